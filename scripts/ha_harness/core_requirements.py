@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from homeassistant import bootstrap, components
+from homeassistant.auth.mfa_modules import totp
 
 # What the integration, the demo and the tests load on top of the defaults.
 EXTRA_DOMAINS = {"energy", "history", "isal", "logbook", "modbus", "my", "recorder", "usb"}
@@ -28,4 +29,4 @@ def requirements(domains: Iterable[str]) -> set[str]:
 
 if __name__ == "__main__":
     started = bootstrap.CORE_INTEGRATIONS | bootstrap.DEFAULT_INTEGRATIONS | EXTRA_DOMAINS
-    print(*sorted(requirements(started)), sep="\n")
+    print(*sorted(requirements(started).union(totp.REQUIREMENTS)), sep="\n")
