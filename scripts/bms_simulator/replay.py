@@ -1,0 +1,105 @@
+"""Serve what a real device once said: a capture file or a diagnostics download."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+import json
+from pathlib import Path
+import struct
+from typing import Any
+
+from pymodbus.pdu.utils import unpack_bitstring
+
+from .framing import BIT_TABLES, READ_TABLES, Request, parse_request, rtu_frame
+from .model import RegisterImage
+
+
+class Capture(RegisterImage):
+    """Captured frames. A read of any captured addresses is answered from them.
+
+    Where entries overlap, the first wins. Other captured requests, such as writes
+    and refused reads, get their captured reply when they are repeated exactly.
+    """
+
+    unknown_function = None
+    functions: Collection[int] = (1, 4, 15, 16)
+    written_table = "input"
+    random_chunks = True
+
+    def __init__(
+        self, entries: Sequence[Mapping[str, Any]], ids: Collection[str] | None = None
+    ) -> None:
+        """Load the entries named in `ids`, in that order, or all but the streams."""
+        super().__init__()
+        by_id = {entry["id"]: entry for entry in entries}
+        if missing := sorted(set(ids or ()) - by_id.keys()):
+            raise ValueError(f"The capture has no {', '.join(missing)}")
+        # A talking master would drown every poll, so a stream must be asked for.
+        polled = [entry for entry in entries if entry.get("block") != "STREAM"]
+        chosen = [by_id[name] for name in ids] if ids else polled or entries
+        self._streams: list[bytes] = []
+        self._replies: dict[Request, bytes] = {}
+        for entry in reversed(chosen):
+            self._add(entry)
+
+    def _add(self, entry: Mapping[str, Any]) -> None:
+        reply = bytes.fromhex(entry.get("response_hex", ""))
+        if entry.get("block") == "STREAM":
+            self._streams.insert(0, reply)
+            return
+        if not reply:
+            return
+        unit, function = entry["unit"], entry["function"]
+        self.functions = {*self.functions, function}
+        frames = (reply[start:] for start in range(len(reply) - 4))
+        frame = next((f for f in frames if f == rtu_frame(unit, f[1:-2])), None)
+        if frame is None:
+            raise ValueError(f"{entry['id']} holds no frame with a valid CRC")
+        if table := READ_TABLES.get(frame[1]):
+            data = frame[3:-2]
+            values = (
+                unpack_bitstring(data)[: entry["count"]]
+                if table in BIT_TABLES
+                else struct.unpack(f">{len(data) // 2}H", data)
+            )
+            self.load(table, entry["address"], values, unit)
+        else:
+            self.tables.setdefault((unit, "input"), {})
+            asked = bytes.fromhex(entry["request_hex"])
+            self._replies[parse_request(unit, asked[1:-2], asked)] = frame[1:-2]
+
+    def execute(self, request: Request) -> bytes:
+        """Prefer a reply captured for exactly this request."""
+        return self._replies.get(request) or super().execute(request)
+
+    def chatter(self) -> Iterator[bytes]:
+        """Loop the captured bus traffic."""
+        return iter(self._streams)
+
+
+def from_diagnostics(download: Mapping[str, Any]) -> RegisterImage:
+    """Serve the raw registers of a diagnostics download."""
+    data = download if "registers" in download else download.get("data", {})
+    if data.get("format") != 1:
+        raise ValueError("This is not a diagnostics download of format 1")
+    image = RegisterImage()
+    if data.get("vendor") == "xzh":
+        image.functions = Capture.functions
+        image.unknown_function = Capture.unknown_function
+        image.written_table = Capture.written_table
+    for run in data["registers"]:
+        image.load(run["table"], run["address"], run["values"], run["unit"])
+    return image
+
+
+def replay(path: str | Path, ids: Collection[str] | None = None) -> RegisterImage:
+    """Load a capture file or a diagnostics download, whichever `path` is."""
+    try:
+        content = json.loads(Path(path).read_bytes())
+        if isinstance(content, list):
+            return Capture(content, ids)
+        if ids:
+            raise ValueError("Only a capture file has ids")
+        return from_diagnostics(content)
+    except (KeyError, TypeError, AttributeError, json.JSONDecodeError) as error:
+        raise ValueError(
+            f"{path} is neither a capture nor a diagnostics download: {error!r}"
+        ) from error
