@@ -1,0 +1,79 @@
+/** Numbers and names as the user reads them. */
+
+const NO_VALUE = "–";
+const NUMBER_LOCALES = {
+  comma_decimal: "en-US",
+  decimal_comma: "de",
+  space_comma: "fr",
+  quote_decimal: "de-CH",
+  none: "en-US",
+};
+
+/** Formats quantities by the user's number format and temperature unit. */
+export class Format {
+  #locale;
+  #fahrenheit;
+  #formats = [];
+
+  constructor(hass) {
+    const { number_format: style, language } = hass.locale;
+    this.#locale = style === "system" ? undefined : (NUMBER_LOCALES[style] ?? language);
+    this.#fahrenheit = hass.config.unit_system.temperature === "°F";
+  }
+
+  number(value, digits) {
+    if (value == null) return NO_VALUE;
+    this.#formats[digits] ??= new Intl.NumberFormat(this.#locale, {
+      minimumFractionDigits: digits,
+      maximumFractionDigits: digits,
+    });
+    return this.#formats[digits].format(value);
+  }
+
+  quantity(value, digits, unit) {
+    return value == null ? NO_VALUE : `${this.number(value, digits)} ${unit}`;
+  }
+
+  power(watts) {
+    const size = Math.abs(watts);
+    if (size >= 1e6) return this.quantity(watts / 1e6, 2, "MW");
+    if (size >= 1e3) return this.quantity(watts / 1e3, size >= 1e5 ? 0 : size >= 1e4 ? 1 : 2, "kW");
+    return this.quantity(watts, 0, "W");
+  }
+
+  /** A cell's value without its unit. */
+  bare(metric, value) {
+    if (value == null) return NO_VALUE;
+    if (metric.field === "voltages") return this.number(value, 3);
+    return this.number(this.#fahrenheit ? value * 1.8 + 32 : value, 1);
+  }
+
+  value(metric, value) {
+    if (value == null) return "No reading";
+    return `${this.bare(metric, value)} ${metric.field === "voltages" ? "V" : this.#degrees}`;
+  }
+
+  difference(metric, value) {
+    if (metric.field === "voltages") return this.quantity(value * 1000, 0, "mV");
+    return this.quantity(this.#fahrenheit ? value * 1.8 : value, 1, this.#degrees);
+  }
+
+  get #degrees() {
+    return this.#fahrenheit ? "°F" : "°C";
+  }
+}
+
+/** "cell 3", "cells 3, 7" or "cells 1, 2, 3, 4, 5, 6 and 9 more". */
+export function cellList(cells) {
+  const rest = cells.length > 6 ? ` and ${cells.length - 6} more` : "";
+  return `${cells.length > 1 ? "cells" : "cell"} ${cells.slice(0, 6).join(", ")}${rest}`;
+}
+
+/** Drop the leading words that all names share: "Shed string 1" becomes "string 1". */
+export function shortNames(names) {
+  const words = names.map((name) => name.split(" "));
+  let shared = 0;
+  const isShared = (own) => own.length > shared + 2 && own[shared] === words[0][shared];
+  while (words.length > 1 && words.every(isShared)) shared += 1;
+  return words.map((own) => own.slice(shared).join(" "));
+}

@@ -1,0 +1,91 @@
+/** Names the cell under the pointer, the finger or the keyboard's cursor. */
+
+import { html } from "./dom.js";
+import { MARKS, marksAt } from "./marks.js";
+
+const MOVES = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
+const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
+
+/** "String 2 · Cell 17", or only "Cell 17" where there is one row. */
+export function placeOf(rows, metric, { row, index }, nameField) {
+  const cell = `${metric.item}\u00a0${index + 1}`;
+  return rows.length > 1 ? `${rows[row][nameField]} · ${cell}` : cell;
+}
+
+export class Inspector {
+  #cursor = html("div", { class: "cursor", hidden: "" });
+  #tooltip = html("div", { class: "tooltip", role: "status", hidden: "" });
+  #holder = html("div");
+  #scene;
+  #cell;
+
+  element = html(
+    "div",
+    { class: "plot", tabindex: 0, role: "group", "aria-label": "Cells. Arrow keys read each one." },
+    this.#holder,
+    this.#cursor,
+    this.#tooltip,
+  );
+
+  constructor() {
+    const on = (type, listener) => this.element.addEventListener(type, listener);
+    const point = (event) => this.#select(this.#scene.plot.cellAt(event.clientX, event.clientY));
+    on("pointermove", point);
+    on("pointerdown", point);
+    on("pointerleave", (event) => event.pointerType === "mouse" && this.#select());
+    on("pointercancel", () => this.#select());
+    on("blur", () => this.#select());
+    on("keydown", (event) => this.#onKey(event));
+  }
+
+  /** Draw a scene, keeping the selection if that cell is still there. */
+  show(scene) {
+    this.#scene = scene;
+    const { plot, rows } = scene;
+    if (this.#holder.firstChild !== plot.element) this.#holder.replaceChildren(plot.element);
+    plot.draw(rows, scene);
+    this.#select(this.#cell);
+  }
+
+  #onKey(event) {
+    if (event.key === "Escape") this.#select();
+    if (!Object.hasOwn(MOVES, event.key)) return;
+    event.preventDefault();
+    const { rows, lowest } = this.#scene;
+    if (!this.#cell) {
+      this.#select({ row: lowest.row, index: lowest.index });
+      return;
+    }
+    const [down, right] = MOVES[event.key];
+    let row = this.#cell.row + down;
+    while (rows[row]?.values.length === 0) row += down;
+    if (!rows[row]) return;
+    this.#select({ row, index: clamp(this.#cell.index + right, 0, rows[row].values.length - 1) });
+  }
+
+  #select(cell) {
+    const { plot, rows, metric, format } = this.#scene;
+    const row = rows[cell?.row];
+    this.#cell = cell?.index < row?.values.length ? cell : undefined;
+    this.#cursor.hidden = this.#tooltip.hidden = !this.#cell;
+    if (!this.#cell) return;
+
+    const notes = marksAt(row, cell.index).map((name) => MARKS[name].label);
+    this.#tooltip.replaceChildren(
+      html("span", {}, placeOf(rows, metric, cell, "name")),
+      html("b", {}, format.value(metric, row.values[cell.index])),
+      notes.length ? html("span", {}, notes.reverse().join(" · ")) : "",
+    );
+    const frame = this.element.getBoundingClientRect();
+    const box = plot.boxOf(cell);
+    const [left, top] = [box.left - frame.left, box.top - frame.top];
+    const { offsetWidth: width, offsetHeight: height } = this.#tooltip;
+    const centred = clamp(left + (box.width - width) / 2, 0, frame.width - width);
+    this.#tooltip.style.translate = `${centred}px ${top - height - 8}px`;
+    Object.assign(this.#cursor.style, {
+      translate: `${left}px ${top}px`,
+      width: `${box.width}px`,
+      height: `${box.height}px`,
+    });
+  }
+}

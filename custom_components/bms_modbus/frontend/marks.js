@@ -1,0 +1,22 @@
+/** The shapes that mark a cell, on a 12 × 12 grid around the origin, in drawing order. */
+
+import { svg } from "./dom.js";
+
+const circle = (r) => `M${-r} 0A${r} ${r} 0 1 0 ${r} 0A${r} ${r} 0 1 0 ${-r} 0z`;
+
+export const MARKS = {
+  balancing: { label: "Balancing", path: circle(2.6) },
+  outlier: { label: "Outlier", path: circle(4.8), hollow: true },
+  lowest: { label: "Lowest", path: "M0 4.6L-4.8 -3.6H4.8z" },
+  highest: { label: "Highest", path: "M0 -4.6L-4.8 3.6H4.8z" },
+};
+
+export function markIcon(name) {
+  const attributes = { class: `mark ${name}`, viewBox: "-6 -6 12 12", "aria-hidden": true };
+  return svg("svg", attributes, svg("path", { d: MARKS[name].path }));
+}
+
+/** The names of the marks on one cell of a row. */
+export function marksAt(row, index) {
+  return Object.keys(MARKS).filter((name) => row.marks[name].includes(index));
+}
