@@ -140,3 +140,5 @@ class HomeAssistant:
         self.api.token = self.api.command(
             "auth/long_lived_access_token", client_name="Scripts", lifespan=365
         )
+        # Without a country there is a repair to dismiss.
+        self.api.command("config/core/update", country="GB")
