@@ -1,10 +1,13 @@
 """Simulated battery management systems. See docs/simulator.md."""
 
+from .etica import Etica
+from .etica_string import EticaString
 from .faults import WIRE_FAULTS, Fault
 from .framing import Request, rtu_frame
 from .model import Bus, Model, RefusedError, RegisterImage
 from .replay import Capture, from_diagnostics, replay
 from .server import TRANSPORTS, Simulator
+from .wattsonic import Wattsonic, WattsonicCluster
 from .xzh import XzhPack
 from .xzh_bank import XzhBank
 
@@ -13,12 +16,16 @@ __all__ = [
     "WIRE_FAULTS",
     "Bus",
     "Capture",
+    "Etica",
+    "EticaString",
     "Fault",
     "Model",
     "RefusedError",
     "RegisterImage",
     "Request",
     "Simulator",
+    "Wattsonic",
+    "WattsonicCluster",
     "XzhBank",
     "XzhPack",
     "from_diagnostics",

@@ -34,7 +34,7 @@ def read_pdu(function: int, values: Sequence[int]) -> bytes:
     if READ_TABLES[function] in BIT_TABLES:
         data = pack_bitstring([bool(value) for value in values])
     else:
-        data = struct.pack(f">{len(values)}H", *(value & 0xFFFF for value in values))
+        data = struct.pack(f">{len(values)}H", *(round(value) & 0xFFFF for value in values))
     return bytes([function, len(data)]) + data
 
 
@@ -125,7 +125,7 @@ class Model:
         """Return a raw register or bit as a client would read it."""
         if unit is None:
             unit = next(iter(self.units()), 0)
-        return self.view(unit, table, address, 1)[0] & 0xFFFF
+        return round(self.view(unit, table, address, 1)[0]) & 0xFFFF
 
     def view(self, unit: int, table: str, address: int, count: int) -> list[int]:
         """Read with the pinned values laid over."""

@@ -1,0 +1,156 @@
+"""The command line's sub-commands: each adds its options and says how to build its model."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
+
+from .battery import Battery
+from .etica import Etica
+from .model import Bus, Model
+from .replay import replay
+from .wattsonic import ABSENCES, FIRMWARES, Wattsonic
+from .xzh import XzhPack
+from .xzh_bank import XzhBank
+
+type Builder = Callable[[Namespace], Model]
+
+
+def number(text: str) -> int:
+    """Read a decimal or 0x number."""
+    return int(text, 0)
+
+
+def _optional_unit(text: str) -> int | None:
+    return None if text == "none" else number(text)
+
+
+def _battery_options(parser: ArgumentParser, *, cells: int, unit: int) -> None:
+    parser.add_argument("--unit", type=number, default=unit, help=f"unit ID (default {unit})")
+    parser.add_argument("--cells", type=int, default=cells, help=f"in series (default {cells})")
+    parser.add_argument("--current", type=float, help="amps, positive to charge")
+    parser.add_argument("--soc", type=float, help="percent")
+    parser.add_argument("--weak-cell", type=int, metavar="N", help="make this cell sag")
+    parser.add_argument("--jitter", type=int, default=1, help="noise on cells, in counts")
+    parser.add_argument(
+        "--no-cycling", action="store_true", help="run into the protections instead of turning back"
+    )
+
+
+def _tune(batteries: Iterable[Battery], args: Namespace) -> None:
+    for battery in batteries:
+        battery.jitter = args.jitter
+        battery.cycling = not args.no_cycling
+        if args.current is not None:
+            battery.current = args.current
+        if args.soc is not None:
+            battery.soc = args.soc
+
+
+def _xzh(parser: ArgumentParser) -> Builder:
+    """XZH (Seplos V3): one pack, several on a line, or a chained bank."""
+    _battery_options(parser, cells=16, unit=0)
+    parser.add_argument("--packs", type=int, default=1, help="unchained ones count up from --unit")
+    parser.add_argument("--chained", action="store_true", help="the first pack polls the others")
+    parser.add_argument("--saturated", action="store_true", help="the master never pauses")
+    parser.add_argument("--random-chunks", action="store_true", help="cut its talk at random")
+    parser.add_argument("--rating", type=int, default=200, help="the board's amps (default 200)")
+    parser.add_argument("--ems", action="store_true", help="serve EIA, EIB and EIC on unit 0")
+
+    def build(args: Namespace) -> Model:
+        if args.packs < 1:
+            raise ValueError("There must be at least one pack")
+        packs = [
+            XzhPack(
+                args.unit + n,
+                cells=args.cells,
+                rating=args.rating,
+                current=25 + n,
+                soc=60 - n % 20,
+                ems=args.ems,
+                weak_cell=None if n else args.weak_cell,
+            )
+            for n in range(args.packs)
+        ]
+        _tune(packs, args)
+        if not (args.chained or args.saturated):
+            return Bus(*packs) if args.packs > 1 else packs[0]
+        if args.packs < 2 or "tcp" in (args.transport or ()):
+            raise ValueError("A bank needs --packs 2 or more, on serial or rtu_over_tcp")
+        args.transport = args.transport or ["rtu_over_tcp"]
+        return XzhBank(packs, random_chunks=args.random_chunks, saturated=args.saturated)
+
+    return build
+
+
+def _wattsonic(parser: ArgumentParser) -> Builder:
+    """Wattsonic: a master with clusters, or one cluster alone."""
+    _battery_options(parser, cells=216, unit=1)
+    parser.add_argument("--clusters", type=int, help="1 to 5 (default 2)")
+    parser.add_argument("--no-master", action="store_true")
+    parser.add_argument("--probes", type=int, default=108)
+    parser.add_argument("--absent", choices=ABSENCES, default=ABSENCES[0])
+    parser.add_argument("--firmware", choices=FIRMWARES, default=FIRMWARES[0])
+    parser.add_argument("--closing-time", type=float, default=2, metavar="SECONDS")
+
+    def build(args: Namespace) -> Model:
+        rack = Wattsonic(
+            (1 if args.no_master else 2) if args.clusters is None else args.clusters,
+            master=not args.no_master,
+            unit=args.unit,
+            cells=args.cells,
+            probes=args.probes,
+            absent=args.absent,
+            firmware=args.firmware,
+            closing_time=args.closing_time,
+            weak_cell=args.weak_cell,
+        )
+        _tune(rack.clusters, args)
+        return rack
+
+    return build
+
+
+def _etica(parser: ArgumentParser) -> Builder:
+    """ETICA: a container with its fire system, PLC and IPC."""
+    _battery_options(parser, cells=380, unit=1)
+    parser.add_argument("--strings", type=int, default=2, help="1 to 20 (default 2)")
+    for part in ("fire", "plc", "ipc"):
+        parser.add_argument(f"--{part}-unit", type=_optional_unit, default=1, metavar="ID|none")
+    parser.add_argument("--write-delay", type=float, default=0.5, metavar="SECONDS")
+
+    def build(args: Namespace) -> Model:
+        container = Etica(
+            args.strings,
+            cells=args.cells,
+            unit=args.unit,
+            fire_unit=args.fire_unit,
+            plc_unit=args.plc_unit,
+            ipc_unit=args.ipc_unit,
+            write_delay=args.write_delay,
+            weak_cell=args.weak_cell,
+        )
+        _tune(container.strings, args)
+        return container
+
+    return build
+
+
+def _replay(parser: ArgumentParser) -> Builder:
+    """A capture file or a diagnostics download."""
+    parser.add_argument("file")
+    parser.add_argument("ids", nargs="*", metavar="ID", help="serve only these capture entries")
+
+    def build(args: Namespace) -> Model:
+        model = replay(args.file, args.ids)
+        if any(model.chatter()):
+            args.transport = args.transport or ["rtu_over_tcp"]
+        return model
+
+    return build
+
+
+DEVICES: dict[str, Callable[[ArgumentParser], Builder]] = {
+    "xzh": _xzh,
+    "wattsonic": _wattsonic,
+    "etica": _etica,
+    "replay": _replay,
+}
