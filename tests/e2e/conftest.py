@@ -1,0 +1,80 @@
+"""One real Home Assistant for each pytest process, with batteries that come and go."""
+
+from contextlib import ExitStack
+import json
+
+import pytest
+
+from ha_harness import REPOSITORY, HomeAssistant, add_entry
+from ha_harness.browser import chromium, open_tab
+from ha_harness.simulation import simulate
+
+from .support import USUAL_YAML, Battery, complaints
+
+
+@pytest.fixture(scope="session")
+def shared_hass():
+    with HomeAssistant(USUAL_YAML) as hass:
+        assert complaints(hass.log()) == []
+        yield hass
+
+
+@pytest.fixture
+def hass(shared_hass):
+    """Fail any test that leaves a warning, an error or a blocking call in the log."""
+    start = len(shared_hass.log())
+    yield shared_hass
+    assert complaints(shared_hass.log()[start:]) == []
+
+
+@pytest.fixture
+def serve(hass):
+    """Serve models. Every entry is unloaded and removed before they stop."""
+    with ExitStack() as stack:
+        yield lambda *args, **options: stack.enter_context(simulate(*args, **options))
+        for entry in hass.api.command("config_entries/get", domain="bms_modbus"):
+            path = f"/api/config/config_entries/entry/{entry['entry_id']}"
+            assert hass.api.request("DELETE", path) == {"require_restart": False}
+
+
+@pytest.fixture
+def add_battery(hass, serve):
+    """Serve a model and take it through the config flow."""
+
+    def add(vendor, model, transport="tcp", **answers):
+        simulator = serve(model, transport)
+        entry_id = add_entry(hass.api, {"vendor": vendor, **simulator.connection, **answers})
+        return Battery(hass.api, simulator, entry_id)
+
+    return add
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+@pytest.fixture
+def open_page(hass, browser):
+    """Open pages, and fail the test if one looks outside or a script of ours throws."""
+    tabs = []
+
+    def open_(path, **options):
+        tabs.append(stack.enter_context(open_tab(browser, hass, path, **options)))
+        return tabs[-1].page
+
+    with ExitStack() as stack:
+        yield open_
+    for tab in tabs:
+        assert tab.outside_requests == []
+        assert [error for error in tab.script_errors if "bms_modbus" in error] == []
+
+
+@pytest.fixture(scope="session")
+def captures():
+    """Frames captured from real packs. They are other people's, so not in the repository."""
+    path = REPOSITORY.parent / "shared" / "captures" / "xzh.json"
+    if not path.exists():
+        pytest.skip("../shared/captures/xzh.json is not there")
+    return json.loads(path.read_text())

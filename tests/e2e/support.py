@@ -1,0 +1,57 @@
+"""What the end-to-end tests share, other than fixtures."""
+
+from dataclasses import dataclass
+import re
+
+import pytest
+
+from bms_simulator import Simulator
+from ha_harness import Api, Device, devices, wait_for
+
+# The frontend expects these, as every real installation has them.
+USUAL_YAML = "recorder:\nhistory:\nlogbook:\nenergy:\n"
+
+_RECORD_START = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:)", re.MULTILINE)
+_OUR_BUSINESS = re.compile(r"(?i)modbus|serialx|blocking|deprecat|never awaited|traceback")
+_UNTESTED_NOTICE = re.compile(r".*We found a custom integration bms_modbus.*\n")
+
+
+def complaints(log):
+    """Return the records of a log, all warnings or worse, that the integration may have caused."""
+    records = _RECORD_START.split(_UNTESTED_NOTICE.sub("", log))
+    # The configuration directory has "modbus" in its name.
+    return [r for r in records if _OUR_BUSINESS.search(re.sub(r"bms-modbus-\w+", "", r))]
+
+
+def shows(device, **expected):
+    """Wait until a device's entities, named by key, have these states or numbers."""
+
+    def seen():
+        return {
+            key: device.state(key) if isinstance(value, str) else device.number(key)
+            for key, value in expected.items()
+        }
+
+    wanted = {key: v if isinstance(v, str) else pytest.approx(v) for key, v in expected.items()}
+    try:
+        wait_for(lambda: seen() == wanted, "states")
+    except TimeoutError:
+        raise AssertionError(f"{device.name} shows {seen()}, not {expected}") from None
+
+
+@dataclass
+class Battery:
+    """A simulated battery and its config entry."""
+
+    api: Api
+    simulator: Simulator
+    entry_id: str
+
+    def devices(self, count=1) -> list[Device]:
+        """Wait until `count` devices have a state of charge, and return those, parents first."""
+
+        def batteries():
+            found = [d for d in devices(self.api, self.entry_id) if "soc" in d.entity_ids]
+            return found if len(found) >= count else None
+
+        return wait_for(batteries, f"{count} battery devices")
