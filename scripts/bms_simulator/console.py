@@ -1,6 +1,7 @@
 """The commands that a running simulator takes, one a line."""
 
 import ast
+from collections import Counter
 from collections.abc import Sequence
 import json
 import re
@@ -14,7 +15,7 @@ HELP = (
     "raise ALARM [LEVEL [CELL...]] | clear ALARM [LEVEL] | set PATH VALUE | get PATH"
     " | poke TABLE ADDRESS VALUE [UNIT] | peek TABLE ADDRESS [UNIT] | tick SECONDS"
     " | fault KIND [once|always|RATE] [OPTION=VALUE...] | heal | unplug | replug | restart"
-    " | stats | quit"
+    " | stats | tally | quit"
 )
 _STATS = ("request_count", "write_count", "bytes_received", "bytes_sent", "open_clients")
 
@@ -73,9 +74,18 @@ class Console:
                 self._model.restart()
             case ["stats"]:
                 return {name: sum(getattr(s, name) for s in self._servers) for name in _STATS}
+            case ["tally"]:
+                return self._tally()
             case _:
                 raise ValueError(f"Commands: {HELP}")
         return None
+
+    def _tally(self) -> list[tuple[int, ...]]:
+        seen: Counter[tuple[int, ...]] = Counter()
+        for server in self._servers:
+            seen.update((r.function, r.address, r.count) for r in server.requests)
+            server.requests.clear()
+        return [(*request, times) for request, times in seen.items()]
 
     def _find(self, path: str) -> tuple[Any, str | int]:
         """Follow a path such as `packs[1].cell_voltages[0]` up to its last step."""
