@@ -1,0 +1,1 @@
+"""Battery management systems over Modbus, independent of Home Assistant."""

@@ -1,0 +1,109 @@
+"""What can go wrong between a request and its answer."""
+
+import errno
+import socket
+
+GATEWAY_SILENCE = (0x0A, 0x0B)
+BUSY = (0x05, 0x06)
+EXCEPTIONS = {
+    0x01: "illegal function",
+    0x02: "illegal data address",
+    0x03: "illegal data value",
+    0x04: "device failure",
+    0x05: "still working",
+    0x06: "device busy",
+}
+CONNECT_FAILURES = {
+    errno.ENOENT: "port_missing",
+    errno.ENODEV: "port_missing",
+    errno.ENXIO: "port_missing",
+    errno.EBUSY: "port_busy",
+    errno.EACCES: "port_denied",
+    errno.ECONNREFUSED: "connection_refused",
+}
+
+
+class LinkError(Exception):
+    """A request brought no usable answer. `reason` names the message shown to the user."""
+
+    reason = "cannot_connect"
+
+
+class CannotConnectError(LinkError):
+    """The port or socket did not open, so nothing was sent."""
+
+    def __init__(self, detail: str, reason: str = "cannot_connect") -> None:
+        """Keep the reason beside the detail."""
+        super().__init__(detail)
+        self.reason = reason
+
+    @classmethod
+    def caused_by(cls, error: BaseException) -> CannotConnectError:
+        """Name the cause, which libraries wrap in errors of their own."""
+        while error.__cause__ and getattr(error, "errno", None) not in CONNECT_FAILURES:
+            error = error.__cause__
+        detail = str(error) or "the connection timed out"
+        if isinstance(error, socket.gaierror):
+            return cls(detail, "unknown_host")
+        return cls(detail, CONNECT_FAILURES.get(getattr(error, "errno", 0), "cannot_connect"))
+
+
+class NoReplyError(LinkError):
+    """The request went out and nothing came back."""
+
+    reason = "no_reply"
+
+
+class GarbledError(NoReplyError):
+    """Something came back, but not the answer to the request."""
+
+    reason = "garbled"
+
+
+class RefusedError(LinkError):
+    """The device answered with a Modbus exception."""
+
+    reason = "refused"
+
+    def __init__(self, code: int) -> None:
+        """Keep the exception code."""
+        super().__init__(code)
+        self.code = code
+
+    def __str__(self) -> str:
+        """Describe the exception code."""
+        return f"exception {self.code:02X} ({EXCEPTIONS.get(self.code, 'vendor specific')})"
+
+    @property
+    def busy(self) -> bool:
+        """Whether the device, and not this request, is the trouble."""
+        return self.code in BUSY
+
+
+class ContestedError(LinkError):
+    """Another master is talking on the wire, so we keep quiet."""
+
+    reason = "second_master"
+
+    def __init__(self, detail: str = "another Modbus master is using the line") -> None:
+        """Say what was heard."""
+        super().__init__(detail)
+
+
+class ForbiddenError(LinkError):
+    """The link is not allowed to send this."""
+
+    reason = "forbidden"
+
+
+class UnsupportedError(LinkError):
+    """This kind of line cannot carry the request."""
+
+    reason = "unsupported"
+
+
+def from_exception_code(code: int) -> LinkError:
+    """Tell a device's refusal from a gateway's report that the device is silent."""
+    if code in GATEWAY_SILENCE:
+        return NoReplyError("the gateway got no answer from the device")
+    return RefusedError(code)

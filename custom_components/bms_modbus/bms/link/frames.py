@@ -1,0 +1,106 @@
+"""Cutting an RTU byte stream into frames, from any byte and in any chunking."""
+
+from typing import NamedTuple
+
+from pymodbus.framer import FramerRTU
+
+MAX_FRAME = 264
+READS = frozenset((1, 2, 3, 4))
+SINGLE_WRITES = frozenset((5, 6))
+MULTIPLE_WRITES = frozenset((15, 16))
+EXCEPTIONS = frozenset(function | 0x80 for function in READS | SINGLE_WRITES | MULTIPLE_WRITES)
+
+
+class Frame(NamedTuple):
+    """A frame whose CRC holds. A single write's request and answer look the same."""
+
+    unit: int
+    pdu: bytes
+    is_request: bool
+
+
+def seal(unit: int, pdu: bytes) -> bytes:
+    """Add the address and the CRC."""
+    body = bytes([unit]) + pdu
+    return body + FramerRTU.compute_CRC(body).to_bytes(2)
+
+
+class Scanner:
+    """Finds frames by length and CRC alone: timing does not survive USB or TCP."""
+
+    def __init__(self) -> None:
+        """Start with nothing heard."""
+        self.buffer = bytearray()
+        self.skipped = 0
+        self.sent = b""
+
+    def expect_echo(self, frame: bytes) -> None:
+        """Forget leftovers, and know our own request should the adapter echo it."""
+        self.buffer.clear()
+        self.sent = frame
+
+    def feed(self, data: bytes) -> list[Frame]:
+        """Return the frames these bytes complete. Less than `MAX_FRAME` is ever kept."""
+        self.buffer += data
+        return self._scan(hunt=False)
+
+    def hunt(self) -> list[Frame]:
+        """Look behind noise that poses as the start of a long frame."""
+        return self._scan(hunt=True)
+
+    def _scan(self, *, hunt: bool) -> list[Frame]:
+        frames = []
+        buffer = self.buffer
+        start = used = 0
+        while len(buffer) - start >= 5:
+            length, is_request = self._frame_at(start)
+            if length > 0:
+                frames.append(
+                    Frame(buffer[start], bytes(buffer[start + 1 : start + length - 2]), is_request)
+                )
+                self.skipped += start - used
+                start = used = start + length
+            elif length == 0 or hunt:
+                start += 1
+            else:
+                break
+        if not hunt:
+            self.skipped += start - used
+            used = start
+        del buffer[:used]
+        return frames
+
+    def _frame_at(self, start: int) -> tuple[int, bool]:
+        """Return the length of the frame here: 0 for none, -1 when more bytes may make one."""
+        buffer = self.buffer
+        if self.sent and buffer.startswith(self.sent, start):
+            return len(self.sent), True
+        held = len(buffer) - start
+        outcome = 0
+        for length, is_request in self._candidates(start):
+            if length > held:
+                outcome = -1
+                # A frame followed by a zero byte also passes the CRC, so the first eight
+                # bytes of a nine-byte answer can pass for a request: wait for the ninth.
+                if length <= 9:
+                    break
+            elif not FramerRTU.compute_CRC(bytes(buffer[start : start + length])):
+                return length, is_request
+        return outcome, False
+
+    def _candidates(self, start: int) -> list[tuple[int, bool]]:
+        head = self.buffer[start : start + 7].ljust(7, b"\0")
+        function = head[1]
+        if function in READS:
+            data_bytes, is_bits = head[2], function <= 2
+            answer = (
+                [(5 + data_bytes, False)] if data_bytes and (is_bits or data_bytes % 2 == 0) else []
+            )
+            # The count keeps the start of an answer from passing for a request by chance.
+            request = [(8, True)] if head[4] <= (7 if is_bits else 0) else []
+            return answer + request if data_bytes <= 4 else request + answer
+        if function in SINGLE_WRITES:
+            return [(8, True)]
+        if function in MULTIPLE_WRITES:
+            return [(8, False), (9 + head[6], True)]
+        return [(5, False)] if function in EXCEPTIONS else []

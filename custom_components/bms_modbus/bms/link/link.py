@@ -1,0 +1,60 @@
+"""One entry's way onto a bus, with its timing and its permissions."""
+
+from dataclasses import dataclass
+
+from .bus import Bus
+from .errors import ForbiddenError, NoReplyError, RefusedError
+from .request import Request, Table
+from .turns import Urgency
+
+
+@dataclass(frozen=True)
+class Link:
+    """Every request passes here, so what `may_send` and `may_write` forbid cannot happen."""
+
+    bus: Bus
+    timeout: float = 1.0
+    gap: float = 0.0
+    may_send: bool = True
+    may_write: bool = False
+
+    async def exchange(
+        self, request: Request, urgency: Urgency, *, insist: bool = False
+    ) -> list[int]:
+        """Send a request, once."""
+        if not self.may_send or (request.is_write and not self.may_write):
+            raise ForbiddenError("this entry may not send that")
+        return await self.bus.exchange(
+            request, urgency, patience=self.timeout, gap=self.gap, insist=insist
+        )
+
+    async def read(
+        self,
+        unit: int,
+        table: Table,
+        address: int,
+        size: int,
+        *,
+        tries: int = 3,
+        urgency: Urgency = Urgency.BACKGROUND,
+    ) -> list[int]:
+        """Read now, even from a unit that is down, and try again if the answer is lost."""
+        request = Request(unit, table.function, address, size)
+        for _ in range(tries - 1):
+            try:
+                return await self.exchange(request, urgency, insist=True)
+            except NoReplyError:
+                continue
+            except RefusedError as error:
+                if not error.busy:
+                    raise
+        return await self.exchange(request, urgency, insist=True)
+
+    async def read_if_served(
+        self, unit: int, table: Table, address: int, size: int, *, tries: int = 3
+    ) -> list[int] | None:
+        """Read something a device may not have; None if it refuses or stays silent."""
+        try:
+            return await self.read(unit, table, address, size, tries=tries)
+        except NoReplyError, RefusedError:
+            return None

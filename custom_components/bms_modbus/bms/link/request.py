@@ -1,0 +1,95 @@
+"""Modbus requests and the shape of their answers."""
+
+from enum import IntEnum, StrEnum
+import struct
+from typing import NamedTuple
+
+from pymodbus.pdu.utils import pack_bitstring, unpack_bitstring
+
+
+class Function(IntEnum):
+    """The Modbus functions in use."""
+
+    READ_COILS = 0x01
+    READ_DISCRETE = 0x02
+    READ_HOLDING = 0x03
+    READ_INPUT = 0x04
+    WRITE_COIL = 0x05
+    WRITE_REGISTER = 0x06
+    WRITE_COILS = 0x0F
+    WRITE_REGISTERS = 0x10
+
+
+class Table(StrEnum):
+    """The four Modbus address spaces."""
+
+    COIL = "coil"
+    DISCRETE = "discrete"
+    HOLDING = "holding"
+    INPUT = "input"
+
+    @property
+    def function(self) -> Function:
+        """The function that reads this table."""
+        return Function[f"READ_{'COILS' if self is Table.COIL else self.name}"]
+
+    @property
+    def is_bits(self) -> bool:
+        """Whether each address holds one bit."""
+        return self in (Table.COIL, Table.DISCRETE)
+
+
+class Request(NamedTuple):
+    """One request. `reply_count` is for the non-standard reads whose count is a code."""
+
+    unit: int
+    function: Function
+    address: int
+    size: int
+    values: tuple[int, ...] = ()
+    reply_count: int | None = None
+
+    @property
+    def is_write(self) -> bool:
+        """Whether the request changes the device."""
+        return self.function > Function.READ_INPUT
+
+    @property
+    def reply_bytes(self) -> int:
+        """How many data bytes the answer holds."""
+        if self.is_write:
+            return 4
+        if self.function <= Function.READ_DISCRETE:
+            return (self.size + 7) // 8
+        return 2 * (self.reply_count or self.size)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """All that an RTU answer says about the request it belongs to."""
+        return self.function, self.reply_bytes
+
+    def encode(self) -> bytes:
+        """Return the PDU."""
+        head = struct.pack(">BH", self.function, self.address)
+        match self.function:
+            case Function.WRITE_COIL:
+                return head + (b"\xff\x00" if self.values[0] else b"\x00\x00")
+            case Function.WRITE_REGISTER:
+                return head + struct.pack(">H", *self.values)
+            case Function.WRITE_COILS:
+                data = pack_bitstring([bool(value) for value in self.values])
+            case Function.WRITE_REGISTERS:
+                data = struct.pack(f">{self.size}H", *self.values)
+            case _:
+                return head + struct.pack(">H", self.size)
+        return head + struct.pack(">HB", self.size, len(data)) + data
+
+    def decode(self, pdu: bytes) -> list[int] | None:
+        """Return what the PDU answers, or None if it answers something else."""
+        if self.is_write:
+            return [] if pdu == self.encode()[:5] else None
+        if (pdu[0], pdu[1]) != self.shape or len(pdu) != 2 + self.reply_bytes:
+            return None
+        if self.function <= Function.READ_DISCRETE:
+            return list(map(int, unpack_bitstring(pdu[2:])[: self.size]))
+        return list(struct.unpack_from(f">{self.reply_bytes // 2}H", pdu, 2))

@@ -1,0 +1,107 @@
+"""A line on a connection that Home Assistant shares between integrations."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
+
+from modbus_connection import (
+    ModbusConnectionError,
+    ModbusError,
+    ModbusExceptionError,
+    ModbusUnit,
+)
+
+from .errors import (
+    CannotConnectError,
+    ContestedError,
+    GarbledError,
+    NoReplyError,
+    UnsupportedError,
+    from_exception_code,
+)
+from .request import Function, Request
+from .tap import Tap
+from .watch import Watch
+
+CONNECT_ALLOWANCE = 3.0
+
+
+class SharedLine:
+    """Bounds every wait itself: the connection's own timeout belongs to all its users."""
+
+    def __init__(
+        self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]], *, is_rtu: bool
+    ) -> None:
+        """Take the function that holds a unit on the connection."""
+        self._hold = hold
+        self._holds = AsyncExitStack()
+        self._units: dict[int, ModbusUnit] = {}
+        self.watch = Watch()
+        self._tap = Tap(self.watch, is_rtu=is_rtu)
+
+    async def exchange(self, request: Request, patience: float) -> list[int]:
+        """Send once and return the answer."""
+        if request.reply_count:
+            raise UnsupportedError("Modbus TCP cannot carry this request")
+        if self.watch.contested:
+            raise ContestedError
+        if (unit := self._units.get(request.unit)) is None:
+            unit = await self._holds.enter_async_context(self._hold(request.unit))
+            self._units[request.unit] = unit
+        was_open = unit.connected
+        foreign, received = self.watch.foreign_requests, self._tap.received
+        try:
+            with self._tap.attached():
+                async with asyncio.timeout(patience + (0 if was_open else CONNECT_ALLOWANCE)):
+                    values = await _send(unit, request)
+        except ModbusExceptionError as error:
+            raise from_exception_code(error.exception_code or 0) from error
+        except TimeoutError as error:
+            if not was_open and not unit.connected:
+                raise CannotConnectError.caused_by(error) from error
+            if self._tap.received > received:
+                raise GarbledError("the answer was unreadable") from error
+            raise NoReplyError("no answer") from error
+        except (ModbusConnectionError, OSError) as error:
+            if not was_open:
+                raise CannotConnectError.caused_by(error) from error
+            raise NoReplyError("the connection was lost") from error
+        except ModbusError as error:
+            raise GarbledError("the answer was unreadable") from error
+        if self.watch.foreign_requests != foreign:
+            raise GarbledError("another master interrupted")
+        return values
+
+    async def reset(self) -> None:
+        """Drop the connection; the next request opens a new one."""
+        for unit in list(self._units.values())[:1]:
+            with suppress(ModbusError):
+                await unit.disconnect()
+
+    async def close(self) -> None:
+        """Give up our hold on the connection."""
+        self._units.clear()
+        with suppress(ModbusError):
+            await self._holds.aclose()
+
+
+async def _send(unit: ModbusUnit, request: Request) -> list[int]:
+    address, size, values = request.address, request.size, request.values
+    match request.function:
+        case Function.READ_COILS:
+            return list(map(int, await unit.read_coils(address, size)))
+        case Function.READ_DISCRETE:
+            return list(map(int, await unit.read_discrete_inputs(address, size)))
+        case Function.READ_HOLDING:
+            return await unit.read_holding_registers(address, size)
+        case Function.READ_INPUT:
+            return await unit.read_input_registers(address, size)
+        case Function.WRITE_COIL:
+            await unit.write_coil(address, bool(values[0]))
+        case Function.WRITE_REGISTER:
+            await unit.write_register(address, values[0])
+        case Function.WRITE_COILS:
+            await unit.write_coils(address, list(map(bool, values)))
+        case _:
+            await unit.write_registers(address, list(values))
+    return []

@@ -1,0 +1,54 @@
+"""Whose turn it is on the wire."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from enum import Enum
+import heapq
+from itertools import count
+from time import monotonic
+
+
+class Urgency(Enum):
+    """How many seconds a request lets later, more urgent ones go first. None starves."""
+
+    WRITE = -60.0
+    ALARM = 0.0
+    READING = 0.5
+    BACKGROUND = 1.0
+
+
+class Turns:
+    """A lock that is handed on by urgency."""
+
+    def __init__(self) -> None:
+        """Start free."""
+        self._taken = False
+        self._order = count()
+        self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
+
+    @asynccontextmanager
+    async def take(self, urgency: Urgency) -> AsyncIterator[None]:
+        """Hold the wire."""
+        if self._taken:
+            turn = asyncio.get_running_loop().create_future()
+            heapq.heappush(self._waiting, (monotonic() + urgency.value, next(self._order), turn))
+            try:
+                await turn
+            except asyncio.CancelledError:
+                if not turn.cancelled():
+                    self._hand_on()
+                raise
+        self._taken = True
+        try:
+            yield
+        finally:
+            self._hand_on()
+
+    def _hand_on(self) -> None:
+        while self._waiting:
+            turn = heapq.heappop(self._waiting)[2]
+            if not turn.done():
+                turn.set_result(None)
+                return
+        self._taken = False
