@@ -1,0 +1,107 @@
+"""Alarms: where a device keeps them, and how they change."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+LINK_LOST = "link_lost"
+
+
+class Severity(StrEnum):
+    """What the battery does about an alarm: nothing, restrict, or disconnect."""
+
+    WARNING = "warning"
+    PROTECTION = "protection"
+    CRITICAL = "critical"
+
+    @property
+    def rank(self) -> int:
+        """1 for the mildest, so that 0 can stand for no alarm."""
+        return list(Severity).index(self) + 1
+
+
+WARNING, PROTECTION, CRITICAL = Severity
+
+
+class Active(NamedTuple):
+    """An alarm that is on. `action` is what the BMS does about it, where that is documented."""
+
+    kind: str
+    severity: Severity
+    cells: tuple[int, ...] = ()
+    action: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    """A bit that raises an alarm.
+
+    Without `bit`, any value but 0 in the `size` addresses does. `cells` are the addresses of
+    the flags that name the cells concerned. `inverted` is for a bit that is 1 when all is well.
+    """
+
+    kind: str
+    severity: Severity
+    address: int
+    bit: int | None = None
+    _: KW_ONLY
+    size: int = 1
+    cells: range = range(0)
+    action: str | None = None
+    inverted: bool = False
+
+    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+        """Read the alarm from a block that begins at `start`."""
+        at = self.address - start
+        is_set = any(raw[at : at + self.size]) if self.bit is None else raw[at] >> self.bit & 1
+        if bool(is_set) == self.inverted:
+            return None
+        cells = tuple(n for n, address in enumerate(self.cells, 1) if raw[address - start] > 0)
+        return Active(self.kind, self.severity, cells, self.action)
+
+
+def merge(alarms: Iterable[Active]) -> tuple[Active, ...]:
+    """Keep one alarm of each kind: the worst, with the cells of all. The worst kind is first."""
+    kinds: dict[str, Active] = {}
+    for alarm in sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.kind)):
+        worst = kinds.get(alarm.kind, alarm)
+        kinds[alarm.kind] = worst._replace(cells=tuple(sorted({*worst.cells, *alarm.cells})))
+    return tuple(kinds.values())
+
+
+def summarise(active: tuple[Active, ...], *, complete: bool) -> dict[str, object]:
+    """Return `alarm_level` and `problem`. Unless all alarms were read, only bad news counts."""
+    summary: dict[str, object] = {}
+    if active or complete:
+        summary["alarm_level"] = active
+    problem = any(alarm.severity is not WARNING for alarm in active)
+    if problem or complete:
+        summary["problem"] = problem
+    return summary
+
+
+class Change(NamedTuple):
+    """A raise, escalation, easing or clear. A clear carries the alarm as it last was."""
+
+    type: str
+    alarm: Active
+    previous: Severity | None
+
+
+def changes(known: dict[str, Active], read: Mapping[str, Active | None]) -> list[Change]:
+    """Bring `known` up to date with the kinds that could be read, and say what changed."""
+    found = []
+    for kind, now in read.items():
+        before = known.get(kind)
+        if now is None:
+            if before is not None:
+                found.append(Change("cleared", known.pop(kind), before.severity))
+            continue
+        known[kind] = now
+        if before is None:
+            found.append(Change("raised", now, None))
+        elif before.severity is not now.severity:
+            worse = now.severity.rank > before.severity.rank
+            found.append(Change("escalated" if worse else "eased", now, before.severity))
+    return found

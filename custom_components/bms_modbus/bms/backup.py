@@ -1,0 +1,76 @@
+"""A device's settings as a whole: reading them, and finding a safe order to restore them."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from .checks import checked_value
+from .config import Access
+from .controls import WriteError
+from .device import Device
+from .link import Urgency
+from .rules import check_rules
+from .system import System
+
+
+class Step(NamedTuple):
+    """One write of a restore."""
+
+    key: str
+    before: Any
+    after: Any
+
+
+class UnrestorableError(Exception):
+    """A setting cannot be given the wanted value, in any order."""
+
+    def __init__(self, key: str, error: WriteError) -> None:
+        """Keep the setting and the cause."""
+        super().__init__(key, error)
+        self.key = key
+        self.error = error
+
+
+def setting_keys(device: Device, *, own: bool = True) -> list[str]:
+    """Return the settings; without `own`, only those that make sense on another device."""
+    return [
+        key
+        for key, control in device.controls.items()
+        if control.access is Access.CONFIGURE
+        and key in device.points
+        and (control.backup or (own and not control.confirm))
+    ]
+
+
+async def read_settings(system: System, device: Device) -> dict[str, Any]:
+    """Read every setting afresh. Raises `LinkError`."""
+    keys = setting_keys(device)
+    await system.poller.verify(device, Urgency.READING)
+    for block in dict.fromkeys(device.block_of[key] for key in keys):
+        await system.poller.read_now(device, block, Urgency.READING)
+    return {key: device.values[key] for key in keys if device.values.get(key) is not None}
+
+
+def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
+    """Order the differences so that the device's rules hold after every write."""
+    present, left = dict(device.values), {}
+    for key, value in wanted.items():
+        if present.get(key) != value:
+            try:
+                left[key] = checked_value(device, key, value)
+            except WriteError as error:
+                raise UnrestorableError(key, error) from error
+    steps: list[Step] = []
+    while left:
+        blocked = []
+        for key, value in list(left.items()):
+            try:
+                check_rules(device.rules, present, key, value)
+            except WriteError as error:
+                blocked.append(UnrestorableError(key, error))
+            else:
+                steps.append(Step(key, present.get(key), left.pop(key)))
+                present[key] = value
+                break
+        else:
+            raise blocked[0]
+    return steps

@@ -1,0 +1,96 @@
+"""A run of addresses that is read together, at its own pace, and fails alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from .alarms import Active, Alarm
+from .config import Intervals
+from .link import Table, Urgency
+from .points import UNREAD, Point
+
+
+class Pace(Enum):
+    """Which interval a block follows, and its weight when the line is too slow for all."""
+
+    SUMMARY = "alarms", 64, Urgency.ALARM
+    """Alarms of a whole system: first whenever due. A change brings on the DETAIL blocks."""
+    ALARM = "alarms", 16, Urgency.ALARM
+    READING = "readings", 4, Urgency.READING
+    DETAIL = "readings", 2, Urgency.READING
+    CELLS = "cells", 4, Urgency.BACKGROUND
+    SETTINGS = "settings", 16, Urgency.BACKGROUND
+
+    def __init__(self, interval: str, weight: int, urgency: Urgency) -> None:
+        """Name the parts."""
+        self._interval = interval
+        self.weight = weight
+        self.urgency = urgency
+
+    def seconds(self, intervals: Intervals) -> float:
+        """Return the interval the user chose for this pace."""
+        seconds: float = getattr(intervals, self._interval)
+        return seconds
+
+
+class Decoded(NamedTuple):
+    """What a block holds. `unread` are the kinds of alarm whose address was refused."""
+
+    values: dict[str, Any]
+    active: list[Active]
+    unread: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Blocks of several devices that cover the same addresses are read once."""
+
+    name: str
+    table: Table
+    address: int
+    size: int
+    pace: Pace
+    rows: Sequence[Point | Alarm]
+    _: KW_ONLY
+    max_read: int = 120
+    plausible: Callable[[Sequence[int]], bool] | None = None
+    """False for what no working device of this kind would serve."""
+    borrowed: bool = False
+    """Whether these are the parent's registers, which say nothing of this device's health."""
+    optional: bool = False
+    """Whether some firmware lacks the block, so that its absence is no news."""
+    elastic: bool = False
+    """Whether to read around addresses the device refuses."""
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """The rows that are values."""
+        return [row for row in self.rows if isinstance(row, Point)]
+
+    @cached_property
+    def alarms(self) -> list[Alarm]:
+        """The rows that are alarms."""
+        return [row for row in self.rows if isinstance(row, Alarm)]
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """The kinds of alarm that cannot be called off without this block."""
+        return frozenset(alarm.kind for alarm in self.alarms)
+
+    def decode(self, raw: Sequence[int]) -> Decoded:
+        """Decode every row."""
+        start, has_holes = self.address, self.elastic and UNREAD in raw
+        values = {}
+        for point in self.points:
+            words = raw[point.address - start : point.address - start + point.size]
+            if not has_holes or UNREAD not in words or (point.is_array and max(words) > UNREAD):
+                values[point.key] = point.decode(words)
+        active, unread = [], set()
+        for alarm in self.alarms:
+            if raw[alarm.address - start] == UNREAD:
+                unread.add(alarm.kind)
+            elif found := alarm.decode(raw, start):
+                active.append(found)
+        return Decoded(values, active, frozenset(unread))

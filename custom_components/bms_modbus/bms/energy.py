@@ -1,0 +1,98 @@
+"""Energy totals that never jump, whatever the device or the link does."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from time import monotonic, time
+from typing import Any
+
+ENERGY_KEYS = "energy_charged", "energy_discharged"
+
+# No supported battery moves more than 1500 V * 1600 A; the slack is for coarse counters.
+HIGHEST_POWER = 2400.0  # kW
+SLACK = 20.0  # kWh
+
+
+@dataclass
+class Meter:
+    """One total in kWh. Its fields are what is stored; times are seconds since the epoch."""
+
+    total: float | None = None
+    counter: float | None = None
+    counter_at: float = 0.0
+    suspect: float | None = None
+    suspect_at: float = 0.0
+
+    def add(self, energy: float) -> None:
+        """Add energy integrated from power."""
+        self.total = (self.total or 0.0) + energy
+
+    def count(self, reading: float, now: float) -> None:
+        """Follow the device's own counter.
+
+        A reading that does not follow from the last good one is only a suspect. It is
+        forgotten if the counter returns, and believed once the counter counts on from it.
+        """
+        if self.counter is None:
+            self.total = reading if self.total is None else self.total
+        elif _follows(self.counter, reading, now - self.counter_at):
+            self.add(reading - self.counter)
+        elif (
+            self.suspect is not None
+            and reading > self.suspect
+            and _follows(self.suspect, reading, now - self.suspect_at)
+        ):
+            from_zero = reading < self.counter / 10 and _follows(0, reading, now - self.counter_at)
+            self.add(reading if from_zero else reading - self.suspect)
+        else:
+            self.suspect, self.suspect_at = reading, now
+            return
+        self.counter, self.counter_at, self.suspect = reading, now, None
+
+
+def _follows(before: float, after: float, seconds: float) -> bool:
+    return 0 <= after - before <= SLACK + HIGHEST_POWER * max(seconds, 0) / 3600
+
+
+def integrate(before: float, after: float, seconds: float) -> tuple[float, float]:
+    """Return the kWh charged and discharged while power went straight between two values."""
+    swing = abs(before) + abs(after)
+    if not swing:
+        return 0.0, 0.0
+    charging = max(before, 0) + max(after, 0)
+    scale = seconds / 3_600_000 / 2 / swing
+    return charging**2 * scale, (swing - charging) ** 2 * scale
+
+
+class Totals:
+    """A device's charged and discharged energy: its own counters, or else integrated power."""
+
+    def __init__(
+        self, meters: dict[str, Meter], counted: Collection[str], longest_gap: float
+    ) -> None:
+        """Go on from the stored meters. `counted` are the keys the device has counters for."""
+        self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
+        self.values: dict[str, float | None] = {}
+        self._counted = counted
+        self._longest_gap = longest_gap
+        self._sample: tuple[float, float] | None = None
+
+    def update(self, values: Mapping[str, Any], *, measured: bool) -> set[str]:
+        """Take the device's values and return the keys of the totals that changed."""
+        power, now = values.get("power"), monotonic()
+        energy = 0.0, 0.0
+        if power is None:
+            self._sample = None
+        elif measured:
+            if self._sample and now - self._sample[1] <= self._longest_gap:
+                energy = integrate(self._sample[0], power, now - self._sample[1])
+            self._sample = power, now
+        before, self.values = self.values, {}
+        for (key, meter), integrated in zip(self.meters.items(), energy, strict=True):
+            if (key if key in self._counted else "power") not in values:
+                continue
+            if key not in self._counted:
+                meter.add(integrated)
+            elif values[key] is not None:
+                meter.count(values[key], time())
+            self.values[key] = None if meter.total is None else round(meter.total, 3)
+        return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}

@@ -1,0 +1,39 @@
+"""Finding the cells that stand apart from the rest."""
+
+from collections.abc import Sequence
+from statistics import median
+
+MAD_TO_SIGMA = 1.4826
+SIGMAS = 6
+FLOOR = 0.030
+KNEE_FLOOR = 0.250
+LFP_PLATEAU = 3.10, 3.37
+LFP_FULL = 3.66
+FEWEST_CELLS = 4
+
+
+def outliers(voltages: Sequence[float | None], soc: float | None) -> tuple[int, ...] | None:
+    """Return the numbers of the cells far from the median, by a measure they cannot skew.
+
+    Healthy cells fan out where the voltage curve is steep, near full and near empty. There a
+    cell has to be much further off, or still be down on the plateau while the rest are full.
+    """
+    known = [voltage for voltage in voltages if voltage is not None]
+    if len(known) < FEWEST_CELLS:
+        return None
+    middle = median(known)
+    scatter = SIGMAS * MAD_TO_SIGMA * median(abs(voltage - middle) for voltage in known)
+    margin = max(scatter, FLOOR)
+    low, high = middle - margin, middle + margin
+    bottom, top = LFP_PLATEAU
+    if top < middle < LFP_FULL or (soc is not None and soc >= 95):
+        high = middle + max(scatter, KNEE_FLOOR)
+        if middle < LFP_FULL:
+            low = min(middle, top) - FLOOR
+    elif middle < bottom or (soc is not None and soc <= 10):
+        low, high = middle - max(scatter, KNEE_FLOOR), middle + max(scatter, KNEE_FLOOR)
+    return tuple(
+        number
+        for number, voltage in enumerate(voltages, 1)
+        if voltage is not None and not low <= voltage <= high
+    )

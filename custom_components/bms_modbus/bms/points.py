@@ -1,0 +1,143 @@
+"""One value in a device's registers."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+import math
+import struct
+from typing import Any, Literal
+
+from modbus_connection.decode import decode_float32, decode_int
+from modbus_connection.encode import encode_float32, split_words
+
+from .controls import Control, WriteError
+
+UNREAD = -1  # stands in a block for an address the device refused
+
+
+class Type(StrEnum):
+    """How registers hold a value."""
+
+    UINT16 = "uint16"
+    INT16 = "int16"
+    UINT32 = "uint32"
+    INT32 = "int32"
+    FLOAT32 = "float32"
+    BIT = "bit"
+    STRING = "string"
+
+
+UINT16, INT16, UINT32, INT32, FLOAT32, BIT, STRING = Type
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Value = raw * scale + offset; None where the device has no valid value.
+
+    A key that starts with an underscore is for the vendor's own use and is no entity.
+    """
+
+    key: str
+    address: int
+    type: Type = UINT16
+    scale: float = 1
+    offset: float = 0
+    _: KW_ONLY
+    bit: int | None = None
+    count: int = 0
+    """The length of an array, or the registers of a string or of `convert`."""
+    word_order: Literal["big", "little"] = "big"
+    no_data: Collection[float] = ()
+    valid: tuple[float, float] = (-math.inf, math.inf)
+    options: Mapping[int, Any] | None = None
+    convert: Callable[[Sequence[int]], Any] | None = None
+    unless: str | None = None
+    """A kind of alarm which says that this value is stale."""
+    control: Control | None = None
+
+    @cached_property
+    def width(self) -> int:
+        """Addresses per element."""
+        return 2 if self.type in (UINT32, INT32, FLOAT32) else 1
+
+    @cached_property
+    def size(self) -> int:
+        """Addresses in all."""
+        return self.width * (self.count or 1)
+
+    @cached_property
+    def is_array(self) -> bool:
+        """Whether the value is a tuple."""
+        return bool(self.count) and self.type is not STRING and self.convert is None
+
+    @cached_property
+    def digits(self) -> int:
+        """Decimals the device resolves."""
+        exponents = (
+            Decimal(str(n)).normalize().as_tuple().exponent for n in (self.scale, self.offset)
+        )
+        return max(0, *(-int(exponent) for exponent in exponents))
+
+    def decode(self, words: Sequence[int]) -> Any:
+        """Return the value these words, and no others, hold."""
+        if self.convert is not None:
+            return self.convert(words)
+        if self.type is STRING:
+            return decode_text(words)
+        if not self.count:
+            return self._value(words)
+        if self.width == 2:
+            return tuple(self._value(words[at : at + 2]) for at in range(0, len(words), 2))
+        # Hundreds of cells hold a handful of different values.
+        values = {word: self._value((word,)) for word in set(words)}
+        return tuple(map(values.__getitem__, words))
+
+    def _value(self, words: Sequence[int]) -> Any:
+        if UNREAD in words:
+            return None
+        raw: float
+        if self.type is BIT:
+            raw = bool(words[0] if self.bit is None else words[0] >> self.bit & 1)
+            return raw if self.options is None else self.options.get(raw)
+        if self.type is UINT16:
+            raw = words[0]
+        elif self.type is FLOAT32:
+            # Single precision holds seven digits; more would be noise.
+            raw = float(f"{decode_float32(list(words), word_order=self.word_order):.7g}")
+        else:
+            raw = decode_int(
+                list(words), signed=self.type is not UINT32, word_order=self.word_order
+            )
+        if raw in self.no_data or not math.isfinite(raw):
+            return None
+        if self.options is not None:
+            return self.options.get(int(raw))
+        value = raw * self.scale + self.offset
+        value = round(value, 9 if self.type is FLOAT32 else self.digits or None) + 0
+        return value if self.valid[0] <= value <= self.valid[1] else None
+
+    def encode(self, value: Any, present: int) -> tuple[int, ...]:
+        """Return the words for a value. `present` is the register a single bit is part of."""
+        if self.options is not None:
+            raw = next(raw for raw, option in self.options.items() if option == value)
+        else:
+            raw = value if self.type is BIT else (value - self.offset) / self.scale
+        if self.type is BIT:
+            if self.bit is None:
+                return (int(raw),)
+            return (present & ~(1 << self.bit) | int(raw) << self.bit,)
+        if self.type is FLOAT32:
+            return tuple(encode_float32(raw, word_order=self.word_order))
+        raw, span = round(raw), 1 << 16 * self.width
+        lowest = -span // 2 if self.type in (INT16, INT32) else 0
+        if not lowest <= raw < lowest + span:
+            raise WriteError("not_representable", value=value)
+        return tuple(split_words(raw % span, count=self.width, word_order=self.word_order))
+
+
+def decode_text(words: Sequence[int]) -> str:
+    """Return the printable ASCII before the first NUL."""
+    data = struct.pack(f">{len(words)}H", *words).lstrip(b"\0").partition(b"\0")[0]
+    return "".join(chr(byte) for byte in data if 0x20 <= byte < 0x7F).strip()

@@ -1,0 +1,235 @@
+"""Reading a system's blocks at their paces, and deciding what to believe."""
+
+import asyncio
+from collections.abc import Sequence
+from functools import partial
+import logging
+from time import monotonic
+from typing import TYPE_CHECKING
+
+from .alarms import LINK_LOST
+from .blocks import Block, Pace
+from .device import Device
+from .jobs import Job, make_jobs, next_job
+from .link import CannotConnectError, ContestedError, LinkError, RefusedError, Request, Urgency
+from .reader import Reading
+
+if TYPE_CHECKING:
+    from .system import System
+
+_LOGGER = logging.getLogger(__name__)
+
+TOLERATED_MISSES = 2
+LONGEST_RECHECK = 8  # alarm intervals, for a refused block
+LONGEST_SILENT_RECHECK = 32  # and for a silent one, which holds the line for a whole timeout
+
+
+class ImplausibleError(LinkError):
+    """The answer is not what a working device of this kind serves."""
+
+    reason = "implausible"
+
+
+class WrongDeviceError(LinkError):
+    """Another device answers at this address."""
+
+    reason = "wrong_device"
+
+
+class Poller:
+    """Makes one request at a time, always for the most overdue block."""
+
+    def __init__(self, system: System) -> None:
+        """Plan the reads."""
+        self._system = system
+        self._link = system.link
+        self._tick = system.config.intervals.alarms
+        self._job_of = make_jobs(system.devices.values(), system.config.intervals)
+        self._jobs = list(dict.fromkeys(self._job_of.values()))
+        self._wake = asyncio.Event()
+        self._outages: dict[int, str] = {}
+
+    async def run(self) -> None:
+        """Poll until cancelled."""
+        for waiting in self._jobs:
+            waiting.due = monotonic()
+        summary_first = True
+        while True:
+            now = monotonic()
+            job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
+            # Summaries take every other turn at most, so that a slow line starves nothing.
+            summary_first = job is None or job.block.pace is not Pace.SUMMARY
+            if job is not None:
+                await self._step(job)
+                continue
+            if not any(job.misses and job.misses <= TOLERATED_MISSES for job in self._jobs):
+                self._system.first_pass.set()
+            self._wake.clear()
+            timer = asyncio.get_running_loop().call_later(min(wake_at - now, 60), self._wake.set)
+            try:
+                await self._wake.wait()
+            finally:
+                timer.cancel()
+
+    async def read_now(self, device: Device, block: Block, urgency: Urgency) -> None:
+        """Read a block afresh and publish it. Raises `LinkError` instead of tolerating a miss."""
+        job = self._job_of[device, block]
+        reading = Reading(job.plan, adapt=job.has_holes)
+        read = partial(self._link.read, device.unit, block.table, urgency=urgency)
+        while not await reading.step(read):
+            pass
+        try:
+            self._vet(job, reading.raw)
+        except LinkError as error:
+            self._failed(job, error)
+            self._system.publish()
+            raise
+        finally:
+            self._wake.set()
+        job.started_at = job.tried_at = monotonic()
+        self._accept(job, reading.raw)
+
+    async def verify(self, device: Device, urgency: Urgency) -> None:
+        """Make sure that the device answering now is up, and is the one we know."""
+        jobs = (self._job_of[device, block] for block in device.blocks)
+        for job in sorted(jobs, key=lambda job: not job.is_identity):
+            if job.is_gate and job.device is device:
+                await self.read_now(device, job.block, urgency)
+
+    def refresh(self, device: Device) -> None:
+        """Bring on a device's alarms and readings."""
+        for block in device.blocks:
+            if block.pace is not Pace.SETTINGS:
+                job = self._job_of[device, block]
+                job.due = min(job.due, monotonic())
+        self._wake.set()
+
+    def distrust(self, device: Device) -> None:
+        """Read a device anew, since what we hold was served while it was cut off."""
+        for block in device.blocks:
+            job = self._job_of[device, block]
+            if not block.borrowed and LINK_LOST not in block.kinds:
+                job.drop()
+                job.due = monotonic()
+        self._wake.set()
+
+    async def _step(self, job: Job) -> None:
+        block = job.block
+        if (reading := job.reading) is None:
+            adapt = job.has_holes or job.misses >= TOLERATED_MISSES
+            reading = job.reading = Reading(job.plan, adapt=adapt)
+            job.started_at = monotonic()
+
+        async def read(address: int, size: int) -> list[int]:
+            request = Request(job.device.unit, block.table.function, address, size)
+            return await self._link.exchange(request, block.pace.urgency)
+
+        try:
+            # A fresher read, for a write, takes the place of this one.
+            if not await reading.step(read) or job.reading is not reading:
+                return
+            job.reading = None
+            job.tried_at = monotonic()
+            self._vet(job, reading.raw)
+        except LinkError as error:
+            job.tried_at = monotonic()
+            self._failed(job, error)
+            self._system.publish()
+            await asyncio.sleep(0)  # a unit that is down fails without ever waiting
+            return
+        job.has_holes = block.elastic and min(reading.raw) < 0
+        if job.is_doubtful(reading.raw) and not self._zeros_are_true(job):
+            return
+        self._accept(job, reading.raw)
+
+    def _vet(self, job: Job, raw: Sequence[int]) -> None:
+        block, device = job.block, job.device
+        if (block.plausible and not block.plausible(raw)) or (job.is_identity and not any(raw)):
+            raise ImplausibleError(f"its {block.name} registers hold implausible values")
+        if job.is_identity and block.decode(raw).values["_serial"] != device.serial:
+            self._system.strangers.add(device)
+            raise WrongDeviceError("a device with another serial number answers")
+
+    def _zeros_are_true(self, job: Job) -> bool:
+        """A booting device serves zeros: believe them only after it has been seen to be up."""
+        now, voucher = monotonic(), job.voucher
+        if job.doubted_at is None:
+            job.doubted_at = now
+        elif voucher is None or (voucher.tried_at > job.doubted_at and not voucher.implausible):
+            return True
+        if voucher is not None and voucher.implausible and voucher.misses > TOLERATED_MISSES:
+            job.drop()
+            self._system.publish()
+        elif voucher is not None and not voucher.implausible:
+            voucher.hurry(now)
+        job.due = now + self._tick / 2
+        return False
+
+    def _accept(self, job: Job, raw: Sequence[int]) -> None:
+        if job.block.pace is Pace.SUMMARY and job.previous not in (None, raw):
+            for other in self._jobs:
+                if other.block.pace is Pace.DETAIL and other.misses <= TOLERATED_MISSES:
+                    other.hurry(monotonic())
+        if (scope := self._outages.pop(job.device.unit, None)) is not None:
+            if scope not in self._outages.values():
+                _LOGGER.info("%s: %s is answering again", self._system.name, scope)
+        elif job.reported:
+            _LOGGER.info("%s: %s is readable again", self._system.name, _describe(job))
+        if job.is_identity:
+            self._system.strangers.discard(job.device)
+        job.reported = False
+        job.store(raw)
+        job.due = job.started_at + job.interval
+        self._system.publish(job.users)
+
+    def _failed(self, job: Job, error: LinkError) -> None:
+        now, unit = monotonic(), job.device.unit
+        self._system.last_error = error
+        if isinstance(error, ContestedError) or self._link.bus.units[unit].down:
+            self._unit_failed(unit, error)
+            job.due = now + self._tick
+            return
+        refused = isinstance(error, RefusedError)
+        job.misses += 1
+        job.implausible = isinstance(error, ImplausibleError)
+        job.blocking = job.is_gate and not refused
+        if refused:
+            job.reading = None
+        elif job.gates and job.gates[0].is_identity and not job.gates[0].blocking:
+            job.gates[0].hurry(now)  # whoever answers next may be another pack
+            job.gates[0].blocking = True
+        if job.misses <= TOLERATED_MISSES and not isinstance(error, WrongDeviceError):
+            job.due = now + self._tick * (1 if job.implausible else 0.1)
+            return
+        silent = not isinstance(error, RefusedError | ImplausibleError | WrongDeviceError)
+        longest = LONGEST_SILENT_RECHECK if silent else LONGEST_RECHECK
+        job.due = now + self._tick * min(2 ** min(max(job.misses - 3, 0), 8), longest)
+        job.drop()
+        for other in self._jobs:
+            if job.blocking and job in other.gates:
+                other.drop()
+                other.due = now
+        if job.block.optional and job.previous is None:
+            job.due = now + job.interval
+        elif not job.reported:
+            job.reported = True
+            _LOGGER.warning("%s: %s is unavailable: %s", self._system.name, _describe(job), error)
+
+    def _unit_failed(self, unit: int, error: LinkError) -> None:
+        if unit not in self._outages:
+            scope = (
+                "the line"
+                if isinstance(error, CannotConnectError | ContestedError)
+                else f"unit {unit}"
+            )
+            if scope not in self._outages.values() and self._system.started:
+                _LOGGER.warning("%s: %s is unavailable: %s", self._system.name, scope, error)
+            self._outages[unit] = scope
+        for job in self._jobs:
+            if job.device.unit == unit and (job.misses or job.block in job.device.raw):
+                job.drop()
+                job.blocking, job.misses, job.due = job.is_gate, 0, monotonic()
+
+
+def _describe(job: Job) -> str:
+    return f"the {job.block.name} block of {job.device.id.replace('_', ' ')}"

@@ -1,0 +1,111 @@
+"""The devices behind one link, kept up to date."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from itertools import count
+
+from .blocks import Block
+from .config import Config
+from .device import Device
+from .energy import ENERGY_KEYS
+from .link import Function, Link, LinkError, Request, Urgency
+from .poller import Poller
+from .vendor import Layout, Vendor
+from .writer import Writer
+
+HEARTBEAT_INTERVAL = 1.0
+
+
+def build(vendor: Vendor, config: Config, layout: Layout) -> list[Device]:
+    """Return the vendor's devices, with the cell entities the user asked for."""
+    devices = vendor.build(config, layout)
+    for device in devices:
+        device.cell_entities |= device.id in config.options.get("cell_entities", ())
+    return devices
+
+
+class System:
+    """Polls or listens, and tells its owner which values changed."""
+
+    def __init__(
+        self, name: str, vendor: Vendor, link: Link, config: Config, layout: Layout
+    ) -> None:
+        """Build the devices; nothing is sent until `run`."""
+        self.name = name
+        self.vendor = vendor
+        self.link = link
+        self.config = config
+        self.layout = layout
+        self.devices = {device.id: device for device in build(vendor, config, layout)}
+        self.poller = Poller(self)
+        self.writer = Writer(self)
+        self.first_pass = asyncio.Event()
+        self.started = False
+        """Until set, an outage is the owner's to report."""
+        self.last_error: LinkError | None = None
+        self.strangers: set[Device] = set()
+        """Devices at whose address another one answers."""
+        self.on_values: Callable[[Device, set[str], bool], None] = lambda *_: None
+        """Takes a device, its changed keys, and whether its current was just measured."""
+        self.on_layout: Callable[[], None] = lambda: None
+        self.on_published: Callable[[], None] = lambda: None
+
+    async def run(self) -> None:
+        """Keep the devices up to date until cancelled."""
+        if self.config.listen_only:
+            await self.vendor.listen(self)
+            return
+        async with asyncio.TaskGroup() as tasks:
+            for device in self.devices.values():
+                if device.heartbeat is not None:
+                    tasks.create_task(self._beat(device, device.heartbeat))
+            await self.poller.run()
+
+    def set_layout(self, layout: Layout) -> None:
+        """Take what a listener has learned; it has added any new device already."""
+        self.layout = layout
+        self.on_layout()
+
+    def publish(self, fresh: Iterable[tuple[Device, Block]] = ()) -> None:
+        """Work out and report what changed, after the `fresh` blocks were stored."""
+        measured = {device for device, block in fresh if _measures(device, block)}
+        measured |= {d.parent for d in measured if d.parent and "current" not in d.parent.points}
+        changed: dict[Device, set[str]] = {device: set() for device in measured}
+        while dirty := [device for device in self.devices.values() if device.dirty]:
+            # Children first, so that a total is never made of old and new values.
+            for device in reversed(dirty):
+                changed.setdefault(device, set()).update(self._refresh(device))
+        for device, keys in changed.items():
+            self.on_values(device, keys, device in measured)
+        self.on_published()
+
+    def _refresh(self, device: Device) -> set[str]:
+        was_cut_off = device.cut_off
+        keys = device.refresh()
+        if was_cut_off and not device.cut_off:
+            self.poller.distrust(device)
+        if keys and device.parent is not None and device.parent.combined is not None:
+            device.parent.dirty = True
+        if keys:
+            for other in self.devices.values():
+                if (
+                    other.behind
+                    and other.behind[0] is device
+                    and f"alarm_{other.behind[1]}" in keys
+                ):
+                    other.dirty = True
+        return keys
+
+    async def _beat(self, device: Device, address: int) -> None:
+        for beat in count():
+            await asyncio.sleep(HEARTBEAT_INTERVAL)
+            if device.online:
+                request = Request(device.unit, Function.WRITE_REGISTER, address, 1, (beat % 256,))
+                with suppress(LinkError):
+                    await self.link.exchange(request, Urgency.ALARM)
+
+
+def _measures(device: Device, block: Block) -> bool:
+    keys = "power", "current", *ENERGY_KEYS
+    return any(device.block_of.get(key) is block for key in keys)
