@@ -1,0 +1,120 @@
+"""ETICA containers."""
+
+from typing import override
+
+from ...config import Access, Config
+from ...device import MAIN, Device
+from ...link import NoReplyError, Table
+from ...vendor import CELL_COUNT, PROBE_COUNT, Layout, NotRecognisedError, Option, Search, Vendor
+from . import environment, ipc, system
+from .string import ARRAYS, offset_of, string_blocks
+
+MOST_STRINGS = 20
+MAX_READ = 120
+HEARTBEAT = "heartbeat"
+# One documented register of each subsystem, and the option that overrides its unit ID.
+SUBSYSTEMS = {
+    "ipc": (4096, "ipc_unit_id"),
+    "environment": (60, "plc_unit_id"),
+    "fire": (256, "fire_unit_id"),
+}
+
+
+class Etica(Vendor):
+    """The battery, its strings, the fire system, the environment PLC and the IPC."""
+
+    key = "etica"
+    name = "ETICA"
+    manufacturer = "ETICA"
+    transport = "tcp"
+    units = 1, 2, 255
+    options = (
+        *(Option(option, limits=(1, 255)) for _, option in SUBSYSTEMS.values()),
+        Option(CELL_COUNT, limits=(1, 700)),
+        Option(PROBE_COUNT, limits=(1, 700)),
+        Option(HEARTBEAT, default=False),
+    )
+    grows = True
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        link = search.link
+        unit = await search.first_unit(Table.INPUT, (system.STATUS.address, system.STATUS.size))
+        layout = {key: part | {"unit": unit} for key, part in search.known.items()}
+        layout[MAIN] = {"unit": unit}
+        counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
+        strings = counted[0] if counted and counted[0] <= MOST_STRINGS else 0
+        if not strings and not search.known:
+            raise NotRecognisedError("it reports no strings")
+        for number in range(1, strings + 1):
+            key = f"string_{number}"
+            if not layout.get(key, {}).get("cells"):
+                layout[key] = {"unit": unit, "number": number} | await _count(search, unit, number)
+            search.progress(0.5 + number / strings / 2)
+        for key, (address, _) in SUBSYSTEMS.items():
+            at = _unit_of(key, unit, search.config)
+            if key not in layout and await link.read_if_served(
+                at, Table.HOLDING, address, 1, tries=2
+            ):
+                layout[key] = {"unit": unit}
+        return layout
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        unit, options = layout[MAIN]["unit"], config.options
+        container = Device(
+            MAIN,
+            "container",
+            unit,
+            [system.STATUS, system.ALARMS, system.CLOCK],
+            witness=system.STATUS,
+            commands=system.COMMANDS,
+        )
+        overrides = {"cells": options.get(CELL_COUNT), "probes": options.get(PROBE_COUNT)}
+        for key, part in sorted(layout.items(), key=lambda item: item[1].get("number", 0)):
+            if number := part.get("number"):
+                blocks = string_blocks(number, {n: overrides.get(n) or part[n] for n in ARRAYS})
+                Device(
+                    key, "string", unit, blocks, number=number, parent=container, witness=blocks[0]
+                )
+        tables = {"ipc": ipc.BLOCKS, "environment": environment.BLOCKS, "fire": [ipc.FIRE]}
+        parts = {
+            key: Device(
+                key,
+                key,
+                _unit_of(key, unit, config),
+                blocks,
+                parent=container,
+                witness=blocks[0] if blocks[0].plausible else None,
+            )
+            for key, blocks in tables.items()
+            if key in layout
+        }
+        devices = [container, *container.children]
+        if computer := parts.get("ipc"):
+            if options.get(HEARTBEAT) and config.access is not Access.MONITOR:
+                computer.heartbeat = ipc.EMS_HEARTBEAT
+            for device in devices:
+                if device.role not in ("ipc", "fire"):
+                    device.behind = computer, ipc.BATTERY_LINK
+        if fire := parts.get("fire"):
+            fire.vouched_by = computer or container
+        return devices
+
+
+def _unit_of(subsystem: str, default: int, config: Config) -> int:
+    return int(config.options.get(SUBSYSTEMS[subsystem][1]) or default)
+
+
+async def _count(search: Search, unit: int, number: int) -> dict[str, int]:
+    """Count a string's arrays. One that cannot be counted now is at the next search."""
+    counts = dict.fromkeys(ARRAYS, 0)
+    for name, (address, most) in ARRAYS.items():
+        try:
+            counts[name] = await search.count_filled(
+                unit, Table.INPUT, offset_of(number) + address, most, MAX_READ
+            )
+        except NoReplyError:
+            if name != "terminals":  # which the document only half has
+                return dict.fromkeys(ARRAYS, 0)
+    return counts

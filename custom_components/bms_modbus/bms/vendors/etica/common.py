@@ -1,0 +1,104 @@
+"""What ETICA's tables have in common."""
+
+from typing import Any
+
+from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...config import Access
+from ...controls import Control, Put
+from ...link import Function
+from ...points import UINT16, UINT32, Point
+
+QUEUE_PATIENCE = 15.0  # the IPC acknowledges a write when it queues it
+PERCENT = 0, 100
+STATES = dict(
+    enumerate(
+        (
+            "starting",
+            "charging",
+            "discharging",
+            "idle",
+            "maintenance",
+            "charge_prohibited",
+            "discharge_prohibited",
+            "prohibited",
+            "fault",
+            "recovering",
+            "test",
+            "powering_down",
+            "off",
+        )
+    )
+)
+# What a medium alarm restricts, from the appendix. Kinds it leaves blank are not here.
+RESTRICTS = {
+    "undervoltage": "stop_discharging",
+    "overvoltage": "stop_charging",
+    "overcurrent": "stop_present_direction",
+    "insulation_low": "stop_both",
+    "cell_overvoltage": "stop_charging",
+    "cell_undervoltage": "stop_discharging",
+    "cell_voltage_spread": "stop_both",
+    "cell_undertemperature": "stop_present_direction",
+    "cell_overtemperature": "stop_present_direction",
+    "cell_temperature_spread": "stop_both",
+}
+
+
+def levels(kind: str, address: int) -> list[Alarm]:
+    """Return the slight, medium and serious inputs of one alarm."""
+    known = kind in RESTRICTS
+    return [
+        Alarm(kind, WARNING, address, action="none" if known else None),
+        Alarm(kind, PROTECTION, address + 1, action=RESTRICTS.get(kind)),
+        Alarm(kind, CRITICAL, address + 2, action="open_relay" if known else None),
+    ]
+
+
+def volts(key: str, address: int) -> Point:
+    """Return a voltage in tenths."""
+    return Point(key, address, UINT16, 0.1, valid=(0, 1600))
+
+
+def current(address: int) -> Point:
+    """The device adds 1600 A and counts discharge as positive; raw 0 is no reading."""
+    return Point("current", address, UINT16, -0.1, 1600, no_data=(0,), valid=(-1600, 1600))
+
+
+def current_limit(key: str, address: int) -> Point:
+    """Older firmware may add 1600 A here too, which puts the value out of range."""
+    return Point(key, address, UINT16, 0.1, valid=(0, 1599.9))
+
+
+def cell_volts(key: str, address: int, count: int = 0) -> Point:
+    """Return a cell voltage; 0 is an absent cell."""
+    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
+
+
+def celsius(key: str, address: int, count: int = 0) -> Point:
+    """Return a temperature; raw 0 is an absent probe."""
+    return Point(key, address, UINT16, 1, -40, count=count, valid=(-39, 200))
+
+
+def percent(key: str, address: int, count: int = 0) -> Point:
+    """Return a whole percentage."""
+    return Point(key, address, count=count, valid=PERCENT)
+
+
+def energy(key: str, address: int) -> Point:
+    """Return a counter in tenths of a kWh."""
+    return Point(key, address, UINT32, 0.1, no_data=(0xFFFFFFFF,))
+
+
+def single(address: int, word: int) -> Put:
+    """Return a write of one register."""
+    return Put(address, (word,), Function.WRITE_REGISTER)
+
+
+def switch(address: int, *, on: int, off: int, **more: Any) -> Control:
+    """Return a switch that is commanded in one register and shows in another."""
+    return Control(
+        access=Access.CONTROL,
+        put=lambda _, value: single(address, on if value else off),
+        patience=QUEUE_PATIENCE,
+        **more,
+    )

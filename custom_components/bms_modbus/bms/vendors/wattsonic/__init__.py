@@ -1,0 +1,97 @@
+"""Wattsonic racks: version C of the Soltaro map."""
+
+from typing import Any, override
+
+from ...config import Config
+from ...device import MAIN, Device
+from ...link import LinkError, NoReplyError
+from ...vendor import CELL_COUNT, PROBE_COUNT, Layout, NotRecognisedError, Option, Search, Vendor
+from . import cluster, master
+from .common import HOLDING, MAX_READ
+
+CLUSTERS = range(1, 6)
+
+
+class LookAlikeError(LinkError):
+    """The A or B firmware, which has the same addresses with other meanings."""
+
+    reason = "look_alike"
+
+
+class Wattsonic(Vendor):
+    """A master with up to five clusters, or one cluster with no master."""
+
+    key = "wattsonic"
+    name = "Wattsonic"
+    manufacturer = "Wattsonic"
+    baudrate = 57600
+    units = 1, 0, 2, 11
+    gap = 0.3
+    options = (
+        Option(CELL_COUNT, limits=(1, cluster.MOST_CELLS)),
+        Option(PROBE_COUNT, limits=(1, cluster.MOST_PROBES)),
+    )
+    grows = True
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        master_status = master.STATUS, master.STATUS_SIZE
+        first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
+        unit = await search.first_unit(HOLDING, first_status, master_status)
+        layout = {key: part | {"unit": unit} for key, part in search.known.items()}
+        if MAIN in layout:
+            has_master = layout[MAIN]["master"]
+        else:
+            has_master = any(await search.link.read_if_served(unit, HOLDING, *master_status) or ())
+        layout[MAIN] = layout.get(MAIN, {}) | {"unit": unit, "master": has_master}
+        for number in CLUSTERS if has_master else (1,):
+            key = f"cluster_{number}" if has_master else MAIN
+            if not layout.get(key, {}).get("cells") and (
+                found := await _find_cluster(search, unit, number)
+            ):
+                layout[key] = layout.get(key, {}) | found
+            search.progress(0.5 + number / 10)
+        if not any("cells" in part for part in layout.values()):
+            raise NotRecognisedError("no cluster has readings")
+        return layout
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        rack = master.make_master(layout[MAIN]["unit"]) if layout[MAIN]["master"] else None
+        clusters = [
+            cluster.make_cluster(
+                part["number"],
+                part["unit"],
+                config.options.get(CELL_COUNT) or part["cells"],
+                config.options.get(PROBE_COUNT) or part["probes"],
+                rack,
+            )
+            for _, part in sorted(layout.items())
+            if "cells" in part
+        ]
+        return [rack, *clusters] if rack else clusters
+
+
+async def _find_cluster(search: Search, unit: int, number: int) -> dict[str, Any] | None:
+    at = cluster.base_of(number)
+    status = await search.link.read_if_served(
+        unit, HOLDING, at + cluster.STATUS, cluster.STATUS_SIZE, tries=2
+    )
+    if status is None or not any(status):
+        return None
+    if not cluster.is_plausible(status):
+        if not status[0x06]:
+            return None  # no cell reading at all: a slot that is empty or still starting
+        raise LookAlikeError("its mean cell voltage does not lie between its lowest and highest")
+    try:
+        cells = await search.count_filled(
+            unit, HOLDING, at + cluster.VOLTAGES, cluster.MOST_CELLS, MAX_READ
+        )
+        probes = await search.count_filled(
+            unit, HOLDING, at + cluster.TEMPERATURES, cluster.MOST_PROBES, MAX_READ
+        )
+    except NoReplyError:
+        cells = probes = 0  # counted at the next search
+    # A probe at exactly 0.0 °C looks unused; those the status names are certainly there.
+    probes = min(max(probes, status[0x09], status[0x0B]), cluster.MOST_PROBES) if cells else 0
+    return {"unit": unit, "number": number, "cells": cells, "probes": probes}

@@ -1,0 +1,205 @@
+"""A Wattsonic cluster, behind a master or on its own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ...alarms import CRITICAL, PROTECTION, WARNING
+from ...blocks import Block, Pace
+from ...config import Access
+from ...controls import Control, Put
+from ...device import MAIN, Device
+from ...link import Function
+from ...points import INT16, UINT16, Point
+from .common import (
+    CONTACTOR_PATIENCE,
+    HOLDING,
+    MAX_READ,
+    PERCENT,
+    RUNNING,
+    STATES,
+    bits,
+    current,
+    ems_timeout,
+    link_commands,
+)
+from .master import about_cluster
+from .thresholds import threshold_blocks
+
+STATUS, STATUS_SIZE, VOLTAGES, TEMPERATURES = 0x100, 21, 0x800, 0xC00
+MOST_CELLS, MOST_PROBES = 512, 256
+CONTACTOR = {0: "open", 1: "starting", 2: "precharging", 3: "closed"}
+SAMPLING_SKEW = 50  # mV by which extremes and mean, taken at different moments, may disagree
+MODULE_FAULTS = (
+    "voltage_wire_fault",
+    "power_cable_fault",
+    "measurement_chip_fault",
+    "voltage_sensor_fault",
+    "temperature_wire_fault",
+    "temperature_sensor_fault",
+    "terminal_sensor_fault",
+    "temperature_board_link",
+    "balancer_fault",
+    "temperature_sensor_fault",
+    "internal_link",
+    "memory_fault",
+    "module_start_fault",
+)
+HARDWARE_FAULTS = "master_link", "module_link", "temperature_board_link", "module_fault"
+
+
+def base_of(number: int) -> int:
+    """Return a cluster's base address."""
+    return 0x1000 * (number + 1)
+
+
+def is_plausible(raw: Sequence[int]) -> bool:
+    """The A and B firmware keeps other things at these addresses, so its mean cell is not one."""
+    highest, lowest, mean = raw[0x06], raw[0x08], raw[0x0D]
+    return (
+        0 < mean <= 5000
+        and lowest - SAMPLING_SKEW <= mean <= highest + SAMPLING_SKEW
+        and raw[0x04] <= 100
+        and raw[0x13] in RUNNING
+    )
+
+
+def _cell_volts(key: str, address: int, count: int = 0) -> Point:
+    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
+
+
+def _celsius(key: str, address: int, count: int = 0) -> Point:
+    return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, 150))
+
+
+def _firmware(words: Sequence[int]) -> str:
+    return "{1}.{2}.{3} (project {0})".format(*words)
+
+
+def _readings(at: int, cells: int, probes: int) -> list[Block]:
+    # fmt: off
+    blocks = [
+        Block("status", HOLDING, at + STATUS, STATUS_SIZE, Pace.READING,
+              plausible=is_plausible, rows=[
+            Point("voltage", at + 0x100, UINT16, 0.1),
+            current(at + 0x101),
+            Point("state", at + 0x102, options=STATES),
+            Point("soc", at + 0x103, valid=PERCENT),
+            Point("soh", at + 0x104, valid=PERCENT),
+            Point("cell_voltage_max_cell", at + 0x105),
+            _cell_volts("cell_voltage_max", at + 0x106),
+            Point("cell_voltage_min_cell", at + 0x107),
+            _cell_volts("cell_voltage_min", at + 0x108),
+            Point("cell_temperature_max_cell", at + 0x109),
+            _celsius("cell_temperature_max", at + 0x10A),
+            Point("cell_temperature_min_cell", at + 0x10B),
+            _celsius("cell_temperature_min", at + 0x10C),
+            _cell_volts("cell_voltage_average", at + 0x10D),
+            Point("insulation_resistance", at + 0x10E),
+            Point("charge_current_limit", at + 0x10F, UINT16, 0.1),
+            Point("discharge_current_limit", at + 0x110, UINT16, 0.1),
+            Point("insulation_resistance_positive", at + 0x111),
+            Point("insulation_resistance_negative", at + 0x112),
+            Point("running_status", at + 0x113, options=RUNNING),
+            _celsius("cell_temperature_average", at + 0x114),
+        ]),
+    ]
+    # fmt: on
+    for point in (
+        _cell_volts("cell_voltages", at + VOLTAGES, cells),
+        _celsius("cell_temperatures", at + TEMPERATURES, probes),
+    ):
+        if point.count:
+            name = point.key.replace("_", " ")
+            blocks.append(
+                Block(
+                    name,
+                    HOLDING,
+                    point.address,
+                    point.count,
+                    Pace.CELLS,
+                    [point],
+                    max_read=MAX_READ,
+                )
+            )
+    return blocks
+
+
+def _alarms(at: int, pace: Pace) -> list[Block]:
+    # fmt: off
+    return [
+        Block("alarms", HOLDING, at + 0x140, 3, pace, rows=[
+            *bits(at + 0x140, CRITICAL),
+            *bits(at + 0x141, PROTECTION),
+            *bits(at + 0x142, WARNING),
+        ]),
+        Block("module faults", HOLDING, at + 0x185, 1, Pace.DETAIL,
+              bits(at + 0x185, CRITICAL, MODULE_FAULTS)),
+        Block("hardware faults", HOLDING, at + 0x1A5, 1, Pace.DETAIL,
+              bits(at + 0x1A5, CRITICAL, HARDWARE_FAULTS)),
+    ]
+    # fmt: on
+
+
+def _settings(at: int, *, alone: bool) -> list[Block]:
+    # fmt: off
+    return [
+        *threshold_blocks(at),
+        Block("capacity", HOLDING, at + 0xCC, 1, Pace.SETTINGS, rows=[
+            Point("rated_capacity", at + 0xCC,
+                  control=Control(limits=(1, 2000), single=True, backup=False)),
+        ]),
+        Block("limits", HOLDING, at + 0xF3, 2 if alone else 1, Pace.SETTINGS, rows=[
+            Point("cell_undervoltage_limit", at + 0xF3, UINT16, 0.001,
+                  control=Control(limits=(2.0, 3.2), single=True)),
+            *([ems_timeout(at + 0xF4, single=True)] if alone else []),
+        ]),
+        Block("firmware", HOLDING, at + 0x18B, 4, Pace.SETTINGS, optional=True, rows=[
+            Point("_firmware", at + 0x18B, count=4, convert=_firmware),
+        ]),
+    ]
+    # fmt: on
+
+
+def _reached(cluster: Device, on: Any) -> bool:
+    """Starting and pre-charging are neither on nor off."""
+    return cluster.values.get("contactor_state") == ("closed" if on is True else "open")
+
+
+def make_cluster(number: int, unit: int, cells: int, probes: int, master: Device | None) -> Device:
+    """Return a cluster. With a master, only the master may close its contactor."""
+    at = base_of(number)
+    switch = Control(
+        access=Access.CONTROL,
+        put=lambda _, on: Put(at + 0x10, (int(on is True),), Function.WRITE_REGISTER),
+        needs=("contactor_state",),
+        done=_reached,
+        settled=_reached,
+        stops=master is not None,
+        patience=CONTACTOR_PATIENCE,
+    )
+    closed = {raw: state == "closed" for raw, state in CONTACTOR.items()}
+    address = Control(limits=(0, 4), single=True, confirm=True, backup=False)
+    # fmt: off
+    contactor = Block("contactor", HOLDING, at + 0x10, 6, Pace.DETAIL, elastic=True, rows=[
+        Point("contactor_state", at + 0x10, options=CONTACTOR),
+        Point("contactor", at + 0x10, options=closed, control=None if master else switch),
+        Point("cluster_address", at + 0x15, control=address),
+    ])
+    # fmt: on
+    blocks = [
+        *_readings(at, cells, probes),
+        *_alarms(at, Pace.DETAIL if master else Pace.SUMMARY),
+        contactor,
+        *_settings(at, alone=master is None),
+        *(about_cluster(number) if master else ()),
+    ]
+    return Device(
+        f"cluster_{number}" if master else MAIN,
+        "cluster",
+        unit,
+        blocks,
+        number=number if master else None,
+        parent=master,
+        witness=blocks[0],
+        commands={"shut_down": switch} if master else link_commands(at + 0x0B),
+    )

@@ -1,0 +1,135 @@
+"""The Wattsonic master: the rack as a whole."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...alarms import CRITICAL, LINK_LOST, PROTECTION, WARNING, Alarm
+from ...blocks import Block, Pace
+from ...config import Access
+from ...controls import Control, Put, WriteError
+from ...device import MAIN, Combined, Device
+from ...link import Function
+from ...points import UINT16, Point
+from .common import (
+    CONTACTOR_PATIENCE,
+    HOLDING,
+    PERCENT,
+    RUNNING,
+    STATES,
+    bits,
+    current,
+    ems_timeout,
+    link_commands,
+)
+
+STATUS, STATUS_SIZE = 0x1044, 12
+START, STOP = 1, 2
+JOIN_BLOCKERS = (
+    "join_voltage_gap",
+    "join_circulating_current",
+    "join_hardware_fault",
+    "join_master_link",
+    "join_pcs_control",
+    "join_critical_alarm",
+)
+
+
+def _is_plausible(raw: Sequence[int]) -> bool:
+    return any(raw) and raw[0] in STATES and raw[3] <= 100 and raw[4] in RUNNING
+
+
+def _clusters_vouch(device: Device, _value: Any = None) -> None:
+    """The look-alike firmware gives itself away only in a cluster's status."""
+    master = device.parent or device
+    if not any("cell_voltage_average" in cluster.values for cluster in master.children):
+        raise WriteError("not_sent", error="no cluster shows plausible readings")
+
+
+def _guarded(control: Control) -> Control:
+    return replace(control, needs=(*control.needs, "cell_voltage_average"), check=_clusters_vouch)
+
+
+def _contactors(master: Device) -> dict[str, bool]:
+    """On while any cluster feeds the bus; off only when all are known not to."""
+    states = [cluster.values.get("contactor_state") for cluster in master.children]
+    if "closed" in states or (states and None not in states):
+        return {"contactor": "closed" in states}
+    return {}
+
+
+def _all_switched(master: Device, on: bool) -> bool:
+    states = {
+        cluster.values.get("contactor_state")
+        for cluster in master.children
+        if not on or cluster.values.get("in_use", True)
+    }
+    return states == {"closed" if on else "open"}
+
+
+def _switched(master: Device, on: bool) -> bool:
+    return master.values.get("contactor") is True if on else _all_switched(master, on=False)
+
+
+def make_master(unit: int) -> Device:
+    """Return the master."""
+    timeout = ems_timeout(0x1024, single=False)
+    assert timeout.control
+    # fmt: off
+    status = Block("status", HOLDING, STATUS, STATUS_SIZE, Pace.READING,
+                   plausible=_is_plausible, rows=[
+        Point("state", 0x1044, options=STATES),
+        current(0x1045),
+        Point("soc", 0x1047, valid=PERCENT),
+        Point("running_status", 0x1048, options=RUNNING),
+        Point("voltage", 0x1049, UINT16, 0.1),
+        Point("insulation_resistance", 0x104A),
+        Point("charge_current_limit", 0x104E, UINT16, 0.1),
+        Point("discharge_current_limit", 0x104F, UINT16, 0.1),
+    ])
+    alarms = Block("alarms", HOLDING, 0x1081, 21, Pace.SUMMARY, rows=[
+        *bits(0x1081, WARNING, ("pcs_link", "pcs_control", "ems_link")),
+        *(Alarm("cluster_link", CRITICAL, 0x1082, bit) for bit in range(5)),
+        *bits(0x1093, WARNING),
+        *bits(0x1094, PROTECTION),
+        *bits(0x1095, CRITICAL),
+    ])
+    link = Block("link", HOLDING, 0x1024, 3, Pace.SETTINGS, rows=[
+        replace(timeout, control=_guarded(timeout.control)),
+    ])
+    # fmt: on
+    contactor = Control(
+        access=Access.CONTROL,
+        choices=(False, True),
+        put=lambda _, on: Put(0x10C3, (START if on else STOP,), Function.WRITE_REGISTER),
+        needs=("contactor_state",),
+        done=_switched,
+        settled=_all_switched,
+        patience=CONTACTOR_PATIENCE,
+    )
+    commands = {"contactor": contactor, **link_commands(0x1025)}
+    return Device(
+        MAIN,
+        "rack",
+        unit,
+        [status, alarms, link],
+        witness=status,
+        combined=Combined(["contactor"], _contactors),
+        commands={key: _guarded(control) for key, control in commands.items()},
+    )
+
+
+def about_cluster(number: int) -> list[Block]:
+    """Return what the master holds about one cluster."""
+    # fmt: off
+    return [
+        Block("alarms", HOLDING, 0x1081, 21, Pace.SUMMARY, borrowed=True, rows=[
+            Alarm(LINK_LOST, CRITICAL, 0x1082, number - 1),
+            *bits(0x1082 + number, PROTECTION, JOIN_BLOCKERS),
+        ]),
+        Block("use", HOLDING, 0x10C3, 6, Pace.DETAIL, borrowed=True, rows=[
+            Point("in_use", 0x10C3 + number, options={1: True, 2: False},
+                  control=_guarded(Control(access=Access.CONTROL, single=True))),
+        ]),
+    ]
+    # fmt: on
