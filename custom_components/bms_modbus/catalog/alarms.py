@@ -1,0 +1,209 @@
+"""The kinds of alarm, and the keys that are made from them."""
+
+from ..bms.alarms import Severity
+from .entry import (
+    AMPS,
+    CELL_VOLTS,
+    CELSIUS,
+    CELSIUS_APART,
+    FLAG,
+    OHMS_PER_VOLT,
+    PERCENT,
+    VOLTS,
+    Entry,
+    Kind,
+    detail,
+    enum,
+    setting,
+    words,
+)
+
+# Kinds that are raised by a threshold, with the threshold's quantity.
+MEASURED = {
+    "cell_overvoltage": CELL_VOLTS("Cell overvoltage"),
+    "cell_undervoltage": CELL_VOLTS("Cell undervoltage"),
+    "cell_voltage_spread": CELL_VOLTS("Cell voltage spread"),
+    "overvoltage": VOLTS("Battery overvoltage"),
+    "undervoltage": VOLTS("Battery undervoltage"),
+    "voltage_spread": VOLTS("Voltage difference"),
+    "charge_overcurrent": AMPS("Charge overcurrent", precision=1),
+    "discharge_overcurrent": AMPS("Discharge overcurrent", precision=1),
+    "charge_overtemperature": CELSIUS("Too hot to charge"),
+    "charge_undertemperature": CELSIUS("Too cold to charge"),
+    "discharge_overtemperature": CELSIUS("Too hot to discharge"),
+    "discharge_undertemperature": CELSIUS("Too cold to discharge"),
+    "cell_overtemperature": CELSIUS("Cell too hot"),
+    "cell_undertemperature": CELSIUS("Cell too cold"),
+    "cell_temperature_spread": CELSIUS_APART("Cell temperature spread"),
+    "ambient_overtemperature": CELSIUS("Surroundings too hot"),
+    "ambient_undertemperature": CELSIUS("Surroundings too cold"),
+    "mosfet_overtemperature": CELSIUS("Power switch too hot"),
+    "terminal_overtemperature": CELSIUS("Terminal too hot"),
+    "soc_low": PERCENT("Low charge", precision=1),
+    "soh_low": PERCENT("Poor health"),
+    "insulation_low": OHMS_PER_VOLT("Poor insulation"),
+}
+
+_BATTERY = {
+    "overcurrent": "Overcurrent",
+    "short_circuit": "Short circuit",
+    "reverse_connection": "Reversed connection",
+    "soc_high": "High charge",
+    "soh_high": "Implausibly high health",
+    "module_overvoltage": "Module overvoltage",
+    "module_undervoltage": "Module undervoltage",
+    "module_overtemperature": "Module too hot",
+    "module_undertemperature": "Module too cold",
+    "fire": "Fire",
+    "tilt": "Tilted",
+    "current_uncalibrated": "Current sensor not calibrated",
+    "cell_fault": "Cell failure",
+    "voltage_sensor_fault": "Voltage sensor fault",
+    "voltage_wire_fault": "Voltage sensing wire broken",
+    "temperature_sensor_fault": "Temperature sensor fault",
+    "temperature_wire_fault": "Temperature sensing wire broken",
+    "terminal_sensor_fault": "Terminal temperature sensor fault",
+    "measurement_chip_fault": "Measurement chip fault",
+    "charge_fet_fault": "Charge FET fault",
+    "discharge_fet_fault": "Discharge FET fault",
+    "contactor_open_fault": "Contactor opened abnormally",
+    "contactor_close_fault": "Contactor closed abnormally",
+    "button_fault": "Button fault",
+    "balancer_fault": "Balancer fault",
+    "power_cable_fault": "Module power cable fault",
+    "memory_fault": "Memory fault",
+    "module_fault": "Module hardware fault",
+    "module_start_fault": "Module failed to start",
+    "bms_warning": "BMS reports a warning",
+    "bms_fault": "BMS reports a fault",
+    "link_lost": "Link lost",
+    "master_link": "Link to the master lost",
+    "cluster_link": "Link to a cluster lost",
+    "string_link": "Link to a string lost",
+    "module_link": "Link to a module lost",
+    "temperature_board_link": "Link to a temperature board lost",
+    "internal_link": "Link inside a module lost",
+    "pcs_link": "Link to the inverter lost",
+    "pcs_control": "Inverter control failed",
+    "ems_link": "Link to the energy manager lost",
+    "join_voltage_gap": "Cannot join, voltage gap over 50 V",
+    "join_circulating_current": "Cannot join, circulating current over 4 A",
+    "join_hardware_fault": "Cannot join, hardware fault",
+    "join_master_link": "Cannot join, no link to the master",
+    "join_pcs_control": "Cannot join, inverter control failed",
+    "join_critical_alarm": "Cannot join, critical alarm",
+}
+
+_SITE = {
+    "emergency_stop": "Emergency stop",
+    "fire_system_fault": "Fire system fault",
+    "flood": "Flooding",
+    "door": "Door access fault",
+    "flammable_gas": "Methane or propane high",
+    "hydrogen": "Hydrogen high",
+    "hydrogen_detector_link": "Link to the hydrogen detector lost",
+    "surge_protector": "Surge protector tripped",
+    "auxiliary_power_loss": "Auxiliary power lost",
+    "auxiliary_power_loss_live": "Auxiliary power lost with the battery live",
+    "auxiliary_voltage_live": "Auxiliary voltage abnormal with the battery live",
+    "ac_meter_link": "Link to the AC meter lost",
+    "dc_meter_link": "Link to the DC meter lost",
+    "ups_fault": "UPS fault",
+    "ups_mains": "UPS mains abnormal",
+    "ups_low": "UPS charge low",
+    "ups_low_live": "UPS charge low with the battery live",
+    "ups_link": "Link to the UPS lost",
+    "ups_link_live": "Link to the UPS lost with the battery live",
+    "ipc_link": "Link to the site computer lost",
+    "ipc_link_live": "Link to the site computer lost with the battery live",
+    "sbms_link": "Link to the BMS lost",
+    "sbms_link_live": "Link to the BMS lost with the battery live",
+    "battery_link": "Link to the BMS or the PLC lost",
+    "mapping_fault": "Modbus mapping error",
+    "forwarding_fault": "Command forwarding error",
+    "log_fault": "Log could not be written",
+    "ems_heartbeat": "Energy manager heartbeat missing",
+    "shutdown_demanded": "Shutdown demanded",
+    **{f"rack_{n}_coolant_level": f"Rack {n} coolant level abnormal" for n in range(1, 10)},
+}
+_CLIMATE = {
+    "overtemperature": "too hot",
+    "undertemperature": "too cold",
+    "high_humidity": "too humid",
+    "link": "link lost",
+}
+_AIR_CONDITIONER = _CLIMATE | {
+    "fault": "fault",
+    "link_live": "link lost with the battery live",
+    "indoor_fan": "indoor fan fault",
+    "outdoor_fan": "outdoor fan fault",
+    "compressor": "compressor fault",
+    "high_pressure": "high pressure",
+    "frequent_high_pressure": "repeated high pressure",
+    "overvoltage": "mains overvoltage",
+    "undervoltage": "mains undervoltage",
+    "evaporator_frozen": "evaporator frozen",
+    "return_sensor": "return air sensor fault",
+    "evaporator_sensor": "evaporator sensor fault",
+    "condenser_sensor": "condenser sensor fault",
+    "ambient_sensor": "ambient sensor fault",
+    "humidity_sensor": "humidity sensor fault",
+    "exhaust_sensor": "exhaust sensor fault",
+    "exhaust_overtemperature": "exhaust too hot",
+    "exhaust_locked": "locked out by exhaust temperature",
+}
+
+KINDS: dict[str, str] = {
+    **{kind: quantity.name for kind, quantity in MEASURED.items()},
+    **_BATTERY,
+    **_SITE,
+    **{
+        f"{device}_{letter}_{fault}": f"{name} {letter.upper()} {text}"
+        for device, name, faults in (
+            ("climate", "Climate sensor", _CLIMATE),
+            ("air_conditioner", "Air conditioner", _AIR_CONDITIONER),
+        )
+        for letter in "ab"
+        for fault, text in faults.items()
+    },
+}
+ACTIONS = words(
+    "stop_charging",
+    "stop_discharging",
+    none="Nothing",
+    stop_both="Stop charging and discharging",
+    stop_present_direction="Stop charging or discharging, whichever caused it",
+    open_relay="Open the relay",
+    lock_out="Lock out until reset",
+)
+SEVERITIES = words(*Severity)
+CHANGES = words("raised", "escalated", "eased", "cleared")
+_COMMON = ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage", "soc_low")
+
+
+def _is_common(kind: str, severity: Severity, part: str) -> bool:
+    if kind.startswith("cell_") and kind in _COMMON:
+        return severity is not Severity.CRITICAL
+    every_day = kind in _COMMON or kind.startswith(("charge_", "discharge_"))
+    return every_day and severity is Severity.PROTECTION and part == "threshold"
+
+
+def alarm_entry(name: str) -> Entry:
+    """Return the problem sensor of a kind of alarm."""
+    return detail(FLAG(f"Alarm: {name}", device_class="problem"))
+
+
+ALARMS = {
+    "alarm_level": enum("Alarm level", {"ok": "OK"} | SEVERITIES, "mdi:shield-alert-outline"),
+    "problem": FLAG("Problem", device_class="problem"),
+    "alarm_event": Entry("Alarm", kind=Kind.EVENT, states=CHANGES, icon="mdi:alarm-light-outline"),
+    **{f"alarm_{kind}": alarm_entry(name) for kind, name in KINDS.items()},
+    **{
+        f"{kind}_{severity}_{part}": setting(
+            quantity, f"{quantity.name}: {severity} {verb}", common=_is_common(kind, severity, part)
+        )
+        for kind, quantity in MEASURED.items()
+        for severity in Severity
+        for part, verb in (("threshold", "at"), ("recovery", "ends at"))
+    },
+}
