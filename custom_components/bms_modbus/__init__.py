@@ -1,0 +1,107 @@
+"""BMS Modbus: monitor and safely control battery management systems."""
+
+from contextlib import AsyncExitStack
+from pathlib import Path
+
+from homeassistant.components.frontend import add_extra_js_url
+from homeassistant.components.http.server import StaticPathConfig
+from homeassistant.config_entries import ConfigEntryState
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import ConfigEntryNotReady
+from homeassistant.helpers import config_validation as cv, device_registry as dr
+from homeassistant.helpers.typing import ConfigType
+from homeassistant.loader import async_get_integration
+
+from . import websocket
+from .bms.link import LinkError
+from .bms.system import System
+from .bms.vendors import VENDORS
+from .connection import address_of, async_link, make_config
+from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
+from .issues import async_withdraw
+from .relink import async_adopt_pending
+from .runtime import BmsConfigEntry, Runtime
+from .services import async_setup_services
+from .storage import Memory
+
+CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
+PLATFORMS = [
+    Platform.BINARY_SENSOR,
+    Platform.BUTTON,
+    Platform.EVENT,
+    Platform.NUMBER,
+    Platform.SELECT,
+    Platform.SENSOR,
+    Platform.SWITCH,
+]
+FRONTEND_URL = f"/{DOMAIN}/frontend"
+
+
+async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
+    """Register the actions and the card."""
+    async_setup_services(hass)
+    websocket.async_setup(hass)
+    folder = str(Path(__file__).parent / "frontend")
+    await hass.http.async_register_static_paths([StaticPathConfig(FRONTEND_URL, folder, False)])
+    if "frontend" in hass.config.components:
+        version = (await async_get_integration(hass, DOMAIN)).version
+        add_extra_js_url(hass, f"{FRONTEND_URL}/bms-modbus-card.js?v={version}")
+    return True
+
+
+async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
+    """Start reading the devices that set-up found."""
+    await async_adopt_pending(hass, entry)
+    memory = Memory(hass, entry.entry_id)
+    await memory.async_load()
+    config = make_config(entry.data, entry.options)
+    async with AsyncExitStack() as stack:
+        try:
+            link = await stack.enter_async_context(
+                async_link(hass, entry.data, entry.options, entry)
+            )
+            vendor = VENDORS[entry.data[CONF_VENDOR]]
+            system = System(entry.title, vendor, link, config, entry.data[CONF_LAYOUT])
+            runtime = entry.runtime_data = Runtime(hass, entry, system, memory)
+            stack.push_async_callback(runtime.async_stop)
+            await runtime.async_connect()
+        except LinkError as error:
+            raise ConfigEntryNotReady(
+                translation_domain=DOMAIN,
+                translation_key="not_ready",
+                translation_placeholders={"address": address_of(entry.data), "error": str(error)},
+            ) from error
+        await hass.config_entries.async_forward_entry_setups(entry, PLATFORMS)
+        runtime.async_started()
+        runtime.resources = stack.pop_all()
+    return True
+
+
+async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
+    """Stop reading, and let go of the port."""
+    await entry.runtime_data.resources.aclose()
+    async_withdraw(hass, entry)
+    return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
+
+
+async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None:
+    """Delete what the entry stored."""
+    async_withdraw(hass, entry)
+    await Memory(hass, entry.entry_id).async_remove()
+
+
+async def async_remove_config_entry_device(
+    hass: HomeAssistant, entry: BmsConfigEntry, registered: dr.AnyDeviceEntry
+) -> bool:
+    """Let a silent pack, cluster or string be removed, so that totals stop waiting for it."""
+    if entry.state is not ConfigEntryState.LOADED:
+        return False
+    coordinators = entry.runtime_data.coordinators.values()
+    device = next(c.device for c in coordinators if c.device_id == registered.id)
+    if device.online or device.parent is None:
+        return False
+    layout = {key: part for key, part in entry.data[CONF_LAYOUT].items() if key != device.id}
+    hass.config_entries.async_update_entry(entry, data={**entry.data, CONF_LAYOUT: layout})
+    hass.config_entries.async_schedule_reload(entry.entry_id)
+    return True

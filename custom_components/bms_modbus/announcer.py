@@ -1,0 +1,89 @@
+"""Firing a device's events: alarms, going silent, and settings changed from outside."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from homeassistant.core import callback
+
+from .bms.alarms import Active, changes
+from .bms.backup import setting_keys
+from .bms.device import Device
+from .catalog import alarm_name, describe
+from .const import EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+
+if TYPE_CHECKING:
+    from .coordinator import BmsCoordinator
+
+
+def alarm_data(device: Device, alarm: Active) -> dict[str, Any]:
+    """Return an alarm as events, attributes and the card give it."""
+    return {
+        "kind": alarm.kind,
+        "name": alarm_name(device, alarm.kind),
+        "severity": alarm.severity.value,
+        "cells": list(alarm.cells),
+        "action": alarm.action,
+    }
+
+
+class Announcer:
+    """Compares with what was last announced, which is stored, and not with the last poll."""
+
+    def __init__(self, coordinator: BmsCoordinator) -> None:
+        """Stay quiet until started."""
+        self._coordinator = coordinator
+        self._device = device = coordinator.device
+        self._memory = coordinator.runtime.memory
+        self._announced = self._memory.alarms.setdefault(device.id, {})
+        self._setting_keys = frozenset(setting_keys(device, own=False))
+        self._started = False
+        self._online: bool | None = None
+        self.settings: dict[str, Any] = {}
+        self.on_alarm: Callable[[str, dict[str, Any]], None] | None = None
+
+    @callback
+    def async_start(self) -> None:
+        """Begin, with whatever happened while nobody was listening."""
+        self._started = True
+        self.async_take(set(self._device.values))
+
+    @callback
+    def async_take(self, changed: set[str]) -> None:
+        """Announce what these changes mean."""
+        if not self._started:
+            return
+        if (online := self._device.online) != bool(self._online):
+            if self._online is not None:
+                self._fire(EVENT_CONNECTION, {"type": "restored" if online else "lost"})
+            self._online = online
+        if any(key.startswith("alarm_") for key in changed):
+            self._announce_alarms()
+        for key in changed & self._setting_keys:
+            self._announce_setting(key)
+
+    def _announce_alarms(self) -> None:
+        device = self._device
+        keys = {kind: f"alarm_{kind}" for kind in device.kinds}
+        read = {kind: device.values[key] for kind, key in keys.items() if key in device.values}
+        for change in changes(self._announced, read):
+            data = alarm_data(device, change.alarm)
+            data["previous_severity"] = change.previous and change.previous.value
+            fired = self._fire(EVENT_ALARM, {"type": change.type, **data})
+            if self.on_alarm is not None:
+                self.on_alarm(change.type, {k: v for k, v in fired.items() if k != "type"})
+            self._memory.async_changed(urgent=True)
+
+    def _announce_setting(self, key: str) -> None:
+        device = self._device
+        if (value := device.values.get(key)) is None:
+            return
+        before, self.settings[key] = self.settings.get(key, value), value
+        if value != before and device.written.pop(key, None) != value:
+            data = {"key": key, "name": describe(device, key).name, "old": before, "new": value}
+            self._fire(EVENT_SETTING_CHANGED, data)
+
+    def _fire(self, event: str, data: dict[str, Any]) -> dict[str, Any]:
+        coordinator = self._coordinator
+        data = {"device_id": coordinator.device_id, "device": coordinator.device_name, **data}
+        coordinator.hass.bus.async_fire(event, data)
+        return data

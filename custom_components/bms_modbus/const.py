@@ -1,0 +1,35 @@
+"""Names that are stored or that automations use."""
+
+DOMAIN = "bms_modbus"
+
+# Entry data, beside `device`, `host`, `port` and `name`
+CONF_VENDOR = "vendor"
+CONF_TRANSPORT = "transport"
+CONF_BAUDRATE = "baudrate"
+CONF_PARITY = "parity"
+CONF_STOPBITS = "stopbits"
+CONF_UNIT_ID = "unit_id"
+CONF_LISTEN_ONLY = "listen_only"
+CONF_LAYOUT = "layout"
+CONF_PENDING = "pending"
+
+SERIAL, TCP, RTU_OVER_TCP = TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
+
+# Entry options, beside those a vendor declares. Times are in seconds.
+CONF_ACCESS = "access"
+CONF_TIMEOUT = "timeout"
+CONF_GAP = "gap"
+CONF_CELL_ENTITIES = "cell_entities"
+INTERVALS = {
+    "alarm_interval": "alarms",
+    "reading_interval": "readings",
+    "cell_interval": "cells",
+    "settings_interval": "settings",
+}
+DEFAULT_TIMEOUT = 1.0
+
+EVENT_ALARM = f"{DOMAIN}_alarm"
+EVENT_CONNECTION = f"{DOMAIN}_connection"
+EVENT_SETTING_CHANGED = f"{DOMAIN}_setting_changed"
+
+SIGNAL_CHANGED = f"{DOMAIN}_changed_{{}}"

@@ -1,0 +1,114 @@
+"""One coordinator per device. The system pushes; only entities whose value changed are told."""
+
+from collections import ChainMap, defaultdict
+from collections.abc import Callable, Mapping
+import logging
+from typing import TYPE_CHECKING, Any, override
+
+from homeassistant.core import CALLBACK_TYPE, callback
+from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
+
+from .announcer import Announcer
+from .bms.controls import WriteError
+from .bms.device import MAIN, Device
+from .bms.energy import ENERGY_KEYS, Totals
+from .const import DOMAIN
+from .errors import write_error
+
+if TYPE_CHECKING:
+    from .runtime import Runtime
+
+_LOGGER = logging.getLogger(__name__)
+
+SHORTEST_GAP = 120  # seconds without a reading across which power is still integrated
+
+
+class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
+    """`data` is the device's values, with the energy totals in place of its raw counters."""
+
+    def __init__(self, runtime: Runtime, device: Device) -> None:
+        """Register the device."""
+        entry = runtime.entry
+        self.identity = str(entry.unique_id) + ("" if device.id == MAIN else f"_{device.id}")
+        super().__init__(runtime.hass, _LOGGER, config_entry=entry, name=self.identity)
+        self.runtime = runtime
+        self.device = device
+        self.data = {}
+        self._by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
+        self._totals: Totals | None = None
+        if any(key in device.keys for key in ENERGY_KEYS):
+            gap = max(SHORTEST_GAP, 3 * runtime.system.config.intervals.readings)
+            self._totals = Totals(runtime.memory.meters.get(device.id, {}), device.points, gap)
+            runtime.memory.meters[device.id] = self._totals.meters
+        self.device_id = self._register()
+        self.announcer = Announcer(self)
+
+    @property
+    def device_name(self) -> str:
+        """The name the user sees."""
+        registered = dr.async_get(self.hass).async_get(self.device_id)
+        return (registered and (registered.name_by_user or registered.name)) or self.identity
+
+    @property
+    def family(self) -> list[BmsCoordinator]:
+        """This coordinator and those of its device's children."""
+        return [self, *(self.runtime.coordinators[child.id] for child in self.device.children)]
+
+    def _register(self) -> str:
+        device, runtime = self.device, self.runtime
+        parent = device.parent and runtime.coordinators[device.parent.id]
+        numbered = "" if device.number is None else "_numbered"
+        info = dr.DeviceInfo(
+            identifiers={(DOMAIN, self.identity)},
+            manufacturer=runtime.system.vendor.manufacturer,
+            model=device.model or None,
+            serial_number=device.serial or None,
+            translation_key=f"{device.role}{numbered}",
+            translation_placeholders={"name": runtime.entry.data["name"], "n": str(device.number)},
+        )
+        if parent:
+            info["via_device_id"] = parent.device_id
+        registry = dr.async_get(self.hass)
+        return registry.async_get_or_create(config_entry_id=runtime.entry.entry_id, **info).id
+
+    @callback
+    @override
+    def async_add_listener(
+        self, update_callback: CALLBACK_TYPE, context: Any = None
+    ) -> Callable[[], None]:
+        """Listen to the key given as the context."""
+        listeners = self._by_key[context]
+        listeners.append(update_callback)
+        return lambda: listeners.remove(update_callback)
+
+    @callback
+    def async_take(self, changed: set[str], *, measured: bool) -> None:
+        """Pass on what changed."""
+        self.data = values = self.device.values
+        if (totals := self._totals) is not None:
+            moved = totals.update(values, measured=measured)
+            changed = changed.difference(ENERGY_KEYS) | moved
+            self.data = ChainMap(totals.values, values) if totals.values else values
+            if moved:
+                self.runtime.memory.async_changed()
+        for key in changed:
+            for listener in self._by_key.get(key, ()):
+                listener()
+        if "_firmware" in changed and (firmware := values.get("_firmware")):
+            dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
+        self.announcer.async_take(changed)
+
+    @override
+    async def _async_update_data(self) -> Mapping[str, Any]:
+        """Serve `homeassistant.update_entity`; the new values arrive as always."""
+        self.runtime.system.poller.refresh(self.device)
+        return self.data
+
+    async def async_write(self, key: str, value: Any = None, *, confirmed: bool = False) -> bool:
+        """Make a guarded write and return whether anything had to be sent."""
+        try:
+            writer = self.runtime.system.writer
+            return await writer.write(self.device, key, value, confirmed=confirmed)
+        except WriteError as error:
+            raise write_error(self.device, key, error) from error

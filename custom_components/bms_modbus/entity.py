@@ -1,0 +1,76 @@
+"""What every entity has in common."""
+
+from collections.abc import Callable
+from typing import Any, override
+
+from homeassistant.const import EntityCategory, Platform
+from homeassistant.core import callback
+from homeassistant.helpers.device_registry import DeviceInfo
+from homeassistant.helpers.entity import EntityDescription
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+from homeassistant.helpers.update_coordinator import CoordinatorEntity
+
+from .const import DOMAIN
+from .coordinator import BmsCoordinator
+from .offers import Offer
+from .runtime import BmsConfigEntry
+
+
+class BmsEntity(CoordinatorEntity[BmsCoordinator]):
+    """One key of one device."""
+
+    _attr_has_entity_name = True
+
+    def __init__(self, coordinator: BmsCoordinator, offer: Offer) -> None:
+        """Take everything from the catalog."""
+        super().__init__(coordinator, offer.key)
+        self.key = offer.key
+        self.entry = entry = offer.described.entry
+        self._attr_unique_id = f"{coordinator.identity}-{offer.key}"
+        self._attr_device_info = DeviceInfo(identifiers={(DOMAIN, coordinator.identity)})
+        if number := offer.described.number:
+            self._attr_translation_placeholders = {"n": number}
+        category = entry.category and EntityCategory(entry.category)
+        if category and offer.platform in (Platform.SENSOR, Platform.BINARY_SENSOR):
+            category = EntityCategory.DIAGNOSTIC
+        self.entity_description = self._describe(
+            key=offer.key,
+            name=offer.described.name,
+            translation_key=offer.described.family,
+            entity_category=category or None,
+            entity_registry_enabled_default=entry.enabled,
+        )
+
+    def _describe(self, **common: Any) -> EntityDescription:
+        """Return the platform's description, with these fields among its own."""
+        raise NotImplementedError
+
+    @property
+    def reading(self) -> Any:
+        """The device's value."""
+        return self.coordinator.data.get(self.key)
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self.key in self.coordinator.data
+
+
+@callback
+def async_setup_platform(
+    entry: BmsConfigEntry,
+    async_add_entities: AddConfigEntryEntitiesCallback,
+    platform: Platform,
+    make: Callable[[BmsCoordinator, Offer], BmsEntity],
+) -> None:
+    """Add a platform's entities for each device, now and when one appears."""
+    runtime = entry.runtime_data
+
+    def add(coordinator: BmsCoordinator) -> None:
+        offers = runtime.offers[coordinator.device.id]
+        if entities := [make(coordinator, o) for o in offers if o.platform is platform]:
+            async_add_entities(entities)
+
+    runtime.adders.append(add)
+    for coordinator in runtime.coordinators.values():
+        add(coordinator)

@@ -1,0 +1,78 @@
+"""What to make of the devices that were found: telling them apart, and showing them."""
+
+from collections.abc import Iterable
+import re
+import secrets
+
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+
+from ..bms.device import Device
+from ..bms.vendor import Layout
+from ..const import CONF_LAYOUT, CONF_VENDOR
+from .probe import Found
+
+ROLES = {"ipc": "site computer", "fire": "fire system"}
+SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
+FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
+
+
+def as_text(text: str) -> str:
+    """Keep a device's own words from being read as Markdown or HTML."""
+    return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", text)
+
+
+def overview(devices: Iterable[Device]) -> str:
+    """Return a Markdown list of the devices."""
+    lines = []
+    for device in devices:
+        name = f"{ROLES.get(device.role, device.role)} {device.number or ''}".strip().capitalize()
+        facts = [as_text(text) for text in (device.model, device.serial) if text]
+        if device.blocks and (device.parent is None or device.role == "pack"):
+            facts.append(f"unit {device.unit}")
+        if cells := device.points.get("cell_voltages"):
+            facts.append(f"{cells.count} cells")
+        values = device.values
+        facts += [form.format(values[key]) for key, form in SHOWN if values.get(key) is not None]
+        lines.append(f"- **{name}**{': ' if facts else ''}{', '.join(facts)}")
+    return "\n".join(lines)
+
+
+def identity_for(found: Found, taken: Iterable[str | None]) -> str:
+    """Return the entry's identity: the serial of a lone device, or else a random one."""
+    root, vendor = found.devices[0], found.data[CONF_VENDOR]
+    serial = re.sub(r"[^A-Za-z0-9]", "", root.serial or "")
+    if serial and f"{vendor}_{serial}" not in taken:
+        return f"{vendor}_{serial}"
+    return f"{vendor}_{secrets.token_hex(6)}"
+
+
+def same_serial(found: Found, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
+    """Return an entry that may have one of these devices already, by another route."""
+    for entry in entries:
+        for key, part in entry.data[CONF_LAYOUT].items():
+            for device in found.devices:
+                if (
+                    device.serial
+                    and device.serial == part.get("serial")
+                    and not _differs(entry, key, device)
+                ):
+                    return entry
+    return None
+
+
+def _differs(entry: ConfigEntry, key: str, device: Device) -> bool:
+    """Boards do leave the factory with equal serials; their past tells them apart."""
+    if entry.state is not ConfigEntryState.LOADED:
+        return False
+    theirs, ours = entry.runtime_data.system.devices[key].values, device.values
+    return any(
+        name in theirs and name in ours and theirs[name] != ours[name] for name in FINGERPRINT
+    )
+
+
+def replaces_a_device(known: Layout, found: Layout) -> bool:
+    """Whether a device with another serial would take over a known one's history."""
+    return any(
+        part.get("serial") and key in found and found[key].get("serial") != part["serial"]
+        for key, part in known.items()
+    )

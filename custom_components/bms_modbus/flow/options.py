@@ -1,0 +1,107 @@
+"""The options form."""
+
+from typing import Any
+
+from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
+from homeassistant.helpers.entity_platform import MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
+from homeassistant.helpers.selector import (
+    BooleanSelector,
+    SelectOptionDict,
+    SelectSelector,
+    SelectSelectorConfig,
+)
+import probatio as vol
+
+from ..bms.config import Access
+from ..bms.device import Device
+from ..bms.system import build
+from ..bms.vendors import VENDORS
+from ..connection import make_config
+from ..const import (
+    CONF_ACCESS,
+    CONF_CELL_ENTITIES,
+    CONF_GAP,
+    CONF_LAYOUT,
+    CONF_TIMEOUT,
+    CONF_VENDOR,
+    DEFAULT_TIMEOUT,
+    INTERVALS,
+)
+from ..offers import offers
+from .fields import box, pick
+
+LONGEST = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
+
+
+class BmsOptionsFlow(OptionsFlowWithReload):
+    """Access, paces, timing, and the vendor's overrides."""
+
+    async def async_step_init(self, user_input: dict[str, Any] | None = None) -> ConfigFlowResult:
+        """Take the options, unless they make more entities than Home Assistant allows."""
+        errors, count = {}, 0
+        if user_input is not None:
+            for option in VENDORS[self.config_entry.data[CONF_VENDOR]].options:
+                if option.limits and option.key in user_input:
+                    user_input[option.key] = int(user_input[option.key])
+            config = make_config(self.config_entry.data, user_input)
+            count = sum(
+                offer.described.entry.enabled
+                for device in self._devices(user_input)
+                for offer in offers(device, config)
+            )
+            if count <= MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY:
+                return self.async_create_entry(data=user_input)
+            errors["base"] = "too_many_entities"
+        return self.async_show_form(
+            step_id="init",
+            data_schema=self.add_suggested_values_to_schema(
+                self._schema(), user_input or self.config_entry.options
+            ),
+            errors=errors,
+            description_placeholders={
+                "count": str(count),
+                "limit": str(MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY),
+            },
+        )
+
+    def _devices(self, options: dict[str, Any]) -> list[Device]:
+        data = self.config_entry.data
+        return build(VENDORS[data[CONF_VENDOR]], make_config(data, options), data[CONF_LAYOUT])
+
+    def _schema(self) -> vol.Schema:
+        options = self.config_entry.options
+        vendor = VENDORS[self.config_entry.data[CONF_VENDOR]]
+        config = make_config(self.config_entry.data, options)
+        fields: dict[Any, Any] = {}
+
+        def add(key: str, default: Any, selector: Any) -> None:
+            fields[vol.Required(key, default=options.get(key, default))] = selector
+
+        if not config.listen_only:
+            add(CONF_ACCESS, Access.MONITOR.value, pick(Access, CONF_ACCESS))
+            add(CONF_TIMEOUT, DEFAULT_TIMEOUT, box(0.05, 30, "s"))
+            add(CONF_GAP, vendor.gap, box(0, 5, "s"))
+        for key, name in INTERVALS.items():
+            if not config.listen_only or name in ("alarms", "readings"):
+                add(key, getattr(config.intervals, name), box(0.05, LONGEST[name], "s"))
+        for option in vendor.options:
+            if option.limits:
+                fields[vol.Optional(option.key)] = box(*option.limits)
+            else:
+                add(
+                    option.key,
+                    option.default,
+                    pick(option.choices, option.key) if option.choices else BooleanSelector(),
+                )
+        if large := [d for d in self._devices({}) if d.elements and not d.cell_entities]:
+            choices = [
+                SelectOptionDict(
+                    value=d.id, label=f"{d.role} {d.number or ''}".strip().capitalize()
+                )
+                for d in large
+            ]
+            chosen = [d.id for d in large if d.id in options.get(CONF_CELL_ENTITIES, ())]
+            fields[vol.Optional(CONF_CELL_ENTITIES, default=chosen)] = SelectSelector(
+                SelectSelectorConfig(options=choices, multiple=True)
+            )
+        return vol.Schema(fields)

@@ -1,0 +1,52 @@
+"""Our events as lines of the logbook."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from homeassistant.core import Event, HomeAssistant, callback
+
+from .const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+
+ALARM_LINES = {
+    "raised": "raised {name} ({severity})",
+    "escalated": "escalated {name} to {severity}",
+    "eased": "eased {name} to {severity}",
+    "cleared": "cleared {name}",
+}
+
+
+def _alarm(data: Mapping[str, Any]) -> str:
+    line = ALARM_LINES[data["type"]].format(name=f"“{data['name']}”", severity=data["severity"])
+    if not (cells := data["cells"]) or data["type"] == "cleared":
+        return line
+    noun = "probe" if "temperature" in data["kind"] else "cell"
+    return f"{line} at {noun}{'s' if len(cells) > 1 else ''} {', '.join(map(str, cells))}"
+
+
+def _connection(data: Mapping[str, Any]) -> str:
+    return "stopped answering" if data["type"] == "lost" else "is answering again"
+
+
+def _setting(data: Mapping[str, Any]) -> str:
+    return (
+        f"had “{data['name']}” changed from {data['old']} to {data['new']} outside Home Assistant"
+    )
+
+
+@callback
+def async_describe_events(
+    hass: HomeAssistant,
+    async_describe_event: Callable[[str, str, Callable[[Event], dict[str, str]]], None],
+) -> None:
+    """Describe each event."""
+
+    def register(event_type: str, message: Callable[[Mapping[str, Any]], str]) -> None:
+        async_describe_event(
+            DOMAIN,
+            event_type,
+            lambda event: {"name": event.data["device"], "message": message(event.data)},
+        )
+
+    register(EVENT_ALARM, _alarm)
+    register(EVENT_CONNECTION, _connection)
+    register(EVENT_SETTING_CHANGED, _setting)

@@ -1,0 +1,51 @@
+"""Which entity each of a device's keys becomes, given what the entry may write."""
+
+from typing import NamedTuple
+
+from homeassistant.const import Platform
+
+from .bms.config import Config
+from .bms.device import Device
+from .catalog import Described, Kind, describe
+
+WRITABLE = {
+    Kind.SWITCH: Platform.SWITCH,
+    Kind.SETTING: Platform.NUMBER,
+    Kind.CHOICE: Platform.SELECT,
+    Kind.BUTTON: Platform.BUTTON,
+}
+READ_ONLY = {
+    Kind.READING: Platform.SENSOR,
+    Kind.SETTING: Platform.SENSOR,
+    Kind.CHOICE: Platform.SENSOR,
+    Kind.FLAG: Platform.BINARY_SENSOR,
+    Kind.SWITCH: Platform.BINARY_SENSOR,
+    Kind.EVENT: Platform.EVENT,
+}
+
+
+class Offer(NamedTuple):
+    """One entity."""
+
+    platform: Platform
+    key: str
+    described: Described
+
+
+def offers(device: Device, config: Config) -> list[Offer]:
+    """Return the device's entities. What needs confirming is an action, never an entity."""
+    commands = [key for key, control in device.commands.items() if not control.confirm]
+    found = []
+    for key in dict.fromkeys([*device.keys, *commands, *(["alarm_event"] if device.kinds else [])]):
+        described, control = describe(device, key), device.controls.get(key)
+        kind = described.entry.kind
+        writable = (
+            control is not None
+            and not config.listen_only
+            and config.access.allows(control.access)
+            and not control.confirm
+            and not (control.risky and kind is Kind.SWITCH)
+        )
+        if platform := (WRITABLE.get(kind) if writable else None) or READ_ONLY.get(kind):
+            found.append(Offer(platform, key, described))
+    return found

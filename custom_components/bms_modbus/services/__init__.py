@@ -1,0 +1,21 @@
+"""The integration's actions."""
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.service import async_register_admin_service
+
+from ..const import DOMAIN
+from . import admin, reading, settings
+
+
+@callback
+def async_setup_services(hass: HomeAssistant) -> None:
+    """Register every action; those that write are for admins only."""
+    for action in (*reading.ACTIONS, *settings.ACTIONS, *admin.ACTIONS):
+        if action.admin:
+            async_register_admin_service(
+                hass, DOMAIN, action.name, action.run, action.schema, action.response
+            )
+        else:
+            hass.services.async_register(
+                DOMAIN, action.name, action.run, action.schema, action.response
+            )

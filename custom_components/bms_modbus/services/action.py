@@ -1,0 +1,50 @@
+"""What the actions have in common: each is aimed at one device."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from homeassistant.const import ATTR_DEVICE_ID
+from homeassistant.core import HomeAssistant, ServiceCall, ServiceResponse, SupportsResponse
+from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers.service import async_get_device_and_config_entry
+import probatio as vol
+
+from ..const import DOMAIN
+from ..coordinator import BmsCoordinator
+from ..errors import invalid
+from ..lookup import find
+
+type Fields = Mapping[str, Any]
+
+CONFIRM = {vol.Optional("confirm", default=False): cv.boolean}
+DEVICE = vol.All(cv.ensure_list, vol.Length(min=1, max=1), [cv.string], lambda ids: ids[0])
+
+
+def coordinator_of(hass: HomeAssistant, device_id: str) -> BmsCoordinator:
+    """Return the device's coordinator, or raise why there is none."""
+    async_get_device_and_config_entry(hass, DOMAIN, device_id)
+    if (coordinator := find(hass, device_id)) is None:
+        raise invalid("not_supported")
+    return coordinator
+
+
+@dataclass(frozen=True)
+class Action:
+    """One action."""
+
+    name: str
+    handler: Callable[[BmsCoordinator, Fields], Awaitable[dict[str, Any] | None]]
+    fields: Mapping[Any, Any] = field(default_factory=dict)
+    response: SupportsResponse = SupportsResponse.NONE
+    admin: bool = False
+
+    @property
+    def schema(self) -> vol.Schema:
+        """The device, and the action's own fields."""
+        return vol.Schema({vol.Required(ATTR_DEVICE_ID): DEVICE, **self.fields})
+
+    async def run(self, call: ServiceCall) -> ServiceResponse:
+        """Handle a call."""
+        result = await self.handler(coordinator_of(call.hass, call.data[ATTR_DEVICE_ID]), call.data)
+        return result if call.return_response else None

@@ -1,0 +1,150 @@
+"""Actions that can strand or de-calibrate a battery. Each needs an admin and `confirm: true`."""
+
+from contextlib import suppress
+import json
+from typing import Any
+
+from homeassistant.components import persistent_notification
+from homeassistant.core import SupportsResponse
+from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers import config_validation as cv
+import probatio as vol
+
+from ..bms.checks import check_permitted, choices
+from ..bms.controls import WriteError
+from ..bms.link import NoReplyError, RefusedError
+from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
+from ..coordinator import BmsCoordinator
+from ..errors import invalid, reading, write_error
+from ..relink import async_expect
+from .action import CONFIRM, Action, Fields
+from .settings import export_settings
+
+
+def _check(coordinator: BmsCoordinator, key: str, fields: Fields) -> None:
+    """Refuse before any preparation what the write itself would refuse."""
+    config, device = coordinator.runtime.system.config, coordinator.device
+    try:
+        check_permitted(config, device, key, None, confirmed=fields["confirm"])
+    except WriteError as error:
+        raise write_error(device, key, error) from error
+
+
+def _command(key: str) -> Action:
+    async def send(coordinator: BmsCoordinator, fields: Fields) -> None:
+        await coordinator.async_write(key, confirmed=fields["confirm"])
+
+    return Action(key, send, CONFIRM, admin=True)
+
+
+async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
+    """Hand over the settings, in a notification in case the call then fails, and reset them."""
+    _check(coordinator, "reset_parameters", fields)
+    backup = await export_settings(coordinator, {})
+    persistent_notification.async_create(
+        coordinator.hass,
+        f"To undo the reset, give `bms_modbus.restore_settings` this:\n\n    {json.dumps(backup)}",
+        title="Battery settings before the reset",
+    )
+    coordinator.announcer.settings.clear()
+    await coordinator.async_write("reset_parameters", confirmed=True)
+    with suppress(HomeAssistantError):
+        await export_settings(coordinator, {})
+    return backup
+
+
+async def calibrate(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Tell the BMS what a trusted meter reads."""
+    quantity = fields["quantity"]
+    value = None if quantity == "zero" else fields.get("value")
+    await coordinator.async_write(f"calibrate_{quantity}", value, confirmed=fields["confirm"])
+
+
+async def set_protection(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Turn a protection on or off."""
+    key = f"{fields['protection']}_enabled"
+    await coordinator.async_write(key, fields["enabled"], confirmed=fields["confirm"])
+
+
+async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Write any setting by its key, also one that is too risky to be an entity."""
+    device, key, value = coordinator.device, fields["key"], fields["value"]
+    if key not in device.points or key not in device.controls:
+        raise invalid("unknown_setting", key=key)
+    # The editor's text box gives text, whatever the setting takes.
+    with suppress(vol.Invalid, ValueError):
+        if set(allowed := choices(device, key) or ()) == {False, True}:
+            value = cv.boolean(value)
+        elif device.controls[key].limits and not isinstance(value, bool):
+            value = float(value)
+        elif not allowed or isinstance(allowed[0], str):
+            value = str(value)
+    await coordinator.async_write(key, value, confirmed=fields["confirm"])
+
+
+async def set_address(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Change the device's unit ID, to one that nothing else on the line has."""
+    _check(coordinator, "set_address", fields)
+    unit, device = fields[CONF_UNIT_ID], coordinator.device
+    if unit == device.unit:
+        return
+    block = device.blocks[0]
+    with reading(), suppress(NoReplyError):
+        with suppress(RefusedError):
+            await coordinator.runtime.system.link.read(unit, block.table, block.address, 1, tries=2)
+        raise invalid("address_taken", unit_id=unit)
+    await _move(coordinator, "set_address", CONF_UNIT_ID, unit)
+
+
+async def set_baudrate(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Change the device's speed, which we can follow only on a port of our own."""
+    _check(coordinator, "set_baudrate", fields)
+    data = coordinator.runtime.entry.data
+    if data[CONF_TRANSPORT] != SERIAL:
+        raise invalid("baudrate_needs_serial")
+    if fields[CONF_BAUDRATE] != data[CONF_BAUDRATE]:
+        await _move(coordinator, "set_baudrate", CONF_BAUDRATE, fields[CONF_BAUDRATE])
+
+
+async def _move(coordinator: BmsCoordinator, key: str, field: str, value: int) -> None:
+    entry = coordinator.runtime.entry
+    unanswered = None
+    try:
+        await coordinator.async_write(key, value, confirmed=True)
+    except HomeAssistantError as error:
+        # A device that moves at once may acknowledge where we are no longer listening.
+        if error.translation_key != "unanswered":
+            raise
+        unanswered = error
+    await async_expect(coordinator.hass, entry, {field: value})
+    if unanswered and entry.data[field] != value:
+        raise unanswered
+
+
+def _action(
+    handler: Any, fields: dict[Any, Any], response: SupportsResponse = SupportsResponse.NONE
+) -> Action:
+    return Action(handler.__name__, handler, fields | CONFIRM, response, admin=True)
+
+
+ACTIONS = (
+    _command("restart"),
+    _command("power_off"),
+    _action(reset_parameters, {}, SupportsResponse.OPTIONAL),
+    _action(
+        calibrate,
+        {
+            vol.Required("quantity"): vol.In(("zero", "current", "voltage")),
+            vol.Optional("value"): vol.Coerce(float),
+        },
+    ),
+    _action(
+        set_protection, {vol.Required("protection"): cv.string, vol.Required("enabled"): cv.boolean}
+    ),
+    _action(
+        change_setting,
+        {vol.Required("key"): cv.string, vol.Required("value"): vol.Any(bool, int, float, str)},
+    ),
+    _action(set_address, {vol.Required(CONF_UNIT_ID): vol.All(vol.Coerce(int), vol.Range(1, 247))}),
+    _action(set_baudrate, {vol.Required(CONF_BAUDRATE): vol.Coerce(int)}),
+)

@@ -1,0 +1,60 @@
+"""Actions that return what is too large to be a state."""
+
+from typing import Any
+
+from homeassistant.core import SupportsResponse
+import probatio as vol
+
+from ..coordinator import BmsCoordinator
+from ..errors import failed, invalid, reading
+from .action import Action, Fields
+
+ARRAYS = {
+    "voltages": "cell_voltages",
+    "temperatures": "cell_temperatures",
+    "socs": "cell_socs",
+    "sohs": "cell_sohs",
+    "pack_socs": "pack_socs",
+    "terminal_temperatures": "terminal_temperatures",
+}
+
+
+async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
+    """Return the cells. Those of a bank, rack or container follow one another, as in `parts`."""
+    members = [member for member in coordinator.family if member.device.elements]
+    if not members:
+        raise invalid("no_cells")
+    if not any(key in member.data for member in members for key in member.device.elements):
+        raise failed("cells_unavailable")
+    result: dict[str, Any] = {"voltages": [], "temperatures": []}
+    parts = []
+    for member in members:
+        part: dict[str, Any] = {"device_id": member.device_id, "name": member.device_name}
+        for name, key in ARRAYS.items():
+            if point := member.device.points.get(key):
+                result.setdefault(name, []).extend(member.data.get(key) or [None] * point.count)
+                part[name] = point.count
+        parts.append(part)
+    return result if members == [coordinator] else result | {"parts": parts}
+
+
+async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
+    """Return stored records. The device has one cursor, so calls take turns."""
+    system = coordinator.runtime.system
+    async with coordinator.runtime.history_lock:
+        with reading():
+            records = await system.vendor.history(system, coordinator.device, fields["limit"])
+    if records is None:
+        raise invalid("not_supported")
+    return {"records": records}
+
+
+ACTIONS = (
+    Action("get_cells", get_cells, response=SupportsResponse.ONLY),
+    Action(
+        "get_history",
+        get_history,
+        {vol.Optional("limit", default=20): vol.All(vol.Coerce(int), vol.Range(1, 1000))},
+        SupportsResponse.ONLY,
+    ),
+)

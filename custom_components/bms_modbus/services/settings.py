@@ -1,0 +1,127 @@
+"""Actions that export, compare and restore a device's settings."""
+
+from typing import Any
+
+from homeassistant.core import SupportsResponse
+from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers import config_validation as cv
+from homeassistant.util import dt as dt_util
+from homeassistant.util.json import json_loads
+import probatio as vol
+
+from ..bms.backup import UnrestorableError, plan_restore, read_settings, setting_keys
+from ..bms.checks import check_permitted
+from ..bms.controls import WriteError
+from ..coordinator import BmsCoordinator
+from ..errors import failed, invalid, reading, write_error
+from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
+
+BACKUP_VERSION = 1
+BACKUP = vol.Schema(
+    {
+        vol.Required("version"): int,
+        vol.Required("vendor"): str,
+        vol.Required("settings"): {str: vol.Any(bool, int, float, str)},
+    },
+    extra=vol.ALLOW_EXTRA,
+)
+SOURCE = {
+    vol.Exclusive("backup", "source"): vol.Any(dict, str),
+    vol.Exclusive("other_device_id", "source"): DEVICE,
+}
+
+
+async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
+    """Return the settings, freshly read."""
+    system, device = coordinator.runtime.system, coordinator.device
+    if not setting_keys(device):
+        raise invalid("listen_only" if system.config.listen_only else "no_settings")
+    with reading():
+        settings = await read_settings(system, device)
+    return {
+        "version": BACKUP_VERSION,
+        "vendor": system.vendor.key,
+        "model": device.model,
+        "device": coordinator.identity,
+        "exported_at": dt_util.now().isoformat(timespec="seconds"),
+        "settings": settings,
+    }
+
+
+async def _source(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
+    if "other_device_id" in fields:
+        return await export_settings(
+            coordinator_of(coordinator.hass, fields["other_device_id"]), {}
+        )
+    if (given := fields.get("backup")) is None:
+        raise invalid("no_source")
+    try:
+        backup: dict[str, Any] = BACKUP(json_loads(given) if isinstance(given, str) else given)
+    except (vol.Invalid, ValueError) as error:
+        raise invalid("bad_backup", error=error) from error
+    if backup["version"] != BACKUP_VERSION:
+        raise invalid("backup_version", version=backup["version"])
+    return backup
+
+
+async def compare_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
+    """Return the settings that differ, and those only one side has."""
+    other = (await _source(coordinator, fields))["settings"]
+    own = (await export_settings(coordinator, {}))["settings"]
+    return {
+        "differences": {
+            key: {"device": value, "other": other[key]}
+            for key, value in own.items()
+            if other.get(key, value) != value
+        },
+        "only_on_device": [key for key in own if key not in other],
+        "only_in_other": [key for key in other if key not in own],
+    }
+
+
+async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
+    """Plan a restore and, unless it is a dry run, make its writes until one fails."""
+    device, system = coordinator.device, coordinator.runtime.system
+    backup = await _source(coordinator, fields)
+    if backup["vendor"] != system.vendor.key:
+        raise invalid("backup_vendor", vendor=backup["vendor"])
+    await export_settings(coordinator, {})
+    keys = setting_keys(device, own=backup.get("device") == coordinator.identity)
+    wanted = {key: value for key, value in backup["settings"].items() if key in keys}
+    try:
+        steps = plan_restore(device, wanted)
+    except UnrestorableError as error:
+        raise write_error(device, error.key, error.error) from error
+    for step in () if fields["dry_run"] else steps:
+        try:
+            check_permitted(
+                system.config, device, step.key, step.after, confirmed=fields["confirm"]
+            )
+        except WriteError as error:
+            raise write_error(device, step.key, error) from error
+    for done, step in enumerate(() if fields["dry_run"] else steps):
+        try:
+            await coordinator.async_write(step.key, step.after, confirmed=fields["confirm"])
+        except HomeAssistantError as error:
+            changed = ", ".join(f"{s.key} ({s.before} → {s.after})" for s in steps[:done])
+            raise failed(
+                "restore_stopped", key=step.key, error=error, changed=changed or "nothing"
+            ) from error
+    return {
+        "dry_run": fields["dry_run"],
+        "changes": [{"key": s.key, "from": s.before, "to": s.after} for s in steps],
+        "skipped": [key for key in backup["settings"] if key not in wanted],
+    }
+
+
+ACTIONS = (
+    Action("export_settings", export_settings, response=SupportsResponse.ONLY),
+    Action("compare_settings", compare_settings, SOURCE, SupportsResponse.ONLY),
+    Action(
+        "restore_settings",
+        restore_settings,
+        {**SOURCE, vol.Optional("dry_run", default=True): cv.boolean, **CONFIRM},
+        SupportsResponse.OPTIONAL,
+        admin=True,
+    ),
+)

@@ -1,0 +1,41 @@
+"""Switches, whose state follows the device and not the command."""
+
+from typing import Any, override
+
+from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
+
+from .entity import BmsEntity, async_setup_platform
+from .runtime import BmsConfigEntry
+
+PARALLEL_UPDATES = 0  # the writer has its own queues
+
+
+async def async_setup_entry(
+    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
+) -> None:
+    """Add the entities."""
+    async_setup_platform(entry, async_add_entities, Platform.SWITCH, BmsSwitch)
+
+
+class BmsSwitch(BmsEntity, SwitchEntity):
+    """Something that is on or off."""
+
+    @override
+    def _describe(self, **common: Any) -> SwitchEntityDescription:
+        return SwitchEntityDescription(**common)
+
+    @property
+    @override
+    def is_on(self) -> bool | None:
+        return None if self.reading is None else bool(self.reading)
+
+    @override
+    async def async_turn_on(self, **kwargs: Any) -> None:
+        await self.coordinator.async_write(self.key, True)
+
+    @override
+    async def async_turn_off(self, **kwargs: Any) -> None:
+        await self.coordinator.async_write(self.key, False)

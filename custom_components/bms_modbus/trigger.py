@@ -1,0 +1,88 @@
+"""Triggers: alarm raised, alarm cleared, battery stopped answering."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, cast, override
+
+from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
+from homeassistant.helpers.trigger import Trigger, TriggerActionRunner, TriggerConfig
+from homeassistant.helpers.typing import ConfigType
+
+from .alarm_filter import ALARM_OPTIONS, matches, schema
+from .const import EVENT_ALARM, EVENT_CONNECTION
+from .lookup import targeted_devices
+
+
+class BatteryTrigger(Trigger):
+    """Fires on one of our events from a targeted device, with the event's data as variables."""
+
+    event = EVENT_ALARM
+    schema = schema(ALARM_OPTIONS)
+
+    @classmethod
+    @override
+    async def async_validate_config(cls, hass: HomeAssistant, config: ConfigType) -> ConfigType:
+        return cast("ConfigType", cls.schema(config))
+
+    def __init__(self, hass: HomeAssistant, config: TriggerConfig) -> None:
+        """Keep the target and the options."""
+        super().__init__(hass, config)
+        self._config = config
+        self.options = config.options or {}
+
+    @abstractmethod
+    def wants(self, data: Mapping[str, Any]) -> bool:
+        """Whether the event is one to fire on."""
+
+    @override
+    async def async_attach_runner(
+        self, run_action: TriggerActionRunner, did_not_trigger: Any = None
+    ) -> CALLBACK_TYPE:
+        @callback
+        def handle(event: Event) -> None:
+            data = event.data
+            if self.wants(data) and data["device_id"] in targeted_devices(
+                self._hass, self._config.target
+            ):
+                run_action(dict(data), f"{self._config.key} on {data['device']}", event.context)
+
+        return self._hass.bus.async_listen(self.event, handle)
+
+
+class AlarmRaised(BatteryTrigger):
+    """An alarm begins or gets worse."""
+
+    @override
+    def wants(self, data: Mapping[str, Any]) -> bool:
+        worse = data["type"] in ("raised", "escalated")
+        return worse and matches(self.options, data["kind"], data["severity"])
+
+
+class AlarmCleared(BatteryTrigger):
+    """An alarm ends, or eases to below the chosen severity."""
+
+    @override
+    def wants(self, data: Mapping[str, Any]) -> bool:
+        now = None if data["type"] == "cleared" else data["severity"]
+        was = matches(self.options, data["kind"], data["previous_severity"])
+        return was and not matches(self.options, data["kind"], now)
+
+
+class StoppedAnswering(BatteryTrigger):
+    """A device that was answering no longer does."""
+
+    event = EVENT_CONNECTION
+    schema = schema({})
+
+    @override
+    def wants(self, data: Mapping[str, Any]) -> bool:
+        return bool(data["type"] == "lost")
+
+
+async def async_get_triggers(hass: HomeAssistant) -> dict[str, type[Trigger]]:
+    """Return the triggers."""
+    return {
+        "alarm_raised": AlarmRaised,
+        "alarm_cleared": AlarmCleared,
+        "stopped_answering": StoppedAnswering,
+    }

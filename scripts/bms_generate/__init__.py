@@ -1,0 +1,14 @@
+"""The files that are made from the catalog. A test holds them up to date."""
+
+from pathlib import Path
+
+from .reference import entity_reference
+from .resources import resources
+
+ROOT = Path(__file__).parents[2]
+
+
+def generated() -> dict[Path, str]:
+    """Return each file's path and what it should hold."""
+    files = resources(ROOT / "custom_components" / "bms_modbus")
+    return files | {ROOT / "docs" / "entities.md": entity_reference()}

@@ -1,0 +1,74 @@
+"""Translations, icons and selector lists."""
+
+from collections import defaultdict
+import json
+from pathlib import Path
+from typing import Any
+
+from homeassistant.util.yaml import dump, load_yaml_dict
+
+from custom_components.bms_modbus.catalog import CATALOG, KINDS, Entry, Kind
+from custom_components.bms_modbus.catalog.alarms import ACTIONS, SEVERITIES
+from custom_components.bms_modbus.catalog.controls import PROTECTIONS
+from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
+
+LISTS = {"kind": KINDS, "protection": PROTECTIONS}
+CELLS = {"cells": {"name": "Cells"}}
+ALARM = {
+    **CELLS,
+    "severity": {"name": "Severity", "state": SEVERITIES},
+    "action": {"name": "What the BMS does", "state": ACTIONS},
+}
+ATTRIBUTES: dict[str, Any] = {
+    **{f"alarm_{kind}": ALARM for kind in KINDS},
+    "alarm_level": {"alarms": {"name": "Alarms"}},
+    "balancing": CELLS,
+    "outlying_cells": CELLS,
+}
+
+
+def _translation(key: str, entry: Entry) -> dict[str, Any]:
+    text: dict[str, Any] = {"name": entry.name}
+    if entry.kind is Kind.EVENT:
+        text["state_attributes"] = {"event_type": {"state": entry.states}}
+    elif entry.states:
+        text["state"] = entry.states
+    if attributes := ATTRIBUTES.get(key):
+        text["state_attributes"] = attributes
+    return text
+
+
+def _json(data: Any) -> str:
+    return json.dumps(data, indent=2, ensure_ascii=False) + "\n"
+
+
+def _with_lists(path: Path) -> str:
+    described = json.loads(json.dumps(load_yaml_dict(path)))
+    for field in (
+        field for item in described.values() for field in item.get("fields", {}).values()
+    ):
+        select = field["selector"].get("select", {})
+        if options := LISTS.get(select.get("translation_key")):
+            select["options"] = list(options)
+    return dump(described)
+
+
+def resources(folder: Path) -> dict[Path, str]:
+    """Return the files; all but their catalog parts come from what is in the folder."""
+    names: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    icons: defaultdict[str, dict[str, Any]] = defaultdict(dict)
+    for key, entry in CATALOG.items():
+        for platform in filter(None, (WRITABLE.get(entry.kind), READ_ONLY.get(entry.kind))):
+            names[platform][key] = _translation(key, entry)
+            if entry.icon:
+                icons[platform][key] = {"default": entry.icon}
+    strings = json.loads((folder / "strings.json").read_text())
+    strings["selector"] |= {key: {"options": options} for key, options in LISTS.items()}
+    described = [folder / f"{name}.yaml" for name in ("services", "triggers", "conditions")]
+    return {
+        folder / "translations" / "en.json": _json(strings | {"entity": names}),
+        folder / "icons.json": _json(
+            json.loads((folder / "icons.json").read_text()) | {"entity": icons}
+        ),
+        **{path: _with_lists(path) for path in described},
+    }

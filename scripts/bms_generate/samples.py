@@ -1,0 +1,39 @@
+"""One device of each kind that each vendor has, built without a link."""
+
+from custom_components.bms_modbus.bms.config import Access, Config
+from custom_components.bms_modbus.bms.device import Device
+from custom_components.bms_modbus.bms.vendor import Layout
+from custom_components.bms_modbus.bms.vendors import VENDORS
+
+CONFIG = Config(access=Access.CONFIGURE)
+_CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
+LAYOUTS: list[tuple[str, Layout]] = [
+    (
+        "xzh",
+        {
+            "bank": {"unit": 0, "packs": 2},
+            "pack_1": {"unit": 1, "cells": 16, "probes": 4, "rating": 200},
+        },
+    ),
+    ("wattsonic", {"main": {"unit": 1, "master": True}, "cluster_1": _CLUSTER}),
+    ("wattsonic", {"main": _CLUSTER | {"master": False}}),
+    (
+        "etica",
+        {
+            **{key: {"unit": 1} for key in ("main", "ipc", "environment", "fire")},
+            "string_1": _CLUSTER | {"packs": 1, "terminals": 1},
+        },
+    ),
+]
+
+
+def sample_devices() -> list[tuple[str, Device]]:
+    """Return each device with its vendor's name."""
+    devices = [
+        (VENDORS[vendor].name, device)
+        for vendor, layout in LAYOUTS
+        for device in VENDORS[vendor].build(CONFIG, layout)
+    ]
+    for _, device in devices:
+        device.cell_entities = True
+    return devices
