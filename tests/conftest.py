@@ -1,0 +1,86 @@
+"""Fixtures that put the integration, with shortened times, in front of the simulator."""
+
+from contextlib import AsyncExitStack
+from functools import partial
+from unittest.mock import PropertyMock, patch
+
+from homeassistant.data_entry_flow import FlowResultType
+import pytest
+
+from bms_simulator import Simulator
+from custom_components.bms_modbus.bms.config import Intervals
+from custom_components.bms_modbus.bms.vendors import VENDORS
+
+from .rig import DOMAIN, Part, run_flow
+
+PACKAGE = "custom_components.bms_modbus"
+SHORTER = {
+    "connection.DEFAULT_TIMEOUT": 0.25,
+    "flow.options.DEFAULT_TIMEOUT": 0.25,
+    "connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
+    "runtime.ANNOUNCE_DELAY": 0.05,
+    "bms.link.rtu.LISTEN_TIME": 0.02,
+    "bms.link.shared.CONNECT_ALLOWANCE": 0.3,
+    "bms.system.HEARTBEAT_INTERVAL": 0.05,
+    "bms.writer.READ_BACK_INTERVAL": 0.02,
+    "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
+}
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """Shorten every wait, so that the same code runs through in a fraction of the time."""
+    for name, value in SHORTER.items():
+        monkeypatch.setattr(f"{PACKAGE}.{name}", value)
+    for vendor in VENDORS.values():
+        monkeypatch.setattr(vendor, "gap", 0)
+
+
+@pytest.fixture
+def listening(quick, monkeypatch):
+    """Listen before sending for long enough to hear a bank."""
+    monkeypatch.setattr(f"{PACKAGE}.bms.link.rtu.LISTEN_TIME", 0.5)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Give up on a write's read-back after a moment."""
+    monkeypatch.setattr(f"{PACKAGE}.bms.writer.LONGEST_PATIENCE", 0.5)
+
+
+@pytest.fixture
+def all_entities():
+    """Enable the entities that are disabled by default."""
+    target = "homeassistant.helpers.entity.Entity.entity_registry_enabled_default"
+    with patch(target, new_callable=PropertyMock, return_value=True):
+        yield
+
+
+@pytest.fixture
+async def serve(hass, enable_custom_integrations, socket_enabled, quick):
+    """Start a simulator that lasts until the entries have been unloaded."""
+    async with AsyncExitStack() as stack:
+
+        async def start(model, transport="tcp", **options):
+            return await stack.enter_async_context(Simulator(model, transport, **options))
+
+        yield start
+        for flow in hass.config_entries.flow.async_progress():
+            hass.config_entries.flow.async_abort(flow["flow_id"])
+        await hass.async_block_till_done()
+        for entry in hass.config_entries.async_entries(DOMAIN):
+            await hass.config_entries.async_unload(entry.entry_id)
+        await hass.async_block_till_done(wait_background_tasks=True)
+
+
+@pytest.fixture
+async def add(hass, serve):
+    """Serve a model and add it through the flow; `answers` fill the flow's fields."""
+
+    async def start(vendor, model, transport="tcp", *, server=None, **answers):
+        sim = await serve(model, transport, **(server or {}))
+        result = await run_flow(hass, {"vendor": vendor, **sim.connection, **answers})
+        assert result["type"] is FlowResultType.CREATE_ENTRY, result
+        return Part(hass, result["result"], sim)
+
+    return start

@@ -1,0 +1,150 @@
+"""A simulated battery that was added to Home Assistant through the config flow."""
+
+import asyncio
+from dataclasses import dataclass
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant
+from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.helpers import device_registry as dr, entity_registry as er
+
+from bms_simulator import Simulator
+
+DOMAIN = "bms_modbus"
+TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
+RTU = "serial", "rtu_over_tcp"
+
+
+async def until(test, what="", patience=15):
+    """Wait for something to become true; the limit only ends a test that has failed."""
+    loop = asyncio.get_running_loop()
+    deadline = loop.time() + patience
+    while not (result := test()):
+        assert loop.time() < deadline, f"never happened: {what() if callable(what) else what}"
+        await asyncio.sleep(0.01)
+    return result
+
+
+async def submit(hass, result, answers):
+    """Answer a form from `answers`, and wait through any progress."""
+    fields = {str(field) for field in result["data_schema"].schema}
+    given = {key: value for key, value in answers.items() if key in fields}
+    flow = hass.config_entries.flow
+    result = await flow.async_configure(result["flow_id"], given)
+    while result["type"] in (FlowResultType.SHOW_PROGRESS, FlowResultType.SHOW_PROGRESS_DONE):
+        await asyncio.sleep(0.01)
+        result = await flow.async_configure(result["flow_id"])
+    return result
+
+
+async def run_flow(hass, answers, *, entry=None, stop_at=None):
+    """Go through the flow until it ends, shows an error, or reaches a step."""
+    context = {"source": "reconfigure", "entry_id": entry.entry_id} if entry else {"source": "user"}
+    result = await hass.config_entries.flow.async_init(DOMAIN, context=context)
+    while (
+        result["type"] is FlowResultType.FORM
+        and not result["errors"]
+        and result["step_id"] != stop_at
+    ):
+        result = await submit(hass, result, answers)
+    await hass.async_block_till_done()
+    return result
+
+
+@dataclass
+class Part:
+    """One device of the entry, addressed by key."""
+
+    hass: HomeAssistant
+    entry: ConfigEntry
+    sim: Simulator
+    suffix: str = ""
+
+    def __getitem__(self, device_id):
+        return Part(self.hass, self.entry, self.sim, f"_{device_id}")
+
+    @property
+    def identity(self):
+        return f"{self.entry.unique_id}{self.suffix}"
+
+    @property
+    def device(self):
+        registry = dr.async_get(self.hass)
+        return registry.async_get_device_by_identifier((DOMAIN, self.identity), self.entry.entry_id)
+
+    @property
+    def entities(self):
+        """The registry entries by key."""
+        found = er.async_entries_for_config_entry(er.async_get(self.hass), self.entry.entry_id)
+        pairs = ((entity.unique_id.rpartition("-"), entity) for entity in found)
+        return {key: entity for (owner, _, key), entity in pairs if owner == self.identity}
+
+    def entity_id(self, key):
+        registry, unique_id = er.async_get(self.hass), f"{self.identity}-{key}"
+        domains = "sensor", "binary_sensor", "switch", "number", "select", "button", "event"
+        ids = (registry.async_get_entity_id(domain, DOMAIN, unique_id) for domain in domains)
+        return next(filter(None, ids), None)
+
+    def get(self, key):
+        return (entity_id := self.entity_id(key)) and self.hass.states.get(entity_id)
+
+    def state(self, key):
+        """The state, as a number if it is one."""
+        if not (state := self.get(key)):
+            return None
+        try:
+            return float(state.state)
+        except ValueError:
+            return state.state
+
+    def attribute(self, key, name):
+        return self.get(key).attributes.get(name)
+
+    async def shows(self, **wanted):
+        await until(
+            lambda: all(self.state(key) == value for key, value in wanted.items()),
+            lambda: f"{wanted}, but { ({key: self.state(key) for key in wanted}) }",
+        )
+
+    async def polls(self, requests=20):
+        """Let this many more requests go by."""
+        goal = self.sim.request_count + requests
+        await until(lambda: self.sim.request_count >= goal, "further requests")
+
+    async def set(self, key, value=None):
+        entity_id = self.entity_id(key)
+        domain = entity_id.partition(".")[0]
+        service, data = {
+            "switch": ("turn_on" if value else "turn_off", {}),
+            "number": ("set_value", {"value": value}),
+            "select": ("select_option", {"option": value}),
+            "button": ("press", {}),
+        }[domain]
+        await self.hass.services.async_call(
+            domain, service, {"entity_id": entity_id, **data}, blocking=True
+        )
+
+    async def call(self, action, *, response=False, context=None, **fields):
+        data = {"device_id": self.device.id, **fields}
+        return await self.hass.services.async_call(
+            DOMAIN, action, data, blocking=True, return_response=response, context=context
+        )
+
+    async def ask(self, action, **fields):
+        return await self.call(action, response=True, **fields)
+
+    async def reload(self):
+        await self.hass.config_entries.async_reload(self.entry.entry_id)
+        await self.hass.async_block_till_done()
+
+    async def configure(self, **options):
+        """Go through the options form."""
+        flow = self.hass.config_entries.options
+        result = await flow.async_init(self.entry.entry_id)
+        result = await flow.async_configure(result["flow_id"], options)
+        await self.hass.async_block_till_done()
+        return result
+
+    @property
+    def written(self):
+        return [(write.function, write.address, *write.values) for write in self.sim.writes]
