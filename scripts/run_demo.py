@@ -1,0 +1,127 @@
+"""Run a real Home Assistant with simulated batteries, on loopback, until Ctrl-C."""
+
+import argparse
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from random import Random
+import signal
+import sys
+from typing import Any
+
+from homeassistant.const import RESTART_EXIT_CODE
+
+from bms_simulator import Etica, Model, Wattsonic, XzhBank, XzhPack
+from bms_simulator.battery import Battery
+from ha_harness import Api, HomeAssistant, add_entry, devices, free_port, wait_for
+from ha_harness.dashboards import Card, add_dashboard, battery_card
+from ha_harness.simulation import simulate
+
+YAML = "recorder:\nhistory:\nlogbook:\nenergy:\nmy:\n"
+DASHBOARD = "bms-batteries"
+
+
+@dataclass
+class Exhibit:
+    """A simulated battery, how it is added, and where its card goes."""
+
+    name: str
+    vendor: str
+    transport: str
+    model: Model
+    column: int
+    metric: str = "voltage"
+    answers: dict[str, Any] = field(default_factory=dict)
+
+
+def enliven(batteries: Iterable[Battery]) -> None:
+    """Make cells differ and flicker as real ones do, and turn the current round at either end."""
+    for number, battery in enumerate(batteries):
+        random = Random(number)
+        battery.jitter = 1
+        battery.cycling = True
+        battery.cell_voltages[:] = [cell + random.gauss(0, 0.002) for cell in battery.cell_voltages]
+        probes = len(battery.temperatures)
+        battery.temperatures[:] = [
+            23 + number % 3 / 2 + 4 * probe / probes + random.gauss(0, 0.4)
+            for probe in range(probes)
+        ]
+
+
+def exhibits() -> list[Exhibit]:
+    """Build one of each kind, with a little to look at: a weak cell, balancing, a warning."""
+    pack = XzhPack(current=42, soc=78, serial="DEMO0001")
+    pack.balancing = {3, 14}
+    bank = XzhBank([XzhPack(current=-18 - n, soc=64 - n) for n in range(6)])
+    bank.packs[2].cell_voltages[6] -= 0.06
+    bank.packs[2].raise_alarm("cell_undervoltage", "warning", cells=[7])
+    rack = Wattsonic(2, cells=96, probes=48, closing_time=2)
+    container = Etica(9, cells=380, write_delay=0.5)
+    enliven([pack, *bank.packs, *rack.clusters, *container.strings])
+    return [
+        Exhibit("XZH", "xzh", "serial", pack, 0),
+        Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1),
+        Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 0),
+        Exhibit("ETICA", "etica", "tcp", container, 2, metric="temperature"),
+    ]
+
+
+def add(api: Api, exhibit: Exhibit, connection: dict[str, Any]) -> Card:
+    """Take an exhibit through the config flow and return its card."""
+    answers = {"vendor": exhibit.vendor, "name": exhibit.name, "access": "configure"}
+    entry_id = add_entry(api, answers | connection | exhibit.answers)
+    top = wait_for(lambda: devices(api, entry_id), exhibit.name)[0]
+    print(f"Added {top.name}", file=sys.stderr)
+    return battery_card(top.id, metric=exhibit.metric)
+
+
+def run(port: int) -> None:
+    """Set everything up, say where it is, and keep it running."""
+    shown = exhibits()
+    with ExitStack() as stack:
+        servers = [stack.enter_context(simulate(e.model, e.transport, speed=1)) for e in shown]
+        pool = stack.enter_context(ThreadPoolExecutor(len(shown)))
+        print("Starting Home Assistant", file=sys.stderr)
+        hass = stack.enter_context(HomeAssistant(YAML, port=port))
+        stack.callback(handle_stop_signals, signal.SIG_IGN)
+
+        cards = pool.map(lambda e, server: add(hass.api, e, server.connection), shown, servers)
+        columns: list[list[Card]] = [[], [], []]
+        for exhibit, card in zip(shown, cards, strict=True):
+            columns[exhibit.column].append(card)
+        path = add_dashboard(hass.api, DASHBOARD, columns)
+        hass.api.command("frontend/set_system_data", key="core", value={"default_panel": DASHBOARD})
+
+        print(f"\nOpen {hass.url}{path}")
+        print(f"Log in as '{hass.username}' with the password '{hass.password}'.")
+        print("Ctrl-C stops everything and keeps nothing.", flush=True)
+        while hass.wait() == RESTART_EXIT_CODE:
+            hass.restart()
+        sys.exit(f"Home Assistant has stopped.\n{hass.log()}")
+
+
+def handle_stop_signals(handler: Any) -> None:
+    """Treat a closed terminal and `kill` like Ctrl-C."""
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, handler)
+
+
+def main() -> None:
+    """Read the arguments and run."""
+    parser = argparse.ArgumentParser(prog="scripts/demo", description=__doc__)
+    parser.add_argument("--port", type=int, help="default: 8123, or any free one if that is taken")
+    wanted = parser.parse_args().port
+    try:
+        port = free_port(8123 if wanted is None else wanted)
+    except (OSError, OverflowError) as error:
+        if wanted is not None:
+            parser.error(f"cannot use port {wanted}: {error}")
+        port = free_port()
+    handle_stop_signals(signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        run(port)
+
+
+if __name__ == "__main__":
+    main()
