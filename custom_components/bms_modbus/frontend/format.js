@@ -27,7 +27,7 @@ export class Format {
       minimumFractionDigits: digits,
       maximumFractionDigits: digits,
     });
-    return this.#formats[digits].format(value);
+    return this.#formats[digits].format(value).replace("-", "−");
   }
 
   quantity(value, digits, unit) {

@@ -35,12 +35,12 @@ function corner({ columns, cellWidth, cellHeight }, index) {
 function paintCells(context, values, scale, layout, ratio) {
   const pitch = Math.min(layout.cellWidth, layout.cellHeight);
   const gap = pitch >= 12 ? Math.round(2 * ratio) : pitch * ratio >= 6 ? 1 : 0;
-  const height = Math.round(layout.cellHeight * ratio) - gap;
   values.forEach((value, index) => {
     const [x, y] = corner(layout, index);
     const left = Math.round((x + BLEED) * ratio);
     const top = Math.round((y + BLEED) * ratio);
     const width = Math.round((x + BLEED + layout.cellWidth) * ratio) - left - gap;
+    const height = Math.round((y + BLEED + layout.cellHeight) * ratio) - top - gap;
     context.fillStyle = scale.colour(value);
     if (pitch < 12) {
       context.fillRect(left, top, width, height);

@@ -1,4 +1,4 @@
-/** What cells can be shown by. `step` and `reach` shape the scale, in V or °C. */
+/** What cells can be shown by. The scale goes at least `reach` each way, in V or °C. */
 
 export const METRICS = {
   voltage: {
@@ -7,7 +7,6 @@ export const METRICS = {
     item: "Cell",
     missing: "No cell voltages",
     marksCells: true,
-    step: 0.005,
     reach: 0.015,
   },
   temperature: {
@@ -16,7 +15,6 @@ export const METRICS = {
     item: "Probe",
     missing: "No temperatures",
     marksCells: false,
-    step: 0.5,
     reach: 2,
   },
 };

@@ -21,10 +21,9 @@ export const NO_READING = "rgba(128, 128, 128, 0.2)";
 
 /** Centred on the median, so a healthy battery is one calm colour and a stray cell is not. */
 class Scale {
-  constructor(sorted, { step, reach }) {
-    const centre = Math.round(sorted[sorted.length >> 1] / step) * step;
-    const needed = Math.max(centre - sorted[0], sorted.at(-1) - centre, reach);
-    const half = Math.ceil(needed / step - 1e-6) * step;
+  constructor(sorted, { reach }) {
+    const centre = sorted[sorted.length >> 1];
+    const half = Math.max(centre - sorted[0], sorted.at(-1) - centre, reach);
     this.low = centre - half;
     this.high = centre + half;
   }
