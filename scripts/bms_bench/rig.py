@@ -1,0 +1,138 @@
+"""Start simulators and Home Assistants, and measure them side by side."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+import json
+from pathlib import Path
+import shutil
+import subprocess
+import sys
+import time
+from typing import Any
+
+from ha_harness import HomeAssistant, add_entry, set_options
+
+type Connection = dict[str, Any]
+
+_PROBE = "bench_probe"
+
+
+class Battery:
+    """A simulator process."""
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        assert process.stdin
+        assert process.stdout
+        self._commands, self._answers = process.stdin, process.stdout
+        self.connection: Connection = json.loads(self._answers.readline())["connections"][0]
+
+    def command(self, line: str) -> Any:
+        """Run one console command and return its result."""
+        print(line, file=self._commands, flush=True)
+        status, _, result = self._answers.readline().strip().partition(" ")
+        if status != "ok":
+            raise RuntimeError(f"The simulator refused {line!r}: {result}")
+        return json.loads(result or "null")
+
+
+@dataclass
+class Contender:
+    """A Home Assistant with a simulator of its own, or with neither `yaml` nor `answers`, idle."""
+
+    simulate: str = ""
+    yaml: Callable[[Connection], Mapping[str, Any]] | None = None
+    answers: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    battery: Battery = field(init=False)
+    hass: HomeAssistant = field(init=False)
+    entry_id: str = field(init=False)
+
+    def start(self, stack: ExitStack) -> None:
+        """Start both processes, to be stopped by `stack`."""
+        configuration = f"recorder:\n{_PROBE}:\n"
+        if self.simulate:
+            process = subprocess.Popen(
+                [sys.executable, "-m", "bms_simulator", *self.simulate.split(), "--exit-on-eof"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                text=True,
+            )
+            self.battery = Battery(stack.enter_context(process))
+        if self.yaml:
+            configuration += f"modbus: {json.dumps([self.yaml(self.battery.connection)])}\n"
+        self.hass = HomeAssistant(configuration)
+        folder = self.hass.config_dir / "custom_components" / _PROBE
+        folder.mkdir()
+        shutil.copy(Path(__file__).with_name("probe.py"), folder / "__init__.py")
+        manifest = {"domain": _PROBE, "name": "Benchmark probe", "version": "1.0.0"}
+        (folder / "manifest.json").write_text(json.dumps(manifest))
+        stack.enter_context(self.hass)
+
+    def add(self) -> None:
+        """Add the battery through the config flow, as a user would."""
+        self.entry_id = add_entry(self.hass.api, {**self.battery.connection, **self.answers})
+        if self.options:
+            set_options(self.hass.api, self.entry_id, self.options)
+
+    def watch_loop(self) -> None:
+        """Time every turn of the event loop from now on."""
+        self.hass.api.call(f"{_PROBE}.watch_loop")
+
+    def sample(self) -> dict[str, Any]:
+        """Return the process's counters, and the reads made since the last sample."""
+        reads = self.battery.command("tally") if self.simulate else []
+        return {**self.hass.api.call(f"{_PROBE}.sample", respond=True), "reads": reads}
+
+
+@dataclass(frozen=True)
+class Window:
+    """What one Home Assistant did between two samples. Rates are per second."""
+
+    cpu: float
+    state_changes: float
+    reads: Mapping[tuple[int, int, int], float]
+    """The rate of each distinct request: function, address and count."""
+    memory: int
+    entities: int
+    hold: float
+    hold_cpu: float
+
+
+@contextmanager
+def running(*contenders: Contender) -> Iterator[None]:
+    """Run the contenders at the same time, so that they meet the same load."""
+    with ExitStack() as outer:
+        stacks = [outer.enter_context(ExitStack()) for _ in contenders]
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Contender.start, contenders, stacks))
+        yield
+
+
+def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
+    """Watch the contenders for a while, and fail if any of them is not doing its job."""
+    before = [contender.sample() for contender in contenders]
+    time.sleep(seconds)
+    windows = []
+    for contender, first in zip(contenders, before, strict=True):
+        last = contender.sample()
+        elapsed = last["time"] - first["time"]
+        changes = last["state_changes"] - first["state_changes"]
+        if contender.simulate and (last["unavailable"] or not changes):
+            raise RuntimeError(
+                f"With {contender.simulate!r}, {last['unavailable']} entities are unavailable"
+                f" and {changes} states changed:\n{contender.hass.log()}"
+            )
+        window = Window(
+            cpu=(last["cpu"] - first["cpu"]) / elapsed,
+            state_changes=changes / elapsed,
+            reads={(f, address, count): n / elapsed for f, address, count, n in last["reads"]},
+            memory=last["memory"],
+            entities=last["entities"],
+            hold=last["hold"],
+            hold_cpu=last["hold_cpu"],
+        )
+        windows.append(window)
+    return windows

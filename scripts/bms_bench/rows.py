@@ -1,0 +1,175 @@
+"""The four workloads. Each yields its figures, with the target where there is one."""
+
+from collections.abc import Callable, Iterator
+from datetime import datetime
+from functools import partial
+import math
+from random import Random
+import time
+from typing import NamedTuple
+
+from ha_harness import devices, set_options, wait_for
+
+from .rig import Contender, Window, measure, running
+from .yaml_hubs import etica_cells, xzh_per_point
+
+_PERIOD = 5
+_SETTLE = 10
+_PIC = 0x1200
+_XZH_READINGS = range(0x1000, 0x1300)
+_ALARM_KINDS = ("cell_overvoltage", "cell_undervoltage", "cell_overtemperature")
+_ALARM_SPACING = 0.5
+_LINEAR_TOLERANCE = 1.25
+
+
+class Figure(NamedTuple):
+    """One line of the report. It meets its target when `ours` is at most `limit`."""
+
+    name: str
+    ours: float
+    yaml: float | None = None
+    limit: float | None = None
+
+
+def _net(idle: Window, *windows: Window) -> list[float]:
+    """Return each one's share of a core beyond that of an idle Home Assistant."""
+    return [window.cpu - idle.cpu for window in windows]
+
+
+def _pack(idle: Contender, seconds: float) -> Iterator[Figure]:
+    """One XZH pack at 19200 baud, readings every 5 s."""
+    pack = "xzh --transport serial --baudrate 19200"
+    contenders = Contender(pack, answers={"vendor": "xzh"}), Contender(pack, xzh_per_point)
+    with running(*contenders):
+        contenders[0].add()
+        time.sleep(_SETTLE)
+        rest, ours, yaml = measure([idle, *contenders], seconds)
+    readings = [sum(at in _XZH_READINGS for _, at, _ in window.reads) for window in (ours, yaml)]
+    yield Figure("Requests per full reading", readings[0], readings[1], limit=3)
+    requests = [sum(window.reads.values()) * _PERIOD for window in (ours, yaml)]
+    yield Figure("Requests per 5 s", *requests)
+    alarms = [sum(n for (_, at, _), n in w.reads.items() if at == _PIC) for w in (ours, yaml)]
+    yield Figure("Seconds between alarm reads", 1 / alarms[0], 1 / alarms[1], limit=1.05)
+    cpu = [share * _PERIOD * 1000 for share in _net(rest, ours, yaml)]
+    yield Figure("CPU per 5 s (ms)", cpu[0], cpu[1], limit=cpu[1] / 3)
+    yield Figure("State changes per second", ours.state_changes, yaml.state_changes)
+    yield Figure("An idle Home Assistant's CPU per 5 s (ms)", rest.cpu * _PERIOD * 1000)
+
+
+def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
+    """ETICA, 9 strings × 380 cells, voltages and temperatures every 5 s."""
+    container = "etica --strings 9 --cells 380 --jitter 3 --latency 0.005"
+    contenders = (
+        Contender(container, answers={"vendor": "etica"}, options={"cell_interval": _PERIOD}),
+        Contender(container, partial(etica_cells, strings=9, cells=380)),
+    )
+    with running(*contenders):
+        contenders[0].add()
+        time.sleep(_SETTLE)
+        rest, ours, yaml = measure([idle, *contenders], seconds)
+    periods = [
+        9 * 380 * 2 / sum(count * n for (f, at, count), n in w.reads.items() if _is_cell(f, at))
+        for w in (ours, yaml)
+    ]
+    yield Figure("Seconds between reads of a cell", periods[0], periods[1], limit=_PERIOD * 1.1)
+    cpu = [share * 100 for share in _net(rest, ours, yaml)]
+    yield Figure("CPU (% of a core)", cpu[0], cpu[1], limit=cpu[1] / 5)
+    changes = ours.state_changes, yaml.state_changes
+    yield Figure("State changes per second", *changes, limit=changes[1] / 20)
+    yield Figure("Requests per second", *(sum(w.reads.values()) for w in (ours, yaml)))
+    yield Figure("Entities", *(window.entities - rest.entities for window in (ours, yaml)))
+    yield Figure("Memory over idle (MB)", *((w.memory - rest.memory) / 1e6 for w in (ours, yaml)))
+
+
+def _is_cell(function: int, address: int) -> bool:
+    return function == 4 and 191 <= address % 3000 <= 1590
+
+
+def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
+    """ETICA, up to 20 strings × 700 cells, 5 ms a request."""
+    sizes = 2, 10, 20
+    container = "etica --cells 700 --jitter 3 --latency 0.005 --strings"
+    contenders = [Contender(f"{container} {n}", answers={"vendor": "etica"}) for n in sizes]
+    largest = contenders[-1]
+    with running(*contenders):
+        for contender in contenders:
+            contender.watch_loop()
+            started = time.monotonic()
+            contender.add()
+        set_up = time.monotonic() - started
+        time.sleep(_SETTLE)
+        adding = largest.sample()
+        rest, *windows = measure([idle, *contenders], seconds)
+        delays = sorted(_alarm_delays(largest))
+        scanning = largest.sample()
+    yield Figure("Alarm to state, median (s)", delays[len(delays) // 2])
+    yield Figure("Alarm to state, p95 (s)", delays[math.ceil(len(delays) * 0.95) - 1], limit=1.5)
+    holds = {
+        "while adding": (adding["hold"], adding["hold_cpu"]),
+        "running": (windows[-1].hold, windows[-1].hold_cpu),
+        "scanning without pause": (scanning["hold"], scanning["hold_cpu"]),
+    }
+    for phase, (clock, on_cpu) in holds.items():
+        yield Figure(f"Longest loop turn, {phase} (ms)", clock * 1000, limit=50)
+        yield Figure("  the longest in CPU time (ms)", on_cpu * 1000)
+    yield Figure("Memory over idle (MB)", (windows[-1].memory - rest.memory) / 1e6, limit=50)
+    cpu = [share * 100 for share in _net(rest, *windows)]
+    on_the_line = cpu[0] + (cpu[1] - cpu[0]) * (sizes[2] - sizes[0]) / (sizes[1] - sizes[0])
+    for size, share in zip(sizes, cpu, strict=True):
+        limit = on_the_line * _LINEAR_TOLERANCE if size == sizes[-1] else None
+        yield Figure(f"CPU, {size} strings (% of a core)", share, limit=limit)
+    yield Figure("Config flow and set-up (s)", set_up)
+    yield Figure("Entities", windows[-1].entities - rest.entities)
+
+
+def _alarm_delays(container: Contender) -> list[float]:
+    """Raise alarms on every string at random moments, while cells are scanned without pause."""
+    api = container.hass.api
+    set_options(api, container.entry_id, {"cell_interval": 1})
+    strings = {
+        int(device.name.rpartition(" ")[2]): device
+        for device in devices(api, container.entry_id)
+        if "string" in device.name.lower()
+    }
+    time.sleep(_SETTLE / 2)
+    container.sample()
+    random = Random(0)
+    alarms = [(number, kind) for number in strings for kind in _ALARM_KINDS]
+    random.shuffle(alarms)
+    raised = {}
+    for number, kind in alarms:
+        time.sleep(random.uniform(0, 2 * _ALARM_SPACING))
+        raised[strings[number].entity_ids[f"alarm_{kind}"]] = time.time()
+        container.battery.command(f"raise strings[{number - 1}].{kind}")
+
+    def shown_at(entity_id: str) -> float | None:
+        state = api.get(f"/api/states/{entity_id}")
+        on = state["state"] == "on"
+        return datetime.fromisoformat(state["last_changed"]).timestamp() if on else None
+
+    return [wait_for(partial(shown_at, name), name) - at for name, at in raised.items()]
+
+
+def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
+    """Listening to 16 XZH packs on a saturated line."""
+    bank = Contender(
+        "xzh --packs 16 --saturated --transport serial --baudrate 19200", answers={"vendor": "xzh"}
+    )
+    with running(bank):
+        bank.add()
+        api = bank.hass.api
+        wait_for(lambda: len(devices(api, bank.entry_id)) == 17, "16 packs and their bank")
+        time.sleep(_SETTLE)
+        rest, ours = measure([idle, bank], seconds)
+        sent = bank.battery.command("stats")["bytes_received"]
+    yield Figure("CPU (% of a core)", _net(rest, ours)[0] * 100, limit=2)
+    yield Figure("Bytes sent", sent, limit=0)
+    yield Figure("State changes per second", ours.state_changes)
+
+
+ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
+    "pack": _pack,
+    "cells": _cells,
+    "scale": _scale,
+    "bank": _bank,
+}
