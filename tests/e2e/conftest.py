@@ -3,19 +3,23 @@
 from contextlib import ExitStack
 import json
 
+from playwright.sync_api import expect
 import pytest
 
 from ha_harness import REPOSITORY, HomeAssistant, add_entry
-from ha_harness.browser import chromium, open_tab
+from ha_harness.browser import TIMEOUT_MS, chromium, open_tab
 from ha_harness.simulation import simulate
 
-from .support import USUAL_YAML, Battery, complaints
+from .support import USUAL_YAML, Battery, assert_quiet
+
+# The card picker's previews of core's picture cards. The browser cannot resolve the name.
+CORE_PREVIEWS = "https://demo.home-assistant.io/stub_config/"
 
 
 @pytest.fixture(scope="session")
 def shared_hass():
     with HomeAssistant(USUAL_YAML) as hass:
-        assert complaints(hass.log()) == []
+        assert_quiet(hass.log())
         yield hass
 
 
@@ -24,7 +28,7 @@ def hass(shared_hass):
     """Fail any test that leaves a warning, an error or a blocking call in the log."""
     start = len(shared_hass.log())
     yield shared_hass
-    assert complaints(shared_hass.log()[start:]) == []
+    assert_quiet(shared_hass.log()[start:])
 
 
 @pytest.fixture
@@ -51,6 +55,7 @@ def add_battery(hass, serve):
 
 @pytest.fixture(scope="session")
 def browser():
+    expect.set_options(timeout=TIMEOUT_MS)
     with chromium() as browser:
         yield browser
 
@@ -67,7 +72,7 @@ def open_page(hass, browser):
     with ExitStack() as stack:
         yield open_
     for tab in tabs:
-        assert tab.outside_requests == []
+        assert [url for url in tab.outside_requests if not url.startswith(CORE_PREVIEWS)] == []
         assert [error for error in tab.script_errors if "bms_modbus" in error] == []
 
 

@@ -13,14 +13,24 @@ USUAL_YAML = "recorder:\nhistory:\nlogbook:\nenergy:\n"
 
 _RECORD_START = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:)", re.MULTILINE)
 _OUR_BUSINESS = re.compile(r"(?i)modbus|serialx|blocking|deprecat|never awaited|traceback")
-_UNTESTED_NOTICE = re.compile(r".*We found a custom integration bms_modbus.*\n")
+# Said of every custom integration, and of a browser that is closed in mid-message.
+_NOT_OUR_DOING = re.compile(r"We found a custom integration|ClientConnectionResetError exception")
 
 
 def complaints(log):
     """Return the records of a log, all warnings or worse, that the integration may have caused."""
-    records = _RECORD_START.split(_UNTESTED_NOTICE.sub("", log))
-    # The configuration directory has "modbus" in its name.
-    return [r for r in records if _OUR_BUSINESS.search(re.sub(r"bms-modbus-\w+", "", r))]
+    return [
+        record
+        for record in _RECORD_START.split(log)
+        # The paths of the environment and the configuration have "modbus" in them.
+        if _OUR_BUSINESS.search(record.replace("bms-modbus", ""))
+        and not _NOT_OUR_DOING.search(record)
+    ]
+
+
+def assert_quiet(log):
+    found = complaints(log)
+    assert not found, "".join(found)
 
 
 def shows(device, **expected):

@@ -1,0 +1,206 @@
+"""The battery card in Chromium."""
+
+import re
+from uuid import uuid4
+
+from playwright.sync_api import expect
+import pytest
+
+from bms_simulator import Etica, XzhBank, XzhPack
+from ha_harness import wait_for
+from ha_harness.dashboards import add_dashboard, battery_card
+
+PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+MARKUP = '<img src="/injected" onerror="window.injected = true"><b>Shed</b>'
+PIXEL_UNDER_CURSOR = """(canvas, [x, y]) => {
+    const box = canvas.getBoundingClientRect();
+    const pixel = canvas.getContext("2d").getImageData(x - box.left, y - box.top, 1, 1);
+    return [...pixel.data];
+}"""
+
+
+@pytest.fixture
+def dashboard(hass):
+    return lambda *cards: add_dashboard(hass.api, f"test-{uuid4().hex}", [cards])
+
+
+@pytest.fixture
+def pack(add_battery):
+    model = XzhPack(current=-20, soc=55)
+    model.cell_voltages[:] = [3.3] * 16
+    model.cell_voltages[4], model.cell_voltages[11] = 3.15, 3.304
+    model.temperatures[:] = [21.5, 24, 26.5, 22]
+    model.balancing = {2}
+    return add_battery("xzh", model)
+
+
+@pytest.fixture
+def pack_card(pack, dashboard, open_page):
+    def show(page_options=None, **options):
+        path = dashboard(battery_card(pack.devices()[0].id, **options))
+        card = open_page(path, **page_options or {}).locator("bms-modbus-card")
+        expect(card.locator(".bar").first).to_be_visible()
+        return card
+
+    return show
+
+
+def brightness(locator, style):
+    colour = locator.evaluate(f"element => getComputedStyle(element).{style}")
+    return sum(map(float, re.findall(r"[\d.]+", colour)[:3])) / 3
+
+
+def test_a_pack_shows_its_state_and_marks_its_cells(pack_card):
+    card = pack_card()
+    columns = card.locator(".column")
+
+    expect(card.locator(".soc")).to_have_text("55%")
+    expect(card.locator(".now > *")).to_have_text(["1.05 kW", "Discharging"])
+    expect(card.locator(".level")).to_have_text("No alarms")
+    expect(columns).to_have_count(16)
+    expect(card.locator(".figure b")).to_have_text(["3.150 V", "3.304 V", "154 mV"])
+    for cell, mark in ((5, "lowest"), (5, "outlier"), (12, "highest"), (2, "balancing")):
+        expect(columns.nth(cell - 1).locator(f".{mark}")).to_be_visible()
+    expect(columns.locator(".mark")).to_have_count(4)
+
+    columns.nth(4).hover()
+    expect(card.locator(".tooltip > *")).to_have_text(["Cell 5", "3.150 V", "Lowest · Outlier"])
+    card.locator(".plot").press("ArrowRight")
+    expect(card.locator(".tooltip > *")).to_have_text(["Cell 6", "3.300 V"])
+    card.get_by_role("button", name="Temperature").click()
+    expect(card.locator(".bar")).to_have_text(["21.5", "24.0", "26.5", "22.0"])
+    expect(card.locator(".tooltip")).to_be_hidden()
+
+
+def test_it_follows_the_pack_through_an_alarm_a_restart_and_an_outage(hass, pack, pack_card):
+    card = pack_card()
+    model = pack.simulator.model
+
+    model.raise_alarm("cell_overvoltage", "protection", cells=[3, 9])
+    expect(card.locator(".level")).to_have_text("Protection")
+    expect(card.locator(".alarms li")).to_have_text(["Cell overvoltageProtection · cells 3, 9"])
+
+    model.clear_alarm("cell_overvoltage")
+    model.soc = 54
+    hass.api.post(f"/api/config/config_entries/entry/{pack.entry_id}/reload")
+    expect(card.locator(".soc")).to_have_text("54%")
+    expect(card.locator(".alarms")).to_be_hidden()
+
+    hass.stop()
+    try:
+        expect(card.locator(".flow")).to_have_text("Not answering")
+        expect(card.locator(".level")).to_have_text("Alarms unknown")
+        model.soc = 53
+    finally:
+        hass.start()
+    expect(card.locator(".soc")).to_have_text("53%")
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+def test_it_fits_a_phone_in_either_theme_and_answers_a_tap(pack_card, scheme):
+    card = pack_card({**PHONE, "color_scheme": scheme}, metric="temperature", title="Garage")
+
+    expect(card.get_by_role("heading", name="Garage")).to_be_visible()
+    contrast = brightness(card.locator("h2"), "color") - brightness(
+        card.locator("ha-card"), "backgroundColor"
+    )
+    assert contrast > 150 if scheme == "dark" else contrast < -150
+
+    card.locator(".column").nth(2).tap()
+    expect(card.locator(".tooltip > *")).to_have_text(["Probe 3", "26.5 °C", "Highest"])
+    card.get_by_role("button", name="Voltage").tap()
+    card.locator(".column").last.tap()
+    expect(card.locator(".tooltip")).to_contain_text("Cell 16")
+    edges = card.locator(".content *").evaluate_all(
+        "all => all.map(element => element.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= PHONE["viewport"]["width"]
+
+
+def test_names_stay_text(hass, add_battery, dashboard, open_page):
+    model = XzhBank(2)
+    model.packs[0].raise_alarm("cell_overvoltage")
+    battery = add_battery("xzh", model, "rtu_over_tcp")
+    found = battery.devices(3)
+    for number, device in enumerate(found):
+        name = f"{number}{MARKUP}"
+        hass.api.command("config/device_registry/update", device_id=device.id, name_by_user=name)
+
+    page = open_page(dashboard(battery_card(found[0].id)))
+    card = page.locator("bms-modbus-card")
+    card.locator(".area").first.hover()
+
+    for part in ("h2", ".alarms li", ".label", ".detail", ".tooltip"):
+        expect(card.locator(part).first).to_contain_text(MARKUP)
+    expect(card.locator("img")).to_have_count(0)
+    assert page.evaluate("window.injected") is None
+
+
+def test_the_largest_container_is_a_heat_map(add_battery, dashboard, open_page):
+    model = Etica(20, cells=700)
+    model.strings[12].cell_voltages[344] = 3.1
+    container = add_battery("etica", model).devices(21)[0]
+    page = open_page(
+        dashboard(battery_card(container.id)), viewport={"width": 1280, "height": 1400}
+    )
+    card = page.locator("bms-modbus-card")
+    tooltip = card.locator(".tooltip")
+
+    expect(card.locator(".figures")).to_contain_text("14,000 cells")
+    expect(card.locator(".label")).to_have_text([re.compile(f"tring {n}$") for n in range(1, 21)])
+    assert card.locator("*").count() < 300
+
+    card.locator(".area").last.hover(position={"x": 1, "y": 1})
+    expect(tooltip).to_contain_text(re.compile(r"tring 20 · Cell\s1\d\.\d{3} V"))
+
+    page.mouse.move(0, 0)
+    card.locator(".plot").press("ArrowDown")
+    weakest = re.compile(r"tring 13 · Cell\s3453\.100 VLowest · Outlier")
+    expect(tooltip).to_contain_text(weakest)
+    box = card.locator(".cursor").bounding_box()
+    centre = [box["x"] + box["width"] / 2, box["y"] + box["height"] / 2]
+    assert card.locator("canvas").nth(12).evaluate(PIXEL_UNDER_CURSOR, centre) == [255] * 4
+    card.locator(".plot").press("Escape")
+    expect(tooltip).to_be_hidden()
+    page.mouse.move(*centre)
+    expect(tooltip).to_contain_text(weakest)
+
+
+def test_a_card_without_a_battery_says_what_to_do(pack, dashboard, open_page):
+    page = open_page(dashboard(battery_card("gone"), battery_card("")))
+
+    expect(page.get_by_text("This battery was not found")).to_be_visible()
+    expect(page.get_by_text("Choose a battery in this card's settings")).to_be_visible()
+
+
+def test_it_is_added_from_the_picker_and_set_up_in_its_editor(
+    hass, pack, add_battery, dashboard, open_page
+):
+    (other,) = add_battery("xzh", XzhPack(soc=81, serial="OTHER")).devices()
+    hass.api.command("config/device_registry/update", device_id=other.id, name_by_user="Cellar")
+    path = dashboard()
+    page = open_page(f"{path}?edit=1")
+
+    page.get_by_role("button", name="Add card").click()
+    page.get_by_role("tab", name="By card").click()
+    page.locator("hui-card-picker").get_by_role("textbox").fill("BMS Modbus")
+    page.locator("hui-card-picker .card", has_text="BMS Modbus battery").click()
+    editor = page.locator("hui-dialog-edit-card")
+    preview = editor.locator("bms-modbus-card")
+    expect(preview.locator(".soc")).to_have_text("55%")
+
+    editor.locator("ha-device-picker").click()
+    page.locator("ha-picker-combo-box").get_by_text("Cellar").click()
+    expect(preview.locator(".soc")).to_have_text("81%")
+    editor.get_by_role("radio", name="Temperature").click()
+    editor.get_by_role("textbox", name="Title").fill("Downstairs")
+    expect(preview.locator("h2")).to_have_text("Downstairs")
+    editor.get_by_role("button", name="Save").click()
+
+    def saved_cards():
+        config = hass.api.command("lovelace/config", url_path=path.removeprefix("/"))
+        return config["views"][0]["sections"][0]["cards"]
+
+    assert wait_for(saved_cards, "the card to be saved") == [
+        battery_card(other.id, metric="temperature", title="Downstairs")
+    ]
