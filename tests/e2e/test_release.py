@@ -1,0 +1,105 @@
+"""Each way of installing gives a clean Home Assistant a working integration."""
+
+import json
+from pathlib import Path
+import subprocess
+import sys
+from zipfile import ZipFile
+
+import pytest
+import requests
+
+from bms_simulator import XzhPack
+from ha_harness import REPOSITORY, HomeAssistant, add_entry
+from ha_harness.simulation import simulate
+
+from .support import Battery, assert_quiet, shows
+
+VERSION = "9.8.7"
+ADDRESS = "https://example.org/batteries/bms-modbus"
+RELEASE = REPOSITORY / "scripts" / "release"
+
+
+@pytest.fixture(scope="module")
+def dist(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([RELEASE, f"v{VERSION}", ADDRESS, "--output", folder], check=True)
+    return folder
+
+
+def pip_install(source, target):
+    """Install beside the cached environment, which stays clean; return how to find it."""
+    options = ["--offline", "--no-cache", "--no-build-isolation", "--python", sys.executable]
+    command = [sys.executable, "-m", "uv", "pip", "install", *options, "--target", target, source]
+    subprocess.run(command, check=True, cwd=target)
+    return {"PYTHONPATH": str(target)}
+
+
+def use(hass):
+    """Add a battery and read it, fetch the card, and return the manifest that was loaded."""
+    with simulate(XzhPack(current=12.5, soc=64)) as simulator, hass:
+        entry_id = add_entry(hass.api, {"vendor": "xzh", **simulator.connection})
+        (pack,) = Battery(hass.api, simulator, entry_id).devices()
+        shows(pack, current=12.5, soc=64)
+        assert pack.attributes("soc")["friendly_name"].endswith("State of charge")
+        for source in (REPOSITORY / "custom_components/bms_modbus/frontend").iterdir():
+            assert requests.get(f"{hass.url}/bms_modbus/frontend/{source.name}").ok
+        assert_quiet(hass.log())
+        return hass.api.command("manifest/get", integration="bms_modbus")
+
+
+def test_the_zip_as_hacs_installs_it(dist):
+    hass = HomeAssistant(integration=None)
+    name = json.loads((REPOSITORY / "hacs.json").read_text())["filename"]
+    with ZipFile(dist / name) as archive:
+        archive.extractall(hass.config_dir / "custom_components" / "bms_modbus")
+
+    manifest = use(hass)
+
+    assert manifest["version"] == VERSION
+    assert manifest["documentation"].startswith(ADDRESS)
+
+
+def test_the_wheel(dist, tmp_path):
+    environment = pip_install(dist / f"bms_modbus-{VERSION}-py3-none-any.whl", tmp_path)
+
+    manifest = use(HomeAssistant(integration=None, environment=environment))
+
+    assert manifest["version"] == VERSION
+    assert manifest["issue_tracker"].startswith(ADDRESS)
+
+
+@pytest.mark.skipif(not (REPOSITORY / ".git").exists(), reason="not a git checkout")
+def test_a_git_url(tmp_path):
+    environment = pip_install(f"git+{REPOSITORY.as_uri()}", tmp_path)
+
+    manifest = use(HomeAssistant(integration=None, environment=environment))
+
+    assert (tmp_path / f"bms_modbus-{manifest['version']}.dist-info").is_dir()
+
+
+def test_nothing_released_holds_the_placeholder_or_bytecode(dist):
+    archives = list(dist.iterdir())
+    assert sorted(path.suffix for path in archives) == [".whl", ".zip"]
+    for path in archives:
+        with ZipFile(path) as archive:
+            files = {name: archive.read(name) for name in archive.namelist()}
+        assert [name for name, content in files.items() if b"/OWNER/" in content] == []
+        assert [name for name in files if Path(name).suffix == ".pyc"] == []
+
+
+@pytest.mark.parametrize(
+    ("version", "address", "message"),
+    [
+        ("latest", ADDRESS, "is not a version"),
+        (VERSION, "batteries/bms-modbus", "is not the https address"),
+        (VERSION, "https://github.com/OWNER/bms-modbus", "not the placeholder"),
+    ],
+)
+def test_bad_arguments_build_nothing(tmp_path, version, address, message):
+    command = [RELEASE, version, address, "--output", tmp_path]
+    result = subprocess.run(command, check=False, capture_output=True, text=True)
+
+    assert result.returncode == 2
+    assert message in result.stderr
+    assert list(tmp_path.iterdir()) == []
