@@ -43,6 +43,10 @@ alarm_active:
           - soc_low
           - soh_low
           - insulation_low
+          - temperature_rise
+          - box_overtemperature
+          - charge_limit_exceeded
+          - discharge_limit_exceeded
           - overcurrent
           - short_circuit
           - reverse_connection
@@ -61,6 +65,11 @@ alarm_active:
           - temperature_sensor_fault
           - temperature_wire_fault
           - terminal_sensor_fault
+          - box_sensor_fault
+          - current_sensor_fault
+          - positive_relay_welded
+          - negative_relay_welded
+          - precharge_failure
           - measurement_chip_fault
           - charge_fet_fault
           - discharge_fet_fault

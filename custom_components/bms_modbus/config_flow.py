@@ -12,12 +12,14 @@ import probatio as vol
 
 from .bms.config import Access
 from .bms.link import LinkError, NoReplyError
+from .bms.maps.vendor import MapVendor
 from .bms.vendors import VENDORS
 from .connection import address_of, async_endpoint_of
 from .const import (
     CONF_ACCESS,
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
+    CONF_MAP_FILE,
     CONF_TRANSPORT,
     CONF_VENDOR,
     DOMAIN,
@@ -25,7 +27,9 @@ from .const import (
 )
 from .flow.fields import BadFieldError, connection_schema, parse_connection, pick
 from .flow.findings import as_text, identity_for, overview, replaces_a_device, same_serial
+from .flow.map_file import MapFile
 from .flow.options import BmsOptionsFlow
+from .flow.preview import is_blank, preview
 from .flow.probe import Found, async_probe
 
 type Input = dict[str, Any] | None
@@ -43,6 +47,7 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
         self._data: dict[str, Any] = {}
         self._typed: dict[str, Any] = {}
         self._neighbour: ConfigEntry | None = None
+        self._map: MapFile | None = None
         self._task: asyncio.Task[Found]
         self._found: Found
 
@@ -81,6 +86,8 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
         """Ask how the battery is connected."""
         if user_input is not None:
             self._data |= user_input
+            if isinstance(vendor := VENDORS[self._data[CONF_VENDOR]], MapVendor):
+                self._map = MapFile(self.hass, vendor, self._present.get(CONF_LAYOUT, {}))
             return await self.async_step_connection()
         default = self._present.get(CONF_TRANSPORT, VENDORS[self._data[CONF_VENDOR]].transport)
         field = vol.Required(CONF_TRANSPORT, default=default)
@@ -91,11 +98,14 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
         """Ask where the battery is, and start looking."""
         if user_input is None:
             return self._connection_form({})
-        self._typed = user_input
+        self._typed = {key: value for key, value in user_input.items() if key != CONF_MAP_FILE}
+        errors = await self._map.async_take(user_input) if self._map else {}
         try:
             self._data |= parse_connection(self._data[CONF_TRANSPORT], user_input)
         except BadFieldError as error:
-            return self._connection_form({str(error): f"invalid_{error}"})
+            errors[str(error)] = f"invalid_{error}"
+        if errors:
+            return self._connection_form(errors)
         endpoint, taken = await async_endpoint_of(self.hass, self._data), set[int]()
         self._neighbour = None
         for entry in self._others:
@@ -116,7 +126,8 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
             step_id="connection",
             data_schema=self.add_suggested_values_to_schema(schema, self._typed),
             errors=errors,
-            description_placeholders={"vendor": vendor.name, "detail": detail},
+            description_placeholders={"vendor": vendor.name, "detail": detail}
+            | (self._map.placeholders if self._map else {"problems": ""}),
             last_step=False,
         )
 
@@ -130,7 +141,7 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
                 self.hass,
                 self._data,
                 entry.options if entry else {},
-                known=self._present.get(CONF_LAYOUT, {}),
+                known=self._map.layout if self._map else self._present.get(CONF_LAYOUT, {}),
                 taken=taken,
                 progress=self.async_update_progress,
             )
@@ -157,6 +168,22 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
             if self._neighbour is not None and isinstance(error, NoReplyError):
                 return self._duplicate(self._neighbour)
             return self._connection_form({"base": error.reason}, str(error))
+        return await (self.async_step_preview() if self._map else self._accept())
+
+    async def async_step_preview(self, user_input: Input = None) -> ConfigFlowResult:
+        """Show what the map makes of the device, before the map is accepted."""
+        if user_input is not None:
+            return self._connection_form({}) if user_input["go_back"] else await self._accept()
+        assert self._map is not None
+        (device,) = self._found.devices
+        return self.async_show_form(
+            step_id="preview",
+            data_schema=vol.Schema({vol.Required("go_back", default=False): BooleanSelector()}),
+            errors={"base": "map_blank"} if is_blank(device) else None,
+            description_placeholders=preview(device, self._map.notes),
+        )
+
+    async def _accept(self) -> ConfigFlowResult:
         if self._entry is not None:
             if replaces_a_device(self._present[CONF_LAYOUT], self._found.data[CONF_LAYOUT]):
                 return await self.async_step_replace()

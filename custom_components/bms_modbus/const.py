@@ -12,6 +12,7 @@ CONF_UNIT_ID = "unit_id"
 CONF_LISTEN_ONLY = "listen_only"
 CONF_LAYOUT = "layout"
 CONF_PENDING = "pending"
+CONF_MAP_FILE = "map_file"  # only a field of the form: the map is kept in the layout
 
 SERIAL, TCP, RTU_OVER_TCP = TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
 

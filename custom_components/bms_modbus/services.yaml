@@ -186,6 +186,9 @@ set_protection:
           - short_circuit_lock
           - balancing_temperature_limit
           - temperature_derating
+          - insulation_monitoring
+          - terminal_monitoring
+          - precharge_protection
     enabled:
       required: true
       default: true

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 
-from custom_components.bms_modbus.catalog import CATALOG, Entry, Kind
+from custom_components.bms_modbus.bms.vendors.smartgen import SmartGen
+from custom_components.bms_modbus.catalog import CATALOG, Entry, Kind, lookup
 from custom_components.bms_modbus.offers import offers
 
 from .samples import CONFIG, sample_devices
@@ -31,6 +32,8 @@ def _owners() -> dict[str, str]:
     for vendor, device in sample_devices():
         for offer in offers(device, CONFIG):
             roles[offer.described.family or offer.key][vendor][device.role] = None
+    for found in filter(None, map(lookup, SmartGen.profile.presets)):
+        roles[str(found.family)][SmartGen.name][SmartGen.model] = None
     return {
         key: "; ".join(f"{vendor} {', '.join(found)}" for vendor, found in vendors.items())
         for key, vendors in roles.items()

@@ -9,10 +9,11 @@ from homeassistant.util.yaml import dump, load_yaml_dict
 
 from custom_components.bms_modbus.catalog import CATALOG, KINDS, Entry, Kind
 from custom_components.bms_modbus.catalog.alarms import ACTIONS, SEVERITIES
+from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
 
-LISTS = {"kind": KINDS, "protection": PROTECTIONS}
+LISTS = {"kind": KINDS, "protection": PROTECTIONS | SAFEGUARDS}
 CELLS = {"cells": {"name": "Cells"}}
 ALARM = {
     **CELLS,

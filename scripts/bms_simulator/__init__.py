@@ -4,6 +4,7 @@ from .etica import Etica
 from .etica_string import EticaString
 from .faults import WIRE_FAULTS, Fault
 from .framing import Request, rtu_frame
+from .mapfile import MapDevice
 from .model import Bus, Model, RefusedError, RegisterImage
 from .replay import Capture, from_diagnostics, replay
 from .server import TRANSPORTS, Simulator
@@ -19,6 +20,7 @@ __all__ = [
     "Etica",
     "EticaString",
     "Fault",
+    "MapDevice",
     "Model",
     "RefusedError",
     "RegisterImage",

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 
 from .battery import Battery
 from .etica import Etica
+from .mapfile import HOLES, MapDevice
 from .model import Bus, Model
 from .replay import replay
 from .wattsonic import ABSENCES, FIRMWARES, Wattsonic
@@ -134,6 +135,22 @@ def _etica(parser: ArgumentParser) -> Builder:
     return build
 
 
+def _map(parser: ArgumentParser) -> Builder:
+    """Whatever a map file describes, such as a SmartGen HBCU300."""
+    parser.add_argument("file")
+    _battery_options(parser, cells=16, unit=1)
+    parser.add_argument("--holes", choices=HOLES, default=HOLES[0], help="at unmapped addresses")
+
+    def build(args: Namespace) -> Model:
+        device = MapDevice(
+            args.file, args.unit, cells=args.cells, holes=args.holes, weak_cell=args.weak_cell
+        )
+        _tune([device], args)
+        return device
+
+    return build
+
+
 def _replay(parser: ArgumentParser) -> Builder:
     """A capture file or a diagnostics download."""
     parser.add_argument("file")
@@ -152,5 +169,6 @@ DEVICES: dict[str, Callable[[ArgumentParser], Builder]] = {
     "xzh": _xzh,
     "wattsonic": _wattsonic,
     "etica": _etica,
+    "map": _map,
     "replay": _replay,
 }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..bms.device import Device
 from .alarms import ALARMS, KINDS
+from .cluster import CLUSTER
 from .controls import CONTROLS
 from .entry import Entry, Kind
 from .readings import READINGS
@@ -12,7 +13,7 @@ from .site import SITE
 
 __all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "alarm_name", "describe", "lookup"]
 
-CATALOG: dict[str, Entry] = READINGS | SITE | ALARMS | CONTROLS
+CATALOG: dict[str, Entry] = READINGS | SITE | ALARMS | CONTROLS | CLUSTER
 _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
 
 
@@ -41,7 +42,8 @@ def lookup(key: str) -> Described | None:
 def describe(device: Device, key: str) -> Described:
     """Describe a key of a device, which may bring its own description."""
     if key in device.custom:
-        return Described(Entry(**device.custom[key]), None)
+        entry = Entry(**device.custom[key])
+        return Described(entry(entry.name, kind=Kind(entry.kind)), None)
     return lookup(key) or Described(Entry(key.replace("_", " ").capitalize()), None)
 
 

@@ -1,5 +1,7 @@
 """The kinds of alarm, and the keys that are made from them."""
 
+from collections.abc import Mapping
+
 from ..bms.alarms import Severity
 from .entry import (
     AMPS,
@@ -43,6 +45,12 @@ MEASURED = {
     "soh_low": PERCENT("Poor health"),
     "insulation_low": OHMS_PER_VOLT("Poor insulation"),
 }
+CLUSTER_MEASURED = {
+    "temperature_rise": Entry("Temperature rising fast", "°C/s", precision=1),
+    "box_overtemperature": CELSIUS("High-voltage box too hot"),
+    "charge_limit_exceeded": PERCENT("Allowed charge current exceeded", precision=1),
+    "discharge_limit_exceeded": PERCENT("Allowed discharge current exceeded", precision=1),
+}
 
 _BATTERY = {
     "overcurrent": "Overcurrent",
@@ -63,6 +71,11 @@ _BATTERY = {
     "temperature_sensor_fault": "Temperature sensor fault",
     "temperature_wire_fault": "Temperature sensing wire broken",
     "terminal_sensor_fault": "Terminal temperature sensor fault",
+    "box_sensor_fault": "High-voltage box temperature sensor fault",
+    "current_sensor_fault": "Current sensor fault",
+    "positive_relay_welded": "Positive relay welded",
+    "negative_relay_welded": "Negative relay welded",
+    "precharge_failure": "Pre-charge failed",
     "measurement_chip_fault": "Measurement chip fault",
     "charge_fet_fault": "Charge FET fault",
     "discharge_fet_fault": "Discharge FET fault",
@@ -154,7 +167,7 @@ _AIR_CONDITIONER = _CLIMATE | {
 }
 
 KINDS: dict[str, str] = {
-    **{kind: quantity.name for kind, quantity in MEASURED.items()},
+    **{kind: quantity.name for kind, quantity in (MEASURED | CLUSTER_MEASURED).items()},
     **_BATTERY,
     **_SITE,
     **{
@@ -184,8 +197,22 @@ _COMMON = ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage
 def _is_common(kind: str, severity: Severity, part: str) -> bool:
     if kind.startswith("cell_") and kind in _COMMON:
         return severity is not Severity.CRITICAL
-    every_day = kind in _COMMON or kind.startswith(("charge_", "discharge_"))
+    every_day = kind.removesuffix("_per_cell") in _COMMON or kind.startswith(
+        ("charge_", "discharge_")
+    )
     return every_day and severity is Severity.PROTECTION and part == "threshold"
+
+
+def thresholds(quantities: Mapping[str, Entry]) -> dict[str, Entry]:
+    """Return each kind's threshold and recovery at each severity."""
+    return {
+        f"{kind}_{severity}_{part}": setting(
+            quantity, f"{quantity.name}: {severity} {verb}", common=_is_common(kind, severity, part)
+        )
+        for kind, quantity in quantities.items()
+        for severity in Severity
+        for part, verb in (("threshold", "at"), ("recovery", "ends at"))
+    }
 
 
 def alarm_entry(name: str) -> Entry:
@@ -198,12 +225,5 @@ ALARMS = {
     "problem": FLAG("Problem", device_class="problem"),
     "alarm_event": Entry("Alarm", kind=Kind.EVENT, states=CHANGES, icon="mdi:alarm-light-outline"),
     **{f"alarm_{kind}": alarm_entry(name) for kind, name in KINDS.items()},
-    **{
-        f"{kind}_{severity}_{part}": setting(
-            quantity, f"{quantity.name}: {severity} {verb}", common=_is_common(kind, severity, part)
-        )
-        for kind, quantity in MEASURED.items()
-        for severity in Severity
-        for part, verb in (("threshold", "at"), ("recovery", "ends at"))
-    },
+    **thresholds(MEASURED),
 }

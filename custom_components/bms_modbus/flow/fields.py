@@ -9,6 +9,8 @@ import unicodedata
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.helpers.selector import (
     BooleanSelector,
+    FileSelector,
+    FileSelectorConfig,
     NumberSelector,
     NumberSelectorConfig,
     NumberSelectorMode,
@@ -20,10 +22,12 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
+from ..bms.maps.vendor import MapVendor
 from ..bms.vendor import Vendor
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
+    CONF_MAP_FILE,
     CONF_PARITY,
     CONF_STOPBITS,
     CONF_UNIT_ID,
@@ -82,6 +86,9 @@ def box(lowest: float, highest: float, unit: str | None = None) -> NumberSelecto
 def connection_schema(vendor: Vendor, transport: str, present: Mapping[str, Any]) -> vol.Schema:
     """Return the form for a transport. `present` is the entry being reconfigured, if any."""
     fields: dict[Any, Any] = {}
+    if isinstance(vendor, MapVendor):
+        accepted = FileSelectorConfig(accept=".csv,.tsv,.txt,text/csv")
+        fields[vol.Optional(CONF_MAP_FILE)] = FileSelector(accepted)
     if transport == SERIAL:
         rate = str(present.get(CONF_BAUDRATE, vendor.baudrate))
         fields[vol.Required(CONF_DEVICE, default=present.get(CONF_DEVICE, vol.UNDEFINED))] = (

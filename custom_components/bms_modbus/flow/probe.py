@@ -11,6 +11,8 @@ from homeassistant.core import HomeAssistant
 
 from ..bms.device import Device
 from ..bms.link import ContestedError, Link, LinkError, NoReplyError, Urgency
+from ..bms.maps.survey import survey
+from ..bms.maps.vendor import MapVendor
 from ..bms.system import System
 from ..bms.vendor import Layout, Search, Vendor
 from ..bms.vendors import VENDORS
@@ -75,9 +77,12 @@ async def _look(vendor: Vendor, search: Search, data: dict[str, Any]) -> Found:
 async def _preview(
     vendor: Vendor, link: Link, data: Mapping[str, Any], options: Mapping[str, Any]
 ) -> list[Device]:
-    """Read each device's main block, to show the user numbers they can recognise."""
+    """Read each device's main block, or all of a map, to show numbers the user can recognise."""
     system = System("Set-up", vendor, link, make_config(data, options), data[CONF_LAYOUT])
     devices = list(system.devices.values())
+    if isinstance(vendor, MapVendor):
+        await survey(link, devices[0])
+        return devices
     with suppress(TimeoutError):
         async with asyncio.timeout(PREVIEW_TIME):
             for device in devices:

@@ -1,0 +1,132 @@
+"""Gathering a map's rows into few blocks, and choosing the one that shows a live device."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from ..blocks import Block, Pace
+from ..link import Table
+from ..points import UNREAD
+from .guards import is_secret
+from .points import decoder_of
+from .rows import Map, Row, Sort
+
+SMALL_ARRAY = 32
+BITS_PER_REGISTER = 16
+NAMES = {
+    Pace.ALARM: "alarms",
+    Pace.READING: "readings",
+    Pace.CELLS: "cells",
+    Pace.SETTINGS: "settings",
+}
+# Never all zero in a working battery, as its current and its charge can be.
+SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total_capacity"
+
+
+@dataclass
+class _Run:
+    table: Table
+    pace: Pace
+    start: int
+    stop: int
+    rows: list[Row]
+
+
+def array_sizes(rows: Sequence[Row]) -> dict[str, int]:
+    """Return the length of each array."""
+    sizes: dict[str, int] = {}
+    for row in rows:
+        if row.sort is Sort.ARRAY:
+            sizes[row.key] = max(sizes.get(row.key, 0), row.first + row.count - 1)
+    return sizes
+
+
+def is_small(rows: Sequence[Row]) -> bool:
+    """Whether the cells are few enough to be read as readings, and each to be an entity."""
+    return max(array_sizes(rows).values(), default=0) <= SMALL_ARRAY
+
+
+def make_blocks(map_: Map) -> tuple[list[Block], Block | None]:
+    """Return the blocks, the most urgent first, and the witness among them."""
+    runs = _runs(map_)
+    witness = max(runs, key=_liveliness)
+    witness_block, blocks = None, []
+    for run in runs:
+        is_witness = run is witness and any(_liveliness(run))
+        block = Block(
+            f"{NAMES[run.pace]} ({run.table} {run.start} to {run.stop - 1})",
+            run.table,
+            run.start,
+            run.stop - run.start,
+            run.pace,
+            [decoder_of(row) for row in run.rows],
+            max_read=map_.max_read * _density(run.table),
+            plausible=_is_alive(run) if is_witness else None,
+            elastic=run.rows[0].key != "serial",
+        )
+        blocks.append(block)
+        witness_block = block if is_witness else witness_block
+    return blocks, witness_block
+
+
+def _density(table: Table) -> int:
+    return BITS_PER_REGISTER if table.is_bits else 1
+
+
+def _pace(row: Row, *, small: bool) -> Pace:
+    if row.sort is Sort.ALARM:
+        return Pace.ALARM
+    if row.sort in (Sort.SETTING, Sort.CHOICE, Sort.OPTION, Sort.TEXT):
+        return Pace.SETTINGS
+    return Pace.CELLS if row.sort is Sort.ARRAY and not small else Pace.READING
+
+
+def _runs(map_: Map) -> list[_Run]:
+    # No other read crosses these: diagnostics would show them, and a command may not be readable.
+    apart = [
+        r for r in map_.rows if is_secret(r.key) or r.key == "serial" or r.sort is Sort.COMMAND
+    ]
+    fences = {(row.table, address) for row in apart for address in row.span}
+    small, paces, skipped = is_small(map_.rows), list(NAMES), set(apart)
+    paced = [(_pace(row, small=small), row) for row in map_.rows if row not in skipped]
+    paced.sort(key=lambda item: (paces.index(item[0]), item[1].table, item[1].address))
+    runs: list[_Run] = []
+    covered: dict[tuple[Table, int], _Run] = {}
+    for pace, row in paced:
+        span = row.span
+        run = covered.get((row.table, span.start))
+        if run is None or span.stop > run.stop:
+            if not (runs and _reaches(runs[-1], pace, row, map_, fences)):
+                runs.append(_Run(row.table, pace, span.start, span.start, []))
+            run = runs[-1]
+            for address in range(run.stop, span.stop):
+                covered.setdefault((row.table, address), run)
+            run.stop = max(run.stop, span.stop)
+        run.rows.append(row)
+    serials = (row for row in apart if row.key == "serial")
+    return runs + [_Run(r.table, Pace.SETTINGS, r.address, r.span.stop, [r]) for r in serials]
+
+
+def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table, int]]) -> bool:
+    """Whether the run's request can take in the row as well."""
+    gap, density = range(run.stop, row.address), _density(row.table)
+    fits = row.span.stop - run.start <= map_.max_read * density
+    return (
+        (run.table, run.pace) == (row.table, pace)
+        and len(gap) <= map_.max_gap * density
+        and (fits or (pace is Pace.CELLS and not gap))
+        and not any((row.table, address) in fences for address in gap)
+    )
+
+
+def _liveliness(run: _Run) -> tuple[int, bool]:
+    keys = {row.key for row in run.rows}
+    return len(keys.intersection(SIGNS_OF_LIFE)), "cell_voltages" in keys
+
+
+def _is_alive(run: _Run) -> Callable[[Sequence[int]], bool]:
+    """Any value will do, so that one failed sensor does not hide the alarm that reports it."""
+    used = [address - run.start for row in run.rows for address in row.span]
+    signs = [r.address - run.start for r in run.rows if r.key in (*SIGNS_OF_LIFE, "cell_voltages")]
+    return lambda raw: (
+        any(0 < raw[at] < 0xFFFF for at in used) or all(raw[at] == UNREAD for at in signs)
+    )

@@ -1,0 +1,123 @@
+"""From a map's row to the point or the alarm that decodes it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+import math
+import re
+from typing import Any, override
+
+from ..alarms import CRITICAL, Active, Alarm, Severity
+from ..points import BIT, FLOAT32, STRING, UINT16, UINT32, Point
+from .guards import control_of
+from .keys import IDENTITY
+from .rows import Row, Sort
+from .units import device_class
+
+ANY = -math.inf, math.inf
+# What no battery measures. A cell may be a 12 V block.
+POSSIBLE = {
+    r"soc": (0, 100),
+    r"soh": (0, 150),
+    r"cell_voltage(s|_min|_max|_average)": (0.001, 20),
+    r"\w+_temperature(s|_min|_max|_average)?": (-100, 300),
+}
+SHIFTED = 40  # an offset this large makes an empty register read as -40 °C or -1600 A
+KINDS = {Sort.OPTION: "switch", Sort.COMMAND: "button", Sort.TEXT: "reading", Sort.STATE: "reading"}
+
+
+@dataclass(frozen=True, slots=True)
+class CodedAlarm(Alarm):
+    """An alarm whose register holds a code for its severity."""
+
+    code: Point = field(kw_only=True)
+    levels: Mapping[int, str | None] = field(kw_only=True)
+
+    @override
+    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+        code = self.code.decode(raw[self.address - start :][: self.size])
+        # A code that the map does not list is not known to be harmless.
+        level = self.levels.get(code, self.severity if code else None)
+        return Active(self.kind, Severity(level)) if level else None
+
+
+def value_key(row: Row) -> str:
+    """Return the key under which a row's own value is decoded."""
+    if row.sort is Sort.ARRAY:
+        return f"_{row.key}_{row.first}"
+    return f"_{row.key}" if row.key in IDENTITY else row.key
+
+
+def decoder_of(row: Row) -> Point | Alarm:
+    """Return a block's row for a map's row."""
+    return _alarm(row) if row.sort is Sort.ALARM else point_of(row)
+
+
+def point_of(row: Row) -> Point:
+    """Return the point of a row that is no alarm."""
+    point = replace(_plain(row), control=control_of(row))
+    if row.sort in (Sort.READING, Sort.ARRAY):
+        shifted = row.type in (UINT16, UINT32) and abs(row.offset) >= SHIFTED
+        no_data = (*row.no_data, 0) if shifted else row.no_data
+        return replace(point, valid=row.limits or _possible(row), no_data=no_data)
+    if row.options:
+        return replace(point, options=dict(row.options))
+    if row.sort in (Sort.FLAG, Sort.SWITCH, Sort.OPTION):
+        if row.type is BIT or row.writable:
+            return replace(point, options={0: row.invert, 1: not row.invert})
+        return _converted(point, lambda value: bool(value) != row.invert)
+    return _converted(point, str) if row.sort is Sort.TEXT and row.type is not STRING else point
+
+
+def catalog_fields(row: Row) -> dict[str, Any]:
+    """Describe a key that the catalog lacks."""
+    if row.sort is Sort.ALARM:
+        name = f"Alarm: {row.name}"
+        return {"name": name, "kind": "flag", "device_class": "problem", "category": "diagnostic"}
+    fields: dict[str, Any] = {"name": row.name, "kind": KINDS.get(row.sort, row.sort.value)}
+    if row.sort in (Sort.SETTING, Sort.CHOICE):
+        fields["category"] = "config"
+    if row.sort in (Sort.STATE, Sort.CHOICE):
+        fields["states"] = {label: label for _, label in row.options}
+    if row.sort in (Sort.READING, Sort.SETTING):
+        measures = device_class(row.unit)
+        digits = None if row.type is FLOAT32 else _plain(row).digits
+        fields |= {"unit": row.unit, "device_class": measures, "precision": digits}
+        if row.sort is Sort.READING and row.unit and measures != "energy":
+            fields["state_class"] = "measurement"
+    return fields
+
+
+def _plain(row: Row) -> Point:
+    return Point(
+        value_key(row),
+        row.address,
+        row.type,
+        row.scale,
+        row.offset,
+        bit=row.bit,
+        count=row.count,
+        word_order=row.word_order,
+        no_data=row.no_data,
+    )
+
+
+def _possible(row: Row) -> tuple[float, float]:
+    ranges = (limits for key, limits in POSSIBLE.items() if re.fullmatch(key, row.key))
+    return ANY if row.name else next(ranges, ANY)
+
+
+def _converted(point: Point, make: Any) -> Point:
+    def convert(words: Sequence[int]) -> Any:
+        return None if (value := point.decode(words)) is None else make(value)
+
+    return replace(point, convert=convert)
+
+
+def _alarm(row: Row) -> Alarm:
+    kind, size = row.key.removeprefix("alarm_"), len(row.span)
+    if not row.options:
+        severity = row.severity or CRITICAL
+        return Alarm(kind, severity, row.address, row.bit, size=size, inverted=row.invert)
+    worst = max((Severity(level) for _, level in row.options if level), key=lambda s: s.rank)
+    code = replace(_plain(row), no_data=())
+    return CodedAlarm(kind, worst, row.address, size=size, code=code, levels=dict(row.options))

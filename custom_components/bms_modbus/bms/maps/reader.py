@@ -1,0 +1,160 @@
+"""From a file to a `Map`: its directives, its rows, and what has to hold between rows."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import numbers
+from .guards import is_secret
+from .keys import MOST_ELEMENTS, Known, Part, Profile, part_of
+from .problems import MapError, Problem
+from .row_reader import Context, RowReader
+from .rows import FORMAT, Map, Row, Sort
+from .sheet import Sheet, read_sheet
+from .text import MOST_BYTES, decode
+from .words import choose
+
+FRACTIONS = "scale", "offset", "min", "max", "step"
+
+type Rows = dict[int, Row]
+
+
+class Understood(NamedTuple):
+    """The map, and what its author should know although it is no error."""
+
+    map: Map
+    notes: list[Problem]
+
+
+def read_file(path: Path, known: Known, profile: Profile) -> Understood:
+    """Read a file, and no more of it than a map can be. Blocks."""
+    with path.open("rb") as file:
+        return read_map(file.read(MOST_BYTES + 1), known, profile)
+
+
+def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
+    """Return what a file says. Raises `MapError` with all that is wrong."""
+    text, guessed = decode(data)
+    sheet = read_sheet(text)
+    problems, notes = sheet.problems, sheet.notes
+    if guessed:
+        notes.append(
+            Problem(f"The file was read as {guessed}. If names look wrong, save it as UTF-8.")
+        )
+    directives = _directives(sheet)
+    records = [record for record in sheet.records if "address" in record.cells]
+    fractions = (r.cells[column] for r in records for column in FRACTIONS if column in r.cells)
+    mark = numbers.decimal_mark(fractions, sheet.delimiter)
+    context = Context(known, profile, mark, directives.pop("addresses", None))
+    rows: Rows = {}
+    for record in records:
+        reader = RowReader(record, context)
+        if row := reader.read():
+            rows[record.row] = row
+        problems += reader.problems
+        notes += reader.notes
+    if begun := [r.row for r in sheet.records if "table" in r.cells and "address" not in r.cells]:
+        others = f", as are {len(begun) - 1} more" if begun[1:] else ""
+        notes.append(Problem(f"it has no address and is skipped{others}.", begun[0]))
+    problems += _repeats(rows)
+    problems += _overlaps(rows)
+    problems += _place_arrays(rows, profile, complete=len(rows) == len(records))
+    if not problems and all(r.sort is Sort.COMMAND or is_secret(r.key) for r in rows.values()):
+        problems.append(Problem("No row has an address to read. Fill in at least one."))
+    if problems:
+        raise MapError(*problems)
+    return Understood(Map(tuple(rows.values()), **directives), notes)
+
+
+def _directives(sheet: Sheet) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, (row, text) in sheet.directives.items():
+        try:
+            if name == "addresses":
+                found[name] = choose(text, {"protocol": "protocol", "plc": "plc"})
+            elif name != "format":
+                found[name] = numbers.whole(text, None, 2 if name == "max_read" else 0, 125)
+            elif text.isdecimal() and numbers.number(text, None) != FORMAT:
+                cause = f"this release reads format {FORMAT}, not {text}. Update the integration."
+                raise MapError(Problem(cause, row))
+        except ValueError as error:
+            sheet.problems.append(Problem(f"{name}: {error}", row))
+    return found
+
+
+def _repeats(rows: Rows) -> Iterator[Problem]:
+    """An alarm or an array may have many rows, but not the same one twice."""
+    seen: dict[object, int] = {}
+    for number, row in rows.items():
+        part = part_of(row.key)
+        many = row.sort is Sort.ALARM or (part and part == Part(part.array))
+        identity = (row.key, row.table, row.address, row.bit) if many else row.key
+        if (first := seen.setdefault(identity, number)) != number:
+            where = " at this address" if many else ""
+            yield Problem(f"row {first} has {row.key}{where} already.", number, "key")
+
+
+def _overlaps(rows: Rows) -> Iterator[Problem]:
+    """A slip in an address must not let one setting overwrite another, or show a password."""
+    written: defaultdict[object, dict[int | None, int]] = defaultdict(dict)
+    secrets = {number: row for number, row in rows.items() if is_secret(row.key)}
+    hidden = {(row.table, at): number for number, row in secrets.items() for at in row.span}
+    for number, row in rows.items():
+        others: set[int | None] = set()
+        if hidden and number not in secrets:
+            others = {hidden[row.table, at] for at in row.span if (row.table, at) in hidden}
+        if row.writable and row.sort is not Sort.COMMAND:
+            for at in row.span:
+                bits = written[row.table, at]
+                others |= {n for bit, n in bits.items() if None in (bit, row.bit) or bit == row.bit}
+                bits.setdefault(row.bit, number)
+        if clash := sorted(n for n in others if n and rows[n].key != row.key):
+            cause = f"{rows[clash[0]].key} in row {clash[0]} has this address too."
+            yield Problem(cause, number, "address")
+
+
+def _place_arrays(rows: Rows, profile: Profile, *, complete: bool) -> list[Problem]:
+    """Give each row of an array the array's key, and its place there."""
+    arrays: defaultdict[str, dict[int, Part]] = defaultdict(dict)
+    for number, row in rows.items():
+        if part := part_of(row.key):
+            arrays[part.array][number] = part
+    problems: list[Problem] = []
+    for array, parts in arrays.items():
+        problems += _check_modules(parts, profile, complete=complete)
+        most = min(MOST_ELEMENTS, profile.most_modules * profile.module_size)
+        taken: dict[int, int] = {}
+        following = 1
+        for number, part in sorted(parts.items(), key=lambda item: item[1].module or 0):
+            row, first = rows[number], following if part.first is None else part.first
+            places = range(first, first + row.count)
+            following = places.stop if part.first is None else following
+            if first < 1 or places[-1] > most:
+                problems.append(Problem(f"{array} are numbered from 1 to {most}.", number, "key"))
+            elif (twice := next((n for n in places if n in taken), None)) is None:
+                taken |= dict.fromkeys(places, number)
+            elif parts[taken[twice]] != part or rows[taken[twice]].key != row.key:
+                cause = f"row {taken[twice]} has number {twice} of the {array} already."
+                problems.append(Problem(cause, number, "key"))
+            rows[number] = replace(row, first=first)
+        for number in parts:
+            rows[number] = replace(rows[number], key=array)
+    return problems
+
+
+def _check_modules(
+    parts: dict[int, Part], profile: Profile, *, complete: bool
+) -> Iterator[Problem]:
+    modules = {part.module for part in parts.values() if part.module is not None}
+    for number, part in parts.items():
+        if part.module is None:
+            if modules and part.first is None:
+                cause = "other rows give these by module. Use one way or the other."
+                yield Problem(cause, number, "key")
+        elif not 1 <= part.module <= profile.most_modules:
+            yield Problem(f"modules are numbered from 1 to {profile.most_modules}.", number, "key")
+        elif complete and part.module > 1 and part.module - 1 not in modules:
+            cause = f"module {part.module - 1} is missing, so these would get the wrong numbers."
+            yield Problem(cause, number, "key")

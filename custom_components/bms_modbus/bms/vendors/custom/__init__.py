@@ -1,0 +1,15 @@
+"""Any BMS that speaks Modbus, described by a map file alone."""
+
+from ...maps.keys import ARRAYS, IDENTITY, Preset, Profile
+from ...maps.vendor import MapVendor
+
+FIRST = "voltage", "current", "soc", "soh", "cycles", *ARRAYS, *IDENTITY
+
+
+class Custom(MapVendor):
+    """Nothing is built in, so nothing is writable unless its row says so."""
+
+    key = "custom"
+    name = "Modbus"
+    manufacturer = None
+    profile = Profile("Map of a Modbus BMS", dict.fromkeys(FIRST, Preset()), lists_catalog=True)

@@ -1,0 +1,31 @@
+"""The rules of the manual's section 8 that the names of thresholds do not imply already."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from ...controls import WriteError
+from ...rules import Order, Rule
+from .readings import INPUTS
+
+
+class Distinct(NamedTuple):
+    """No two of these settings have the same value, unless it is `free`."""
+
+    keys: tuple[str, ...]
+    free: str
+
+    def check(self, present: Mapping[str, Any], key: str, value: Any) -> None:
+        """Raise `WriteError` if another setting has the value."""
+        for other in self.keys:
+            if other != key and value != self.free and present.get(other) == value:
+                raise WriteError("already_assigned", value=value, other=other)
+
+
+RULES: tuple[Rule, ...] = (
+    Distinct(tuple(f"input_{n}_function" for n in INPUTS), "not_used"),
+    Order("fan_stop_temperature", "fan_start_temperature"),
+    Order("requested_discharge_voltage", "requested_charge_voltage"),
+    Order("forced_charge_start_soc", "forced_charge_stop_soc"),
+    Order("empty_cell_voltage", "full_cell_voltage"),
+    Order("balancing_start_spread", "balancing_max_spread"),
+)

@@ -1,0 +1,83 @@
+"""Print what is understood of a map file, or all that is wrong with it."""
+
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from pathlib import Path
+import sys
+
+from custom_components.bms_modbus.bms.config import Config
+from custom_components.bms_modbus.bms.device import MAIN
+from custom_components.bms_modbus.bms.maps.guards import control_of
+from custom_components.bms_modbus.bms.maps.problems import MapError
+from custom_components.bms_modbus.bms.maps.reader import read_file
+from custom_components.bms_modbus.bms.maps.rows import Map, Row, Sort
+from custom_components.bms_modbus.bms.maps.template import template
+from custom_components.bms_modbus.bms.maps.vendor import MAP, MapVendor
+from custom_components.bms_modbus.bms.reader import Plan
+from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.catalog.meanings import KNOWN
+
+MAP_VENDORS = {key: vendor for key, vendor in VENDORS.items() if isinstance(vendor, MapVendor)}
+
+
+def _facts(row: Row) -> Iterator[str]:
+    yield f"{row.table} {row.address} (0x{row.address:04X})"
+    yield row.type if row.bit is None else f"bit {row.bit}"
+    if row.type.endswith("32"):
+        yield "high word first" if row.word_order == "big" else "low word first"
+    if row.count:
+        last = row.first + row.count - 1
+        yield f"numbers {row.first} to {last}" if row.first else f"{row.count} registers"
+    if row.sort in (Sort.READING, Sort.ARRAY, Sort.SETTING):
+        offset = f" {row.offset:+.10g}" if row.offset else ""
+        yield f"raw × {row.scale:.10g}{offset} {row.unit or ''}".strip()
+    if row.no_data:
+        yield f"no data at {' '.join(map(str, row.no_data))}"
+    if row.options:
+        yield "|".join(f"{raw}={state}" for raw, state in row.options)
+    yield from filter(None, (row.severity, "inverted" * row.invert))
+    if row.limits:
+        yield f"{row.limits[0]:.10g} to {row.limits[1]:.10g}"
+    if row.write_value is not None:
+        yield f"writes {row.write_value}"
+    if control := control_of(row):
+        yield f"writable with {control.access} access{' and confirmation' * control.confirm}"
+
+
+def describe(vendor: MapVendor, map_: Map) -> Iterator[str]:
+    """Return the lines of the report."""
+    for row in map_.rows:
+        name = f" “{row.name}”" if row.name else ""
+        yield f"{row.key}{name}: {', '.join(_facts(row))}"
+    (device,) = vendor.build(Config(), {MAIN: {"unit": 1, MAP: map_.stored()}})
+    given = {row.key for row in map_.rows}
+    derived = [key for key in device.keys if key not in given]
+    elements = {key for keys in device.elements.values() for key in keys}
+    yield f"\nWorked out: {', '.join(k for k in derived if k not in elements) or 'nothing'}"
+    requests = sum(len(Plan([block]).spans) for block in device.blocks)
+    yield f"Rows: {len(map_.rows)}. Requests to read them all: {requests}."
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit with 1 if the file cannot be used. Problems and notes go to standard error."""
+    parser = ArgumentParser(prog="scripts/check-map", description=__doc__)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", type=Path)
+    source.add_argument("--template", action="store_true", help="print the vendor's template")
+    parser.add_argument("--vendor", choices=MAP_VENDORS, default="custom", help="default custom")
+    args = parser.parse_args(arguments)
+    vendor = MAP_VENDORS[args.vendor]
+    if args.template:
+        sys.stdout.buffer.write(template(KNOWN, vendor.profile))
+        return
+    try:
+        map_, notes = read_file(args.file, KNOWN, vendor.profile)
+    except (MapError, OSError) as error:
+        sys.exit(str(error))
+    print(*describe(vendor, map_), sep="\n")
+    for note in notes:
+        print("Note:", note, file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
