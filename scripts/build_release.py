@@ -35,8 +35,9 @@ def stage(folder: Path, version: str, address: str) -> None:
     """Copy what is released into `folder` and stamp the copy."""
     junk = shutil.ignore_patterns("__pycache__", ".*")
     shutil.copytree(REPOSITORY / INTEGRATION, folder / INTEGRATION, ignore=junk)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(REPOSITORY / name, folder)
+    for name in ("pyproject.toml", "README.md", "LICENSE", "scripts/wheel_init.py"):
+        (folder / name).parent.mkdir(exist_ok=True)
+        shutil.copy(REPOSITORY / name, folder / name)
     for path in folder.rglob("*"):
         if path.is_file():
             path.write_bytes(path.read_bytes().replace(PLACEHOLDER, address.encode()))

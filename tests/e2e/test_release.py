@@ -69,6 +69,18 @@ def test_the_wheel(dist, tmp_path):
     assert manifest["issue_tracker"].startswith(ADDRESS)
 
 
+def test_the_wheel_does_not_hide_other_custom_integrations(dist, tmp_path):
+    environment = pip_install(next(dist.glob("*.whl")), tmp_path)
+    hass = HomeAssistant("other:\n", integration=None, environment=environment)
+    other = hass.config_dir / "custom_components" / "other"
+    other.mkdir(parents=True)
+    (other / "manifest.json").write_text('{"domain": "other", "name": "Other", "version": "1.0"}')
+    (other / "__init__.py").write_text("async def async_setup(hass, config): return True")
+
+    with hass:
+        assert "other" in hass.api.get("/api/config")["components"]
+
+
 @pytest.mark.skipif(not (REPOSITORY / ".git").exists(), reason="not a git checkout")
 def test_a_git_url(tmp_path):
     environment = pip_install(f"git+{REPOSITORY.as_uri()}", tmp_path)
