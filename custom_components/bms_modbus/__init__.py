@@ -24,6 +24,7 @@ from .relink import async_adopt_pending
 from .runtime import BmsConfigEntry, Runtime
 from .services import async_setup_services
 from .storage import Memory
+from .template_view import async_serve_templates
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
@@ -42,6 +43,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions and the card."""
     async_setup_services(hass)
     websocket.async_setup(hass)
+    async_serve_templates(hass)
     folder = str(Path(__file__).parent / "frontend")
     await hass.http.async_register_static_paths([StaticPathConfig(FRONTEND_URL, folder, False)])
     if "frontend" in hass.config.components:

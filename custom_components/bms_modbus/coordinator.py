@@ -59,18 +59,23 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         device, runtime = self.device, self.runtime
         parent = device.parent and runtime.coordinators[device.parent.id]
         numbered = "" if device.number is None else "_numbered"
-        info = dr.DeviceInfo(
-            identifiers={(DOMAIN, self.identity)},
-            manufacturer=runtime.system.vendor.manufacturer,
-            model=device.model or None,
-            serial_number=device.serial or None,
-            translation_key=f"{device.role}{numbered}",
-            translation_placeholders={"name": runtime.entry.data["name"], "n": str(device.number)},
+        return (
+            dr.async_get(self.hass)
+            .async_get_or_create(
+                config_entry_id=runtime.entry.entry_id,
+                identifiers={(DOMAIN, self.identity)},
+                manufacturer=runtime.system.vendor.manufacturer,
+                model=device.model or None,
+                serial_number=device.serial or None,
+                translation_key=f"{device.role}{numbered}",
+                translation_placeholders={
+                    "name": runtime.entry.data["name"],
+                    "n": str(device.number),
+                },
+                via_device_id=parent.device_id if parent else None,
+            )
+            .id
         )
-        if parent:
-            info["via_device_id"] = parent.device_id
-        registry = dr.async_get(self.hass)
-        return registry.async_get_or_create(config_entry_id=runtime.entry.entry_id, **info).id
 
     @callback
     @override

@@ -73,6 +73,7 @@ class Device:
         self.online = False
         self.cut_off = False
         self.dirty = False
+        self._reported_lost = False
         self._decoded: dict[Block, Decoded] = {}
         self._memo: dict[str, tuple[list[Any], Any]] = {}
 
@@ -177,7 +178,11 @@ class Device:
         return changed | (before.keys() - values.keys())
 
     def _read_values(self) -> dict[str, Any]:
-        if self.behind is not None and self.behind[0].values.get(f"alarm_{self.behind[1]}"):
+        if self.behind is not None:
+            # A report that can no longer be read has not been withdrawn.
+            reporter, kind = self.behind
+            self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
+        if self._reported_lost:
             self.cut_off = True
             return {}
         decoded = self._decoded.items()

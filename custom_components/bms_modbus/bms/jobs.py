@@ -91,13 +91,16 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
     for users in groups.values():
         users.sort(key=lambda user: user[1].borrowed)
         jobs |= dict.fromkeys(users, Job(users, intervals))
+    reports = {device.behind for device, _ in jobs}
     for job in jobs.values():
         device = job.device
         gates = [gate for block in device.blocks if (gate := jobs[device, block]).is_gate]
         gates = [gate for gate in gates if gate.device is device]
         gates.sort(key=lambda gate: not gate.is_identity)
         # The report that a device is cut off has to be read whatever else it serves.
-        if LINK_LOST not in job.block.kinds:
+        if LINK_LOST not in job.block.kinds and not any(
+            (device, kind) in reports for kind in job.block.kinds
+        ):
             job.gates = gates[: gates.index(job)] if job.is_gate else gates
         voucher = device.vouched_by or device
         if voucher.witness not in (None, job.block):

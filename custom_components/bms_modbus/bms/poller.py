@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from .alarms import LINK_LOST
 from .blocks import Block, Pace
-from .device import Device
+from .device import MAIN, Device
 from .jobs import Job, make_jobs, next_job
 from .link import CannotConnectError, ContestedError, LinkError, RefusedError, Request, Urgency
 from .reader import Reading
@@ -232,4 +232,5 @@ class Poller:
 
 
 def _describe(job: Job) -> str:
-    return f"the {job.block.name} block of {job.device.id.replace('_', ' ')}"
+    owner = "" if job.device.id == MAIN else f" of {job.device.id.replace('_', ' ')}"
+    return f"the {job.block.name} block{owner}"

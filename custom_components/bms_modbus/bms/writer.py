@@ -115,7 +115,9 @@ class Writer:
     async def _send(self, device: Device, put: Put) -> bool:
         """Send the write, never twice, and return whether it was acknowledged."""
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
-        _LOGGER.debug("%s: writing %s", self._system.name, request)
+        _LOGGER.debug(
+            "%s: writing at %#06x of unit %d", self._system.name, put.address, device.unit
+        )
         try:
             await self._system.link.exchange(request, Urgency.WRITE, insist=True)
         except NoReplyError:

@@ -127,7 +127,7 @@ def events(at: int, cold: range = range(0), hot: range = range(0)) -> list[Point
         Alarm("soc_low", WARNING, at + 0x32),
         Alarm("soc_low", PROTECTION, at + 0x33),
         Alarm("cell_voltage_spread", WARNING, at + 0x34),
-        Alarm("tilt", CRITICAL, at + 0x36, action="lock_out"),
+        Alarm("tilt", PROTECTION, at + 0x36),
         Alarm("cell_fault", WARNING, at + 0x44),
         Alarm("temperature_sensor_fault", CRITICAL, at + 0x48),
         Alarm("measurement_chip_fault", CRITICAL, at + 0x49),
