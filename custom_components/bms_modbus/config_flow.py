@@ -181,6 +181,7 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
             data_schema=vol.Schema({vol.Required("go_back", default=False): BooleanSelector()}),
             errors={"base": "map_blank"} if is_blank(device) else None,
             description_placeholders=preview(device, self._map.notes),
+            last_step=self._entry is not None,
         )
 
     async def _accept(self) -> ConfigFlowResult:

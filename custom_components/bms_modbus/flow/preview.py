@@ -32,7 +32,7 @@ def _table(device: MapDevice) -> str:
     """Return Markdown, with what is amiss at the top."""
     lines = [*_values(device), *_alarms(device)]
     lines.sort(key=lambda line: not line[1].startswith("**"))
-    table = ["| Key | Value | Raw |", "|:--|--:|--:|"]
+    table = ["| Name | Value | Raw |", "|:--|--:|--:|"]
     table += [f"| {as_text(name)} | {value} | {raw} |" for name, value, raw in lines[:MOST_LINES]]
     if more := len(lines[MOST_LINES:]):
         table.append(f"| … and {more} more | | |")

@@ -118,9 +118,9 @@ def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table
     )
 
 
-def _liveliness(run: _Run) -> tuple[int, bool]:
+def _liveliness(run: _Run) -> tuple[int, bool, bool]:
     keys = {row.key for row in run.rows}
-    return len(keys.intersection(SIGNS_OF_LIFE)), "cell_voltages" in keys
+    return len(keys.intersection(SIGNS_OF_LIFE)), "voltage" in keys, "cell_voltages" in keys
 
 
 def _is_alive(run: _Run) -> Callable[[Sequence[int]], bool]:

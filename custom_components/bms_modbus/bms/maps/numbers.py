@@ -35,6 +35,16 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
+def several(cell: str) -> list[str]:
+    """Divide a list of numbers, but not 65 535 or 32,766."""
+    items = re.split(
+        r" *[|;] *|, +|,(?=-|0x|[0-9]{4})", unicodedata.normalize("NFKC", cell).lower()
+    )
+    return [
+        part for item in items for part in ([item] if GROUPED.fullmatch(item) else item.split())
+    ]
+
+
 def number(cell: str, mark: str | None) -> float:
     """Read a number. Only the file's decimal `mark` can tell what 3,650 is."""
     text = _tidy(cell)

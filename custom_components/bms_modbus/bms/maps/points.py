@@ -1,13 +1,13 @@
 """From a map's row to the point or the alarm that decodes it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 import math
 import re
 from typing import Any, override
 
 from ..alarms import CRITICAL, Active, Alarm, Severity
-from ..points import BIT, FLOAT32, STRING, UINT16, UINT32, Point
+from ..points import BIT, FLOAT32, STRING, Point
 from .guards import control_of
 from .keys import IDENTITY
 from .rows import Row, Sort
@@ -56,8 +56,7 @@ def point_of(row: Row) -> Point:
     """Return the point of a row that is no alarm."""
     point = replace(_plain(row), control=control_of(row))
     if row.sort in (Sort.READING, Sort.ARRAY):
-        shifted = row.type in (UINT16, UINT32) and abs(row.offset) >= SHIFTED
-        no_data = (*row.no_data, 0) if shifted else row.no_data
+        no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
         return replace(point, valid=row.limits or _possible(row), no_data=no_data)
     if row.options:
         return replace(point, options=dict(row.options))
@@ -106,7 +105,7 @@ def _possible(row: Row) -> tuple[float, float]:
     return ANY if row.name else next(ranges, ANY)
 
 
-def _converted(point: Point, make: Any) -> Point:
+def _converted(point: Point, make: Callable[[Any], Any]) -> Point:
     def convert(words: Sequence[int]) -> Any:
         return None if (value := point.decode(words)) is None else make(value)
 
@@ -119,5 +118,6 @@ def _alarm(row: Row) -> Alarm:
         severity = row.severity or CRITICAL
         return Alarm(kind, severity, row.address, row.bit, size=size, inverted=row.invert)
     worst = max((Severity(level) for _, level in row.options if level), key=lambda s: s.rank)
-    code = replace(_plain(row), no_data=())
-    return CodedAlarm(kind, worst, row.address, size=size, code=code, levels=dict(row.options))
+    return CodedAlarm(
+        kind, worst, row.address, size=size, code=_plain(row), levels=dict(row.options)
+    )

@@ -39,10 +39,8 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     text, guessed = decode(data)
     sheet = read_sheet(text)
     problems, notes = sheet.problems, sheet.notes
-    if guessed:
-        notes.append(
-            Problem(f"The file was read as {guessed}. If names look wrong, save it as UTF-8.")
-        )
+    guess = [Problem(f"The file was read as {guessed}. If text looks wrong, save it as UTF-8.")]
+    notes += guess if guessed else ()
     directives = _directives(sheet)
     records = [record for record in sheet.records if "address" in record.cells]
     fractions = (r.cells[column] for r in records for column in FRACTIONS if column in r.cells)
@@ -63,9 +61,11 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     problems += _place_arrays(rows, profile, complete=len(rows) == len(records))
     if not problems and all(r.sort is Sort.COMMAND or is_secret(r.key) for r in rows.values()):
         problems.append(Problem("No row has an address to read. Fill in at least one."))
+    if guessed and any(problem.column in ("unit", "options") for problem in problems):
+        problems += guess
     if problems:
         raise MapError(*problems)
-    return Understood(Map(tuple(rows.values()), **directives), notes)
+    return Understood(Map(tuple(rows.values()), **directives), list(dict.fromkeys(notes)))
 
 
 def _directives(sheet: Sheet) -> dict[str, Any]:

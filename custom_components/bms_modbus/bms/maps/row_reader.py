@@ -1,7 +1,8 @@
 """From one row's cells to a `Row`, with every problem that the row has."""
 
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 import re
 from typing import Any
@@ -11,6 +12,7 @@ from ..controls import WriteError
 from ..link import Table
 from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
 from . import numbers
+from .guards import is_secret
 from .keys import (
     ARRAYS,
     IDENTITY,
@@ -30,6 +32,7 @@ from .words import ORDERS, SEVERITIES, TABLES, TYPES, WRITABLE, YES_NO, choose
 
 KEY = re.compile(r"[a-z][a-z0-9_]{0,63}")
 LONGEST_NAME = 100
+MOST_SEARCHES = 100
 LONGEST_STRING = 60
 WHOLE = UINT16, INT16, UINT32, INT32
 NUMERIC = Sort.READING, Sort.ARRAY, Sort.SETTING
@@ -45,12 +48,12 @@ class Context:
     profile: Profile
     mark: str | None
     numbering: str | None
-    searches_left: int = 100
+    searches: Counter[float] = field(default_factory=Counter)
 
     def nearest(self, key: str, likeness: float) -> str | None:
         """Return the known key that is most like this one."""
-        self.searches_left -= 1
-        if self.searches_left < 0:
+        self.searches[likeness] += 1
+        if self.searches[likeness] > MOST_SEARCHES:
             return None
         digits = re.search(r"\d+", key)
         keys = (*self.known.keys, *ARRAYS, *IDENTITY, *self.profile.presets)
@@ -187,9 +190,10 @@ class RowReader:
         return raw - span if row.type in (INT16, INT32) and raw >= span // 2 else raw
 
     def _no_data(self, cell: str, row: Row) -> tuple[float, ...]:
-        items = re.split(r"\s*[|;]\s*|,\s+|,(?=-|0[xX]|\d{4})", cell)
-        if not numbers.GROUPED.fullmatch(cell):
-            items = [part for item in items for part in item.split()]
+        if row.type in (BIT, STRING) or self.key.startswith("alarm_"):
+            self.notes.append(Problem("no_data has no effect on bits, strings and alarms."))
+            return ()
+        items = numbers.several(cell)
         if row.type is FLOAT32:
             return tuple(numbers.number(item, self._mark) for item in items)
         return tuple(self._raw(item, row) for item in items)
@@ -322,6 +326,8 @@ class RowReader:
     def _command(self, row: Row) -> Row:
         if row.bit is not None:
             self._fail("bit", "a command writes its whole register. Give that as write_value.")
+        if is_secret(self.key):
+            self._fail("write_value", "a password must not be kept in a map. Leave it empty.")
         if row.confirm:
             self._fail("writable", "a button cannot ask for confirmation. Write yes.")
         value = self._get("write_value", self._raw, row)

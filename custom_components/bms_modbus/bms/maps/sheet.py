@@ -32,7 +32,8 @@ SYNONYMS = {
     "writeable": "writable",
 }
 DIRECTIVE = re.compile(r"\W*(format|addresses|max[ _]read|max[ _]gap)[\s:=,;|\"]+(\w+)\W*")
-BLANKS = {"-", "–", "—", "/", "n/a", "#n/a", "null"}
+BLANKS = {"-", "–", "—", "/"}
+UNKNOWNS = {"n/a", "null"}  # blank too, except where a default would change the value
 SWALLOWED_ROW = re.compile(r"\n.*[,;\t|]\W*(holding|input|coil|discrete)\W*[,;\t|]", re.IGNORECASE)
 
 
@@ -61,7 +62,9 @@ def word(text: str) -> str:
 
 def read_sheet(text: str) -> Sheet:
     """Return the rows below the header. Raises `MapError` if they cannot be told apart."""
-    lines = io.StringIO(re.sub("[\0\x1a\u200b-\u200f\u2060\ufeff]", "", text), None).readlines()
+    lines = io.StringIO(
+        re.sub("[\0\x1a\u200b\u200e\u200f\u2060\ufeff]", "", text), None
+    ).readlines()
     start, delimiter = _find_header(lines)
     sheet = Sheet(delimiter, dict(_directives(lines[:start])))
     rows = enumerate(
@@ -138,7 +141,11 @@ def _columns(sheet: Sheet, row: int, header: list[str]) -> list[str | None]:
 
 
 def _add(sheet: Sheet, row: int, columns: list[str | None], cells: list[str]) -> None:
-    named = {column: cell for column, cell in zip(columns, cells, strict=False) if column and cell}
+    named = {
+        column: cell
+        for column, cell in zip(columns, cells, strict=False)
+        if column and cell and (column in ("scale", "offset") or cell.lower() not in UNKNOWNS)
+    }
     if any("\n" in cell and SWALLOWED_ROW.search(cell[:4096]) for cell in cells):
         sheet.problems.append(Problem("a quotation mark is never closed.", row))
     elif "address" in named and any(cells[len(columns) :]):

@@ -23,6 +23,7 @@ CHINESE = {
     "GBK": ("gb18030", re.compile(rb"[\xa1-\xa3\xa6\xb0-\xd7][\xa1-\xfe]")),
     "Big5": ("cp950", re.compile(rb"[\xa1-\xc6].", re.DOTALL)),
 }
+LIKELY = re.compile(r"[\xa0-\xffΩ℃\u4e00-\u9fff]")
 TRADE_WORDS = frozenset("电電压壓流温溫度池量告警故障状狀态態单單体體总總充放℃°Ω")
 
 
@@ -56,6 +57,9 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _guess(data: bytes) -> tuple[str, str]:
     """General detectors go astray on a file that is ASCII but for a unit and a few names."""
+    damaged = data.decode(errors="replace")
+    if len(LIKELY.findall(damaged)) >= 2 * damaged.count("\ufffd"):
+        return damaged, "damaged UTF-8"
     western = data.decode("cp1252", errors="replace")
     runs = re.findall(r"[^\0-\x7f]+", western)
     scores = {(western, "Windows-1252"): sum(bool(WESTERN.fullmatch(r)) for r in runs) / len(runs)}
