@@ -28,7 +28,7 @@ def main() -> int:
     """Run the chosen rows and print each as it ends."""
     parser = ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("rows", nargs="*", choices=list(ROWS), help="default: all")
-    parser.add_argument("--seconds", type=float, default=60, help="of measuring in each row")
+    parser.add_argument("--seconds", type=float, default=30, help="of measuring in each row")
     args = parser.parse_args()
     if args.seconds < 10:
         parser.error("--seconds must be at least 10, to span two readings")

@@ -2,21 +2,26 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 import json
 from pathlib import Path
+import random
 import shutil
 import subprocess
 import sys
 import time
 from typing import Any
 
-from ha_harness import HomeAssistant, add_entry, set_options
+from ha_harness import HomeAssistant, add_entry, free_port, set_options
 
 type Connection = dict[str, Any]
 
 _PROBE = "bench_probe"
+# Below the ports that the kernel hands out, so none is taken while its Home Assistant starts.
+_PORTS = iter(random.sample(range(20000, 32000), 100))
+# The recorder compiles statistics every five minutes, starting ten seconds past the mark.
+_STATISTICS_PERIOD, _STATISTICS_START, _STATISTICS_TIME = 300, 10, 8
 
 
 class Battery:
@@ -63,7 +68,7 @@ class Contender:
             self.battery = Battery(stack.enter_context(process))
         if self.yaml:
             configuration += f"modbus: {json.dumps([self.yaml(self.battery.connection)])}\n"
-        self.hass = HomeAssistant(configuration)
+        self.hass = HomeAssistant(configuration, port=_own_port())
         folder = self.hass.config_dir / "custom_components" / _PROBE
         folder.mkdir()
         shutil.copy(Path(__file__).with_name("probe.py"), folder / "__init__.py")
@@ -113,6 +118,7 @@ def running(*contenders: Contender) -> Iterator[None]:
 
 def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
     """Watch the contenders for a while, and fail if any of them is not doing its job."""
+    _avoid_statistics(seconds)
     before = [contender.sample() for contender in contenders]
     time.sleep(seconds)
     windows = []
@@ -136,3 +142,19 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
         )
         windows.append(window)
     return windows
+
+
+def _avoid_statistics(seconds: float) -> None:
+    """Keep a burst that comes every five minutes from landing in a much shorter window."""
+    since = (time.time() - _STATISTICS_START) % _STATISTICS_PERIOD
+    if seconds < _STATISTICS_PERIOD / 2 and not (
+        _STATISTICS_TIME < since < _STATISTICS_PERIOD - seconds - 2
+    ):
+        time.sleep((_STATISTICS_TIME - since) % _STATISTICS_PERIOD)
+
+
+def _own_port() -> int:
+    for port in _PORTS:
+        with suppress(OSError):
+            return free_port(port)
+    raise RuntimeError("Found no free port")

@@ -100,6 +100,10 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
         time.sleep(_SETTLE)
         adding = largest.sample()
         rest, *windows = measure([idle, *contenders], seconds)
+        largest.hass.restart()
+        time.sleep(_SETTLE)
+        restarted = largest.sample()
+        largest.watch_loop()
         delays = sorted(_alarm_delays(largest))
         scanning = largest.sample()
     yield Figure("Alarm to state, median (s)", delays[len(delays) // 2])
@@ -112,7 +116,8 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
     for phase, (clock, on_cpu) in holds.items():
         yield Figure(f"Longest loop turn, {phase} (ms)", clock * 1000, limit=50)
         yield Figure("  the longest in CPU time (ms)", on_cpu * 1000)
-    yield Figure("Memory over idle (MB)", (windows[-1].memory - rest.memory) / 1e6, limit=50)
+    for phase, memory in (("just added", windows[-1].memory), ("restarted", restarted["memory"])):
+        yield Figure(f"Memory over idle, {phase} (MB)", (memory - rest.memory) / 1e6, limit=50)
     cpu = [share * 100 for share in _net(rest, *windows)]
     on_the_line = cpu[0] + (cpu[1] - cpu[0]) * (sizes[2] - sizes[0]) / (sizes[1] - sizes[0])
     for size, share in zip(sizes, cpu, strict=True):
