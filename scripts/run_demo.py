@@ -12,14 +12,15 @@ from typing import Any
 
 from homeassistant.const import RESTART_EXIT_CODE
 
-from bms_simulator import Etica, Model, Wattsonic, XzhBank, XzhPack
+from bms_simulator import Etica, MapDevice, Model, Wattsonic, XzhBank, XzhPack
 from bms_simulator.battery import Battery
-from ha_harness import Api, HomeAssistant, add_entry, devices, free_port, wait_for
+from ha_harness import REPOSITORY, Api, HomeAssistant, add_entry, devices, free_port, wait_for
 from ha_harness.dashboards import Card, add_dashboard, battery_card
 from ha_harness.simulation import simulate
 
 YAML = "recorder:\nhistory:\nlogbook:\nenergy:\nmy:\n"
 DASHBOARD = "bms-batteries"
+MADE_UP_MAP = REPOSITORY / "examples" / "hbcu300-made-up.csv"
 
 
 @dataclass
@@ -58,12 +59,16 @@ def exhibits() -> list[Exhibit]:
     bank.packs[2].raise_alarm("cell_undervoltage", "warning", cells=[7])
     rack = Wattsonic(2, cells=96, probes=48, closing_time=2)
     container = Etica(9, cells=380, write_delay=0.5)
-    enliven([pack, *bank.packs, *rack.clusters, *container.strings])
+    hbcu = MapDevice(MADE_UP_MAP, current=-35, soc=46)
+    enliven([pack, hbcu, *bank.packs, *rack.clusters, *container.strings])
     return [
         Exhibit("XZH", "xzh", "serial", pack, 0),
         Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1),
         Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 0),
         Exhibit("ETICA", "etica", "tcp", container, 2, metric="temperature"),
+        Exhibit(
+            "HBCU300 (made-up map)", "smartgen", "tcp", hbcu, 1, answers={"map_file": MADE_UP_MAP}
+        ),
     ]
 
 

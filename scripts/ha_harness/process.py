@@ -42,7 +42,6 @@ class HomeAssistant:
         environment: Mapping[str, str] | None = None,
     ) -> None:
         self._python = python or environment_python("ha")
-        self._environment = {**os.environ, "UV_OFFLINE": "1", **(environment or {})}
         self._process: subprocess.Popen[bytes] | None = None
         self.port = free_port(port)
         self.url = f"http://{LOOPBACK}:{self.port}"
@@ -50,6 +49,13 @@ class HomeAssistant:
         self.config_dir = Path(tempfile.mkdtemp(prefix="bms-modbus-"))
         self.log_path = self.config_dir / "output.log"
         config_dir.prepare(self.config_dir, self.port, extra_yaml, integration)
+        self._environment = {
+            **os.environ,
+            # Processes that share a temporary directory delete each other's uploads.
+            "TMPDIR": str(self.config_dir),
+            "UV_OFFLINE": "1",
+            **(environment or {}),
+        }
 
     def __enter__(self) -> Self:
         try:

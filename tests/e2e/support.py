@@ -6,8 +6,10 @@ import re
 import pytest
 
 from bms_simulator import Simulator
-from ha_harness import Api, Device, devices, wait_for
+from ha_harness import REPOSITORY, Api, Device, devices, wait_for
 
+EXAMPLES = REPOSITORY / "examples"
+MADE_UP_MAP = EXAMPLES / "hbcu300-made-up.csv"
 # The frontend expects these, as every real installation has them.
 USUAL_YAML = "recorder:\nhistory:\nlogbook:\nenergy:\n"
 

@@ -11,7 +11,7 @@ import pytest
 
 from ha_harness import REPOSITORY
 
-BATTERIES = 4
+BATTERIES = 5
 
 
 @pytest.fixture
@@ -51,4 +51,4 @@ def test_it_opens_on_moving_batteries_and_leaves_nothing_behind(demo, browser, t
     assert demo.wait() == 0
     assert children
     assert [child for child in children if child.is_running()] == []
-    assert [path for path in tmp_path.iterdir() if path.suffix != ".lock"] == []
+    assert list(tmp_path.iterdir()) == []

@@ -1,17 +1,18 @@
-"""Adding a pack in the browser, from the integrations page to its device page."""
+"""Adding batteries in the browser, starting from the integrations page."""
 
 import re
 
 from playwright.sync_api import expect
 
-from bms_simulator import XzhPack
+from bms_simulator import MapDevice, XzhPack
 from ha_harness import free_port
 
+from .support import MADE_UP_MAP
 
-def test_a_pack_is_added_through_the_ui(hass, serve, open_page):
-    simulator = serve(XzhPack(current=12.5, soc=64, serial="PACK42"), "rtu_over_tcp")
+
+def start_flow(open_page, vendor, transport):
+    """Go as far as the connection step; return the page, the dialog and its main button."""
     page = open_page("/config/integrations/dashboard")
-
     page.get_by_role("button", name="Add integration").click()
     brands = page.locator("dialog-add-integration")
     brands.get_by_role("textbox").fill("BMS Modbus")
@@ -19,10 +20,15 @@ def test_a_pack_is_added_through_the_ui(hass, serve, open_page):
 
     flow = page.locator("dialog-data-entry-flow")
     proceed = flow.get_by_role("button", name=re.compile(r"Next|Submit"))
-    flow.get_by_role("radio", name="XZH").click()
-    proceed.click()
-    flow.get_by_role("radio", name="RTU over TCP").click()
-    proceed.click()
+    for choice in (vendor, transport):
+        flow.get_by_role("radio", name=choice).click()
+        proceed.click()
+    return page, flow, proceed
+
+
+def test_a_pack_is_added_and_its_device_page_reads(serve, open_page):
+    simulator = serve(XzhPack(current=12.5, soc=64, serial="PACK42"), "rtu_over_tcp")
+    page, flow, proceed = start_flow(open_page, "XZH", "RTU over TCP")
 
     host = flow.get_by_role("textbox", name="Host")
     host.fill(f"127.0.0.1:{free_port()}")
@@ -44,3 +50,24 @@ def test_a_pack_is_added_through_the_ui(hass, serve, open_page):
         row = device.locator("hui-sensor-entity-row").filter(has=page.get_by_text(name, exact=True))
         expect(row).to_contain_text(re.compile(value))
     assert simulator.writes == []
+
+
+def test_the_hbcu300_template_downloads_and_a_filled_one_is_previewed(serve, open_page):
+    simulator = serve(MapDevice(MADE_UP_MAP, soc=46))
+    page, flow, proceed = start_flow(open_page, "HBCU300", "Modbus TCP")
+
+    with page.expect_download() as download:
+        flow.get_by_role("link", name="template").click()
+    assert "\ncell_overvoltage_protection_threshold," in download.value.path().read_text()
+
+    flow.get_by_role("textbox", name="Host").fill(f"127.0.0.1:{simulator.connection['port']}")
+    with page.expect_response("**/api/file_upload"):
+        flow.locator("input[type=file]").set_input_files(MADE_UP_MAP)
+    expect(flow.get_by_text(MADE_UP_MAP.name)).to_be_visible()
+    proceed.click()
+
+    expect(flow.get_by_role("row", name="State of charge")).to_contain_text("46 %")
+    proceed.click()
+    expect(flow.get_by_role("radio", name="Monitor")).to_be_checked()
+    proceed.click()
+    expect(flow.get_by_role("button", name="Finish")).to_be_visible()

@@ -1,11 +1,11 @@
-"""Every built-in vendor, from the flow to the unload."""
+"""Every vendor, from the flow to the unload."""
 
 import pytest
 
-from bms_simulator import Etica, Wattsonic, XzhBank, XzhPack
-from ha_harness import devices, set_options, wait_for
+from bms_simulator import Etica, MapDevice, Wattsonic, XzhBank, XzhPack
+from ha_harness import ApiError, devices, set_options, wait_for
 
-from .support import shows
+from .support import EXAMPLES, MADE_UP_MAP, shows
 
 
 def cells_of(hass, device):
@@ -35,6 +35,24 @@ def test_xzh_pack_is_only_written_to_once_the_user_allows_it(hass, add_battery):
 
     assert not model.charge_enabled
     assert battery.simulator.write_count == 1
+
+
+def test_a_full_reading_of_an_xzh_pack_takes_three_requests(add_battery):
+    model = XzhPack()
+    battery = add_battery("xzh", model)
+    (pack,) = battery.devices()
+    requests = battery.simulator.requests
+
+    def change(soc, volts):
+        model.soc, model.cell_voltages[0] = soc, volts
+        shows(pack, soc=soc, cell_1_voltage=volts)
+
+    change(59, 3.301)
+    start = len(requests)
+    change(58, 3.302)
+
+    asked = {(r.function, r.address, r.count) for r in requests[start:]}
+    assert asked == {(4, 0x1000, 18), (4, 0x1100, 26), (1, 0x1200, 144)}
 
 
 def test_xzh_bank_gains_a_pack_as_it_is_heard(add_battery):
@@ -78,3 +96,34 @@ def test_etica(hass, add_battery, transport):
     hass.api.call("switch.turn_on", entity_id=owner.entity_ids["fan_a"])
     shows(owner, fan_a="on")
     assert battery.simulator.write_count == 1
+
+
+def test_hbcu300_from_a_filled_map(hass, add_battery):
+    model = MapDevice(MADE_UP_MAP, current=-35, soc=46)
+    battery = add_battery("smartgen", model, "serial", map_file=MADE_UP_MAP, access="configure")
+    (unit,) = battery.devices()
+    key = "cell_overvoltage_protection_threshold"
+
+    shows(unit, current=-35, soc=46, alarm_level="ok", **{key: 3.6})
+    assert cells_of(hass, unit) == pytest.approx(model.cell_voltages)
+
+    model.raise_alarm("cell_overvoltage", "protection")
+    shows(unit, alarm_cell_overvoltage="on", alarm_level="protection")
+    assert unit.attributes("alarm_cell_overvoltage")["severity"] == "protection"
+
+    with pytest.raises(ApiError, match="has to stay above"):
+        hass.api.call("number.set_value", entity_id=unit.entity_ids[key], value=3.45)
+    assert battery.simulator.writes == []
+    hass.api.call("number.set_value", entity_id=unit.entity_ids[key], value=3.61)
+    shows(unit, **{key: 3.61})
+    assert model.values[key] == 3.61
+    assert battery.simulator.write_count == 1
+
+
+def test_a_custom_map_reads_a_wattsonic_cluster(hass, add_battery):
+    model = Wattsonic(1, master=False)
+    battery = add_battery("custom", model, map_file=EXAMPLES / "wattsonic-cluster.csv")
+    (device,) = battery.devices()
+
+    shows(device, current=20, soc=60, alarm_level="ok")
+    assert cells_of(hass, device) == pytest.approx(model.clusters[0].cell_voltages)
