@@ -42,7 +42,7 @@ def test_the_first_entry_wins_unless_ids_are_given():
 
 async def test_a_stream_is_looped():
     async with Simulator(Capture(ENTRIES, ["stream"]), "rtu_over_tcp") as sim, attach(sim) as wire:
-        assert STREAM * 2 in await wire.listen(0.8)
+        assert STREAM * 2 in await wire.listen(len(STREAM) * 3)
 
 
 def test_a_diagnostics_download(tmp_path):

@@ -2,11 +2,12 @@
 
 import asyncio
 from pathlib import Path
+import time
 
 from pymodbus.client import AsyncModbusTcpClient
 import pytest
 
-from bms_simulator import RegisterImage, Request, Simulator, rtu_frame, server
+from bms_simulator import RegisterImage, Request, Simulator, framing, rtu_frame, server
 
 from .wire import attach, read
 
@@ -38,10 +39,11 @@ async def test_a_stock_client_reads_and_writes(image):
 
 
 @pytest.mark.parametrize("transport", RTU)
-async def test_requests_are_found_among_noise(image, transport):
+async def test_requests_are_found_among_noise(image, transport, monkeypatch):
+    monkeypatch.setattr(framing, "_PARTIAL_REQUEST_LIFE", 60)
     async with Simulator(image, transport) as sim, attach(sim) as wire:
-        assert await wire.ask(b"\x3c\x10" + ASK[:3], 0.02) == b""
-        assert await wire.ask(ASK[3:] + OTHER) == ANSWER + OTHER_ANSWER
+        assert await wire.ask(b"\x3c\x10" + ASK[:3]) == b""
+        assert await wire.ask(ASK[3:] + OTHER, 16) == ANSWER + OTHER_ANSWER
         assert (sim.bytes_received, sim.open_clients) == (18, 1)
 
 
@@ -50,7 +52,7 @@ async def test_a_late_reply_stays_ahead_of_the_next(image, transport):
     async with Simulator(image, transport) as sim, attach(sim) as wire:
         sim.faults.once("late_reply", address=0)
         assert await wire.ask(ASK) == b""
-        assert await wire.ask(OTHER) == ANSWER + OTHER_ANSWER
+        assert await wire.ask(OTHER, 16) == ANSWER + OTHER_ANSWER
 
 
 @pytest.mark.parametrize(
@@ -76,9 +78,9 @@ async def test_a_late_reply_stays_ahead_of_the_next(image, transport):
 async def test_a_fault_strikes_one_matching_request(image, kind, expected):
     async with Simulator(image, "rtu_over_tcp") as sim, attach(sim) as wire:
         sim.faults.once(kind, function=3, address=1)
-        assert await wire.ask(OTHER, 0.05) == OTHER_ANSWER
-        assert expected(await wire.ask(ASK, 0.05))
-        assert await wire.ask(ASK, 0.05) == ANSWER
+        assert await wire.ask(OTHER) == OTHER_ANSWER
+        assert expected(await wire.ask(ASK))
+        assert await wire.ask(ASK, len(ANSWER)) == ANSWER
 
 
 @pytest.mark.parametrize(
@@ -92,10 +94,10 @@ async def test_a_fault_strikes_one_matching_request(image, kind, expected):
 )
 async def test_write_faults(image, kind, reply, at_once, later):
     async with Simulator(image, "rtu_over_tcp") as sim, attach(sim) as wire:
-        sim.faults.always(kind, seconds=0.3)
+        sim.faults.always(kind, seconds=1)
         assert await wire.ask(WRITE) == reply
         assert image.peek("holding", 0) == at_once
-        await asyncio.sleep(0.3)
+        await asyncio.sleep(1.1)
         assert image.peek("holding", 0) == later
 
 
@@ -115,9 +117,9 @@ async def test_replugging_keeps_the_address(image, transport):
     async with Simulator(image, transport) as sim:
         where = sim.connection
         async with attach(sim) as wire:
-            assert await wire.ask(ASK) == ANSWER
+            assert await wire.ask(ASK, len(ANSWER)) == ANSWER
             await sim.unplug()
-            await wire.listen(0.02)
+            await wire.listen(1)
             assert wire.closed
         with pytest.raises((FileNotFoundError, ConnectionRefusedError)):
             async with attach(sim):
@@ -125,7 +127,7 @@ async def test_replugging_keeps_the_address(image, transport):
         await sim.replug()
         for _ in range(2):
             async with attach(sim) as wire:
-                assert await wire.ask(ASK) == ANSWER
+                assert await wire.ask(ASK, len(ANSWER)) == ANSWER
             await asyncio.sleep(0.05)
         assert (sim.connection, sim.open_clients, sim.total_clients) == (where, 0, 3)
 
@@ -138,34 +140,34 @@ async def test_a_file_at_the_device_path_is_left_alone(image, tmp_path: Path):
 
 
 async def test_one_client_only_and_idle_close(image):
-    sim = Simulator(image, "rtu_over_tcp", max_clients=1, idle_timeout=0.4)
+    sim = Simulator(image, "rtu_over_tcp", max_clients=1, idle_timeout=1)
     async with sim, attach(sim) as first, attach(sim) as second:
         assert await second.ask(ASK) == b""
-        assert await first.ask(ASK) == ANSWER
-        await first.listen(0.5)
+        assert await first.ask(ASK, len(ANSWER)) == ANSWER
+        await first.listen(1)
         assert (first.closed, second.closed, sim.peak_clients) == (True, True, 2)
 
 
 async def test_a_muted_socket_stays_open_and_a_new_one_works(image):
     async with Simulator(image, "rtu_over_tcp") as sim, attach(sim) as old:
-        assert await old.ask(ASK) == ANSWER
+        assert await old.ask(ASK, len(ANSWER)) == ANSWER
         sim.mute_clients()
         assert (await old.ask(ASK), old.closed) == (b"", False)
         async with attach(sim) as new:
-            assert await new.ask(ASK) == ANSWER
+            assert await new.ask(ASK, len(ANSWER)) == ANSWER
 
 
 async def test_a_second_master_is_heard(image):
     async with Simulator(image, "serial") as sim, attach(sim) as wire:
         sim.second_master(1, 3, 0, 2, period=0.02)
-        assert (await wire.listen()).startswith((ASK + ANSWER) * 2)
+        assert (await wire.listen(34)).startswith((ASK + ANSWER) * 2)
 
 
 async def test_line_speed_is_held(image):
     async with Simulator(image, "serial", baudrate=4800) as sim, attach(sim) as wire:
-        early = await wire.ask(read(1, 3, 0, 100), 0.2)
-        assert len(early) < 120
-        assert len(early + await wire.listen(0.5)) == 205
+        started = time.monotonic()
+        assert len(await wire.ask(read(1, 3, 0, 100), 205)) == 205
+        assert time.monotonic() - started > (8 + 205) * 10 / 4800
 
 
 async def test_logs_are_bounded(image, monkeypatch):

@@ -66,4 +66,4 @@ async def test_address_and_baud_changes_take_effect():
             settings = termios.tcgetattr(wire.fd)
             settings[4:6] = speed, speed
             termios.tcsetattr(wire.fd, termios.TCSANOW, settings)
-            assert len(await wire.ask(read(7, 3, 0x2100, 1))) == size
+            assert len(await wire.ask(read(7, 3, 0x2100, 1), size)) == size

@@ -106,7 +106,7 @@ def test_a_bank_cycle_has_the_real_shape():
 async def test_a_lone_pack_becomes_a_master():
     bank = XzhBank(1, random_chunks=True)
     async with Simulator(bank, "serial") as sim, attach(sim) as wire:
-        assert await wire.ask(read(0, 4, 0x1005, 1), 0.25) == rtu_frame(0, b"\x04\x02\x02\x58")
+        assert await wire.ask(read(0, 4, 0x1005, 1), 7) == rtu_frame(0, b"\x04\x02\x02\x58")
         bank.add_pack()
-        assert (await wire.listen(0.5)).startswith(b"".join(bank.chatter()))
+        assert (await wire.listen(266)).startswith(b"".join(bank.chatter()))
         assert words(bank, 4, 0x1005, unit=0) is None

@@ -34,9 +34,22 @@ class Wire:
         self.fd = fd
         self.closed = False
 
-    async def listen(self, seconds=0.1):
-        """Return whatever arrives in that time."""
-        await asyncio.sleep(seconds)
+    async def listen(self, size=0):
+        """Wait for `size` bytes, and a few turns more for any that follow."""
+        data, turns = b"", 0
+        async with asyncio.timeout(10):
+            while turns < 6 and not self.closed:
+                await asyncio.sleep(0.01)
+                data += self._take()
+                turns += len(data) >= size
+        return data
+
+    async def ask(self, frame, size=0):
+        with suppress(OSError):
+            os.write(self.fd, frame)
+        return await self.listen(size)
+
+    def _take(self):
         try:
             data = os.read(self.fd, 65536)
         except BlockingIOError:
@@ -45,11 +58,6 @@ class Wire:
             data = b""
         self.closed = not data
         return data
-
-    async def ask(self, frame, seconds=0.1):
-        with suppress(OSError):
-            os.write(self.fd, frame)
-        return await self.listen(seconds)
 
 
 @asynccontextmanager
