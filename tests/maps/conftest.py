@@ -8,7 +8,9 @@ from bms_simulator import MapDevice
 
 
 @pytest.fixture
-async def client(hass, hass_client, serve):
+async def client(hass, hass_client, serve, tmp_path, monkeypatch):
+    # Uploads go to one fixed folder, which parallel test runs would wipe for each other.
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     assert await async_setup_component(hass, "file_upload", {})
     hass.http.app.router.freeze = lambda: None  # as the real server has it
     return await hass_client()

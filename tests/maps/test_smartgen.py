@@ -13,6 +13,7 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.catalog import describe
 from custom_components.bms_modbus.catalog.meanings import KNOWN
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
+from tests.rig import complaints
 
 from .support import EXAMPLE, device_of, problems, rows_of, sheet
 
@@ -60,7 +61,7 @@ def complete():
 
 
 @pytest.fixture
-async def hbcu(add_map, all_entities):
+async def hbcu(add_map):
     battery = await add_map(EXAMPLE.read_text(), vendor="smartgen", access="configure")
     await battery.shows(
         cell_overvoltage_protection_threshold=3.6, input_1_function="positive_relay"
@@ -279,3 +280,11 @@ async def test_the_entry_follows_the_unit_to_a_new_address(hbcu):
     await hbcu.reload()
     await hbcu.shows(soc=60, module_address=7)
     assert hbcu.entry.data["unit_id"] == 7
+
+
+async def test_every_key_of_the_catalog_can_be_mapped_and_shown(add_map, caplog):
+    battery = await add_map(filled("custom"), access="configure")
+    await battery.shows(soc=60, current=20, alarm_level="ok", hydrogen=0, fire_critical_delay=0)
+    keys = [row["key"] for row in template_rows("custom") if "count:" not in row["description"]]
+    assert [key for key in keys if not battery.get(key)] == ["password"]
+    assert complaints(caplog) == []

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from ..bms.device import Device
+from ..bms.maps.device import MapDevice
 from .alarms import ALARMS, KINDS
 from .cluster import CLUSTER
 from .controls import CONTROLS
@@ -44,7 +45,12 @@ def describe(device: Device, key: str) -> Described:
     if key in device.custom:
         entry = Entry(**device.custom[key])
         return Described(entry(entry.name, kind=Kind(entry.kind)), None)
-    return lookup(key) or Described(Entry(key.replace("_", " ").capitalize()), None)
+    found = lookup(key) or Described(Entry(key.replace("_", " ").capitalize()), None)
+    mapped = isinstance(device, MapDevice) and (key in device.points or key in device.commands)
+    if mapped and not found.entry.enabled:
+        # Whoever fills in a row wants to see it.
+        return found._replace(entry=found.entry(found.entry.name, enabled=True))
+    return found
 
 
 def alarm_name(device: Device, kind: str) -> str:

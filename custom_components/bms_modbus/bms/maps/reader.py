@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import numbers
+from .cells import Cells, Context
 from .guards import is_secret
 from .keys import MOST_ELEMENTS, Known, Part, Profile, part_of
 from .problems import MapError, Problem
-from .row_reader import Context, RowReader
+from .row_reader import read_row
 from .rows import FORMAT, Map, Row, Sort
 from .sheet import Sheet, read_sheet
 from .text import MOST_BYTES, decode
@@ -48,11 +49,11 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     context = Context(known, profile, mark, directives.pop("addresses", None))
     rows: Rows = {}
     for record in records:
-        reader = RowReader(record, context)
-        if row := reader.read():
+        cells = Cells(record, context)
+        if row := read_row(cells):
             rows[record.row] = row
-        problems += reader.problems
-        notes += reader.notes
+        problems += cells.problems
+        notes += cells.notes
     if begun := [r.row for r in sheet.records if "table" in r.cells and "address" not in r.cells]:
         others = f", as are {len(begun) - 1} more" if begun[1:] else ""
         notes.append(Problem(f"it has no address and is skipped{others}.", begun[0]))
