@@ -10,6 +10,7 @@ from types import ModuleType
 from aiohttp import ThreadedResolver
 from aiohttp.abc import ResolveResult
 from homeassistant.__main__ import main
+from homeassistant.components.http import server
 from homeassistant.components.network import util as network_util
 from homeassistant.helpers import aiohttp_client
 
@@ -50,5 +51,7 @@ if __name__ == "__main__":
     _replace(aiohttp_client, "_async_make_resolver", lambda _hass: LoopbackResolver())
     # Core finds its own address by connecting a datagram socket to a public one.
     _replace(network_util, "async_get_source_ip", lambda _target: "127.0.0.1")
+    # Core falls back to this, by default every interface, when it cannot have its port.
+    _replace(server, "DEFAULT_BIND", ["127.0.0.1"])
     threading.Thread(target=_stop_with_parent, daemon=True).start()
     sys.exit(main())

@@ -12,7 +12,7 @@ import requests
 
 from . import config_dir
 from .api import Api, ApiError
-from .support import INTEGRATION, LOOPBACK, environment_python, free_port, wait_for
+from .support import INTEGRATION, LOOPBACK, environment_python, free_port, reserve_port, wait_for
 
 START_TIMEOUT = 240
 STOP_TIMEOUT = 60
@@ -43,7 +43,8 @@ class HomeAssistant:
     ) -> None:
         self._python = python or environment_python("ha")
         self._process: subprocess.Popen[bytes] | None = None
-        self.port = free_port(port)
+        self._reservation = reserve_port(port)
+        self.port: int = self._reservation.getsockname()[1]
         self.url = f"http://{LOOPBACK}:{self.port}"
         self.api = Api(self.url)
         self.config_dir = Path(tempfile.mkdtemp(prefix="bms-modbus-"))
@@ -69,6 +70,7 @@ class HomeAssistant:
         try:
             self.stop()
         finally:
+            self._reservation.close()
             shutil.rmtree(self.config_dir)
 
     @property
@@ -83,7 +85,7 @@ class HomeAssistant:
 
     def start(self) -> None:
         """Start, onboard the first time, and wait until everything is set up."""
-        # With its port taken, Home Assistant would fall back to listening on every interface.
+        # Fail now rather than talk to whatever else has taken the port.
         free_port(self.port)
         launcher = Path(__file__).with_name("launcher.py")
         with self.log_path.open("ab") as output:

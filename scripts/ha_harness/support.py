@@ -27,6 +27,18 @@ def free_port(wanted: int = 0) -> int:
         return port
 
 
+def reserve_port(wanted: int = 0) -> socket.socket:
+    """Keep a loopback port from being handed out as free, while a server may still take it."""
+    reservation = socket.socket()
+    reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    try:
+        reservation.bind((LOOPBACK, wanted))
+    except OSError:
+        reservation.close()
+        raise
+    return reservation
+
+
 def wait_for[T](probe: Callable[[], T | None], what: str, timeout: float = 90) -> T:
     """Call `probe` until it returns something true, and return that."""
     deadline = time.monotonic() + timeout

@@ -21,7 +21,6 @@ def demo(tmp_path):
         env={**os.environ, "TMPDIR": str(tmp_path)},
         stdout=subprocess.PIPE,
         text=True,
-        start_new_session=True,
     ) as process:
         yield process
         process.terminate()
@@ -46,7 +45,7 @@ def test_it_opens_on_moving_batteries_and_leaves_nothing_behind(demo, browser, t
         expect(bars).not_to_have_text(bars.text_content())
 
     children = psutil.Process(demo.pid).children(recursive=True)
-    os.killpg(demo.pid, signal.SIGINT)
+    demo.send_signal(signal.SIGINT)
 
     assert demo.wait() == 0
     assert children
