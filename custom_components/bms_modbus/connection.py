@@ -115,11 +115,9 @@ def _line(hass: HomeAssistant, params: Params, *, own: bool) -> Line:
         except HomeAssistantError as error:
             raise CannotConnectError(str(error), "port_busy") from error
 
-    if isinstance(params, ModbusTcpParams):
-        return SharedLine(hold, is_rtu=False)
-    if own:
+    if own and isinstance(params, ModbusSerialParams):
         return RtuLine(params.device, params.baudrate, params.parity, params.stopbits)
-    return SharedLine(hold, is_rtu=True)
+    return SharedLine(hold)
 
 
 @asynccontextmanager

@@ -27,6 +27,8 @@ class Line(Protocol):
     """Carries one request at a time."""
 
     watch: Watch
+    connections: int
+    """How often the line has been opened."""
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once and return the answer, connecting first if need be."""

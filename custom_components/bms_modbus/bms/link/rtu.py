@@ -9,6 +9,7 @@ from typing import override
 
 import serialx
 
+from .deadline import answer_within
 from .errors import (
     CannotConnectError,
     ContestedError,
@@ -41,7 +42,9 @@ class RtuLine(asyncio.Protocol):
         self._hunt: asyncio.TimerHandle | None = None
         self._pending: tuple[Request, asyncio.Future[list[int] | LinkError]] | None = None
         self._active_at = -math.inf
-        self.received = 0
+        self.received = self.connections = 0
+        self.gather_time = 0.0
+        """Seconds to let bytes gather between reads, which spares a listener most wake-ups."""
         self.watch = Watch()
         self.listeners: set[Callable[[Frame], object]] = set()
 
@@ -57,6 +60,7 @@ class RtuLine(asyncio.Protocol):
                     )
             except Exception as error:  # each serialx backend has errors of its own
                 raise CannotConnectError.caused_by(error) from error
+            self.connections += 1
             if monotonic() - self._active_at > QUIET_TIME:
                 await self._listen_first()
 
@@ -83,7 +87,7 @@ class RtuLine(asyncio.Protocol):
         self._active_at, received = monotonic(), self.received
         try:
             self._transport.write(frame)
-            async with asyncio.timeout(patience):
+            async with answer_within(patience):
                 outcome: list[int] | LinkError = await answer
         except OSError:
             # Nothing, or just our own echo, is silence.
@@ -112,17 +116,29 @@ class RtuLine(asyncio.Protocol):
         self.received += len(data)
         for frame in self._scanner.feed(data):
             self._dispatch(frame)
-        if self._scanner.buffer and self._hunt is None:
+        if self.gather_time and self._transport is not None:
+            self._transport.pause_reading()
+            self._cancel_hunt()
+            self._hunt = asyncio.get_running_loop().call_later(self.gather_time, self._read_on)
+        elif self._scanner.buffer and self._hunt is None:
             self._hunt = asyncio.get_running_loop().call_later(HUNT_DELAY, self._look_behind_noise)
 
     @override
     def connection_lost(self, exc: Exception | None) -> None:
         self._transport = None
         self._scanner.buffer.clear()
+        self._cancel_hunt()
+        self._finish(NoReplyError("the connection was lost"))
+
+    def _cancel_hunt(self) -> None:
         if self._hunt is not None:
             self._hunt.cancel()
             self._hunt = None
-        self._finish(NoReplyError("the connection was lost"))
+
+    def _read_on(self) -> None:
+        self._look_behind_noise()
+        if self._transport is not None:
+            self._transport.resume_reading()
 
     def _look_behind_noise(self) -> None:
         self._hunt = None

@@ -1,6 +1,5 @@
 """A line on a connection that Home Assistant shares between integrations."""
 
-import asyncio
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 
@@ -11,6 +10,7 @@ from modbus_connection import (
     ModbusUnit,
 )
 
+from .deadline import answer_within
 from .errors import (
     CannotConnectError,
     ContestedError,
@@ -29,15 +29,14 @@ CONNECT_ALLOWANCE = 3.0
 class SharedLine:
     """Bounds every wait itself: the connection's own timeout belongs to all its users."""
 
-    def __init__(
-        self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]], *, is_rtu: bool
-    ) -> None:
+    def __init__(self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]]) -> None:
         """Take the function that holds a unit on the connection."""
         self._hold = hold
         self._holds = AsyncExitStack()
         self._units: dict[int, ModbusUnit] = {}
         self.watch = Watch()
-        self._tap = Tap(self.watch, is_rtu=is_rtu)
+        self.connections = 0
+        self._tap = Tap(self.watch)
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once and return the answer."""
@@ -49,28 +48,35 @@ class SharedLine:
             unit = await self._holds.enter_async_context(self._hold(request.unit))
             self._units[request.unit] = unit
         was_open = unit.connected
-        foreign, received = self.watch.foreign_requests, self._tap.received
+        self.connections += not was_open
+        foreign, received = self.watch.foreign_requests, self._tap.receptions
         try:
             with self._tap.attached():
-                async with asyncio.timeout(patience + (0 if was_open else CONNECT_ALLOWANCE)):
+                async with answer_within(patience + (0 if was_open else CONNECT_ALLOWANCE)):
                     values = await _send(unit, request)
         except ModbusExceptionError as error:
             raise from_exception_code(error.exception_code or 0) from error
         except TimeoutError as error:
             if not was_open and not unit.connected:
                 raise CannotConnectError.caused_by(error) from error
-            if self._tap.received > received:
-                raise GarbledError("the answer was unreadable") from error
+            if self._tap.receptions > received:
+                raise await self._garbled() from error
             raise NoReplyError("no answer") from error
         except (ModbusConnectionError, OSError) as error:
             if not was_open:
                 raise CannotConnectError.caused_by(error) from error
             raise NoReplyError("the connection was lost") from error
         except ModbusError as error:
-            raise GarbledError("the answer was unreadable") from error
+            raise await self._garbled() from error
         if self.watch.foreign_requests != foreign:
             raise GarbledError("another master interrupted")
         return values
+
+    async def _garbled(self) -> GarbledError:
+        """Start afresh: the client keeps the rest of a bad frame, and would spoil the next ones."""
+        if not self.watch.contested:
+            await self.reset()
+        return GarbledError("the answer was unreadable")
 
     async def reset(self) -> None:
         """Drop the connection; the next request opens a new one."""

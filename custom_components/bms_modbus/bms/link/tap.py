@@ -1,4 +1,4 @@
-"""Overhearing a shared RTU connection, whose client shows the wire only to its log.
+"""Overhearing a shared connection, whose client shows the wire only to its log.
 
 A second master's answer can have the very shape we wait for, so its requests have to be seen.
 The connection's callbacks inherit the context of the request that opened it, which is how a
@@ -21,16 +21,15 @@ _CURRENT: ContextVar[Tap | None] = ContextVar("tap", default=None)
 class Tap:
     """Feeds what one connection receives to a `Watch`."""
 
-    def __init__(self, watch: Watch, *, is_rtu: bool) -> None:
+    def __init__(self, watch: Watch) -> None:
         """Hook into the client's loggers; doing so again changes nothing."""
-        self.received = 0
+        self.receptions = 0
         self._watch = watch
         self._scanner = Scanner()
         for logger in _TRANSPORTS:
             logger.addFilter(_quieten)
-        if is_rtu:
-            _TRAFFIC.addFilter(_overhear)
-            _TRAFFIC.setLevel(logging.DEBUG)
+        _TRAFFIC.addFilter(_overhear)
+        _TRAFFIC.setLevel(logging.DEBUG)
 
     @contextmanager
     def attached(self) -> Iterator[None]:
@@ -46,7 +45,6 @@ class Tap:
         if direction == "sent":
             self._scanner.expect_echo(data)
             return
-        self.received += len(data)
         for frame in self._scanner.feed(data):
             # Answers prove nothing here: other integrations ask on this connection too.
             if frame.is_request and frame.pdu[0] in READS:
@@ -62,11 +60,16 @@ def _debugging() -> bool:
 
 def _overhear(record: logging.LogRecord) -> bool:
     match _CURRENT.get(), record.args:
-        case Tap() as tap, ("RTU", str(direction), str(data), _):
-            tap.overhear(direction, bytes.fromhex(data))
+        case Tap() as tap, (framing, str(direction), str(data), _):
+            tap.receptions += direction == "recv"
+            if framing == "RTU":
+                tap.overhear(direction, bytes.fromhex(data))
     return _debugging()
 
 
-def _quieten(_record: logging.LogRecord) -> bool:
-    """Drop the client's warning for every stray byte; we log an outage once ourselves."""
-    return _CURRENT.get() is None or _debugging()
+def _quieten(record: logging.LogRecord) -> bool:
+    """Demote the client's warning for every stray byte; we log an outage once ourselves."""
+    if _CURRENT.get() is None:
+        return True
+    record.levelno, record.levelname = logging.DEBUG, "DEBUG"
+    return _debugging()
