@@ -44,8 +44,8 @@ def _of_cells(name: str) -> Iterator[Derived]:
     )
 
 
-def _minutes(charge: float, current: float) -> int | None:
-    return round(60 * max(charge, 0) / current) if current >= IDLE_CURRENT else None
+def _hours(charge: float, current: float) -> float | None:
+    return round(max(charge, 0) / current, 2) if current >= IDLE_CURRENT else None
 
 
 DERIVED = (
@@ -69,11 +69,11 @@ DERIVED = (
     Derived(
         "time_to_full",
         ("remaining_capacity", "total_capacity", "current"),
-        lambda charge, full, amps: _minutes(full - charge, amps),
+        lambda charge, full, amps: _hours(full - charge, amps),
     ),
     Derived(
         "time_to_empty",
         ("remaining_capacity", "current"),
-        lambda charge, amps: _minutes(charge, -amps),
+        lambda charge, amps: _hours(charge, -amps),
     ),
 )

@@ -9,7 +9,7 @@ ENERGY_KEYS = "energy_charged", "energy_discharged"
 
 # No supported battery moves more than 1500 V * 1600 A; the slack is for coarse counters.
 HIGHEST_POWER = 2400.0  # kW
-SLACK = 20.0  # kWh
+SLACK = 20.0  # kWh; also what 30 s at that power move
 
 
 @dataclass
@@ -20,7 +20,6 @@ class Meter:
     counter: float | None = None
     counter_at: float = 0.0
     suspect: float | None = None
-    suspect_at: float = 0.0
 
     def add(self, energy: float) -> None:
         """Add energy integrated from power."""
@@ -29,24 +28,27 @@ class Meter:
     def count(self, reading: float, now: float) -> None:
         """Follow the device's own counter.
 
-        A reading that does not follow from the last good one is only a suspect. It is
-        forgotten if the counter returns, and believed once the counter counts on from it.
+        A reading that is not a small step up is only a suspect, forgotten if the counter
+        returns. A large step is believed when it repeats and the time allowed for it; anything
+        else is a new start, believed once the counter counts on from it.
         """
         if self.counter is None:
             self.total = reading if self.total is None else self.total
-        elif _follows(self.counter, reading, now - self.counter_at):
-            self.add(reading - self.counter)
-        elif (
-            self.suspect is not None
-            and reading > self.suspect
-            and _follows(self.suspect, reading, now - self.suspect_at)
-        ):
-            from_zero = reading < self.counter / 10 and _follows(0, reading, now - self.counter_at)
-            self.add(reading if from_zero else reading - self.suspect)
-        else:
-            self.suspect, self.suspect_at = reading, now
+            self.counter, self.counter_at = reading, now
             return
-        self.counter, self.counter_at, self.suspect = reading, now, None
+        seconds, suspect = now - self.counter_at, self.suspect
+        repeats = suspect is not None and _follows(suspect, reading, 0)
+        if _follows(self.counter, reading, seconds if repeats else 0):
+            self.add(reading - self.counter)
+        elif suspect is not None and repeats and reading > suspect:
+            from_zero = reading < self.counter / 10 and _follows(0, reading, seconds)
+            self.add(reading if from_zero else reading - suspect)
+        else:
+            self.suspect = reading
+            return
+        if reading != self.counter:
+            self.counter, self.counter_at = reading, now
+        self.suspect = None
 
 
 def _follows(before: float, after: float, seconds: float) -> bool:
@@ -92,7 +94,7 @@ class Totals:
                 continue
             if key not in self._counted:
                 meter.add(integrated)
-            elif values[key] is not None:
+            elif measured and values[key] is not None:
                 meter.count(values[key], time())
             self.values[key] = None if meter.total is None else round(meter.total, 3)
         return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}

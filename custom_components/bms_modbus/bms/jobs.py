@@ -33,8 +33,8 @@ class Job:
         self.previous: Sequence[int] | None = None
         self.due = self.started_at = self.tried_at = 0.0
         self.doubted_at: float | None = None
-        self.misses = 0
-        self.has_holes = self.implausible = self.reported = False
+        self.misses = self.connection = 0
+        self.has_holes = self.implausible = self.reported = self.held_back = False
 
     @property
     def eligible(self) -> bool:
@@ -52,6 +52,17 @@ class Job:
     def hurry(self, now: float) -> None:
         """Put the job ahead of those that are merely due."""
         self.due = min(self.due, now - 8 * self.interval)
+
+    @property
+    def identity(self) -> Job | None:
+        """The job that tells whether the right device is answering this one."""
+        return self.gates[0] if self.gates and self.gates[0].is_identity else None
+
+    def identify_first(self, now: float) -> None:
+        """Wait for the device's identity to be read again: another pack may be answering."""
+        if self.identity and not self.identity.blocking:
+            self.identity.hurry(now)
+            self.identity.blocking = True
 
     def is_doubtful(self, raw: Sequence[int]) -> bool:
         """Whether a request brought only zeros, and did not before or not from a live device."""

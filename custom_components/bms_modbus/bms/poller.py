@@ -62,7 +62,9 @@ class Poller:
             if job is not None:
                 await self._step(job)
                 continue
-            if not any(job.misses and job.misses <= TOLERATED_MISSES for job in self._jobs):
+            if not self._system.first_pass.is_set() and not any(
+                0 < job.misses <= TOLERATED_MISSES and job.eligible for job in self._jobs
+            ):
                 self._system.first_pass.set()
             self._wake.clear()
             timer = asyncio.get_running_loop().call_later(min(wake_at - now, 60), self._wake.set)
@@ -74,12 +76,12 @@ class Poller:
     async def read_now(self, device: Device, block: Block, urgency: Urgency) -> None:
         """Read a block afresh and publish it. Raises `LinkError` instead of tolerating a miss."""
         job = self._job_of[device, block]
-        reading = Reading(job.plan, adapt=job.has_holes)
-        read = partial(self._link.read, device.unit, block.table, urgency=urgency)
-        while not await reading.step(read):
-            pass
+        raw = await self._read_whole(job, urgency)
+        if job.voucher is not None and job.is_doubtful(raw):
+            await self.read_now(job.voucher.device, job.voucher.block, urgency)
+            raw = await self._read_whole(job, urgency)
         try:
-            self._vet(job, reading.raw)
+            self._vet(job, raw)
         except LinkError as error:
             self._failed(job, error)
             self._system.publish()
@@ -87,7 +89,14 @@ class Poller:
         finally:
             self._wake.set()
         job.started_at = job.tried_at = monotonic()
-        self._accept(job, reading.raw)
+        self._accept(job, raw)
+
+    async def _read_whole(self, job: Job, urgency: Urgency) -> list[int]:
+        reading = Reading(job.plan, adapt=job.has_holes)
+        read = partial(self._link.read, job.device.unit, job.block.table, urgency=urgency)
+        while not await reading.step(read):
+            pass
+        return reading.raw
 
     async def verify(self, device: Device, urgency: Urgency) -> None:
         """Make sure that the device answering now is up, and is the one we know."""
@@ -137,10 +146,21 @@ class Poller:
             self._system.publish()
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
+        if self._reconnected_unidentified(job):
+            job.identify_first(job.tried_at)
+            return
         job.has_holes = block.elastic and min(reading.raw) < 0
         if job.is_doubtful(reading.raw) and not self._zeros_are_true(job):
             return
         self._accept(job, reading.raw)
+
+    def _reconnected_unidentified(self, job: Job) -> bool:
+        """Once per reading only, since some gateways close the socket after every answer."""
+        connection = self._link.bus.line.connections
+        job.held_back = bool(
+            job.identity and job.identity.connection != connection and not job.held_back
+        )
+        return job.held_back
 
     def _vet(self, job: Job, raw: Sequence[int]) -> None:
         block, device = job.block, job.device
@@ -177,6 +197,7 @@ class Poller:
             _LOGGER.info("%s: %s is readable again", self._system.name, _describe(job))
         if job.is_identity:
             self._system.strangers.discard(job.device)
+            job.connection = self._link.bus.line.connections
         job.reported = False
         job.store(raw)
         job.due = job.started_at + job.interval
@@ -195,9 +216,8 @@ class Poller:
         job.blocking = job.is_gate and not refused
         if refused:
             job.reading = None
-        elif job.gates and job.gates[0].is_identity and not job.gates[0].blocking:
-            job.gates[0].hurry(now)  # whoever answers next may be another pack
-            job.gates[0].blocking = True
+        else:
+            job.identify_first(now)
         if job.misses <= TOLERATED_MISSES and not isinstance(error, WrongDeviceError):
             job.due = now + self._tick * (1 if job.implausible else 0.1)
             return
@@ -209,7 +229,7 @@ class Poller:
             if job.blocking and job in other.gates:
                 other.drop()
                 other.due = now
-        if job.block.optional and job.previous is None:
+        if job.block.optional and job.previous is None and not job.is_gate:
             job.due = now + job.interval
         elif not job.reported:
             job.reported = True

@@ -14,7 +14,7 @@ MAX_READ = 120
 HEARTBEAT = "heartbeat"
 # One documented register of each subsystem, and the option that overrides its unit ID.
 SUBSYSTEMS = {
-    "ipc": (4096, "ipc_unit_id"),
+    "ipc": (4097, "ipc_unit_id"),
     "environment": (60, "plc_unit_id"),
     "fire": (256, "fire_unit_id"),
 }

@@ -20,6 +20,7 @@ from .stream import Stream
 _LOGGER = logging.getLogger(__name__)
 
 SURVEY_TIME = 3.0  # two cycles of sixteen packs
+GATHER_TIME = 0.15
 SILENT_AFTER = 10  # alarm intervals
 
 
@@ -29,10 +30,12 @@ def _hearing(link: Link, listener: Callable[[Frame], object]) -> Iterator[RtuLin
     if not isinstance(line, RtuLine):
         raise ContestedError
     line.listeners.add(listener)
+    line.gather_time = GATHER_TIME
     try:
         yield line
     finally:
         line.listeners.discard(listener)
+        line.gather_time = 0
 
 
 def _with_pack(layout: Layout, stream: Stream, unit: int) -> tuple[str, dict[str, Any]] | None:
@@ -73,12 +76,13 @@ class Listener:
         self._system = system
         self._stream = Stream()
         self._packs = {d.unit: d for d in system.devices.values() if d.role == "pack"}
-        self._silent_after = SILENT_AFTER * system.config.intervals.alarms
+        self._silent_after = max(SILENT_AFTER * system.config.intervals.alarms, SURVEY_TIME * 2)
         self._reported: set[str] = set()
 
     async def run(self) -> None:
         """Listen until cancelled."""
         intervals = self._system.config.intervals
+        tick = min(intervals.alarms, intervals.readings)
         readings_at = heard_at = monotonic()
         with _hearing(self._system.link, self._take) as line:
             while True:
@@ -89,8 +93,10 @@ class Listener:
                     self._system.last_error = error
                 received = line.received
                 self._system.first_pass.set()
-                await asyncio.sleep(min(intervals.alarms, intervals.readings))
-                now = monotonic()
+                slept_at = monotonic()
+                await asyncio.sleep(tick)
+                if (now := monotonic()) - slept_at > tick + self._silent_after / 2:
+                    continue  # the event loop was held up, and the frames are still to be read
                 if line.received > received:
                     heard_at = now
                 elif now - heard_at > self._silent_after:
