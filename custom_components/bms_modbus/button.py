@@ -21,7 +21,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entities."""
-    async_setup_platform(entry, async_add_entities, Platform.BUTTON, BmsButton)
+    await async_setup_platform(entry, async_add_entities, Platform.BUTTON, BmsButton)
 
 
 class BmsButton(BmsEntity, ButtonEntity):

@@ -135,6 +135,8 @@ class BmsConfigFlow(ConfigFlow, domain=DOMAIN):
         entry, entries = self._entry, self.hass.config_entries
         # The entry lets go first: a device may admit one client, and a port has one speed.
         if entry is not None:
+            async with entry.setup_lock:
+                pass  # a set-up that is under way has to end first
             await entries.async_unload(entry.entry_id)
         try:
             return await async_probe(

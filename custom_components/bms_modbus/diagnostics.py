@@ -58,8 +58,6 @@ def _summary(device: Device) -> dict[str, Any]:
 
 def _registers(device: Device) -> Iterator[dict[str, Any]]:
     for block, stored in device.raw.items():
-        if block.borrowed:
-            continue
         raw = list(stored)
         for point in block.points:
             at = point.address - block.address

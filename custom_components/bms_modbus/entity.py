@@ -1,10 +1,11 @@
 """What every entity has in common."""
 
+import asyncio
 from collections.abc import Callable
+from itertools import batched
 from typing import Any, override
 
 from homeassistant.const import EntityCategory, Platform
-from homeassistant.core import callback
 from homeassistant.helpers.device_registry import DeviceInfo
 from homeassistant.helpers.entity import EntityDescription
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
@@ -14,6 +15,8 @@ from .const import DOMAIN
 from .coordinator import BmsCoordinator
 from .offers import Offer
 from .runtime import BmsConfigEntry
+
+BATCH = 8
 
 
 class BmsEntity(CoordinatorEntity[BmsCoordinator]):
@@ -56,8 +59,7 @@ class BmsEntity(CoordinatorEntity[BmsCoordinator]):
         return self.key in self.coordinator.data
 
 
-@callback
-def async_setup_platform(
+async def async_setup_platform(
     entry: BmsConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
     platform: Platform,
@@ -66,11 +68,13 @@ def async_setup_platform(
     """Add a platform's entities for each device, now and when one appears."""
     runtime = entry.runtime_data
 
-    def add(coordinator: BmsCoordinator) -> None:
-        offers = runtime.offers[coordinator.device.id]
-        if entities := [make(coordinator, o) for o in offers if o.platform is platform]:
-            async_add_entities(entities)
+    async def add(coordinator: BmsCoordinator) -> None:
+        offers = (o for o in runtime.offers[coordinator.device.id] if o.platform is platform)
+        # A container has over a thousand; added at once, they would hold up the event loop.
+        for batch in batched(offers, BATCH, strict=False):
+            async_add_entities(make(coordinator, offer) for offer in batch)
+            await asyncio.sleep(0)
 
     runtime.adders.append(add)
-    for coordinator in runtime.coordinators.values():
-        add(coordinator)
+    for coordinator in list(runtime.coordinators.values()):
+        await add(coordinator)

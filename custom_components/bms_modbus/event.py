@@ -17,7 +17,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entities."""
-    async_setup_platform(entry, async_add_entities, Platform.EVENT, AlarmEvent)
+    await async_setup_platform(entry, async_add_entities, Platform.EVENT, AlarmEvent)
 
 
 class AlarmEvent(BmsEntity, EventEntity):

@@ -1,7 +1,7 @@
 """A loaded entry: its system, its coordinators, and keeping Home Assistant in step with them."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from datetime import datetime
 
@@ -41,7 +41,7 @@ class Runtime:
         self.memory = memory
         self.coordinators: dict[str, BmsCoordinator] = {}
         self.offers: dict[str, list[Offer]] = {}
-        self.adders: list[Callable[[BmsCoordinator], None]] = []
+        self.adders: list[Callable[[BmsCoordinator], Coroutine[None, None, None]]] = []
         """One for each platform, to be given devices that appear later."""
         self.resources = AsyncExitStack()
         self.history_lock = asyncio.Lock()
@@ -140,7 +140,7 @@ class Runtime:
             self._reload()
         for coordinator in map(self._add, new):
             for add in self.adders:
-                add(coordinator)
+                self.entry.async_create_task(self.hass, add(coordinator), "add entities")
             if self.system.started:
                 self._announce_soon([coordinator])
 

@@ -27,7 +27,7 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entities."""
-    async_setup_platform(entry, async_add_entities, Platform.SENSOR, _make)
+    await async_setup_platform(entry, async_add_entities, Platform.SENSOR, _make)
 
 
 def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
