@@ -2,15 +2,19 @@
 
 from contextlib import AsyncExitStack
 from functools import partial
+import gc
 from unittest.mock import PropertyMock, patch
 
+from aiohttp import FormData
 from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.setup import async_setup_component
 import pytest
 
 from bms_simulator import Simulator
 from custom_components.bms_modbus.bms.config import Intervals
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
+from .faulty import start  # noqa: F401
 from .rig import DOMAIN, Part, run_flow
 
 PACKAGE = "custom_components.bms_modbus"
@@ -25,6 +29,12 @@ SHORTER = {
     "bms.writer.READ_BACK_INTERVAL": 0.02,
     "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
 }
+
+
+def pytest_collection_finish():
+    """Keep everything imported out of garbage collection, whose pauses would outlast timeouts."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
@@ -59,28 +69,53 @@ def all_entities():
 @pytest.fixture
 async def serve(hass, enable_custom_integrations, socket_enabled, quick):
     """Start a simulator that lasts until the entries have been unloaded."""
+    hass.loop.set_debug(False)  # tracing every callback makes polling several times slower
     async with AsyncExitStack() as stack:
 
-        async def start(model, transport="tcp", **options):
+        async def begin(model, transport="tcp", **options):
             return await stack.enter_async_context(Simulator(model, transport, **options))
 
-        yield start
+        yield begin
         for flow in hass.config_entries.flow.async_progress():
             hass.config_entries.flow.async_abort(flow["flow_id"])
         await hass.async_block_till_done()
         for entry in hass.config_entries.async_entries(DOMAIN):
             await hass.config_entries.async_unload(entry.entry_id)
-        await hass.async_block_till_done(wait_background_tasks=True)
+        await hass.async_block_till_done()
 
 
 @pytest.fixture
 async def add(hass, serve):
     """Serve a model and add it through the flow; `answers` fill the flow's fields."""
 
-    async def start(vendor, model, transport="tcp", *, server=None, **answers):
+    async def begin(vendor, model, transport="tcp", *, server=None, **answers):
         sim = await serve(model, transport, **(server or {}))
         result = await run_flow(hass, {"vendor": vendor, **sim.connection, **answers})
         assert result["type"] is FlowResultType.CREATE_ENTRY, result
         return Part(hass, result["result"], sim)
 
-    return start
+    return begin
+
+
+@pytest.fixture
+async def client(hass, hass_client, serve, monkeypatch, tmp_path):
+    # Core's upload folder has one name for every process on the machine.
+    monkeypatch.setattr("homeassistant.components.file_upload.TEMP_DIR_NAME", str(tmp_path / "up"))
+    assert await async_setup_component(hass, "file_upload", {})
+    hass.http.app.router.freeze = lambda: None  # as the real server has it
+    return await hass_client()
+
+
+@pytest.fixture
+def upload(client):
+    """Upload text or bytes and return the file's ID."""
+
+    async def send(content):
+        form = FormData()
+        form.add_field(
+            "file", content.encode() if isinstance(content, str) else content, filename="map.csv"
+        )
+        response = await client.post("/api/file_upload", data=form)
+        return (await response.json())["file_id"]
+
+    return send

@@ -2,9 +2,10 @@
 
 import asyncio
 from dataclasses import dataclass
+import logging
 
 from homeassistant.config_entries import ConfigEntry
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 
@@ -148,3 +149,29 @@ class Part:
     @property
     def written(self):
         return [(write.function, write.address, *write.values) for write in self.sim.writes]
+
+
+def complaints(caplog):
+    """Return the warnings and errors that we, or a Modbus library on our behalf, logged."""
+    ours = (
+        "custom_components",
+        "tmodbus",
+        "modbus_connection",
+        "serialx",
+        "pymodbus",
+        "homeassistant.components",
+    )
+    return [
+        record.getMessage()
+        for record in caplog.records
+        if record.levelno >= logging.WARNING and record.name.startswith(ours)
+    ]
+
+
+def record_states(hass):
+    """Return a growing list of every state that is written from now on."""
+    seen = []
+    hass.bus.async_listen(
+        "state_changed", callback(lambda event: seen.append(event.data["new_state"]))
+    )
+    return seen

@@ -1,34 +1,8 @@
 """Fixtures that take a map through the real upload and the flow."""
 
-from aiohttp import FormData
-from homeassistant.setup import async_setup_component
 import pytest
 
 from bms_simulator import MapDevice
-
-
-@pytest.fixture
-async def client(hass, hass_client, serve, tmp_path, monkeypatch):
-    # Uploads go to one fixed folder, which parallel test runs would wipe for each other.
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    assert await async_setup_component(hass, "file_upload", {})
-    hass.http.app.router.freeze = lambda: None  # as the real server has it
-    return await hass_client()
-
-
-@pytest.fixture
-def upload(client):
-    """Upload text or bytes and return the file's ID."""
-
-    async def send(content):
-        form = FormData()
-        form.add_field(
-            "file", content.encode() if isinstance(content, str) else content, filename="map.csv"
-        )
-        response = await client.post("/api/file_upload", data=form)
-        return (await response.json())["file_id"]
-
-    return send
 
 
 @pytest.fixture

@@ -1,0 +1,66 @@
+"""Each vendor's simulator, set up for faults to be tried on it."""
+
+from typing import NamedTuple
+
+import pytest
+
+from bms_simulator import Etica, MapDevice, Wattsonic, XzhPack
+
+from .maps.support import EXAMPLE
+from .rig import until
+
+
+class Rig(NamedTuple):
+    """A vendor's model, the part of it that holds the cells, and where things are read."""
+
+    model: object
+    battery: object
+    part: str | None
+    readings: tuple[int, int, int, int]
+    alarms: int | None
+
+
+def xzh():
+    pack = XzhPack()
+    return Rig(pack, pack, None, (0, 4, 0x1000, 18), 0x1200)
+
+
+def wattsonic():
+    rack = Wattsonic(2, cells=21, probes=21)  # arrays as long as the status block
+    return Rig(rack, rack.clusters[0], "cluster_1", (1, 3, 0x2100, 21), 0x2140)
+
+
+def etica():
+    container = Etica(2, cells=20)
+    return Rig(container, container.strings[0], "string_1", (1, 4, 115, 2), 200)
+
+
+def smartgen():
+    device = MapDevice(EXAMPLE)
+    return Rig(device, device, None, (1, 3, 0, 2), None)
+
+
+VENDORS = xzh, wattsonic, etica, smartgen
+
+
+@pytest.fixture
+def start(add, upload):
+    async def begin(make, transport, **options):
+        rig = make()
+        if make is smartgen:
+            options["map_file"] = await upload(EXAMPLE.read_bytes())
+        entry = await add(
+            make.__name__, rig.model, transport, unit_id=str(rig.readings[0]), **options
+        )
+        part = entry[rig.part] if rig.part else entry
+        await part.shows(alarm_level="ok", outlying_cells=0, soc=rig.battery.soc)
+        await settled(part)
+        return rig, part
+
+    return begin
+
+
+async def settled(part):
+    """Wait until every block has been read once."""
+    devices = part.entry.runtime_data.system.devices.values()
+    await until(lambda: all(len(d.raw) == len(d.blocks) for d in devices), "every block")

@@ -1,0 +1,73 @@
+"""What a release has published has to keep working. Add to the fixtures; never edit them."""
+
+import json
+from pathlib import Path
+
+from homeassistant.helpers import entity_registry as er
+import pytest
+from pytest_homeassistant_custom_component.common import MockConfigEntry, async_capture_events
+
+from bms_generate.samples import CONFIG, sample_devices
+from bms_simulator import Etica, MapDevice, Wattsonic, XzhBank, XzhPack
+from custom_components.bms_modbus.offers import offers
+
+from .maps.support import EXAMPLE
+from .rig import DOMAIN, Part, until
+
+FIXTURES = Path(__file__).parent / "fixtures"
+MODELS = {
+    "xzh": XzhPack,
+    "xzh_bank": lambda: XzhBank(2),
+    "wattsonic": lambda: Wattsonic(1, cells=24, probes=12),
+    "etica": lambda: Etica(1, cells=20),
+    "smartgen": lambda: MapDevice(EXAMPLE),
+    "custom": lambda: Wattsonic(1),
+}
+
+
+def test_every_released_key_is_still_offered():
+    offered = {
+        f"{vendor} {device.role} {offer.platform} {offer.key} {offer.described.entry.unit or '-'}"
+        for vendor, device in sample_devices()
+        for offer in offers(device, CONFIG)
+    }
+    released = set((FIXTURES / "keys.txt").read_text().splitlines())
+    assert sorted(released - offered) == []
+    assert sorted(offered - released) == [], "add these lines to tests/fixtures/keys.txt"
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("entry-*.json")), ids=lambda path: path.stem)
+async def test_a_stored_entry_opens_whole(hass, serve, hass_storage, path):
+    stored = json.loads(path.read_text())
+    model = MODELS[stored["model"]]()
+    sim = await serve(model, stored["entry"]["data"]["transport"])
+    entry = MockConfigEntry(
+        domain=DOMAIN, **stored["entry"] | {"data": stored["entry"]["data"] | sim.connection}
+    )
+    entry.add_to_hass(hass)
+    hass_storage[f"{DOMAIN}.{entry.entry_id}"] = stored["storage"]
+    alarms = async_capture_events(hass, "bms_modbus_alarm")
+    assert await hass.config_entries.async_setup(entry.entry_id)
+
+    registered = er.async_entries_for_config_entry(er.async_get(hass), entry.entry_id)
+    assert set(stored["unique_ids"]) <= {entity.unique_id for entity in registered}
+    for device_id, meters in stored["storage"]["data"]["energy"].items():
+        part = Part(hass, entry, sim, "" if device_id == "main" else f"_{device_id}")
+        await part.shows(energy_discharged=meters["energy_discharged"]["total"])
+    # Each fixture was stored with this alarm on, and the battery no longer has it.
+    await until(
+        lambda: (
+            ("cleared", "cell_overvoltage") in [(e.data["type"], e.data["kind"]) for e in alarms]
+        )
+    )
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("backup-*.json")), ids=lambda path: path.stem)
+async def test_a_stored_backup_restores(add, path):
+    pack = XzhPack()
+    battery = await add("xzh", pack, unit_id="0", access="configure")
+    result = await battery.ask(
+        "restore_settings", backup=json.loads(path.read_text()), dry_run=False
+    )
+    assert result["skipped"] == []
+    assert pack.parameters[0x130D] == 3600

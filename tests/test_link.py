@@ -1,0 +1,97 @@
+"""Turns on the wire, and fences where a device offers little to make them of."""
+
+import asyncio
+import socket
+
+import pytest
+
+from bms_simulator import RegisterImage, Simulator
+from custom_components.bms_modbus.bms.link import (
+    Bus,
+    CannotConnectError,
+    Link,
+    LinkError,
+    NoReplyError,
+    Table,
+    Urgency,
+)
+from custom_components.bms_modbus.bms.link.rtu import RtuLine
+from custom_components.bms_modbus.bms.link.turns import Turns
+
+from .rig import until
+
+
+async def test_writes_go_first_then_alarms_and_a_cancelled_turn_is_handed_on():
+    turns, order = Turns(), []
+
+    async def take(urgency):
+        async with turns.take(urgency):
+            order.append(urgency)
+
+    async with turns.take(Urgency.BACKGROUND):
+        wishes = (
+            Urgency.BACKGROUND,
+            Urgency.READING,
+            Urgency.ALARM,
+            Urgency.WRITE,
+            Urgency.WRITE,
+            Urgency.WRITE,
+        )
+        tasks = [asyncio.create_task(take(urgency)) for urgency in wishes]
+        await asyncio.sleep(0)
+        tasks[3].cancel()
+    tasks[4].cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+    assert order == [Urgency.WRITE, Urgency.ALARM, Urgency.READING, Urgency.BACKGROUND]
+
+
+@pytest.fixture
+async def wire(socket_enabled, quick):
+    image = RegisterImage()
+    image.load("holding", 0, [10, 11, 12, 13])
+    async with Simulator(image, "serial") as sim:
+        line = RtuLine(sim.connection["device"], 115200)
+        yield sim, Link(Bus(line, baudrate=115200), timeout=0.1)
+        await line.close()
+
+
+async def test_with_no_fence_to_be_had_a_debt_has_to_lapse(wire):
+    sim, link = wire
+    sim.faults.once("late_reply", seconds=0.2)
+    with pytest.raises(NoReplyError):
+        await link.read(1, Table.HOLDING, 0, 1)
+    assert sim.request_count == 1
+    await until(lambda: not link.bus.units[1].in_debt)
+    assert await link.read(1, Table.HOLDING, 1, 1) == [11]
+
+
+async def test_a_late_refusal_is_not_taken_for_the_next_answer(wire):
+    sim, link = wire
+    assert await link.read(1, Table.HOLDING, 0, 3) == [10, 11, 12]
+    sim.faults.once("late_reply")
+    with pytest.raises(NoReplyError):
+        await link.read(1, Table.HOLDING, 50, 2, tries=1)
+    assert await link.read(1, Table.HOLDING, 2, 2) == [12, 13]
+
+
+async def test_busy_is_tried_again_and_a_refusal_is_not(wire):
+    sim, link = wire
+    sim.faults.once("busy")
+    assert await link.read(1, Table.HOLDING, 0, 1) == [10]
+    with pytest.raises(LinkError, match="exception 02"):
+        await link.read(1, Table.HOLDING, 50, 1)
+    assert sim.request_count == 3
+
+
+async def test_a_gateway_that_reports_silence(wire):
+    sim, link = wire
+    sim.faults.once("refused", code=0x0B)
+    with pytest.raises(NoReplyError, match="gateway"):
+        await link.read(1, Table.HOLDING, 0, 2, tries=1)
+
+
+def test_an_unknown_host_is_named():
+    assert (
+        CannotConnectError.caused_by(socket.gaierror(-2, "Name or service not known")).reason
+        == "unknown_host"
+    )

@@ -1,0 +1,48 @@
+"""The card's subscription."""
+
+from homeassistant.setup import async_setup_component
+
+from bms_simulator import Bus, XzhPack
+
+
+async def test_cells_and_alarms_are_pushed_through_a_reload(hass, hass_ws_client, add):
+    packs = XzhPack(1, weak_cell=5), XzhPack(2)
+    battery = await add("xzh", Bus(*packs))
+    first, second = (battery[f"pack_{n}"].device.id for n in (1, 2))
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id(
+        {"type": "bms_modbus/subscribe_cells", "device_id": battery["bank"].device.id}
+    )
+    assert (await client.receive_json())["success"]
+    latest = {}
+
+    async def until_sent(test):
+        while len(latest) < 3 or not test():
+            event = (await client.receive_json())["event"]
+            latest[event.get("cells", {}).get("device_id")] = event.get("cells") or event["summary"]
+
+    await until_sent(lambda: latest[None]["alarm_level"] == "ok")
+    assert (latest[None]["groups"], latest[None]["current"]) == ([first, second], 20)
+    assert (latest[first]["outliers"], latest[second]["temperatures"]) == ([5], [24, 25, 26, 24])
+
+    packs[1].cell_voltages[0] = 3.55
+    await until_sent(lambda: latest[None]["alarms"] and latest[second]["voltages"][0] == 3.55)
+    (alarm,) = latest[None]["alarms"]
+    assert (alarm["name"], alarm["device"], alarm["cells"]) == (
+        "Cell overvoltage",
+        "XZH pack 2",
+        [1],
+    )
+    assert latest[second]["balancing"] == [1]
+
+    await hass.config_entries.async_unload(battery.entry.entry_id)
+    await until_sent(lambda: not latest[None]["available"] and latest[second]["voltages"] is None)
+    await hass.config_entries.async_setup(battery.entry.entry_id)
+    await until_sent(lambda: latest[None]["available"] and latest[second]["voltages"])
+
+
+async def test_an_unknown_device(hass, hass_ws_client, serve):
+    assert await async_setup_component(hass, "bms_modbus", {})
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id({"type": "bms_modbus/subscribe_cells", "device_id": "nothing"})
+    assert (await client.receive_json())["error"]["code"] == "not_found"
