@@ -96,6 +96,20 @@ def test_it_follows_the_pack_through_an_alarm_a_restart_and_an_outage(hass, pack
     expect(card.locator(".soc")).to_have_text("53%")
 
 
+def test_many_alarms_fold_with_the_worst_first(pack, pack_card):
+    card = pack_card()
+    for name in ("cell_overvoltage", "cell_undervoltage", "overvoltage", "charge_overcurrent"):
+        pack.simulator.model.raise_alarm(name, "warning")
+    pack.simulator.model.raise_alarm("undervoltage", "protection")
+    alarms = card.locator(".alarms li")
+    more = card.get_by_role("button", name="Show 2 more")
+
+    expect(more).to_be_visible()
+    expect(alarms.locator("span")).to_have_text(["Protection", "Warning", "Warning"])
+    more.click()
+    expect(alarms).to_have_count(5)
+
+
 @pytest.mark.parametrize("scheme", ["light", "dark"])
 def test_it_fits_a_phone_in_either_theme_and_answers_a_tap(pack_card, scheme):
     card = pack_card({**PHONE, "color_scheme": scheme}, metric="temperature", title="Garage")
