@@ -218,8 +218,10 @@ async def test_logbook_lines(hass, battery, pack):
     assert lines == [
         "XZH pack raised “Cell overvoltage” (warning) at cells 3, 4",
         "XZH pack cleared “Cell overvoltage”",
-        "XZH pack had “Cell overvoltage: protection at” changed from 3.65 to 3.6"
-        " outside Home Assistant",
+        (
+            "XZH pack had “Cell overvoltage: protection at” changed from 3.65 to 3.6"
+            " outside Home Assistant"
+        ),
         "XZH pack stopped answering",
         "XZH pack is answering again",
     ]

@@ -2,24 +2,21 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 import json
 from pathlib import Path
-import random
 import shutil
 import subprocess
 import sys
 import time
 from typing import Any
 
-from ha_harness import HomeAssistant, add_entry, free_port, set_options
+from ha_harness import HomeAssistant, add_entry, set_options
 
 type Connection = dict[str, Any]
 
 _PROBE = "bench_probe"
-# Below the ports that the kernel hands out, so none is taken while its Home Assistant starts.
-_PORTS = iter(random.sample(range(20000, 32000), 100))
 # The recorder compiles statistics every five minutes, starting ten seconds past the mark.
 _STATISTICS_PERIOD, _STATISTICS_START, _STATISTICS_TIME = 300, 10, 8
 
@@ -68,7 +65,7 @@ class Contender:
             self.battery = Battery(stack.enter_context(process))
         if self.yaml:
             configuration += f"modbus: {json.dumps([self.yaml(self.battery.connection)])}\n"
-        self.hass = HomeAssistant(configuration, port=_own_port())
+        self.hass = HomeAssistant(configuration)
         folder = self.hass.config_dir / "custom_components" / _PROBE
         folder.mkdir()
         shutil.copy(Path(__file__).with_name("probe.py"), folder / "__init__.py")
@@ -151,10 +148,3 @@ def _avoid_statistics(seconds: float) -> None:
         _STATISTICS_TIME < since < _STATISTICS_PERIOD - seconds - 2
     ):
         time.sleep((_STATISTICS_TIME - since) % _STATISTICS_PERIOD)
-
-
-def _own_port() -> int:
-    for port in _PORTS:
-        with suppress(OSError):
-            return free_port(port)
-    raise RuntimeError("Found no free port")

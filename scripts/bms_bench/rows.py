@@ -1,15 +1,14 @@
-"""The four workloads. Each yields its figures, with the target where there is one."""
+"""The workloads. Each yields its figures, with the target where there is one."""
 
 from collections.abc import Callable, Iterator
-from datetime import datetime
 from functools import partial
 import math
-from random import Random
 import time
 from typing import NamedTuple
 
 from ha_harness import devices, set_options, wait_for
 
+from .delays import alarm_delays
 from .rig import Contender, Window, measure, running
 from .yaml_hubs import etica_cells, xzh_per_point
 
@@ -18,7 +17,14 @@ _SETTLE = 10
 _PIC = 0x1200
 _XZH_READINGS = range(0x1000, 0x1300)
 _ALARM_KINDS = ("cell_overvoltage", "cell_undervoltage", "cell_overtemperature")
-_ALARM_SPACING = 0.5
+_COMMON_KINDS = [
+    *(f"{cell}{way}voltage" for cell in ("", "cell_") for way in ("over", "under")),
+    *(
+        f"{flow}_{fault}"
+        for flow in ("charge", "discharge")
+        for fault in ("overcurrent", "overtemperature", "undertemperature")
+    ),
+]
 _LINEAR_TOLERANCE = 1.25
 
 
@@ -104,7 +110,7 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
         time.sleep(_SETTLE)
         restarted = largest.sample()
         largest.watch_loop()
-        delays = sorted(_alarm_delays(largest))
+        delays = _delays_while_scanning(largest)
         scanning = largest.sample()
     yield Figure("Alarm to state, median (s)", delays[len(delays) // 2])
     yield Figure("Alarm to state, p95 (s)", delays[math.ceil(len(delays) * 0.95) - 1], limit=1.5)
@@ -127,7 +133,7 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
     yield Figure("Entities", windows[-1].entities - rest.entities)
 
 
-def _alarm_delays(container: Contender) -> list[float]:
+def _delays_while_scanning(container: Contender) -> list[float]:
     """Raise alarms on every string at random moments, while cells are scanned without pause."""
     api = container.hass.api
     set_options(api, container.entry_id, {"cell_interval": 1})
@@ -138,21 +144,31 @@ def _alarm_delays(container: Contender) -> list[float]:
     }
     time.sleep(_SETTLE / 2)
     container.sample()
-    random = Random(0)
-    alarms = [(number, kind) for number in strings for kind in _ALARM_KINDS]
-    random.shuffle(alarms)
-    raised = {}
-    for number, kind in alarms:
-        time.sleep(random.uniform(0, 2 * _ALARM_SPACING))
-        raised[strings[number].entity_ids[f"alarm_{kind}"]] = time.time()
-        container.battery.command(f"raise strings[{number - 1}].{kind}")
+    alarms = {
+        string.entity_ids[f"alarm_{kind}"]: f"strings[{number - 1}].{kind}"
+        for number, string in strings.items()
+        for kind in _ALARM_KINDS
+    }
+    return alarm_delays(container, alarms, spacing=0.5)
 
-    def shown_at(entity_id: str) -> float | None:
-        state = api.get(f"/api/states/{entity_id}")
-        on = state["state"] == "on"
-        return datetime.fromisoformat(state["last_changed"]).timestamp() if on else None
 
-    return [wait_for(partial(shown_at, name), name) - at for name, at in raised.items()]
+def _alarms(_idle: Contender, _seconds: float) -> Iterator[Figure]:
+    """Alarm delay on a Wattsonic rack of five clusters, and on an XZH bank of two."""
+    rack = "wattsonic --clusters 5 --cells 512 --probes 256 --transport serial --baudrate 57600"
+    bank = "xzh --packs 2 --chained --transport serial --baudrate 19200"
+    for name, simulate, owner, path, limit in (
+        ("Master's summary", rack, "rack", "clusters[2]", 2),
+        ("Bank listened to", bank, "pack 2", "packs[1]", 0.5),
+    ):
+        contender = Contender(simulate, answers={"vendor": simulate.split()[0]})
+        with running(contender):
+            contender.add()
+            time.sleep(_SETTLE)
+            found = devices(contender.hass.api, contender.entry_id)
+            device = next(device for device in found if device.name.endswith(owner))
+            alarms = {device.entity_ids[f"alarm_{k}"]: f"{path}.{k}" for k in _COMMON_KINDS}
+            delays = alarm_delays(contender, alarms, spacing=1.5)
+        yield Figure(f"{name}: alarm to state, longest (s)", delays[-1], limit=limit)
 
 
 def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
@@ -177,4 +193,5 @@ ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
     "cells": _cells,
     "scale": _scale,
     "bank": _bank,
+    "alarms": _alarms,
 }

@@ -15,9 +15,9 @@ from .points import UNREAD, Point
 class Pace(Enum):
     """Which interval a block follows, and its weight when the line is too slow for all."""
 
-    SUMMARY = "alarms", 64, Urgency.ALARM
+    SUMMARY = "alarms", 256, Urgency.ALARM
     """Alarms of a whole system: first whenever due. A change brings on the DETAIL blocks."""
-    ALARM = "alarms", 16, Urgency.ALARM
+    ALARM = "alarms", 64, Urgency.ALARM
     READING = "readings", 4, Urgency.READING
     DETAIL = "readings", 2, Urgency.READING
     CELLS = "cells", 4, Urgency.BACKGROUND
