@@ -7,6 +7,7 @@ from homeassistant.components.modbus import async_get_temporary_unit
 from homeassistant.components.modbus.connection import async_get_connection_info
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.helpers.entity_component import async_update_entity
 from modbus_connection import ModbusSerialParams
 import pytest
 
@@ -288,3 +289,32 @@ async def test_removal_deletes_what_was_stored(hass, add, hass_storage):
     await hass.config_entries.async_remove(battery.entry.entry_id)
     assert f"{DOMAIN}.{battery.entry.entry_id}" not in hass_storage
     await until(lambda: battery.sim.open_clients == 0)
+
+
+async def test_silence_on_a_shared_port_is_not_reported_as_a_busy_one(hass, serve):
+    """The last unit to be tried, 0, needs the port to itself."""
+    sim = await serve(Wattsonic(1, unit=99), "serial")
+    params = ModbusSerialParams(device=sim.connection["device"], baudrate=57600)
+    async with async_get_temporary_unit(hass, params, 99) as theirs:
+        await theirs.read_holding_registers(0x2103, 1)
+        result = await run_flow(hass, {"vendor": "wattsonic", **sim.connection})
+    assert result["errors"] == {"base": "no_reply"}
+
+
+async def test_a_renamed_large_board_keeps_its_scale(hass, add):
+    pack = XzhPack(rating=300, current=50)
+    battery = await add("xzh", pack, unit_id="0")
+    pack.model = "Shed"
+    pack.parameters[0x1366] = pack.parameters[0x1367] = 0
+    await run_flow(hass, {"unit_id": "0"}, entry=battery.entry)
+    await battery.shows(charge_current_limit=0, current=50)
+
+
+async def test_update_entity_reads_at_once(hass, add):
+    pack = XzhPack()
+    battery = await add("xzh", pack, unit_id="0")
+    await battery.configure(reading_interval=600)
+    await battery.shows(soc=60)
+    pack.soc = 61
+    await async_update_entity(hass, battery.entity_id("soc"))
+    await battery.shows(soc=61)

@@ -7,6 +7,7 @@ Faults 9 (energy), 15 to 17 (writes) and 18 (the wrong vendor) are beside their 
 import fcntl
 import logging
 import os
+from unittest.mock import patch
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.exceptions import HomeAssistantError
@@ -399,3 +400,20 @@ async def test_19_device_text_stays_text(hass, serve):
     result = await run_flow(hass, answers)
     assert result["result"].unique_id == "xzh_bS1b"
     assert result["data"]["layout"]["main"]["serial"] == "<b>S-1</b>"
+
+
+async def test_a_bug_in_decoding_leaves_nothing_stale(start, caplog):
+    rig, part = await start(xzh, "tcp")
+    with patch("custom_components.bms_modbus.bms.blocks.Block.decode", side_effect=KeyError):
+        rig.battery.soc = 12
+        await part.shows(soc="unavailable", alarm_level="unavailable")
+    await part.shows(soc=12)
+    assert "will start anew" in caplog.text
+
+
+async def test_an_entity_that_cannot_be_shown_stops_no_other(start, caplog):
+    rig, part = await start(xzh, "tcp")
+    part.entry.runtime_data.coordinators["main"].async_add_listener(lambda: 1 / 0, "soc")
+    rig.battery.soc = 12
+    await part.shows(soc=12, remaining_capacity=33.6)
+    assert complaints(caplog) == [f"{part.identity}: could not show soc"]

@@ -1,6 +1,7 @@
 """Turns on the wire, and fences where a device offers little to make them of."""
 
 import asyncio
+from dataclasses import replace
 import socket
 
 import pytest
@@ -9,9 +10,11 @@ from bms_simulator import RegisterImage, Simulator
 from custom_components.bms_modbus.bms.link import (
     Bus,
     CannotConnectError,
+    Function,
     Link,
     LinkError,
     NoReplyError,
+    Request,
     Table,
     Urgency,
 )
@@ -95,3 +98,20 @@ def test_an_unknown_host_is_named():
         CannotConnectError.caused_by(socket.gaierror(-2, "Name or service not known")).reason
         == "unknown_host"
     )
+
+
+@pytest.mark.parametrize(
+    ("function", "table", "value"),
+    [
+        (Function.WRITE_COIL, Table.COIL, 1),
+        (Function.WRITE_COILS, Table.COIL, 1),
+        (Function.WRITE_REGISTER, Table.HOLDING, 500),
+    ],
+)
+async def test_each_kind_of_write_on_our_own_line(wire, function, table, value):
+    sim, link = wire
+    sim.model.load("coil", 0, [0] * 4)
+    await replace(link, may_write=True).exchange(
+        Request(1, function, 2, 1, (value,)), Urgency.WRITE
+    )
+    assert await link.read(1, table, 2, 1) == [value]

@@ -99,7 +99,10 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
                 self.runtime.memory.async_changed()
         for key in changed:
             for listener in self._by_key.get(key, ()):
-                listener()
+                try:
+                    listener()
+                except Exception:  # one entity's trouble must not stop the others
+                    _LOGGER.exception("%s: could not show %s", self.name, key)
         if "_firmware" in changed and (firmware := values.get("_firmware")):
             dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
         self.announcer.async_take(changed)

@@ -1,5 +1,6 @@
 """What every entity has in common."""
 
+from abc import abstractmethod
 import asyncio
 from collections.abc import Callable
 from itertools import batched
@@ -44,9 +45,9 @@ class BmsEntity(CoordinatorEntity[BmsCoordinator]):
             entity_registry_enabled_default=entry.enabled,
         )
 
+    @abstractmethod
     def _describe(self, **common: Any) -> EntityDescription:
         """Return the platform's description, with these fields among its own."""
-        raise NotImplementedError
 
     @property
     def reading(self) -> Any:

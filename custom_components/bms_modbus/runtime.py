@@ -59,7 +59,7 @@ class Runtime:
         """Start reading. Raises `LinkError` if no device answers."""
         system = self.system
         self._tasks.append(self.entry.async_create_background_task(self.hass, system.run(), "read"))
-        while not system.first_pass.is_set() and not self._tasks[0].done():
+        while not system.first_pass.is_set():
             with suppress(TimeoutError):
                 async with asyncio.timeout(FIRST_PASS_TIME):
                     await system.first_pass.wait()

@@ -290,10 +290,12 @@ async def test_a_cluster_the_master_has_lost_is_not_stale(add):
         alarm_link_lost="on",
         in_use="on",
     )
-    await battery.shows(alarm_cluster_link="on")
+    await battery.shows(alarm_cluster_link="on", cell_voltage_max="unavailable")
     assert battery["cluster_1"].state("current") == 20
     rack.clusters[1].link_lost = False
+    rack.clusters[1].cell_voltages[0] = 3.4
     await battery["cluster_2"].shows(current=21, alarm_level="ok")
+    await battery.shows(cell_voltage_max=3.4, cell_temperature_min=24)
 
 
 async def test_a_summary_alarm_overtakes_a_saturated_line(add):

@@ -146,8 +146,8 @@ class Device:
     def store(self, block: Block, raw: Sequence[int]) -> None:
         """Take a block that was read."""
         if self.raw.get(block) != raw:
-            self.raw[block] = raw
             self._decoded[block] = block.decode(raw)
+            self.raw[block] = raw
             self.dirty = True
 
     def drop(self, block: Block) -> None:

@@ -3,37 +3,19 @@
 import asyncio
 from collections.abc import Sequence
 from functools import partial
-import logging
 from time import monotonic
 from typing import TYPE_CHECKING
 
 from .alarms import LINK_LOST
 from .blocks import Block, Pace
-from .device import MAIN, Device
+from .device import Device
 from .jobs import Job, make_jobs, next_job
-from .link import CannotConnectError, ContestedError, LinkError, RefusedError, Request, Urgency
+from .link import LinkError, Request, Urgency
+from .misses import TOLERATED_MISSES, ImplausibleError, Misses, WrongDeviceError
 from .reader import Reading
 
 if TYPE_CHECKING:
     from .system import System
-
-_LOGGER = logging.getLogger(__name__)
-
-TOLERATED_MISSES = 2
-LONGEST_RECHECK = 8  # alarm intervals, for a refused block
-LONGEST_SILENT_RECHECK = 32  # and for a silent one, which holds the line for a whole timeout
-
-
-class ImplausibleError(LinkError):
-    """The answer is not what a working device of this kind serves."""
-
-    reason = "implausible"
-
-
-class WrongDeviceError(LinkError):
-    """Another device answers at this address."""
-
-    reason = "wrong_device"
 
 
 class Poller:
@@ -47,7 +29,7 @@ class Poller:
         self._job_of = make_jobs(system.devices.values(), system.config.intervals)
         self._jobs = list(dict.fromkeys(self._job_of.values()))
         self._wake = asyncio.Event()
-        self._outages: dict[int, str] = {}
+        self._misses = Misses(system, self._jobs)
 
     async def run(self) -> None:
         """Poll until cancelled."""
@@ -83,7 +65,7 @@ class Poller:
         try:
             self._vet(job, raw)
         except LinkError as error:
-            self._failed(job, error)
+            self._misses.add(job, error)
             self._system.publish()
             raise
         finally:
@@ -142,7 +124,7 @@ class Poller:
             self._vet(job, reading.raw)
         except LinkError as error:
             job.tried_at = monotonic()
-            self._failed(job, error)
+            self._misses.add(job, error)
             self._system.publish()
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
@@ -190,67 +172,10 @@ class Poller:
             for other in self._jobs:
                 if other.block.pace is Pace.DETAIL and other.misses <= TOLERATED_MISSES:
                     other.hurry(monotonic())
-        if (scope := self._outages.pop(job.device.unit, None)) is not None:
-            if scope not in self._outages.values():
-                _LOGGER.info("%s: %s is answering again", self._system.name, scope)
-        elif job.reported:
-            _LOGGER.info("%s: %s is readable again", self._system.name, _describe(job))
+        self._misses.ended(job)
         if job.is_identity:
             self._system.strangers.discard(job.device)
             job.connection = self._link.bus.line.connections
-        job.reported = False
         job.store(raw)
         job.due = job.started_at + job.interval
         self._system.publish(job.users)
-
-    def _failed(self, job: Job, error: LinkError) -> None:
-        now, unit = monotonic(), job.device.unit
-        self._system.last_error = error
-        if isinstance(error, ContestedError) or self._link.bus.units[unit].down:
-            self._unit_failed(unit, error)
-            job.due = now + self._tick
-            return
-        refused = isinstance(error, RefusedError)
-        job.misses += 1
-        job.implausible = isinstance(error, ImplausibleError)
-        job.blocking = job.is_gate and not refused
-        if refused:
-            job.reading = None
-        else:
-            job.identify_first(now)
-        if job.misses <= TOLERATED_MISSES and not isinstance(error, WrongDeviceError):
-            job.due = now + self._tick * (1 if job.implausible else 0.1)
-            return
-        silent = not isinstance(error, RefusedError | ImplausibleError | WrongDeviceError)
-        longest = LONGEST_SILENT_RECHECK if silent else LONGEST_RECHECK
-        job.due = now + self._tick * min(2 ** min(max(job.misses - 3, 0), 8), longest)
-        job.drop()
-        for other in self._jobs:
-            if job.blocking and job in other.gates:
-                other.drop()
-                other.due = now
-        if job.block.optional and job.previous is None and not job.is_gate:
-            job.due = now + job.interval
-        elif not job.reported:
-            job.reported = True
-            _LOGGER.warning("%s: %s is unavailable: %s", self._system.name, _describe(job), error)
-
-    def _unit_failed(self, unit: int, error: LinkError) -> None:
-        if unit not in self._outages:
-            scope = (
-                "the line"
-                if isinstance(error, CannotConnectError | ContestedError)
-                else f"unit {unit}"
-            )
-            if scope not in self._outages.values() and self._system.started:
-                _LOGGER.warning("%s: %s is unavailable: %s", self._system.name, scope, error)
-            self._outages[unit] = scope
-        for job in self._jobs:
-            if job.device.unit == unit and (job.misses or job.block in job.device.raw):
-                job.drop()
-                job.blocking, job.misses, job.due = job.is_gate, 0, monotonic()
-
-
-def _describe(job: Job) -> str:
-    owner = "" if job.device.id == MAIN else f" of {job.device.id.replace('_', ' ')}"
-    return f"the {job.block.name} block{owner}"

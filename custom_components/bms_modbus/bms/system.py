@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
+import logging
 
 from .blocks import Block
 from .config import Config
@@ -14,7 +15,10 @@ from .poller import Poller
 from .vendor import Layout, Vendor
 from .writer import Writer
 
+_LOGGER = logging.getLogger(__name__)
+
 HEARTBEAT_INTERVAL = 1.0
+RESTART_AFTER = 10  # alarm intervals
 
 
 def build(vendor: Vendor, config: Config, layout: Layout) -> list[Device]:
@@ -52,7 +56,21 @@ class System:
         self.on_published: Callable[[], None] = lambda: None
 
     async def run(self) -> None:
-        """Keep the devices up to date until cancelled."""
+        """Keep the devices up to date until cancelled. Not even a bug leaves stale values up."""
+        while True:
+            try:
+                await self._follow()
+            except Exception:
+                _LOGGER.exception("%s: reading failed and will start anew", self.name)
+            for device in self.devices.values():
+                for block in device.blocks:
+                    device.drop(block)
+            self.poller = Poller(self)
+            self.first_pass.set()
+            self.publish()
+            await asyncio.sleep(RESTART_AFTER * self.config.intervals.alarms)
+
+    async def _follow(self) -> None:
         if self.config.listen_only:
             await self.vendor.listen(self)
             return

@@ -25,6 +25,12 @@ from .common import (
 
 STATUS, STATUS_SIZE = 0x1044, 12
 START, STOP = 1, 2
+EXTREMES = {
+    "cell_voltage_max": max,
+    "cell_voltage_min": min,
+    "cell_temperature_max": max,
+    "cell_temperature_min": min,
+}
 JOIN_BLOCKERS = (
     "join_voltage_gap",
     "join_circulating_current",
@@ -50,12 +56,17 @@ def _guarded(control: Control) -> Control:
     return replace(control, needs=(*control.needs, "cell_voltage_average"), check=_clusters_vouch)
 
 
-def _contactors(master: Device) -> dict[str, bool]:
-    """On while any cluster feeds the bus; off only when all are known not to."""
+def _of_clusters(master: Device) -> dict[str, Any]:
+    """The contactor is on while any cluster feeds the bus. All else needs every cluster."""
+    values: dict[str, Any] = {}
     states = [cluster.values.get("contactor_state") for cluster in master.children]
     if "closed" in states or (states and None not in states):
-        return {"contactor": "closed" in states}
-    return {}
+        values["contactor"] = "closed" in states
+    for key, pick in EXTREMES.items():
+        each: list[Any] = [cluster.values.get(key) for cluster in master.children]
+        if each and None not in each:
+            values[key] = pick(each)
+    return values
 
 
 def _all_switched(master: Device, on: bool) -> bool:
@@ -114,7 +125,7 @@ def make_master(unit: int) -> Device:
         unit,
         [status, alarms, link],
         witness=status,
-        combined=Combined(["contactor"], _contactors),
+        combined=Combined(["contactor", *EXTREMES], _of_clusters),
         commands={key: _guarded(control) for key, control in commands.items()},
     )
 
