@@ -12,6 +12,7 @@ from pytest_homeassistant_custom_component.common import async_capture_events, a
 
 from bms_simulator import Etica, XzhPack
 from custom_components.bms_modbus.logbook import async_describe_events
+from custom_components.bms_modbus.lookup import targeted_devices
 
 from .rig import record_states, until
 
@@ -166,6 +167,13 @@ async def test_triggers_filter_by_device_severity_and_kind(hass, add, battery, p
     assert [call.data for call in calls] == [{"id": "silent", "device": "XZH pack"}]
 
 
+async def test_a_part_can_be_excluded_from_its_container(hass, add):
+    battery = await add("etica", Etica(2, cells=20))
+    first, second = (battery[f"string_{n}"].device.id for n in (1, 2))
+    target = {"device_id": battery.device.id, "exclude": {"device_id": second}}
+    assert targeted_devices(hass, target) & {first, second} == {first}
+
+
 async def test_the_condition(hass, battery, pack):
     async def holds(**options):
         config = {
@@ -219,7 +227,7 @@ async def test_logbook_lines(hass, battery, pack):
         "XZH pack raised “Cell overvoltage” (warning) at cells 3, 4",
         "XZH pack cleared “Cell overvoltage”",
         (
-            "XZH pack had “Cell overvoltage: protection at” changed from 3.65 to 3.6"
+            "XZH pack had “Cell overvoltage: trip at” changed from 3.65 to 3.6"
             " outside Home Assistant"
         ),
         "XZH pack stopped answering",
@@ -251,7 +259,7 @@ async def test_blueprint_notify(hass, battery, pack, use_blueprint):
     pack.online = False
     await until(lambda: len(sent) == 3)
     assert [call.data["message"] for call in sent] == [
-        "Cell overvoltage: protection at number 3.",
+        "Cell overvoltage: trip at number 3.",
         "Cell overvoltage has cleared.",
         "Stopped answering.",
     ]

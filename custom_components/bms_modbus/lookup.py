@@ -25,20 +25,22 @@ def find(hass: HomeAssistant, device_id: str) -> BmsCoordinator | None:
 
 def targeted_devices(hass: HomeAssistant, target: dict[str, Any] | None) -> set[str]:
     """Return the devices a target means, with their children; without a target, all."""
-    selection = TargetSelection(target or {})
-    if not selection.has_any_target:
+    if not target or not TargetSelection(target).has_any_target:
         return {coordinator.device_id for coordinator in all_coordinators(hass)}
-    selected = async_extract_referenced_entity_ids(hass, selection)
-    registry = er.async_get(hass)
-    entities = map(registry.async_get, selected.referenced | selected.indirectly_referenced)
-    chosen = set(selection.device_ids) | {
-        entity.device_id
-        for entity in entities
-        if entity and entity.platform == DOMAIN and entity.device_id
-    }
-    return chosen | {
+    chosen = _devices_of(hass, target)
+    children = {
         member.device_id
         for coordinator in all_coordinators(hass)
         if coordinator.device_id in chosen
         for member in coordinator.family
+    }
+    return chosen | (children - _devices_of(hass, target.get("exclude", {})))
+
+
+def _devices_of(hass: HomeAssistant, target: dict[str, Any]) -> set[str]:
+    selected = async_extract_referenced_entity_ids(hass, TargetSelection(target))
+    registry = er.async_get(hass)
+    entities = map(registry.async_get, selected.referenced | selected.indirectly_referenced)
+    return selected.referenced_devices | {
+        entity.device_id for entity in entities if entity and entity.device_id
     }

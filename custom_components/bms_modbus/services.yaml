@@ -112,9 +112,12 @@ calibrate:
         select:
           translation_key: quantity
           options:
-          - zero
-          - current
-          - voltage
+          - value: zero
+            label: Zero current
+          - value: current
+            label: Current
+          - value: voltage
+            label: Voltage
     value:
       selector:
         number:
@@ -141,54 +144,102 @@ set_protection:
           translation_key: protection
           sort: true
           options:
-          - cell_overvoltage_warning
-          - cell_overvoltage_protection
-          - cell_undervoltage_warning
-          - cell_undervoltage_protection
-          - overvoltage_warning
-          - overvoltage_protection
-          - undervoltage_warning
-          - undervoltage_protection
-          - charge_overcurrent_warning
-          - charge_overcurrent_protection
-          - discharge_overcurrent_warning
-          - discharge_overcurrent_protection
-          - charge_overtemperature_warning
-          - charge_overtemperature_protection
-          - charge_undertemperature_warning
-          - charge_undertemperature_protection
-          - discharge_overtemperature_warning
-          - discharge_overtemperature_protection
-          - discharge_undertemperature_warning
-          - discharge_undertemperature_protection
-          - ambient_overtemperature_warning
-          - ambient_overtemperature_protection
-          - ambient_undertemperature_warning
-          - ambient_undertemperature_protection
-          - mosfet_overtemperature_warning
-          - mosfet_overtemperature_protection
-          - soc_low_warning
-          - soc_low_protection
-          - cell_undervoltage_critical
-          - temperature_sensor_fault_critical
-          - measurement_chip_fault_critical
-          - charge_fet_fault_critical
-          - discharge_fet_fault_critical
-          - cell_fault_critical
-          - voltage_wire_fault_critical
-          - button_fault_critical
-          - fire_critical
-          - charge_overcurrent_fast
-          - discharge_overcurrent_fast
-          - charge_overcurrent_lock
-          - discharge_overcurrent_lock
-          - short_circuit_protection
-          - short_circuit_lock
-          - balancing_temperature_limit
-          - temperature_derating
-          - insulation_monitoring
-          - terminal_monitoring
-          - precharge_protection
+          - value: cell_overvoltage_warning
+            label: Cell overvoltage warning
+          - value: cell_overvoltage_protection
+            label: Cell overvoltage protection
+          - value: cell_undervoltage_warning
+            label: Cell undervoltage warning
+          - value: cell_undervoltage_protection
+            label: Cell undervoltage protection
+          - value: overvoltage_warning
+            label: Battery overvoltage warning
+          - value: overvoltage_protection
+            label: Battery overvoltage protection
+          - value: undervoltage_warning
+            label: Battery undervoltage warning
+          - value: undervoltage_protection
+            label: Battery undervoltage protection
+          - value: charge_overcurrent_warning
+            label: Charge overcurrent warning
+          - value: charge_overcurrent_protection
+            label: Charge overcurrent protection
+          - value: discharge_overcurrent_warning
+            label: Discharge overcurrent warning
+          - value: discharge_overcurrent_protection
+            label: Discharge overcurrent protection
+          - value: charge_overtemperature_warning
+            label: Too hot to charge warning
+          - value: charge_overtemperature_protection
+            label: Too hot to charge protection
+          - value: charge_undertemperature_warning
+            label: Too cold to charge warning
+          - value: charge_undertemperature_protection
+            label: Too cold to charge protection
+          - value: discharge_overtemperature_warning
+            label: Too hot to discharge warning
+          - value: discharge_overtemperature_protection
+            label: Too hot to discharge protection
+          - value: discharge_undertemperature_warning
+            label: Too cold to discharge warning
+          - value: discharge_undertemperature_protection
+            label: Too cold to discharge protection
+          - value: ambient_overtemperature_warning
+            label: Surroundings too hot warning
+          - value: ambient_overtemperature_protection
+            label: Surroundings too hot protection
+          - value: ambient_undertemperature_warning
+            label: Surroundings too cold warning
+          - value: ambient_undertemperature_protection
+            label: Surroundings too cold protection
+          - value: mosfet_overtemperature_warning
+            label: Power switch too hot warning
+          - value: mosfet_overtemperature_protection
+            label: Power switch too hot protection
+          - value: soc_low_warning
+            label: Low charge warning
+          - value: soc_low_protection
+            label: Low charge protection
+          - value: cell_undervoltage_critical
+            label: Cell undervoltage detection
+          - value: temperature_sensor_fault_critical
+            label: Temperature sensor fault detection
+          - value: measurement_chip_fault_critical
+            label: Measurement chip fault detection
+          - value: charge_fet_fault_critical
+            label: Charge FET fault detection
+          - value: discharge_fet_fault_critical
+            label: Discharge FET fault detection
+          - value: cell_fault_critical
+            label: Cell failure detection
+          - value: voltage_wire_fault_critical
+            label: Voltage sensing wire broken detection
+          - value: button_fault_critical
+            label: Button fault detection
+          - value: fire_critical
+            label: Fire detection
+          - value: charge_overcurrent_fast
+            label: Charge overcurrent fast trip
+          - value: discharge_overcurrent_fast
+            label: Discharge overcurrent fast trip
+          - value: charge_overcurrent_lock
+            label: Charge overcurrent lock-out
+          - value: discharge_overcurrent_lock
+            label: Discharge overcurrent lock-out
+          - value: short_circuit_protection
+            label: Short circuit protection
+          - value: short_circuit_lock
+            label: Short circuit lock-out
+          - value: balancing_temperature_limit
+            label: Balancing temperature limit
+          - value: temperature_derating
+            label: Current derating by temperature
+          - value: insulation_monitoring
+            label: Insulation monitoring
+          - value: terminal_monitoring
+            label: Terminal temperature monitoring
+          - value: precharge_protection
+            label: Pre-charge protection
     enabled:
       required: true
       default: true

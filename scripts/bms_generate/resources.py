@@ -43,14 +43,16 @@ def _json(data: Any) -> str:
     return json.dumps(data, indent=2, ensure_ascii=False) + "\n"
 
 
-def _with_lists(path: Path) -> str:
+def _with_lists(path: Path, selectors: dict[str, Any]) -> str:
     described = json.loads(json.dumps(load_yaml_dict(path)))
     for field in (
         field for item in described.values() for field in item.get("fields", {}).values()
     ):
         select = field["selector"].get("select", {})
-        if options := LISTS.get(select.get("translation_key")):
-            select["options"] = list(options)
+        # With labels, because the automation editor does not translate a trigger's options.
+        if key := select.get("translation_key"):
+            labels = selectors[key]["options"].items()
+            select["options"] = [{"value": value, "label": label} for value, label in labels]
     return dump(described)
 
 
@@ -71,5 +73,5 @@ def resources(folder: Path) -> dict[Path, str]:
         folder / "icons.json": _json(
             json.loads((folder / "icons.json").read_text()) | {"entity": icons}
         ),
-        **{path: _with_lists(path) for path in described},
+        **{path: _with_lists(path, strings["selector"]) for path in described},
     }

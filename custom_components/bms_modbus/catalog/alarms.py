@@ -191,6 +191,8 @@ ACTIONS = words(
 )
 SEVERITIES = words(*Severity)
 CHANGES = words("raised", "escalated", "eased", "cleared")
+# Short, because the device page cuts a name off after some 25 characters.
+LEVELS = {Severity.WARNING: "warn", Severity.PROTECTION: "trip", Severity.CRITICAL: "critical"}
 _COMMON = ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage", "soc_low")
 
 
@@ -207,7 +209,9 @@ def thresholds(quantities: Mapping[str, Entry]) -> dict[str, Entry]:
     """Return each kind's threshold and recovery at each severity."""
     return {
         f"{kind}_{severity}_{part}": setting(
-            quantity, f"{quantity.name}: {severity} {verb}", common=_is_common(kind, severity, part)
+            quantity,
+            f"{quantity.name}: {LEVELS[severity]} {verb}",
+            common=_is_common(kind, severity, part),
         )
         for kind, quantity in quantities.items()
         for severity in Severity
