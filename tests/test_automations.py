@@ -259,7 +259,7 @@ async def test_blueprint_notify(hass, battery, pack, use_blueprint):
     pack.online = False
     await until(lambda: len(sent) == 3)
     assert [call.data["message"] for call in sent] == [
-        "Cell overvoltage: trip at number 3.",
+        "Cell overvoltage: protection at number 3.",
         "Cell overvoltage has cleared.",
         "Stopped answering.",
     ]

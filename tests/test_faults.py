@@ -41,7 +41,7 @@ async def test_1_a_late_reply_is_never_another_blocks_data(hass, start, make, tr
     for options in ({}, {}, {"seconds": 0.35}, {}):
         await strike(part, "late_reply", **options)
     assert news(states) == []
-    assert part.entry.runtime_data.system.link.bus.statistics["fences"] >= 3
+    assert part.entry.runtime_data.system.link.bus.statistics["no_reply"] >= 3
 
 
 @everywhere

@@ -69,7 +69,7 @@ class BmsSensor(BmsEntity, SensorEntity):
 
 
 class AlarmLevelSensor(BmsSensor):
-    """The worst severity, with the active alarms listed."""
+    """How bad things are; an attribute says which alarms make it so."""
 
     @property
     @override

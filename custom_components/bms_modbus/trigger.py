@@ -1,4 +1,4 @@
-"""Triggers: alarm raised, alarm cleared, battery stopped answering."""
+"""The automation triggers."""
 
 from abc import abstractmethod
 from collections.abc import Mapping

@@ -257,7 +257,7 @@ def test_reads_are_merged_but_cross_no_password_serial_or_command():
     ]
 
 
-def test_nothing_is_writable_unless_its_row_says_so():
+def test_rows_are_read_only_by_default():
     rows = "contactor coil 1 bit", "rated_capacity holding 1 uint16 min=1 max=500"
     assert device_of(sheet(*rows)).controls == {}
 

@@ -9,7 +9,7 @@ import pytest
 
 from bms_simulator import Etica
 
-from ..rig import TRANSPORTS, run_flow, until
+from ..rig import TRANSPORTS, record_states, run_flow, until
 from .offline import active, covered, decode, not_offered, span
 
 STRING = {"unit": 1, "number": 1, "cells": 700, "probes": 700, "packs": 40, "terminals": 100}
@@ -116,7 +116,6 @@ async def test_readings(add, transport):
     )  # fmt: skip
     await battery["ipc"].shows(cpu_temperature=48, allowed_power_share=100, storage_usage=21)
     await battery["fire"].shows(alarm_fire="off", fire_level=0)
-    await until(lambda: len(battery.entry.runtime_data.system.devices["string_2"].raw) == 7)
     cells = await string.ask("get_cells")
     assert {name: len(values) for name, values in cells.items()} == {
         "voltages": 380, "temperatures": 380, "socs": 380, "sohs": 380, "pack_socs": 19,
@@ -300,6 +299,47 @@ async def test_values_behind_a_lost_link_are_unavailable(add):
     battery.sim.faults.clear(rule)
     container.ipc.link_lost = False
     await battery["string_1"].shows(current=50, alarm_level="ok")
+
+
+async def test_the_fire_system_depends_on_no_other_part(add):
+    container = small(1)
+    for address in range(4101, 4116):
+        container.poke("holding", address, 0)
+    battery = await add("etica", container)
+    await battery["fire"].shows(alarm_fire="off")
+    container.ipc.link_lost = True
+    container.poke("input", 3, 0)
+    container.fire.raise_alarm("level_3")
+    await battery["fire"].shows(alarm_fire="on", fire_level=3)
+    container.fire.clear_alarm("level_3")
+    await battery["fire"].shows(alarm_fire="off")
+    container.ipc.link_lost = False
+    container.poke("input", 3, None)
+    await battery.shows(current=50)
+
+
+async def test_a_booting_container_does_not_call_off_a_fire(hass, add):
+    container = small(1)
+    container.fire.raise_alarm("level_1")
+    battery = await add("etica", container)
+    await battery["fire"].shows(alarm_fire="on")
+    states = record_states(hass)
+    rule = battery.sim.faults.always("zeros")
+    await battery["fire"].shows(alarm_fire="unavailable")
+    battery.sim.faults.clear(rule)
+    await battery["fire"].shows(alarm_fire="on")
+    fire = battery["fire"].entity_id("alarm_fire")
+    assert [state.state for state in states if state.entity_id == fire] == ["unavailable", "on"]
+
+
+async def test_cells_are_fetched_if_the_scan_has_not_brought_them(add):
+    battery = await add("etica", small(1))
+    await battery["string_1"].shows(outlying_cells=0)
+    rule = battery.sim.faults.always("refused", function=4, address=191)
+    await battery["string_1"].shows(outlying_cells="unavailable")
+    assert (await battery.ask("get_cells"))["voltages"] == [None] * 20
+    battery.sim.faults.clear(rule)
+    assert None not in (await battery.ask("get_cells"))["voltages"]
 
 
 async def test_missing_subsystems_and_their_own_unit_ids(add):

@@ -48,8 +48,6 @@ class Device:
     """If given, a device whose `_serial` value differs is not read or written."""
     witness: Block | None = None
     """The block whose `plausible` shows that the device is up and is what we take it for."""
-    vouched_by: Device | None = None
-    """For a device without a witness, one that boots together with it."""
     behind: tuple[Device, str] | None = None
     """Another device's kind of alarm, which says that all values here are stale."""
     combined: Combined | None = None

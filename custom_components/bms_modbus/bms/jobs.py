@@ -26,8 +26,8 @@ class Job:
         self.is_gate = self.is_identity or self.block is self.device.witness
         self.gates: list[Job] = []
         """The device's jobs that come before this one: its identity, then its witness."""
-        self.voucher: Job | None = None
-        """The witness that has to be plausible before zeros are believed."""
+        self.witness: Job | None = None
+        """The device's or, if it has none, its parent's."""
         self.blocking = self.is_gate
         self.reading: Reading | None = None
         self.previous: Sequence[int] | None = None
@@ -52,6 +52,14 @@ class Job:
     def hurry(self, now: float) -> None:
         """Put the job ahead of those that are merely due."""
         self.due = min(self.due, now - 8 * self.interval)
+
+    @property
+    def voucher(self) -> Job | None:
+        """The witness that has to be plausible before zeros are believed."""
+        witness = self.witness
+        if witness and witness.device is not self.device and witness.device.cut_off:
+            return None
+        return witness
 
     @property
     def identity(self) -> Job | None:
@@ -113,9 +121,9 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
             (device, kind) in reports for kind in job.block.kinds
         ):
             job.gates = gates[: gates.index(job)] if job.is_gate else gates
-        voucher = device.vouched_by or device
-        if voucher.witness not in (None, job.block):
-            job.voucher = jobs[voucher, voucher.witness]
+        seen = device if device.witness or not device.parent else device.parent
+        if seen.witness not in (None, job.block):
+            job.witness = jobs[seen, seen.witness]
     return jobs
 
 

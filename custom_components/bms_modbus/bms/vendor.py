@@ -83,7 +83,7 @@ class Search:
 
 
 class Vendor(ABC):
-    """Register tables and quirks, and nothing else."""
+    """How one maker's devices are found and what their registers mean."""
 
     key: str
     name: str

@@ -1,4 +1,4 @@
-"""Actions that can strand or de-calibrate a battery. Each needs an admin and `confirm: true`."""
+"""Actions that can cut a battery off or spoil its measurements: for admins, and confirmed."""
 
 from contextlib import suppress
 import json

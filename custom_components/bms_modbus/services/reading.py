@@ -1,10 +1,12 @@
 """Actions that return what is too large to be a state."""
 
+from contextlib import suppress
 from typing import Any
 
 from homeassistant.core import SupportsResponse
 import probatio as vol
 
+from ..bms.link import LinkError, Urgency
 from ..coordinator import BmsCoordinator
 from ..errors import failed, invalid, reading
 from .action import Action, Fields
@@ -24,6 +26,7 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
     members = [member for member in coordinator.family if member.device.elements]
     if not members:
         raise invalid("no_cells")
+    await _read_missing(members)
     if not any(key in member.data for member in members for key in member.device.elements):
         raise failed("cells_unavailable")
     result: dict[str, Any] = {"voltages": [], "temperatures": []}
@@ -36,6 +39,16 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
                 part[name] = point.count
         parts.append(part)
     return result if members == [coordinator] else result | {"parts": parts}
+
+
+async def _read_missing(members: list[BmsCoordinator]) -> None:
+    """A large system's first scan may not have reached these cells yet."""
+    for member in members:
+        device, system = member.device, member.runtime.system
+        for block in device.blocks if device.online and not system.config.listen_only else ():
+            if block not in device.raw and any(point.is_array for point in block.points):
+                with suppress(LinkError):
+                    await system.poller.read_now(device, block, Urgency.READING)
 
 
 async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:

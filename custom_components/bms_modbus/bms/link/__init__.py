@@ -1,4 +1,4 @@
-"""Getting bytes to a device and back, in order of urgency."""
+"""Ports, sockets and framing, and whose request goes next."""
 
 from .bus import Bus, Line
 from .errors import (

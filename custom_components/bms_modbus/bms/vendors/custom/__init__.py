@@ -7,7 +7,7 @@ FIRST = "voltage", "current", "soc", "soh", "cycles", *ARRAYS, *IDENTITY
 
 
 class Custom(MapVendor):
-    """Nothing is built in, so nothing is writable unless its row says so."""
+    """Nothing is built in, so rows are read-only by default."""
 
     key = "custom"
     name = "Modbus"

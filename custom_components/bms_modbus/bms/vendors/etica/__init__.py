@@ -85,7 +85,7 @@ class Etica(Vendor):
                 _unit_of(key, unit, config),
                 blocks,
                 parent=container,
-                witness=blocks[0] if blocks[0].plausible else None,
+                witness=environment.CLIMATE if key == "environment" else None,
             )
             for key, blocks in tables.items()
             if key in layout
@@ -97,8 +97,6 @@ class Etica(Vendor):
             for device in devices:
                 if device.role not in ("ipc", "fire"):
                     device.behind = computer, ipc.BATTERY_LINK
-        if fire := parts.get("fire"):
-            fire.vouched_by = computer or container
         return devices
 
 
