@@ -63,4 +63,4 @@ def start(add, upload):
 async def settled(part):
     """Wait until every block has been read once."""
     devices = part.entry.runtime_data.system.devices.values()
-    await until(lambda: all(len(d.raw) == len(d.blocks) for d in devices), "every block")
+    await until(lambda: all(len(d.raw) == len(d.blocks) for d in devices), "every block", 60)

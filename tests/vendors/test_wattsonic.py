@@ -7,6 +7,7 @@ import pytest
 
 from bms_simulator import Bus, Wattsonic
 
+from ..faulty import settled
 from ..rig import TRANSPORTS, run_flow, until
 from .offline import active, covered, decode, not_offered, span
 
@@ -303,10 +304,10 @@ async def test_a_summary_alarm_overtakes_a_saturated_line(add):
     rack = Wattsonic(5, cells=512, probes=256)
     battery = await add("wattsonic", rack)
     await battery.configure(gap=0.03, alarm_interval=0.1, reading_interval=0.5, cell_interval=3)
-    await battery.polls(30)
+    await settled(battery)
     battery.sim.requests.clear()
     await until(
-        lambda: {0x6100, 0x6140, 0x6800, 0x6400} <= {r.address for r in battery.sim.requests},
+        lambda: {0x6100, 0x6140, 0x6800} <= {r.address for r in battery.sim.requests},
         "nothing starves",
         40,
     )

@@ -19,7 +19,9 @@ class Job:
         self.device, self.block = users[0]
         self.plan = Plan([block for _, block in users])
         self.interval = self.block.pace.seconds(intervals)
-        self._first_interval = min(self.interval, intervals.readings)
+        self._rate = self.block.pace.weight / self.interval
+        # Cells and settings that are still missing come soon, but after alarms and readings.
+        self._first_rate = max(self._rate, 1 / intervals.readings)
         self.is_identity = bool(self.device.serial) and any(
             point.key == "_serial" for point in self.block.points
         )
@@ -46,8 +48,9 @@ class Job:
 
     def score(self, now: float) -> float:
         """Return how overdue the job is, for its pace and weight."""
-        interval = self.interval if self.block in self.device.raw else self._first_interval
-        return (now - self.due) / interval * self.block.pace.weight
+        return (now - self.due) * (
+            self._rate if self.block in self.device.raw else self._first_rate
+        )
 
     def hurry(self, now: float) -> None:
         """Put the job ahead of those that are merely due."""
