@@ -16,7 +16,9 @@ USUAL_YAML = "recorder:\nhistory:\nlogbook:\nenergy:\n"
 _RECORD_START = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:)", re.MULTILINE)
 _OUR_BUSINESS = re.compile(r"(?i)modbus|serialx|blocking|deprecat|never awaited|traceback")
 # Said of every custom integration, and of a browser that is closed in mid-message.
-_NOT_OUR_DOING = re.compile(r"We found a custom integration|ClientConnectionResetError exception")
+_NOT_OUR_DOING = re.compile(
+    r"We found a custom integration|ClientConnectionResetError(: Cannot write to| exception)"
+)
 
 
 def complaints(log):

@@ -226,7 +226,7 @@ async def test_the_rules_of_section_8_are_checked(hbcu):
         (
             "cell_undervoltage_warning_threshold",
             2.95,
-            "stay below .Cell undervoltage: warning ends",
+            "stay below .Cell undervoltage: warn ends",
         ),
         ("overvoltage_per_cell_critical_recovery", 3.65, "stay below"),
         ("charge_overcurrent_percent_warning_threshold", 99, "stay above"),
