@@ -24,7 +24,6 @@ SHORTER = {
     "connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
     "runtime.ANNOUNCE_DELAY": 0.05,
     "bms.link.rtu.LISTEN_TIME": 0.02,
-    "bms.link.shared.CONNECT_ALLOWANCE": 0.3,
     "bms.system.HEARTBEAT_INTERVAL": 0.05,
     "bms.writer.READ_BACK_INTERVAL": 0.02,
     "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,

@@ -4,6 +4,7 @@ Faults 9 (energy), 15 to 17 (writes) and 18 (the wrong vendor) are beside their 
 20 (blocking calls) needs the real process.
 """
 
+import asyncio
 import fcntl
 import logging
 import os
@@ -11,6 +12,7 @@ from unittest.mock import patch
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.exceptions import HomeAssistantError
+from modbus_connection import ModbusTimeoutError
 import pytest
 
 from bms_simulator import Bus, XzhPack
@@ -126,6 +128,26 @@ async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, ou
     assert "is unavailable" in lines[0]
     assert "is answering again" in lines[1]
     assert complaints(caplog) == lines[:1]
+
+
+@pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
+async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, caplog):
+    """Loopback refuses at once, so the hanging is mocked. The plugin fails on a loop error."""
+    _, part = await start(etica, transport)
+    attempts = []
+
+    async def hang(_connection):
+        attempts.append(part.state("voltage"))
+        await asyncio.sleep(1)
+        raise ModbusTimeoutError("could not connect")
+
+    with patch("modbus_connection.tmodbus.ModbusConnection._connect_client", hang):
+        part.sim.drop_clients()
+        await until(lambda: len(attempts) == 2)
+        await hass.config_entries.async_unload(part.entry.entry_id)
+    assert attempts[1] == "unavailable"
+    assert len(complaints(caplog)) == 1
+    assert "shielded" not in caplog.text
 
 
 @pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])

@@ -64,9 +64,10 @@ class Bus:
     ) -> list[int]:
         """Take a turn and ask. A unit that is down is spared, unless the caller insists."""
         unit = self.units[request.unit]
-        if unit.down and unit.error and not insist and monotonic() < unit.retry_at:
-            raise copy(unit.error)
         async with self._turns.take(urgency):
+            if unit.down and unit.error and not insist and monotonic() < unit.retry_at:
+                raise copy(unit.error)
+            started = monotonic()
             try:
                 if fence := unit.fence_before(request):
                     self.statistics["fences"] += 1
@@ -75,6 +76,12 @@ class Bus:
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
                 self.statistics[error.reason] += 1
+                # Values must not stay up through several connects that each take this long.
+                if (
+                    isinstance(error, CannotConnectError)
+                    and monotonic() - started > DOWN_AFTER * patience
+                ):
+                    unit.failures = max(unit.failures, DOWN_AFTER - 1)
                 if isinstance(error, RefusedError) and not error.busy:
                     unit.failures = self._failures = 0
                 else:

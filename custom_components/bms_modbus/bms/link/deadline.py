@@ -1,25 +1,35 @@
-"""A timeout that does not blame the device for time the event loop was held up."""
+"""A timeout that blames the device neither for a stalled event loop nor for a slow connect."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 STALL = 0.02
 
 
 @asynccontextmanager
-async def answer_within(seconds: float) -> AsyncIterator[None]:
-    """Raise `TimeoutError` after this long, or twice as long if the loop was stalled."""
+async def answer_within(
+    seconds: float, has_begun: Callable[[], bool] = lambda: True
+) -> AsyncIterator[None]:
+    """Raise `TimeoutError` this long after `has_begun`, or twice as long if the loop stalled."""
     loop = asyncio.get_running_loop()
-    due = loop.time() + seconds
+    timer: asyncio.TimerHandle | None = None
     async with asyncio.timeout(None) as timeout:
 
-        def expire() -> None:
+        def begin() -> None:
+            nonlocal timer
+            if has_begun():
+                timer = loop.call_later(seconds, expire, loop.time() + seconds)
+            else:
+                timer = loop.call_later(STALL, begin)
+
+        def expire(due: float) -> None:
             now = loop.time()
             timeout.reschedule(now + (seconds if now - due > STALL else 0))
 
-        timer = loop.call_at(due, expire)
+        begin()
         try:
             yield
         finally:
-            timer.cancel()
+            if timer is not None:
+                timer.cancel()

@@ -1,5 +1,6 @@
 """A line on a connection that Home Assistant shares between integrations."""
 
+import asyncio
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 
@@ -23,11 +24,9 @@ from .request import Function, Request
 from .tap import Tap
 from .watch import Watch
 
-CONNECT_ALLOWANCE = 3.0
-
 
 class SharedLine:
-    """Bounds every wait itself: the connection's own timeout belongs to all its users."""
+    """Times answers itself: the connection's own timeout belongs to all its users."""
 
     def __init__(self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]]) -> None:
         """Take the function that holds a unit on the connection."""
@@ -52,8 +51,8 @@ class SharedLine:
         foreign, received = self.watch.foreign_requests, self._tap.receptions
         try:
             with self._tap.attached():
-                async with answer_within(patience + (0 if was_open else CONNECT_ALLOWANCE)):
-                    values = await _send(unit, request)
+                async with answer_within(patience, lambda: unit.connected):
+                    values = await (_send if was_open else _connect_and_send)(unit, request)
         except ModbusExceptionError as error:
             raise from_exception_code(error.exception_code or 0) from error
         except TimeoutError as error:
@@ -89,6 +88,19 @@ class SharedLine:
         self._units.clear()
         with suppress(ModbusError):
             await self._holds.aclose()
+
+
+async def _connect_and_send(unit: ModbusUnit, request: Request) -> list[int]:
+    """Never leave a connect that is under way: its failure would be logged as an error."""
+    task = asyncio.create_task(_send(unit, request))
+    try:
+        await asyncio.wait([task])
+    except asyncio.CancelledError:
+        if unit.connected or request.is_write:
+            task.cancel()
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        raise
+    return task.result()
 
 
 async def _send(unit: ModbusUnit, request: Request) -> list[int]:
