@@ -118,11 +118,12 @@ def main() -> None:
     parser.add_argument("--port", type=int, help="default: 8123, or any free one if that is taken")
     wanted = parser.parse_args().port
     try:
-        port = free_port(8123 if wanted is None else wanted)
+        port = 8123 if wanted is None else wanted
+        free_port(port)
     except (OSError, OverflowError) as error:
         if wanted is not None:
             parser.error(f"cannot use port {wanted}: {error}")
-        port = free_port()
+        port = 0
     handle_stop_signals(signal.default_int_handler)
     with suppress(KeyboardInterrupt):
         run(port)
