@@ -2,6 +2,8 @@
 
 import asyncio
 from dataclasses import replace
+import fcntl
+import os
 import socket
 
 import pytest
@@ -84,6 +86,15 @@ async def test_busy_is_tried_again_and_a_refusal_is_not(wire):
     with pytest.raises(LinkError, match="exception 02"):
         await link.read(1, Table.HOLDING, 50, 1)
     assert sim.request_count == 3
+
+
+async def test_a_lock_that_is_about_to_be_released_is_waited_for(wire):
+    sim, link = wire
+    descriptor = os.open(sim.connection["device"], os.O_RDWR | os.O_NOCTTY)
+    fcntl.flock(descriptor, fcntl.LOCK_EX)
+    asyncio.get_running_loop().call_later(0.1, fcntl.flock, descriptor, fcntl.LOCK_UN)
+    assert await link.read(1, Table.HOLDING, 0, 1) == [10]
+    os.close(descriptor)
 
 
 async def test_a_gateway_that_reports_silence(wire):

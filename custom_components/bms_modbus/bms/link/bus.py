@@ -19,6 +19,7 @@ from .turns import Turns, Urgency
 from .unit import DOWN_AFTER, UnitState
 from .watch import Watch
 
+LOCK_PAUSES = 0.05, 0.1, 0.3
 RESET_EVERY = 30  # timeouts
 FRAME_OVERHEAD = 13  # bytes of a request, and around an answer's data
 
@@ -102,7 +103,7 @@ class Bus:
         deadline = monotonic() + allowed
         self.statistics["writes" if request.is_write else "reads"] += 1
         try:
-            values = await self.line.exchange(request, allowed)
+            values = await self._ask(request, allowed)
         except RefusedError as error:
             if not unit.in_debt:
                 raise
@@ -118,6 +119,17 @@ class Bus:
             self._finished_at = monotonic()
         self._failures = 0
         return values
+
+    async def _ask(self, request: Request, allowed: float) -> list[int]:
+        """A port that was closed a moment ago keeps its lock a little longer."""
+        for pause in LOCK_PAUSES:
+            try:
+                return await self.line.exchange(request, allowed)
+            except CannotConnectError as error:
+                if error.reason != "port_busy":
+                    raise
+            await asyncio.sleep(pause)
+        return await self.line.exchange(request, allowed)
 
     async def _failed(self, unit: UnitState, error: LinkError, patience: float) -> None:
         unit.failed(copy(error), patience)
