@@ -13,6 +13,8 @@ from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
 
+from .topics import texts
+
 LISTS = {"kind": KINDS, "protection": PROTECTIONS | SAFEGUARDS}
 CELLS = {"cells": {"name": "Cells"}}
 ALARM = {
@@ -57,7 +59,7 @@ def _with_lists(path: Path, selectors: dict[str, Any]) -> str:
 
 
 def resources(folder: Path) -> dict[Path, str]:
-    """Return the files; all but their catalog parts come from what is in the folder."""
+    """Return the files; icons and selectors that are not the catalog's come from the folder."""
     names: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     icons: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for key, entry in CATALOG.items():
@@ -65,10 +67,12 @@ def resources(folder: Path) -> dict[Path, str]:
             names[platform][key] = _translation(key, entry)
             if entry.icon:
                 icons[platform][key] = {"default": entry.icon}
-    strings = json.loads((folder / "strings.json").read_text())
-    strings["selector"] |= {key: {"options": options} for key, options in LISTS.items()}
+    written = texts("en")
+    lists = {key: {"options": options} for key, options in LISTS.items()}
+    strings = written | {"selector": written["selector"] | lists}
     described = [folder / f"{name}.yaml" for name in ("services", "triggers", "conditions")]
     return {
+        folder / "strings.json": _json(written),
         folder / "translations" / "en.json": _json(strings | {"entity": names}),
         folder / "icons.json": _json(
             json.loads((folder / "icons.json").read_text()) | {"entity": icons}
