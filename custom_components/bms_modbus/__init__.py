@@ -1,19 +1,16 @@
 """BMS Modbus: monitor and safely control battery management systems."""
 
 from contextlib import AsyncExitStack
-from pathlib import Path
 
-from homeassistant.components.frontend import add_extra_js_url
-from homeassistant.components.http.server import StaticPathConfig
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.const import EVENT_HOMEASSISTANT_STOP, Platform
 from homeassistant.core import Event, HomeAssistant
 from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.typing import ConfigType
-from homeassistant.loader import async_get_integration
 
 from . import websocket
+from .assets import FRONTEND_URL as FRONTEND_URL, async_setup_assets
 from .bms.link import LinkError
 from .bms.system import System
 from .bms.vendors import VENDORS
@@ -36,7 +33,6 @@ PLATFORMS = [
     Platform.SENSOR,
     Platform.SWITCH,
 ]
-FRONTEND_URL = f"/{DOMAIN}/frontend"
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
@@ -44,11 +40,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     async_setup_services(hass)
     websocket.async_setup(hass)
     async_serve_templates(hass)
-    folder = str(Path(__file__).parent / "frontend")
-    await hass.http.async_register_static_paths([StaticPathConfig(FRONTEND_URL, folder, False)])
-    if "frontend" in hass.config.components:
-        version = (await async_get_integration(hass, DOMAIN)).version
-        add_extra_js_url(hass, f"{FRONTEND_URL}/bms-modbus-card.js?v={version}")
+    await async_setup_assets(hass)
     return True
 
 

@@ -1,18 +1,29 @@
 """Firing a device's events: alarms, going silent, and settings changed from outside."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
-from homeassistant.core import callback
+from homeassistant.core import HomeAssistant, callback
 
 from .bms.alarms import Active, changes
 from .bms.backup import setting_keys
 from .bms.device import Device
 from .catalog import alarm_name, describe
 from .const import EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+from .storage import Memory
 
-if TYPE_CHECKING:
-    from .coordinator import BmsCoordinator
+
+class _Subject(Protocol):
+    """A device, as Home Assistant knows it."""
+
+    hass: HomeAssistant
+    memory: Memory
+    device: Device
+    device_id: str
+
+    @property
+    def device_name(self) -> str:
+        """The name the user sees."""
 
 
 def alarm_data(device: Device, alarm: Active) -> dict[str, Any]:
@@ -29,11 +40,11 @@ def alarm_data(device: Device, alarm: Active) -> dict[str, Any]:
 class Announcer:
     """Compares with what was last announced, which is stored, and not with the last poll."""
 
-    def __init__(self, coordinator: BmsCoordinator) -> None:
+    def __init__(self, coordinator: _Subject) -> None:
         """Stay quiet until started."""
         self._coordinator = coordinator
         self._device = device = coordinator.device
-        self._memory = coordinator.runtime.memory
+        self._memory = coordinator.memory
         self._announced = self._memory.alarms.setdefault(device.id, {})
         self._setting_keys = frozenset(setting_keys(device, own=False))
         self._started = False

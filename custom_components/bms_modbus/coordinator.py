@@ -1,11 +1,13 @@
 """One coordinator per device. The system pushes; only entities whose value changed are told."""
 
+import asyncio
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Mapping
 import logging
-from typing import TYPE_CHECKING, Any, override
+from typing import Any, Protocol, override
 
-from homeassistant.core import CALLBACK_TYPE, callback
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
@@ -13,27 +15,38 @@ from .announcer import Announcer
 from .bms.controls import WriteError
 from .bms.device import MAIN, Device
 from .bms.energy import ENERGY_KEYS, Totals
+from .bms.system import System
 from .const import DOMAIN
 from .errors import write_error
-
-if TYPE_CHECKING:
-    from .runtime import Runtime
+from .storage import Memory
 
 _LOGGER = logging.getLogger(__name__)
 
 SHORTEST_GAP = 120  # seconds without a reading across which power is still integrated
 
 
+class _Entry(Protocol):
+    """What the coordinators of one entry have in common."""
+
+    hass: HomeAssistant
+    entry: ConfigEntry
+    system: System
+    memory: Memory
+    coordinators: dict[str, BmsCoordinator]
+    history_lock: asyncio.Lock
+
+
 class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     """`data` is the device's values, with the energy totals in place of its raw counters."""
 
-    def __init__(self, runtime: Runtime, device: Device) -> None:
+    def __init__(self, runtime: _Entry, device: Device) -> None:
         """Register the device."""
         entry = runtime.entry
         self.identity = str(entry.unique_id) + ("" if device.id == MAIN else f"_{device.id}")
         super().__init__(runtime.hass, _LOGGER, config_entry=entry, name=self.identity)
         self.runtime = runtime
         self.device = device
+        self.memory = runtime.memory
         self.data = {}
         self._by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
         self._totals: Totals | None = None

@@ -63,6 +63,16 @@ class Block:
     """Whether some firmware lacks the block, so that its absence is no news."""
     elastic: bool = False
     """Whether to read around addresses the device refuses."""
+    stride: int = 1
+    """Addresses per register: 2 where addresses count bytes. `size` counts registers."""
+
+    def index(self, address: int) -> int:
+        """Return where an address lies in the block's raw values."""
+        return (address - self.address) // self.stride
+
+    def addresses(self, row: Point | Alarm) -> range:
+        """Return the address of each register of a row."""
+        return range(row.address, row.address + row.size * self.stride, self.stride)
 
     @cached_property
     def points(self) -> list[Point]:
@@ -81,16 +91,17 @@ class Block:
 
     def decode(self, raw: Sequence[int]) -> Decoded:
         """Decode every row."""
-        start, has_holes = self.address, self.elastic and UNREAD in raw
+        has_holes = self.elastic and UNREAD in raw
         values = {}
         for point in self.points:
-            words = raw[point.address - start : point.address - start + point.size]
+            at = self.index(point.address)
+            words = raw[at : at + point.size]
             if not has_holes or UNREAD not in words or (point.is_array and max(words) > UNREAD):
                 values[point.key] = point.decode(words)
         active, unread = [], set()
         for alarm in self.alarms:
-            if raw[alarm.address - start] == UNREAD:
+            if raw[at := self.index(alarm.address)] == UNREAD:
                 unread.add(alarm.kind)
-            elif found := alarm.decode(raw, start):
+            elif found := alarm.decode(raw, alarm.address - at):
                 active.append(found)
         return Decoded(values, active, frozenset(unread))

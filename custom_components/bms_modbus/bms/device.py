@@ -139,7 +139,7 @@ class Device:
     def register(self, key: str, address: int) -> int:
         """Return the raw value at an address in the block that holds this key."""
         block = self.block_of[key]
-        return self.raw[block][address - block.address]
+        return self.raw[block][block.index(address)]
 
     def store(self, block: Block, raw: Sequence[int]) -> None:
         """Take a block that was read."""

@@ -82,8 +82,8 @@ class Job:
             return True
         if self.previous is None or raw == self.previous:
             return False
-        start = self.block.address
-        parts = (slice(span.start - start, span.stop - start) for span in self.plan.spans)
+        index = self.block.index
+        parts = (slice(index(span.start), index(span.stop)) for span in self.plan.spans)
         return any(max(raw[part]) == 0 < max(self.previous[part]) for part in parts)
 
     def store(self, raw: Sequence[int]) -> None:

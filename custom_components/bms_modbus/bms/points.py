@@ -46,6 +46,8 @@ class Point:
     offset: float = 0
     _: KW_ONLY
     bit: int | None = None
+    bits: int = 0
+    """For a whole number that is part of its registers: how many bits, from `bit` upwards."""
     count: int = 0
     """The length of an array, or the registers of a string or of `convert`."""
     word_order: Literal["big", "little"] = "big"
@@ -101,7 +103,12 @@ class Point:
         if self.type is BIT:
             raw = bool(words[0] if self.bit is None else words[0] >> self.bit & 1)
             return raw if self.options is None else self.options.get(raw)
-        if self.type is UINT16:
+        if self.bits:
+            whole = decode_int(list(words), signed=False, word_order=self.word_order)
+            raw = whole >> (self.bit or 0) & (1 << self.bits) - 1
+            if self.type in (INT16, INT32) and raw >= 1 << self.bits - 1:
+                raw -= 1 << self.bits
+        elif self.type is UINT16:
             raw = words[0]
         elif self.type is FLOAT32:
             # Single precision holds seven digits; more would be noise.
@@ -119,7 +126,7 @@ class Point:
         return value if self.valid[0] <= value <= self.valid[1] else None
 
     def encode(self, value: Any, present: int) -> tuple[int, ...]:
-        """Return the words for a value. `present` is the register a single bit is part of."""
+        """Return the words for a value. `present` is the number that its bits are part of."""
         if self.options is not None:
             raw = next(raw for raw, option in self.options.items() if option == value)
         else:
@@ -130,11 +137,15 @@ class Point:
             return (present & ~(1 << self.bit) | int(raw) << self.bit,)
         if self.type is FLOAT32:
             return tuple(encode_float32(raw, word_order=self.word_order))
-        raw, span = round(raw), 1 << 16 * self.width
+        raw, span = round(raw), 1 << (self.bits or 16 * self.width)
         lowest = -span // 2 if self.type in (INT16, INT32) else 0
         if not lowest <= raw < lowest + span:
             raise WriteError("not_representable", value=value)
-        return tuple(split_words(raw % span, count=self.width, word_order=self.word_order))
+        raw %= span
+        if self.bits:
+            shift = self.bit or 0
+            raw = present & ~(span - 1 << shift) | raw << shift
+        return tuple(split_words(raw, count=self.width, word_order=self.word_order))
 
 
 def decode_text(words: Sequence[int]) -> str:

@@ -21,7 +21,7 @@ class Plan:
         self._inside: set[int] = set()
         self._used: set[int] = set()
         for row in (row for block in blocks for row in block.rows):
-            addresses = range(row.address, row.address + row.size)
+            addresses = self.block.addresses(row)
             self._used.update(addresses if self.block.elastic else ())
             if isinstance(row, Point) and not row.is_array:
                 self._inside.update(addresses[1:])
@@ -33,23 +33,29 @@ class Plan:
     def reset(self) -> None:
         """Go back to as few requests as the block's `max_read` allows."""
         self.spans = []
-        start, end = self.block.address, self.block.address + self.block.size
+        start, stride = self.block.address, self.block.stride
+        end = start + self.block.size * stride
         while start < end:
-            limit = min(start + self.block.max_read, end)
-            stop = next((at for at in range(limit, start, -1) if at not in self._inside), limit)
-            self.spans.append(range(start, stop))
+            limit = min(start + self.block.max_read * stride, end)
+            cuts = range(limit, start, -stride)
+            stop = next((at for at in cuts if at not in self._inside), limit)
+            self.spans.append(range(start, stop, stride))
             start = stop
 
     def halves(self, span: range) -> list[range]:
         """Cut a refused span at its widest hole, or else in the middle; none if it is one value."""
+
+        def through(first: int, last: int) -> range:
+            return range(first, last + span.step, span.step)
+
         used = [address for address in span if address in self._used]
         if used and (used[0], used[-1]) != (span[0], span[-1]):
-            return [range(used[0], used[-1] + 1)]
+            return [through(used[0], used[-1])]
         cuts = [at for at in range(1, len(used)) if used[at] not in self._inside]
         if not cuts:
             return []
         cut = max(cuts, key=lambda at: (used[at] - used[at - 1], -abs(2 * at - len(used))))
-        return [range(used[0], used[cut - 1] + 1), range(used[cut], used[-1] + 1)]
+        return [through(used[0], used[cut - 1]), through(used[cut], used[-1])]
 
 
 class Reading:
@@ -77,7 +83,7 @@ class Reading:
                 at = plan.spans.index(span)
                 plan.spans[at : at + 1] = halves
         else:
-            self.raw[span.start - plan.block.address : span.stop - plan.block.address] = words
+            self.raw[plan.block.index(span.start) : plan.block.index(span.stop)] = words
             del self._left[0]
         if self._left:
             return False

@@ -7,6 +7,8 @@ import logging
 from time import monotonic
 from typing import TYPE_CHECKING, Any
 
+from modbus_connection.decode import decode_int
+
 from .blocks import Block
 from .checks import check_permitted, check_related, checked_value
 from .config import Access
@@ -151,7 +153,8 @@ class Writer:
 def default_put(device: Device, key: str, value: Any) -> Put:
     """Return the request that writes a point's own address."""
     point, single = device.points[key], device.controls[key].single
-    words = point.encode(value, device.register(key, point.address))
+    registers = [device.register(key, at) for at in device.block_of[key].addresses(point)]
+    words = point.encode(value, decode_int(registers, signed=False, word_order=point.word_order))
     if device.block_of[key].table is Table.COIL:
         return Put(point.address, words, Function.WRITE_COIL if single else Function.WRITE_COILS)
     if single and len(words) == 1:
