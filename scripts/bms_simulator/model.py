@@ -93,6 +93,10 @@ class Model:
         """Return the unit IDs that answer now."""
         raise NotImplementedError
 
+    def reply_unit(self, unit: int) -> int:
+        """Return the unit ID that an RTU answer carries."""
+        return unit
+
     def read(self, unit: int, table: str, address: int, count: int) -> list[int]:
         """Return raw values, or raise RefusedError."""
         raise NotImplementedError
@@ -218,6 +222,10 @@ class Bus(Model):
             if unit in device.units():
                 return device
         raise RefusedError(None)
+
+    def reply_unit(self, unit: int) -> int:
+        """Answer as the addressed device does."""
+        return self.device(unit).reply_unit(unit) if unit in self.units() else unit
 
     def read(self, unit: int, table: str, address: int, count: int) -> list[int]:
         """Read from the addressed device."""
