@@ -1,11 +1,14 @@
 """Simulated battery management systems. See docs/simulator.md."""
 
+from .daly import DalyD2Pack, DalyPack
+from .eg4 import Eg4Pack
 from .etica import Etica
 from .etica_string import EticaString
 from .faults import WIRE_FAULTS, Fault
 from .framing import Request, rtu_frame
 from .mapfile import MapDevice
 from .model import Bus, Model, RefusedError, RegisterImage
+from .pace import PacePack
 from .replay import Capture, from_diagnostics, replay
 from .server import TRANSPORTS, Simulator
 from .wattsonic import Wattsonic, WattsonicCluster
@@ -17,11 +20,15 @@ __all__ = [
     "WIRE_FAULTS",
     "Bus",
     "Capture",
+    "DalyD2Pack",
+    "DalyPack",
+    "Eg4Pack",
     "Etica",
     "EticaString",
     "Fault",
     "MapDevice",
     "Model",
+    "PacePack",
     "RefusedError",
     "RegisterImage",
     "Request",

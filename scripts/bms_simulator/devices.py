@@ -1,12 +1,16 @@
 """The command line's sub-commands: each adds its options and says how to build its model."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from .battery import Battery
+from .board import Board
+from .daly import DalyD2Pack, DalyPack
+from .eg4 import Eg4Pack
 from .etica import Etica
 from .mapfile import HOLES, MapDevice
 from .model import Bus, Model
+from .pace import PROTOCOLS, PacePack
 from .replay import replay
 from .wattsonic import ABSENCES, FIRMWARES, Wattsonic
 from .xzh import XzhPack
@@ -135,6 +139,66 @@ def _etica(parser: ArgumentParser) -> Builder:
     return build
 
 
+def _pack_options(parser: ArgumentParser, *, unit: int) -> None:
+    _battery_options(parser, cells=16, unit=unit)
+    parser.add_argument("--packs", type=int, default=1, help="their units count up from --unit")
+
+
+def _packs[B: Board](make: Callable[..., B], args: Namespace, **options: object) -> list[B]:
+    if args.packs < 1:
+        raise ValueError("There must be at least one pack")
+    return [
+        make(
+            args.unit + n,
+            cells=args.cells,
+            current=25 + n,
+            soc=60 - n % 20,
+            weak_cell=None if n else args.weak_cell,
+            **options,
+        )
+        for n in range(args.packs)
+    ]
+
+
+def _line(packs: Sequence[Board], args: Namespace) -> Model:
+    _tune(packs, args)
+    return Bus(*packs) if len(packs) > 1 else packs[0]
+
+
+def _pace(parser: ArgumentParser) -> Builder:
+    """PACE: packs on a line."""
+    _pack_options(parser, unit=1)
+    parser.add_argument("--protocol", choices=PROTOCOLS, default=PROTOCOLS[0])
+    return lambda args: _line(_packs(PacePack, args, protocol=args.protocol), args)
+
+
+def _daly(parser: ArgumentParser) -> Builder:
+    """Daly: packs with the 0x81 map on a line, or one with the D2 map."""
+    _pack_options(parser, unit=0x81)
+    parser.add_argument("--d2", action="store_true", help="one pack, on unit 0xD2")
+
+    def build(args: Namespace) -> Model:
+        args.transport = args.transport or ["rtu_over_tcp"]
+        if args.d2:
+            return _line([DalyD2Pack(cells=args.cells, weak_cell=args.weak_cell)], args)
+        return _line(_packs(DalyPack, args), args)
+
+    return build
+
+
+def _eg4(parser: ArgumentParser) -> Builder:
+    """EG4 LL: packs on a line, with or without a master."""
+    _pack_options(parser, unit=1)
+    parser.add_argument("--master", action="store_true", help="the first serves the bank's totals")
+
+    def build(args: Namespace) -> Model:
+        packs = _packs(Eg4Pack, args)
+        packs[0].others = packs[1:] if args.master else None
+        return _line(packs, args)
+
+    return build
+
+
 def _map(parser: ArgumentParser) -> Builder:
     """Whatever a map file describes, such as a SmartGen HBCU300."""
     parser.add_argument("file")
@@ -169,6 +233,9 @@ DEVICES: dict[str, Callable[[ArgumentParser], Builder]] = {
     "xzh": _xzh,
     "wattsonic": _wattsonic,
     "etica": _etica,
+    "pace": _pace,
+    "daly": _daly,
+    "eg4": _eg4,
     "map": _map,
     "replay": _replay,
 }
