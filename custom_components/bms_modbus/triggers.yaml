@@ -96,6 +96,16 @@ alarm_raised:
             label: Module too hot
           - value: module_undertemperature
             label: Module too cold
+          - value: charger_overvoltage
+            label: Charger overvoltage
+          - value: too_low_to_charge
+            label: Voltage too low to charge
+          - value: too_high_to_discharge
+            label: Voltage too high to discharge
+          - value: ambient_temperature
+            label: Surroundings too hot or too cold
+          - value: thermal_runaway
+            label: Thermal runaway
           - value: fire
             label: Fire
           - value: tilt
@@ -116,6 +126,8 @@ alarm_raised:
             label: Terminal temperature sensor fault
           - value: box_sensor_fault
             label: High-voltage box temperature sensor fault
+          - value: mosfet_sensor_fault
+            label: Power switch temperature sensor fault
           - value: current_sensor_fault
             label: Current sensor fault
           - value: positive_relay_welded
@@ -130,6 +142,22 @@ alarm_raised:
             label: Charge FET fault
           - value: discharge_fet_fault
             label: Discharge FET fault
+          - value: precharge_fet_fault
+            label: Pre-charge FET fault
+          - value: discharge_start_failure
+            label: Discharging failed to start
+          - value: current_limiter_fault
+            label: Current limiter fault
+          - value: heater_fault
+            label: Heater fault
+          - value: clock_fault
+            label: Clock fault
+          - value: balance_lead_resistance
+            label: Balance lead resistance high
+          - value: cell_count_mismatch
+            label: Cell count differs from the setting
+          - value: remote_lock
+            label: Locked remotely
           - value: contactor_open_fault
             label: Contactor opened abnormally
           - value: contactor_close_fault
@@ -164,6 +192,16 @@ alarm_raised:
             label: Link to a temperature board lost
           - value: internal_link
             label: Link inside a module lost
+          - value: external_link
+            label: Link to an outside device lost
+          - value: parallel_link
+            label: Link to the parallel packs lost
+          - value: charger_link
+            label: Link to the charger lost
+          - value: load_link
+            label: Link to the load lost
+          - value: gps_link
+            label: Link to the GPS module lost
           - value: pcs_link
             label: Link to the inverter lost
           - value: pcs_control
@@ -460,6 +498,16 @@ alarm_cleared:
             label: Module too hot
           - value: module_undertemperature
             label: Module too cold
+          - value: charger_overvoltage
+            label: Charger overvoltage
+          - value: too_low_to_charge
+            label: Voltage too low to charge
+          - value: too_high_to_discharge
+            label: Voltage too high to discharge
+          - value: ambient_temperature
+            label: Surroundings too hot or too cold
+          - value: thermal_runaway
+            label: Thermal runaway
           - value: fire
             label: Fire
           - value: tilt
@@ -480,6 +528,8 @@ alarm_cleared:
             label: Terminal temperature sensor fault
           - value: box_sensor_fault
             label: High-voltage box temperature sensor fault
+          - value: mosfet_sensor_fault
+            label: Power switch temperature sensor fault
           - value: current_sensor_fault
             label: Current sensor fault
           - value: positive_relay_welded
@@ -494,6 +544,22 @@ alarm_cleared:
             label: Charge FET fault
           - value: discharge_fet_fault
             label: Discharge FET fault
+          - value: precharge_fet_fault
+            label: Pre-charge FET fault
+          - value: discharge_start_failure
+            label: Discharging failed to start
+          - value: current_limiter_fault
+            label: Current limiter fault
+          - value: heater_fault
+            label: Heater fault
+          - value: clock_fault
+            label: Clock fault
+          - value: balance_lead_resistance
+            label: Balance lead resistance high
+          - value: cell_count_mismatch
+            label: Cell count differs from the setting
+          - value: remote_lock
+            label: Locked remotely
           - value: contactor_open_fault
             label: Contactor opened abnormally
           - value: contactor_close_fault
@@ -528,6 +594,16 @@ alarm_cleared:
             label: Link to a temperature board lost
           - value: internal_link
             label: Link inside a module lost
+          - value: external_link
+            label: Link to an outside device lost
+          - value: parallel_link
+            label: Link to the parallel packs lost
+          - value: charger_link
+            label: Link to the charger lost
+          - value: load_link
+            label: Link to the load lost
+          - value: gps_link
+            label: Link to the GPS module lost
           - value: pcs_link
             label: Link to the inverter lost
           - value: pcs_control
