@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from statistics import median
 
+from .chemistry import Chemistry, judge
+
 MAD_TO_SIGMA = 1.4826
 SIGMAS = 6
 FLOOR = 0.030
 KNEE_FLOOR = 0.250
-LFP_PLATEAU = 3.10, 3.37
-LFP_FULL = 3.66
 FEWEST_CELLS = 4
 
 
-def outliers(voltages: Sequence[float | None], soc: float | None) -> tuple[int, ...] | None:
+def outliers(
+    voltages: Sequence[float | None], soc: float | None, chemistry: Chemistry | None = None
+) -> tuple[int, ...] | None:
     """Return the numbers of the cells far from the median, by a measure they cannot skew.
 
     Healthy cells fan out where the voltage curve is steep, near full and near empty. There a
@@ -25,12 +27,13 @@ def outliers(voltages: Sequence[float | None], soc: float | None) -> tuple[int, 
     scatter = SIGMAS * MAD_TO_SIGMA * median(abs(voltage - middle) for voltage in known)
     margin = max(scatter, FLOOR)
     low, high = middle - margin, middle + margin
-    bottom, top = LFP_PLATEAU
-    if top < middle < LFP_FULL or (soc is not None and soc >= 95):
+    # In doubt it is LFP, whose full cells may lie furthest apart.
+    chemistry = chemistry or judge(middle, soc) or Chemistry.LFP
+    if middle > chemistry.top or (soc is not None and soc >= 95):
         high = middle + max(scatter, KNEE_FLOOR)
-        if middle < LFP_FULL:
-            low = min(middle, top) - FLOOR
-    elif middle < bottom or (soc is not None and soc <= 10):
+        if chemistry is not Chemistry.NMC:
+            low = min(middle, chemistry.top) - FLOOR
+    elif middle < chemistry.bottom or (soc is not None and soc <= 10):
         low, high = middle - max(scatter, KNEE_FLOOR), middle + max(scatter, KNEE_FLOOR)
     return tuple(
         number
