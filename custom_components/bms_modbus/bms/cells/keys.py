@@ -1,0 +1,17 @@
+"""Which devices have which of the values that are learned over time."""
+
+from collections.abc import Collection
+
+RESISTANCE_MAX = "cell_resistance_max"
+RESET = "reset_cell_resistances"
+_NEEDS = {
+    RESISTANCE_MAX: {"cell_voltages", "current"},
+    "high_resistance_cells": {"cell_voltages", "current"},
+    "last_full_charge": {"soc"},
+    "full_charge_spread": {"soc", "cell_voltage_delta"},
+}
+
+
+def learned_keys(keys: Collection[str]) -> list[str]:
+    """Return what can be learned of a device with these keys, and is not among them."""
+    return [key for key, needs in _NEEDS.items() if key not in keys and needs.issubset(keys)]

@@ -1,0 +1,19 @@
+"""What is learned of a battery's cells over time."""
+
+from .entry import BUTTON, CELL_VOLTS, NUMBER, Entry
+
+HEALTH = {
+    "cell_resistance_max": Entry(
+        "Cell resistance, highest", "mΩ", precision=2, state_class="measurement", icon="mdi:omega"
+    ),
+    "high_resistance_cells": NUMBER(
+        "High-resistance cells", state_class="measurement", icon="mdi:screw-flat-top"
+    ),
+    "reset_cell_resistances": BUTTON(
+        "Measure cell resistances afresh", category="diagnostic", icon="mdi:restart"
+    ),
+    "last_full_charge": Entry(
+        "Last full charge", device_class="timestamp", icon="mdi:battery-check-outline"
+    ),
+    "full_charge_spread": CELL_VOLTS("Cell voltage spread when last full"),
+}
