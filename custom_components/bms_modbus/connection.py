@@ -4,11 +4,12 @@ import asyncio
 from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 import os
 from typing import Any
 
 from homeassistant.components.modbus import async_get_temporary_unit, async_get_unit
+from homeassistant.components.modbus.connection import async_get_connection_info
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.core import HomeAssistant
@@ -19,6 +20,7 @@ from modbus_connection import ModbusSerialParams, ModbusTcpParams, ModbusUnit
 from .bms.config import Access, Config, Intervals
 from .bms.link import Bus, CannotConnectError, Line, Link
 from .bms.link.rtu import RtuLine
+from .bms.link.secrets import redact
 from .bms.link.shared import SharedLine
 from .bms.link.unit import UnitState
 from .bms.vendors import VENDORS
@@ -40,6 +42,7 @@ from .const import (
     TCP,
 )
 
+CONF_SHARE_CONNECTION = "share_connection"  # an option
 SOCKET_BAUDRATE = 115200  # core's spelling of RTU over TCP, needed to share a connection
 
 type Data = Mapping[str, Any]
@@ -73,24 +76,47 @@ def make_config(data: Data, options: Data) -> Config:
 
 
 def address_of(data: Data) -> str:
-    """Return the port, or host and port, as users write it."""
+    """Return the port, or host and port, as users write it but without a URL's secrets."""
     if data[CONF_TRANSPORT] == SERIAL:
-        return str(data[CONF_DEVICE])
+        return redact(data[CONF_DEVICE])
     host = data[CONF_HOST]
     return f"[{host}]:{data[CONF_PORT]}" if ":" in host else f"{host}:{data[CONF_PORT]}"
 
 
 async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
     """Return the same text for every spelling of one port."""
-    address = address_of(data)
+    return await _async_canonical(hass, address_of(data))
+
+
+async def _async_canonical(hass: HomeAssistant, address: str) -> str:
     if address.startswith("/"):
         return await hass.async_add_executor_job(os.path.realpath, address)
-    return address.removeprefix("socket://").removeprefix("tcp://")
+    return redact(address).removeprefix("socket://").removeprefix("tcp://")
 
 
 def needs_own_line(data: Data, unit: int | None) -> bool:
     """Core's RTU client takes unit 0 for a broadcast, and cannot listen."""
     return data[CONF_TRANSPORT] != TCP and (VENDORS[data[CONF_VENDOR]].needs_own_line or unit == 0)
+
+
+def can_share(data: Data) -> bool:
+    """Whether `share_connection` makes a difference. Modbus TCP is always shared."""
+    return data[CONF_TRANSPORT] != TCP and not needs_own_line(data, data.get(CONF_UNIT_ID))
+
+
+async def async_port_is_held(hass: HomeAssistant, data: Data) -> bool:
+    """Whether core has a shared RTU connection on this port, for any integration."""
+    return data[CONF_TRANSPORT] != TCP and await _async_held_as(hass, data) is not None
+
+
+async def _async_held_as(hass: HomeAssistant, data: Data) -> str | None:
+    """Return core's spelling of the port: it takes two names of one port for two ports."""
+    name = await async_endpoint_of(hass, data)
+    for connection in async_get_connection_info(hass):
+        kind, device = connection.endpoint[:2]
+        if kind == "serial" and await _async_canonical(hass, device) == name:
+            return device
+    return None
 
 
 def _params(data: Data) -> Params:
@@ -116,17 +142,34 @@ def _line(hass: HomeAssistant, params: Params, *, own: bool) -> Line:
             raise CannotConnectError(str(error), "port_busy") from error
 
     if own and isinstance(params, ModbusSerialParams):
-        return RtuLine(params.device, params.baudrate, params.parity, params.stopbits)
+        marks = {
+            mark for vendor in VENDORS.values() for mark in getattr(vendor, "master_marks", ())
+        }
+        return RtuLine(params.device, params.baudrate, params.parity, params.stopbits, marks=marks)
     return SharedLine(hold)
 
 
 @asynccontextmanager
 async def async_link(
-    hass: HomeAssistant, data: Data, options: Data, entry: ConfigEntry | None = None
+    hass: HomeAssistant,
+    data: Data,
+    options: Data,
+    entry: ConfigEntry | None = None,
+    *,
+    listen: float | None = None,
 ) -> AsyncIterator[Link]:
-    """Hold a link. Only an `entry`'s link can write, and only if its access says so."""
+    """Hold a link. Only an `entry`'s link can write, and only if its access says so.
+
+    A line of our own listens for `listen` seconds before it first sends. By default it does so
+    only for devices that may have a master of their own.
+    """
+    vendor = VENDORS[data[CONF_VENDOR]]
     config, params = make_config(data, options), _params(data)
-    own = needs_own_line(data, config.unit_id)
+    own = needs_own_line(data, config.unit_id) or (
+        can_share(data) and not options.get(CONF_SHARE_CONNECTION)
+    )
+    if not own and isinstance(params, ModbusSerialParams):
+        params = replace(params, device=await _async_held_as(hass, data) or params.device)
     is_serial = data[CONF_TRANSPORT] == SERIAL
     settings = (
         own,
@@ -137,9 +180,14 @@ async def async_link(
     endpoint = hass.data.setdefault(_ENDPOINTS, defaultdict(_Endpoint))[name]
     async with endpoint.lock:
         if endpoint.bus is None:
-            baudrate = data[CONF_BAUDRATE] if is_serial else None
+            line = _line(hass, params, own=own)
+            if isinstance(line, RtuLine):
+                line.listen_time = listen if listen is not None or vendor.needs_own_line else 0
             endpoint.bus = Bus(
-                _line(hass, params, own=own), baudrate=baudrate, units=endpoint.units
+                line,
+                baudrate=data[CONF_BAUDRATE] if is_serial else None,
+                units=endpoint.units,
+                remote=not name.startswith("/"),
             )
             endpoint.settings = settings
             for unit in endpoint.units.values():
@@ -154,9 +202,10 @@ async def async_link(
         yield Link(
             bus,
             timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
-            gap=options.get(CONF_GAP, VENDORS[data[CONF_VENDOR]].gap),
+            gap=options.get(CONF_GAP, vendor.gap),
             may_send=not config.listen_only,
             may_write=entry is not None and config.access is not Access.MONITOR,
+            reply_unit=getattr(vendor, "reply_unit", None),
         )
     finally:
         endpoint.users -= 1

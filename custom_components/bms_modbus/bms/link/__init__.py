@@ -8,8 +8,10 @@ from .errors import (
     GarbledError,
     LinkError,
     NoReplyError,
+    NotSentError,
     RefusedError,
     UnsupportedError,
+    most_telling,
 )
 from .link import Link
 from .request import Function, Request, Table
@@ -26,9 +28,11 @@ __all__ = [
     "Link",
     "LinkError",
     "NoReplyError",
+    "NotSentError",
     "RefusedError",
     "Request",
     "Table",
     "UnsupportedError",
     "Urgency",
+    "most_telling",
 ]

@@ -12,6 +12,7 @@ from .errors import (
     GarbledError,
     LinkError,
     NoReplyError,
+    NotSentError,
     RefusedError,
 )
 from .request import Request
@@ -50,12 +51,17 @@ class Bus:
         *,
         baudrate: int | None = None,
         units: defaultdict[int, UnitState] | None = None,
+        remote: bool = False,
     ) -> None:
-        """Wrap a line. `baudrate` is None for a socket; `units` may outlive the bus."""
+        """Wrap a line. `units` may outlive the bus.
+
+        `baudrate` is None for a socket, and `remote` marks a serial port across a network.
+        """
         self.line = line
         self.units = defaultdict(UnitState) if units is None else units
         self.statistics: Counter[str] = Counter()
         self._byte_time = 10 / baudrate if baudrate else 0.0
+        self._remote = remote or not baudrate
         self._turns = Turns()
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
@@ -66,57 +72,72 @@ class Bus:
         """Take a turn and ask. A unit that is down is spared, unless the caller insists."""
         unit = self.units[request.unit]
         async with self._turns.take(urgency):
-            if unit.down and unit.error and not insist and monotonic() < unit.retry_at:
-                raise copy(unit.error)
-            started = monotonic()
+            spared = not insist and urgency is not Urgency.STOP
+            if spared and unit.down and unit.error and monotonic() < unit.retry_at:
+                raise NotSentError(str(unit.error)) if request.is_write else copy(unit.error)
+            started, fenced = monotonic(), False
             try:
-                if fence := unit.fence_before(request):
-                    self.statistics["fences"] += 1
-                    await self._send(fence, unit, patience, gap)
-                    unit.answered(fence, is_fence=True)
+                # A stop waits for no fence: its acknowledgement is doubted instead.
+                if not (request.is_write and urgency is Urgency.STOP):
+                    await self._fence(request, unit, patience, gap)
+                fenced = True
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
-                self.statistics[error.reason] += 1
-                # Values must not stay up through several connects that each take this long.
+                await self._failed(unit, error, patience, monotonic() - started)
                 if (
-                    isinstance(error, CannotConnectError)
-                    and monotonic() - started > DOWN_AFTER * patience
+                    request.is_write
+                    and not fenced
+                    and isinstance(error, NoReplyError | RefusedError)
                 ):
-                    unit.failures = max(unit.failures, DOWN_AFTER - 1)
-                if isinstance(error, RefusedError) and not error.busy:
-                    unit.failures = self._failures = 0
-                else:
-                    await self._failed(unit, error, patience)
+                    raise NotSentError(str(error)) from error
                 raise
             unit.answered(request, is_fence=False)
             return values
 
+    async def _fence(self, request: Request, unit: UnitState, patience: float, gap: float) -> None:
+        if fence := unit.fence_before(request):
+            self.statistics["fences"] += 1
+            await self._send(fence, unit, patience, gap)
+            unit.answered(fence, is_fence=True)
+
     async def _send(
         self, request: Request, unit: UnitState, patience: float, gap: float
     ) -> list[int]:
-        # Frames are set apart by 3.5 characters of silence at the least.
-        gap = max(gap, 4 * self._byte_time)
         if (wait := max(self._finished_at + gap, self._hold_until) - monotonic()) > 0:
             await asyncio.sleep(wait)
         wire_bytes = FRAME_OVERHEAD + request.reply_bytes + 2 * len(request.values)
-        allowed = patience + wire_bytes * self._byte_time
-        deadline = monotonic() + allowed
+        wire_time = wire_bytes * self._byte_time
+        allowed = patience + wire_time
         self.statistics["writes" if request.is_write else "reads"] += 1
+        mistakable = unit.may_mistake(request) if request.is_write else unit.in_debt
+        watch, began = self.line.watch, monotonic()
+        doubts = watch.doubts
+
+        def sent_at() -> float:
+            return max(began, watch.asked_at)
+
         try:
-            values = await self._ask(request, allowed)
+            try:
+                values = await self._ask(request, allowed)
+            finally:
+                self._finished_at = monotonic()
+            unit.reply_time = max(0.0, self._finished_at - sent_at() - wire_time)
+            if watch.linger:
+                await asyncio.sleep(min(watch.linger, allowed))
+            _check(watch.doubts == doubts, "another master interrupted")
+            _check(not (request.is_write and mistakable), "the answer may be to an earlier write")
         except RefusedError as error:
-            if not unit.in_debt:
+            unit.reply_time = max(0.0, monotonic() - sent_at() - FRAME_OVERHEAD * self._byte_time)
+            if not mistakable and watch.doubts == doubts:
                 raise
-            unit.refused_in_debt(request)
-            self._hold_until = deadline
+            unit.refused_in_debt(request, patience)
+            self._hold_until = sent_at() + allowed
             raise GarbledError(f"{error}, which may belong to an earlier request") from error
         except (NoReplyError, asyncio.CancelledError) as error:
             unit.owes(request, patience)
             if isinstance(error, GarbledError):
-                self._hold_until = deadline  # the real answer may still be on its way
+                self._hold_until = sent_at() + allowed  # the real answer may still be on its way
             raise
-        finally:
-            self._finished_at = monotonic()
         self._failures = 0
         return values
 
@@ -131,12 +152,21 @@ class Bus:
             await asyncio.sleep(pause)
         return await self.line.exchange(request, allowed)
 
-    async def _failed(self, unit: UnitState, error: LinkError, patience: float) -> None:
+    async def _failed(
+        self, unit: UnitState, error: LinkError, patience: float, took: float
+    ) -> None:
+        self.statistics[error.reason] += 1
+        if isinstance(error, RefusedError) and not error.busy:
+            unit.failures = self._failures = 0
+            return
+        # Values must not stay up through several connects that each take this long.
+        if isinstance(error, CannotConnectError) and took > DOWN_AFTER * patience:
+            unit.failures = max(unit.failures, DOWN_AFTER - 1)
         unit.failed(copy(error), patience)
         self._failures += 1
         # A gateway can keep a socket open that leads nowhere any more.
         if (
-            not self._byte_time
+            self._remote
             and isinstance(error, NoReplyError)
             and unit.down
             and self._failures >= DOWN_AFTER
@@ -145,3 +175,8 @@ class Bus:
             self._reset_at = monotonic() + RESET_EVERY * patience
             self.statistics["resets"] += 1
             await self.line.reset()
+
+
+def _check(trusted: bool, doubt: str) -> None:
+    if not trusted:
+        raise GarbledError(doubt)

@@ -10,26 +10,35 @@ STALL = 0.02
 @asynccontextmanager
 async def answer_within(
     seconds: float, has_begun: Callable[[], bool] = lambda: True
-) -> AsyncIterator[None]:
-    """Raise `TimeoutError` this long after `has_begun`, or twice as long if the loop stalled."""
+) -> AsyncIterator[Callable[[], None]]:
+    """Raise `TimeoutError` after this long, or twice as long if the loop stalled.
+
+    The time runs from when `has_begun`, or from when the yielded function is called.
+    """
     loop = asyncio.get_running_loop()
     timer: asyncio.TimerHandle | None = None
     async with asyncio.timeout(None) as timeout:
 
         def begin() -> None:
             nonlocal timer
+            if timer is not None:
+                timer.cancel()
+            timer = loop.call_later(seconds, expire, loop.time() + seconds)
+
+        def look() -> None:
+            nonlocal timer
             if has_begun():
-                timer = loop.call_later(seconds, expire, loop.time() + seconds)
+                begin()
             else:
-                timer = loop.call_later(STALL, begin)
+                timer = loop.call_later(STALL, look)
 
         def expire(due: float) -> None:
             now = loop.time()
             timeout.reschedule(now + (seconds if now - due > STALL else 0))
 
-        begin()
+        look()
         try:
-            yield
+            yield begin
         finally:
             if timer is not None:
                 timer.cancel()

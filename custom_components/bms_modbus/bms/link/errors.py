@@ -3,6 +3,8 @@
 import errno
 import socket
 
+from .secrets import redact
+
 GATEWAY_SILENCE = (0x0A, 0x0B)
 BUSY = (0x05, 0x06)
 EXCEPTIONS = {
@@ -21,6 +23,8 @@ CONNECT_FAILURES = {
     errno.EACCES: "port_denied",
     errno.ECONNREFUSED: "connection_refused",
 }
+# From least to most telling; any other reason says more than these.
+VAGUE_REASONS = "no_reply", "garbled", "refused", "wrong_vendor"
 
 
 class LinkError(Exception):
@@ -34,7 +38,7 @@ class CannotConnectError(LinkError):
 
     def __init__(self, detail: str, reason: str = "cannot_connect") -> None:
         """Keep the reason beside the detail."""
-        super().__init__(detail)
+        super().__init__(redact(detail))
         self.reason = reason
 
     @classmethod
@@ -58,6 +62,12 @@ class GarbledError(NoReplyError):
     """Something came back, but not the answer to the request."""
 
     reason = "garbled"
+
+
+class NotSentError(LinkError):
+    """A write was held back, since the unit did not answer what had to go before it."""
+
+    reason = "no_reply"
 
 
 class RefusedError(LinkError):
@@ -100,6 +110,15 @@ class UnsupportedError(LinkError):
     """This kind of line cannot carry the request."""
 
     reason = "unsupported"
+
+
+def most_telling(kept: LinkError | None, new: LinkError) -> LinkError:
+    """Return the failure that says more about its cause; of two equals, the one kept."""
+
+    def rank(error: LinkError) -> int:
+        return (*VAGUE_REASONS, error.reason).index(error.reason)
+
+    return new if kept is None or rank(new) > rank(kept) else kept
 
 
 def from_exception_code(code: int) -> LinkError:

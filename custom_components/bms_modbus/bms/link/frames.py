@@ -1,8 +1,11 @@
 """Cutting an RTU byte stream into frames, from any byte and in any chunking."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU
+
+from .request import Request
 
 MAX_FRAME = 264
 READS = frozenset((1, 2, 3, 4))
@@ -25,19 +28,44 @@ def seal(unit: int, pdu: bytes) -> bytes:
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
+def answers(frame: Frame, request: Request) -> bool:
+    """Whether a frame fits as the answer to a request, or as its refusal."""
+    function = frame.pdu[0]
+    if not request.is_answered_by(frame.unit, function):
+        return False
+    if function in EXCEPTIONS:
+        return True
+    if request.is_write:
+        return frame.pdu == request.head
+    return not frame.is_request and frame.pdu[1] == request.reply_bytes
+
+
 class Scanner:
     """Finds frames by length and CRC alone: timing does not survive USB or TCP."""
 
-    def __init__(self) -> None:
-        """Start with nothing heard."""
+    def __init__(self, marks: Iterable[bytes] = ()) -> None:
+        """Start with nothing heard. `marks`, of up to five bytes, are counted between frames."""
         self.buffer = bytearray()
-        self.skipped = 0
+        self.skipped = self.marked = 0
         self.sent = b""
+        self._marks = tuple(marks)
+        self._echoes = False
 
     def expect_echo(self, frame: bytes) -> None:
         """Forget leftovers, and know our own request should the adapter echo it."""
         self.buffer.clear()
+        if self.sent and self.sent[1] not in SINGLE_WRITES:
+            self._echoes = False
         self.sent = frame
+
+    def is_echo(self, frame: Frame) -> bool:
+        """Whether this is our own request. An adapter echoes once; a repeat is someone else's."""
+        if not frame.is_request or self.sent[:-2] != bytes([frame.unit]) + frame.pdu:
+            return False
+        self.sent = b""
+        # A single write's answer repeats it, so only the requests before it can tell.
+        self._echoes |= frame.pdu[0] not in SINGLE_WRITES
+        return self._echoes
 
     def feed(self, data: bytes) -> list[Frame]:
         """Return the frames these bytes complete. Less than `MAX_FRAME` is ever kept."""
@@ -61,6 +89,7 @@ class Scanner:
                 self.skipped += start - used
                 start = used = start + length
             elif length == 0 or hunt:
+                self.marked += not hunt and buffer.startswith(self._marks, start)
                 start += 1
             else:
                 break

@@ -1,5 +1,6 @@
 """One entry's way onto a bus, with its timing and its permissions."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .bus import Bus
@@ -17,13 +18,21 @@ class Link:
     gap: float = 0.0
     may_send: bool = True
     may_write: bool = False
+    reply_unit: Callable[[int], int] | None = None
+    """Gives the unit ID that a unit answers with."""
 
     async def exchange(
         self, request: Request, urgency: Urgency, *, insist: bool = False
     ) -> list[int]:
-        """Send a request, once."""
+        """Send a request, once.
+
+        Of a write, `NoReplyError` means that it may have gone out, `RefusedError` that the device
+        answered so, and any other `LinkError` that it did not go out.
+        """
         if not self.may_send or (request.is_write and not self.may_write):
             raise ForbiddenError("this entry may not send that")
+        if self.reply_unit is not None:
+            request = request._replace(reply_unit=self.reply_unit(request.unit))
         return await self.bus.exchange(
             request, urgency, patience=self.timeout, gap=self.gap, insist=insist
         )

@@ -48,6 +48,18 @@ class Request(NamedTuple):
     size: int
     values: tuple[int, ...] = ()
     reply_count: int | None = None
+    reply_unit: int | None = None
+    """The unit ID in an RTU answer, for devices that do not repeat the one asked."""
+
+    @classmethod
+    def parse(cls, unit: int, pdu: bytes) -> Request | None:
+        """Return another master's request, without the values of a multiple write."""
+        if len(pdu) < 5 or pdu[0] not in Function:
+            return None
+        code, address, word = struct.unpack_from(">BHH", pdu)
+        if (function := Function(code)) in (Function.WRITE_COIL, Function.WRITE_REGISTER):
+            return cls(unit, function, address, 1, (word,))
+        return cls(unit, function, address, word)
 
     @property
     def is_write(self) -> bool:
@@ -68,26 +80,37 @@ class Request(NamedTuple):
         """All that an RTU answer says about the request it belongs to."""
         return self.function, self.reply_bytes
 
+    def is_answered_by(self, unit: int, function: int) -> bool:
+        """Whether a frame with this unit ID and function code can be the answer or a refusal."""
+        if function == self.function and not self.is_write and self.reply_unit is not None:
+            return unit == self.reply_unit
+        return function & 0x7F == self.function and unit in (self.unit, self.reply_unit)
+
+    @property
+    def head(self) -> bytes:
+        """The start of the PDU: all of a read, and what a write's answer repeats."""
+        word = self.size
+        if self.function == Function.WRITE_COIL:
+            word = 0xFF00 if self.values[0] else 0
+        elif self.function == Function.WRITE_REGISTER:
+            word = self.values[0]
+        return struct.pack(">BHH", self.function, self.address, word)
+
     def encode(self) -> bytes:
         """Return the PDU."""
-        head = struct.pack(">BH", self.function, self.address)
         match self.function:
-            case Function.WRITE_COIL:
-                return head + (b"\xff\x00" if self.values[0] else b"\x00\x00")
-            case Function.WRITE_REGISTER:
-                return head + struct.pack(">H", *self.values)
             case Function.WRITE_COILS:
                 data = pack_bitstring([bool(value) for value in self.values])
             case Function.WRITE_REGISTERS:
                 data = struct.pack(f">{self.size}H", *self.values)
             case _:
-                return head + struct.pack(">H", self.size)
-        return head + struct.pack(">HB", self.size, len(data)) + data
+                return self.head
+        return self.head + bytes([len(data)]) + data
 
     def decode(self, pdu: bytes) -> list[int] | None:
         """Return what the PDU answers, or None if it answers something else."""
         if self.is_write:
-            return [] if pdu == self.encode()[:5] else None
+            return [] if pdu == self.head else None
         if (pdu[0], pdu[1]) != self.shape or len(pdu) != 2 + self.reply_bytes:
             return None
         if self.function <= Function.READ_DISCRETE:

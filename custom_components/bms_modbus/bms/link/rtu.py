@@ -1,7 +1,7 @@
 """An RTU line of our own: it can address unit 0, listen, and send non-standard reads."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 import math
 from time import monotonic
@@ -18,7 +18,7 @@ from .errors import (
     NoReplyError,
     from_exception_code,
 )
-from .frames import Frame, Scanner, seal
+from .frames import Frame, Scanner, answers, seal
 from .request import Request
 from .watch import QUIET_TIME, Watch
 
@@ -27,26 +27,42 @@ CLOSE_TIMEOUT = 1.0
 LISTEN_TIME = 1.0  # five cycles of an XZH bank
 CHATTER = 200  # bytes; more than noise, so someone is talking at another speed
 HUNT_DELAY = 0.1
+# Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
+GAP_BITS = 3.5 * 11
+SHORTEST_GAP = 0.00175
 
 
 class RtuLine(asyncio.Protocol):
-    """A serial port or a `socket://` address."""
+    """A serial port or a URL of one."""
 
-    def __init__(self, url: str, baudrate: int, parity: str = "N", stopbits: int = 1) -> None:
-        """Describe the port; it opens on first use."""
+    def __init__(
+        self,
+        url: str,
+        baudrate: int,
+        parity: str = "N",
+        stopbits: int = 1,
+        *,
+        marks: Iterable[bytes] = (),
+    ) -> None:
+        """Describe the port; it opens on first use. `marks` are bytes that betray a master."""
         self._url = url
         self._settings = baudrate, serialx.Parity(parity), serialx.StopBits(stopbits)
         self._transport: serialx.BaseSerialTransport | None = None
         self._opening = asyncio.Lock()
-        self._scanner = Scanner()
+        self._scanner = Scanner(marks)
         self._hunt: asyncio.TimerHandle | None = None
         self._pending: tuple[Request, asyncio.Future[list[int] | LinkError]] | None = None
-        self._active_at = -math.inf
+        self._gap = SHORTEST_GAP if baudrate > 19200 else GAP_BITS / baudrate
+        self._active_at = self._heard_at = -math.inf
+        self.listen_time: float | None = None
+        """Seconds to listen before the first request, if not `LISTEN_TIME`."""
         self.received = self.connections = 0
         self.gather_time = 0.0
         """Seconds to let bytes gather between reads, which spares a listener most wake-ups."""
         self.watch = Watch()
         self.listeners: set[Callable[[Frame], object]] = set()
+        self.taps: set[Callable[[bytes], object]] = set()
+        """Are given the bytes as they come, which may hold a device's passcodes."""
 
     async def open(self) -> None:
         """Open the port, and listen for another master before anything is sent."""
@@ -66,9 +82,10 @@ class RtuLine(asyncio.Protocol):
 
     async def _listen_first(self) -> None:
         received = self.received
-        await asyncio.sleep(LISTEN_TIME)
+        seconds = LISTEN_TIME if self.listen_time is None else self.listen_time
+        await asyncio.sleep(seconds)
         if self.received > received and not self.watch.contested:
-            await asyncio.sleep(2 * LISTEN_TIME)
+            await asyncio.sleep(2 * seconds)
         if self.received - received > CHATTER and not self.watch.contested:
             await self.close()
             raise CannotConnectError("the line is busy with unreadable traffic", "garbled")
@@ -76,6 +93,8 @@ class RtuLine(asyncio.Protocol):
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once, and accept only this unit's answer of the right shape."""
         await self.open()
+        if (wait := self._heard_at + self._gap - monotonic()) > 0:
+            await asyncio.sleep(wait)
         if self.watch.contested:
             raise ContestedError
         if self._transport is None:
@@ -84,6 +103,7 @@ class RtuLine(asyncio.Protocol):
         answer = asyncio.get_running_loop().create_future()
         self._pending = request, answer
         self._scanner.expect_echo(frame)
+        self.watch.asked(request)
         self._active_at, received = monotonic(), self.received
         try:
             self._transport.write(frame)
@@ -96,6 +116,7 @@ class RtuLine(asyncio.Protocol):
             raise GarbledError("the answer was unreadable") from None
         finally:
             self._pending = None
+            self.watch.gave_up()
         if isinstance(outcome, LinkError):
             raise outcome
         return outcome
@@ -114,10 +135,15 @@ class RtuLine(asyncio.Protocol):
     @override
     def data_received(self, data: bytes) -> None:
         self.received += len(data)
-        for frame in self._scanner.feed(data):
+        self._heard_at, marked = monotonic(), self._scanner.marked
+        for tap in self.taps:
+            tap(data)
+        frames = self._scanner.feed(data)
+        if self._scanner.marked > marked:
+            self.watch.proven()
+        for frame in frames:
             self._dispatch(frame)
-        if self.gather_time and self._transport is not None:
-            self._transport.pause_reading()
+        if self.gather_time and self._pause():
             self._cancel_hunt()
             self._hunt = asyncio.get_running_loop().call_later(self.gather_time, self._read_on)
         elif self._scanner.buffer and self._hunt is None:
@@ -129,6 +155,14 @@ class RtuLine(asyncio.Protocol):
         self._scanner.buffer.clear()
         self._cancel_hunt()
         self._finish(NoReplyError("the connection was lost"))
+
+    def _pause(self) -> bool:
+        """Not every transport can stop reading."""
+        with suppress(NotImplementedError):
+            if self._transport is not None:
+                self._transport.pause_reading()
+                return True
+        return False
 
     def _cancel_hunt(self) -> None:
         if self._hunt is not None:
@@ -151,20 +185,15 @@ class RtuLine(asyncio.Protocol):
         self._pending = None
 
     def _dispatch(self, frame: Frame) -> None:
-        if self._pending is not None and frame.unit == (request := self._pending[0]).unit:
-            if frame.pdu[0] == request.function | 0x80:
-                self._finish(from_exception_code(frame.pdu[1]))
-                return
-            if (request.is_write or not frame.is_request) and (
-                values := request.decode(frame.pdu)
-            ) is not None:
-                self._finish(values)
-                return
-        if frame.is_request:
-            if self._scanner.sent[:-2] == bytes([frame.unit]) + frame.pdu:
-                self._scanner.sent = b""  # an adapter echoes once; a repeat is someone else's
-                return
-            self._finish(GarbledError("another master interrupted"))
+        if self._scanner.is_echo(frame):
+            return
+        foreign_requests = self.watch.foreign_requests
         self.watch.heard(frame)
+        if self.watch.foreign_requests > foreign_requests:
+            self._finish(GarbledError("another master interrupted"))
+        elif self._pending is not None and answers(frame, request := self._pending[0]):
+            values = request.decode(frame.pdu)
+            self._finish(from_exception_code(frame.pdu[1]) if values is None else values)
+            return
         for listener in self.listeners:
             listener(frame)

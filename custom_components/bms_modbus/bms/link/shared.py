@@ -3,6 +3,8 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
+import math
+from time import monotonic
 
 from modbus_connection import (
     ModbusConnectionError,
@@ -16,23 +18,33 @@ from .errors import (
     CannotConnectError,
     ContestedError,
     GarbledError,
+    LinkError,
     NoReplyError,
+    RefusedError,
     UnsupportedError,
     from_exception_code,
 )
 from .request import Function, Request
-from .tap import Tap
+from .tap import DEVICE_BUSY, Tap
 from .watch import Watch
+
+CLIENT_TIMEOUT = 10.0  # core's, unless somebody asks for another
+QUEUE_TIME = 90.0  # core retries a neighbour's busy device for 60 s
+NEIGHBOUR_TIME = 300.0  # since its last request, for which a neighbour is reckoned with
+ALIVE_TIME = 30.0  # since its last answer, for which the connection is known to work
 
 
 class SharedLine:
-    """Times answers itself: the connection's own timeout belongs to all its users."""
+    """Times answers itself, from when the request leaves the queue that all users wait in."""
 
     def __init__(self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]]) -> None:
         """Take the function that holds a unit on the connection."""
         self._hold = hold
         self._holds = AsyncExitStack()
         self._units: dict[int, ModbusUnit] = {}
+        self._client_timeout = CLIENT_TIMEOUT
+        self._deaf = False
+        self._connecting: asyncio.Task[list[int]] | None = None
         self.watch = Watch()
         self.connections = 0
         self._tap = Tap(self.watch)
@@ -43,64 +55,84 @@ class SharedLine:
             raise UnsupportedError("Modbus TCP cannot carry this request")
         if self.watch.contested:
             raise ContestedError
+        if self._connecting is not None and not self._connecting.done():
+            await asyncio.wait([self._connecting])
         if (unit := self._units.get(request.unit)) is None:
             unit = await self._holds.enter_async_context(self._hold(request.unit))
             self._units[request.unit] = unit
-        was_open = unit.connected
-        self.connections += not was_open
-        foreign, received = self.watch.foreign_requests, self._tap.receptions
+        if patience > self._client_timeout:
+            self._client_timeout = math.ceil(patience) + 1
+            unit.require_timeout(self._client_timeout)
+            self._holds.callback(unit.require_timeout, None)
+            await asyncio.sleep(0)  # core reconnects for that, which must not cut our request
+        if unit.connected:
+            return await self._ask(unit, request, patience)
+        # Never leave a connect that is under way: its failure would be logged as an error.
+        task = self._connecting = asyncio.create_task(self._ask(unit, request, patience))
         try:
-            with self._tap.attached():
-                async with answer_within(patience, lambda: unit.connected):
-                    values = await (_send if was_open else _connect_and_send)(unit, request)
+            await asyncio.wait([task])
+        except asyncio.CancelledError:
+            if unit.connected or request.is_write:
+                task.cancel()
+            task.add_done_callback(lambda done: done.cancelled() or done.exception())
+            raise
+        return task.result()
+
+    async def _ask(self, unit: ModbusUnit, request: Request, patience: float) -> list[int]:
+        tap, received = self._tap, self._tap.receptions
+        try:
+            with tap.attached():
+                async with (
+                    asyncio.timeout(None) as busy,
+                    asyncio.timeout(QUEUE_TIME + patience),
+                    answer_within(patience, lambda: self._deaf and unit.connected) as begin,
+                ):
+                    # The client would send the request again, a write too, for a minute.
+                    tap.on_busy = lambda: None if busy.expired() else busy.reschedule(0)
+                    tap.on_sent = begin
+                    values = await _send(unit, request)
         except ModbusExceptionError as error:
             raise from_exception_code(error.exception_code or 0) from error
-        except TimeoutError as error:
-            if not was_open and not unit.connected:
-                raise CannotConnectError.caused_by(error) from error
-            if self._tap.receptions > received:
-                raise await self._garbled() from error
-            raise NoReplyError("no answer") from error
-        except (ModbusConnectionError, OSError) as error:
-            if not was_open:
-                raise CannotConnectError.caused_by(error) from error
-            raise NoReplyError("the connection was lost") from error
-        except ModbusError as error:
-            raise await self._garbled() from error
-        if self.watch.foreign_requests != foreign:
-            raise GarbledError("another master interrupted")
+        except (ModbusError, OSError) as error:
+            if busy.expired():
+                raise RefusedError(DEVICE_BUSY) from None
+            raise await self._explain(error, unit, heard=tap.receptions > received) from None
+        finally:
+            self.connections = tap.connections
+        self._deaf = not tap.sent  # should a client not log as we know it, assume the worst
         return values
 
-    async def _garbled(self) -> GarbledError:
-        """Start afresh: the client keeps the rest of a bad frame, and would spoil the next ones."""
-        if not self.watch.contested:
+    async def _explain(self, error: Exception, unit: ModbusUnit, *, heard: bool) -> LinkError:
+        if not self._tap.sent and not self._deaf:
+            if unit.connected and isinstance(error, TimeoutError):
+                return CannotConnectError("another integration keeps it occupied")
+            return CannotConnectError.caused_by(error)
+        if isinstance(error, TimeoutError):
+            if isinstance(error, ModbusError):
+                self._client_timeout = 0  # a neighbour has asked for a shorter one than ours
+            if not heard:
+                return NoReplyError("no answer")
+        elif isinstance(error, ModbusConnectionError | OSError):
+            return NoReplyError("the connection was lost")
+        # The client keeps the rest of a bad frame, which may spoil the next ones.
+        alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_TIME
+        if alone and not self.watch.contested:
             await self.reset()
         return GarbledError("the answer was unreadable")
 
     async def reset(self) -> None:
-        """Drop the connection; the next request opens a new one."""
-        for unit in list(self._units.values())[:1]:
-            with suppress(ModbusError):
-                await unit.disconnect()
+        """Drop the connection, unless it works for others; the next request opens a new one."""
+        if monotonic() - self._tap.neighbour_answered_at > ALIVE_TIME:
+            for unit in list(self._units.values())[:1]:
+                with suppress(ModbusError):
+                    await unit.disconnect()
 
     async def close(self) -> None:
         """Give up our hold on the connection."""
         self._units.clear()
         with suppress(ModbusError):
             await self._holds.aclose()
-
-
-async def _connect_and_send(unit: ModbusUnit, request: Request) -> list[int]:
-    """Never leave a connect that is under way: its failure would be logged as an error."""
-    task = asyncio.create_task(_send(unit, request))
-    try:
-        await asyncio.wait([task])
-    except asyncio.CancelledError:
-        if unit.connected or request.is_write:
-            task.cancel()
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
-        raise
-    return task.result()
+        self._tap.close()
 
 
 async def _send(unit: ModbusUnit, request: Request) -> list[int]:

@@ -1,75 +1,120 @@
-"""Overhearing a shared connection, whose client shows the wire only to its log.
+"""Overhearing a shared connection: when our request leaves its queue, and what else goes by."""
 
-A second master's answer can have the very shape we wait for, so its requests have to be seen.
-The connection's callbacks inherit the context of the request that opened it, which is how a
-log record is traced to its line. Where another integration opened it, nothing is overheard.
-"""
-
-from collections.abc import Iterator
+import asyncio
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
-import logging
+import math
+from time import monotonic
 
-from .frames import READS, Scanner
+from . import client_log
+from .frames import Frame, Scanner, answers
+from .request import Request
 from .watch import Watch
 
-_TRAFFIC = logging.getLogger("tmodbus.raw_traffic")
-_TRANSPORTS = [logging.getLogger(f"tmodbus.transport.async_{name}") for name in ("rtu", "tcp")]
-_CURRENT: ContextVar[Tap | None] = ContextVar("tap", default=None)
+DEVICE_BUSY = 0x06
+MBAP = 7  # bytes of a Modbus TCP header, of which the last is the unit
 
 
 class Tap:
-    """Feeds what one connection receives to a `Watch`."""
+    """Follows the connection that our last request went out on, whoever opened it."""
 
     def __init__(self, watch: Watch) -> None:
-        """Hook into the client's loggers; doing so again changes nothing."""
-        self.receptions = 0
+        """Start with nothing heard."""
+        self.receptions = self.connections = 0
+        self.sent = False
+        """Whether our present request has left the connection's queue."""
+        self.neighbour_asked_at = self.neighbour_answered_at = -math.inf
+        self.on_sent: Callable[[], object] = lambda: None
+        self.on_busy: Callable[[], object] = lambda: None
         self._watch = watch
         self._scanner = Scanner()
-        for logger in _TRANSPORTS:
-            logger.addFilter(_quieten)
-        _TRAFFIC.addFilter(_overhear)
-        _TRAFFIC.setLevel(logging.DEBUG)
+        self._connection: asyncio.BaseProtocol | None = None
+        self._asked: Request | None = None
+        self._ours = self._is_rtu = True
+        self._transaction = self._tail = b""
+        self._task: asyncio.Task[object] | None = None
 
     @contextmanager
     def attached(self) -> Iterator[None]:
-        """Claim the records of a request, and of the connection it may open."""
-        token = _CURRENT.set(self)
+        """Claim the request that the present task makes."""
+        client_log.subscribe(self._take)
+        token = client_log.ON_BEHALF_OF.set(self)
+        self.sent, self._task = False, asyncio.current_task()
         try:
             yield
         finally:
-            _CURRENT.reset(token)
+            client_log.ON_BEHALF_OF.reset(token)
+            self._task = None
+            self._watch.gave_up()
+
+    def close(self) -> None:
+        """Stop reading the client's log."""
+        client_log.unsubscribe(self._take)
+        self._connection = None
+
+    def _take(
+        self, connection: asyncio.BaseProtocol, framing: str, direction: str, data: bytes
+    ) -> None:
+        ours = self._task is not None and self._task is asyncio.current_task()
+        if ours and connection is not self._connection:
+            self._connection, self._is_rtu = connection, framing == "RTU"
+            self.connections += 1
+        if connection is self._connection:
+            if direction == "sent":
+                self._ours = ours
+            self.overhear(direction, data)
 
     def overhear(self, direction: str, data: bytes) -> None:
         """Take bytes that went over the wire."""
         if direction == "sent":
-            self._scanner.expect_echo(data)
+            self._note_request(data)
             return
-        for frame in self._scanner.feed(data):
-            # Answers prove nothing here: other integrations ask on this connection too.
-            if frame.is_request and frame.pdu[0] in READS:
-                if self._scanner.sent[:-2] == bytes([frame.unit]) + frame.pdu:
-                    self._scanner.sent = b""
-                else:
-                    self._watch.heard(frame)
+        self.receptions += self._ours
+        if not self._is_rtu:
+            self._note_tcp(data)
+            return
+        frames = self._scanner.feed(data)
+        # What lies behind noise has to be seen before the client hands out an answer.
+        if self._asked and self._scanner.buffer[:2] != bytes(self._asked[:2]):
+            frames += self._scanner.hunt()
+        for frame in frames:
+            if not self._scanner.is_echo(frame):
+                self._watch.heard(frame)
+                self._note_answer(frame)
 
+    def _note_request(self, data: bytes) -> None:
+        if self._is_rtu:
+            self._scanner.expect_echo(data)
+            self._asked = Request.parse(data[0], data[1:-2])
+            if self._asked is not None:
+                self._watch.asked(self._asked, ours=self._ours)
+        else:
+            self._asked = Request.parse(data[MBAP - 1], data[MBAP:])
+            self._transaction, self._tail = data[:4], b""
+        if self._ours:
+            self._watch.asked_at, self.sent = monotonic(), True
+            self.on_sent()
+        else:
+            self.neighbour_asked_at = monotonic()
 
-def _debugging() -> bool:
-    return logging.getLogger("tmodbus").isEnabledFor(logging.DEBUG)
+    def _note_tcp(self, data: bytes) -> None:
+        """Find the last request's answer by its transaction ID; the client sorts out the rest."""
+        heard = self._tail + data
+        start = heard.find(self._transaction)
+        if start >= 0 and len(heard) >= start + MBAP + 2:
+            self._tail = b""
+            self._note_answer(Frame(heard[start + MBAP - 1], heard[start + MBAP :], False))
+        else:
+            self._tail = heard[-MBAP - 1 :]
+        # A late answer has an older transaction ID, or comes when we wait for none.
+        is_header = len(data) > MBAP and data[2:5] == bytes(3)
+        if is_header and (start < 0 or (self._ours and self._task is None)):
+            self._watch.late[data[MBAP - 1]] += 1
 
-
-def _overhear(record: logging.LogRecord) -> bool:
-    match _CURRENT.get(), record.args:
-        case Tap() as tap, (framing, str(direction), str(data), _):
-            tap.receptions += direction == "recv"
-            if framing == "RTU":
-                tap.overhear(direction, bytes.fromhex(data))
-    return _debugging()
-
-
-def _quieten(record: logging.LogRecord) -> bool:
-    """Demote the client's warning for every stray byte; we log an outage once ourselves."""
-    if _CURRENT.get() is None:
-        return True
-    record.levelno, record.levelname = logging.DEBUG, "DEBUG"
-    return _debugging()
+    def _note_answer(self, frame: Frame) -> None:
+        if self._asked is None or not answers(frame, self._asked):
+            return
+        if not self._ours:
+            self.neighbour_answered_at = monotonic()
+        elif self._task and frame.pdu[:2] == bytes([self._asked.function | 0x80, DEVICE_BUSY]):
+            self.on_busy()

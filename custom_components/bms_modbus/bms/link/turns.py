@@ -6,12 +6,14 @@ from contextlib import asynccontextmanager
 from enum import Enum
 import heapq
 from itertools import count
+import math
 from time import monotonic
 
 
 class Urgency(Enum):
     """How many seconds a request lets later, more urgent ones go first. None starves."""
 
+    STOP = -math.inf
     WRITE = -60.0
     ALARM = 0.0
     READING = 0.5

@@ -28,6 +28,8 @@ class UnitState:
         self.failures = 0
         self.error: LinkError | None = None
         self.retry_at = 0.0
+        self.reply_time: float | None = None
+        """Seconds from the last answered request's going out, less the time on a serial wire."""
 
     @property
     def down(self) -> bool:
@@ -41,6 +43,10 @@ class UnitState:
             now = monotonic()
             self._debts = {shape: until for shape, until in self._debts.items() if until > now}
         return bool(self._debts)
+
+    def may_mistake(self, write: Request) -> bool:
+        """Whether what answers this write could be the answer to an earlier one."""
+        return self.in_debt and write.shape in self._debts
 
     def fence_before(self, request: Request) -> Request | None:
         """Return the read that has to be answered before this request can be trusted."""
@@ -71,9 +77,9 @@ class UnitState:
         """Remember that this request may yet be answered."""
         self._debts[request.shape] = monotonic() + DEBT_LIFETIME * patience
 
-    def refused_in_debt(self, request: Request) -> None:
+    def refused_in_debt(self, request: Request, patience: float = 1.0) -> None:
         """Allow that the refusal was a late one, without putting off the day debts lapse."""
-        self._debts[request.shape] = max(self._debts.values())
+        self._debts[request.shape] = max(self._debts.values(), default=monotonic() + patience)
 
     def failed(self, error: LinkError, patience: float) -> None:
         """Count a failure, and back off once the unit is down."""

@@ -1,36 +1,135 @@
-"""Noticing another master on the wire."""
+"""Noticing another master on the wire, by pairing every answer with the request it is owed to."""
 
-from collections import deque
+from collections import Counter, deque
+from dataclasses import dataclass
+import math
 from time import monotonic
 
-from .frames import Frame
+from .frames import EXCEPTIONS, SINGLE_WRITES, Frame, answers
+from .habits import Habits
+from .request import Request
 
 QUIET_TIME = 30.0
-ANSWER_WINDOW = 2.0
+ANSWER_WINDOW = 2.0  # in which another master's request is answered
+UNASKED_WINDOW = 150.0  # long enough for a client that reads once a minute
+OWED_TIME = 300.0
+WARY_TIME = 600.0
+MOST_OWED = 256
+
+
+@dataclass(eq=False)
+class _Asked:
+    request: Request
+    at: float
+    ours: bool = False
+    waiting: bool = True
+    misfit: bool = False
+    """Whether something else came in its place, which may be the answer, damaged."""
+    answer: Frame | None = None
 
 
 class Watch:
-    """Two foreign requests, or a flood of answers nobody asked for, prove a second master."""
+    """Two foreign requests, or three answers that nobody asked for, prove a second master."""
 
     def __init__(self) -> None:
         """Start on a wire of our own."""
         self._requests: deque[float] = deque(maxlen=2)
-        self._answers: deque[float] = deque(maxlen=6)
-        self._until = 0.0
+        self._unasked: deque[float] = deque(maxlen=3)
+        self._owed: deque[_Asked] = deque(maxlen=MOST_OWED)
+        self._last: _Asked | None = None
+        self._foreign: _Asked | None = None
+        self._repeatable: Frame | None = None
+        self._habits = Habits()
+        self._until = self._wary_until = self.asked_at = -math.inf
         self.foreign_requests = 0
+        self.doubts = 0
+        """Grows with everything heard that makes an answer of that moment untrustworthy."""
+        self.linger = 0.0
+        """Seconds for which a second answer could still discredit our last one."""
+        self.late: Counter[int] = Counter()
+        """How many answers of each unit came after they had been given up."""
 
     @property
     def contested(self) -> bool:
         """Whether the other master was heard within `QUIET_TIME`."""
         return monotonic() < self._until
 
-    def heard(self, frame: Frame) -> None:
-        """Take note of a frame that is not part of our own exchange."""
+    def proven(self) -> None:
+        """Take other evidence of a second master."""
+        self.doubts += 1
+        self._until = monotonic() + QUIET_TIME
+
+    def asked(self, request: Request, *, ours: bool = True) -> None:
+        """Take note of a request on our connection: ours, or another integration's."""
         now = monotonic()
-        self.foreign_requests += frame.is_request
-        times, window = (
-            (self._requests, QUIET_TIME) if frame.is_request else (self._answers, ANSWER_WINDOW)
-        )
+        if self._last is not None and self._last.answer is None:
+            self._owed.append(self._last)
+        while self._owed and self._owed[0].at < now - OWED_TIME:
+            self._owed.popleft()
+        self._last = _Asked(request, now, ours)
+        if ours:
+            self.asked_at, self.linger = now, 0
+
+    def gave_up(self) -> None:
+        """Stop waiting for the answer to our last request."""
+        if self._last is not None and self._last.ours:
+            self._last.waiting = False
+
+    def heard(self, frame: Frame) -> None:
+        """Take note of any frame but the echo of a request."""
+        now, last = monotonic(), self._last
+        if frame.is_request and frame.pdu[0] not in SINGLE_WRITES:
+            self._foreign_request(frame, now)
+        elif self._answers_foreign(frame, now):
+            self.doubts += 1
+        elif last is not None and last.answer is None and answers(frame, last.request):
+            self._answered(last, frame, now)
+        elif frame == self._repeatable:
+            self._repeatable = None  # a gateway's retry, or the answer behind a write's echo
+        else:
+            self._stray(frame, now)
+
+    def _foreign_request(self, frame: Frame, now: float) -> None:
+        request = Request.parse(frame.unit, frame.pdu)
+        self._foreign = request and _Asked(request, now)
+        self.foreign_requests += 1
+        self._count(self._requests, QUIET_TIME, now)
+        self.doubts += 1
+
+    def _answers_foreign(self, frame: Frame, now: float) -> bool:
+        asked = self._foreign
+        if asked is None or now - asked.at > ANSWER_WINDOW or not answers(frame, asked.request):
+            return False
+        self._foreign = None
+        return True
+
+    def _answered(self, asked: _Asked, frame: Frame, now: float) -> None:
+        asked.answer = self._repeatable = frame
+        request = asked.request
+        if asked.misfit:
+            self._count(self._unasked, UNASKED_WINDOW, now)
+        if not asked.waiting:
+            self.late[request.unit] += 1
+        elif asked.ours and not request.is_write and frame.pdu[0] not in EXCEPTIONS:
+            wary = now < self._wary_until
+            self.linger = self._habits.linger(request, frame.pdu, now - asked.at, wary=wary)
+
+    def _stray(self, frame: Frame, now: float) -> None:
+        """Account for an answer that the last request does not explain."""
+        last = self._last
+        self.doubts += last is not None and answers(frame, last.request)
+        if owed := next((asked for asked in self._owed if answers(frame, asked.request)), None):
+            self._owed.remove(owed)
+            self.late[owed.request.unit] += owed.ours
+        elif frame.is_request:
+            self._foreign_request(frame, now)
+        elif last is not None and last.answer is None and not last.misfit:
+            last.misfit = True
+        else:
+            self._count(self._unasked, UNASKED_WINDOW, now)
+
+    def _count(self, times: deque[float], window: float, now: float) -> None:
+        self._wary_until = now + WARY_TIME
         times.append(now)
         if len(times) == times.maxlen and now - times[0] < window:
             self._until = now + QUIET_TIME

@@ -1,0 +1,72 @@
+"""Reading the wire from the log of core's Modbus client, which shows it nowhere else.
+
+No logger's level is touched, and every record that somebody asked for still reaches them.
+"""
+
+import asyncio
+from collections.abc import Callable
+from contextvars import ContextVar
+import inspect
+import logging
+
+type Reader = Callable[[asyncio.BaseProtocol, str, str, bytes], None]
+"""Takes the connection, its framing, the direction and the bytes."""
+
+_TRAFFIC = logging.getLogger("tmodbus.raw_traffic")
+_TRANSPORTS = [logging.getLogger(f"tmodbus.transport.async_{name}") for name in ("rtu", "tcp")]
+_READERS: list[Reader] = []
+
+ON_BEHALF_OF: ContextVar[object] = ContextVar("on_behalf_of", default=None)
+"""Set during our requests, and so inherited by a connection that one of them opens."""
+
+
+def subscribe(reader: Reader) -> None:
+    """Pass on the traffic of every connection."""
+    if not _READERS:
+        # The client builds a record only if this says yes. A level could be overruled.
+        vars(_TRAFFIC)["isEnabledFor"] = lambda _level: True
+        _TRAFFIC.addFilter(_overhear)
+        for logger in _TRANSPORTS:
+            logger.addFilter(_quieten)
+    if reader not in _READERS:
+        _READERS.append(reader)
+
+
+def unsubscribe(reader: Reader) -> None:
+    """Leave the loggers as they were once the last reader has gone."""
+    if reader in _READERS:
+        _READERS.remove(reader)
+    if not _READERS:
+        vars(_TRAFFIC).pop("isEnabledFor", None)
+        _TRAFFIC.removeFilter(_overhear)
+        for logger in _TRANSPORTS:
+            logger.removeFilter(_quieten)
+
+
+def _is_wanted(record: logging.LogRecord) -> bool:
+    return logging.Logger.isEnabledFor(logging.getLogger(record.name), record.levelno)
+
+
+def _connection() -> asyncio.BaseProtocol | None:
+    """A record does not name its connection, but that is who is logging it."""
+    frame = inspect.currentframe()
+    while frame is not None:
+        if isinstance(caller := frame.f_locals.get("self"), asyncio.BaseProtocol):
+            return caller
+        frame = frame.f_back
+    return None
+
+
+def _overhear(record: logging.LogRecord) -> bool:
+    match _connection(), record.args:
+        case asyncio.BaseProtocol() as connection, (str(framing), str(direction), str(data), _):
+            for reader in _READERS:
+                reader(connection, framing, direction, bytes.fromhex(data))
+    return _is_wanted(record)
+
+
+def _quieten(record: logging.LogRecord) -> bool:
+    """Demote the client's warning for every stray byte; we log an outage once ourselves."""
+    if ON_BEHALF_OF.get() is not None:
+        record.levelno, record.levelname = logging.DEBUG, "DEBUG"
+    return _is_wanted(record)

@@ -1,0 +1,52 @@
+"""Whether an answer may be somebody else's.
+
+A transparent gateway gives every answer to every client and hides their requests, so another
+client's answer can arrive just ahead of ours and have its shape. Only the second answer gives that
+away. Waiting for one after every read would halve the line's speed, so we wait after those that
+would change what we believe and are unlike what the same request has brought before.
+"""
+
+from typing import NamedTuple
+
+from .request import Request
+
+SMALL = 4  # data bytes; what other clients usually read
+FIRST_REPLY_TIME = 0.12
+MARGIN = 0.03
+MOST_KEPT = 4096
+
+
+class _Habit(NamedTuple):
+    pdu: bytes
+    took: float
+    steady: bool
+
+
+class Habits:
+    """The last answer to each of our reads."""
+
+    def __init__(self) -> None:
+        """Start with nothing known."""
+        self._habits: dict[Request, _Habit] = {}
+        self._took: float | None = None
+
+    def linger(self, request: Request, pdu: bytes, took: float, *, wary: bool) -> float:
+        """Note an answer, and return how many seconds to listen for a second one."""
+        if len(self._habits) >= MOST_KEPT:
+            self._habits.clear()
+        before, usual = self._habits.get(request), self._took
+        same = before is not None and before.pdu == pdu
+        self._habits[request], self._took = _Habit(pdu, took, same), took
+        if before is None:
+            odd = usual is None
+        else:
+            odd, usual = before.steady or _unlike(before.pdu, pdu), before.took
+        if same or not (wary or odd or request.reply_bytes <= SMALL):
+            return 0
+        return 1.25 * max(took, FIRST_REPLY_TIME if usual is None else usual) + MARGIN
+
+
+def _unlike(before: bytes, now: bytes) -> bool:
+    """Readings drift in their low bytes; other registers differ in many of the high ones."""
+    changed = sum(old != new for old, new in zip(before[2::2], now[2::2], strict=True))
+    return changed > len(now) // 8
