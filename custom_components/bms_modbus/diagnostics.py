@@ -11,6 +11,7 @@ from homeassistant.core import HomeAssistant
 from modbus_connection.encode import encode_string
 
 from .bms.device import Device
+from .bms.link import Link
 from .bms.points import UNREAD
 from .const import CONF_VENDOR
 from .runtime import BmsConfigEntry
@@ -43,7 +44,9 @@ async def async_get_config_entry_diagnostics(
             "last_error": system.last_error and system.last_error.reason,
         },
         "devices": {device.id: _summary(device) for device in system.devices.values()},
-        "registers": [run for device in system.devices.values() for run in _registers(device)],
+        "registers": [
+            run for device in system.devices.values() for run in _registers(device, system.link)
+        ],
     }
 
 
@@ -56,11 +59,14 @@ def _summary(device: Device) -> dict[str, Any]:
     }
 
 
-def _registers(device: Device) -> Iterator[dict[str, Any]]:
+def _registers(device: Device, link: Link) -> Iterator[dict[str, Any]]:
+    reply_unit = link.reply_unit(device.unit) if link.reply_unit else device.unit
     for block, stored in device.raw.items():
+        unusual = {"stride": block.stride} if block.stride != 1 else {}
+        unusual |= {"reply_unit": reply_unit} if reply_unit != device.unit else {}
         raw = list(stored)
         for point in block.points:
-            at = point.address - block.address
+            at = block.index(point.address)
             if point.key in SERIALS and any(raw[at : at + point.size]):
                 raw[at : at + point.size] = encode_string(
                     "REDACTED"[: 2 * point.size], length=point.size
@@ -74,5 +80,6 @@ def _registers(device: Device) -> Iterator[dict[str, Any]]:
                     "table": block.table.value,
                     "address": address,
                     "values": words,
+                    **unusual,
                 }
-            address += len(words)
+            address += len(words) * block.stride

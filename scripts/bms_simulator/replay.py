@@ -1,6 +1,6 @@
 """Serve what a real device once said: a capture file or a diagnostics download."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 import json
 from pathlib import Path
 import struct
@@ -9,10 +9,34 @@ from typing import Any
 from pymodbus.pdu.utils import unpack_bitstring
 
 from .framing import BIT_TABLES, READ_TABLES, Request, parse_request, rtu_frame
-from .model import RegisterImage
+from .model import RegisterImage, pick
+
+# A capture file does not say so itself: JK's addresses count bytes.
+_JK_BLOCKS = range(0x1000, 0x1700)
 
 
-class Capture(RegisterImage):
+class _Replay(RegisterImage):
+    """Registers, with the habits of the device that served them."""
+
+    stride = 1
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.reply_units: dict[int, int] = {}
+
+    def reply_unit(self, unit: int) -> int:
+        return self.reply_units.get(unit, unit)
+
+    def load(self, table: str, address: int, values: Iterable[int], unit: int = 1) -> None:
+        for index, value in enumerate(values):
+            super().load(table, address + index * self.stride, [value], unit)
+
+    def read(self, unit: int, table: str, address: int, count: int) -> list[int]:
+        registers = self.tables.get((unit, table), {})
+        return [pick(registers, address + n * self.stride, 1)[0] for n in range(count)]
+
+
+class Capture(_Replay):
     """Captured frames. A read of any captured addresses is answered from them.
 
     Where entries overlap, the first wins. Other captured requests, such as writes
@@ -35,6 +59,9 @@ class Capture(RegisterImage):
         # A talking master would drown every poll, so a stream must be asked for.
         polled = [entry for entry in entries if entry.get("block") != "STREAM"]
         chosen = [by_id[name] for name in ids] if ids else polled or entries
+        if any(entry.get("function") == 3 for entry in entries):
+            self.written_table = "holding"
+            self.stride = 2 if all(entry["address"] in _JK_BLOCKS for entry in entries) else 1
         self._streams: list[bytes] = []
         self._replies: dict[Request, bytes] = {}
         for entry in reversed(chosen):
@@ -43,16 +70,17 @@ class Capture(RegisterImage):
     def _add(self, entry: Mapping[str, Any]) -> None:
         reply = bytes.fromhex(entry.get("response_hex", ""))
         if entry.get("block") == "STREAM":
-            self._streams.insert(0, reply)
+            self._streams.insert(0, bytes.fromhex(entry.get("request_hex") or "") + reply)
             return
         if not reply:
             return
         unit, function = entry["unit"], entry["function"]
         self.functions = {*self.functions, function}
         frames = (reply[start:] for start in range(len(reply) - 4))
-        frame = next((f for f in frames if f == rtu_frame(unit, f[1:-2])), None)
+        frame = next((f for f in frames if f == rtu_frame(f[0], f[1:-2])), None)
         if frame is None:
             raise ValueError(f"{entry['id']} holds no frame with a valid CRC")
+        self.reply_units[unit] = frame[0]
         if table := READ_TABLES.get(frame[1]):
             data = frame[3:-2]
             values = (
@@ -80,12 +108,14 @@ def from_diagnostics(download: Mapping[str, Any]) -> RegisterImage:
     data = download if "registers" in download else download.get("data", {})
     if data.get("format") != 1:
         raise ValueError("This is not a diagnostics download of format 1")
-    image = RegisterImage()
+    image = _Replay()
     if data.get("vendor") == "xzh":
         image.functions = Capture.functions
         image.unknown_function = Capture.unknown_function
         image.written_table = Capture.written_table
     for run in data["registers"]:
+        image.stride = run.get("stride", 1)
+        image.reply_units[run["unit"]] = run.get("reply_unit", run["unit"])
         image.load(run["table"], run["address"], run["values"], run["unit"])
     return image
 

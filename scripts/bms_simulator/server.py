@@ -200,7 +200,9 @@ class Simulator[M: Model]:
             await self._transmit(self._foreign_exchange(other), client)
         if (pdu := self._answer(request, kind, rule)) is None:
             return
-        unit = request.unit % 247 + 1 if kind is Fault.WRONG_UNIT else request.unit
+        unit = self.model.reply_unit(request.unit) if self._rtu else request.unit
+        if kind is Fault.WRONG_UNIT:
+            unit = unit % 247 + 1
         pdu = damage_pdu(kind, pdu)
         frame = rtu_frame(unit, pdu) if self._rtu else tcp_frame(unit, pdu, request.transaction)
         frame = damage_frame(kind, frame, self._random)
@@ -248,7 +250,8 @@ class Simulator[M: Model]:
         pdu = self.model.answer(request)
         if pdu is None or pdu[0] != request.function:
             pdu = foreign(read_pdu(request.function, [0] * min(request.count, 125)))
-        return rtu_frame(request.unit, request.head) + rtu_frame(request.unit, pdu)
+        answer = rtu_frame(self.model.reply_unit(request.unit), pdu)
+        return rtu_frame(request.unit, request.head) + answer
 
     async def _relay_chatter(self) -> None:
         loop = asyncio.get_running_loop()
