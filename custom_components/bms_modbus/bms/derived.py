@@ -1,12 +1,16 @@
 """Values worked out from others, the same way for every vendor."""
 
 from collections.abc import Callable, Iterator, Sequence
+import math
 from statistics import fmean
 from typing import Any, NamedTuple
 
+from .chemistry import Chemistry, judge
 from .health import outliers
 
 IDLE_CURRENT = 0.5  # A; below it a time estimate is noise
+SUM_TOLERANCE = 0.1  # a battery and its cells are read at different moments
+CABLE_DROP = 0.01
 
 type Cells = Sequence[float | None]
 
@@ -48,11 +52,48 @@ def _hours(charge: float, current: float) -> float | None:
     return round(max(charge, 0) / current, 2) if current >= IDLE_CURRENT else None
 
 
+def _chemistry(high: float, low: float, average: float | None, *evidence: Any) -> Chemistry | None:
+    return judge(average or (high + low) / 2, *evidence)
+
+
+def _in_series(
+    volts: float, high: float, low: float, stated: int | None, cells: Cells | None
+) -> int | None:
+    """Return the number stated or listed, if it adds up, or else the only one that does."""
+    if not 0 < low <= high:
+        return None
+    fewest, most = volts / high, volts / low
+    listed = max((n for n, cell in enumerate(cells or (), 1) if cell), default=0)
+    for count in (stated, listed):
+        if count and fewest * (1 - SUM_TOLERANCE) <= count <= most * (1 + SUM_TOLERANCE):
+            return count
+    only = math.ceil(fewest * (1 - CABLE_DROP))
+    return only if only and only == math.floor(most * (1 + CABLE_DROP)) else None
+
+
+def _stored(charge: float, volts: float, chemistry: Chemistry | None, cells: int | None) -> float:
+    """The measured voltage swings with the load, so it serves only until the nominal is known."""
+    return round(charge * (chemistry.nominal * cells if chemistry and cells else volts) / 1000, 2)
+
+
+_EXTREMES = "cell_voltage_max", "cell_voltage_min"
+
 DERIVED = (
     Derived("power", ("voltage", "current"), lambda volts, amps: round(volts * amps, 1) + 0),
     *_of_cells("cell_voltage"),
     *_of_cells("cell_temperature"),
-    Derived("outlying_cells", ("cell_voltages",), outliers, optional=("soc",)),
+    Derived(
+        "_chemistry",
+        _EXTREMES,
+        _chemistry,
+        optional=(
+            "cell_voltage_average",
+            "soc",
+            "cell_overvoltage_protection_threshold",
+            "_chemistry",
+        ),
+    ),
+    Derived("outlying_cells", ("cell_voltages",), outliers, optional=("soc", "_chemistry")),
     Derived(
         "total_capacity", ("rated_capacity", "soh"), lambda rated, soh: round(rated * soh / 100, 2)
     ),
@@ -62,9 +103,16 @@ DERIVED = (
         lambda full, soc: round(full * soc / 100, 2),
     ),
     Derived(
+        "_cells_in_series",
+        ("remaining_capacity", "voltage", *_EXTREMES),
+        lambda _charge, *evidence: _in_series(*evidence[:-1]) or evidence[-1],
+        optional=("cell_count", "cell_voltages", "_cells_in_series"),
+    ),
+    Derived(
         "stored_energy",
         ("remaining_capacity", "voltage"),
-        lambda charge, volts: round(charge * volts / 1000, 2),
+        _stored,
+        optional=("_chemistry", "_cells_in_series"),
     ),
     Derived(
         "time_to_full",
