@@ -1,5 +1,6 @@
 """Readings, and settings that the entry may not write."""
 
+import asyncio
 from datetime import datetime
 from typing import Any, override
 
@@ -10,17 +11,23 @@ from homeassistant.components.sensor import (
     SensorStateClass,
 )
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
+from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .announcer import alarm_data
+from .catalog import describe
+from .catalog.steps import Step, step_of
 from .coordinator import BmsCoordinator
 from .entity import BmsEntity, async_setup_platform
 from .offers import Offer
 from .runtime import BmsConfigEntry
+from .steps import CONF_EVERY_CHANGE, Gauge
 
 PARALLEL_UPDATES = 0
+# With a reading's wait, drift shows within five minutes, and that of a day's energy within one.
+DRIFT_DELAY = 285
+ENERGY_DRIFT_DELAY = 50
 
 
 async def async_setup_entry(
@@ -31,7 +38,12 @@ async def async_setup_entry(
 
 
 def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
-    return (AlarmLevelSensor if offer.key == "alarm_level" else BmsSensor)(coordinator, offer)
+    if offer.key == "alarm_level":
+        return AlarmLevelSensor(coordinator, offer)
+    step = step_of(offer.key, offer.described.entry)
+    if step is None or coordinator.runtime.system.config.options.get(CONF_EVERY_CHANGE):
+        return BmsSensor(coordinator, offer)
+    return SteadySensor(coordinator, offer, step)
 
 
 class BmsSensor(BmsEntity, SensorEntity):
@@ -58,7 +70,7 @@ class BmsSensor(BmsEntity, SensorEntity):
     @property
     @override
     def native_value(self) -> Any:
-        if isinstance(value := self.reading, datetime):
+        if isinstance(value := self.reading, datetime) and value.tzinfo is None:
             return value.replace(tzinfo=dt_util.get_default_time_zone())
         return len(value) if isinstance(value, tuple) else value
 
@@ -66,6 +78,73 @@ class BmsSensor(BmsEntity, SensorEntity):
     @override
     def extra_state_attributes(self) -> dict[str, Any] | None:
         return {"cells": list(value)} if isinstance(value := self.reading, tuple) else None
+
+
+class SteadySensor(BmsSensor):
+    """A measurement that shows a significant move at once, and smaller drift after a while."""
+
+    def __init__(self, coordinator: BmsCoordinator, offer: Offer, step: Step) -> None:
+        """Watch the key, and the one it follows."""
+        super().__init__(coordinator, offer)
+        self._gauges = [Gauge(self.key, step)]
+        if (other := step.follows) is not None:
+            # Where every change of the other key is significant, its step is nothing.
+            its_step = step_of(other, describe(coordinator.device, other).entry) or Step(0)
+            self._gauges.append(Gauge(other, its_step))
+        self._shown: Any = None
+        self._timer: asyncio.TimerHandle | None = None
+        self._asked = False
+
+    @property
+    @override
+    def reading(self) -> Any:
+        return self._shown
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        for gauge in self._gauges[1:]:
+            listener = self._handle_coordinator_update
+            self.async_on_remove(self.coordinator.async_add_listener(listener, gauge.key))
+        self.async_on_remove(self._cancel_timer)
+        self._settle()
+
+    @override
+    async def async_update(self) -> None:
+        """Whoever asks for an update is shown the latest value, and the next, however near."""
+        self._settle()
+        self._asked = True
+        await super().async_update()
+
+    @callback
+    @override
+    def _handle_coordinator_update(self) -> None:
+        values = self.coordinator.data
+        moved = [gauge.has_moved(values) for gauge in self._gauges]
+        if not self._gauges[0].differs(values):
+            return
+        if self._asked or any(moved):
+            self._asked = False
+            self._show()
+        elif self._timer is None:
+            is_energy = self.entry.device_class == "energy"
+            delay = min(ENERGY_DRIFT_DELAY, DRIFT_DELAY) if is_energy else DRIFT_DELAY
+            self._timer = self.hass.loop.call_later(delay, self._show)
+
+    def _show(self) -> None:
+        self._settle()
+        self.async_write_ha_state()
+
+    def _settle(self) -> None:
+        self._cancel_timer()
+        self._shown = super().reading
+        for gauge in self._gauges:
+            gauge.settle(self.coordinator.data)
+
+    def _cancel_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
 
 
 class AlarmLevelSensor(BmsSensor):

@@ -34,6 +34,10 @@ STATES = words(
 )
 
 
+# A state class keeps a number that changes all day out of the logbook.
+_PLACE = NUMBER("", state_class="measurement")
+
+
 def _places() -> dict[str, Entry]:
     """Return the keys that say where an extreme is."""
     extremes = {
@@ -45,15 +49,15 @@ def _places() -> dict[str, Entry]:
     entries = {}
     for key, name in extremes.items():
         show = detail if "voltage" in key else rare
-        entries[f"{key}_cell"] = show(NUMBER(name))
-        entries[f"{key}_pack"] = show(NUMBER(f"{name}'s pack"))
-        entries[f"{key}_string"] = show(NUMBER(f"{name}'s string"))
+        entries[f"{key}_cell"] = show(_PLACE(name))
+        entries[f"{key}_pack"] = show(_PLACE(f"{name}'s pack"))
+        entries[f"{key}_string"] = show(_PLACE(f"{name}'s string"))
     for measure, name in (("soc", "state of charge"), ("soh", "state of health")):
         for end, word in (("max", "highest"), ("min", "lowest")):
             entries[f"cell_{measure}_{end}"] = rare(
                 PERCENT(f"Cell {name}, {word}", icon="mdi:percent")
             )
-            entries[f"cell_{measure}_{end}_cell"] = rare(NUMBER(f"Cell with the {word} {name}"))
+            entries[f"cell_{measure}_{end}_cell"] = rare(_PLACE(f"Cell with the {word} {name}"))
     return entries
 
 
