@@ -1,22 +1,32 @@
-"""Energy totals, on the recorder's statistics. This is row 9 of the faults."""
+"""Energy totals, on the recorder's statistics. These are rows 9, 45 and 46 of the faults."""
 
+from contextlib import suppress
+from dataclasses import replace
 from datetime import timedelta
 
 from homeassistant.components.energy import async_get_manager, validate
 from homeassistant.components.recorder import get_instance
 from homeassistant.components.recorder.statistics import statistics_during_period
+from homeassistant.core import callback
+from homeassistant.helpers.event import async_track_state_change_event
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
 import pytest
+from pytest_homeassistant_custom_component.common import async_fire_time_changed
 from pytest_homeassistant_custom_component.components.recorder.common import (
     async_wait_recording_done,
     do_adhoc_statistics,
 )
 
-from bms_simulator import Etica, XzhPack
+from bms_simulator import Etica, XzhBank, XzhPack
 from custom_components.bms_modbus.bms import energy
-from custom_components.bms_modbus.bms.energy import Meter, integrate
+from custom_components.bms_modbus.bms.blocks import Block, Pace
+from custom_components.bms_modbus.bms.device import Device
+from custom_components.bms_modbus.bms.energy import Meter, Totals, integrate
+from custom_components.bms_modbus.bms.link import Table
+from custom_components.bms_modbus.bms.points import Point
 
+from .faulty import VENDORS
 from .rig import until
 
 ALL_ONES = 0xFFFFFFFF / 10
@@ -153,8 +163,7 @@ async def test_power_is_integrated_but_never_across_a_gap(recorder_mock, hass, a
     assert control != []
 
 
-async def test_totals_are_saved_without_a_clean_stop(hass, add, clock, hass_storage, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.storage.ENERGY_DELAY", 0.05)
+async def test_totals_are_saved_without_a_clean_stop(hass, add, clock, hass_storage):
     pack = XzhPack(current=120)
     pack.voltage = 50
     battery = await add("xzh", pack, unit_id="0")
@@ -169,3 +178,142 @@ async def test_totals_are_saved_without_a_clean_stop(hass, add, clock, hass_stor
     assert hass_storage[key]["data"]["energy"]["main"]["energy_charged"]["total"] == pytest.approx(
         0.1
     )
+
+
+def stored_total(hass_storage, battery, device="main"):
+    stored = hass_storage[f"bms_modbus.{battery.entry.entry_id}"]
+    return stored["data"]["energy"][device]["energy_charged"]["total"]
+
+
+@pytest.mark.parametrize("every_change", [False, True])
+@pytest.mark.parametrize("make", VENDORS)
+async def test_45_only_what_is_on_the_disk_is_shown(
+    hass, start, clock, hass_storage, make, every_change
+):
+    """So whenever the process is killed, it goes on from no less than it has shown."""
+    rig, part = await start(make, "tcp")
+    hass.config_entries.async_update_entry(
+        part.entry, options={**part.entry.options, "every_change": every_change}
+    )
+    await part.reload()
+    await until(lambda: isinstance(part.state("energy_charged"), float))
+    entity_id, seen = part.entity_id("energy_charged"), []
+
+    @callback
+    def note(event):
+        with suppress(ValueError):
+            on_disk = stored_total(hass_storage, part, rig.part or "main")
+            seen.append((float(event.data["new_state"].state), round(on_disk, 3)))
+
+    async_track_state_change_event(hass, entity_id, note)
+    rig.battery.current = 100
+    for _ in range(3):
+        rig.model.tick(60)
+        clock[0] += 60
+        await until(lambda before=len(seen): len(seen) > before, "a higher total")  # noqa: B008
+    assert all(shown <= on_disk for shown, on_disk in seen), seen
+
+
+async def test_45_a_total_waits_for_the_save(hass, add, clock, monkeypatch):
+    monkeypatch.setattr("custom_components.bms_modbus.storage.ENERGY_DELAY", 50)
+    pack = XzhPack(current=120)
+    pack.voltage = 50
+    battery = await add("xzh", pack, unit_id="0")
+    await battery.shows(power=6000, energy_charged=0)
+    clock[0] += 60
+    await battery.polls()
+    assert battery.state("energy_charged") == 0
+    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=55))
+    await battery.shows(energy_charged=0.1)
+
+
+async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock):
+    model = XzhBank(2)
+    for pack, current in zip(model.packs, (120, 60), strict=True):
+        pack.voltage, pack.current = 50, current
+    entry = await add("xzh", model, "rtu_over_tcp")
+    bank, first, second = entry["bank"], entry["pack_1"], entry["pack_2"]
+    await bank.shows(power=9000, energy_charged=0)
+    await first.shows(energy_charged=0)
+    await second.shows(energy_charged=0)
+    clock[0] += 60
+    await bank.shows(energy_charged=0.15)
+
+    model.packs[1].online = False
+    await bank.shows(power="unavailable", energy_charged=0.15)
+    clock[0] += 60
+    await bank.shows(energy_charged=0.25)
+
+    model.packs[1].online = True
+    await bank.shows(power=9000)
+    clock[0] += 60
+    await bank.shows(energy_charged=0.4)
+    await first.shows(energy_charged=0.3)
+    await second.shows(energy_charged=0.1)
+
+
+@pytest.mark.parametrize(
+    ("registers", "values", "expected"),
+    [
+        ((), {"power": 6000, "packs_online": 1}, 0.1),
+        ((), {}, 0.1),
+        ((), {"power": 18000, "packs_online": 3}, 0.3),
+        (("current",), {"power": 12000}, 0.2),
+        (("current",), {}, 0.1),
+        (("energy_charged",), {"energy_charged": 0}, 0),
+    ],
+)
+def test_46_a_whole_goes_by_whichever_knows_more(clock, registers, values, expected):
+    whole = Totals({}, registers, 120)
+    part, its_values = Totals({}, ("current",), 120, whole), {"power": 6000}
+    for _ in range(2):
+        whole.update(values, measured=True, parts=[its_values, {}])
+        part.update(its_values, measured=True)
+        clock[0] += 60
+    assert whole.meters["energy_charged"].total == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("listened", [False])
+async def test_stored_energy_does_not_swing_with_the_voltage(add, listening, listened):
+    packs = [XzhPack(capacity=280, soc=50, serial=serial) for serial in "AB"]
+    if listened:
+        entry = await add("xzh", XzhBank(packs), "rtu_over_tcp")
+        parts = {entry["pack_1"].suffix: 7.17, entry["bank"].suffix: 14.34}
+    else:
+        entry, parts = await add("xzh", packs[0], unit_id="0"), {"": 7.17}
+    for volts in (52.8, 49.6, 56.8):  # 140 Ah at 16 times 3.2 V
+        for pack in packs:
+            pack.voltage = volts
+        for suffix, stored in parts.items():
+            part = replace(entry, suffix=suffix)
+            await part.shows(voltage=volts)
+            await part.shows(stored_energy=stored)
+
+
+@pytest.mark.parametrize(
+    ("values", "stored"),
+    [
+        ({"voltage": 56.0, "cell_voltage_max": 4.01, "cell_voltage_min": 3.99}, 5.11),
+        ({"voltage": 24.0, "cell_voltage_max": 2.41, "cell_voltage_min": 2.39}, 2.3),
+        ({"voltage": 52.6, "cell_voltage_max": 3.3, "cell_voltage_min": 3.1}, 5.26),
+        (
+            {"voltage": 52.6, "cell_voltage_max": 3.3, "cell_voltage_min": 3.1, "cell_count": 16},
+            5.12,
+        ),
+        (
+            {"voltage": 52.8, "cell_voltage_max": 3.3, "cell_voltage_min": 3.3, "cell_count": 32},
+            5.12,
+        ),
+        ({"voltage": 52.8, "cell_voltage_max": 0, "cell_voltage_min": 0}, 5.28),
+        ({"voltage": 52.8}, 5.28),
+    ],
+    ids=["14 NMC", "10 LTO", "16 or 17", "stated", "stated wrongly", "no cells read", "no cells"],
+)
+def test_stored_energy_of_100_ah(values, stored):
+    values = {"remaining_capacity": 100, "soc": 80, **values}
+    points = [Point(key, at, scale=0.01) for at, key in enumerate(values)]
+    block = Block("all", Table.INPUT, 0, len(points), Pace.READING, points)
+    device = Device("main", "pack", 1, [block])
+    device.store(block, [round(value * 100) for value in values.values()])
+    device.refresh()
+    assert device.values["stored_energy"] == stored

@@ -1,7 +1,7 @@
 """One coordinator per device. The system pushes; only entities whose value changed are told."""
 
 import asyncio
-from collections import ChainMap, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 import logging
 from typing import Any, Protocol, override
@@ -14,15 +14,14 @@ from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 from .announcer import Announcer
 from .bms.controls import WriteError
 from .bms.device import MAIN, Device
-from .bms.energy import ENERGY_KEYS, Totals
+from .bms.energy import ENERGY_KEYS
 from .bms.system import System
 from .const import DOMAIN
 from .errors import write_error
 from .storage import Memory
+from .totals import ShownTotals
 
 _LOGGER = logging.getLogger(__name__)
-
-SHORTEST_GAP = 120  # seconds without a reading across which power is still integrated
 
 
 class _Entry(Protocol):
@@ -49,11 +48,10 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.memory = runtime.memory
         self.data = {}
         self._by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
-        self._totals: Totals | None = None
+        self.totals: ShownTotals | None = None
         if any(key in device.keys for key in ENERGY_KEYS):
-            gap = max(SHORTEST_GAP, 3 * runtime.system.config.intervals.readings)
-            self._totals = Totals(runtime.memory.meters.get(device.id, {}), device.points, gap)
-            runtime.memory.meters[device.id] = self._totals.meters
+            whole = runtime.coordinators[device.parent.id].totals if device.parent else None
+            self.totals = ShownTotals(device, runtime.system.config, self.memory, whole, self._show)
         self.device_id = self._register()
         self.announcer = Announcer(self)
 
@@ -103,22 +101,22 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     @callback
     def async_take(self, changed: set[str], *, measured: bool) -> None:
         """Pass on what changed."""
-        self.data = values = self.device.values
-        if (totals := self._totals) is not None:
-            moved = totals.update(values, measured=measured)
-            changed = changed.difference(ENERGY_KEYS) | moved
-            self.data = ChainMap(totals.values, values) if totals.values else values
-            if moved:
-                self.runtime.memory.async_changed()
+        if self.totals is not None:
+            changed = changed.difference(ENERGY_KEYS) | self.totals.async_take(measured=measured)
+        self._show(changed)
+        if "_firmware" in changed and (firmware := self.data.get("_firmware")):
+            dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
+        self.announcer.async_take(changed)
+
+    def _show(self, changed: set[str]) -> None:
+        values = self.device.values
+        self.data = values | self.totals.values if self.totals else values
         for key in changed:
             for listener in self._by_key.get(key, ()):
                 try:
                     listener()
                 except Exception:  # one entity's trouble must not stop the others
                     _LOGGER.exception("%s: could not show %s", self.name, key)
-        if "_firmware" in changed and (firmware := values.get("_firmware")):
-            dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
-        self.announcer.async_take(changed)
 
     @override
     async def _async_update_data(self) -> Mapping[str, Any]:

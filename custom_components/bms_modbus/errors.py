@@ -12,7 +12,10 @@ from .catalog import describe
 from .const import DOMAIN
 
 # The rest are the caller's mistakes.
-DEVICE_FAILURES = "not_sent", "refused", "unanswered", "mismatch", "no_effect", "rate_limited"
+DEVICE_FAILURES = (
+    *("not_sent", "not_delivered", "refused", "unanswered", "unconfirmed", "mismatch"),
+    *("no_effect", "overtaken", "stop_failed", "rate_limited"),
+)
 
 
 def invalid(reason: str, **details: object) -> ServiceValidationError:

@@ -1,6 +1,9 @@
-"""What an entry remembers through a restart: energy totals, and the alarms it has announced."""
+"""What an entry remembers through a restart: energy totals, and what it has announced."""
 
+import asyncio
+from collections.abc import Callable
 from dataclasses import asdict
+import math
 from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
@@ -10,21 +13,28 @@ from .bms.alarms import Active, Severity
 from .bms.energy import Meter
 from .const import DOMAIN
 
-VERSION = 1
-ENERGY_DELAY = 30
+VERSION, MINOR_VERSION = 1, 2
+ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows within a minute
+HURRIED_DELAY = 1
 
 
 class Memory:
-    """Both mappings are by device id, and are changed in place by their users."""
+    """The mappings are by device id, and are changed in place by their users."""
 
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         """Start empty."""
+        self._hass = hass
         self._store = Store[dict[str, Any]](
-            hass, VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True
+            hass, VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True, minor_version=MINOR_VERSION
         )
-        self._scheduled = False
+        self._timer: asyncio.TimerHandle | None = None
+        self._saved_at = -math.inf
         self.meters: dict[str, dict[str, Meter]] = {}
         self.alarms: dict[str, dict[str, Active]] = {}
+        self.lost: set[str] = set()
+        """The devices whose silence has been announced."""
+        self.on_saved: dict[str, Callable[[dict[str, float | None]], None]] = {}
+        """Each is given its device's totals once they are on the disk."""
 
     async def async_load(self) -> None:
         """Read what was stored."""
@@ -42,24 +52,42 @@ class Memory:
             }
             for device, alarms in stored["alarms"].items()
         }
+        self.lost = set(stored.get("lost", ()))
 
     @callback
-    def async_changed(self, *, urgent: bool = False) -> None:
-        """Save soon. Asking the store again and again would put the save off for ever."""
-        if urgent or not self._scheduled:
-            self._scheduled = True
-            self._store.async_delay_save(self._data, 0 if urgent else ENERGY_DELAY)
+    def async_changed(self, *, urgent: bool = False, hurried: bool = False) -> None:
+        """Save at once if it is urgent, and otherwise when the last save is long enough ago."""
+        loop = self._hass.loop
+        delay = 0 if urgent else min(HURRIED_DELAY, ENERGY_DELAY) if hurried else ENERGY_DELAY
+        due = max(self._saved_at + delay, loop.time())
+        if self._timer is None or due < self._timer.when():
+            self._cancel_timer()
+            self._timer = loop.call_at(
+                due, lambda: self._hass.async_create_task(self.async_save(), "save")
+            )
 
     async def async_save(self) -> None:
         """Save now."""
-        await self._store.async_save(self._data())
+        self._cancel_timer()
+        self._saved_at = self._hass.loop.time()
+        data = self._data()
+        await self._store.async_save(data)
+        if self._hass.is_stopping:  # the store has put the write off to the very end
+            return
+        for device, meters in data["energy"].items():
+            if on_saved := self.on_saved.get(device):
+                on_saved({key: meter["total"] for key, meter in meters.items()})
 
     async def async_remove(self) -> None:
         """Delete the file."""
         await self._store.async_remove()
 
+    def _cancel_timer(self) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+            self._timer = None
+
     def _data(self) -> dict[str, Any]:
-        self._scheduled = False
         return {
             "energy": {
                 device: {key: asdict(meter) for key, meter in meters.items()}
@@ -69,4 +97,5 @@ class Memory:
                 device: [alarm._asdict() for alarm in alarms.values()]
                 for device, alarms in self.alarms.items()
             },
+            "lost": sorted(self.lost),
         }

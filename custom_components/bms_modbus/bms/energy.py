@@ -1,6 +1,6 @@
 """Energy totals that never jump, whatever the device or the link does."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from time import monotonic, time
 from typing import Any
@@ -66,35 +66,77 @@ def integrate(before: float, after: float, seconds: float) -> tuple[float, float
 
 
 class Totals:
-    """A device's charged and discharged energy: its own counters, or else integrated power."""
+    """A device's charged and discharged energy: its own counters, or else integrated power.
+
+    A whole that measures no power itself gains what its parts gain, so it counts on while one of
+    them is silent.
+    """
 
     def __init__(
-        self, meters: dict[str, Meter], counted: Collection[str], longest_gap: float
+        self,
+        meters: dict[str, Meter],
+        counted: Collection[str],
+        longest_gap: float,
+        whole: Totals | None = None,
     ) -> None:
-        """Go on from the stored meters. `counted` are the keys the device has counters for."""
+        """Go on from the stored meters. `counted` are the keys the device has registers for."""
         self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
         self.values: dict[str, float | None] = {}
         self._counted = counted
         self._longest_gap = longest_gap
+        self._whole = whole
+        self._from_parts = False
         self._sample: tuple[float, float] | None = None
 
-    def update(self, values: Mapping[str, Any], *, measured: bool) -> set[str]:
-        """Take the device's values and return the keys of the totals that changed."""
-        power, now = values.get("power"), monotonic()
-        energy = 0.0, 0.0
+    def update(
+        self, values: Mapping[str, Any], *, measured: bool, parts: Sequence[Mapping[str, Any]] = ()
+    ) -> set[str]:
+        """Take the values of the device and of its parts; return the totals that changed."""
+        self._from_parts = self._parts_know_best(values, parts)
+        power = None if self._from_parts else values.get("power")
+        energy = self._integrate(power, measured=measured)
+        before, self.values = self.values, {}
+        for (key, meter), integrated in zip(self.meters.items(), energy, strict=True):
+            total = meter.total
+            if key in self._counted:
+                if key not in values:
+                    continue
+                if measured and values[key] is not None:
+                    meter.count(values[key], time())
+            elif self._from_parts or "power" in values:
+                meter.add(integrated)
+            else:
+                continue
+            if self._whole is not None and total is not None and meter.total is not None:
+                self._whole.gain(key, meter.total - total)
+            self.values[key] = rounded(meter.total)
+        return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}
+
+    def gain(self, key: str, energy: float) -> None:
+        """Take what one of the parts has just added to its total."""
+        if self._from_parts and key not in self._counted:
+            self.meters[key].add(energy)
+
+    def _parts_know_best(
+        self, values: Mapping[str, Any], parts: Sequence[Mapping[str, Any]]
+    ) -> bool:
+        if not (heard := sum(part.get("power") is not None for part in parts)):
+            return False
+        if values.get("power") is None:
+            return True
+        measures = "power" in self._counted or "current" in self._counted
+        return not measures and (values.get("packs_online") or 0) <= heard
+
+    def _integrate(self, power: float | None, *, measured: bool) -> tuple[float, float]:
         if power is None:
             self._sample = None
         elif measured:
-            if self._sample and now - self._sample[1] <= self._longest_gap:
-                energy = integrate(self._sample[0], power, now - self._sample[1])
-            self._sample = power, now
-        before, self.values = self.values, {}
-        for (key, meter), integrated in zip(self.meters.items(), energy, strict=True):
-            if (key if key in self._counted else "power") not in values:
-                continue
-            if key not in self._counted:
-                meter.add(integrated)
-            elif measured and values[key] is not None:
-                meter.count(values[key], time())
-            self.values[key] = None if meter.total is None else round(meter.total, 3)
-        return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}
+            last, self._sample = self._sample, (power, now := monotonic())
+            if last and now - last[1] <= self._longest_gap:
+                return integrate(last[0], power, now - last[1])
+        return 0.0, 0.0
+
+
+def rounded(total: float | None) -> float | None:
+    """Return a total to the watt-hour."""
+    return None if total is None else round(total, 3)
