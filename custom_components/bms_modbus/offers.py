@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from homeassistant.const import Platform
 
+from .bms.cells.keys import RESET, RESISTANCE_MAX
 from .bms.config import Config
 from .bms.device import Device
 from .catalog import Described, Kind, describe
@@ -48,4 +49,6 @@ def offers(device: Device, config: Config) -> list[Offer]:
         )
         if platform := (WRITABLE.get(kind) if writable else None) or READ_ONLY.get(kind):
             found.append(Offer(platform, key, described))
+    if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
+        found.append(Offer(Platform.BUTTON, RESET, describe(device, RESET)))
     return found
