@@ -32,15 +32,15 @@ _ALARMS = dict([
     *_levels(0x6F, ("overvoltage", "undervoltage", "charge_overcurrent", "discharge_overcurrent"),
              _FIELDS),
     *_levels(0x70, ("soc_low", "soh_low", "mosfet_overtemperature", "thermal_runaway"), _FIELDS),
-    (("charger_link", WARNING), 16 * 0x6D + 7),
-    (("load_link", WARNING), 16 * 0x6D + 15),
+    (("charger_link", CRITICAL), 16 * 0x6D + 7),
+    (("load_link", CRITICAL), 16 * 0x6D + 15),
     (("mosfet_overtemperature:charge", CRITICAL), 16 * 0x6E + 6),
     (("mosfet_sensor_fault:charge", CRITICAL), 16 * 0x6E + 7),
     (("mosfet_overtemperature:discharge", CRITICAL), 16 * 0x6E + 14),
     (("mosfet_sensor_fault:discharge", CRITICAL), 16 * 0x6E + 15),
-    (("short_circuit", CRITICAL), 16 * 0x6F + 6),
-    (("too_low_to_charge", PROTECTION), 16 * 0x6F + 14),
-    (("too_high_to_discharge", PROTECTION), 16 * 0x6F + 15),
+    (("short_circuit", PROTECTION), 16 * 0x6F + 6),
+    (("too_low_to_charge", CRITICAL), 16 * 0x6F + 14),
+    (("too_high_to_discharge", CRITICAL), 16 * 0x6F + 15),
     (("parallel_link", WARNING), 16 * 0x70 + 7),
     *bits(0x72, CRITICAL, (
         *[None] * 8, "measurement_chip_fault", "measurement_chip_fault:link",
@@ -64,8 +64,8 @@ _D2_ALARMS = dict([
         "discharge_fet_fault:open", "measurement_chip_fault", "voltage_wire_fault",
         "temperature_sensor_fault", "memory_fault", "clock_fault", "precharge_failure",
         "external_link", "internal_link")),
-    *bits(0x3D, CRITICAL, ("current_sensor_fault", "voltage_sensor_fault", "short_circuit")),
-    (("too_low_to_charge", PROTECTION), 16 * 0x3D + 3),
+    *bits(0x3D, CRITICAL, ("current_sensor_fault", "voltage_sensor_fault")),
+    *bits(0x3D, PROTECTION, (None, None, "short_circuit", "too_low_to_charge")),
 ])
 # fmt: on
 

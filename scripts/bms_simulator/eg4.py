@@ -17,8 +17,7 @@ _LIMITS = (
 # fmt: off
 _ALARMS = dict([
     *bits(26, WARNING, _LIMITS),
-    *bits(27, PROTECTION, _LIMITS),
-    (("short_circuit", CRITICAL), 16 * 27 + 13),
+    *bits(27, PROTECTION, (*_LIMITS, "short_circuit")),
     *bits(28, CRITICAL, ("voltage_sensor_fault", "temperature_sensor_fault",
                          "current_sensor_fault", None, "cell_voltage_spread")),
 ])

@@ -21,11 +21,10 @@ _MOSFET = "mosfet_overtemperature"
 # fmt: off
 _ALARMS = dict([
     *bits(9, WARNING, (*_LIMITS, None, None, *_CELLS_HOT_OR_COLD, *_AMBIENT, _MOSFET, "soc_low")),
-    *bits(10, PROTECTION, (*_LIMITS, None, "charger_overvoltage", *_CELLS_HOT_OR_COLD, _MOSFET,
-                           *_AMBIENT)),
+    *bits(10, PROTECTION, (*_LIMITS, "short_circuit", "charger_overvoltage", *_CELLS_HOT_OR_COLD,
+                           _MOSFET, *_AMBIENT)),
     *bits(11, CRITICAL, ("charge_fet_fault", "discharge_fet_fault", "temperature_sensor_fault",
                          None, "cell_fault", "measurement_chip_fault")),
-    (("short_circuit", CRITICAL), 16 * 10 + 6),
     (("reverse_connection", CRITICAL), 16 * 11 + 14),
 ])
 # fmt: on
