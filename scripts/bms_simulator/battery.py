@@ -84,6 +84,9 @@ class Battery(Alarms):
         self.trips = True
         self.cycling = False
         self.jitter = 0
+        self.loose_terminals: dict[int, float] = {}
+        """Milliohms that a connection adds, by cell number."""
+        self._drops: dict[int, float] = {}
         self._level = self._cell_voltage(current)
         self.cell_voltages = [round(self._level + (n * 3 % 7 - 3) / 1000, 3) for n in range(cells)]
         self.temperatures = [24.0 + n % 3 for n in range(probes)]
@@ -113,6 +116,10 @@ class Battery(Alarms):
         old, self._noise = self._noise, (self._random.randrange(len(_NOISE)), self.jitter)
         self._move(self.cell_voltages, shift, old, 0.001)
         self._move(self.temperatures, 0, old, temperature_step)
+        for cell in self._drops | self.loose_terminals:
+            drop = amps * self.loose_terminals.get(cell, 0) / 1000
+            self.cell_voltages[cell - 1] += drop - self._drops.get(cell, 0)
+            self._drops[cell] = drop
 
     def _move(self, values: list[float], shift: float, old: tuple[int, int], step: float) -> None:
         if shift or old[1] or self.jitter:
