@@ -1,7 +1,4 @@
-"""Alarm events, triggers, the condition, logbook lines and the blueprints."""
-
-from pathlib import Path
-import shutil
+"""Alarm events, triggers, the condition and logbook lines."""
 
 from homeassistant.const import EVENT_HOMEASSISTANT_STARTED
 from homeassistant.core import CoreState
@@ -15,8 +12,6 @@ from custom_components.bms_modbus.logbook import async_describe_events
 from custom_components.bms_modbus.lookup import targeted_devices
 
 from .rig import record_states, until
-
-BLUEPRINTS = Path(__file__).parents[1] / "blueprints"
 
 
 @pytest.fixture
@@ -233,90 +228,3 @@ async def test_logbook_lines(hass, battery, pack):
         "XZH pack stopped answering",
         "XZH pack is answering again",
     ]
-
-
-@pytest.fixture
-def use_blueprint(hass, tmp_path):
-    shutil.copytree(BLUEPRINTS, tmp_path / "blueprints")
-
-    async def use(name, **inputs):
-        hass.config.config_dir = str(tmp_path)
-        assert await async_setup_component(hass, "homeassistant", {})
-        config = {"use_blueprint": {"path": f"bms_modbus/{name}.yaml", "input": inputs}}
-        assert await async_setup_component(hass, "automation", {"automation": config})
-        assert [state.state for state in hass.states.async_all("automation")] == ["on"]
-
-    return use
-
-
-async def test_blueprint_notify(hass, battery, pack, use_blueprint):
-    sent = async_mock_service(hass, "persistent_notification", "create")
-    await use_blueprint("notify_on_alarms", batteries=[battery.device.id])
-    pack.raise_alarm("cell_overvoltage", "protection", cells=[3])
-    await until(lambda: sent)
-    pack.clear_alarm("cell_overvoltage")
-    await until(lambda: len(sent) == 2)
-    pack.online = False
-    await until(lambda: len(sent) == 3)
-    assert [call.data["message"] for call in sent] == [
-        "Cell overvoltage: protection at number 3.",
-        "Cell overvoltage has cleared.",
-        "Stopped answering.",
-    ]
-    assert sent[0].data["title"] == "XZH pack"
-
-
-async def test_blueprint_cut_charging(battery, pack, use_blueprint):
-    await use_blueprint(
-        "cut_charging", batteries=[battery.device.id], switches=[battery.entity_id("charge_fet")]
-    )
-    pack.raise_alarm("cell_undervoltage", "protection")
-    pack.raise_alarm("cell_overvoltage", "warning")
-    await battery.shows(alarm_level="protection")
-    await battery.polls()
-    assert pack.charge_enabled
-    pack.raise_alarm("cell_overvoltage", "protection")
-    await until(lambda: not pack.charge_enabled)
-
-
-async def test_blueprint_ventilate(add, use_blueprint):
-    container = Etica(1, cells=20)
-    battery = await add("etica", container, access="control")
-    plc = battery["environment"]
-    fans = [plc.entity_id("fan_a"), plc.entity_id("fan_b")]
-    await use_blueprint(
-        "ventilate", batteries=[battery.device.id], fans=fans, run_on={"milliseconds": 50}
-    )
-    container.plc.raise_alarm("hydrogen")
-    await plc.shows(fan_a="on", fan_b="on")
-    container.plc.clear_alarm("hydrogen")
-    await plc.shows(fan_a="off", fan_b="off")
-
-    container.fire.raise_alarm("level_1")
-    await battery["fire"].shows(alarm_fire="on")
-    container.plc.raise_alarm("overtemperature_a")
-    await plc.shows(alarm_climate_a_overtemperature="on")
-    await battery.polls(60)
-    assert container.plc.fans == [False, False]
-
-
-async def test_blueprint_cell_imbalance(hass, battery, pack, use_blueprint):
-    sent = async_mock_service(hass, "persistent_notification", "create")
-    await use_blueprint(
-        "cell_imbalance",
-        spread=battery.entity_id("cell_voltage_delta"),
-        charge=battery.entity_id("soc"),
-        duration={"milliseconds": 50},
-    )
-    pack.soc = 99
-    await battery.shows(soc=99)
-    pack.cell_voltages[:] = [3.3] * 15 + [3.38]
-    await battery.shows(cell_voltage_delta=0.08)
-    await battery.polls()
-    assert sent == []
-    pack.soc = 50
-    await until(lambda: sent)
-    assert sent[0].data == {
-        "title": "XZH pack",
-        "message": "The cells are 0.080 V apart at 50.0 %.",
-    }

@@ -1,21 +1,38 @@
-"""Serving the card."""
+"""What ships beside the code: the card and the blueprints."""
 
+from hashlib import sha256
 from pathlib import Path
 
 from homeassistant.components.frontend import add_extra_js_url
 from homeassistant.components.http.server import StaticPathConfig
 from homeassistant.core import HomeAssistant
-from homeassistant.loader import async_get_integration
 
+from .blueprint_files import async_setup_blueprints
 from .const import DOMAIN
 
 FRONTEND_URL = f"/{DOMAIN}/frontend"
+_FRONTEND = Path(__file__).parent / "frontend"
 
 
 async def async_setup_assets(hass: HomeAssistant) -> None:
-    """Have every dashboard load the card."""
-    folder = str(Path(__file__).parent / "frontend")
-    await hass.http.async_register_static_paths([StaticPathConfig(FRONTEND_URL, folder, False)])
+    """Have every dashboard load the card, and put the blueprints in place."""
+    # The version is a folder, because a module's imports inherit its path but not its query.
+    versioned = f"{FRONTEND_URL}/{await hass.async_add_executor_job(_card_version)}"
+    await hass.http.async_register_static_paths(
+        [
+            StaticPathConfig(versioned, str(_FRONTEND), cache_headers=True),
+            StaticPathConfig(FRONTEND_URL, str(_FRONTEND), cache_headers=False),
+        ]
+    )
     if "frontend" in hass.config.components:
-        version = (await async_get_integration(hass, DOMAIN)).version
-        add_extra_js_url(hass, f"{FRONTEND_URL}/bms-modbus-card.js?v={version}")
+        add_extra_js_url(hass, f"{versioned}/bms-modbus-card.js")
+    async_setup_blueprints(hass)
+
+
+def _card_version() -> str:
+    """Digest the files, since an update from the default branch keeps the manifest's version."""
+    digest = sha256()
+    for path in sorted(_FRONTEND.rglob("*")):
+        if path.is_file():
+            digest.update(path.name.encode() + path.read_bytes())
+    return digest.hexdigest()[:12]

@@ -10,5 +10,10 @@ ROOT = Path(__file__).parents[2]
 
 def generated() -> dict[Path, str]:
     """Return each file's path and what it should hold."""
-    files = resources(ROOT / "custom_components" / "bms_modbus")
-    return files | {ROOT / "docs" / "entities.md": entity_reference()}
+    folder = ROOT / "custom_components" / "bms_modbus"
+    # Copies and not links, because importing a blueprint by its address does not follow a link.
+    importable = {
+        ROOT / "blueprints" / "automation" / folder.name / path.name: path.read_text()
+        for path in (folder / "blueprints").glob("*.yaml")
+    }
+    return resources(folder) | importable | {ROOT / "docs" / "entities.md": entity_reference()}

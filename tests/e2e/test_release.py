@@ -1,7 +1,8 @@
 """Each way of installing gives a clean Home Assistant a working integration."""
 
-import json
 from pathlib import Path
+import re
+import shutil
 import subprocess
 import sys
 from zipfile import ZipFile
@@ -10,13 +11,14 @@ import pytest
 import requests
 
 from bms_simulator import XzhPack
-from ha_harness import REPOSITORY, HomeAssistant, add_entry
+from ha_harness import REPOSITORY, HomeAssistant, add_entry, wait_for
 from ha_harness.simulation import simulate
 
 from .support import Battery, assert_quiet, shows
 
 VERSION = "9.8.7"
 ADDRESS = "https://example.org/batteries/bms-modbus"
+OURS = REPOSITORY / "custom_components" / "bms_modbus"
 RELEASE = REPOSITORY / "scripts" / "release"
 
 
@@ -25,6 +27,16 @@ def dist(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     subprocess.run([RELEASE, f"v{VERSION}", ADDRESS, "--output", folder], check=True)
     return folder
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    junk = shutil.ignore_patterns(".*", "__pycache__", "dist", "tests")
+    return shutil.copytree(REPOSITORY, tmp_path / "bms-modbus-main", ignore=junk)
+
+
+def stamp(checkout, version, address):
+    subprocess.run([checkout / "scripts" / "release", "--stamp", version, address], check=True)
 
 
 def pip_install(source, target):
@@ -36,22 +48,56 @@ def pip_install(source, target):
 
 
 def use(hass):
-    """Add a battery and read it, fetch the card, and return the manifest that was loaded."""
+    """Add a battery and read it, fetch the card and the blueprints, and return the manifest."""
     with simulate(XzhPack(current=12.5, soc=64)) as simulator, hass:
         entry_id = add_entry(hass.api, {"vendor": "xzh", **simulator.connection})
         (pack,) = Battery(hass.api, simulator, entry_id).devices()
         shows(pack, current=12.5, soc=64)
         assert pack.attributes("soc")["friendly_name"].endswith("State of charge")
-        for source in (REPOSITORY / "custom_components/bms_modbus/frontend").iterdir():
-            assert requests.get(f"{hass.url}/bms_modbus/frontend/{source.name}").ok
+        page = requests.get(hass.url).text
+        folder = re.search(r"(/bms_modbus/frontend/\w+)/bms-modbus-card.js", page)[1]
+        for source in (OURS / "frontend").rglob("*.js"):
+            served = requests.get(f"{hass.url}{folder}/{source.relative_to(OURS / 'frontend')}")
+            assert served.content == source.read_bytes()
+        shipped = {f"bms_modbus/{path.name}" for path in (OURS / "blueprints").iterdir()}
+        wait_for(
+            lambda: shipped < hass.api.command("blueprint/list", domain="automation").keys(),
+            "our blueprints beside Home Assistant's own",
+        )
         assert_quiet(hass.log())
         return hass.api.command("manifest/get", integration="bms_modbus")
 
 
-def test_the_zip_as_hacs_installs_it(dist):
+def test_the_default_branch_as_the_marketplace_installs_it(checkout):
+    stamp(checkout, VERSION, ADDRESS)
     hass = HomeAssistant(integration=None)
-    name = json.loads((REPOSITORY / "hacs.json").read_text())["filename"]
-    with ZipFile(dist / name) as archive:
+    python = subprocess.check_output([REPOSITORY / "scripts" / "setup", "ha"], text=True).strip()
+    installer = Path(__file__).with_name("marketplace_install.py")
+    subprocess.run([python, "-P", installer, checkout, hass.config_dir], check=True)
+
+    manifest = use(hass)
+
+    assert (manifest["version"], manifest["documentation"]) == (VERSION, ADDRESS)
+    assert manifest["connectivity"] == ["modbus"]
+
+
+def test_a_checkout_can_be_stamped_again(checkout):
+    stamp(checkout, "1.0.0", "https://example.org/first/bms")
+    stamp(checkout, VERSION, ADDRESS)
+
+    for name in ("README.md", "pyproject.toml", "docs/automations.md"):
+        assert ADDRESS in (checkout / name).read_text()
+    left = subprocess.run(
+        ["grep", "-rlE", "/OWNER/|/first/", "--exclude-dir=scripts", checkout],
+        check=False,
+        capture_output=True,
+    )
+    assert left.stdout == b""
+
+
+def test_the_zip(dist):
+    hass = HomeAssistant(integration=None)
+    with ZipFile(dist / "bms_modbus.zip") as archive:
         archive.extractall(hass.config_dir / "custom_components" / "bms_modbus")
 
     manifest = use(hass)
