@@ -21,8 +21,13 @@ MAP_VENDORS = {key: vendor for key, vendor in VENDORS.items() if isinstance(vend
 
 
 def _facts(row: Row) -> Iterator[str]:
-    yield f"{row.table} {row.address} (0x{row.address:04X})"
-    yield row.type if row.bit is None else f"bit {row.bit}"
+    yield f"{row.table} {row.address} (0x{row.address:04X}){' in bytes' * (row.stride - 1)}"
+    if row.packed:
+        yield f"{row.type.replace('16', '8')} from the {'high' if row.bit else 'low'} byte on"
+    elif row.bit is not None and row.bits:
+        yield f"{row.type} bits {row.bit} to {row.bit + row.bits - 1}"
+    else:
+        yield row.type if row.bit is None else f"bit {row.bit}"
     if row.type.endswith("32"):
         yield "high word first" if row.word_order == "big" else "low word first"
     if row.count:

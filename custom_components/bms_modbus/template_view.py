@@ -1,6 +1,6 @@
 """Serves the map templates that the set-up step links to."""
 
-from aiohttp import hdrs, web
+from aiohttp import web
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util.hass_dict import HassKey
@@ -10,6 +10,7 @@ from .bms.maps.vendor import MapVendor
 from .bms.vendors import VENDORS
 from .catalog.meanings import KNOWN
 from .const import DOMAIN
+from .map_view import MapView, csv_download
 
 URL = f"/api/{DOMAIN}/template/{{vendor}}.csv"
 _REGISTERED: HassKey[bool] = HassKey(f"{DOMAIN}_template_view")
@@ -27,17 +28,14 @@ class TemplateView(HomeAssistantView):
         if not isinstance(found := VENDORS.get(vendor), MapVendor):
             raise web.HTTPNotFound
         hass = request.app[KEY_HASS]
-        return web.Response(
-            body=await hass.async_add_executor_job(template, KNOWN, found.profile),
-            content_type="text/csv",
-            charset="utf-8",
-            headers={hdrs.CONTENT_DISPOSITION: f'attachment; filename="{vendor}-map.csv"'},
-        )
+        body = await hass.async_add_executor_job(template, KNOWN, found.profile)
+        return csv_download(body, f"{vendor}-map.csv")
 
 
 @callback
 def async_serve_templates(hass: HomeAssistant) -> None:
-    """Register the view, once. A flow asks too, since the first one runs before any set-up."""
+    """Register the views, once. A flow asks too, since the first one runs before any set-up."""
     if not hass.data.get(_REGISTERED):
         hass.data[_REGISTERED] = True
         hass.http.register_view(TemplateView)
+        hass.http.register_view(MapView)

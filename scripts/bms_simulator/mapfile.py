@@ -1,28 +1,15 @@
-"""A battery that keeps its values wherever a map file says.
+"""A battery that keeps its values wherever a map file says."""
 
-This is a second reading of docs/map-files.md. It takes the file to be valid, which
-`scripts/check-map` can tell.
-"""
-
-from collections.abc import Iterator, Sequence
-import csv
-from dataclasses import dataclass
-import io
+from collections.abc import Sequence
 from pathlib import Path
-import re
-import struct
 from typing import Any
 
 from .battery import LEVELS, PROTECTION, Battery, highest, lowest, mean
+from .mapfile_rows import Row, as_number, as_word, place, read_rows
 from .model import ILLEGAL_ADDRESS, Model, RefusedError
 
 HOLES = ("exception", "silence", "zeros")
 
-_FORMATS = {"uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f", "bit": "H"}
-_LEVEL_NAMES = dict(zip(("mild", "moderate", "serious"), LEVELS, strict=True))
-_PLC = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
-_ARRAY = re.compile(r"(?:module_(\d+)_)?cell_(?:n_|(\d+)_)?(voltage|temperature)s?")
-_YES = "yes", "y", "true", "1", "x"
 # Plausible for LFP cells: the threshold at each level, and the step back to recovery.
 _CELL_LIMITS = {
     "cell_overvoltage": ((3.55, 3.6, 3.65), -0.1),
@@ -45,112 +32,6 @@ _AT_REST: dict[str, Any] = {
 }
 
 
-def _word(text: str) -> str:
-    return re.sub(r"[\s-]+", "_", text.strip().lower())
-
-
-def _number(text: str) -> float:
-    if match := re.fullmatch(r"0x([0-9a-f]+)|([0-9a-f]+)h", text.strip().lower()):
-        return int(match[1] or match[2], 16)
-    return float(text.replace(",", "."))
-
-
-@dataclass
-class _Row:
-    cells: dict[str, str]
-    address: int
-    first: int = 0
-
-    def __post_init__(self) -> None:
-        get = self.cells.get
-        self.key = _word(self.cells["key"])
-        self.table = _word(self.cells["table"]).partition("_")[0]
-        self.type = _word(get("type", "bit"))
-        self.scale, self.offset = _number(get("scale", "1")), _number(get("offset", "0"))
-        self.count = int(_number(get("count", "1")))
-        self.bit = int(_number(self.cells["bit"])) if "bit" in self.cells else None
-        self.little = _word(get("word_order", "big")).startswith(("l", "cdab"))
-        self.invert = _word(get("invert", "no")) in _YES
-        pairs = re.findall(r"(-?\w+)\s*[=:]\s*([^|;,]+)", get("options", ""))
-        self.codes = {_level(label): int(_number(code)) for code, label in reversed(pairs)}
-        self.levels = [_level(self.cells["severity"])] if get("severity") else list(self.codes)
-        if get("severity") and not self.key.startswith("alarm_"):
-            self.key = f"alarm_{self.key}"
-        if self.type != "string" and self.type not in _FORMATS:
-            raise ValueError(f"Unknown type {self.type!r}")
-
-    def words(self, value: Any) -> list[int]:
-        """Encode one value, or one element."""
-        if self.type == "string":
-            data = str(value).encode()[: 2 * self.count].ljust(2 * self.count, b"\0")
-            return list(struct.unpack(f">{self.count}H", data))
-        if self.codes:
-            name = ("on" if value else "off") if "on" in self.codes else value
-            raw = self.codes.get(name, 0) if isinstance(name, str) else name
-        elif isinstance(value, str):
-            raw = 1
-        else:
-            raw = (not value) if self.invert else (value - self.offset) / self.scale
-        raw = raw if self.bit is None else bool(raw) << self.bit
-        if self.type == "float32":
-            data = struct.pack(">f", raw)
-        else:
-            size = struct.calcsize(_FORMATS[self.type])
-            data = (round(raw) % 256**size).to_bytes(size)
-        return list(struct.unpack(f">{len(data) // 2}H", data))[:: -1 if self.little else 1]
-
-    def value(self, words: Sequence[int]) -> Any:
-        """Decode what a client wrote."""
-        data = struct.pack(f">{len(words)}H", *words[:: -1 if self.little else 1])
-        (raw,) = struct.unpack(f">{_FORMATS[self.type]}", data)
-        raw = raw if self.bit is None else raw >> self.bit & 1
-        if self.codes:
-            name = next((name for name, code in self.codes.items() if code == raw), raw)
-            return {"on": 1, "off": 0}.get(name, name)
-        return int(not raw) if self.invert else round(raw * self.scale + self.offset, 6)
-
-
-def _level(text: str) -> str:
-    return _LEVEL_NAMES.get(_word(text), _word(text))
-
-
-def _read_rows(path: Path) -> Iterator[_Row]:
-    data = path.read_bytes()
-    wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-    # A legacy code page garbles only names and units, which do not matter here.
-    text = data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
-    for found in re.finditer(r"^.*$", text, re.MULTILINE):
-        for delimiter in ",;\t":
-            names = [_word(cell.strip(' "')) for cell in found[0].split(delimiter)]
-            if {"key", "table", "address"} <= set(names):
-                plc = re.search(r"addresses\W+plc", text[: found.start()], re.IGNORECASE)
-                below = io.StringIO(text[found.end() :], None)
-                for line in csv.reader(below, delimiter=delimiter, skipinitialspace=True):
-                    cells = {n: c.strip() for n, c in zip(names, line, strict=False) if c.strip()}
-                    if "address" in cells and not line[0].startswith("#"):
-                        yield _Row(cells, _address(cells, plc=bool(plc)))
-                return
-    raise ValueError(f"{path} has no header with key, table and address")
-
-
-def _address(cells: dict[str, str], *, plc: bool) -> int:
-    address = int(_number(cells["address"]))
-    if not plc or not cells["address"].isdigit():
-        return address
-    prefix = _PLC[_word(cells["table"]).partition("_")[0]]
-    return address - prefix * (100_000 if address > 99_999 else 10_000) - 1
-
-
-def _place(rows: Sequence[_Row], quantity: str) -> int:
-    """Number the elements of an array's rows, and return how many there are."""
-    parts = [(m, row) for row in rows if (m := _ARRAY.fullmatch(row.key)) and m[3] == quantity]
-    following = 1
-    for match, row in sorted(parts, key=lambda part: int(part[0][1] or 0)):
-        row.key, row.first = f"cell_{quantity}s", int(match[2] or following)
-        following += 0 if match[2] else row.count
-    return max((row.first + row.count - 1 for _, row in parts), default=0)
-
-
 class MapDevice(Model, Battery):
     """Keys that the battery does not work out are in `values`, where writes also land."""
 
@@ -166,7 +47,7 @@ class MapDevice(Model, Battery):
         weak_cell: int | None = None,
     ) -> None:
         """Read the file. `cells` counts only if it maps none."""
-        self._rows = rows = list(_read_rows(Path(path)))
+        self._rows = rows = list(read_rows(Path(path)))
         alarms = [
             (row.key.removeprefix("alarm_"), level)
             for row in rows
@@ -178,8 +59,8 @@ class MapDevice(Model, Battery):
         Battery.__init__(
             self,
             {alarm: position for position, alarm in enumerate(alarms)},
-            cells=_place(rows, "voltage") or cells,
-            probes=_place(rows, "temperature") or 4,
+            cells=place(rows, "voltage") or cells,
+            probes=place(rows, "temperature") or 4,
             capacity=280,
             current=current,
             soc=soc,
@@ -196,9 +77,10 @@ class MapDevice(Model, Battery):
             for row in rows
             if row.key not in worked_out and not row.key.startswith("alarm_")
         }
-        self._at: dict[tuple[str, int], list[_Row]] = {}
+        self._at: dict[tuple[str, int], list[Row]] = {}
+        self._strides = {row.table: row.stride for row in rows}
         for row in rows:
-            for address in range(row.address, row.address + self._size(row)):
+            for address in self._span(row.table, row.address, self._size(row)):
                 self._at.setdefault((row.table, address), []).append(row)
 
     @property
@@ -223,7 +105,8 @@ class MapDevice(Model, Battery):
         self._check()
         values, words = self._measure() | self.values, [0] * count
         for row in self._touched(table, address, count, strict=self.holes != "zeros"):
-            for at, word in enumerate(self._encode(row, values), row.address - address):
+            first = (row.address - address) // row.stride
+            for at, word in enumerate(self._encode(row, values), first):
                 if 0 <= at < count:
                     words[at] |= word
         return words
@@ -231,7 +114,8 @@ class MapDevice(Model, Battery):
     def write(self, unit: int, table: str, address: int, values: Sequence[int]) -> None:
         """Take whole values that the battery does not work out itself."""
         for row in self._touched(table, address, len(values), strict=True):
-            words = values[max(row.address - address, 0) : row.address - address + self._size(row)]
+            first = (row.address - address) // row.stride
+            words = values[max(first, 0) : first + self._size(row)]
             if row.key == "reset_faults":
                 self.fault_resets += 1
                 self.raised.clear()
@@ -240,19 +124,23 @@ class MapDevice(Model, Battery):
             elif row.key in self.values:
                 self.values[row.key] = row.value(words)
 
-    def _size(self, row: _Row) -> int:
-        return len(row.words(0)) * (row.count if row.first else 1)
+    def _size(self, row: Row) -> int:
+        return len(row.run([0] * row.count) if row.first else row.words(0))
 
-    def _touched(self, table: str, address: int, count: int, *, strict: bool) -> list[_Row]:
-        found = [self._at.get((table, at), []) for at in range(address, address + count)]
+    def _span(self, table: str, address: int, count: int) -> range:
+        stride = self._strides.get(table, 1)
+        return range(address, address + count * stride, stride)
+
+    def _touched(self, table: str, address: int, count: int, *, strict: bool) -> list[Row]:
+        found = [self._at.get((table, at), []) for at in self._span(table, address, count)]
         if strict and not all(found):
             raise RefusedError(None if self.holes == "silence" else ILLEGAL_ADDRESS)
         return list({id(row): row for rows in found for row in rows}.values())
 
-    def _encode(self, row: _Row, values: dict[str, Any]) -> list[int]:
+    def _encode(self, row: Row, values: dict[str, Any]) -> list[int]:
         if row.first:
             array = self.cell_voltages if row.key == "cell_voltages" else self.temperatures
-            return [word for n in array[row.first - 1 :][: row.count] for word in row.words(n)]
+            return row.run(array[row.first - 1 :][: row.count])
         if not row.key.startswith("alarm_"):
             return row.words(values[row.key])
         active = self.raised | self.tripped
@@ -298,15 +186,15 @@ class MapDevice(Model, Battery):
         return values
 
 
-def _initial(row: _Row) -> Any:
+def _initial(row: Row) -> Any:
     """Take the file's `default` column, or else something that the row can hold."""
     if (text := row.cells.get("default")) is not None:
-        is_text = row.type == "string" or _word(text) in row.codes
-        return (text if row.type == "string" else _word(text)) if is_text else _number(text)
+        is_text = row.type == "string" or as_word(text) in row.codes
+        return (text if row.type == "string" else as_word(text)) if is_text else as_number(text)
     if row.key in _AT_REST:
         return _AT_REST[row.key]
     if row.type == "string":
         return "Simulated"
     if row.key.endswith(("_temperature", "_temperatures")):
         return 25
-    return _number(row.cells["min"]) if "min" in row.cells else 0
+    return as_number(row.cells["min"]) if "min" in row.cells else 0

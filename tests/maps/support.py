@@ -50,7 +50,7 @@ def device_of(text, vendor="custom"):
 def values_of(device, registers):
     """Return the device's values if every table held these registers and otherwise zeros."""
     for block in device.blocks:
-        addresses = range(block.address, block.address + block.size)
+        addresses = range(block.address, block.address + block.size * block.stride, block.stride)
         device.store(block, [registers.get(address, 0) for address in addresses])
     device.refresh()
     return device.values

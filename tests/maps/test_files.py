@@ -105,7 +105,7 @@ def test_names_survive_a_code_page_and_the_guess_is_owned_up_to(encoding, label,
             "# max_read: 500\n" + text(),
             "Row 1: max_read: “500” is not a whole number from 2 to 125",
         ),
-        ("addresses: odd\n" + text(), "is not protocol or plc"),
+        ("addresses: odd\n" + text(), "is not protocol, plc or bytes"),
     ],
     ids=lambda value: str(value)[:30],
 )

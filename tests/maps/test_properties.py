@@ -8,10 +8,12 @@ import math
 from hypothesis import given, settings, strategies as st
 
 from custom_components.bms_modbus.bms.config import Access, Config
+from custom_components.bms_modbus.bms.maps.export import export
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.rows import Map
 from custom_components.bms_modbus.bms.maps.sheet import COLUMNS
 from custom_components.bms_modbus.bms.reader import Plan
+from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.offers import offers
 
 from .support import device_of, rows_of, sheet, understand, values_of
@@ -25,9 +27,13 @@ GOOD = (
     "contactor holding 8 uint16 options=0=off|1=on writable=yes",
     "reset_faults coil 3 bit writable=yes",
     "serial input 0 string count=4",
+    "cell_temperatures input 10 int8 count=3",
+    "mode holding 12 uint32 bit=14..17 name=Mode options=0=a|9=b writable=yes",
+    "alarm_flood input 14 uint8_low severity=warning",
 )
 WORDS = """0 1 -1 16 65535 1e9 1e-99 0,5 1.000 0x ² yes confirm bit string float32 uint32 coil input
-warning little 0=a|1=b 1=on 1=critical | cell_9_voltage password firmware alarm_x"""
+warning little 0=a|1=b 1=on 1=critical | cell_9_voltage password firmware alarm_x
+uint8 int8_high 2..5 0..0"""
 CELLS = st.text(max_size=6) | st.sampled_from(WORDS.split())
 
 
@@ -38,6 +44,7 @@ def usable_or_refused(content):
         assert error.problems  # noqa: PT017
         return
     assert Map.restored(json.loads(json.dumps(map_.stored()))) == map_
+    assert understand(export(map_, VENDORS["custom"].profile)).map == map_
     device = device_of(content)
     values = values_of(device, dict.fromkeys(range(20), 1))
     assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
@@ -46,14 +53,18 @@ def usable_or_refused(content):
 
 
 @settings(seeded, max_examples=400)
-@given(st.sampled_from(GOOD), st.dictionaries(st.sampled_from(COLUMNS), CELLS, max_size=3))
-def test_any_cells_give_a_working_device_or_a_problem(row, changes):
-    records = list(csv.DictReader(io.StringIO(sheet("soc input 99 uint16", row))))
+@given(
+    st.sampled_from(GOOD),
+    st.dictionaries(st.sampled_from(COLUMNS), CELLS, max_size=3),
+    st.booleans(),
+)
+def test_any_cells_give_a_working_device_or_a_problem(row, changes, in_bytes):
+    records = list(csv.DictReader(io.StringIO(sheet("soc input 98 uint16", row))))
     records[1] |= changes
     writer = csv.DictWriter(text := io.StringIO(), COLUMNS)
     writer.writeheader()
     writer.writerows(records)
-    usable_or_refused(text.getvalue())
+    usable_or_refused("addresses: bytes\n" * in_bytes + text.getvalue())
 
 
 @seeded

@@ -6,6 +6,7 @@ import pytest
 
 from custom_components.bms_modbus.bms.config import Config
 from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.catalog import CATALOG
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
 
 from .support import device_of, problems, rows_of, sheet, understand, values_of
@@ -292,3 +293,12 @@ def test_a_map_stored_in_format_1_opens():
     )
     assert values["alarm_fire"].severity == "critical"
     assert (device.unit, device.controls["mode"].single) == (3, False)
+
+
+def test_a_key_that_the_catalog_gains_stays_a_files_own(monkeypatch):
+    text = sheet("gained input 0 uint16 name=Mine unit=mV")
+    before = rows_of(text)
+    monkeypatch.setitem(CATALOG, "gained", CATALOG["current"])
+    assert rows_of(text) == before
+    assert "Leave the name empty to get the built-in one" in str(understand(text).notes[0])
+    assert rows_of(sheet("gained input 0 uint16"))[0].unit == "A"

@@ -1,11 +1,19 @@
 """The catalog as the map reader sees it."""
 
+from pathlib import Path
+
 from ..bms.maps.keys import Known, Meaning
 from ..bms.maps.rows import Sort
 from . import CATALOG, Entry, Kind, lookup
 
 # Worked out from other values, or in a form that a map cannot describe.
-NOT_MAPPED = "alarm_level", "alarm_event", "problem", "outlying_cells", "clock"
+NOT_MAPPED = (
+    *("alarm_level", "alarm_event", "problem", "outlying_cells", "clock"),
+    *("cell_resistance_max", "high_resistance_cells", "reset_cell_resistances"),
+    *("last_full_charge", "full_charge_spread"),
+)
+# The keys of the first release. Never add to them: any other may be a key of a user's own.
+_FIRST = frozenset(Path(__file__).with_name("first_keys.txt").read_text().split())
 SORTS = {
     Kind.FLAG: Sort.FLAG,
     Kind.SETTING: Sort.SETTING,
@@ -36,4 +44,8 @@ def _meaning(key: str) -> Meaning | None:
     return Meaning(found.name, _sort(key, entry), entry.unit, entry.states or ())
 
 
-KNOWN = Known(CATALOG.keys(), _meaning)
+def _is_later(key: str) -> bool:
+    return (found := lookup(key)) is not None and found.family not in _FIRST
+
+
+KNOWN = Known(CATALOG.keys(), _meaning, _is_later)

@@ -13,6 +13,7 @@ from .keys import (
     ARRAYS,
     IDENTITY,
     Known,
+    Meaning,
     Preset,
     Profile,
     meaning_of,
@@ -59,9 +60,16 @@ class Cells:
         self.mark = context.mark
         self.key = word(self.text.get("key", ""))
         if "severity" in self.text and not self.key.startswith("alarm_"):
-            is_other = meaning_of(self.key, context.known) or not self.key
+            is_other = self.meaning or not self.key
             self.key = self.key if is_other else f"alarm_{self.key}"
         self.preset = context.profile.presets.get(self.key, Preset())
+
+    @property
+    def meaning(self) -> Meaning | None:
+        """What the key means, unless it is one of the file's own."""
+        if "name" in self.text and self.context.known.is_later(self.key):
+            return None
+        return meaning_of(self.key, self.context.known)
 
     def fail(self, column: str, cause: str) -> None:
         """Note a problem, unless the cell has one already."""
@@ -78,6 +86,7 @@ class Cells:
 
     def raw(self, cell: str, row: Row) -> int:
         """Read a register's content, for which 0xFFFF and -1 are the same."""
-        span = 1 << (1 if row.type is BIT else 32 if row.type in (UINT32, INT32) else 16)
+        width = 1 if row.type is BIT else 32 if row.type in (UINT32, INT32) else 16
+        span = 1 << (row.bits or width)
         raw = numbers.whole(cell, self.mark, 0 if row.type is BIT else -span // 2, span - 1) % span
         return raw - span if row.type in (INT16, INT32) and raw >= span // 2 else raw

@@ -77,7 +77,7 @@ def _commands(rows: Sequence[Row]) -> dict[str, Control]:
     for row in rows:
         if row.sort is Sort.COMMAND and (control := control_of(row)):
             commands[row.key] = control
-        elif row.key == "module_address" and (control := control_of(row)):
+        elif row.key == "module_address" and not row.bits and (control := control_of(row)):
             commands["set_address"] = _set_address(row, control)
     return commands
 

@@ -25,6 +25,8 @@ class Known(NamedTuple):
 
     keys: Collection[str]
     meaning: Callable[[str], Meaning | None]
+    is_later: Callable[[str], bool] = lambda _key: False
+    """Whether the catalog gained a key after files could have taken it as one of their own."""
 
 
 class Preset(NamedTuple):

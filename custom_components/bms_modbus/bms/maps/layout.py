@@ -28,6 +28,7 @@ class _Run:
     pace: Pace
     start: int
     stop: int
+    stride: int
     rows: list[Row]
 
 
@@ -56,12 +57,13 @@ def make_blocks(map_: Map) -> tuple[list[Block], Block | None]:
             f"{NAMES[run.pace]} ({run.table} {run.start} to {run.stop - 1})",
             run.table,
             run.start,
-            run.stop - run.start,
+            (run.stop - run.start) // run.stride,
             run.pace,
             [decoder_of(row) for row in run.rows],
             max_read=map_.max_read * _density(run.table),
             plausible=_is_alive(run) if is_witness else None,
             elastic=run.rows[0].key != "serial",
+            stride=run.stride,
         )
         blocks.append(block)
         witness_block = block if is_witness else witness_block
@@ -96,20 +98,22 @@ def _runs(map_: Map) -> list[_Run]:
         run = covered.get((row.table, span.start))
         if run is None or span.stop > run.stop:
             if not (runs and _reaches(runs[-1], pace, row, map_, fences)):
-                runs.append(_Run(row.table, pace, span.start, span.start, []))
+                runs.append(_Run(row.table, pace, span.start, span.start, row.stride, []))
             run = runs[-1]
-            for address in range(run.stop, span.stop):
+            for address in range(run.stop, span.stop, row.stride):
                 covered.setdefault((row.table, address), run)
             run.stop = max(run.stop, span.stop)
         run.rows.append(row)
     serials = (row for row in apart if row.key == "serial")
-    return runs + [_Run(r.table, Pace.SETTINGS, r.address, r.span.stop, [r]) for r in serials]
+    return runs + [
+        _Run(r.table, Pace.SETTINGS, r.address, r.span.stop, r.stride, [r]) for r in serials
+    ]
 
 
 def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table, int]]) -> bool:
     """Whether the run's request can take in the row as well."""
-    gap, density = range(run.stop, row.address), _density(row.table)
-    fits = row.span.stop - run.start <= map_.max_read * density
+    gap, density = range(run.stop, row.address, row.stride), _density(row.table)
+    fits = row.span.stop - run.start <= map_.max_read * density * row.stride
     return (
         (run.table, run.pace) == (row.table, pace)
         and len(gap) <= map_.max_gap * density
@@ -125,8 +129,9 @@ def _liveliness(run: _Run) -> tuple[int, bool, bool]:
 
 def _is_alive(run: _Run) -> Callable[[Sequence[int]], bool]:
     """Any value will do, so that one failed sensor does not hide the alarm that reports it."""
-    used = [address - run.start for row in run.rows for address in row.span]
-    signs = [r.address - run.start for r in run.rows if r.key in (*SIGNS_OF_LIFE, "cell_voltages")]
+    index = range(run.start, run.stop, run.stride).index
+    used = [index(address) for row in run.rows for address in row.span]
+    signs = [index(r.address) for r in run.rows if r.key in (*SIGNS_OF_LIFE, "cell_voltages")]
     return lambda raw: (
         any(0 < raw[at] < 0xFFFF for at in used) or all(raw[at] == UNREAD for at in signs)
     )

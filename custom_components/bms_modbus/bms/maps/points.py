@@ -36,7 +36,7 @@ class CodedAlarm(Alarm):
     def decode(self, raw: Sequence[int], start: int) -> Active | None:
         code = self.code.decode(raw[self.address - start :][: self.size])
         # A code that the map does not list is not known to be harmless.
-        level = self.levels.get(code, self.severity if code else None)
+        level = self.levels.get(code, self.severity if code and not self.inverted else None)
         return Active(self.kind, Severity(level)) if level else None
 
 
@@ -57,7 +57,8 @@ def point_of(row: Row) -> Point:
     point = replace(_plain(row), control=control_of(row))
     if row.sort in (Sort.READING, Sort.ARRAY):
         no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
-        return replace(point, valid=row.limits or _possible(row), no_data=no_data)
+        point = replace(point, valid=row.limits or _possible(row), no_data=no_data)
+        return _packed(point, row) if row.packed else point
     if row.options:
         return replace(point, options=dict(row.options))
     if row.sort in (Sort.FLAG, Sort.SWITCH, Sort.OPTION):
@@ -94,6 +95,7 @@ def _plain(row: Row) -> Point:
         row.scale,
         row.offset,
         bit=row.bit,
+        bits=row.bits,
         count=row.count,
         word_order=row.word_order,
         no_data=row.no_data,
@@ -112,10 +114,33 @@ def _converted(point: Point, make: Callable[[Any], Any]) -> Point:
     return replace(point, convert=convert)
 
 
+def _packed(point: Point, row: Row) -> Point:
+    halves = [replace(point, bit=bit, count=0) for bit in (8, 0)]
+    if row.word_order == "little":
+        halves.reverse()
+
+    def convert(words: Sequence[int]) -> tuple[Any, ...]:
+        values = tuple(half.decode((word,)) for word in words for half in halves)
+        return values[row.skipped :][: row.count]
+
+    return replace(point, count=len(row.span), convert=convert)
+
+
 def _alarm(row: Row) -> Alarm:
     kind, size = row.key.removeprefix("alarm_"), len(row.span)
     if not row.options:
         severity = row.severity or CRITICAL
+        if row.bits:
+            levels = {0: severity if row.invert else None}
+            return CodedAlarm(
+                kind,
+                severity,
+                row.address,
+                size=size,
+                inverted=row.invert,
+                code=_plain(row),
+                levels=levels,
+            )
         return Alarm(kind, severity, row.address, row.bit, size=size, inverted=row.invert)
     worst = max((Severity(level) for _, level in row.options if level), key=lambda s: s.rank)
     return CodedAlarm(

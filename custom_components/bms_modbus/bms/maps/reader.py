@@ -74,7 +74,7 @@ def _directives(sheet: Sheet) -> dict[str, Any]:
     for name, (row, text) in sheet.directives.items():
         try:
             if name == "addresses":
-                found[name] = choose(text, {"protocol": "protocol", "plc": "plc"})
+                found[name] = choose(text, {way: way for way in ("protocol", "plc", "bytes")})
             elif name != "format":
                 found[name] = numbers.whole(text, None, 2 if name == "max_read" else 0, 125)
             elif text.isdecimal() and numbers.number(text, None) != FORMAT:
@@ -91,7 +91,7 @@ def _repeats(rows: Rows) -> Iterator[Problem]:
     for number, row in rows.items():
         part = part_of(row.key)
         many = row.sort is Sort.ALARM or (part and part == Part(part.array))
-        identity = (row.key, row.table, row.address, row.bit) if many else row.key
+        identity = (row.key, row.table, row.address, row.bit, row.bits) if many else row.key
         if (first := seen.setdefault(identity, number)) != number:
             where = " at this address" if many else ""
             yield Problem(f"row {first} has {row.key}{where} already.", number, "key")
@@ -99,21 +99,29 @@ def _repeats(rows: Rows) -> Iterator[Problem]:
 
 def _overlaps(rows: Rows) -> Iterator[Problem]:
     """A slip in an address must not let one setting overwrite another, or show a password."""
-    written: defaultdict[object, dict[int | None, int]] = defaultdict(dict)
+    written: defaultdict[object, dict[int, int]] = defaultdict(dict)
     secrets = {number: row for number, row in rows.items() if is_secret(row.key)}
     hidden = {(row.table, at): number for number, row in secrets.items() for at in row.span}
     for number, row in rows.items():
-        others: set[int | None] = set()
+        others: set[int] = set()
         if hidden and number not in secrets:
             others = {hidden[row.table, at] for at in row.span if (row.table, at) in hidden}
         if row.writable and row.sort is not Sort.COMMAND:
-            for at in row.span:
-                bits = written[row.table, at]
-                others |= {n for bit, n in bits.items() if None in (bit, row.bit) or bit == row.bit}
-                bits.setdefault(row.bit, number)
-        if clash := sorted(n for n in others if n and rows[n].key != row.key):
+            for at, mask in _masks(row):
+                masks = written[row.table, at]
+                others |= {n for taken, n in masks.items() if taken & mask}
+                masks.setdefault(mask, number)
+        if clash := sorted(n for n in others if rows[n].key != row.key):
             cause = f"{rows[clash[0]].key} in row {clash[0]} has this address too."
             yield Problem(cause, number, "address")
+
+
+def _masks(row: Row) -> Iterator[tuple[int, int]]:
+    """Yield each address of a row, with the bits of it that are the row's."""
+    mask = -1 if row.bit is None else (1 << (row.bits or 1)) - 1 << row.bit
+    for at in reversed(row.span) if row.word_order == "big" else row.span:
+        yield at, mask & 0xFFFF
+        mask >>= 16
 
 
 def _place_arrays(rows: Rows, profile: Profile, *, complete: bool) -> list[Problem]:

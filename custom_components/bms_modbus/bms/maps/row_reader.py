@@ -5,7 +5,6 @@ from functools import partial
 import re
 
 from ..controls import WriteError
-from ..link import Table
 from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
 from . import numbers
 from .cells import LONGEST_NAME, NUMERIC, TWO_STATE, Cells
@@ -13,16 +12,16 @@ from .keys import (
     IDENTITY,
     MOST_ELEMENTS,
     Meaning,
-    meaning_of,
     part_of,
 )
 from .problems import Problem, either, quoted
+from .row_place import read_place
 from .row_states import read_states
 from .row_writing import read_writing
 from .rows import Row, Sort
 from .sheet import word
 from .units import check_unit, own_unit
-from .words import ORDERS, TABLES, TYPES, WRITABLE, YES_NO, choose
+from .words import WRITABLE, YES_NO, choose
 
 KEY = re.compile(r"[a-z][a-z0-9_]{0,63}")
 LONGEST_STRING = 60
@@ -31,49 +30,19 @@ WHOLE = UINT16, INT16, UINT32, INT32
 
 def read_row(cells: Cells) -> Row | None:
     """Return the row, unless it has problems."""
-    row = _place(cells)
+    row = read_place(cells)
     write = cells.get("writable", choose, WRITABLE)
     meaning = _meaning(cells, row, writable=bool(write))
     row = _conversion(cells, row)
     if meaning is None or meaning.sort is None:
         return None
     row = replace(row, sort=meaning.sort, unit=meaning.unit)
-    if meaning_of(cells.key, cells.context.known) is None:
+    if cells.meaning is None:
         row = replace(row, name=meaning.name)
     row = read_writing(cells, read_states(cells, _counted(cells, row), meaning), write)
     if not any(problem.column in ("table", "type", "bit") for problem in cells.problems):
         _check_fit(cells, row)
     return None if cells.problems else row
-
-
-def _place(cells: Cells) -> Row:
-    """Read where the value is. What is wrong gets a stand-in, to check the rest against."""
-    if (table := cells.get("table", choose, TABLES)) is None:
-        cells.fail("table", f"it is empty. Write {either(Table)}.")
-        table = Table.HOLDING
-    address = cells.get("address", numbers.address, cells.mark, table, cells.context.numbering)
-    if (type_ := cells.get("type", choose, TYPES)) is None:
-        if not table.is_bits and "bit" not in cells.text:
-            cells.fail("type", f"it is empty. Write {either(Type)}.")
-        type_ = BIT if table.is_bits or "bit" in cells.text else UINT16
-    order = cells.get("word_order", choose, ORDERS)
-    row = Row(cells.key, Sort.READING, table, address or 0, type_)
-    row = replace(row, word_order=order) if order else row
-    bit = cells.get("bit", numbers.whole, cells.mark, 0, 16 * len(row.span) - 1)
-    if table.is_bits:
-        if type_ is not BIT:
-            cells.fail("type", f"the {table} table holds single bits. Write bit.")
-        if bit:
-            cells.fail("bit", f"each address of the {table} table is one bit. Leave it empty.")
-        return replace(row, type=BIT)
-    if bit is None:
-        if type_ is BIT:
-            cells.fail("bit", "say which bit of the register it is, from 0 (lowest) to 15.")
-        return row
-    if type_ in (FLOAT32, STRING):
-        cells.fail("bit", f"a {type_} has no single bits. Leave it empty.")
-    in_second = len(row.span) == 2 and (bit < 16) == (row.word_order == "big")
-    return replace(row, type=BIT, bit=bit % 16, address=row.address + in_second)
 
 
 def _meaning(cells: Cells, row: Row, *, writable: bool) -> Meaning | None:
@@ -84,13 +53,15 @@ def _meaning(cells: Cells, row: Row, *, writable: bool) -> Meaning | None:
             "key", f"{quoted(text['key'])} cannot be a key. {rule}" if key else "it is empty."
         )
         return None
-    if meaning := meaning_of(key, cells.context.known):
+    if meaning := cells.meaning:
         if meaning.sort is None:
             cells.fail("key", f"{key} cannot be read from a map. Remove the row.")
         cells.get("unit", check_unit, key, meaning.unit)
         return meaning
     near = cells.context.nearest(key, 0.88 if "name" in text else 0.6)
     hint = f" Did you mean {near}?" if near else ""
+    if cells.context.known.is_later(key):
+        near, hint = key, " Leave the name empty to get the built-in one."
     if "name" not in text:
         cells.fail("key", f"{key} is not a known key.{hint} A key of your own needs a name.")
         return None
@@ -173,10 +144,11 @@ def _check_fit(cells: Cells, row: Row) -> None:
     if row.span.stop > numbers.LAST_ADDRESS + 1:
         cells.fail("address", f"the value would end beyond address {numbers.LAST_ADDRESS}.")
     if row.writable and row.limits and row.type in WHOLE:
-        point = Point(key, 0, row.type, row.scale, row.offset)
+        point = Point(key, 0, row.type, row.scale, row.offset, bits=row.bits)
         for column, limit in zip(("min", "max"), row.limits, strict=True):
             try:
                 point.encode(limit, 0)
             except WriteError:
                 if column in cells.text:
-                    cells.fail(column, f"{limit:g} does not fit a {row.type} at this scale.")
+                    room = f"{row.bits} bits" if row.bits else f"a {row.type}"
+                    cells.fail(column, f"{limit:g} does not fit {room} at this scale.")

@@ -21,7 +21,7 @@ def read_states(cells: Cells, row: Row, meaning: Meaning) -> Row:
     options = cells.get("options", partial(_options, cells), row, meaning)
     if row.sort in (Sort.STATE, Sort.CHOICE) and not options:
         options = tuple((cells.preset.options or {}).items())
-        if not options:
+        if not options and meaning.states:  # a key of one's own has options that are wrong
             states = list(meaning.states)
             cause = f"say what each number means, as in 0={states[0]}|1={states[1]}."
             cells.fail("options", f"{cause} A state is {either(states)}.")

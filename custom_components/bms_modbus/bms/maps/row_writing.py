@@ -28,6 +28,8 @@ def read_writing(cells: Cells, row: Row, write: bool | str | None) -> Row:
         cells.fail("writable", f"{cells.key} can only be read. Leave it empty.")
     elif not can_write:
         cells.fail("table", f"the {row.table} table cannot be written. Use holding or coil.")
+    elif row.bits and is_secret(cells.key):
+        cells.fail("writable", "a password is never read, so it must fill its registers.")
     elif row.sort is Sort.SETTING and row.limits is None:
         for column in {"min", "max"} - cells.text.keys():
             cells.fail(column, "a number that can be written needs both min and max.")

@@ -63,12 +63,24 @@ class Row:
     write_value: float | None = None
     name: str | None = None
     unit: str | None = None
+    bits: int = 0
+    """For a number that is part of its registers: how many bits, from `bit` upwards."""
+    packed: bool = False
+    """Whether this is an array of bytes, two to a register. `bit` is that of the first."""
+    stride: int = 1
+    """Addresses per register: 2 where addresses count bytes."""
+
+    @property
+    def skipped(self) -> int:
+        """How many bytes of its first register come before a packed array."""
+        return int((self.bit == 0) == (self.word_order == "big"))
 
     @property
     def span(self) -> range:
-        """Its addresses."""
+        """The address of each of its registers."""
         width = 2 if self.type in (UINT32, INT32, FLOAT32) else 1
-        return range(self.address, self.address + width * (self.count or 1))
+        size = (self.skipped + self.count + 1) // 2 if self.packed else width * (self.count or 1)
+        return range(self.address, self.address + size * self.stride, self.stride)
 
     def stored(self) -> dict[str, Any]:
         """Return plain JSON, without the defaults."""

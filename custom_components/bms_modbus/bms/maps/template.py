@@ -13,7 +13,8 @@ FIRST = "key", "description", "unit", "severity"
 HELP = (
     "Fill in table / address / type for what you need. Rows without an address are skipped.",
     "table: holding / input / coil / discrete.",
-    "type: uint16 / int16 / uint32 / int32 / float32 / bit / string.",
+    "type: uint16 / int16 / uint32 / int32 / float32 / bit / string / uint8_high / uint8_low.",
+    "bit: 3 is one bit and 4..6 a field of several.",
     "Value = raw * scale + offset in the row's unit. Current is positive when charging.",
 )
 HINTS = {

@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from ..alarms import Severity
 from ..link import Table
-from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32
+from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Type
 from .problems import either, quoted
 from .sheet import word
+
+
+class Byte(NamedTuple):
+    """A type of 8 bits: that of its register, and its lowest bit there if it names a half."""
+
+    type: Type
+    shift: int | None
 
 
 def _spellings[T](words: Mapping[T, str]) -> dict[str, T]:
@@ -34,6 +41,15 @@ TYPES = _spellings(
         STRING: "string ascii text",
     }
 )
+BYTES = {
+    f"{name}{half}": Byte(type_, shift)
+    for type_, names in (
+        (UINT16, "uint8 u8 byte 8_bit_unsigned"),
+        (INT16, "int8 i8 s8 8_bit_signed"),
+    )
+    for name in names.split()
+    for half, shift in (("", None), ("_high", 8), ("_hi", 8), ("_low", 0), ("_lo", 0))
+}
 ORDERS: dict[str, Literal["big", "little"]] = _spellings(
     {
         "big": "big big_endian high high_first msb msw abcd",
