@@ -6,6 +6,8 @@ from typing import Any
 
 from ...config import Config
 from ...device import Device
+from ...packs import Tables
+from ...packs.vendor import assemble
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
 from .information import CLOCK_BLOCK, PCT_BLOCK, VIA_BLOCK
@@ -44,8 +46,8 @@ def describe(
     return part
 
 
-def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:
-    """Return the pack. A listener never hears more than its three reading blocks."""
+def tables(part: dict[str, Any], config: Config) -> Tables:
+    """Return the pack's registers. A listener never hears more than its three reading blocks."""
     detected = 0.1 if part["rating"] >= COARSE_RATING else 0.01
     scale = SCALES.get(config.options.get(CURRENT_SCALE, ""), detected)
     rating = part["rating"] if scale == detected else 400 if scale == 0.1 else USUAL_RATING
@@ -59,17 +61,9 @@ def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device
         commands = dict(COMMANDS)
         if scale != 0.01:
             del commands["calibrate_current"]  # its unit on these boards is not documented
-    return Device(
-        device_id,
-        "pack",
-        part["unit"],
-        blocks,
-        number=part["unit"] if bank else None,
-        parent=bank,
-        model=part.get("model"),
-        serial=part.get("serial"),
-        witness=blocks[0],
-        commands=commands,
-        extra_rules=RULES,
-        cell_entities=True,
-    )
+    return Tables(blocks, commands, RULES)
+
+
+def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:
+    """Return the pack."""
+    return assemble(device_id, part, tables(part, config), bank)

@@ -1,0 +1,95 @@
+"""A bank's device. With a pack missing its totals are unavailable, since they would look right."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..alarms import merge, summarise
+from ..blocks import Block
+from ..device import Combined, Device
+from .totals import KEYS, total_keys, totals
+
+BANK = "bank"
+_PAST = "cycles", "total_capacity", "discharged_capacity"
+_SAME_SOC = 1  # percent, between two reads of one pack
+
+
+class Bank(Device):
+    """Packs in parallel, and the totals that one of them may serve.
+
+    A point of the bank's own blocks whose key is a total's, after an underscore, takes the place
+    of that total for as long as `_packs_online`, if there is such a point, counts every pack.
+    """
+
+    def __init__(
+        self, part: dict[str, Any], blocks: Sequence[Block], offered: Collection[str] = KEYS
+    ) -> None:
+        """Take the keys its packs have. `packs` in its part is how many the blocks cover."""
+        served = {point.key[1:] for block in blocks for point in block.points}
+        keys = total_keys(offered)
+        keys += [key for key in KEYS if key in served and key not in keys]
+        super().__init__(
+            BANK,
+            "bank",
+            part["unit"],
+            blocks,
+            witness=blocks[0] if blocks else None,
+            combined=Combined(keys, lambda _: self._combine(keys)),
+        )
+        self._counted: int = part["packs"] if blocks else 0
+        self.guests: set[Device] = set()
+        """Children that may be a known pack under another unit ID, or be gone in a moment."""
+        self.aliases: set[Device] = set()
+        """Children on a unit where any of the packs may answer too."""
+        self.settled = True
+        """Whether the packs' readings are known to be of as many different packs."""
+        self.held: dict[str, Any] = {}
+        """The totals as they were when it was last settled."""
+
+    def _members(self) -> list[Device]:
+        packs = [pack for pack in self.children if pack not in self.guests]
+        own = [pack for pack in packs if pack not in self.aliases]
+        return [p for p in packs if p in own or not any(_is_twin(p, other) for other in own)]
+
+    def _combine(self, keys: Collection[str]) -> dict[str, Any]:
+        packs, own = self._members(), self.values
+        expected = max(self._counted, len(packs), 1)
+        all_seen = len(packs) == expected
+        if self.settled or not all(pack.online for pack in packs):
+            self.held = totals(packs) if all_seen else {}
+        values = dict(self.held)
+        values["packs_online"] = sum(pack.online for pack in packs)
+        if not self.blocks:
+            values["_summed"] = tuple(pack.id for pack in packs)
+        served = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
+        counts = "_packs_online" in self.points
+        served_whole = served.get("packs_online", 0) >= expected if counts else bool(served)
+        if served_whole:
+            values |= served
+            if "current" in served:
+                values.pop("power", None)
+                if None not in (volts := values.get("voltage"), amps := values["current"]):
+                    values["power"] = round(volts * amps, 1) + 0
+        elif "packs_online" in served:
+            values["packs_online"] = max(values["packs_online"], served["packs_online"])
+        active = merge(
+            alarm._replace(cells=())
+            for device in (self, *self.children)
+            for alarm in device.values.get("alarm_level", ())
+        )
+        complete = (all_seen and all("alarm_level" in pack.values for pack in packs)) or (
+            served_whole and "alarm_level" in own
+        )
+        for key in ("alarm_level", "problem"):
+            own.pop(key, None)
+        return values | summarise(active, complete=complete)
+
+
+def _is_twin(pack: Device, other: Device) -> bool:
+    ours, theirs = pack.values, other.values
+    if not pack.serial or pack.serial != other.serial:
+        return False
+    if ours.get("soc") is None or theirs.get("soc") is None:
+        return False
+    return abs(ours["soc"] - theirs["soc"]) <= _SAME_SOC and all(
+        ours.get(key) == theirs.get(key) for key in _PAST
+    )

@@ -1,0 +1,53 @@
+"""Which pack is which: the ids under which packs keep their history."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..device import MAIN
+from ..search import Layout
+from .bank import BANK
+
+type Part = dict[str, Any]
+"""One device's part of a layout."""
+
+
+def packs_of(layout: Layout) -> Layout:
+    """Return the packs of a layout."""
+    return {device_id: part for device_id, part in layout.items() if device_id != BANK}
+
+
+def with_bank(layout: Layout) -> Layout:
+    """Return the packs of a layout under a bank that only adds them up."""
+    return {BANK: {"unit": 0, "packs": 0}} | packs_of(layout)
+
+
+def new_id(part: Part, taken: Collection[str]) -> str:
+    """Return an id for a pack that was not known."""
+    device_id = f"pack_{part.get('number', part['unit'])}"
+    while device_id in taken:
+        device_id += "_new"
+    return device_id
+
+
+def name(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
+    """Give each pack the id it had: by its serial, by its unit, or as the only one there is."""
+    free, left = packs_of(known), list(packs)
+    layout: Layout = {}
+
+    def match(*fields: str) -> None:
+        for pack in list(left):
+            for device_id, part in free.items():
+                if all(pack.get(f) not in (None, "") and pack[f] == part.get(f) for f in fields):
+                    layout[device_id] = pack
+                    left.remove(pack)
+                    del free[device_id]
+                    break
+
+    match("serial", "unit")
+    match("serial")
+    match("unit")
+    if len(left) == len(free) == 1 and not layout:
+        match()
+    for pack in left:
+        layout[MAIN if alone and not known else new_id(pack, {*layout, *known})] = pack
+    return layout

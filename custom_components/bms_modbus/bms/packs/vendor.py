@@ -1,0 +1,175 @@
+"""What a maker of packs provides, to get the search, the identities and the bank."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import override
+
+from ..blocks import Block
+from ..config import Config
+from ..controls import Control
+from ..device import Device
+from ..link import Link, LinkError, NoReplyError, RefusedError
+from ..rules import Rule
+from ..vendor import Layout, NotRecognisedError, Search, Vendor
+from .bank import BANK, Bank
+from .identity import Part, name, packs_of
+from .totals import KEYS
+from .twins import read_alike
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A pack's registers. The first block holds live readings, and is its witness."""
+
+    blocks: Sequence[Block]
+    commands: Mapping[str, Control] = field(default_factory=dict)
+    rules: Sequence[Rule] = ()
+
+
+class PackVendor(Vendor):
+    """A lone pack, or several on one line with a bank."""
+
+    nobody = 0x7F
+    """A unit that no pack has."""
+    aliases: tuple[int, ...] = ()
+    """Units on which a pack may answer besides its own."""
+    unrecognised: type[NotRecognisedError] = NotRecognisedError
+    """What to raise for a signature that is refused or implausible."""
+
+    @abstractmethod
+    def signature(self, unit: int) -> Block:
+        """Return the one read that the search sends to a unit; `plausible` recognises a pack."""
+
+    @abstractmethod
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
+        """Return the part of the unit that gave this signature; None if it is no pack."""
+
+    @abstractmethod
+    def tables(self, part: Part, config: Config) -> Tables:
+        """Return a pack's registers."""
+
+    async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
+        """Return the `unit` that serves a bank's totals, and how many `packs` they cover."""
+        return None
+
+    def bank_blocks(self, part: Part) -> Sequence[Block]:
+        """Return the registers of what `find_bank` found."""
+        return ()
+
+    async def same_pack(self, link: Link, config: Config, first: Part, second: Part) -> bool:
+        """Whether two units are one pack. Boards do leave the factory with equal serials."""
+        serials = first.get("serial"), second.get("serial")
+        if all(serials) and serials[0] != serials[1]:
+            return False
+        if not all(serials) and not {first["unit"], second["unit"]} & {*self.aliases}:
+            return False
+        witness = self.tables(first, config).blocks[0]
+        return await read_alike(link, witness, first["unit"], second["unit"])
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        answers = await self._answering(search)
+        described = [await self.describe(search.link, unit, raw) for unit, raw in answers.items()]
+        packs = await self._each_once(search, [part for part in described if part])
+        bank = await self.find_bank(search, answers)
+        layout = name(packs, search.known, alone=len(packs) == 1 and not bank)
+        layout |= {
+            device_id: part
+            for device_id, part in packs_of(search.known).items()
+            if device_id not in layout and part["unit"] not in answers
+        }
+        if bank or len(layout) > 1 or BANK in search.known:
+            return {BANK: bank or {"unit": 0, "packs": 0}} | layout
+        return layout
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        parts = sorted(packs_of(layout).items(), key=lambda item: item[1]["unit"])
+        bank = None
+        if BANK in layout:
+            served = layout[BANK].get("packs") and not config.listen_only
+            offered = {key for pack in parts for key in self.make_pack(*pack, config, None).keys}
+            blocks = self.bank_blocks(layout[BANK]) if served else ()
+            bank = Bank(layout[BANK], blocks, offered if parts or served else KEYS)
+        packs = [self.make_pack(*pack, config, bank) for pack in parts]
+        return [bank, *packs] if bank else packs
+
+    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+        """Return a pack's device."""
+        pack = assemble(device_id, part, self.tables(part, config), bank)
+        if isinstance(bank, Bank) and part["unit"] in self.aliases and not part.get("distinct"):
+            bank.aliases.add(pack)
+        return pack
+
+    async def _each_once(self, search: Search, found: Sequence[Part]) -> list[Part]:
+        """Leave out a pack's second unit. It keeps the one that is its own, or was known."""
+        known = {part["unit"] for part in packs_of(search.known).values()}
+        packs: list[Part] = []
+        for part in sorted(
+            found, key=lambda p: (p["unit"] in self.aliases, p["unit"] not in known)
+        ):
+            for other in packs:
+                if await self.same_pack(search.link, search.config, other, part):
+                    break
+            else:
+                namesake = part.get("serial") and part["serial"] in [p.get("serial") for p in packs]
+                packs.append(part | {"distinct": True} if namesake else part)
+        return sorted(packs, key=lambda part: part["unit"])
+
+    async def _ask(self, link: Link, unit: int, tries: int) -> list[int]:
+        block = self.signature(unit)
+        try:
+            raw = await link.read(unit, block.table, block.address, block.size, tries=tries)
+        except RefusedError as error:
+            raise self.unrecognised(str(error)) from error
+        if block.plausible and not block.plausible(raw):
+            raise self.unrecognised("its readings are not those of a pack")
+        return raw
+
+    async def _answering(self, search: Search) -> dict[int, list[int]]:
+        link, found = search.link, dict[int, list[int]]()
+        hasty = replace(link, timeout=link.timeout * 0.3)
+        known = {part["unit"] for part in search.known.values()}
+        failure: LinkError = NoReplyError("no answer")
+        for index, unit in enumerate(search.units):
+            likely = index == 0 or unit in known
+            tries = 2 if likely or unit == 1 or unit - 1 in found else 1
+            try:
+                raw = await self._ask(link if likely else hasty, unit, tries)
+            except NotRecognisedError as error:
+                failure = error
+            except NoReplyError as error:
+                failure = error if type(failure) is NoReplyError else failure
+            else:
+                block = self.signature(unit)
+                if len(found) == 1 and await hasty.read_if_served(
+                    self.nobody, block.table, block.address, block.size, tries=1
+                ):
+                    break  # a gateway that passes every unit ID on to the same pack
+                found[unit] = raw
+            search.progress((index + 1) / (len(search.units) + 1))
+        if not found:
+            raise failure
+        return found
+
+
+def assemble(device_id: str, part: Part, tables: Tables, bank: Device | None) -> Device:
+    """Return the device of a pack with these registers."""
+    pack = Device(
+        device_id,
+        "pack",
+        part["unit"],
+        tables.blocks,
+        number=part.get("number", part["unit"]) if bank else None,
+        parent=bank,
+        model=part.get("model"),
+        serial=part.get("serial"),
+        witness=tables.blocks[0],
+        commands=tables.commands,
+        extra_rules=tables.rules,
+        cell_entities=True,
+    )
+    if isinstance(bank, Bank) and part.get("guest"):
+        bank.guests.add(pack)
+    return pack
