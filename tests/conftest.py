@@ -3,6 +3,7 @@
 from contextlib import AsyncExitStack
 from functools import partial
 import gc
+import logging
 from unittest.mock import PropertyMock, patch
 
 from aiohttp import FormData
@@ -22,6 +23,8 @@ SHORTER = {
     "connection.DEFAULT_TIMEOUT": 0.25,
     "flow.options.DEFAULT_TIMEOUT": 0.25,
     "connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
+    "sensor.DRIFT_DELAY": 0.3,
+    "storage.ENERGY_DELAY": 0.1,
     "runtime.ANNOUNCE_DELAY": 0.05,
     "bms.link.rtu.LISTEN_TIME": 0.02,
     "bms.system.HEARTBEAT_INTERVAL": 0.05,
@@ -30,10 +33,21 @@ SHORTER = {
 }
 
 
+def pytest_configure():
+    """Home Assistant's plugin turns on a log line for every SQL statement."""
+    logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
+
+
 def pytest_collection_finish():
     """Keep everything imported out of garbage collection, whose pauses would outlast timeouts."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture
+def hass_config_dir(hass_tmp_config_dir):
+    """The integration writes blueprints, which must not land in the plugin's own folder."""
+    return hass_tmp_config_dir
 
 
 @pytest.fixture
@@ -54,7 +68,7 @@ def listening(quick, monkeypatch):
 @pytest.fixture
 def impatient(monkeypatch):
     """Give up on a write's read-back after a moment."""
-    monkeypatch.setattr(f"{PACKAGE}.bms.writer.LONGEST_PATIENCE", 0.5)
+    monkeypatch.setattr(f"{PACKAGE}.bms.writer._Write.patience", 0.5)
 
 
 @pytest.fixture

@@ -136,12 +136,13 @@ async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport
     _, part = await start(etica, transport)
     attempts = []
 
-    async def hang(_connection):
+    async def hang(*_):
         attempts.append(part.state("voltage"))
         await asyncio.sleep(1)
         raise ModbusTimeoutError("could not connect")
 
-    with patch("modbus_connection.tmodbus.ModbusConnection._connect_client", hang):
+    shared = "modbus_connection.tmodbus.ModbusConnection._connect_client"
+    with patch(shared if transport == "tcp" else "serialx.create_serial_connection", hang):
         part.sim.drop_clients()
         await until(lambda: len(attempts) == 2)
         await hass.config_entries.async_unload(part.entry.entry_id)

@@ -169,7 +169,7 @@ async def test_16_writes_that_go_astray(hass, add, vendor, transport, monkeypatc
     await battery.set(TRIP, 3.62)
     assert (battery.state(TRIP), len(sim.writes)) == (3.62, 2)
 
-    monkeypatch.setattr("custom_components.bms_modbus.bms.writer.LONGEST_PATIENCE", 0.5)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.writer._Write.patience", 0.5)
     for count, (fault, message) in enumerate(
         (
             ("ignored_write", r"as 3\.63, but reports 3\.62"),
@@ -225,8 +225,7 @@ async def test_zeros_read_for_a_write_call_off_no_alarm(hass, battery, pack):
     assert battery.entity_id("alarm_soc_low") not in [state.entity_id for state in states]
 
 
-async def test_a_stop_does_not_wait_out_a_slow_start(add, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.writer.HURRIED_PATIENCE", 0.1)
+async def test_a_stop_does_not_wait_out_a_slow_start(add):
     rack = Wattsonic(1, cells=24, probes=12, closing_time=600)
     rack.clusters[0].contactor = 0
     battery = await add("wattsonic", rack, access="control")
@@ -234,6 +233,6 @@ async def test_a_stop_does_not_wait_out_a_slow_start(add, monkeypatch):
     starting = asyncio.create_task(battery.set("contactor", True))
     await until(lambda: battery.sim.writes)
     await battery.set("contactor", False)
-    with pytest.raises(HomeAssistantError, match="but reports off"):
+    with pytest.raises(HomeAssistantError, match="a stop came before"):
         await starting
     assert battery.written == [(6, 0x10C3, 1), (6, 0x10C3, 2)]

@@ -16,7 +16,9 @@ from .bms.system import System
 from .bms.vendors import VENDORS
 from .connection import address_of, async_link, make_config
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
+from .health import health_store
 from .issues import async_withdraw
+from .migration import async_migrate_entry as async_migrate_entry
 from .relink import async_adopt_pending
 from .runtime import BmsConfigEntry, Runtime
 from .services import async_setup_services
@@ -89,6 +91,7 @@ async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None
     """Delete what the entry stored."""
     async_withdraw(hass, entry)
     await Memory(hass, entry.entry_id).async_remove()
+    await health_store(hass, entry.entry_id).async_remove()
 
 
 async def async_remove_config_entry_device(

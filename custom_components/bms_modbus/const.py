@@ -1,5 +1,7 @@
 """Names that are stored or that automations use."""
 
+from .bms.config import CELL_ENTITIES
+
 DOMAIN = "bms_modbus"
 
 # Entry data, beside `device`, `host`, `port` and `name`
@@ -20,7 +22,7 @@ SERIAL, TCP, RTU_OVER_TCP = TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
 CONF_ACCESS = "access"
 CONF_TIMEOUT = "timeout"
 CONF_GAP = "gap"
-CONF_CELL_ENTITIES = "cell_entities"
+CONF_CELL_ENTITIES = CELL_ENTITIES
 INTERVALS = {
     "alarm_interval": "alarms",
     "reading_interval": "readings",

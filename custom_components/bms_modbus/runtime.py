@@ -18,6 +18,7 @@ from .bms.system import System
 from .bms.vendor import Layout, Search
 from .const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from .coordinator import BmsCoordinator
+from .health import Health
 from .issues import Issues
 from .offers import Offer, offers
 from .storage import Memory
@@ -39,6 +40,7 @@ class Runtime:
         self.entry = entry
         self.system = system
         self.memory = memory
+        self.health = Health(hass, entry.entry_id, system)
         self.coordinators: dict[str, BmsCoordinator] = {}
         self.offers: dict[str, list[Offer]] = {}
         self.adders: list[Callable[[BmsCoordinator], Coroutine[None, None, None]]] = []
@@ -58,6 +60,7 @@ class Runtime:
     async def async_connect(self) -> None:
         """Start reading. Raises `LinkError` if no device answers."""
         system = self.system
+        await self.health.async_start()
         self._tasks.append(self.entry.async_create_background_task(self.hass, system.run(), "read"))
         while not system.first_pass.is_set():
             with suppress(TimeoutError):
@@ -90,10 +93,12 @@ class Runtime:
     async def async_stop(self) -> None:
         """Stop reading, and save."""
         self.system.started = False
+        await self.system.writer.close()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         await self.memory.async_save()
+        await self.health.async_save()
         async_dispatcher_send(self.hass, self._signal)
 
     def _add(self, device: Device) -> BmsCoordinator:

@@ -1,3 +1,22 @@
+stop:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: bms_modbus
+    what:
+      default: both
+      selector:
+        select:
+          translation_key: what
+          options:
+          - value: charging
+            label: Charging
+          - value: discharging
+            label: Discharging
+          - value: both
+            label: Charging and discharging
 get_cells:
   fields:
     device_id:

@@ -29,6 +29,13 @@ class BmsSwitch(BmsEntity, SwitchEntity):
 
     @property
     @override
+    def available(self) -> bool:
+        """Home Assistant skips an unavailable switch and calls that success."""
+        device = self.coordinator.device
+        return super().available or (device.reachable and self.key in device.switches)
+
+    @property
+    @override
     def is_on(self) -> bool | None:
         return None if self.reading is None else bool(self.reading)
 

@@ -11,6 +11,8 @@ from .config import Intervals
 from .link import Table, Urgency
 from .points import UNREAD, Point
 
+FEWEST_ONES = 16
+
 
 class Pace(Enum):
     """Which interval a block follows, and its weight when the line is too slow for all."""
@@ -57,12 +59,16 @@ class Block:
     max_read: int = 120
     plausible: Callable[[Sequence[int]], bool] | None = None
     """False for what no working device of this kind would serve."""
+    foreign: Callable[[Sequence[int]], bool] | None = None
+    """True for what is positively another kind of device's, whose bits are no alarms of ours."""
     borrowed: bool = False
     """Whether these are the parent's registers, which say nothing of this device's health."""
     optional: bool = False
     """Whether some firmware lacks the block, so that its absence is no news."""
     elastic: bool = False
     """Whether to read around addresses the device refuses."""
+    reserved: Sequence[range] = ()
+    """Addresses to read around if the block fails. An alarm among them may be missing."""
     stride: int = 1
     """Addresses per register: 2 where addresses count bytes. `size` counts registers."""
 
@@ -89,9 +95,28 @@ class Block:
         """The kinds of alarm that cannot be called off without this block."""
         return frozenset(alarm.kind for alarm in self.alarms)
 
+    @cached_property
+    def needed(self) -> frozenset[str]:
+        """The kinds of alarm that have to be read before all is well."""
+        return frozenset(
+            alarm.kind
+            for alarm in self.alarms
+            if not any(alarm.address in span for span in self.reserved)
+        )
+
+    def is_all_ones(self, raw: Sequence[int]) -> bool:
+        """Whether these are the values of a bus that nothing drives. A few set bits are not."""
+        if not self.table.is_bits:
+            return 0xFFFF in raw and set(raw) <= {0xFFFF, UNREAD}
+        return (
+            0 not in raw
+            and raw.count(1) >= FEWEST_ONES
+            and not any(alarm.inverted for alarm in self.alarms)
+        )
+
     def decode(self, raw: Sequence[int]) -> Decoded:
         """Decode every row."""
-        has_holes = self.elastic and UNREAD in raw
+        has_holes = UNREAD in raw
         values = {}
         for point in self.points:
             at = self.index(point.address)
@@ -100,7 +125,8 @@ class Block:
                 values[point.key] = point.decode(words)
         active, unread = [], set()
         for alarm in self.alarms:
-            if raw[at := self.index(alarm.address)] == UNREAD:
+            at = self.index(alarm.address)
+            if has_holes and UNREAD in raw[at : at + alarm.size]:
                 unread.add(alarm.kind)
             elif found := alarm.decode(raw, alarm.address - at):
                 active.append(found)

@@ -1,9 +1,11 @@
 """What the user chose for an entry."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
+
+CELL_ENTITIES = "cell_entities"
 
 
 class Access(StrEnum):
@@ -38,3 +40,8 @@ class Config:
     listen_only: bool = False
     intervals: Intervals = Intervals()
     options: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def cell_entities(self) -> Collection[str]:
+        """The devices whose cells the user wants as entities."""
+        return tuple(self.options.get(CELL_ENTITIES, ()))

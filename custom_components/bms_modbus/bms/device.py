@@ -5,12 +5,15 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from .alarms import LINK_LOST, merge, summarise
+from .alarms import LINK_LOST, Active, merge, summarise
 from .blocks import Block, Decoded
+from .cells.keys import learned_keys
+from .config import Access
 from .controls import Control
 from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
 from .points import Point
+from .registers import Registers
 from .rules import Rule, threshold_rules
 
 MAIN = "main"
@@ -25,10 +28,20 @@ _ABSENT = object()
 
 
 class Combined(NamedTuple):
-    """Values a device works out from its children: which keys, and how."""
+    """Values a device works out from its children: which keys, and how.
+
+    A value `_complete` says whether every alarm of the whole has been read, where that is not
+    just the device's own and its children's.
+    """
 
     keys: Sequence[str]
     compute: Callable[[Device], Mapping[str, Any]]
+
+
+class _Doubted(NamedTuple):
+    raw: Sequence[int]
+    held: bool
+    read: Decoded
 
 
 @dataclass(eq=False)
@@ -50,6 +63,10 @@ class Device:
     """The block whose `plausible` shows that the device is up and is what we take it for."""
     behind: tuple[Device, str] | None = None
     """Another device's kind of alarm, which says that all values here are stale."""
+    spared_by: Collection[str] = ()
+    """Its own kinds of alarm which say that the report it is `behind` is about another device."""
+    review: Callable[[Device], None] | None = None
+    """May change or withhold `values` as read, before any is worked out from them."""
     combined: Combined | None = None
     commands: Mapping[str, Control] = field(default_factory=dict)
     extra_rules: Sequence[Rule] = ()
@@ -66,14 +83,26 @@ class Device:
         if self.parent is not None:
             self.parent.children.append(self)
         self.raw: dict[Block, Sequence[int]] = {}
+        """The blocks that are believed."""
         self.values: dict[str, Any] = {}
         self.written: dict[str, Any] = {}
+        self.alarms: tuple[Active, ...] = ()
+        """Its own, without its children's."""
+        self.unread_kinds: Collection[str] = ()
+        """Kinds of alarm that may be on, or worse, for all we know."""
+        self.all_read = False
+        """Whether it has no alarm that may be on unseen."""
         self.online = False
+        self.reachable = False
+        """Whether its unit answers anything at all."""
         self.cut_off = False
         self.dirty = False
-        self._reported_lost = False
+        self._reported_lost = self._own_link_lost = self._was_reachable = False
+        self._learned: Mapping[str, Any] = {}
         self._decoded: dict[Block, Decoded] = {}
+        self._doubted: dict[Block, _Doubted] = {}
         self._memo: dict[str, tuple[list[Any], Any]] = {}
+        self.registers = Registers(self.blocks)
 
     @cached_property
     def points(self) -> dict[str, Point]:
@@ -95,6 +124,17 @@ class Device:
         """Everything that can be written."""
         own = {key: point.control for key, point in self.points.items() if point.control}
         return own | dict(self.commands)
+
+    @cached_property
+    def switches(self) -> set[str]:
+        """What can be operated for as long as the device is `reachable`, even if unread."""
+        return {
+            key
+            for key, control in self.controls.items()
+            if control.access is Access.CONTROL
+            and (control.stops or key in self.keys)
+            and not (control.auxiliary and key in self.points and self.points[key].unless)
+        }
 
     @cached_property
     def rules(self) -> list[Rule]:
@@ -131,36 +171,82 @@ class Device:
             keys += ["alarm_level", "problem", *(f"alarm_{kind}" for kind in self.kinds)]
         if "power" in keys:
             keys += ENERGY_KEYS
+        keys += learned_keys(keys)
         if self.cell_entities:
             keys += [key for elements in self.elements.values() for key in elements]
         arrays = {key for key, point in self.points.items() if point.is_array}
         return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
 
     def register(self, key: str, address: int) -> int:
-        """Return the raw value at an address in the block that holds this key."""
-        block = self.block_of[key]
-        return self.raw[block][block.index(address)]
+        """Return what an address in the block of this key is last known to hold, or else 0."""
+        return self.registers.get(self.block_of[key], address) or 0
+
+    def latest(self, key: str) -> Any:
+        """Return a value as last served, believed or not, to see whether a switch has moved.
+
+        What is nonsense in itself does not count, nor do zeros from a device that serves
+        nothing else.
+        """
+        if (block := self.block_of.get(key)) is None:
+            return self.values.get(key)
+        if block not in self._doubted:
+            return self._decoded[block].values.get(key) if block in self._decoded else None
+        raw, _, read = self._doubted[block]
+        witness = self._doubted.get(self.witness) if self.witness else None
+        alive = max(raw) > 0 or (witness is not None and max(witness.raw) > 0)
+        sound = block.plausible is None or block.plausible(raw)
+        return read.values.get(key) if alive and sound else None
 
     def store(self, block: Block, raw: Sequence[int]) -> None:
-        """Take a block that was read."""
-        if self.raw.get(block) != raw:
+        """Take a block that is believed."""
+        self.registers.take(block, raw)
+        if self._doubted.pop(block, None) or self.raw.get(block) != raw:
             self._decoded[block] = block.decode(raw)
             self.raw[block] = raw
             self.dirty = True
 
-    def drop(self, block: Block) -> None:
-        """Forget a block that can no longer be read."""
-        if self.raw.pop(block, None) is not None:
+    def doubt(self, block: Block, raw: Sequence[int], *, hold: bool = False) -> None:
+        """Take only the alarms that a block raises. With `hold`, what was believed stays."""
+        if not hold and self.raw.pop(block, None) is not None:
             del self._decoded[block]
             self.dirty = True
+        if block in self._doubted and self._doubted[block][:2] == (raw, hold):
+            return
+        has_content = max(raw) > 0 and not block.is_all_ones(raw)
+        if has_content:
+            self.registers.take(block, raw)
+        # Zeros raise an alarm that is 1 when all is well, but not for the moment of a restart.
+        counts = has_content or not (hold or block.is_all_ones(raw))
+        read = block.decode(raw) if counts else Decoded({}, [], block.kinds)
+        self._doubted[block] = _Doubted(raw, hold, read)
+        self.dirty = True
+
+    def drop(self, block: Block) -> None:
+        """Forget a block that can no longer be read."""
+        self.raw.pop(block, None)
+        if any([self._decoded.pop(block, None), self._doubted.pop(block, None)]):
+            self.dirty = True
+
+    def learn(self, values: Mapping[str, Any]) -> None:
+        """Take values that were learned over time; they show while the device is online."""
+        self._learned = {
+            key: value
+            for key, value in values.items()
+            if key[0] == "_" or (key in self.keys and key not in self._given)
+        }
+        self.dirty = True
 
     def refresh(self) -> set[str]:
         """Work out `values` anew and return the keys that changed."""
         self.dirty = False
         before, was_online = self.values, self.online
         self.values = values = self._read_values()
+        if self.review is not None:
+            self.review(self)
         if self.combined is not None and not self.cut_off:
             values.update(self.combined.compute(self))
+        if self.children or "_complete" in values:
+            self._take_in_parts(values)
         self._derive(values)
         if self.cell_entities:
             for key, elements in self.elements.items():
@@ -170,48 +256,68 @@ class Device:
             any(block in self.raw for block in own)
             or (self.combined is not None and any(child.online for child in self.children))
         )
+        if self.online:
+            values.update(self._learned)
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.online != was_online:
             changed.add(ONLINE)
+        if self.reachable != self._was_reachable:
+            self._was_reachable = self.reachable
+            changed |= self.switches
         return changed | (before.keys() - values.keys())
 
     def _read_values(self) -> dict[str, Any]:
-        if self.behind is not None:
-            # A report that can no longer be read has not been withdrawn.
-            reporter, kind = self.behind
-            self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
-        if self._reported_lost:
-            self.cut_off = True
-            return {}
-        decoded = self._decoded.items()
-        self.cut_off = any(a.kind == LINK_LOST for _, read in decoded for a in read.active)
-        # What the parent holds about a device it cannot reach is still true; the rest is stale.
-        usable = {block: read for block, read in decoded if block.borrowed or not self.cut_off}
-        active = merge(
-            alarm
-            for block, read in decoded
-            for alarm in read.active
-            if block in usable or alarm.kind == LINK_LOST
-        )
+        reads = [*self._decoded.values(), *(doubted.read for doubted in self._doubted.values())]
+        self.alarms = active = merge(alarm for read in reads for alarm in read.active)
+        raised = {alarm.kind for alarm in active}
+        self.cut_off = self._is_cut_off(raised)
         values: dict[str, Any] = {}
         unread: set[str] = set()
+        complete = True
         for block in self.blocks:
-            if (read := usable.get(block)) is None:
-                unread |= block.kinds
-            else:
+            read = self._decoded.get(block)
+            # What the parent holds about a device it cannot reach is still true; the rest is stale.
+            if read is not None and (block.borrowed or not self.cut_off):
                 values.update(read.values)
-                unread |= read.unread
+                missing = read.unread
+            else:
+                missing = block.kinds
+            unread |= missing
+            complete = complete and missing.isdisjoint(block.needed)
+        self.unread_kinds, self.all_read = unread, complete
         if self.kinds:
             values.update((f"alarm_{kind}", None) for kind in self.kinds if kind not in unread)
             values.update((f"alarm_{alarm.kind}", alarm) for alarm in active)
-            values.update(summarise(active, complete=not unread))
-        if active:
-            for key in self._stale({alarm.kind for alarm in active}):
+            values.update(summarise(active, complete=complete))
+        for key, point in self.points.items() if raised else ():
+            if point.unless and point.is_stale(raised):
                 values.pop(key, None)
         return values
 
-    def _stale(self, kinds: Collection[str]) -> list[str]:
-        return [key for key, point in self.points.items() if point.unless in kinds]
+    def _is_cut_off(self, raised: set[str]) -> bool:
+        """A report of a lost link that can no longer be read has not been withdrawn."""
+        if LINK_LOST in raised:
+            self._own_link_lost = True
+        elif self._own_link_lost:
+            self._own_link_lost = not any(
+                LINK_LOST in block.kinds - read.unread for block, read in self._decoded.items()
+            )
+        if self.behind is not None:
+            reporter, kind = self.behind
+            self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
+        return self._own_link_lost or (self._reported_lost and raised.isdisjoint(self.spared_by))
+
+    def _take_in_parts(self, values: dict[str, Any]) -> None:
+        """Make the level that of the whole. Each kind, and so each event, stays with its part."""
+        parts = [child for child in self.children if child.kinds]
+        if not (parts or self.kinds):
+            return
+        theirs = (alarm._replace(cells=()) for part in parts for alarm in part.alarms)
+        all_read = all(device.all_read for device in (self, *parts))
+        values.pop("alarm_level", None)
+        values.pop("problem", None)
+        complete = values.pop("_complete", all_read)
+        values.update(summarise(merge([*self.alarms, *theirs]), complete=complete))
 
     def _derive(self, values: dict[str, Any]) -> None:
         for key, inputs, compute, optional in self._derived:
@@ -224,7 +330,9 @@ class Device:
             if None in arguments:
                 values[key] = None
                 continue
-            arguments += map(values.get, optional)
-            if (memo := self._memo.get(key)) is None or memo[0] != arguments:
+            memo = self._memo.get(key)
+            # Its own key among the optional inputs stands for its last result.
+            arguments += (memo and memo[1] if n == key else values.get(n) for n in optional)
+            if memo is None or memo[0] != arguments:
                 memo = self._memo[key] = arguments, compute(*arguments)
             values[key] = memo[1]

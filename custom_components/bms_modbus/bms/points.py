@@ -55,8 +55,8 @@ class Point:
     valid: tuple[float, float] = (-math.inf, math.inf)
     options: Mapping[int, Any] | None = None
     convert: Callable[[Sequence[int]], Any] | None = None
-    unless: str | None = None
-    """A kind of alarm which says that this value is stale."""
+    unless: str | tuple[str, ...] | None = None
+    """The kinds of alarm which say that this value is stale."""
     control: Control | None = None
 
     @cached_property
@@ -81,6 +81,11 @@ class Point:
             Decimal(str(n)).normalize().as_tuple().exponent for n in (self.scale, self.offset)
         )
         return max(0, *(-int(exponent) for exponent in exponents))
+
+    def is_stale(self, kinds: Collection[str]) -> bool:
+        """Whether one of these kinds of alarm says so."""
+        unless = (self.unless,) if isinstance(self.unless, str) else self.unless or ()
+        return any(kind in kinds for kind in unless)
 
     def decode(self, words: Sequence[int]) -> Any:
         """Return the value these words, and no others, hold."""

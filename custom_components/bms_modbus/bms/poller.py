@@ -1,35 +1,60 @@
-"""Reading a system's blocks at their paces, and deciding what to believe."""
+"""Reading a system's blocks at their paces."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import partial
 from time import monotonic
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from .alarms import LINK_LOST
+from .belief import TOLERATED_MISSES, UNDECIDED, State
 from .blocks import Block, Pace
 from .device import Device
+from .evidence import ImplausibleError, WrongDeviceError
 from .jobs import Job, make_jobs, next_job
-from .link import LinkError, Request, Urgency
-from .misses import TOLERATED_MISSES, ImplausibleError, Misses, WrongDeviceError
+from .link import CannotConnectError, LinkError, NoReplyError, Request, Urgency
+from .misses import LONGEST_RECHECK, Line, Misses
+from .points import UNREAD
 from .reader import Reading
 
-if TYPE_CHECKING:
-    from .system import System
+
+class _Polled(Line, Protocol):
+    """The devices to read, and where to report."""
+
+    devices: dict[str, Device]
+    first_pass: asyncio.Event
+
+    def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
+        """Report what changed."""
 
 
 class Poller:
     """Makes one request at a time, always for the most overdue block."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: _Polled) -> None:
         """Plan the reads."""
-        self._system = system
+        self._publish, self._first_pass = system.publish, system.first_pass
         self._link = system.link
         self._tick = system.config.intervals.alarms
-        self._job_of = make_jobs(system.devices.values(), system.config.intervals)
+        self._devices = list(system.devices.values())
+        self._job_of = make_jobs(self._devices, system.config.intervals)
         self._jobs = list(dict.fromkeys(self._job_of.values()))
+        self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
         self._wake = asyncio.Event()
         self._misses = Misses(system, self._jobs)
+
+    @property
+    def strangers(self) -> set[Device]:
+        """The devices at whose address another one answers."""
+        return {job.device for job in self._identities if job.state is State.FOREIGN}
+
+    def has_given_up(self, device: Device) -> bool:
+        """Whether a device's first reads have all failed, rather than being yet to come."""
+        jobs = (self._job_of[device, block] for block in device.blocks)
+        return not any(job.state in UNDECIDED and job.eligible for job in jobs) and all(
+            map(self.has_given_up, device.children if device.combined else ())
+        )
 
     async def run(self) -> None:
         """Poll until cancelled."""
@@ -44,10 +69,10 @@ class Poller:
             if job is not None:
                 await self._step(job)
                 continue
-            if not self._system.first_pass.is_set() and not any(
-                0 < job.misses <= TOLERATED_MISSES and job.eligible for job in self._jobs
+            if not self._first_pass.is_set() and not any(
+                job.state in UNDECIDED and job.eligible for job in self._jobs
             ):
-                self._system.first_pass.set()
+                self._first_pass.set()
             self._wake.clear()
             timer = asyncio.get_running_loop().call_later(min(wake_at - now, 60), self._wake.set)
             try:
@@ -55,37 +80,43 @@ class Poller:
             finally:
                 timer.cancel()
 
-    async def read_now(self, device: Device, block: Block, urgency: Urgency) -> None:
-        """Read a block afresh and publish it. Raises `LinkError` instead of tolerating a miss."""
+    async def read_now(
+        self, device: Device, block: Block, urgency: Urgency, *, tries: int = 3
+    ) -> None:
+        """Read a block afresh and publish it. Raises `LinkError` unless it is believed."""
         job = self._job_of[device, block]
-        raw = await self._read_whole(job, urgency)
-        if job.voucher is not None and job.is_doubtful(raw):
-            await self.read_now(job.voucher.device, job.voucher.block, urgency)
-            raw = await self._read_whole(job, urgency)
-        try:
-            self._vet(job, raw)
-        except LinkError as error:
-            self._misses.add(job, error)
-            self._system.publish()
-            raise
-        finally:
+        for _ in range(3):  # for its device's identity, for a sign of life, and to be believed
+            for other in job.awaited:
+                # The block is read even so, for its alarms and to see a stop take effect.
+                with suppress(ImplausibleError):
+                    await self.read_now(other.device, other.block, urgency, tries=tries)
+            reading = Reading(job.plan, adapt=_has_holes(job))
+            read = partial(self._link.read, device.unit, block.table, urgency=urgency, tries=tries)
+            while not await reading.step(read):
+                pass
+            job.started_at = monotonic()
+            error = self._take(job, reading.raw)
             self._wake.set()
-        job.started_at = job.tried_at = monotonic()
-        self._accept(job, raw)
-
-    async def _read_whole(self, job: Job, urgency: Urgency) -> list[int]:
-        reading = Reading(job.plan, adapt=job.has_holes)
-        read = partial(self._link.read, job.device.unit, job.block.table, urgency=urgency)
-        while not await reading.step(read):
-            pass
-        return reading.raw
+            if error is not None:
+                raise error
+            if job.state is not State.SUSPECT:
+                break
+        if job.device in self.strangers:
+            raise WrongDeviceError("another device answers")
+        if job.state is not State.BELIEVED:
+            raise ImplausibleError("its readings are implausible")
 
     async def verify(self, device: Device, urgency: Urgency) -> None:
-        """Make sure that the device answering now is up, and is the one we know."""
-        jobs = (self._job_of[device, block] for block in device.blocks)
-        for job in sorted(jobs, key=lambda job: not job.is_identity):
-            if job.is_gate and job.device is device:
-                await self.read_now(device, job.block, urgency)
+        """Make sure that the device answering now is the one we know, and is up."""
+        await self.identify(device, urgency)
+        if device.witness is not None:
+            await self.read_now(device, device.witness, urgency)
+
+    async def identify(self, device: Device, urgency: Urgency, *, tries: int = 3) -> None:
+        """Read afresh whatever would show that another device is answering."""
+        for job in self._identities:
+            if job.device is device and job.is_gate:
+                await self.read_now(device, job.block, urgency, tries=tries)
 
     def refresh(self, device: Device) -> None:
         """Bring on a device's alarms and readings."""
@@ -95,19 +126,21 @@ class Poller:
                 job.due = min(job.due, monotonic())
         self._wake.set()
 
-    def distrust(self, device: Device) -> None:
-        """Read a device anew, since what we hold was served while it was cut off."""
-        for block in device.blocks:
-            job = self._job_of[device, block]
-            if not block.borrowed and LINK_LOST not in block.kinds:
-                job.drop()
-                job.due = monotonic()
+    def distrust(self, device: Device, block: Block | None = None) -> None:
+        """Read anew a block that failed a write's check, or a device that was cut off."""
+        stale = [b for b in device.blocks if not b.borrowed and LINK_LOST not in b.kinds]
+        for each in stale if block is None else [block]:
+            job = self._job_of[device, each]
+            job.drop()
+            job.reading, job.due = None, min(job.due, monotonic())
         self._wake.set()
+        if block is not None:
+            self._publish()
 
     async def _step(self, job: Job) -> None:
         block = job.block
         if (reading := job.reading) is None:
-            adapt = job.has_holes or job.misses >= TOLERATED_MISSES
+            adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
             reading = job.reading = Reading(job.plan, adapt=adapt)
             job.started_at = monotonic()
 
@@ -117,65 +150,63 @@ class Poller:
 
         try:
             # A fresher read, for a write, takes the place of this one.
-            if not await reading.step(read) or job.reading is not reading:
-                return
-            job.reading = None
-            job.tried_at = monotonic()
-            self._vet(job, reading.raw)
+            if await reading.step(read) and job.reading is reading:
+                self._take(job, reading.raw)
         except LinkError as error:
-            job.tried_at = monotonic()
-            self._misses.add(job, error)
-            self._system.publish()
-            await asyncio.sleep(0)  # a unit that is down fails without ever waiting
-            return
-        if self._reconnected_unidentified(job):
-            job.identify_first(job.tried_at)
-            return
-        job.has_holes = block.elastic and min(reading.raw) < 0
-        if job.is_doubtful(reading.raw) and not self._zeros_are_true(job):
-            return
-        self._accept(job, reading.raw)
-
-    def _reconnected_unidentified(self, job: Job) -> bool:
-        """Once per reading only, since some gateways close the socket after every answer."""
-        connection = self._link.bus.line.connections
-        job.held_back = bool(
-            job.identity and job.identity.connection != connection and not job.held_back
-        )
-        return job.held_back
-
-    def _vet(self, job: Job, raw: Sequence[int]) -> None:
-        block, device = job.block, job.device
-        if (block.plausible and not block.plausible(raw)) or (job.is_identity and not any(raw)):
-            raise ImplausibleError(f"its {block.name} registers hold implausible values")
-        if job.is_identity and block.decode(raw).values["_serial"] != device.serial:
-            self._system.strangers.add(device)
-            raise WrongDeviceError("a device with another serial number answers")
-
-    def _zeros_are_true(self, job: Job) -> bool:
-        """A booting device serves zeros: believe them only after it has been seen to be up."""
-        now, voucher = monotonic(), job.voucher
-        if job.doubted_at is None:
-            job.doubted_at = now
-        elif voucher is None or (voucher.tried_at > job.doubted_at and not voucher.implausible):
-            return True
-        if voucher is not None and voucher.implausible and voucher.misses > TOLERATED_MISSES:
-            job.drop()
-            self._system.publish()
-        elif voucher is not None and not voucher.implausible:
-            voucher.hurry(now)
-        job.due = now + self._tick / 2
-        return False
-
-    def _accept(self, job: Job, raw: Sequence[int]) -> None:
-        if job.block.pace is Pace.SUMMARY and job.previous not in (None, raw):
-            for other in self._jobs:
-                if other.block.pace is Pace.DETAIL and other.misses <= TOLERATED_MISSES:
-                    other.hurry(monotonic())
-        self._misses.ended(job)
-        if job.is_identity:
-            self._system.strangers.discard(job.device)
             job.connection = self._link.bus.line.connections
-        job.store(raw)
+            self._misses.add(job, error)
+            if not isinstance(error, NoReplyError | CannotConnectError):
+                self._reach(job.device, reachable=True)
+            elif self._link.bus.units[job.device.unit].down:
+                self._reach(job.device, reachable=False)
+            self._open_up(job)
+            self._publish()
+            await asyncio.sleep(0)  # a unit that is down fails without ever waiting
+
+    def _take(self, job: Job, raw: Sequence[int]) -> LinkError | None:
+        """Have an answer judged, and schedule what follows. Return what is wrong with it."""
+        now, was_open = monotonic(), job.is_open
+        job.reading, job.connection = None, self._link.bus.line.connections
+        job.plan.served()
+        self._misses.answered(job.device.unit)
+        self._reach(job.device, reachable=True)
+        if job.block.pace is Pace.SUMMARY and job.served not in (None, raw):
+            for other in self._jobs:
+                if other.block.pace is Pace.DETAIL and other.belief.misses <= TOLERATED_MISSES:
+                    other.hurry(now)
+        try:
+            job.take(raw)
+        except LinkError as error:
+            self._misses.add(job, error)
+            self._publish()
+            return error
         job.due = job.started_at + job.interval
-        self._system.publish(job.users)
+        if job.state is State.BELIEVED:
+            self._misses.ended(job)
+            if not was_open:
+                self._open_up(job)
+        elif job.state is State.SUSPECT:
+            job.due = now + self._tick / 2
+            for other in job.awaited:
+                if other.is_open or not other.belief.misses:
+                    other.hurry(now)
+        else:
+            job.due = min(job.due, now + LONGEST_RECHECK * self._tick)
+        self._publish(job.users if job.state is State.BELIEVED else (), job.started_at)
+        return None
+
+    def _open_up(self, gate: Job) -> None:
+        """Bring on the blocks that were waiting for this one."""
+        for job in gate.dependants if gate.is_open else ():
+            if job.state is not State.BELIEVED and not job.belief.misses:
+                job.due = min(job.due, monotonic())
+
+    def _reach(self, answering: Device, *, reachable: bool) -> None:
+        if answering.reachable is not reachable:
+            for device in self._devices:
+                if device.unit == answering.unit:
+                    device.reachable, device.dirty = reachable, True
+
+
+def _has_holes(job: Job) -> bool:
+    return job.block.elastic and UNREAD in (job.served or job.previous or ())

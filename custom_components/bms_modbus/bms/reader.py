@@ -1,6 +1,7 @@
 """Reading a block in as many requests as it takes."""
 
 from collections.abc import Awaitable, Callable, Sequence
+from itertools import groupby
 
 from .blocks import Block
 from .link import RefusedError
@@ -12,7 +13,7 @@ type Read = Callable[[int, int], Awaitable[list[int]]]
 
 
 class Plan:
-    """The requests for a block. An elastic block learns its way around refused addresses."""
+    """The requests for a block. It learns its way around addresses that are not served."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         """Plan for blocks that cover the same addresses."""
@@ -28,19 +29,49 @@ class Plan:
             elif isinstance(row, Point) and row.width == 2:
                 self._inside.update(addresses[1::2])
         self.spans: list[range] = []
+        self._around_gaps = self._gaps_blamed = False
         self.reset()
 
     def reset(self) -> None:
         """Go back to as few requests as the block's `max_read` allows."""
-        self.spans = []
-        start, stride = self.block.address, self.block.stride
-        end = start + self.block.size * stride
-        while start < end:
-            limit = min(start + self.block.max_read * stride, end)
-            cuts = range(limit, start, -stride)
-            stop = next((at for at in cuts if at not in self._inside), limit)
-            self.spans.append(range(start, stop, stride))
-            start = stop
+        block = self.block
+        self._around_gaps = False
+        self._cover([range(block.address, block.address + block.size * block.stride)])
+
+    def missed(self, misses: int) -> None:
+        """Try every other time without reserved addresses, which some devices do not serve."""
+        block = self.block
+        if self._around_gaps:
+            self.reset()
+        elif (block.reserved or block.elastic) and (misses > 1 or self._gaps_blamed):
+            addresses = range(
+                block.address, block.address + block.size * block.stride, block.stride
+            )
+            runs = [list(run) for wanted, run in groupby(addresses, self._is_wanted) if wanted]
+            self._cover([range(run[0], run[-1] + block.stride) for run in runs])
+            self._around_gaps = True
+
+    def served(self) -> None:
+        """Give the whole block one more chance: the failures may have been the line's."""
+        was_blamed, self._gaps_blamed = self._gaps_blamed, self._around_gaps
+        if self._around_gaps and not was_blamed:
+            self.reset()
+
+    def _is_wanted(self, address: int) -> bool:
+        if self.block.elastic:
+            return address in self._used
+        return not any(address in span for span in self.block.reserved)
+
+    def _cover(self, runs: Sequence[range]) -> None:
+        self.spans, stride = [], self.block.stride
+        for run in runs:
+            start = run.start
+            while start < run.stop:
+                limit = min(start + self.block.max_read * stride, run.stop)
+                cuts = range(limit, start, -stride)
+                stop = next((at for at in cuts if at not in self._inside), limit)
+                self.spans.append(range(start, stop, stride))
+                start = stop
 
     def halves(self, span: range) -> list[range]:
         """Cut a refused span at its widest hole, or else in the middle; none if it is one value."""

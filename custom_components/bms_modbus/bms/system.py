@@ -1,10 +1,11 @@
 """The devices behind one link, kept up to date."""
 
 import asyncio
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 import logging
+from time import monotonic
 
 from .blocks import Block
 from .config import Config
@@ -25,7 +26,7 @@ def build(vendor: Vendor, config: Config, layout: Layout) -> list[Device]:
     """Return the vendor's devices, with the cell entities the user asked for."""
     devices = vendor.build(config, layout)
     for device in devices:
-        device.cell_entities |= device.id in config.options.get("cell_entities", ())
+        device.cell_entities |= device.id in config.cell_entities
     return devices
 
 
@@ -42,18 +43,23 @@ class System:
         self.config = config
         self.layout = layout
         self.devices = {device.id: device for device in build(vendor, config, layout)}
+        self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)
-        self.first_pass = asyncio.Event()
         self.started = False
-        """Until set, an outage is the owner's to report."""
+        """Until set, trouble with the port is the owner's to report."""
         self.last_error: LinkError | None = None
-        self.strangers: set[Device] = set()
-        """Devices at whose address another one answers."""
         self.on_values: Callable[[Device, set[str], bool], None] = lambda *_: None
         """Takes a device, its changed keys, and whether its current was just measured."""
+        self.on_read: Callable[[Sequence[tuple[Device, Block]], float], None] = lambda *_: None
+        """Takes the blocks that were just published, changed or not, and when their read began."""
         self.on_layout: Callable[[], None] = lambda: None
         self.on_published: Callable[[], None] = lambda: None
+
+    @property
+    def strangers(self) -> set[Device]:
+        """The devices at whose address another one answers."""
+        return self.poller.strangers
 
     async def run(self) -> None:
         """Keep the devices up to date until cancelled. Not even a bug leaves stale values up."""
@@ -81,12 +87,13 @@ class System:
             await self.poller.run()
 
     def set_layout(self, layout: Layout) -> None:
-        """Take what a listener has learned; it has added any new device already."""
+        """Take what a listener has learned; it has added or removed its devices already."""
         self.layout = layout
         self.on_layout()
 
-    def publish(self, fresh: Iterable[tuple[Device, Block]] = ()) -> None:
+    def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
         """Work out and report what changed, after the `fresh` blocks were stored."""
+        fresh = list(fresh)
         measured = {device for device, block in fresh if _measures(device, block)}
         measured |= {d.parent for d in measured if d.parent and "current" not in d.parent.points}
         changed: dict[Device, set[str]] = {device: set() for device in measured}
@@ -97,14 +104,16 @@ class System:
         for device, keys in changed.items():
             self.on_values(device, keys, device in measured)
         self.on_published()
+        if fresh:
+            self.on_read(fresh, started_at or monotonic())
 
     def _refresh(self, device: Device) -> set[str]:
         was_cut_off = device.cut_off
         keys = device.refresh()
         if was_cut_off and not device.cut_off:
             self.poller.distrust(device)
-        if keys and device.parent is not None and device.parent.combined is not None:
-            device.parent.dirty = True
+        if (parent := device.parent) is not None and keys:
+            parent.dirty |= bool(parent.combined) or any(key.startswith("alarm_") for key in keys)
         if keys:
             for other in self.devices.values():
                 if (

@@ -1,109 +1,240 @@
-"""The one path every write takes: lock, read, check, write once, read back."""
+"""The one path every write takes: queue, read, check, write once, read back."""
 
 import asyncio
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from contextlib import suppress
+from dataclasses import dataclass, field
 import logging
 from time import monotonic
-from typing import TYPE_CHECKING, Any
-
-from modbus_connection.decode import decode_int
+from typing import Any, Protocol
 
 from .blocks import Block
 from .checks import check_permitted, check_related, checked_value
-from .config import Access
+from .config import Access, Config
 from .controls import Control, Put, WriteError
 from .device import Device
-from .link import Function, LinkError, NoReplyError, RefusedError, Request, Table, Urgency
+from .effects import default_put, has_result, is_done, is_settled
+from .evidence import ImplausibleError, WrongDeviceError
+from .link import Link, LinkError, NoReplyError, RefusedError, Request, Urgency
+from .link.turns import Turns
+from .poller import Poller
+from .stops import Stop, undoes
 
-if TYPE_CHECKING:
-    from .system import System
+__all__ = ["Writer", "default_put"]
 
 _LOGGER = logging.getLogger(__name__)
 
 # Settings live in flash, which wears; switches move contactors, which do too.
 RATE_LIMITS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}  # writes, in seconds
 READ_BACK_INTERVAL = 0.25
-LONGEST_PATIENCE = 60.0
-HURRIED_PATIENCE = 3.0  # while a stop is waiting for its turn
+STOP_PATIENCE = 15.0  # whoever waits for a stop needs the bad news soon
+OFF_PENDS = 4  # times its patience, for which an "off" that was not seen to take is kept up
+STILL_WORKING = 0x05
+
+
+class _Written(Protocol):
+    """The devices to write to, and the way there."""
+
+    name: str
+    link: Link
+    config: Config
+    devices: dict[str, Device]
+    poller: Poller
+
+
+@dataclass(eq=False)
+class _Write:
+    """One write on its way."""
+
+    device: Device
+    key: str
+    value: Any
+    deadline: asyncio.Timeout = field(default_factory=lambda: asyncio.timeout(None))
+    ended: asyncio.Event = field(default_factory=asyncio.Event)
+    queued: bool = True
+    overtaken: bool = False
+    put: Put | None = None
+    """Set from the moment that it may have gone out."""
+    acknowledged: bool = False
+    provable: bool = False
+    """A state that was so already cannot show that the write arrived."""
+
+    @property
+    def control(self) -> Control[Device]:
+        return self.device.controls[self.key]
+
+    @property
+    def is_stop(self) -> bool:
+        return self.control.is_stop(self.value)
+
+    @property
+    def patience(self) -> float:
+        return min(self.control.patience, STOP_PATIENCE) if self.is_stop else self.control.patience
+
+    def undoes(self, stop: _Write) -> bool:
+        is_start = self.value is True and self.control.access is Access.CONTROL
+        return (
+            is_start and stop.is_stop and undoes(self.device, self.key, Stop(stop.device, stop.key))
+        )
+
+    def interrupt(self) -> None:
+        if not self.deadline.expired():
+            self.deadline.reschedule(0)
 
 
 class Writer:
-    """Switches and settings queue apart, so that a run of settings never holds up a stop."""
+    """Settings, switches and equipment queue apart. A stop does not queue at all."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: _Written) -> None:
         """Start with nothing written."""
-        self._system = system
-        self._locks: defaultdict[tuple[int, Access], asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._stops_waiting: Counter[int] = Counter()
+        self._target = system
+        self._queues: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._sending = Turns()
+        self._active: list[_Write] = []
+        self._stops: set[asyncio.Task[bool]] = set()
+        self._pending: defaultdict[Device, dict[int, tuple[Put, float]]] = defaultdict(dict)
+        """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
-        self._unconfirmed: set[tuple[Device, str]] = set()
+        self._closed = False
 
     async def write(
         self, device: Device, key: str, value: Any = None, *, confirmed: bool = False
     ) -> bool:
         """Make the write, or raise `WriteError`. Return False if nothing had to be sent."""
-        check_permitted(self._system.config, device, key, value, confirmed=confirmed)
-        value = checked_value(device, key, value)
-        control = device.controls[key]
-        stops = control.stops or (value is False and control.access is Access.CONTROL)
-        lock = self._locks[device.unit, control.access]
-        self._stops_waiting[device.unit] += stops
+        check_permitted(self._target.config, device, key, value, confirmed=confirmed)
+        write = _Write(device, key, checked_value(device, key, value))
+        if self._closed:
+            raise WriteError("unloading")
+        self._active.append(write)
         try:
-            await lock.acquire()
+            async with write.deadline:
+                sent = await (self._stop(write) if write.is_stop else self._change(write))
+        except TimeoutError:
+            reason = "dropped" if write.overtaken else "unloading"
+            raise WriteError(reason if write.put is None else "unconfirmed") from None
         finally:
-            self._stops_waiting[device.unit] -= stops
-        try:
-            return await self._write(device, key, value, stops=stops)
-        finally:
-            lock.release()
+            self._active.remove(write)
+            write.ended.set()
+        return sent
 
-    async def _write(self, device: Device, key: str, value: Any, *, stops: bool) -> bool:
-        control, slot = device.controls[key], (device, key)
-        related = {other for rule in device.rules if key in rule.keys for other in rule.keys}
-        try:
-            await self._system.poller.verify(device, Urgency.WRITE)
-            await self._read(device, control, {key, *related})
-        except LinkError as error:
-            raise WriteError("not_sent", error=error) from error
-        block = device.block_of.get(key)
-        if device.cut_off and not (block and block.borrowed):
-            raise WriteError("not_sent", error="the link to it is reported lost")
-        # An earlier write that was never seen to take may still be in the device's queue.
-        if _is_settled(device, key, value) and not (stops and slot in self._unconfirmed):
-            return False
-        check_related(device, device.values, key, value)
-        put = control.put(device, value) if control.put else default_put(device, key, value)
-        if not stops:
-            self._limit_rate(device, key, control.access)
-        device.written[key] = value
-        self._unconfirmed.add(slot)
-        # A state that was so already cannot show that the write arrived.
-        provable = _has_result(device, key) and not _is_done(device, key, value)
-        acknowledged = await self._send(device, put)
-        if not acknowledged and not provable:
-            raise WriteError("unanswered")
-        if _has_result(device, key):
-            await self._read_back(device, key, value, acknowledged=acknowledged)
-        self._unconfirmed.discard(slot)
+    async def close(self) -> None:
+        """Let the stops go out, and end every other wait, before the link is given up."""
+        self._closed = True
+        if self._stops:
+            await asyncio.wait(self._stops)
+        for write in self._active:
+            write.interrupt()
+        while self._active:
+            await self._active[0].ended.wait()
+
+    async def _stop(self, write: _Write) -> bool:
+        for other in self._active:
+            if other.undoes(write):
+                other.overtaken = True
+                if other.queued:
+                    other.interrupt()
+        # A task of its own, so that it goes out even if its automation is cancelled.
+        task = asyncio.create_task(self._send_stop(write), eager_start=True)
+        self._stops.add(task)
+        task.add_done_callback(self._stops.discard)
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([task])
+        if sent := task.result():
+            await self._confirm(write)
+        return sent
+
+    async def _send_stop(self, write: _Write) -> bool:
+        """Look once for the two reasons not to send: another device, or the stop in force."""
+        device, poller, fresh = write.device, self._target.poller, False
+        async with self._sending.take(Urgency.STOP):
+            with suppress(LinkError):
+                await poller.identify(device, Urgency.STOP, tries=1)
+                if write.control.put is None and device not in poller.strangers:
+                    for block in _blocks(device, write.control.via, write.key):
+                        await poller.read_now(device, block, Urgency.STOP, tries=1)
+                    fresh = True
+            if device in poller.strangers:
+                error = WrongDeviceError("a device of another serial number or kind answers")
+                raise WriteError("not_delivered", error=error)
+            if fresh and self._is_needless(write):
+                return False
+            await self._send(write, Urgency.STOP)
         return True
 
-    async def _read(self, device: Device, control: Control, keys: set[str]) -> None:
-        """Read the blocks that hold these keys, and those the control needs."""
-        blocks: dict[Block, Device] = {
-            device.block_of[key]: device for key in keys if key in device.block_of
-        }
-        for other in self._system.devices.values():
-            if other is device or other.online:
-                blocks |= {other.block_of[k]: other for k in control.needs if k in other.block_of}
-        for block, owner in blocks.items():
+    async def _change(self, write: _Write) -> bool:
+        device, key, control = write.device, write.key, write.control
+        for stop in [other for other in self._active if write.undoes(other)]:
+            await stop.ended.wait()
+        async with self._queues[device.unit, control.access, control.auxiliary]:
+            write.queued = False
+            await self._read_first(write)
+            async with self._sending.take(Urgency.WRITE):
+                if write.overtaken:
+                    raise WriteError("dropped")
+                if self._is_needless(write):
+                    return False
+                check_related(device, device.values, key, write.value)
+                if write.value is not False or control.access is not Access.CONTROL:
+                    self._limit_rate(
+                        device, key, Access.CONFIGURE if control.saved else control.access
+                    )
+                await self._send(write, Urgency.WRITE)
+            await self._confirm(write)
+        return True
+
+    async def _read_first(self, write: _Write) -> None:
+        device, key, poller = write.device, write.key, self._target.poller
+        related = [other for rule in device.rules if key in rule.keys for other in rule.keys]
+        # A fan is needed most when the battery is in trouble.
+        regardless = write.control.auxiliary
+        try:
+            await (poller.identify if regardless else poller.verify)(device, Urgency.WRITE)
+            await self._read(write, *related, regardless=regardless)
+        except LinkError as error:
+            raise WriteError("not_sent", error=error) from error
+        if _is_stale(write) and not regardless:
+            raise WriteError("not_sent", error="the link to it is reported lost")
+
+    async def _read(self, write: _Write, *related: str, regardless: bool) -> None:
+        """Read the control's blocks and those it needs; `regardless` of their being believed."""
+        device, control, poller = write.device, write.control, self._target.poller
+        own = _blocks(device, write.key, *related, *control.needs)
+        others = [
+            (other, block)
+            for other in self._target.devices.values()
+            if other is not device and (other.online or (regardless and other.reachable))
+            for block in _blocks(other, *control.needs)
+        ]
+        # A stop is confirmed by its effect alone if its command cannot be read.
+        if via := _blocks(device, control.via):
+            others += [(device, via[0])] if write.is_stop and via[0] not in own else []
+            own += [] if write.is_stop or via[0] in own else via
+        for owner, block in [*((device, block) for block in own), *others]:
             try:
-                await self._system.poller.read_now(owner, block, Urgency.WRITE)
-            except LinkError:
-                if owner is device:
+                await poller.read_now(owner, block, Urgency.WRITE)
+            except LinkError as error:
+                if regardless and isinstance(error, ImplausibleError):
+                    continue
+                if (owner, block) not in others:
                     raise
-                owner.drop(block)  # the control's own check decides whether it can do without
-                self._system.publish()
+                poller.distrust(owner, block)  # the control's own tests decide what that means
+
+    def _assume_pending(self, device: Device) -> None:
+        """Commands that share a register merge with those that are still pending."""
+        pending, now = self._pending[device], monotonic()
+        for address, (put, until) in list(pending.items()):
+            if until < now:
+                del pending[address]
+            else:
+                device.registers.assume(put)
+
+    def _is_needless(self, write: _Write) -> bool:
+        self._assume_pending(write.device)
+        if not is_settled(write.device, write.key, write.value):
+            return False
+        put = _request(write)
+        earlier = self._pending[write.device].get(put.address)
+        return earlier is None or earlier[0] == put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
         most, seconds = RATE_LIMITS[access]
@@ -114,65 +245,91 @@ class Writer:
             raise WriteError("rate_limited", most=most, seconds=seconds)
         recent.append(now)
 
-    async def _send(self, device: Device, put: Put) -> bool:
-        """Send the write, never twice, and return whether it was acknowledged."""
+    async def _send(self, write: _Write, urgency: Urgency) -> None:
+        """Send the write, and never twice."""
+        device, key, value = write.device, write.key, write.value
+        write.provable = has_result(device, key) and not is_done(device, key, value)
+        self._assume_pending(device)
+        write.put = put = _request(write)
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
         _LOGGER.debug(
-            "%s: writing at %#06x of unit %d", self._system.name, put.address, device.unit
+            "%s: writing at %#06x of unit %d", self._target.name, put.address, device.unit
         )
+        device.written[key] = value
         try:
-            await self._system.link.exchange(request, Urgency.WRITE, insist=True)
-        except NoReplyError:
-            return False
+            with suppress(NoReplyError):
+                await self._target.link.exchange(request, urgency, insist=True)
+                write.acknowledged = True
         except RefusedError as error:
-            raise WriteError("refused", error=error) from error
+            if error.code != STILL_WORKING:
+                raise WriteError("refused", error=error) from error
+            if not has_result(device, key):
+                raise WriteError("unconfirmed") from error
+            write.acknowledged = True
         except LinkError as error:
-            raise WriteError("not_sent", error=error) from error
-        return True
+            raise WriteError("not_delivered", error=error) from error
+        lasting = value is False or write.control.auxiliary
+        until = monotonic() + write.control.patience * (OFF_PENDS if lasting else 1)
+        self._pending[device][put.address] = put, until
+        device.registers.assume(put)
 
-    async def _read_back(self, device: Device, key: str, value: Any, *, acknowledged: bool) -> None:
-        control = device.controls[key]
-        started = monotonic()
-        while True:
-            with suppress(LinkError):
-                await self._read(device, control, {key})
-                if _is_done(device, key, value):
-                    return
-            hurried = self._stops_waiting[device.unit] and control.access is Access.CONTROL
-            longest = HURRIED_PATIENCE if hurried else LONGEST_PATIENCE
-            if monotonic() - started >= min(control.patience, longest):
-                break
-            await asyncio.sleep(READ_BACK_INTERVAL + self._system.link.gap)
-        if not acknowledged:
+    async def _confirm(self, write: _Write) -> None:
+        device, put = write.device, write.put
+        if not write.acknowledged and not write.provable:
             raise WriteError("unanswered")
-        if key not in device.keys:
-            raise WriteError("no_effect")
-        raise WriteError("mismatch", value=value, actual=device.values.get(key))
+        if has_result(device, write.key):
+            await self._read_back(write)
+        pending = self._pending[device]
+        if (
+            put
+            and pending.get(put.address, (None,))[0] is put
+            and not device.registers.contradict(put)
+        ):
+            del pending[put.address]
+
+    async def _read_back(self, write: _Write) -> None:
+        device, key, value = write.device, write.key, write.value
+        until, regardless = monotonic() + write.patience, write.is_stop or write.control.auxiliary
+        while True:
+            seen = False
+            with suppress(LinkError):
+                await self._read(write, regardless=regardless)
+                # Stale values count only by changing.
+                seen = not _is_stale(write) or write.provable
+            if seen and is_done(device, key, value):
+                return
+            if write.overtaken:
+                raise WriteError("overtaken")
+            if monotonic() >= until:
+                raise _failure(write, seen=seen)
+            await asyncio.sleep(READ_BACK_INTERVAL + self._target.link.gap)
 
 
-def default_put(device: Device, key: str, value: Any) -> Put:
-    """Return the request that writes a point's own address."""
-    point, single = device.points[key], device.controls[key].single
-    registers = [device.register(key, at) for at in device.block_of[key].addresses(point)]
-    words = point.encode(value, decode_int(registers, signed=False, word_order=point.word_order))
-    if device.block_of[key].table is Table.COIL:
-        return Put(point.address, words, Function.WRITE_COIL if single else Function.WRITE_COILS)
-    if single and len(words) == 1:
-        return Put(point.address, words, Function.WRITE_REGISTER)
-    return Put(point.address, words)
+def _request(write: _Write) -> Put:
+    device, own = write.device, write.control.put
+    return own(device, write.value) if own else default_put(device, write.key, write.value)
 
 
-def _has_result(device: Device, key: str) -> bool:
-    return device.controls[key].done is not None or key in device.keys
+def _blocks(device: Device, *keys: str | None) -> list[Block]:
+    return list(
+        dict.fromkeys(device.block_of[key] for key in keys if key and key in device.block_of)
+    )
 
 
-def _is_done(device: Device, key: str, value: Any) -> bool:
-    if (done := device.controls[key].done) is not None:
-        return done(device, value)
-    return key in device.values and bool(device.values[key] == value)
+def _is_stale(write: _Write) -> bool:
+    block = write.device.block_of.get(write.key)
+    return write.device.cut_off and not (block and block.borrowed)
 
 
-def _is_settled(device: Device, key: str, value: Any) -> bool:
-    if (settled := device.controls[key].settled) is not None:
-        return settled(device, value)
-    return key in device.values and _is_done(device, key, value)
+def _failure(write: _Write, *, seen: bool) -> WriteError:
+    device, key, via = write.device, write.key, write.control.via
+    actual = device.latest(key)
+    if via and seen and write.value is True and device.latest(via) is True:
+        return WriteError("held_off")
+    if not write.acknowledged:
+        return WriteError("unanswered")
+    if not seen or _is_stale(write) or (actual is None and key in device.keys):
+        return WriteError("unconfirmed")
+    if actual in (None, write.value):
+        return WriteError("no_effect")
+    return WriteError("mismatch", value=write.value, actual=actual)

@@ -6,15 +6,20 @@ from typing import NamedTuple
 from ..bms.device import Device
 from ..bms.maps.device import MapDevice
 from .alarms import ALARMS, KINDS
+from .board_details import BOARD_DETAILS
+from .boards import BOARDS
 from .cluster import CLUSTER
 from .controls import CONTROLS
 from .entry import Entry, Kind
+from .health import HEALTH
 from .readings import READINGS
 from .site import SITE
 
 __all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "alarm_name", "describe", "lookup"]
 
-CATALOG: dict[str, Entry] = READINGS | SITE | ALARMS | CONTROLS | CLUSTER
+CATALOG: dict[str, Entry] = (
+    READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH
+)
 _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
 
 

@@ -4,13 +4,13 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.service import async_register_admin_service
 
 from ..const import DOMAIN
-from . import admin, reading, settings
+from . import admin, reading, settings, stop
 
 
 @callback
 def async_setup_services(hass: HomeAssistant) -> None:
-    """Register every action; those that write are for admins only."""
-    for action in (*reading.ACTIONS, *settings.ACTIONS, *admin.ACTIONS):
+    """Register every action; but for the stop, those that write are for admins only."""
+    for action in (*stop.ACTIONS, *reading.ACTIONS, *settings.ACTIONS, *admin.ACTIONS):
         if action.admin:
             async_register_admin_service(
                 hass, DOMAIN, action.name, action.run, action.schema, action.response

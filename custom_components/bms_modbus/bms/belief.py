@@ -1,0 +1,105 @@
+"""What to believe of one block: a state machine with no I/O and no clock.
+
+docs/architecture.md has the same table in words.
+"""
+
+from enum import Enum, auto
+
+TOLERATED_MISSES = 2
+
+
+class Shows(Enum):
+    """How much of a block is published."""
+
+    ALL = auto()
+    HELD = auto()
+    """What was last believed, and any alarm raised since."""
+    ALARMS = auto()
+    """Raised alarms only: no reading, and no "all is well"."""
+    NOTHING = auto()
+
+
+class State(Enum):
+    """Where a block stands."""
+
+    UNREAD = auto()
+    BELIEVED = auto()
+    HELD = auto()
+    SUSPECT = auto()
+    DOUBTED = auto()
+    REFUSED = auto()
+    SILENT = auto()
+    FOREIGN = auto()
+    OUT = auto()
+
+
+class Event(Enum):
+    """What can happen to a block."""
+
+    SOUND = auto()
+    """A plausible answer that nothing speaks against."""
+    UNVOUCHED = auto()
+    """An answer for which the device's identity or witness has yet to speak."""
+    DISTRUST = auto()
+    """The identity or the witness has failed, or the answer is from behind a lost link."""
+    SLIP = auto()
+    """The first or second failure in a row. The third is one of the next three."""
+    NONSENSE = auto()
+    REFUSAL = auto()
+    SILENCE = auto()
+    STRANGER = auto()
+    """Another device's serial number."""
+    OUTAGE = auto()
+    """The unit has stopped answering, or another master has the line."""
+    RETURN = auto()
+    """The unit answers again."""
+    RECHECK = auto()
+    """Another device could have taken this one's place."""
+
+
+SHOWS = dict.fromkeys(State, Shows.NOTHING) | {
+    State.BELIEVED: Shows.ALL,
+    State.HELD: Shows.HELD,
+    State.SUSPECT: Shows.HELD,
+    State.DOUBTED: Shows.ALARMS,
+}
+_ANY = frozenset(State)
+_OURS = _ANY - {State.FOREIGN}
+UNDECIDED = frozenset({State.UNREAD, State.HELD, State.SUSPECT})
+
+# event: the states that it moves, and where to. It leaves any other as it is.
+TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
+    Event.SOUND: (_ANY, State.BELIEVED),
+    Event.UNVOUCHED: (_OURS, State.SUSPECT),
+    Event.DISTRUST: (_OURS - {State.OUT}, State.DOUBTED),
+    Event.SLIP: (UNDECIDED | {State.BELIEVED}, State.HELD),
+    Event.NONSENSE: (_OURS, State.DOUBTED),
+    Event.REFUSAL: (_OURS, State.REFUSED),
+    Event.SILENCE: (_OURS, State.SILENT),
+    Event.STRANGER: (_ANY, State.FOREIGN),
+    Event.OUTAGE: (_OURS, State.OUT),
+    Event.RETURN: (frozenset({State.OUT}), State.UNREAD),
+    Event.RECHECK: (frozenset({State.BELIEVED, State.REFUSED}), State.HELD),
+}
+_FAILURES = Event.NONSENSE, Event.REFUSAL, Event.SILENCE
+
+
+class Belief:
+    """A block's state, and how many times in a row it has failed."""
+
+    def __init__(self) -> None:
+        """Start unread."""
+        self.state = State.UNREAD
+        self.misses = 0
+
+    def on(self, event: Event) -> None:
+        """Follow the table. One bad frame must cause no flicker, so early failures are slips."""
+        if event in _FAILURES or event is Event.STRANGER:
+            self.misses += 1
+        elif event in (Event.SOUND, Event.UNVOUCHED, Event.OUTAGE):
+            self.misses = 0
+        if event in _FAILURES and self.misses <= TOLERATED_MISSES:
+            event = Event.SLIP
+        sources, target = TRANSITIONS[event]
+        if self.state in sources:
+            self.state = target
