@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from homeassistant.components.file_upload import process_uploaded_file
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
 from ..bms.device import MAIN
@@ -13,6 +14,7 @@ from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.vendor import Layout
 from ..catalog.meanings import KNOWN
 from ..const import CONF_MAP_FILE
+from ..map_view import async_map_link
 from ..template_view import URL, async_serve_templates
 from .findings import as_text
 
@@ -30,12 +32,19 @@ def listed(problems: Sequence[Problem]) -> str:
 class MapFile:
     """Keeps the last good map, so that a wrong host does not cost the user a second upload."""
 
-    def __init__(self, hass: HomeAssistant, vendor: MapVendor, present: Layout) -> None:
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        vendor: MapVendor,
+        present: Layout,
+        entry: ConfigEntry | None = None,
+    ) -> None:
         """Start with the map of the entry being reconfigured, if any."""
         async_serve_templates(hass)
         self.layout = present
         self.notes: list[Problem] = []
         self._hass = hass
+        self._entry = entry
         self._vendor = vendor
         self._file_id: str | None = None
         self._problems: list[Problem] = []
@@ -47,6 +56,7 @@ class MapFile:
         return {
             "link_start": f'<a href="{url}" target="_blank">',
             "link_end": "</a>",
+            "stored_map": async_map_link(self._hass, self._entry) if self._entry else "",
             "problems": listed(self._problems),
         }
 
