@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 from .config import Config
-from .link import Link, LinkError, NoReplyError, RefusedError, Table
+from .link import Link, LinkError, NoReplyError, RefusedError, Table, most_telling
+from .sweep import Ask, NotRecognisedError, Sweep
+from .timing import TimedLink, Wait
+
+__all__ = ["Layout", "NotRecognisedError", "Search"]
 
 type Layout = dict[str, dict[str, Any]]
 """What discovery found, by device id. It is stored with the entry, so it is plain JSON."""
-
-
-class NotRecognisedError(LinkError):
-    """Something answers, but not as this vendor's devices do."""
-
-    reason = "wrong_vendor"
 
 
 @dataclass(frozen=True)
@@ -26,24 +25,44 @@ class Search:
     units: tuple[int, ...]
     known: Layout = field(default_factory=dict)
     progress: Callable[[float], None] = lambda _fraction: None
+    glance: tuple[int, ...] = ()
+    """If given, the search ends unless one of these units answers when it is first asked."""
+
+    @property
+    def hasty(self) -> Link:
+        """The link for reads that are usually met with silence."""
+        return TimedLink.of(self.link).waiting(Wait.HASTY)
+
+    async def answering[T](self, ask: Ask[T], *, one: bool = False) -> dict[int, T]:
+        """Return what `ask` makes of each unit that answers, or of the first `one`.
+
+        `ask` reads once, on the link it is given, and raises `LinkError` for another kind of
+        device. If no unit is left, the most telling failure is raised.
+        """
+        sweep = Sweep(TimedLink.of(self.link), ask, one=one)
+        await sweep.glance(self.glance)
+        if self.units and (sweep.found or not self.glance):
+            known = {part["unit"] for part in self.known.values() if "unit" in part}
+            await sweep.run(self.units, known, lambda done: self.progress(done / 2))
+        if not sweep.found:
+            raise sweep.failure or NoReplyError("no answer")
+        return {unit: sweep.found[unit] for unit in self.units if unit in sweep.found}
 
     async def first_unit(self, table: Table, *probes: tuple[int, int]) -> int:
         """Return the first unit that serves one of these reads, given as address and size."""
-        failure: LinkError = NoReplyError("no answer")
-        for index, unit in enumerate(self.units):
+
+        async def ask(link: Link, unit: int) -> list[int]:
+            failures: list[LinkError] = []
             for address, size in probes:
                 try:
-                    await self.link.read(unit, table, address, size, tries=1 if index else 2)
-                except RefusedError as error:
-                    failure = NotRecognisedError(str(error))
-                except NoReplyError as error:
-                    failure = error if type(failure) is NoReplyError else failure
-                else:
-                    return unit
-            if isinstance(failure, NotRecognisedError):
-                break
-            self.progress((index + 1) / len(self.units) / 2)
-        raise failure
+                    return await link.read(unit, table, address, size, tries=1)
+                except (NoReplyError, RefusedError) as error:
+                    failures.append(error)
+                link = self.hasty
+            raise reduce(most_telling, failures)
+
+        (unit,) = await self.answering(ask, one=True)
+        return unit
 
     async def count_filled(
         self, unit: int, table: Table, address: int, most: int, max_read: int

@@ -10,16 +10,23 @@ from typing import Any, NamedTuple
 from homeassistant.core import HomeAssistant
 
 from ..bms.device import Device
-from ..bms.link import ContestedError, Link, LinkError, NoReplyError, Urgency
+from ..bms.link import ContestedError, Link, LinkError, NoReplyError, Urgency, most_telling
 from ..bms.maps.survey import survey
 from ..bms.maps.vendor import MapVendor
 from ..bms.system import System
+from ..bms.timing import TimedLink, Timing
 from ..bms.vendor import Layout, Search, Vendor
 from ..bms.vendors import VENDORS
-from ..connection import async_link, make_config, needs_own_line
+from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from ..const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
 
-PREVIEW_TIME = 3.0
+PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second
+
+
+class TooSlowError(LinkError):
+    """Answers come, but only after the longest wait."""
+
+    reason = "too_slow"
 
 
 class Found(NamedTuple):
@@ -27,6 +34,16 @@ class Found(NamedTuple):
 
     data: dict[str, Any]
     devices: list[Device]
+    timeout: float | None = None
+    """What the link needs, if that is more than the options give."""
+
+
+def explained(failure: LinkError, timing: Timing) -> LinkError:
+    """Return why a search found nothing."""
+    unmeasured = timing.slowest is None and not timing.reported
+    if isinstance(failure, NoReplyError) and timing.late and unmeasured:
+        return TooSlowError(f"unit {min(timing.late)}")
+    return failure
 
 
 async def async_probe(
@@ -37,30 +54,37 @@ async def async_probe(
     known: Layout,
     taken: Collection[int],
     progress: Callable[[float], None],
+    briefly: bool = False,
 ) -> Found:
     """Find the devices, leaving out the `taken` units. Raises `LinkError`."""
-    vendor = VENDORS[data[CONF_VENDOR]]
-    given = data[CONF_UNIT_ID]
+    vendor, given = VENDORS[data[CONF_VENDOR]], data[CONF_UNIT_ID]
     units = [unit for unit in (vendor.units if given is None else (given,)) if unit not in taken]
-    # Units that need a line of our own are looked for on one, before or after the others.
-    units.sort(key=lambda unit: needs_own_line(data, unit))
-    failure: LinkError = NoReplyError("no answer")
-    for _, group in groupby(units, lambda unit: needs_own_line(data, unit)):
+
+    def is_apart(unit: int) -> bool:
+        """A unit that a shared connection cannot reach is looked for on a line of our own."""
+        return bool(options.get(CONF_SHARE_CONNECTION)) and needs_own_line(data, unit)
+
+    failure = None
+    for _, group in groupby(sorted(units, key=is_apart), is_apart):
         candidates = tuple(group)
+        glance = (*candidates, candidates[0]) if briefly else ()
         try:
             async with async_link(hass, {**data, CONF_UNIT_ID: candidates[0]}, options) as link:
-                search = Search(link, make_config(data, options), candidates, known, progress)
-                return await _look(vendor, search, dict(data))
+                timing = Timing(link.timeout)
+                timed, config = TimedLink.of(link, timing), make_config(data, options)
+                search = Search(timed, config, candidates, known, progress, glance)
+                return await async_look(vendor, search, data)
         except NoReplyError as error:
-            failure = error if type(failure) is NoReplyError else failure
+            failure = most_telling(failure, explained(error, timing))
         except LinkError:
-            if candidates[0] == units[0]:
+            if failure is None:
                 raise
-    raise failure
+    raise failure or NoReplyError("no answer")
 
 
-async def _look(vendor: Vendor, search: Search, data: dict[str, Any]) -> Found:
-    layout = None
+async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) -> Found:
+    """Look for one vendor's devices; where another master is heard, by listening alone."""
+    data, layout = dict(data), None
     if not data[CONF_LISTEN_ONLY]:
         with suppress(ContestedError):
             layout = await vendor.discover(search)
@@ -71,7 +95,10 @@ async def _look(vendor: Vendor, search: Search, data: dict[str, Any]) -> Found:
     units = {part["unit"] for part in layout.values()}
     data[CONF_LAYOUT] = layout
     data[CONF_UNIT_ID] = units.pop() if len(units) == 1 and not data[CONF_LISTEN_ONLY] else None
-    return Found(data, await _preview(vendor, search.link, data, search.config.options))
+    timing = TimedLink.of(search.link).timing
+    link = replace(search.link, timeout=timing.timeout)
+    devices = await _preview(vendor, link, data, search.config.options)
+    return Found(data, devices, timing.timeout if timing.timeout > timing.base else None)
 
 
 async def _preview(
@@ -84,7 +111,7 @@ async def _preview(
         await survey(link, devices[0])
         return devices
     with suppress(TimeoutError):
-        async with asyncio.timeout(PREVIEW_TIME):
+        async with asyncio.timeout(PREVIEW_TIME * max(1.0, link.timeout)):
             for device in devices:
                 if device.witness is not None:
                     with suppress(LinkError):

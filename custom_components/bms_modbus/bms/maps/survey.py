@@ -9,7 +9,7 @@ from ..device import Device
 from ..link import Link, NoReplyError, RefusedError
 from ..reader import Plan, Reading
 
-SURVEY_TIME = 20.0
+SURVEY_TIME = 20.0  # or as many timeouts, if they are longer than a second
 
 
 async def read_block(link: Link, unit: int, block: Block) -> list[int]:
@@ -24,7 +24,7 @@ async def read_block(link: Link, unit: int, block: Block) -> list[int]:
 async def survey(link: Link, device: Device) -> None:
     """Give the device whatever can be read in a reasonable time, believable or not."""
     with suppress(TimeoutError):
-        async with asyncio.timeout(SURVEY_TIME):
+        async with asyncio.timeout(SURVEY_TIME * max(1.0, link.timeout)):
             for block in device.blocks:
                 with suppress(NoReplyError, RefusedError):
                     device.store(block, await read_block(link, device.unit, block))

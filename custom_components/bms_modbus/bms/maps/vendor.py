@@ -39,11 +39,10 @@ class MapVendor(Vendor):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        known, link, unit = search.known[MAIN], search.link, search.units[0]
+        known, link = search.known[MAIN], search.link
         map_ = Map.restored(known[MAP])
         blocks, witness = make_blocks(map_)
-        await _find_sign(link, unit, sorted(blocks, key=lambda block: block is not witness))
-        search.progress(0.3)
+        unit = await _find_unit(search, sorted(blocks, key=lambda block: block is not witness))
         part: dict[str, Any] = {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}
         if await _is_silent_at_gaps(link, unit, blocks):
             part["max_gap"] = 0
@@ -65,34 +64,56 @@ class MapVendor(Vendor):
         return [make_device(map_, part["unit"], model=self.model, serial=serial, extra_rules=rules)]
 
 
-async def _find_sign(link: Link, unit: int, blocks: list[Block]) -> None:
-    """Raise `LinkError` unless the device serves something of the map."""
-    refusal, silences = None, 0
-    for block in blocks:
-        first = block.rows[0]
-        try:
+async def _find_unit(search: Search, blocks: list[Block]) -> int:
+    """Return the unit that serves something of the map."""
+    # Each read is longer than the one that met silence, whose answer it could not be told from.
+    silences = 0
+
+    async def ask(link: Link, unit: int) -> None:
+        nonlocal silences
+        refusal, most = None, silences + min(MOST_SILENCES, len(blocks))
+        for block in blocks:
+            sizes = _opening_sizes(block)
             try:
-                size = first.size if first.size <= 2 else 1
-                await link.read(unit, block.table, first.address, size, tries=1 if silences else 2)
+                try:
+                    size = sizes[silences % len(sizes)]
+                    await link.read(unit, block.table, block.rows[0].address, size, tries=1)
+                except RefusedError as error:
+                    refusal = error
+                    await read_block(search.link, unit, block)
             except RefusedError as error:
-                refusal = error
-                await read_block(link, unit, block)
-        except RefusedError as error:
-            if error.busy:
-                raise
-        except NoReplyError:
-            silences += 1
-            if refusal is None and silences == min(MOST_SILENCES, len(blocks)):
-                raise
-        else:
-            return
-    raise MapRefusedError(str(refusal))
+                if error.busy:
+                    raise
+            except NoReplyError:
+                silences += 1
+                if refusal is None and silences == most:
+                    raise
+            else:
+                return
+            link = search.link
+        raise MapRefusedError(str(refusal))
+
+    (unit,) = await search.answering(ask, one=True)
+    return unit
+
+
+def _opening_sizes(block: Block) -> list[int]:
+    """Return the lengths of the reads from the first row on that cross no unused address."""
+    first = block.rows[0]
+    if first.size > 2:
+        return list(range(1, min(first.size, block.max_read) + 1))
+    sizes, start = [first.size], block.index(first.address)
+    for row in block.rows:
+        at = block.index(row.address) - start
+        if at == sizes[-1] and at + row.size <= block.max_read:
+            sizes.append(at + row.size)
+    return sizes
 
 
 async def _is_silent_at_gaps(link: Link, unit: int, blocks: list[Block]) -> bool:
     """Some devices do not refuse a read that crosses an unused address, but ignore it."""
     for block in blocks:
-        used = {at for row in block.rows for at in range(row.address, row.address + row.size)}
+        used = {at for row in block.rows for at in block.addresses(row)}
         if len(used) < block.size:
             try:
                 await read_block(link, unit, block)

@@ -1,0 +1,136 @@
+"""How long discovery waits for an answer on a link whose speed it has yet to learn."""
+
+import asyncio
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
+import math
+from time import monotonic
+from typing import override
+
+from .link import Link, NoReplyError, Request, Urgency
+from .link.unit import DEBT_LIFETIME
+
+# In timeouts, which last a second unless the user chose more.
+SLOWEST = 3.5
+FIRST = 2.0
+HASTY_UNMEASURED = 0.2
+HASTY = 0.1
+MOST_MARGIN = 2.0
+
+
+class Wait(Enum):
+    """How much an answer is expected."""
+
+    HASTY = auto()
+    """Silence is the usual answer."""
+    USUAL = auto()
+    FIRST = auto()
+    """The likeliest unit of several."""
+    PATIENT = auto()
+    """Silence must not be taken for slowness."""
+    BACKLOG = auto()
+    """A slow gateway may still be working through what was asked in haste."""
+
+
+@dataclass
+class Timing:
+    """What the answers so far say of the link. A timing that is `fixed` never waits longer."""
+
+    base: float
+    fixed: bool = False
+    slowest: float | None = None
+    late: set[int] = field(default_factory=set)
+    """The units that answered after we had stopped waiting."""
+    reported: float = 0.0
+    """How long a gateway takes to say that a unit is silent."""
+    unanswered: int = 0
+
+    def answered(self, seconds: float, wait: Wait) -> None:
+        """Take note of an answer or a refusal."""
+        self.unanswered = 0
+        if wait is not Wait.BACKLOG:
+            self.slowest = max(self.slowest or 0.0, seconds)
+
+    def silent(self, seconds: float, allowed: float, wait: Wait) -> None:
+        """Take note of a request that failed after so many of the seconds it was allowed."""
+        self.unanswered = self.unanswered + 1 if seconds >= allowed else 0
+        if seconds < allowed and wait is not Wait.BACKLOG:
+            self.reported = max(self.reported, seconds)
+
+    @property
+    def timeout(self) -> float:
+        """The timeout that suits the link, in tenths of a second if it is not the base."""
+        slowest = self.slowest or 0.0
+        wanted = slowest + min(slowest, MOST_MARGIN * self.base)
+        return math.ceil(wanted * 10) / 10 if wanted > self.base else self.base
+
+    def seconds(self, wait: Wait) -> float:
+        """Return how long to wait."""
+        seconds = self._seconds(wait)
+        return min(seconds, self.base) if self.fixed else seconds
+
+    def _seconds(self, wait: Wait) -> float:
+        base, patient = self.base, max(SLOWEST * self.base, self.timeout)
+        if wait is Wait.BACKLOG:
+            return patient * (self.unanswered + 1)
+        if self.slowest is not None and wait is Wait.HASTY:
+            return max(HASTY * base, 1.1 * max(self.slowest, self.reported) + HASTY * base / 2)
+        if self.late:
+            return patient
+        if self.slowest is not None:
+            return self.timeout
+        unmeasured = {Wait.HASTY: HASTY_UNMEASURED, Wait.FIRST: FIRST, Wait.PATIENT: SLOWEST}
+        return unmeasured.get(wait, 1) * base
+
+
+@dataclass(frozen=True, kw_only=True)
+class TimedLink(Link):
+    """A link that times its answers, and takes its timeout from them."""
+
+    timing: Timing
+    wait: Wait = Wait.USUAL
+
+    @classmethod
+    def of(cls, link: Link, timing: Timing | None = None) -> TimedLink:
+        """Time a link. Without a `timing` it is a running entry's, whose line is not held up."""
+        if isinstance(link, cls) and timing is None:
+            return link
+        settings = {each.name: getattr(link, each.name) for each in fields(Link)}
+        return cls(**settings, timing=timing or Timing(link.timeout, fixed=True))
+
+    def waiting(self, wait: Wait) -> TimedLink:
+        """Return the same link with other patience."""
+        return replace(self, wait=wait)
+
+    @override
+    async def exchange(
+        self, request: Request, urgency: Urgency, *, insist: bool = False
+    ) -> list[int]:
+        timing, watch, unit = self.timing, self.bus.line.watch, self.bus.units[request.unit]
+        link = replace(self, timeout=timing.seconds(self.wait))
+        if timing.unanswered:  # waiting for that answer was silence enough
+            link = replace(link, gap=max(0.0, self.gap - HASTY * timing.base))
+        if not timing.fixed:
+            unit.failures = 0  # silence is no reason to drop the connection here
+            await self._outwait_debts(request)
+        late, began, unit.reply_time = watch.late.copy(), monotonic(), None
+        try:
+            return await Link.exchange(link, request, urgency, insist=insist)
+        except NoReplyError:
+            if watch.asked_at >= began and unit.reply_time is None:
+                timing.silent(monotonic() - watch.asked_at, link.timeout, self.wait)
+            raise
+        finally:
+            timing.late.update(watch.late - late)
+            if unit.reply_time is not None:
+                timing.answered(unit.reply_time, self.wait)
+
+    async def _outwait_debts(self, request: Request) -> None:
+        """A read of one register has no fence, and patience made its debt a long one."""
+        unit = self.bus.units[request.unit]
+        try:
+            unit.fence_before(request)
+        except NoReplyError:
+            if self.wait is Wait.PATIENT:
+                await asyncio.sleep((DEBT_LIFETIME - SLOWEST) * self.timing.base)
+                unit.answered(request, is_fence=True)
