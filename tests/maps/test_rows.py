@@ -302,3 +302,8 @@ def test_a_key_that_the_catalog_gains_stays_a_files_own(monkeypatch):
     assert rows_of(text) == before
     assert "Leave the name empty to get the built-in one" in str(understand(text).notes[0])
     assert rows_of(sheet("gained input 0 uint16"))[0].unit == "A"
+
+
+def test_a_name_is_plain_composed_text():
+    (row,) = rows_of(sheet("own input 0 uint16 name=\x1b[32mKu\u0308hler\x1b[0m\x07"))
+    assert row.name == "Kühler"

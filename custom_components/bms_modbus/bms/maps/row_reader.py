@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 import re
+import unicodedata
 
 from ..controls import WriteError
 from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
@@ -24,6 +25,7 @@ from .units import check_unit, own_unit
 from .words import WRITABLE, YES_NO, choose
 
 KEY = re.compile(r"[a-z][a-z0-9_]{0,63}")
+CONTROL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\0-\x1f\x7f-\x9f]")
 LONGEST_STRING = 60
 WHOLE = UINT16, INT16, UINT32, INT32
 
@@ -71,7 +73,8 @@ def _meaning(cells: Cells, row: Row, *, writable: bool) -> Meaning | None:
     unit = own_unit(text["unit"][:LONGEST_NAME]) if "unit" in text else None
     if unit and sort not in NUMERIC:
         cells.fail("unit", "only a number has a unit. Leave it empty.")
-    return Meaning(" ".join(text["name"].split())[:LONGEST_NAME], sort, unit)
+    name = CONTROL_CODES.sub(" ", unicodedata.normalize("NFC", text["name"]))
+    return Meaning(" ".join(name.split())[:LONGEST_NAME] or key, sort, unit)
 
 
 def _own_sort(cells: Cells, row: Row, *, writable: bool) -> Sort:
