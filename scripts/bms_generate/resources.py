@@ -13,6 +13,7 @@ from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
 
+from .languages import LANGUAGES, Phrasebook
 from .topics import texts
 
 LISTS = {"kind": KINDS, "protection": PROTECTIONS | SAFEGUARDS}
@@ -71,10 +72,17 @@ def resources(folder: Path) -> dict[Path, str]:
     written = texts("en")
     lists = {key: {"options": options} for key, options in LISTS.items()}
     strings = written | {"selector": written["selector"] | lists}
+    english = strings | {"entity": names}
+    translations = {"en": english} | {
+        code: Phrasebook(code).translate(english) for code in LANGUAGES
+    }
     described = [folder / f"{name}.yaml" for name in ("services", "triggers", "conditions")]
     return {
         folder / "strings.json": _json(written),
-        folder / "translations" / "en.json": _json(strings | {"entity": names}),
+        **{
+            folder / "translations" / f"{code}.json": _json(tree)
+            for code, tree in translations.items()
+        },
         folder / "icons.json": _json(
             json.loads((folder / "icons.json").read_text()) | {"entity": icons}
         ),

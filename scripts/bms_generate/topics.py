@@ -1,4 +1,4 @@
-"""The texts that are not the catalog's: a folder for each language, a file for each topic."""
+"""The written texts: a folder for each language, a file for each topic."""
 
 import json
 from pathlib import Path
@@ -8,7 +8,7 @@ TEXTS = Path(__file__).parent / "texts"
 
 
 def texts(language: str) -> dict[str, Any]:
-    """Return a language's topics as one tree, in the shape of `strings.json`."""
+    """Return a language's topics as one tree. The English one has the shape of `strings.json`."""
     tree: dict[str, Any] = {}
     for path in sorted((TEXTS / language).glob("*.json"), key=_flow_first):
         _graft(tree, json.loads(path.read_text()), path.name)
