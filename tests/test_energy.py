@@ -21,10 +21,13 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 from bms_simulator import Etica, XzhBank, XzhPack
 from custom_components.bms_modbus.bms import energy
 from custom_components.bms_modbus.bms.blocks import Block, Pace
+from custom_components.bms_modbus.bms.config import Config
 from custom_components.bms_modbus.bms.device import Device
-from custom_components.bms_modbus.bms.energy import Meter, Totals, integrate
+from custom_components.bms_modbus.bms.energy import Meter, integrate
 from custom_components.bms_modbus.bms.link import Table
 from custom_components.bms_modbus.bms.points import Point
+from custom_components.bms_modbus.storage import Memory
+from custom_components.bms_modbus.totals import ShownTotals
 
 from .faulty import VENDORS
 from .rig import until
@@ -253,27 +256,32 @@ async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock)
 
 
 @pytest.mark.parametrize(
-    ("registers", "values", "expected"),
+    ("values", "expected"),
     [
-        ((), {"power": 6000, "packs_online": 1}, 0.1),
-        ((), {}, 0.1),
-        ((), {"power": 18000, "packs_online": 3}, 0.3),
-        (("current",), {"power": 12000}, 0.2),
-        (("current",), {}, 0.1),
-        (("energy_charged",), {"energy_charged": 0}, 0),
+        ({"power": 12000, "_summed": ("pack_1", "pack_2")}, 0.2),
+        ({"power": 6000, "_summed": ("pack_1",)}, 0.1),
+        ({"power": 18000}, 0.3),
+        ({}, 0.2),
     ],
+    ids=["summed", "a guest", "its own power", "its own power unread"],
 )
-def test_46_a_whole_goes_by_whichever_knows_more(clock, registers, values, expected):
-    whole = Totals({}, registers, 120)
-    part, its_values = Totals({}, ("current",), 120, whole), {"power": 6000}
+async def test_46_whose_energy_is_a_wholes(hass, clock, values, expected):
+    memory, bank = Memory(hass, "entry"), Device("bank", "bank", 0, [])
+    bank.values = values
+    everyone = [ShownTotals(bank, Config(), memory, None, lambda _: None)]
+    for n in (1, 2):
+        pack = Device(f"pack_{n}", "pack", n, [], parent=bank)
+        pack.values = {"power": 6000}
+        everyone.append(ShownTotals(pack, Config(), memory, everyone[0], lambda _: None))
     for _ in range(2):
-        whole.update(values, measured=True, parts=[its_values, {}])
-        part.update(its_values, measured=True)
+        for totals in reversed(everyone):
+            totals.async_take(measured=True)
         clock[0] += 60
-    assert whole.meters["energy_charged"].total == pytest.approx(expected)
+    await memory.async_save()
+    assert everyone[0].values["energy_charged"] == expected
 
 
-@pytest.mark.parametrize("listened", [False])
+@pytest.mark.parametrize("listened", [False, True])
 async def test_stored_energy_does_not_swing_with_the_voltage(add, listening, listened):
     packs = [XzhPack(capacity=280, soc=50, serial=serial) for serial in "AB"]
     if listened:

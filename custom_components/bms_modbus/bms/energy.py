@@ -1,6 +1,6 @@
 """Energy totals that never jump, whatever the device or the link does."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from time import monotonic, time
 from typing import Any
@@ -66,66 +66,45 @@ def integrate(before: float, after: float, seconds: float) -> tuple[float, float
 
 
 class Totals:
-    """A device's charged and discharged energy: its own counters, or else integrated power.
-
-    A whole that measures no power itself gains what its parts gain, so it counts on while one of
-    them is silent.
-    """
+    """A device's charged and discharged energy: its own counters, or else integrated power."""
 
     def __init__(
-        self,
-        meters: dict[str, Meter],
-        counted: Collection[str],
-        longest_gap: float,
-        whole: Totals | None = None,
+        self, meters: dict[str, Meter], counted: Collection[str], longest_gap: float
     ) -> None:
-        """Go on from the stored meters. `counted` are the keys the device has registers for."""
+        """Go on from the stored meters. `counted` are the keys the device has counters for."""
         self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
         self.values: dict[str, float | None] = {}
+        self.on_gain: Callable[[str, float], None] = lambda *_: None
         self._counted = counted
         self._longest_gap = longest_gap
-        self._whole = whole
-        self._from_parts = False
         self._sample: tuple[float, float] | None = None
 
     def update(
-        self, values: Mapping[str, Any], *, measured: bool, parts: Sequence[Mapping[str, Any]] = ()
+        self, values: Mapping[str, Any], *, measured: bool, from_parts: bool = False
     ) -> set[str]:
-        """Take the values of the device and of its parts; return the totals that changed."""
-        self._from_parts = self._parts_know_best(values, parts)
-        power = None if self._from_parts else values.get("power")
-        energy = self._integrate(power, measured=measured)
+        """Take the device's values and return the keys of the totals that changed.
+
+        With `from_parts` its power is left alone, and it is given its parts' energy by `gain`.
+        """
+        energy = self._integrate(None if from_parts else values.get("power"), measured=measured)
         before, self.values = self.values, {}
         for (key, meter), integrated in zip(self.meters.items(), energy, strict=True):
-            total = meter.total
-            if key in self._counted:
-                if key not in values:
-                    continue
-                if measured and values[key] is not None:
-                    meter.count(values[key], time())
-            elif self._from_parts or "power" in values:
-                meter.add(integrated)
-            else:
+            if not (key in values if key in self._counted else from_parts or "power" in values):
                 continue
-            if self._whole is not None and total is not None and meter.total is not None:
-                self._whole.gain(key, meter.total - total)
+            total = meter.total
+            if key not in self._counted:
+                meter.add(integrated)
+            elif measured and values[key] is not None:
+                meter.count(values[key], time())
+            if total is not None and meter.total is not None and meter.total > total:
+                self.on_gain(key, meter.total - total)
             self.values[key] = rounded(meter.total)
         return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}
 
     def gain(self, key: str, energy: float) -> None:
-        """Take what one of the parts has just added to its total."""
-        if self._from_parts and key not in self._counted:
+        """Add what a part has gained, unless the device counts for itself."""
+        if key not in self._counted:
             self.meters[key].add(energy)
-
-    def _parts_know_best(
-        self, values: Mapping[str, Any], parts: Sequence[Mapping[str, Any]]
-    ) -> bool:
-        if not (heard := sum(part.get("power") is not None for part in parts)):
-            return False
-        if values.get("power") is None:
-            return True
-        measures = "power" in self._counted or "current" in self._counted
-        return not measures and (values.get("packs_online") or 0) <= heard
 
     def _integrate(self, power: float | None, *, measured: bool) -> tuple[float, float]:
         if power is None:
