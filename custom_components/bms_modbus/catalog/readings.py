@@ -26,7 +26,7 @@ from .entry import (
 
 STATES = words(
     *("idle", "charging", "discharging", "float_charging", "full", "off", "starting"),
-    *("maintenance", "fault", "recovering", "powering_down"),
+    *("maintenance", "fault", "recovering", "powering_down", "protecting"),
     charge_prohibited="Charging prohibited",
     discharge_prohibited="Discharging prohibited",
     prohibited="Charging and discharging prohibited",
