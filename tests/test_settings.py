@@ -81,7 +81,8 @@ async def test_restore_stops_at_the_first_failure(battery):
     wanted = {TRIP: 3.6, "requested_charge_current": 100, "sleep_delay": 24}
     with pytest.raises(
         HomeAssistantError,
-        match=rf"stopped at requested_charge_current.*Changed before that: {TRIP} \(3.65 → 3.6\)",
+        match=r"stopped at “Inverter charge current”. The battery refused .*"
+        r"Changed before that: Cell overvoltage: trip at \(3.65 V → 3.6 V\)",
     ):
         await battery.call("restore_settings", backup=backup_of(wanted), dry_run=False)
     assert len(battery.sim.writes) == 2
@@ -95,7 +96,7 @@ async def test_restore_stops_at_the_first_failure(battery):
         ({"backup": "{"}, "not a settings backup"),
         ({"backup": backup_of({}) | {"version": 2}}, "format version 2"),
         ({"backup": backup_of({}) | {"vendor": "etica"}}, "another kind of BMS"),
-        ({"backup": backup_of({WARN: 3.45, TRIP: 36.5})}, "from 3.0 to 3.9"),
+        ({"backup": backup_of({WARN: 3.45, TRIP: 36.5})}, "from 3 V to 3.9 V, not 36.5 V"),
         ({"backup": backup_of({WARN: 3.45, RECOVERY: 3.7})}, "has to stay below"),
         (
             {

@@ -124,10 +124,12 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.runtime.system.poller.refresh(self.device)
         return self.data
 
-    async def async_write(self, key: str, value: Any = None, *, confirmed: bool = False) -> bool:
+    async def async_write(
+        self, key: str, value: Any = None, *, confirmed: bool = False, typed: float | None = None
+    ) -> bool:
         """Make a guarded write and return whether anything had to be sent."""
         try:
             writer = self.runtime.system.writer
             return await writer.write(self.device, key, value, confirmed=confirmed)
         except WriteError as error:
-            raise write_error(self.device, key, error) from error
+            raise write_error(self.device, key, error, typed=typed) from error

@@ -1,11 +1,14 @@
 """Our events as lines of the logbook."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from homeassistant.core import Event, HomeAssistant, callback
 
 from .const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+from .lookup import find
+from .wording import Wording
 
 ALARM_LINES = {
     "raised": "raised {name} ({severity})",
@@ -27,10 +30,12 @@ def _connection(data: Mapping[str, Any]) -> str:
     return "stopped answering" if data["type"] == "lost" else "is answering again"
 
 
-def _setting(data: Mapping[str, Any]) -> str:
-    return (
-        f"had “{data['name']}” changed from {data['old']} to {data['new']} outside Home Assistant"
-    )
+def _setting(hass: HomeAssistant, data: Mapping[str, Any]) -> str:
+    old, new = data["old"], data["new"]
+    if (coordinator := find(hass, data["device_id"])) is not None:
+        wording = Wording(hass, coordinator.device)
+        old, new = (wording.value(data["key"], value) for value in (old, new))
+    return f"had “{data['name']}” changed from {old} to {new} outside Home Assistant"
 
 
 @callback
@@ -49,4 +54,4 @@ def async_describe_events(
 
     register(EVENT_ALARM, _alarm)
     register(EVENT_CONNECTION, _connection)
-    register(EVENT_SETTING_CHANGED, _setting)
+    register(EVENT_SETTING_CHANGED, partial(_setting, hass))

@@ -12,9 +12,10 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .bms.checks import step
+from .bms.checks import nearest_step, step
 from .entity import BmsEntity, async_setup_platform
 from .runtime import BmsConfigEntry
+from .ties import async_enable_tied
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 
@@ -23,6 +24,8 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entities."""
+    for coordinator in entry.runtime_data.coordinators.values():
+        async_enable_tied(coordinator, entry.runtime_data.offers[coordinator.device.id])
     await async_setup_platform(entry, async_add_entities, Platform.NUMBER, BmsNumber)
 
 
@@ -52,8 +55,8 @@ class BmsNumber(BmsEntity, NumberEntity):
 
     @override
     async def async_set_native_value(self, value: float) -> None:
+        typed = value
         if self.unit_of_measurement != self.native_unit_of_measurement:
             # A value typed in °F falls between the device's steps.
-            size = step(self.coordinator.device, self.key)
-            value = round(round(value / size) * size, 9)
-        await self.coordinator.async_write(self.key, value)
+            value = nearest_step(self.coordinator.device, self.key, value)
+        await self.coordinator.async_write(self.key, value, typed=typed)

@@ -7,6 +7,7 @@ from homeassistant.const import Platform
 from .bms.cells.keys import RESET, RESISTANCE_MAX
 from .bms.config import Config
 from .bms.device import Device
+from .bms.rules import tied_keys
 from .catalog import Described, Kind, describe
 
 WRITABLE = {
@@ -32,6 +33,11 @@ class Offer(NamedTuple):
     key: str
     described: Described
 
+    @property
+    def is_setting(self) -> bool:
+        """Whether it is a number or a choice that can be set."""
+        return self.platform in (Platform.NUMBER, Platform.SELECT)
+
 
 def offers(device: Device, config: Config) -> list[Offer]:
     """Return the device's entities. What needs confirming is an action, never an entity."""
@@ -51,4 +57,15 @@ def offers(device: Device, config: Config) -> list[Offer]:
             found.append(Offer(platform, key, described))
     if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
         found.append(Offer(Platform.BUTTON, RESET, describe(device, RESET)))
+    return _with_ties(device, found)
+
+
+def _with_ties(device: Device, found: list[Offer]) -> list[Offer]:
+    """Enable whatever may have to be changed before an enabled setting can be."""
+    enabled = (o.key for o in found if o.is_setting and o.described.entry.enabled)
+    tied = tied_keys(device.rules, enabled)
+    for at, offer in enumerate(found):
+        if offer.key in tied and not (entry := offer.described.entry).enabled:
+            described = offer.described._replace(entry=entry(entry.name, enabled=True))
+            found[at] = offer._replace(described=described)
     return found

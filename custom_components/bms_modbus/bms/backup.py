@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .checks import checked_value
+from .blocks import Pace
+from .checks import check_fit, checked_value
 from .config import Access
 from .controls import WriteError
 from .device import Device
 from .link import Urgency
-from .rules import check_rules
 from .system import System
+
+READ_ONLY_SETTINGS = "settings"  # the name of a block whose every point is a setting
 
 
 class Step(NamedTuple):
@@ -41,9 +43,21 @@ def setting_keys(device: Device, *, own: bool = True) -> list[str]:
     ]
 
 
+def exported_keys(device: Device) -> list[str]:
+    """Return what a backup holds: the settings, and the thresholds that can only be read."""
+    fixed = [
+        point.key
+        for block in device.blocks
+        if block.name == READ_ONLY_SETTINGS and block.pace is Pace.SETTINGS
+        for point in block.points
+        if point.control is None and point.key in device.keys
+    ]
+    return setting_keys(device) + fixed
+
+
 async def read_settings(system: System, device: Device) -> dict[str, Any]:
     """Read every setting afresh. Raises `LinkError`."""
-    keys = setting_keys(device)
+    keys = exported_keys(device)
     await system.poller.verify(device, Urgency.READING)
     for block in dict.fromkeys(device.block_of[key] for key in keys):
         await system.poller.read_now(device, block, Urgency.READING)
@@ -64,7 +78,7 @@ def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
         blocked = []
         for key, value in list(left.items()):
             try:
-                check_rules(device.rules, present, key, value)
+                check_fit(device, present, key, value)
             except WriteError as error:
                 blocked.append(UnrestorableError(key, error))
             else:

@@ -73,6 +73,14 @@ def _rules_of(kind: str) -> Iterator[Order]:
                 yield Order(trip, f"{opposite}_{severity}_threshold")
 
 
+def tied_keys(rules: Iterable[Rule], keys: Iterable[str], barred: Collection[str] = ()) -> set[str]:
+    """Return the keys and all that rules tie to them, however indirectly, but for the `barred`."""
+    tied, groups = set(keys), [set(rule.keys).difference(barred) for rule in rules]
+    while reached := [group for group in groups if group & tied and group - tied]:
+        tied.update(*reached)
+    return tied
+
+
 def check_rules(rules: Iterable[Rule], present: Mapping[str, Any], key: str, value: Any) -> None:
     """Raise `WriteError` for the first rule that the change would break."""
     for rule in rules:

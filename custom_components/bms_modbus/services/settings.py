@@ -9,11 +9,19 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import json_loads
 import probatio as vol
 
-from ..bms.backup import UnrestorableError, plan_restore, read_settings, setting_keys
+from ..bms.backup import (
+    Step,
+    UnrestorableError,
+    exported_keys,
+    plan_restore,
+    read_settings,
+    setting_keys,
+)
 from ..bms.checks import check_permitted
 from ..bms.controls import WriteError
 from ..coordinator import BmsCoordinator
 from ..errors import failed, invalid, reading, write_error
+from ..wording import Wording
 from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
 
 BACKUP_VERSION = 1
@@ -34,7 +42,7 @@ SOURCE = {
 async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
     """Return the settings, freshly read."""
     system, device = coordinator.runtime.system, coordinator.device
-    if not setting_keys(device):
+    if not exported_keys(device):
         raise invalid("listen_only" if system.config.listen_only else "no_settings")
     with reading():
         settings = await read_settings(system, device)
@@ -86,6 +94,8 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
     if backup["vendor"] != system.vendor.key:
         raise invalid("backup_vendor", vendor=backup["vendor"])
     await export_settings(coordinator, {})
+    if not setting_keys(device):
+        raise invalid("read_only_settings")
     keys = setting_keys(device, own=backup.get("device") == coordinator.identity)
     wanted = {key: value for key, value in backup["settings"].items() if key in keys}
     try:
@@ -103,15 +113,29 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
         try:
             await coordinator.async_write(step.key, step.after, confirmed=fields["confirm"])
         except HomeAssistantError as error:
-            changed = ", ".join(f"{s.key} ({s.before} → {s.after})" for s in steps[:done])
-            raise failed(
-                "restore_stopped", key=step.key, error=error, changed=changed or "nothing"
-            ) from error
+            raise _stopped(coordinator, steps[:done], step, error) from error
     return {
         "dry_run": fields["dry_run"],
         "changes": [{"key": s.key, "from": s.before, "to": s.after} for s in steps],
         "skipped": [key for key in backup["settings"] if key not in wanted],
     }
+
+
+def _stopped(
+    coordinator: BmsCoordinator, done: list[Step], step: Step, error: HomeAssistantError
+) -> HomeAssistantError:
+    wording = Wording(coordinator.hass, coordinator.device)
+    changed = "; ".join(
+        f"{wording.name(key)} ({wording.value(key, before)} → {wording.value(key, after)})"
+        for key, before, after in done
+    )
+    cause = wording.message(error.translation_key or "", error.translation_placeholders or {})
+    return failed(
+        "restore_stopped",
+        name=wording.name(step.key),
+        error=cause or error,
+        changed=changed or wording.word("nothing"),
+    )
 
 
 ACTIONS = (
