@@ -148,7 +148,7 @@ async def test_a_row_can_ask_for_confirmation(add_map):
 async def test_a_setting_whose_scale_is_plainly_wrong_is_not_written(add_map):
     text = sheet("cell_undervoltage_limit holding 0 uint16 writable=yes min=2 max=3")
     battery = await add_map(text, image(holding=[2650]), access="configure")
-    with pytest.raises(HomeAssistantError, match="reads 2650, far outside 2 to 3"):
+    with pytest.raises(HomeAssistantError, match="reads 2650 V, far outside 2 V to 3 V"):
         await battery.set("cell_undervoltage_limit", 3)
     assert battery.written == []
 

@@ -82,7 +82,7 @@ def catalog_fields(row: Row) -> dict[str, Any]:
         measures = device_class(row.unit)
         digits = None if row.type is FLOAT32 else _plain(row).digits
         fields |= {"unit": row.unit, "device_class": measures, "precision": digits}
-        if row.sort is Sort.READING and row.unit and measures != "energy":
+        if row.sort is Sort.READING and measures != "energy":
             fields["state_class"] = "measurement"
     return fields
 
