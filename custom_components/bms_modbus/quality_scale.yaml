@@ -65,7 +65,7 @@ rules:
   entity-disabled-by-default: done
   entity-translations:
     status: done
-    comment: In English. A map file's own keys take their names from the file.
+    comment: In English, and model-translated into German and Chinese. A map file's own keys take their names from the file.
   exception-translations: done
   icon-translations: done
   reconfiguration-flow: done
