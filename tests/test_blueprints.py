@@ -21,11 +21,6 @@ SOON = {"milliseconds": 50}
 
 
 @pytest.fixture
-def hass_config_dir(hass_tmp_config_dir):
-    return hass_tmp_config_dir
-
-
-@pytest.fixture
 def folder(hass):
     return Path(hass.config.path("blueprints", "automation", "bms_modbus"))
 
@@ -165,6 +160,58 @@ async def test_cut_charging_tells_of_a_charger_that_was_skipped(
     assert sent[0].data["title"] == "XZH pack: charging may still be on"
     assert sent[0].data["message"].endswith("Not confirmed as off: switch.charger.")
     assert battery.written == []
+
+
+async def test_cut_charging_without_switches_stops_the_battery(
+    hass, battery, pack, use_blueprint, sent
+):
+    await use_blueprint("cut_charging", batteries=[battery.device.id])
+    pack.raise_alarm("cell_overvoltage", "protection")
+    await until(lambda: not pack.charge_enabled)
+    await finished(hass)
+    assert pack.discharge_enabled
+    assert sent == []
+
+
+@pytest.mark.parametrize("silent", [False, True])
+async def test_cut_charging_tries_a_switch_that_is_unavailable(
+    hass, add, battery, pack, use_blueprint, sent, impatient, silent
+):
+    other = await add(
+        "xzh", other_pack := XzhPack(serial="OTHER"), unit_id="0", access="control", name="Other"
+    )
+    switches = [other.entity_id("charge_fet"), battery.entity_id("charge_fet")]
+    await use_blueprint("cut_charging", batteries=[battery.device.id], switches=switches)
+    if silent:
+        other_pack.online = False
+        await other.shows(charge_fet="unavailable")
+    else:
+        hass.states.async_set(switches[0], "unavailable")
+    pack.raise_alarm("cell_overvoltage", "protection")
+    await until(lambda: not pack.charge_enabled)
+    await finished(hass)
+    assert other_pack.charge_enabled == silent
+    told = [call.data["message"].partition("off: ")[2] for call in sent]
+    assert told == (["Other pack."] if silent else [])
+
+
+async def test_cut_charging_tells_of_a_refusal(battery, pack, use_blueprint, sent):
+    await use_blueprint("cut_charging", batteries=[battery.device.id])
+    await battery.configure(access="monitor")
+    pack.raise_alarm("cell_overvoltage", "protection")
+    await until(lambda: sent)
+    assert sent[0].data["message"].endswith("Not confirmed as off: XZH pack.")
+
+
+async def test_notify_tells_once_of_an_alarm_that_a_container_takes_in(add, use_blueprint, sent):
+    battery = await add("etica", container := Etica(1, cells=20))
+    batteries = [battery.device.id, battery["fire"].device.id]
+    await use_blueprint("notify_on_alarms", batteries=batteries)
+    container.fire.raise_alarm("level_2")
+    await battery.shows(alarm_level="critical")
+    await until(lambda: sent)
+    await battery.polls(60)
+    assert [call.data["title"] for call in sent] == ["ETICA fire system"]
 
 
 async def test_ventilate(add, use_blueprint, sent):

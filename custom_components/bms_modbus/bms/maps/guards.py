@@ -21,6 +21,8 @@ WIRING = re.compile(
     r"|modules_alike|box_probe_count|current_sensor_\w+|inverter_type"
     r"|restart|power_off|reset_parameters|set_address|set_baudrate|calibrate_\w+"
 )
+# Turning these off is no stop. Any other switch may be a contactor under a name of the user's.
+_EQUIPMENT = re.compile(r"(fan|air_conditioner)_[ab]")
 RISKY: dict[str, tuple[Any, ...]] = {
     r"\w+_(warning|protection|critical)_type": ("disabled",),
     r"\w+_(protection|critical)_action": ("warning",),
@@ -50,6 +52,7 @@ def control_of(row: Row) -> Control | None:
         confirm=confirm,
         risky=next((risky for key, risky in RISKY.items() if re.fullmatch(key, row.key)), ()),
         stops=row.key == "shut_down",
+        auxiliary=bool(_EQUIPMENT.fullmatch(row.key)),
         backup=not private,
     )
     if row.sort is Sort.COMMAND:
