@@ -7,12 +7,25 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 
 CONFIG = Config(access=Access.CONFIGURE)
 _CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
+_BANK = {"bank": {"unit": 0, "packs": 0}}
+_PACK = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
 LAYOUTS: list[tuple[str, Layout]] = [
     (
         "xzh",
         {
             "bank": {"unit": 0, "packs": 2},
             "pack_1": {"unit": 1, "cells": 16, "probes": 4, "rating": 200},
+        },
+    ),
+    ("pace", _BANK | {"pack_1": _PACK | {"texts": True}}),
+    ("daly", _BANK | {"pack_1": _PACK | {"unit": 0x81}}),
+    ("daly", {"main": _PACK | {"unit": 0xD2, "size": 80}}),
+    (
+        "eg4",
+        {
+            "bank": {"unit": 1, "packs": 2, "capacity": 200},
+            "pack_1": _PACK | {"master": True},
+            "pack_2": _PACK | {"unit": 2, "tenths": False},
         },
     ),
     ("wattsonic", {"main": {"unit": 1, "master": True}, "cluster_1": _CLUSTER}),

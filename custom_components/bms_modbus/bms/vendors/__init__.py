@@ -2,11 +2,15 @@
 
 from ..vendor import Vendor
 from .custom import Custom
+from .daly import Daly
+from .eg4 import Eg4
 from .etica import Etica
+from .pace import Pace
 from .smartgen import SmartGen
 from .wattsonic import Wattsonic
 from .xzh import Xzh
 
 VENDORS: dict[str, Vendor] = {
-    vendor.key: vendor for vendor in (Xzh(), Wattsonic(), Etica(), SmartGen(), Custom())
+    vendor.key: vendor
+    for vendor in (Xzh(), Pace(), Daly(), Eg4(), Wattsonic(), Etica(), SmartGen(), Custom())
 }

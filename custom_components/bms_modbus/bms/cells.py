@@ -1,0 +1,37 @@
+"""Cells as most boards serve them: slots of millivolts, and a word of flags."""
+
+from collections.abc import Sequence
+from statistics import median
+
+from .points import UINT16, Point
+
+_UNUSED = 0, 0xFFFF
+_USUAL, _HIGHEST = range(500, 5000), 6000  # mV
+_TOLERANCE = 0.05
+
+
+def cell_voltages(address: int, count: int) -> Point:
+    """Return the cells of a pack."""
+    return Point("cell_voltages", address, UINT16, 0.001, count=count, valid=(0.001, 6))
+
+
+def fitted(slots: Sequence[int]) -> int:
+    """Return how many of the slots are in use."""
+    return max((n for n, word in enumerate(slots, 1) if word not in _UNUSED), default=0)
+
+
+def are_cells(slots: Sequence[int]) -> bool:
+    """Whether these are cell voltages, of which a few may have failed."""
+    used = [word for word in slots if word not in _UNUSED]
+    return bool(used) and int(median(used)) in _USUAL and sum(w > _HIGHEST for w in used) <= 1
+
+
+def add_up(slots: Sequence[int], volts: float) -> bool:
+    """Whether the cells make this voltage, give or take one of them."""
+    used = [word / 1000 for word in slots if word not in _UNUSED]
+    return are_cells(slots) and abs(sum(used) - volts) <= _TOLERANCE * volts + median(used)
+
+
+def flagged(words: Sequence[int]) -> tuple[int, ...]:
+    """Return the cells that a register names, cell 1 in bit 0."""
+    return tuple(bit + 1 for bit in range(16) if words[0] >> bit & 1)

@@ -1,0 +1,57 @@
+"""What Daly's two maps encode alike."""
+
+from collections.abc import Sequence
+
+from ...cells import are_cells
+from ...config import Access
+from ...controls import Control
+from ...points import BIT, UINT16, Point
+
+STATES = {0: "idle", 1: "charging", 2: "discharging"}
+
+
+def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]) -> bool:
+    """A pack that runs has cells, a voltage, a state of charge, and counts within its slots."""
+    return (
+        0 < counts[0] <= len(cells)
+        and counts[1] <= 8
+        and 0 < electrical[0] < 0xFFFF
+        and electrical[2] <= 1000
+        and are_cells(cells[: counts[0]])
+    )
+
+
+def electrical(address: int) -> list[Point]:
+    """Return the voltage, the current and the state of charge."""
+    return [
+        Point("voltage", address, UINT16, 0.1),
+        Point("current", address + 1, UINT16, 0.1, -3000, no_data=(0, 0xFFFF)),
+        Point("soc", address + 2, UINT16, 0.1),
+    ]
+
+
+def temperature(key: str, address: int, count: int = 0) -> Point:
+    """Return degrees from -40. An absent probe holds 0, 0x00FF or 0xFFFF."""
+    return Point(key, address, UINT16, 1, -40, count=count, no_data=(0, 0x00FF, 0xFFFF))
+
+
+def probes(address: int, count: int) -> list[Point]:
+    """Return the fitted probes, if there are any."""
+    return [temperature("cell_temperatures", address, count)] if count else []
+
+
+def fets(address: int) -> list[Point]:
+    """Return the FETs, which show whether they conduct and are written through their switches."""
+    return [
+        Point(f"{side}_fet", at, BIT, control=_through(f"{side}_switch"))
+        for at, side in enumerate(("charge", "discharge"), address)
+    ]
+
+
+def switches(address: int) -> list[Point]:
+    """Return what the FETs were last told."""
+    return [Point("charge_switch", address, BIT), Point("discharge_switch", address + 1, BIT)]
+
+
+def _through(switch: str) -> Control:
+    return Control(access=Access.CONTROL, single=True, via=switch)

@@ -1,0 +1,18 @@
+"""Telling EG4's two layouts apart, by the registers from 0."""
+
+from collections.abc import Sequence
+
+from ...cells import are_cells
+
+SIZE = 39
+TEMPERATURES = -45, 150
+
+
+def is_pack(raw: Sequence[int]) -> bool:
+    """A pack has a voltage, then as many cells as it counts."""
+    return 0 < raw[0] < 0xFFFF and 4 <= raw[36] <= 16 and are_cells(raw[2 : 2 + raw[36]])
+
+
+def is_master(raw: Sequence[int]) -> bool:
+    """A master has zeros where a pack has those, then a state of charge and a voltage."""
+    return not any(raw[:19]) and raw[21] <= 100 and 1000 <= raw[22] <= 6500

@@ -1,0 +1,73 @@
+"""The master of an EG4 rack: the bank's totals, and of its own readings only the cells."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from ...alarms import PROTECTION, WARNING, Alarm
+from ...blocks import Block, Pace
+from ...cells import are_cells, cell_voltages
+from ...link import Table
+from ...points import BIT, INT16, UINT16, Point
+from .layouts import SIZE, TEMPERATURES, is_master, is_pack
+
+CELLS = 113
+_WRAP = 655.36  # Ah
+_CAPACITY_TOLERANCE = 0.2
+_SOC_TOLERANCE = 0.05
+_UNLESS_ENABLED = {0: True, 1: False}
+
+
+def _unwrap(word: int, expected: float, tolerance: float) -> float | None:
+    """Return the capacity near the expected one that this register can stand for."""
+    capacity = word / 100 + _WRAP * max(round((expected - word / 100) / _WRAP), 0)
+    return round(capacity, 2) if abs(capacity - expected) <= tolerance else None
+
+
+def _full(rack: float, words: Sequence[int]) -> float | None:
+    return _unwrap(words[-1], rack, _CAPACITY_TOLERANCE * rack) if words[-1] else None
+
+
+def _remaining(rack: float, words: Sequence[int]) -> float | None:
+    soc, *_, remaining, _ = words
+    if (full := _full(rack, words)) is None:
+        return None
+    return _unwrap(remaining, full * soc / 100, _SOC_TOLERANCE * full)
+
+
+# fmt: off
+def cells(count: int) -> Block:
+    """Return the master's own cells."""
+    return Block("cells", Table.HOLDING, CELLS, 16, Pace.READING, plausible=are_cells, rows=[
+        cell_voltages(CELLS, count),
+    ])
+
+
+def totals(rack: float) -> Block:
+    """Return the totals. Capacities wrap, so they need that of the `rack`, roughly, to be read."""
+    capacities = [
+        Point("_remaining_capacity", 21, count=7, convert=partial(_remaining, rack)),
+        Point("_total_capacity", 27, convert=partial(_full, rack)),
+    ]
+    return Block("totals", Table.HOLDING, 0, SIZE, Pace.READING, plausible=is_master,
+                 foreign=is_pack, rows=[
+        Point("_soc", 21),
+        Point("_voltage", 22, UINT16, 0.01),
+        Point("_current", 23, INT16, 0.01),
+        Point("_cell_temperature_max", 24, INT16, valid=TEMPERATURES),
+        Point("_charge_current_limit", 25, UINT16, 0.01),
+        *(capacities if rack else []),
+        Point("_cycles", 30),
+        Point("charge_voltage_limit", 33, UINT16, 0.01),
+        Point("_discharge_current_limit", 35, UINT16, 0.01),
+    ])
+
+
+# What each bit of the two alarm words means is not established; that one is set is still news.
+STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_master,
+               foreign=is_pack, rows=[
+    Point("discharging_prohibited", 19, BIT, bit=5, options=_UNLESS_ENABLED),
+    Point("charging_prohibited", 19, BIT, bit=6, options=_UNLESS_ENABLED),
+    Alarm("bms_fault", PROTECTION, 20),
+    Alarm("bms_warning", WARNING, 34),
+])
+# fmt: on

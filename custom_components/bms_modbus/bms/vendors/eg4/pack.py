@@ -1,0 +1,137 @@
+"""An EG4 pack's readings, alarms, settings and texts."""
+
+from collections.abc import Sequence
+from functools import cached_property
+import struct
+from typing import override
+
+from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...blocks import Block, Pace
+from ...cells import cell_voltages, flagged
+from ...link import Table
+from ...points import BIT, INT16, STRING, UINT16, UINT32, Point
+from .layouts import SIZE, TEMPERATURES, is_master, is_pack
+
+_NEAR_ZERO = 10  # °C
+_LIMITS = (
+    "overvoltage",
+    "cell_overvoltage",
+    "undervoltage",
+    "cell_undervoltage",
+    "charge_overcurrent",
+    "discharge_overcurrent",
+    "ambient_temperature",
+    "mosfet_overtemperature",
+    "charge_overtemperature",
+    "discharge_overtemperature",
+    "charge_undertemperature",
+    "discharge_undertemperature",
+    "soc_low",
+)
+_STATES = {0x04: "protecting", 0x02: "discharging", 0x09: "charging"}
+
+
+class _Probes(Point):
+    """Two probes to a register. Absent ones come last and hold 0, believed only in the cold."""
+
+    @cached_property
+    @override
+    def size(self) -> int:
+        return self.count // 2
+
+    @override
+    def decode(self, words: Sequence[int]) -> tuple[int | None, ...]:
+        data = struct.pack(f">{self.size}H", *words)
+        probes: Sequence[int] = struct.unpack(f"{self.count}b", data)
+        if (used := len(data.rstrip(b"\0"))) and abs(probes[used - 1]) > _NEAR_ZERO:
+            probes = probes[:used]
+        known = [probe if probe >= TEMPERATURES[0] else None for probe in probes]
+        return (*known, *[None] * (self.count - len(known)))
+
+
+def _state(words: Sequence[int]) -> str:
+    return next((state for bits, state in _STATES.items() if words[0] & bits), "idle")
+
+
+def _amp_hours(words: Sequence[int]) -> float | None:
+    """The full capacity is in milliampere-seconds."""
+    return round((words[0] << 16 | words[1]) / 3_600_000, 2) or None
+
+
+def _levels(kind: str, address: int, scale: float, offset: float = 0) -> list[Point]:
+    keys = "warning_threshold", "protection_threshold", "protection_recovery"
+    return [
+        Point(f"{kind}_{key}", at, UINT16, scale, offset) for at, key in enumerate(keys, address)
+    ]
+
+
+def _has_settings(raw: Sequence[int]) -> bool:
+    """Some packs serve zeros here: the cell protections have to be where they are reported."""
+    return 1000 <= raw[62 - 56] < raw[68 - 56] <= 5000
+
+
+# fmt: off
+def readings(cells: int, probes: int, current_scale: float) -> Block:
+    """Return the readings."""
+    return Block("readings", Table.HOLDING, 0, SIZE, Pace.READING, plausible=is_pack,
+                 foreign=is_master, rows=[
+        Point("voltage", 0, UINT16, 0.01),
+        Point("current", 1, INT16, current_scale),
+        cell_voltages(2, cells),
+        Point("module_temperature", 18, INT16, valid=TEMPERATURES),
+        Point("remaining_capacity", 21, no_data=(0,)),
+        # Its unit on a pack that counts current in tenths is not known.
+        *([Point("charge_current_limit", 22)] if current_scale == 0.01 else []),
+        Point("soh", 23, valid=(1, 100)),
+        Point("soc", 24, valid=(0, 100)),
+        Point("cycles", 29, UINT32),
+        Point("total_capacity", 31, count=2, convert=_amp_hours),
+        _Probes("cell_temperatures", 33, count=probes),
+        Point("cell_count", 36),
+        Point("rated_capacity", 37, UINT16, 0.1, no_data=(0,)),
+        Point("balancing", 38, convert=flagged),
+    ])
+
+
+# Read from 0, to tell it from a master's capacities and from the zeros that some packs send.
+STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_pack,
+               foreign=is_master, rows=[
+    Point("state", 25, convert=_state),
+    Point("current_limiter", 25, BIT, bit=3),
+    Point("heater", 25, BIT, bit=15),
+    *(Alarm(kind, WARNING, 26, bit) for bit, kind in enumerate(_LIMITS)),
+    *(Alarm(kind, PROTECTION, 27, bit) for bit, kind in enumerate(_LIMITS)),
+    Alarm("short_circuit", PROTECTION, 27, 13),
+    Alarm("voltage_sensor_fault", CRITICAL, 28, 0),
+    Alarm("temperature_sensor_fault", CRITICAL, 28, 1),
+    Alarm("current_sensor_fault", CRITICAL, 28, 2),
+    Alarm("cell_voltage_spread", CRITICAL, 28, 4),
+])
+
+SETTINGS = Block("settings", Table.HOLDING, 56, 49, Pace.SETTINGS, plausible=_has_settings, rows=[
+    Point("balancing_start_voltage", 56, UINT16, 0.001),
+    Point("balancing_start_spread", 57, UINT16, 0.001),
+    Point("soc_low_warning_threshold", 58),
+    *_levels("cell_undervoltage", 61, 0.001),
+    *_levels("undervoltage", 64, 0.01),
+    *_levels("cell_overvoltage", 67, 0.001),
+    *_levels("overvoltage", 70, 0.01),
+    Point("charge_overcurrent_protection_threshold", 80, UINT16, 0.01),
+    Point("discharge_overcurrent_protection_threshold", 81, UINT16, 0.01),
+    Point("short_circuit_current", 82, UINT16, 0.01),
+    Point("charge_overcurrent_fast_threshold", 83, UINT16, 0.01),
+    Point("discharge_overcurrent_fast_threshold", 84, UINT16, 0.01),
+    *_levels("charge_undertemperature", 90, 1, -50),
+    *_levels("charge_overtemperature", 93, 1, -50),
+    *_levels("discharge_undertemperature", 96, 1, -50),
+    *_levels("discharge_overtemperature", 99, 1, -50),
+    *_levels("mosfet_overtemperature", 102, 1, -50),
+])
+
+# The serial number is often a date that a whole rack shares, so it is no identity.
+TEXTS = Block("texts", Table.HOLDING, 105, 23, Pace.SETTINGS, optional=True, rows=[
+    Point("_model", 105, STRING, count=12),
+    Point("_firmware", 117, STRING, count=3),
+    Point("pack_serial", 120, STRING, count=8),
+])
+# fmt: on

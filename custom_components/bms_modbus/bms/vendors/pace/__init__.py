@@ -1,0 +1,79 @@
+"""PACE boards that speak the maker's Modbus protocol V1.3, and their imitations."""
+
+from collections.abc import Sequence
+from typing import override
+
+from ...blocks import Block
+from ...cells import add_up, fitted
+from ...config import Config
+from ...link import Link, LinkError, RefusedError
+from ...optional import read_values
+from ...packs import PackVendor, Part, Tables
+from ...vendor import Layout, NotRecognisedError, Search
+from .readings import READINGS, STATUS, TEXTS, cells, has_cell_count
+from .settings import RULES, settings
+
+
+class OtherProtocolError(NotRecognisedError):
+    """The port is set to an inverter's protocol, or to a newer layout."""
+
+    reason = "pace_protocol"
+
+
+class OtherSocketError(LinkError):
+    """What comes back is no Modbus, as on the sockets that link the packs."""
+
+    reason = "pace_socket"
+
+
+class Pace(PackVendor):
+    """A pack answers for itself only, so several need their sockets joined."""
+
+    key = "pace"
+    name = "PACE"
+    manufacturer = "PACE"
+    units = tuple(range(1, 17))
+    gap = 0.12
+    unrecognised = OtherProtocolError
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        try:
+            return await super().discover(search)
+        except LinkError as error:
+            if error.reason != "garbled":
+                raise
+            raise OtherSocketError(str(error)) from error
+
+    @override
+    def signature(self, unit: int) -> Block:
+        return STATUS
+
+    @override
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
+        block = cells(16)
+        try:
+            slots = (await link.read(unit, block.table, block.address, block.size))[:16]
+        except RefusedError as error:
+            raise OtherProtocolError(str(error)) from error
+        if has_cell_count(slots):
+            raise OtherProtocolError("it has the newer layout, with a cell count in register 15")
+        if not add_up(slots, raw[1] / 100):
+            raise OtherProtocolError("its cells do not add up to its voltage")
+        count = fitted(slots)
+        texts = await read_values(link, unit, TEXTS)
+        return {
+            "unit": unit,
+            "cells": count,
+            "settings": bool(await read_values(link, unit, settings(count))),
+            "texts": bool(texts),
+            "model": texts.get("_firmware", "").partition("-")[0],
+            "serial": texts.get("_serial"),
+        }
+
+    @override
+    def tables(self, part: Part, config: Config) -> Tables:
+        blocks = [READINGS, STATUS, cells(part["cells"])]
+        blocks += [TEXTS] if part["texts"] else []
+        blocks += [settings(part["cells"])] if part["settings"] else []
+        return Tables(blocks, rules=RULES)

@@ -1,0 +1,107 @@
+"""PACE readings, alarms and texts."""
+
+from collections.abc import Sequence
+
+from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...blocks import Block, Pace
+from ...cells import are_cells, cell_voltages, flagged
+from ...link import Table
+from ...points import BIT, INT16, STRING, UINT16, Point
+
+CELLS, CELLS_SIZE = 15, 22
+_PERCENT = 0, 100
+_TEMPERATURES = -45, 150
+_NEAR_ZERO = 10  # °C
+_STATES = {0: "idle", 1: "charging", 2: "discharging"}
+_PROBES = Point("cell_temperatures", 31, INT16, 0.1, count=4, valid=_TEMPERATURES)
+
+
+def _is_up(raw: Sequence[int]) -> bool:
+    """A pack that runs has a voltage of a volt at least, and a state of charge within range."""
+    return 100 <= raw[1] < 0xFFFF and raw[2] <= 100
+
+
+def has_cell_count(raw: Sequence[int]) -> bool:
+    """Whether the first cell's register is the cell count, as in the newer layout."""
+    return 0 < raw[0] <= 32
+
+
+def _board_temperature(key: str, address: int) -> Point:
+    """A board without this sensor serves 0 or all ones, which are believed only in the cold."""
+
+    def convert(words: Sequence[int]) -> float | None:
+        *probes, own = _PROBES.decode([*words[:4], words[-1]])
+        cold = any(probe is not None and abs(probe) <= _NEAR_ZERO for probe in probes)
+        return own if cold or words[-1] not in (0, 0xFFFF) else None
+
+    return Point(key, _PROBES.address, count=address - _PROBES.address + 1, convert=convert)
+
+
+def _both(kind: str, bit: int) -> list[Alarm]:
+    return [Alarm(kind, WARNING, 9, bit), Alarm(kind, PROTECTION, 10, bit)]
+
+
+# fmt: off
+READINGS = Block("readings", Table.HOLDING, 0, 8, Pace.READING, plausible=_is_up, rows=[
+    Point("current", 0, INT16, 0.01),
+    Point("voltage", 1, UINT16, 0.01),
+    Point("soc", 2),
+    Point("soh", 3, valid=_PERCENT),
+    Point("remaining_capacity", 4, UINT16, 0.01),
+    Point("total_capacity", 5, UINT16, 0.01, no_data=(0,)),
+    Point("rated_capacity", 6, UINT16, 0.01, no_data=(0,)),
+    Point("cycles", 7),
+])
+
+# Read from 0, because a board set to another protocol serves 9 to 12 alone as "all is well".
+STATUS = Block("status", Table.HOLDING, 0, 13, Pace.ALARM, plausible=_is_up, rows=[
+    *_both("cell_overvoltage", 0),
+    *_both("cell_undervoltage", 1),
+    *_both("overvoltage", 2),
+    *_both("undervoltage", 3),
+    *_both("charge_overcurrent", 4),
+    *_both("discharge_overcurrent", 5),
+    *_both("charge_overtemperature", 8),
+    *_both("discharge_overtemperature", 9),
+    *_both("charge_undertemperature", 10),
+    *_both("discharge_undertemperature", 11),
+    Alarm("ambient_overtemperature", WARNING, 9, 12),
+    Alarm("ambient_undertemperature", WARNING, 9, 13),
+    Alarm("mosfet_overtemperature", WARNING, 9, 14),
+    Alarm("soc_low", WARNING, 9, 15),
+    Alarm("short_circuit", PROTECTION, 10, 6),
+    Alarm("charger_overvoltage", PROTECTION, 10, 7),
+    Alarm("mosfet_overtemperature", PROTECTION, 10, 12),
+    Alarm("ambient_overtemperature", PROTECTION, 10, 13),
+    Alarm("ambient_undertemperature", PROTECTION, 10, 14),
+    Alarm("charge_fet_fault", CRITICAL, 11, 0),
+    Alarm("discharge_fet_fault", CRITICAL, 11, 1),
+    Alarm("temperature_sensor_fault", CRITICAL, 11, 2),
+    Alarm("cell_fault", CRITICAL, 11, 4),
+    Alarm("measurement_chip_fault", CRITICAL, 11, 5),
+    Point("state", 11, bit=8, bits=2, options=_STATES),
+    Point("charge_fet", 11, BIT, bit=10),
+    Point("discharge_fet", 11, BIT, bit=11),
+    Point("current_limiter", 11, BIT, bit=12),
+    Alarm("reverse_connection", CRITICAL, 11, 14),
+    Point("heater", 11, BIT, bit=15),
+    Point("balancing", 12, convert=flagged),
+])
+
+TEXTS = Block("texts", Table.HOLDING, 150, 30, Pace.SETTINGS, optional=True, rows=[
+    Point("_firmware", 150, STRING, count=10),
+    Point("_serial", 160, STRING, count=10),
+    Point("pack_serial", 170, STRING, count=10),
+])
+
+
+def cells(count: int) -> Block:
+    """Return the fitted cells, and the temperatures."""
+    return Block("cells", Table.HOLDING, CELLS, CELLS_SIZE, Pace.READING,
+                 plausible=lambda raw: are_cells(raw[:16]) and not has_cell_count(raw), rows=[
+        cell_voltages(15, count),
+        _PROBES,
+        _board_temperature("mosfet_temperature", 35),
+        _board_temperature("ambient_temperature", 36),
+    ])
+# fmt: on
