@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pytest
 
-from bms_simulator import Etica, MapDevice, Wattsonic, XzhPack
+from bms_simulator import DalyPack, Eg4Pack, Etica, MapDevice, PacePack, Wattsonic, XzhPack
 
 from .maps.support import EXAMPLE
 from .rig import until
@@ -40,7 +40,22 @@ def smartgen():
     return Rig(device, device, None, (1, 3, 0, 2), None)
 
 
-VENDORS = xzh, wattsonic, etica, smartgen
+def pace():
+    pack = PacePack()
+    return Rig(pack, pack, None, (1, 3, 0, 8), 9)
+
+
+def daly():
+    pack = DalyPack()
+    return Rig(pack, pack, None, (0x81, 3, 0, 64), 0x6D)
+
+
+def eg4():
+    pack = Eg4Pack(1)
+    return Rig(pack, pack, None, (1, 3, 0, 39), None)
+
+
+VENDORS = xzh, wattsonic, etica, smartgen, pace, daly, eg4
 
 
 @pytest.fixture
