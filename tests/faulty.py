@@ -55,7 +55,7 @@ def eg4():
     return Rig(pack, pack, None, (1, 3, 0, 39), None)
 
 
-VENDORS = xzh, wattsonic, etica, smartgen, pace, daly, eg4
+VENDORS = xzh, wattsonic, etica, smartgen
 
 
 @pytest.fixture

@@ -145,7 +145,7 @@ async def test_3_46_a_bank_of_which_a_pack_falls_silent(add, few_units, vendor, 
 @pytest.mark.parametrize(("vendor", "make"), [("pace", PacePack), ("eg4", Eg4Pack)])
 async def test_a_stop_fails_where_there_is_nothing_to_switch(add, vendor, make):
     pack = await add_one(add, vendor, make(), access="configure")
-    with pytest.raises(HomeAssistantError, match="(?i)switch"):
+    with pytest.raises(HomeAssistantError, match="switch"):
         await pack.call("stop", what="both")
     assert {entity.domain for entity in pack.entities.values()}.isdisjoint({"switch", "number"})
     assert pack.sim.writes == []

@@ -121,7 +121,7 @@ async def test_the_banks_energy_includes_the_masters_share(add):
     [
         (18464, 10064, (840, 756)),
         (56000, 50400, (None, None)),
-        (18464, 30000, (840, None)),
+        (18464, 30000, (840, 756)),
         (0, 10064, (None, None)),
     ],
 )

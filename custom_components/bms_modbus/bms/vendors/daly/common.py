@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...cells import are_cells
 from ...config import Access
 from ...controls import Control
 from ...points import BIT, UINT16, Point
+from ...slots import are_cells
 
 STATES = {0: "idle", 1: "charging", 2: "discharging"}
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
-from ...cells import cell_voltages, flagged
 from ...link import Table
 from ...points import BIT, STRING, UINT16, UINT32, Point
+from ...slots import cell_voltages, flagged
 from .common import STATES, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x3C

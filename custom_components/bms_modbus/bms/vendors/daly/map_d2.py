@@ -5,9 +5,9 @@ from functools import partial
 
 from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
-from ...cells import cell_voltages
 from ...link import Table
 from ...points import BIT, STRING, UINT16, Point
+from ...slots import cell_voltages
 from .common import STATES, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x31

@@ -6,11 +6,11 @@ from statistics import fmean
 from typing import override
 
 from ...blocks import Block, Pace
-from ...cells import add_up
 from ...config import Config
 from ...link import Link, Table
 from ...optional import read_values
 from ...packs import PackVendor, Part, Tables
+from ...slots import add_up
 from ...vendor import Layout, Search
 from . import master, pack
 from .layouts import SIZE, is_master, is_pack

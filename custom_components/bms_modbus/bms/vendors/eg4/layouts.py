@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...cells import are_cells
+from ...slots import are_cells
 
 SIZE = 39
 TEMPERATURES = -45, 150

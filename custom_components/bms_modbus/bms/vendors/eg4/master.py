@@ -5,9 +5,9 @@ from functools import partial
 
 from ...alarms import PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
-from ...cells import are_cells, cell_voltages
 from ...link import Table
 from ...points import BIT, INT16, UINT16, Point
+from ...slots import are_cells, cell_voltages
 from .layouts import SIZE, TEMPERATURES, is_master, is_pack
 
 CELLS = 113

@@ -7,9 +7,9 @@ from typing import override
 
 from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
-from ...cells import cell_voltages, flagged
 from ...link import Table
 from ...points import BIT, INT16, STRING, UINT16, UINT32, Point
+from ...slots import cell_voltages, flagged
 from .layouts import SIZE, TEMPERATURES, is_master, is_pack
 
 _NEAR_ZERO = 10  # °C

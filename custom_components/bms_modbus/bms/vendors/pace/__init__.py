@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import override
 
 from ...blocks import Block
-from ...cells import add_up, fitted
 from ...config import Config
 from ...link import Link, LinkError, RefusedError
 from ...optional import read_values
 from ...packs import PackVendor, Part, Tables
+from ...slots import add_up, fitted
 from ...vendor import Layout, NotRecognisedError, Search
 from .readings import READINGS, STATUS, TEXTS, cells, has_cell_count
 from .settings import RULES, settings

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
-from ...cells import are_cells, cell_voltages, flagged
 from ...link import Table
 from ...points import BIT, INT16, STRING, UINT16, Point
+from ...slots import are_cells, cell_voltages, flagged
 
 CELLS, CELLS_SIZE = 15, 22
 _PERCENT = 0, 100
