@@ -68,7 +68,7 @@ def listening(quick, monkeypatch):
 @pytest.fixture
 def impatient(monkeypatch):
     """Give up on a write's read-back after a moment."""
-    monkeypatch.setattr(f"{PACKAGE}.bms.writer._Write.patience", 0.5)
+    monkeypatch.setattr(f"{PACKAGE}.bms.write.Write.patience", 0.5)
 
 
 @pytest.fixture

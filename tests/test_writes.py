@@ -35,12 +35,9 @@ async def battery(add, pack):
 
 async def test_monitor_access_never_writes(add, pack):
     battery = await add("xzh", pack, unit_id="0")
-    assert not {entity.domain for entity in battery.entities.values()} & {
-        "switch",
-        "number",
-        "button",
-        "select",
-    }
+    writable = "switch", "number", "button", "select"
+    offered = [key for key, entity in battery.entities.items() if entity.domain in writable]
+    assert offered == ["reset_cell_resistances"]  # which sends nothing
     for action, fields in DANGEROUS.items():
         with pytest.raises(ServiceValidationError, match="this entry has monitor access"):
             await battery.call(action, confirm=True, **fields)
@@ -73,9 +70,9 @@ async def test_dangerous_actions_need_an_admin_and_confirmation(battery, hass_re
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        (TRIP, 4.2, "from 3.0 to 3.9"),
-        (TRIP, "nan", "from 3.0 to 3.9"),
-        (TRIP, True, "from 3.0 to 3.9"),
+        (TRIP, 4.2, "from 3 V to 3.9 V"),
+        (TRIP, "nan", "from 3 V to 3.9 V"),
+        (TRIP, True, "from 3 V to 3.9 V"),
         (TRIP, 3.6004, "steps of 0.001"),
         (TRIP, 3.45, "above “Cell overvoltage: warn at”, which is 3.5"),
         (RECOVERY, 3.65, "below “Cell overvoltage: trip at”, which is 3.65"),
@@ -87,7 +84,7 @@ async def test_dangerous_actions_need_an_admin_and_confirmation(battery, hass_re
             "below “Discharge overcurrent: trip at”",
         ),
         ("requested_charge_voltage", 58, "below “Battery overvoltage: trip at”"),
-        ("buzzer_enabled", "loud", "It can be: False, True"),
+        ("buzzer_enabled", "loud", "It can be: off, on"),
     ],
 )
 async def test_bad_values_are_refused(battery, key, value, message):
@@ -169,10 +166,10 @@ async def test_16_writes_that_go_astray(hass, add, vendor, transport, monkeypatc
     await battery.set(TRIP, 3.62)
     assert (battery.state(TRIP), len(sim.writes)) == (3.62, 2)
 
-    monkeypatch.setattr("custom_components.bms_modbus.bms.writer._Write.patience", 0.5)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.write.Write.patience", 0.5)
     for count, (fault, message) in enumerate(
         (
-            ("ignored_write", r"as 3\.63, but reports 3\.62"),
+            ("ignored_write", r"as 3\.63 V, but reports 3\.62 V"),
             ("dead", "not sent again"),
             ("refused", "exception 02"),
         ),

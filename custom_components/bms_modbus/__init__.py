@@ -11,6 +11,7 @@ from homeassistant.helpers.typing import ConfigType
 
 from . import websocket
 from .assets import FRONTEND_URL as FRONTEND_URL, async_setup_assets
+from .bms.device import MAIN
 from .bms.link import LinkError
 from .bms.system import System
 from .bms.vendors import VENDORS
@@ -102,7 +103,7 @@ async def async_remove_config_entry_device(
         return False
     coordinators = entry.runtime_data.coordinators.values()
     device = next(c.device for c in coordinators if c.device_id == registered.id)
-    if device.online or device.parent is None:
+    if device.online or device.parent is None or device.id == MAIN:
         return False
     layout = {key: part for key, part in entry.data[CONF_LAYOUT].items() if key != device.id}
     hass.config_entries.async_update_entry(entry, data={**entry.data, CONF_LAYOUT: layout})

@@ -48,7 +48,8 @@ class Announcer:
         self._announced = self._memory.alarms.setdefault(device.id, {})
         self._setting_keys = frozenset(setting_keys(device, own=False))
         self._started = False
-        self._online: bool | None = None
+        self.is_waiting = True
+        """Whether the device has neither answered nor been given up since the entry loaded."""
         self.settings: dict[str, Any] = {}
         self.on_alarm: Callable[[str, dict[str, Any]], None] | None = None
 
@@ -59,23 +60,38 @@ class Announcer:
         self.async_take(set(self._device.values))
 
     @callback
+    def async_stop_waiting(self) -> None:
+        """Take it that the device is silent, unless it has answered."""
+        self.is_waiting = False
+        self.async_take(set())
+
+    @callback
     def async_take(self, changed: set[str]) -> None:
         """Announce what these changes mean."""
         if not self._started:
             return
-        if (online := self._device.online) != bool(self._online):
-            if self._online is not None:
-                self._fire(EVENT_CONNECTION, {"type": "restored" if online else "lost"})
-            self._online = online
+        self._announce_connection()
         if any(key.startswith("alarm_") for key in changed):
             self._announce_alarms()
         for key in changed & self._setting_keys:
             self._announce_setting(key)
 
+    def _announce_connection(self) -> None:
+        device, lost = self._device, self._memory.lost
+        self.is_waiting &= not device.online
+        if not self.is_waiting and device.online == (device.id in lost):
+            (lost.discard if device.online else lost.add)(device.id)
+            self._fire(EVENT_CONNECTION, {"type": "restored" if device.online else "lost"})
+            self._memory.async_changed(urgent=True)
+
     def _announce_alarms(self) -> None:
         device = self._device
         keys = {kind: f"alarm_{kind}" for kind in device.kinds}
         read = {kind: device.values[key] for kind, key in keys.items() if key in device.values}
+        # An alarm has not eased while its worse levels cannot be read.
+        for kind in read.keys() & self._announced.keys() & set(device.unread_kinds):
+            if read[kind].severity.rank < self._announced[kind].severity.rank:
+                del read[kind]
         for change in changes(self._announced, read):
             data = alarm_data(device, change.alarm)
             data["previous_severity"] = change.previous and change.previous.value

@@ -3,12 +3,13 @@
 from typing import Any, cast, override
 
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers import config_validation as cv
+from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.condition import Condition, ConditionConfig
 from homeassistant.helpers.typing import ConfigType
 import probatio as vol
 
 from .alarm_filter import ALARM_OPTIONS, matches, schema
+from .const import DOMAIN
 from .lookup import all_coordinators, targeted_devices
 
 SCHEMA = schema(ALARM_OPTIONS | {vol.Optional("or_unreadable", default=False): cv.boolean})
@@ -31,22 +32,30 @@ class AlarmActive(Condition):
     @override
     def _async_check(self, **kwargs: Any) -> bool:
         targets, options = targeted_devices(self._hass, self._target), self._options
-        devices = [c.device for c in all_coordinators(self._hass) if c.device_id in targets]
+        devices = {
+            c.device_id: c.device for c in all_coordinators(self._hass) if c.device_id in targets
+        }
         if options["or_unreadable"] and (
             not devices
+            or any(map(self._is_ours, targets - devices.keys()))
             or any(
-                f"alarm_{kind}" not in device.values
-                for device in devices
-                for kind in device.kinds
-                if matches(options, kind, "critical")
+                matches(options, kind, "critical")
+                for device in devices.values()
+                for kind in device.unread_kinds
             )
         ):
             return True
         return any(
             matches(options, alarm.kind, alarm.severity)
-            for device in devices
-            for alarm in device.values.get("alarm_level", ())
+            for device in devices.values()
+            for alarm in device.alarms
         )
+
+    def _is_ours(self, device_id: str) -> bool:
+        found = dr.async_get_device_and_config_entry_for_domain(
+            self._hass, device_id, domain=DOMAIN
+        )
+        return found[1] is not None
 
 
 async def async_get_conditions(hass: HomeAssistant) -> dict[str, type[Condition]]:

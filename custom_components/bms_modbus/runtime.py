@@ -3,17 +3,16 @@
 import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
-from datetime import datetime
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_send
-from homeassistant.helpers.event import async_call_later
 from homeassistant.helpers.start import async_at_started
 
-from .bms.device import Device
+from .bms.device import ONLINE, Device
 from .bms.link import LinkError
+from .bms.misses import PORT_TROUBLE
 from .bms.system import System
 from .bms.vendor import Layout, Search
 from .const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
@@ -27,6 +26,8 @@ type BmsConfigEntry = ConfigEntry[Runtime]
 
 FIRST_PASS_TIME = 2.0  # a large system fills in after set-up rather than hold it up
 ANNOUNCE_DELAY = 2.0  # for automations, or a new device's event entity, to be listening
+FIRST_SEARCH_PAUSE = 15  # alarm intervals; it doubles up to the settings interval
+RELINK_PAUSE = 30  # alarm intervals between looks for a silent device at its new address
 
 
 class Runtime:
@@ -58,17 +59,17 @@ class Runtime:
         system.on_published = self._issues.async_update
 
     async def async_connect(self) -> None:
-        """Start reading. Raises `LinkError` if no device answers."""
+        """Start reading, whether or not the battery answers. Raises `LinkError` for a bad port."""
         system = self.system
         await self.health.async_start()
-        self._tasks.append(self.entry.async_create_background_task(self.hass, system.run(), "read"))
+        self._begin(system.run(), "read")
         while not system.first_pass.is_set():
             with suppress(TimeoutError):
                 async with asyncio.timeout(FIRST_PASS_TIME):
                     await system.first_pass.wait()
-            if any(device.online for device in system.devices.values()):
+            if system.last_error or any(device.online for device in system.devices.values()):
                 break
-        if system.last_error and not any(device.online for device in system.devices.values()):
+        if system.last_error and system.last_error.reason in PORT_TROUBLE:
             raise system.last_error
 
     @callback
@@ -78,16 +79,14 @@ class Runtime:
         self._remove_leftovers()
         coordinators = list(self.coordinators.values())
         if self.hass.state is CoreState.running:
-            for coordinator in coordinators:
-                coordinator.announcer.async_start()
+            self._begin(self._announce(coordinators, 0), "announce")
         else:
             later = callback(lambda _: self._announce_soon(coordinators))
             self.entry.async_on_unload(async_at_started(self.hass, later))
         if self.system.vendor.grows:
-            watch = self.entry.async_create_background_task(
-                self.hass, self._watch_layout(), "search"
-            )
-            self._tasks.append(watch)
+            self._begin(self._watch_layout(), "search")
+        if CONF_PENDING in self.entry.data:
+            self._begin(self._watch_pending(), "relink")
         async_dispatcher_send(self.hass, self._signal)
 
     async def async_stop(self) -> None:
@@ -106,13 +105,30 @@ class Runtime:
         coordinator = self.coordinators[device.id] = BmsCoordinator(self, device)
         return coordinator
 
-    def _announce_soon(self, coordinators: list[BmsCoordinator]) -> None:
-        @callback
-        def start(_now: datetime) -> None:
-            for coordinator in coordinators:
-                coordinator.announcer.async_start()
+    def _begin(self, work: Coroutine[None, None, None], name: str) -> None:
+        self._tasks.append(self.entry.async_create_background_task(self.hass, work, name))
 
-        self.entry.async_on_unload(async_call_later(self.hass, ANNOUNCE_DELAY, start))
+    def _announce_soon(self, coordinators: list[BmsCoordinator]) -> None:
+        if self.system.started:
+            self._begin(self._announce(coordinators, ANNOUNCE_DELAY), "announce")
+
+    async def _announce(self, coordinators: list[BmsCoordinator], delay: float) -> None:
+        """Start the announcers, and tell them of devices that have been silent all along."""
+        system = self.system
+        if delay:
+            await asyncio.sleep(delay)
+        for coordinator in coordinators:
+            coordinator.announcer.async_start()
+        if system.config.listen_only:
+            await system.first_pass.wait()
+            await asyncio.sleep(system.config.intervals.alarms)
+        while coordinators := [c for c in coordinators if c.announcer.is_waiting]:
+            for coordinator in coordinators:
+                if self.coordinators.get(coordinator.device.id) is not coordinator:
+                    coordinator.announcer.is_waiting = False
+                elif system.config.listen_only or system.poller.has_given_up(coordinator.device):
+                    coordinator.announcer.async_stop_waiting()
+            await asyncio.sleep(system.config.intervals.alarms)
 
     def _remove_leftovers(self) -> None:
         """Drop what the layout and the options no longer have; silence changes neither."""
@@ -134,20 +150,32 @@ class Runtime:
         self.coordinators[device.id].async_take(changed, measured=measured)
         if changed:
             async_dispatcher_send(self.hass, self._signal)
-        # A new address or speed may have taken effect only now, with a restart of the device.
+        if ONLINE in changed:
+            self._look_for_pending(device)
+
+    def _look_for_pending(self, device: Device) -> None:
+        """A new address or speed may take effect only with a restart of the device."""
         if CONF_PENDING in self.entry.data and device.parent is None and not device.online:
             self._reload()
 
+    async def _watch_pending(self) -> None:
+        while True:
+            await asyncio.sleep(RELINK_PAUSE * self.system.config.intervals.alarms)
+            self._look_for_pending(next(iter(self.system.devices.values())))
+
     def _on_layout(self) -> None:
         new = [d for d in self.system.devices.values() if d.id not in self.coordinators]
+        gone = self.coordinators.keys() - self.system.devices.keys()
         self._store_layout(self.system.layout)
-        if not new:
+        for device_id in gone:
+            del self.offers[device_id]
+            dr.async_get(self.hass).async_remove_device(self.coordinators.pop(device_id).device_id)
+        if self.system.needs_rebuild and not new and not gone:
             self._reload()
         for coordinator in map(self._add, new):
             for add in self.adders:
                 self.entry.async_create_task(self.hass, add(coordinator), "add entities")
-            if self.system.started:
-                self._announce_soon([coordinator])
+            self._announce_soon([coordinator])
 
     def _store_layout(self, layout: Layout) -> None:
         data = {**self.entry.data, CONF_LAYOUT: layout}
@@ -162,9 +190,12 @@ class Runtime:
         """Look for devices that were added, or were silent when last looked for."""
         system = self.system
         search = Search(system.link, system.config, (system.config.unit_id or 0,), system.layout)
+        intervals = system.config.intervals
+        pause = FIRST_SEARCH_PAUSE * intervals.alarms
         while True:
             with suppress(LinkError):
                 if (layout := await system.vendor.discover(search)) != system.layout:
                     self._store_layout(layout)
                     self._reload()
-            await asyncio.sleep(system.config.intervals.settings)
+            await asyncio.sleep(pause := min(pause, intervals.settings))
+            pause *= 2

@@ -252,7 +252,7 @@ set_protection:
           - value: balancing_temperature_limit
             label: Balancing temperature limit
           - value: temperature_derating
-            label: Current derating by temperature
+            label: Current sensor temperature compensation
           - value: insulation_monitoring
             label: Insulation monitoring
           - value: terminal_monitoring

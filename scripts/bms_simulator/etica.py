@@ -199,9 +199,7 @@ class Etica(Alarms, Model):
         elif address == 503 and value in (1, 2):
             self.powered = value == 1
         elif 0 <= address - 504 < len(self.strings) and value in (1, 2):
-            if value == 1 and any(string.maintenance for string in self.strings):
-                return
-            self.strings[address - 504].maintenance = value == 1
+            self.strings[address - 504].powered = value == 1
         self.commands[address] = value
 
     def _rtc(self) -> list[int]:

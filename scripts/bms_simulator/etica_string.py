@@ -99,7 +99,7 @@ class EticaString(Battery):
         self.charge_limit, self.discharge_limit = 140.0, 280.0
         self.energy_charged, self.energy_discharged = 7000.0, 6600.0
         self.session_charged, self.session_discharged = 12.0, 11.0
-        self.connected = True
+        self.connected = self.powered = True
         self.maintenance = False
 
     @property
@@ -124,7 +124,7 @@ class EticaString(Battery):
 
     def allowed(self) -> tuple[float, float]:
         """Return the charge and discharge currents that the string allows now."""
-        if self.faulted or not self.connected:
+        if self.faulted or not (self.connected and self.powered):
             return 0, 0
         medium = {name for name, level in self.raised | self.tripped if level == PROTECTION}
         denials = [_DENY_CHARGE | _DENY_BOTH, _DENY_DISCHARGE | _DENY_BOTH]
@@ -218,6 +218,7 @@ class EticaString(Battery):
         cells, probes, voltage = self.cell_voltages, self.temperatures, self.voltage
         charge, discharge = self.allowed()
         state = state_code(self.flowing, charge, discharge) if self.connected else 0
+        state = state if self.powered else 12
         summary: list[float] = [
             8 if self.faulted else 4 if self.maintenance else state,
             *(charge * voltage / 100, discharge * voltage / 100),

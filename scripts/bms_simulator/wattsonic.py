@@ -16,6 +16,7 @@ _VOLTAGES, _TEMPERATURES = 0x800, 0xC00
 _ALARM_WORDS = {WARNING: 0x142, PROTECTION: 0x141, CRITICAL: 0x140}
 _THRESHOLD_TABLES = {WARNING: 0x80, PROTECTION: 0x40, CRITICAL: 0x400}
 _RESERVED_AT_LEVEL_2 = 0x2B00
+_BALANCER = 1 << 8
 
 # Alarm bit, offset in a threshold table, default at each level, step back to recovery.
 # The protocol gives no defaults: these are plausible ones. Volts are per cell here.
@@ -49,7 +50,7 @@ _CLUSTER_ALARMS = {
     for name, (bit, *_) in _KINDS.items()
     for level, word in _ALARM_WORDS.items()
 } | {
-    (name, CRITICAL): word * 16 + bit
+    (name, WARNING if name == "balancer" else CRITICAL): word * 16 + bit
     for word, names in _FAULTS.items()
     for bit, name in enumerate(names.split())
 }
@@ -345,7 +346,7 @@ class Wattsonic(Alarms, Model):
         reasons = [
             apart and cluster.contactor != CLOSED,
             False,
-            cluster.alarm_word(0x1A5) or cluster.alarm_word(0x185),
+            cluster.alarm_word(0x1A5) or cluster.alarm_word(0x185) & ~_BALANCER,
             cluster.link_lost,
             ("pcs_control", WARNING) in self.raised,
             cluster.alarm_word(0x140),

@@ -218,13 +218,14 @@ async def test_switches_are_confirmed_from_the_state_registers(add):
         (plc, "dc_switch", False, (6, 5, 0b01)),
         (plc, "dc_switch", True, (6, 5, 0b10)),
         (battery, "main_breaker", False, (6, 502, 2)),
-        (battery["string_2"], "maintenance", True, (6, 505, 1)),
+        (battery["string_2"], "maintenance", False, (6, 505, 2)),
         (battery, "system_power", False, (6, 503, 2)),
     ):
         await part.set(key, value)
         assert (part.state(key), battery.written[-1]) == ("on" if value else "off", expected)
+    container.strings[0].maintenance = True
     with pytest.raises(ServiceValidationError, match="Another string is in maintenance"):
-        await battery["string_1"].set("maintenance", True)
+        await battery["string_2"].set("maintenance", True)
     await plc.set("container_temperature_limit", 32.5)
     await battery.set("reset_faults")
     await battery.set("sync_clock")
@@ -286,9 +287,9 @@ async def test_values_behind_a_lost_link_are_unavailable(add):
     await battery["environment"].shows(hydrogen="unavailable", climate_a_temperature=26.5)
 
     container.ipc.link_lost = True
-    for part in (battery, battery["string_2"], battery["environment"]):
-        await part.shows(alarm_level="unavailable")
-    await battery.shows(voltage="unavailable")
+    await battery["string_2"].shows(alarm_level="unavailable")
+    await battery["environment"].shows(alarm_level="warning", alarm_fire="unavailable")
+    await battery.shows(voltage="unavailable", alarm_level="critical")
     await battery["ipc"].shows(alarm_battery_link="on", cpu_temperature=48)
 
     # Losing sight of the report does not withdraw it.

@@ -135,7 +135,7 @@ def test_every_alarm_bit(name, level):
     devices = decode("wattsonic", RACK, rack)
     expected = RENAMED.get(name, name), level
     shown = {alarm for alarm in active(devices["cluster_1"]) if not alarm[0].startswith("join_")}
-    is_hardware = (name, "warning") not in rack.clusters[0].alarm_positions
+    is_hardware = (name, "protection") not in rack.clusters[0].alarm_positions
     reserved = level == "critical" and name in (
         "low_soc",
         "temperature_imbalance",
@@ -143,7 +143,9 @@ def test_every_alarm_bit(name, level):
         "voltage_difference",
     )
     assert shown == (set() if reserved else {expected})
-    assert active(devices["main"]) == (set() if is_hardware else {expected})
+    own = {(alarm.kind, alarm.severity) for alarm in devices["main"].alarms}
+    assert own == (set() if is_hardware else {expected})
+    assert expected in active(devices["main"])
 
 
 @pytest.mark.parametrize(
@@ -325,7 +327,7 @@ async def test_look_alike_firmware(hass, serve, add, firmware):
     battery = await add("wattsonic", rack, access="configure")
     rack.firmware = firmware
     for part, key, value in (
-        (battery, "contactor", False),
+        (battery, "contactor", True),
         (battery, "ems_timeout", 100),
         (battery["cluster_1"], "cell_undervoltage_limit", 2.7),
     ):

@@ -49,6 +49,8 @@ class Control[D = Any]:
     """Whether the default request is a single write (05, 06) rather than a multiple one."""
     needs: tuple[str, ...] = ()
     """Further keys to read fresh, on whichever devices of the system have them."""
+    shown_by: tuple[str, ...] | None = None
+    """Those of them that `done` looks at, if not all."""
     check: Callable[[D, Any], None] | None = None
     """Raises `WriteError` against a value."""
     done: Test[D] | None = None

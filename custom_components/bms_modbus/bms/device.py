@@ -88,7 +88,7 @@ class Device:
         self.written: dict[str, Any] = {}
         self.alarms: tuple[Active, ...] = ()
         """Its own, without its children's."""
-        self.unread_kinds: Collection[str] = ()
+        self.unread_kinds: Collection[str] = self.kinds
         """Kinds of alarm that may be on, or worse, for all we know."""
         self.all_read = False
         """Whether it has no alarm that may be on unseen."""

@@ -46,6 +46,7 @@ class System:
         self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)
+        self.needs_rebuild = False
         self.started = False
         """Until set, trouble with the port is the owner's to report."""
         self.last_error: LinkError | None = None
@@ -86,9 +87,12 @@ class System:
                     tasks.create_task(self._beat(device, device.heartbeat))
             await self.poller.run()
 
-    def set_layout(self, layout: Layout) -> None:
-        """Take what a listener has learned; it has added or removed its devices already."""
-        self.layout = layout
+    def set_layout(self, layout: Layout, *, rebuild: bool = True) -> None:
+        """Take what a listener has learned; it has added or removed its devices already.
+
+        Where it has done neither, the devices are built anew, unless `rebuild` is false.
+        """
+        self.layout, self.needs_rebuild = layout, rebuild
         self.on_layout()
 
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:

@@ -49,8 +49,11 @@ class Host(Protocol):
     started: bool
     last_error: LinkError | None
 
-    def set_layout(self, layout: Layout) -> None:
-        """Take what a listener has learned; it has added or removed its devices already."""
+    def set_layout(self, layout: Layout, *, rebuild: bool = True) -> None:
+        """Take what a listener has learned; it has added or removed its devices already.
+
+        Where it has done neither, the devices are built anew, unless `rebuild` is false.
+        """
 
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
         """Work out and report what changed, after the `fresh` blocks were stored."""

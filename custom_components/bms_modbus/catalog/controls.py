@@ -50,7 +50,7 @@ PROTECTIONS = {
     "short_circuit_protection": "Short circuit protection",
     "short_circuit_lock": "Short circuit lock-out",
     "balancing_temperature_limit": "Balancing temperature limit",
-    "temperature_derating": "Current derating by temperature",
+    "temperature_derating": "Current sensor temperature compensation",
 }
 _COMMON_FUNCTIONS = {"balancing": "Balancing", "sleep": "Sleep when idle", "buzzer": "Buzzer"}
 _FUNCTIONS = {
@@ -78,8 +78,8 @@ CONTROLS = {
     "in_use": SWITCH("In use", icon="mdi:battery-check"),
     "main_breaker": SWITCH("Main breaker", icon="mdi:electric-switch"),
     "dc_switch": SWITCH("DC switch", icon="mdi:electric-switch"),
-    "system_power": SWITCH("System power", icon="mdi:power"),
-    "maintenance": SWITCH("Maintenance mode", icon="mdi:wrench"),
+    "system_power": SWITCH("System powered up", icon="mdi:power"),
+    "maintenance": SWITCH("String powered up", icon="mdi:power"),
     "shut_down": BUTTON("Shut down", icon="mdi:power"),
     "reset_faults": BUTTON("Reset faults", icon="mdi:restart-alert"),
     "sync_clock": BUTTON("Set the clock", category="config", icon="mdi:clock-check-outline"),

@@ -1,6 +1,6 @@
 """ETICA containers."""
 
-from typing import override
+from typing import Any, override
 
 from ...config import Access, Config
 from ...device import MAIN, Device
@@ -17,6 +17,11 @@ SUBSYSTEMS = {
     "ipc": (4097, "ipc_unit_id"),
     "environment": (60, "plc_unit_id"),
     "fire": (256, "fire_unit_id"),
+}
+PLC: dict[str, Any] = {
+    "witness": environment.CLIMATE,
+    "combined": environment.FIRE_LEVEL,
+    "spared_by": environment.BMS_LOST,
 }
 
 
@@ -39,7 +44,9 @@ class Etica(Vendor):
     @override
     async def discover(self, search: Search) -> Layout:
         link = search.link
-        unit = await search.first_unit(Table.INPUT, (system.STATUS.address, system.STATUS.size))
+        unit = await search.first_unit(
+            Table.INPUT, (system.STATUS.address, system.RESERVED.start - 1)
+        )
         layout = {key: part | {"unit": unit} for key, part in search.known.items()}
         layout[MAIN] = {"unit": unit}
         counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
@@ -85,7 +92,7 @@ class Etica(Vendor):
                 _unit_of(key, unit, config),
                 blocks,
                 parent=container,
-                witness=environment.CLIMATE if key == "environment" else None,
+                **(PLC if key == "environment" else {}),
             )
             for key, blocks in tables.items()
             if key in layout

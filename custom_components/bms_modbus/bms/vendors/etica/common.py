@@ -1,10 +1,12 @@
 """What ETICA's tables have in common."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...config import Access
 from ...controls import Control, Put
+from ...device import Device
 from ...link import Function
 from ...points import UINT16, UINT32, Point
 
@@ -29,6 +31,12 @@ STATES = dict(
         )
     )
 )
+# Whether the relay is closed in each state. Maintenance leaves that open.
+POWERED = {
+    raw: state not in ("starting", "fault", "recovering", "powering_down", "off")
+    for raw, state in STATES.items()
+}
+RESTING_CURRENT = 5  # A; sensors made for 1600 A do not read 0
 # What a medium alarm restricts, from the appendix. Kinds it leaves blank are not here.
 RESTRICTS = {
     "undervoltage": "stop_discharging",
@@ -52,6 +60,11 @@ def levels(kind: str, address: int) -> list[Alarm]:
         Alarm(kind, PROTECTION, address + 1, action=RESTRICTS.get(kind)),
         Alarm(kind, CRITICAL, address + 2, action="open_relay" if known else None),
     ]
+
+
+def has_content(raw: Sequence[int]) -> bool:
+    """Whether any register that was read is not zero."""
+    return max(raw) > 0
 
 
 def volts(key: str, address: int) -> Point:
@@ -92,6 +105,18 @@ def energy(key: str, address: int) -> Point:
 def single(address: int, word: int) -> Put:
     """Return a write of one register."""
     return Put(address, (word,), Function.WRITE_REGISTER)
+
+
+def power_switch(key: str, address: int, **more: Any) -> Control:
+    """Return a switch that is not off while current flows, whatever its feedback says."""
+
+    def done(device: Device, on: bool) -> bool:
+        amps = device.latest("current")
+        return device.latest(key) is on and (
+            on or (amps is not None and abs(amps) < RESTING_CURRENT)
+        )
+
+    return switch(address, on=1, off=2, done=done, shown_by=(), **more)
 
 
 def switch(address: int, *, on: int, off: int, **more: Any) -> Control:

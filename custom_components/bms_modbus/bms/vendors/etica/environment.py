@@ -1,15 +1,13 @@
 """ETICA's environment PLC: climate, gas, UPS, air conditioners and coolant."""
 
-from collections.abc import Sequence
-
 from ...alarms import CRITICAL, WARNING, Alarm, Severity
 from ...blocks import Block, Pace
 from ...config import Access
 from ...controls import Control, Put
-from ...device import Device
+from ...device import Combined, Device
 from ...link import Table
 from ...points import BIT, INT16, UINT16, Point
-from .common import PERCENT, QUEUE_PATIENCE, single, switch
+from .common import PERCENT, QUEUE_PATIENCE, has_content, single, switch
 
 RACKS = range(1, 10)
 PROTECTIONS = 20  # each protection register lies this far behind its alarm register
@@ -53,8 +51,14 @@ def _always(kind: str, severity: Severity, address: int, bit: int) -> list[Alarm
     return [Alarm(kind, severity, at, bit) for at in (address, address + PROTECTIONS)]
 
 
-def _fire_level(words: Sequence[int]) -> int:
-    return ((words[0] | words[PROTECTIONS]) >> 2 & 3).bit_length()
+def _fire_level(plc: Device) -> dict[str, int]:
+    stages = [plc.values.get(key) for key in ("_fire_alarm", "_fire_protection")]
+    level = max(stage or 0 for stage in stages).bit_length()
+    return {"fire_level": level} if level or None not in stages else {}
+
+
+def _links(name: str) -> tuple[str, str]:
+    return f"{name}_link", f"{name}_link_live"
 
 
 def _remote(key: str, address: int, bit: int) -> Control:
@@ -68,18 +72,23 @@ def _remote(key: str, address: int, bit: int) -> Control:
         return plc.values.get(key) == on == bool(plc.register("_remote", address) >> bit & 1)
 
     return Control(
-        access=Access.CONTROL, put=put, needs=("_remote",), settled=settled, patience=QUEUE_PATIENCE
+        access=Access.CONTROL,
+        put=put,
+        needs=("_remote",),
+        settled=settled,
+        auxiliary=True,
+        patience=QUEUE_PATIENCE,
     )
 
 
-def _tenths(key: str, address: int, unless: str) -> Point:
+def _tenths(key: str, address: int, unless: str | tuple[str, ...]) -> Point:
     valid = PERCENT if "humid" in key else (-50, 100)
     return Point(key, address, INT16, 0.1, valid=valid, unless=unless)
 
 
 def _air_conditioner(letter: str, at: int, bit: int) -> list[Point]:
     name = f"air_conditioner_{letter}"
-    link = f"{name}_link"
+    link = _links(name)
     return [
         _tenths(f"{name}_humidity", at, link),
         _tenths(f"{name}_temperature", at + 1, link),
@@ -103,12 +112,17 @@ def _air_conditioner_faults(letter: str, at: int) -> list[Alarm]:
     ]
 
 
+FIRE_LEVEL = Combined(["fire_level"], _fire_level)
+# The IPC reports the BMS and the PLC lost as one. These are the PLC's word that it is the BMS.
+BMS_LOST = _links("sbms")
+
 _LIMIT = Control(
     limits=(0, 100), put=lambda _, limit: single(2, round(limit * 10)), patience=QUEUE_PATIENCE
 )
 
 # fmt: off
-CLIMATE = Block("climate", Table.HOLDING, 60, 15, Pace.READING, plausible=any, elastic=True, rows=[
+CLIMATE = Block("climate", Table.HOLDING, 60, 15, Pace.READING, plausible=has_content, elastic=True,
+                rows=[
     Point("container_temperature_limit", 60, UINT16, 0.1, control=_LIMIT),
     Point("fan_a", 63, BIT, bit=0, control=_remote("fan_a", 1, 0)),
     Point("fan_b", 63, BIT, bit=1, control=_remote("fan_b", 1, 1)),
@@ -130,7 +144,8 @@ BLOCKS = [
         *_both("fire_system_fault", 10, 1),
         *_always("fire", CRITICAL, 10, 2),
         *_always("fire", CRITICAL, 10, 3),
-        Point("fire_level", 10, count=PROTECTIONS + 1, convert=_fire_level),
+        Point("_fire_alarm", 10, bit=2, bits=2),
+        Point("_fire_protection", 10 + PROTECTIONS, bit=2, bits=2),
         *_both("flood", 10, 4),
         *_both("door", 10, 5),
         *_both("flammable_gas", 10, 8),
@@ -171,14 +186,14 @@ BLOCKS = [
         *_air_conditioner_faults("b", 52),
     ]),
     Block("equipment", Table.HOLDING, 133, 41, Pace.READING, elastic=True, rows=[
-        Point("ups_output_current", 133, unless="ups_link"),
-        Point("ups_input_voltage", 136, unless="ups_link"),
-        Point("ups_output_voltage", 139, unless="ups_link"),
-        Point("ups_output_power", 142, unless="ups_link"),
-        Point("ups_runtime", 143, unless="ups_link"),
-        Point("ups_charge", 144, valid=PERCENT, unless="ups_link"),
-        Point("ups_load", 145, unless="ups_link"),
-        Point("ups_battery_voltage", 146, unless="ups_link"),
+        Point("ups_output_current", 133, unless=_links("ups")),
+        Point("ups_input_voltage", 136, unless=_links("ups")),
+        Point("ups_output_voltage", 139, unless=_links("ups")),
+        Point("ups_output_power", 142, unless=_links("ups")),
+        Point("ups_runtime", 143, unless=_links("ups")),
+        Point("ups_charge", 144, valid=PERCENT, unless=_links("ups")),
+        Point("ups_load", 145, unless=_links("ups")),
+        Point("ups_battery_voltage", 146, unless=_links("ups")),
         *_air_conditioner("a", 150, 0),
         *_air_conditioner("b", 162, 1),
     ]),

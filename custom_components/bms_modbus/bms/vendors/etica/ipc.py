@@ -6,7 +6,7 @@ from ...controls import Control, WriteError
 from ...device import Device
 from ...link import Table
 from ...points import BIT, Point
-from .common import QUEUE_PATIENCE, percent
+from .common import QUEUE_PATIENCE, has_content, percent
 
 BATTERY_LINK = "battery_link"
 EMS_HEARTBEAT = 4129
@@ -20,7 +20,8 @@ def _only_while_beating(ipc: Device, on: bool) -> None:
 _CHECK = Control(single=True, check=_only_while_beating, backup=False, patience=QUEUE_PATIENCE)
 
 # fmt: off
-STATUS = Block("status", Table.HOLDING, 4101, 15, Pace.READING, plausible=any, elastic=True, rows=[
+STATUS = Block("status", Table.HOLDING, 4101, 15, Pace.READING, plausible=has_content, elastic=True,
+               rows=[
     Point("commands_waiting", 4101, BIT),
     Point("command_queue", 4102),
     Point("cpu_temperature", 4103, valid=(0, 150)),

@@ -9,6 +9,7 @@ from ...device import Device
 from ...link import Table
 from ...points import UINT16, Point
 from .common import (
+    POWERED,
     STATES,
     cell_volts,
     celsius,
@@ -17,13 +18,15 @@ from .common import (
     energy,
     levels,
     percent,
-    switch,
+    power_switch,
     volts,
 )
 
 # The first address and the most elements of each array, for string 1.
 ARRAYS = {"packs": (151, 40), "cells": (191, 700), "probes": (891, 700), "terminals": (2991, 100)}
 IN_MAINTENANCE = {raw: state == "maintenance" for raw, state in STATES.items()}
+# A string in maintenance may be powered up or down; its state does not say.
+STRING_POWERED = {raw: on for raw, on in POWERED.items() if not IN_MAINTENANCE[raw]}
 
 
 def offset_of(number: int) -> int:
@@ -34,20 +37,20 @@ def offset_of(number: int) -> int:
 def _only_one(string: Device, on: bool) -> None:
     assert string.parent
     if on and any(
-        device.values.get("state") == "maintenance"
-        for device in (string.parent, *string.parent.children)
+        other is not string and other.values.get("state") == "maintenance"
+        for other in string.parent.children
     ):
         raise WriteError("maintenance_elsewhere")
 
 
 def _status(number: int, packs: int) -> Block:
     at = offset_of(number)
-    maintenance = switch(503 + number, on=1, off=2, needs=("state",), check=_only_one)
+    power = power_switch("maintenance", 503 + number, needs=("state",), check=_only_one)
     # fmt: off
     return Block("status", Table.INPUT, at + 100, 51 + packs, Pace.READING,
-                 plausible=lambda raw: raw[16] != 0, rows=[
+                 plausible=lambda raw: raw[16] != 0, reserved=[range(at + 107, at + 115)], rows=[
         Point("state", at + 100, options=STATES),
-        Point("maintenance", at + 100, options=IN_MAINTENANCE, control=maintenance),
+        Point("maintenance", at + 100, options=STRING_POWERED, control=power),
         Point("charge_power_limit", at + 101, UINT16, 100),
         Point("discharge_power_limit", at + 102, UINT16, 100),
         volts("charge_voltage_limit", at + 103),
@@ -92,7 +95,8 @@ def _status(number: int, packs: int) -> Block:
 def _alarms(number: int) -> Block:
     at = 100 * (number - 1)
     # fmt: off
-    return Block("alarms", Table.DISCRETE, at + 200, 88, Pace.ALARM, rows=[
+    return Block("alarms", Table.DISCRETE, at + 200, 88, Pace.ALARM,
+                 reserved=[range(at + 237, at + 277)], rows=[
         Alarm(LINK_LOST, CRITICAL, at + 200),
         *levels("undervoltage", at + 201),
         *levels("overvoltage", at + 204),

@@ -11,6 +11,7 @@ from ...controls import Control
 from ...link import Table
 from ...points import BIT, UINT16, Point
 from .common import (
+    POWERED,
     QUEUE_PATIENCE,
     STATES,
     cell_volts,
@@ -20,13 +21,13 @@ from .common import (
     energy,
     levels,
     percent,
+    power_switch,
     single,
-    switch,
     volts,
 )
 
 STRING_COUNT = 500
-POWERED = {raw: state not in ("powering_down", "off") for raw, state in STATES.items()}
+RESERVED = range(30, 32)
 
 
 def _decode_clock(words: Sequence[int]) -> datetime | None:
@@ -38,8 +39,10 @@ def _encode_clock(now: datetime) -> list[int]:
 
 
 # fmt: off
-STATUS = Block("status", Table.INPUT, 1, 47, Pace.READING, plausible=lambda raw: raw[2] != 0, rows=[
-    Point("main_breaker", 1, options={0: False, 1: True}, control=switch(502, on=1, off=2)),
+STATUS = Block("status", Table.INPUT, 1, 47, Pace.READING, plausible=lambda raw: raw[2] != 0,
+               reserved=[RESERVED], rows=[
+    Point("main_breaker", 1, options={0: False, 1: True},
+          control=power_switch("main_breaker", 502)),
     volts("voltage", 2),
     current(3),
     percent("soc", 4),
@@ -72,14 +75,14 @@ STATUS = Block("status", Table.INPUT, 1, 47, Pace.READING, plausible=lambda raw:
     energy("energy_charged_today", 40),
     celsius("cell_temperature_average", 42),
     Point("state", 43, options=STATES),
-    Point("system_power", 43, options=POWERED, control=switch(503, on=1, off=2)),
+    Point("system_power", 43, options=POWERED, control=power_switch("system_power", 503)),
     Point("charge_state", 44, options={0: "idle", 1: "discharging", 2: "charging"}),
     Point("insulation_resistance", 45),
     Alarm("pcs_link", WARNING, 46),
     Alarm("ems_link", WARNING, 47),
 ])
 
-ALARMS = Block("alarms", Table.DISCRETE, 1, 80, Pace.SUMMARY, rows=[
+ALARMS = Block("alarms", Table.DISCRETE, 1, 80, Pace.SUMMARY, reserved=[range(58, 70)], rows=[
     *levels("undervoltage", 1),
     *levels("overvoltage", 4),
     *levels("overcurrent", 7),

@@ -10,6 +10,8 @@ from . import cluster, master
 from .common import HOLDING, MAX_READ
 
 CLUSTERS = range(1, 6)
+RACK = "rack"
+"""The id of a master that was found late, when cluster 1 had taken the main one."""
 
 
 class LookAlikeError(LinkError):
@@ -35,17 +37,20 @@ class Wattsonic(Vendor):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        master_status = master.STATUS, master.STATUS_SIZE
         first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
-        unit = await search.first_unit(HOLDING, first_status, master_status)
+        unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE)
         layout = {key: part | {"unit": unit} for key, part in search.known.items()}
-        if MAIN in layout:
-            has_master = layout[MAIN]["master"]
-        else:
-            has_master = any(await search.link.read_if_served(unit, HOLDING, *master_status) or ())
-        layout[MAIN] = layout.get(MAIN, {}) | {"unit": unit, "master": has_master}
+        has_master = RACK in layout or layout.get(MAIN, {}).get("master", False)
+        if not has_master:
+            signs = await search.link.read_if_served(
+                unit, HOLDING, *master.SIGNS_OF_LIFE, tries=1 if search.known else 3
+            )
+            has_master = any(signs or ())
+        layout.setdefault(MAIN, {"unit": unit, "master": has_master})
+        if has_master and not layout[MAIN]["master"]:
+            layout[RACK] = {"unit": unit}
         for number in CLUSTERS if has_master else (1,):
-            key = f"cluster_{number}" if has_master else MAIN
+            key = f"cluster_{number}" if layout[MAIN]["master"] or number > 1 else MAIN
             if not layout.get(key, {}).get("cells") and (
                 found := await _find_cluster(search, unit, number)
             ):
@@ -57,7 +62,8 @@ class Wattsonic(Vendor):
 
     @override
     def build(self, config: Config, layout: Layout) -> list[Device]:
-        rack = master.make_master(layout[MAIN]["unit"]) if layout[MAIN]["master"] else None
+        rack_id = RACK if RACK in layout else MAIN if layout[MAIN]["master"] else None
+        rack = master.make_master(layout[MAIN]["unit"], rack_id) if rack_id else None
         clusters = [
             cluster.make_cluster(
                 part["number"],
@@ -65,8 +71,9 @@ class Wattsonic(Vendor):
                 config.options.get(CELL_COUNT) or part["cells"],
                 config.options.get(PROBE_COUNT) or part["probes"],
                 rack,
+                was_alone=RACK in layout and key == MAIN,
             )
-            for _, part in sorted(layout.items())
+            for key, part in sorted(layout.items(), key=lambda item: item[1].get("number", 0))
             if "cells" in part
         ]
         return [rack, *clusters] if rack else clusters

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...alarms import CRITICAL, PROTECTION, WARNING
+from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...blocks import Block, Pace
 from ...config import Access
 from ...controls import Control, Put
@@ -22,7 +22,7 @@ from .common import (
     ems_timeout,
     link_commands,
 )
-from .master import about_cluster
+from .master import CONTACTOR_SWITCH, about_cluster, link_block
 from .thresholds import threshold_blocks
 
 STATUS, STATUS_SIZE, VOLTAGES, TEMPERATURES = 0x100, 21, 0x800, 0xC00
@@ -44,6 +44,8 @@ MODULE_FAULTS = (
     "memory_fault",
     "module_start_fault",
 )
+# Every other fault blinds a protection, or leaves its thresholds in doubt.
+HARMLESS = ("balancer_fault",)
 HARDWARE_FAULTS = "master_link", "module_link", "temperature_board_link", "module_fault"
 
 
@@ -133,7 +135,8 @@ def _alarms(at: int, pace: Pace) -> list[Block]:
             *bits(at + 0x142, WARNING),
         ]),
         Block("module faults", HOLDING, at + 0x185, 1, Pace.DETAIL,
-              bits(at + 0x185, CRITICAL, MODULE_FAULTS)),
+              [Alarm(kind, WARNING if kind in HARMLESS else CRITICAL, at + 0x185, bit)
+               for bit, kind in enumerate(MODULE_FAULTS)]),
         Block("hardware faults", HOLDING, at + 0x1A5, 1, Pace.DETAIL,
               bits(at + 0x1A5, CRITICAL, HARDWARE_FAULTS)),
     ]
@@ -162,11 +165,23 @@ def _settings(at: int, *, alone: bool) -> list[Block]:
 
 def _reached(cluster: Device, on: Any) -> bool:
     """Starting and pre-charging are neither on nor off."""
-    return cluster.values.get("contactor_state") == ("closed" if on is True else "open")
+    return bool(cluster.latest("contactor_state") == ("closed" if on is True else "open"))
 
 
-def make_cluster(number: int, unit: int, cells: int, probes: int, master: Device | None) -> Device:
-    """Return a cluster. With a master, only the master may close its contactor."""
+def make_cluster(
+    number: int,
+    unit: int,
+    cells: int,
+    probes: int,
+    master: Device | None,
+    *,
+    was_alone: bool = False,
+) -> Device:
+    """Return a cluster. With a master, only the master may close its contactor.
+
+    One that `was_alone` until its master was found keeps its id and its keys. Its switch, which
+    stood for the whole battery, still does.
+    """
     at = base_of(number)
     switch = Control(
         access=Access.CONTROL,
@@ -177,12 +192,13 @@ def make_cluster(number: int, unit: int, cells: int, probes: int, master: Device
         stops=master is not None,
         patience=CONTACTOR_PATIENCE,
     )
+    own_switch = CONTACTOR_SWITCH if was_alone else None if master else switch
     closed = {raw: state == "closed" for raw, state in CONTACTOR.items()}
     address = Control(limits=(0, 4), single=True, confirm=True, backup=False)
     # fmt: off
     contactor = Block("contactor", HOLDING, at + 0x10, 6, Pace.DETAIL, elastic=True, rows=[
         Point("contactor_state", at + 0x10, options=CONTACTOR),
-        Point("contactor", at + 0x10, options=closed, control=None if master else switch),
+        Point("contactor", at + 0x10, options=closed, control=own_switch),
         Point("cluster_address", at + 0x15, control=address),
     ])
     # fmt: on
@@ -192,9 +208,10 @@ def make_cluster(number: int, unit: int, cells: int, probes: int, master: Device
         contactor,
         *_settings(at, alone=master is None),
         *(about_cluster(number) if master else ()),
+        *([link_block(borrowed=True)] if was_alone else []),
     ]
     return Device(
-        f"cluster_{number}" if master else MAIN,
+        f"cluster_{number}" if master and not was_alone else MAIN,
         "cluster",
         unit,
         blocks,

@@ -24,6 +24,7 @@ from .common import (
 )
 
 STATUS, STATUS_SIZE = 0x1044, 12
+SIGNS_OF_LIFE = 0x1047, 4  # the part of the status that crosses no reserved address
 START, STOP = 1, 2
 EXTREMES = {
     "cell_voltage_max": max,
@@ -42,7 +43,7 @@ JOIN_BLOCKERS = (
 
 
 def _is_plausible(raw: Sequence[int]) -> bool:
-    return any(raw) and raw[0] in STATES and raw[3] <= 100 and raw[4] in RUNNING
+    return max(raw) > 0 and raw[0] in STATES and raw[3] <= 100 and raw[4] in RUNNING
 
 
 def _clusters_vouch(device: Device, _value: Any = None) -> None:
@@ -53,7 +54,8 @@ def _clusters_vouch(device: Device, _value: Any = None) -> None:
 
 
 def _guarded(control: Control) -> Control:
-    return replace(control, needs=(*control.needs, "cell_voltage_average"), check=_clusters_vouch)
+    needs = *control.needs, "cell_voltage_average"
+    return replace(control, needs=needs, shown_by=control.needs, check=_clusters_vouch)
 
 
 def _of_clusters(master: Device) -> dict[str, Any]:
@@ -69,26 +71,47 @@ def _of_clusters(master: Device) -> dict[str, Any]:
     return values
 
 
-def _all_switched(master: Device, on: bool) -> bool:
+def _all_switched(device: Device, on: bool) -> bool:
     states = {
-        cluster.values.get("contactor_state")
-        for cluster in master.children
+        None if cluster.cut_off else cluster.latest("contactor_state")
+        for cluster in (device.parent or device).children
         if not on or cluster.values.get("in_use", True)
     }
     return states == {"closed" if on else "open"}
 
 
-def _switched(master: Device, on: bool) -> bool:
+def _switched(device: Device, on: bool) -> bool:
+    master = device.parent or device
     return master.values.get("contactor") is True if on else _all_switched(master, on=False)
 
 
-def make_master(unit: int) -> Device:
-    """Return the master."""
+CONTACTOR_SWITCH = _guarded(
+    Control(
+        access=Access.CONTROL,
+        choices=(False, True),
+        put=lambda _, on: Put(0x10C3, (START if on else STOP,), Function.WRITE_REGISTER),
+        needs=("contactor_state",),
+        done=_switched,
+        settled=_all_switched,
+        patience=CONTACTOR_PATIENCE,
+    )
+)
+
+
+def link_block(*, borrowed: bool) -> Block:
+    """Return the master's link settings."""
     timeout = ems_timeout(0x1024, single=False)
     assert timeout.control
+    rows = [replace(timeout, control=_guarded(timeout.control))]
+    return Block("link", HOLDING, 0x1024, 3, Pace.SETTINGS, rows, borrowed=borrowed)
+
+
+def make_master(unit: int, device_id: str = MAIN) -> Device:
+    """Return the master."""
     # fmt: off
     status = Block("status", HOLDING, STATUS, STATUS_SIZE, Pace.READING,
-                   plausible=_is_plausible, rows=[
+                   plausible=_is_plausible,
+                   reserved=[range(0x1046, 0x1047), range(0x104B, 0x104E)], rows=[
         Point("state", 0x1044, options=STATES),
         current(0x1045),
         Point("soc", 0x1047, valid=PERCENT),
@@ -98,35 +121,24 @@ def make_master(unit: int) -> Device:
         Point("charge_current_limit", 0x104E, UINT16, 0.1),
         Point("discharge_current_limit", 0x104F, UINT16, 0.1),
     ])
-    alarms = Block("alarms", HOLDING, 0x1081, 21, Pace.SUMMARY, rows=[
+    alarms = Block("alarms", HOLDING, 0x1081, 21, Pace.SUMMARY,
+                   reserved=[range(0x1088, 0x1093)], rows=[
         *bits(0x1081, WARNING, ("pcs_link", "pcs_control", "ems_link")),
         *(Alarm("cluster_link", CRITICAL, 0x1082, bit) for bit in range(5)),
         *bits(0x1093, WARNING),
         *bits(0x1094, PROTECTION),
         *bits(0x1095, CRITICAL),
     ])
-    link = Block("link", HOLDING, 0x1024, 3, Pace.SETTINGS, rows=[
-        replace(timeout, control=_guarded(timeout.control)),
-    ])
     # fmt: on
-    contactor = Control(
-        access=Access.CONTROL,
-        choices=(False, True),
-        put=lambda _, on: Put(0x10C3, (START if on else STOP,), Function.WRITE_REGISTER),
-        needs=("contactor_state",),
-        done=_switched,
-        settled=_all_switched,
-        patience=CONTACTOR_PATIENCE,
-    )
-    commands = {"contactor": contactor, **link_commands(0x1025)}
+    commands = {key: _guarded(control) for key, control in link_commands(0x1025).items()}
     return Device(
-        MAIN,
+        device_id,
         "rack",
         unit,
-        [status, alarms, link],
+        [status, alarms, link_block(borrowed=False)],
         witness=status,
         combined=Combined(["contactor", *EXTREMES], _of_clusters),
-        commands={key: _guarded(control) for key, control in commands.items()},
+        commands={"contactor": CONTACTOR_SWITCH, **commands},
     )
 
 
