@@ -81,9 +81,11 @@ def test_every_error_has_a_message_whose_blanks_are_filled():
                 blanks = set(
                     re.findall(r"\{(\w+)\}", TEXTS["exceptions"][call.args[0].value]["message"])
                 )
-                assert blanks <= {word.arg for word in call.keywords} | (
-                    {"name"} if name == "WriteError" else set()
-                )
+                given = {word.arg for word in call.keywords}
+                if name == "WriteError":
+                    # A broken rule is given its way out later, by the checks and the wording.
+                    given |= {"name", "hint", "choices"} if "other" in given else {"name"}
+                assert blanks <= given, (path.name, call.args[0].value)
                 raised += 1
     assert raised > 20
     assert set(errors.CONNECT_FAILURES.values()) <= TEXTS["config"]["error"].keys()
