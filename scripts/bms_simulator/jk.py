@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 import struct
 
-from .battery import PROTECTION, Battery, highest, lowest, mean
+from .battery import PROTECTION, highest, lowest, mean
+from .board import Board
 from .framing import Request
 from .jk_tables import (
     ALARMS,
@@ -24,18 +25,18 @@ from .jk_tables import (
     RISING,
     SETTINGS,
 )
-from .model import ILLEGAL_ADDRESS, ILLEGAL_VALUE, Model, RefusedError, mask, write_pdu
+from .model import ILLEGAL_ADDRESS, ILLEGAL_VALUE, RefusedError, mask, write_pdu
 
 MISSING_PROBE = -2000
 _MOST_REGISTERS = 123
 _WIDTHS = {"B": 1, "H": 2, "I": 4}
-_SWITCHES = {"charge": CHARGE_SWITCH, "discharge": DISCHARGE_SWITCH}
+_SWITCHES = {CHARGE_SWITCH: "charge_enabled", DISCHARGE_SWITCH: "discharge_enabled"}
 
 type Field = tuple[int, str, float | bytes]
 """An address, a width as `struct` names it, and the value."""
 
 
-class JkPack(Battery, Model):
+class JkPack(Board):
     """One pack. `passcode_reads` holds every read that reached a passcode."""
 
     functions = (3, 16)
@@ -56,9 +57,8 @@ class JkPack(Battery, Model):
         """Build a board of `rating` amps, on its factory settings."""
         if not (2 <= cells <= 32 and 0 <= probes <= 4):
             raise ValueError("A pack has 2 to 32 cells and up to 4 probes")
-        Model.__init__(self)
-        Battery.__init__(
-            self,
+        super().__init__(
+            unit,
             {alarm: bit.number for alarm, bit in ALARMS.items()},
             cells=cells,
             probes=probes,
@@ -67,15 +67,12 @@ class JkPack(Battery, Model):
             soc=soc,
             weak_cell=weak_cell,
         )
-        self.unit = unit
         self.rating = rating
-        self.online = self.default_password = True
-        self.full = self.heater = False
-        self.cycles = 42
+        self.default_password = True
+        self.full = False
         self.cycled = 11760.0
         self.run_time = 8_640_000.0
         self.clock = 190_641_600.0  # seconds since 2020
-        self.mosfet_temperature = 27.0
         self.balance_current = 0.0
         self.lead_resistances = [60 + n for n in range(cells)]
         self.functions_on = 0x3200
@@ -85,7 +82,7 @@ class JkPack(Battery, Model):
         self.serial = f"SIM{unit:08}" if serial is None else serial
         self.passcodes = b"739154", b"Open-Sesame1"
         self.passcode_reads: list[tuple[int, int]] = []
-        self.settings = {address: setting.factory for address, setting in FACTORY.items()}
+        self.settings = {at: row.factory for at, row in FACTORY.items() if at not in _SWITCHES}
         self.settings |= {CELL_COUNT: cells, CAPACITY: round(capacity * 1000)}
         self.settings |= dict.fromkeys((CHARGE_LIMIT, DISCHARGE_LIMIT), rating * 1000)
         self._leads: list[int] = []
@@ -104,25 +101,14 @@ class JkPack(Battery, Model):
     def conducts(self, direction: str) -> bool:
         """Whether the "charge" or "discharge" FET is on."""
         held = any(direction in ALARMS[alarm].stops for alarm in self.raised | self.tripped)
-        return bool(self.settings[_SWITCHES[direction]]) and not held
-
-    @property
-    def flowing(self) -> float:
-        """The current that the FETs let through."""
-        return self.current if self.conducts("charge" if self.current > 0 else "discharge") else 0
+        return getattr(self, f"{direction}_enabled") and not held
 
     def tick(self, seconds: float) -> None:
-        """Charge or discharge, and trip or recover."""
-        self._check()
-        amps = self.flowing
-        self.flow(amps, seconds, 0.1)
-        self.cycled += max(0, -amps) * seconds / 3600
+        """Let the counters run too."""
+        super().tick(seconds)
+        self.cycled += max(0, -self.flowing) * seconds / 3600
         self.run_time += seconds
         self.clock += seconds
-
-    def units(self) -> Sequence[int]:
-        """Answer on one unit while awake."""
-        return [self.unit] if self.online else []
 
     def max_count(self, table: str) -> int:
         """Accept any count, since an overlong read is an illegal address."""
@@ -170,13 +156,16 @@ class JkPack(Battery, Model):
         )
         if not in_order or not least <= value <= (most or self.rating * 1000):
             raise RefusedError(ILLEGAL_VALUE)
-        self.settings[address] = value
+        if address in _SWITCHES:
+            setattr(self, _SWITCHES[address], bool(value))
+        else:
+            self.settings[address] = value
         if address == CAPACITY:
             self.capacity, self.soc = value / 1000, 50
 
     def image(self, start: int, byte_order: str) -> bytes:
         """Return a block's bytes, with every field big-endian (">") or little-endian ("<")."""
-        self._check()
+        self.check()
         fields = {SETTINGS: self._settings, LIVE: self._live, INFO: self._info}[start]()
         data = bytearray(BLOCK_BYTES)
         for address, width, value in fields:
@@ -184,11 +173,12 @@ class JkPack(Battery, Model):
             struct.pack_into(byte_order + width, data, address - start, number)
         return bytes(data)
 
-    def _check(self) -> None:
+    def check(self) -> None:
+        """Trip or recover on the cells and the temperatures."""
         if not self.trips:
             self.tripped.clear()
             return
-        cells = [volts * 1000 for volts in self.cell_voltages]
+        cells = self.millivolts
         probes = [celsius * 10 for celsius in self.temperatures] or [250]
         for name, value, address in (
             ("cell_undervoltage", min(cells), 0x1004),
@@ -203,6 +193,7 @@ class JkPack(Battery, Model):
 
     def _settings(self) -> Iterator[Field]:
         yield from ((address, "I", value) for address, value in self.settings.items())
+        yield from ((address, "I", getattr(self, name)) for address, name in _SWITCHES.items())
         yield from ((0x1108, "I", self.unit), (0x110C, "I", 5))
         yield from ((0x1114, "H", self.functions_on), (0x1118, "B", 24))
 
@@ -221,7 +212,7 @@ class JkPack(Battery, Model):
         yield from ((0x1420, "I", self.run_time), (0x1424, "I", 9))
 
     def _live(self) -> Iterator[Field]:
-        cells = [round(volts * 1000) for volts in self.cell_voltages]
+        cells = self.millivolts
         (high, high_at), (low, low_at) = highest(cells), lowest(cells)
         probes = [celsius * 10 for celsius in self.temperatures] + [MISSING_PROBE] * 4
         balance = self.balance_current * self.settings[BALANCER_SWITCH]
