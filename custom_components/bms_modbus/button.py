@@ -8,6 +8,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .bms.cells.keys import RESET
 from .bms.device import ONLINE
 from .coordinator import BmsCoordinator
 from .entity import BmsEntity, async_setup_platform
@@ -21,7 +22,11 @@ async def async_setup_entry(
     hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
 ) -> None:
     """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.BUTTON, BmsButton)
+    await async_setup_platform(entry, async_add_entities, Platform.BUTTON, _make)
+
+
+def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+    return (_ResetButton if offer.key == RESET else BmsButton)(coordinator, offer)
 
 
 class BmsButton(BmsEntity, ButtonEntity):
@@ -30,7 +35,9 @@ class BmsButton(BmsEntity, ButtonEntity):
     def __init__(self, coordinator: BmsCoordinator, offer: Offer) -> None:
         """Follow the device as a whole."""
         super().__init__(coordinator, offer)
-        self.coordinator_context = ONLINE
+        self._stops = offer.key in coordinator.device.switches
+        if not self._stops:
+            self.coordinator_context = ONLINE
 
     @override
     def _describe(self, **common: Any) -> ButtonEntityDescription:
@@ -39,9 +46,21 @@ class BmsButton(BmsEntity, ButtonEntity):
     @property
     @override
     def available(self) -> bool:
-        return self.coordinator.device.online
+        """Home Assistant skips an unavailable button, so a stop needs only some answer."""
+        device = self.coordinator.device
+        return device.reachable if self._stops else device.online
 
     @override
     async def async_press(self) -> None:
         """Every command is given the local time, which the one that sets a clock needs."""
         await self.coordinator.async_write(self.key, dt_util.now().replace(tzinfo=None))
+
+
+class _ResetButton(BmsButton):
+    """Forgets the cells' resistances, and sends nothing to the battery."""
+
+    @override
+    async def async_press(self) -> None:
+        entry = self.coordinator.config_entry
+        assert entry
+        entry.runtime_data.health.async_reset(self.coordinator.device)

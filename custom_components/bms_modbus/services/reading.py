@@ -29,7 +29,7 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
     await _read_missing(members)
     if not any(key in member.data for member in members for key in member.device.elements):
         raise failed("cells_unavailable")
-    result: dict[str, Any] = {"voltages": [], "temperatures": []}
+    result: dict[str, Any] = {"voltages": [], "temperatures": [], "resistances": []}
     parts = []
     for member in members:
         part: dict[str, Any] = {"device_id": member.device_id, "name": member.device_name}
@@ -37,6 +37,9 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
             if point := member.device.points.get(key):
                 result.setdefault(name, []).extend(member.data.get(key) or [None] * point.count)
                 part[name] = point.count
+        if cells := part.get("voltages"):
+            result["resistances"].extend(member.data.get("_cell_resistances") or [None] * cells)
+            part["resistances"] = cells
         parts.append(part)
     return result if members == [coordinator] else result | {"parts": parts}
 
