@@ -1,5 +1,6 @@
 """The card's subscription."""
 
+from homeassistant.helpers import entity_registry as er
 from homeassistant.setup import async_setup_component
 
 from bms_simulator import Bus, XzhPack
@@ -39,6 +40,30 @@ async def test_cells_and_alarms_are_pushed_through_a_reload(hass, hass_ws_client
     await until_sent(lambda: not latest[None]["available"] and latest[second]["voltages"] is None)
     await hass.config_entries.async_setup(battery.entry.entry_id)
     await until_sent(lambda: latest[None]["available"] and latest[second]["voltages"])
+
+
+async def test_it_names_the_entities_and_follows_their_registry(hass, hass_ws_client, add):
+    pack = XzhPack(current=-28, soc=50)
+    pack.raise_alarm("cell_overvoltage")
+    battery = await add("xzh", pack)
+    await battery.shows(alarm_level="warning", time_to_empty=5)
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id(
+        {"type": "bms_modbus/subscribe_cells", "device_id": battery.device.id}
+    )
+    assert (await client.receive_json())["success"]
+
+    summary = (await client.receive_json())["event"]["summary"]
+    assert (summary["time_to_empty"], summary["time_to_full"]) == (5, None)
+    assert summary["entities"]["soc"] == battery.entity_id("soc")
+    assert "cell_temperature_delta" not in summary["entities"]  # disabled
+    assert summary["alarms"][0]["entity_id"] == battery.entity_id("alarm_cell_overvoltage")
+    cells = (await client.receive_json())["event"]["cells"]
+    assert (cells["resistances"], cells["high_resistance"]) == (None, [])
+    assert cells["entities"]["voltages"][15] == battery.entity_id("cell_16_voltage")
+
+    er.async_get(hass).async_update_entity(battery.entity_id("soc"), new_entity_id="sensor.mine")
+    assert (await client.receive_json())["event"]["summary"]["entities"]["soc"] == "sensor.mine"
 
 
 async def test_an_unknown_device(hass, hass_ws_client, serve):

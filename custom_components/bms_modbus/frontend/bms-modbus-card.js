@@ -1,20 +1,40 @@
-/** Registers the battery card with Home Assistant's dashboards. */
+/** Registers the battery card and the strategies with Home Assistant's dashboards. */
 
 import { CARD_TAG, suggestForEntity } from "./config.js";
+import { text } from "./language.js";
+
+const STRATEGY = "bms-modbus";
+
+/** An entry for a picker, in the language of the moment when it is shown. */
+function listing(subject, fields) {
+  return {
+    ...fields,
+    get name() {
+      return text(`${subject}_name`);
+    },
+    get description() {
+      return text(`${subject}_description`);
+    },
+  };
+}
 
 async function register() {
   // The frontend may swap the element registry and HTMLElement as it starts, so wait for it.
   await customElements.whenDefined("home-assistant");
-  const { BatteryCard } = await import("./card.js");
+  const [{ BatteryCard }, { BatteriesDashboard, BatteriesView }] = await Promise.all([
+    import("./card.js"),
+    import("./strategy.js"),
+  ]);
   if (customElements.get(CARD_TAG)) return;
   customElements.define(CARD_TAG, BatteryCard);
-  (window.customCards ??= []).push({
-    type: CARD_TAG,
-    name: "BMS Modbus battery",
-    description: "Charge, power, alarms and every cell of a pack, bank, rack or container.",
-    preview: true,
-    getEntitySuggestion: suggestForEntity,
-  });
+  customElements.define(`ll-strategy-dashboard-${STRATEGY}`, BatteriesDashboard);
+  customElements.define(`ll-strategy-view-${STRATEGY}`, BatteriesView);
+  (window.customCards ??= []).push(
+    listing("card", { type: CARD_TAG, preview: true, getEntitySuggestion: suggestForEntity }),
+  );
+  (window.customStrategies ??= []).push(
+    listing("dashboard", { type: STRATEGY, strategyType: "dashboard" }),
+  );
 }
 
 register();

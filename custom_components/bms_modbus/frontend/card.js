@@ -4,6 +4,7 @@ import { CellsView } from "./cells-view.js";
 import { checkConfig, configForm, stubConfig } from "./config.js";
 import { html } from "./dom.js";
 import { Format } from "./format.js";
+import { loadAlarmNames, text } from "./language.js";
 import { STYLES } from "./styles.js";
 import { subscribe } from "./subscription.js";
 import { SummaryView } from "./summary-view.js";
@@ -18,6 +19,7 @@ export class BatteryCard extends HTMLElement {
   #config = {};
   #hass;
   #format;
+  #alarmName = ({ name }) => name;
   #summary;
   #groups = new Map();
   #error;
@@ -50,8 +52,9 @@ export class BatteryCard extends HTMLElement {
   set hass(hass) {
     const before = this.#hass;
     this.#hass = hass;
-    if (hass.locale !== before?.locale || hass.config !== before?.config) {
+    if (["language", "locale", "config"].some((part) => hass[part] !== before?.[part])) {
       this.#format = new Format(hass);
+      this.#loadAlarmNames();
       this.#invalidate();
     }
     this.#start();
@@ -71,6 +74,12 @@ export class BatteryCard extends HTMLElement {
 
   getGridOptions() {
     return { columns: 12, min_columns: 9 };
+  }
+
+  async #loadAlarmNames() {
+    // Without them, alarms keep the English names that they come with.
+    this.#alarmName = await loadAlarmNames(this.#hass).catch(() => this.#alarmName);
+    this.#invalidate();
   }
 
   #start() {
@@ -116,15 +125,16 @@ export class BatteryCard extends HTMLElement {
     }
     const available = summary.available && !this.#error;
     const title = String(this.#config.title || summary.name);
-    this.#summaryView.update({ ...summary, available }, title, this.#format);
-    this.#cellsView.update(groups, available, this.#format);
+    const alarms = summary.alarms.map((alarm) => ({ ...alarm, name: this.#alarmName(alarm) }));
+    // An alarm can show while the readings cannot, but nothing is known without Home Assistant.
+    const shown = { ...summary, available, alarms, ...(this.#error && { alarm_level: null }) };
+    this.#summaryView.update(shown, title, this.#format, groups);
+    this.#cellsView.update(groups, available, this.#format, summary.entities);
   }
 
   #noticeText() {
-    if (!this.#config.device_id) return "Choose a battery in this card's settings.";
-    if (this.#error === "not_found") {
-      return "This battery was not found. Choose another in this card's settings.";
-    }
-    return this.#error ? "Waiting for BMS Modbus to start…" : "Loading…";
+    if (!this.#config.device_id) return text("choose");
+    if (this.#error === "not_found") return text("not_found");
+    return text(this.#error ? "waiting" : "loading");
   }
 }

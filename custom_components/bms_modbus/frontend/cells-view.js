@@ -4,12 +4,22 @@ import { Bars, MAX_BARS } from "./bars.js";
 import { html } from "./dom.js";
 import { shortNames } from "./format.js";
 import { Heatmap } from "./heatmap.js";
+import { linkTo } from "./history.js";
 import { Inspector, placeOf } from "./inspector.js";
-import { MARKS, markIcon } from "./marks.js";
+import { plural, text } from "./language.js";
+import { markIcon } from "./marks.js";
 import { METRICS } from "./metrics.js";
 import { survey } from "./scale.js";
 
 const NO_VALUES = [];
+const FLAGS = ["balancing", "outlier", "resistive"];
+
+/** A cell's entity. Of resistances, only the highest of a pack has one. */
+function entityOf(group, metric, index) {
+  if (metric.name !== "resistance") return group.entities[metric.field]?.[index];
+  const isHighest = group.resistances[index] === Math.max(...group.resistances);
+  return isHighest ? group.entities.cell_resistance_max : undefined;
+}
 
 /** One row per group, with the indexes that each mark is on, and the scale over all rows. */
 function sceneOf(groups, metric) {
@@ -19,43 +29,66 @@ function sceneOf(groups, metric) {
   const labels = shortNames(groups.map(({ name }) => name));
   const rows = groups.map((group, row) => {
     const extreme = (cell) => (isUneven && cell.row === row ? [cell.index] : []);
-    const indexes = (cells) =>
-      metric.marksCells ? cells.map((cell) => cell - 1).filter((at) => at in values[row]) : [];
+    const indexes = (flag) =>
+      (group[metric.marks[flag]] ?? []).map((cell) => cell - 1).filter((at) => at in values[row]);
     const marks = {
-      balancing: indexes(group.balancing),
-      outlier: indexes(group.outliers),
+      ...Object.fromEntries(FLAGS.map((flag) => [flag, indexes(flag)])),
       lowest: extreme(lowest),
       highest: extreme(highest),
     };
-    return { name: group.name, shortName: labels[row], values: values[row], marks };
+    return {
+      name: group.name,
+      shortName: labels[row],
+      values: values[row],
+      marks,
+      entityOf: (index) => entityOf(group, metric, index),
+    };
   });
   return { rows, metric, scale, lowest, highest };
 }
 
-function figure(mark, label, value, detail) {
-  return html(
-    "div",
-    { class: "figure" },
-    html("span", {}, mark && markIcon(mark), label),
-    html("b", {}, value),
-    html("span", { class: "detail" }, detail),
-  );
+/** Built once, so that a tap is not lost to a redraw. */
+class Figure {
+  #label = html("span");
+  #value = html("b");
+  #detail = html("span", { class: "detail" });
+  element = html("div", { class: "figure" }, this.#label, this.#value, this.#detail);
+
+  constructor(name) {
+    this.name = name;
+  }
+
+  show(value, detail, entityId) {
+    this.#label.replaceChildren(this.name === "spread" ? "" : markIcon(this.name), text(this.name));
+    this.#value.textContent = value;
+    this.#detail.textContent = detail;
+    linkTo(this.element, entityId);
+  }
 }
 
 export class CellsView {
   #bars = new Bars();
   #heatmap = new Heatmap();
   #inspector = new Inspector();
-  #figures = html("div", { class: "figures" });
+  #figures = ["lowest", "highest", "spread"].map((name) => new Figure(name));
   #legend = html("div", { class: "legend" });
   #missing = html("p", { class: "notice" });
-  #body = html("div", { class: "body" }, this.#figures, this.#inspector.element, this.#legend);
-  #buttons = Object.entries(METRICS).map(([name, { label }]) => {
-    const button = html("button", { value: name }, label);
+  #body = html(
+    "div",
+    { class: "body" },
+    html("div", { class: "figures" }, ...this.#figures.map(({ element }) => element)),
+    this.#inspector.element,
+    this.#legend,
+  );
+  #buttons = Object.keys(METRICS).map((name) => {
+    const button = html("button", { value: name });
     button.addEventListener("click", () => this.choose(name));
     return button;
   });
+  #heading = html("h3");
+  #switch = html("div", { class: "switch", role: "group" }, ...this.#buttons);
   #metric;
+  #entities = {};
   #groups = [];
   #format;
   #width;
@@ -63,12 +96,7 @@ export class CellsView {
   element = html(
     "div",
     { class: "cells" },
-    html(
-      "div",
-      { class: "toolbar" },
-      html("h3", {}, "Cells"),
-      html("div", { class: "switch", role: "group", "aria-label": "Show by" }, ...this.#buttons),
-    ),
+    html("div", { class: "toolbar" }, this.#heading, this.#switch),
     this.#missing,
     this.#body,
   );
@@ -87,7 +115,11 @@ export class CellsView {
     this.#render();
   }
 
-  update(groups, available, format) {
+  update(groups, available, format, entities) {
+    this.#heading.textContent = text("cells");
+    this.#switch.setAttribute("aria-label", text("show_by"));
+    for (const button of this.#buttons) button.textContent = text(button.value);
+    this.#entities = entities;
     this.#groups = groups;
     this.#format = format;
     this.#body.classList.toggle("stale", !available);
@@ -99,7 +131,7 @@ export class CellsView {
     const { rows, scale, metric } = scene;
     this.#body.hidden = !scale;
     this.#missing.hidden = Boolean(scale);
-    this.#missing.textContent = metric.missing;
+    this.#missing.textContent = text(`no_${metric.name}`);
     if (!scale) return;
     const isPack = rows.length === 1 && rows[0].values.length <= MAX_BARS;
     this.#renderFigures(scene);
@@ -108,23 +140,26 @@ export class CellsView {
   }
 
   #renderFigures({ rows, metric, format, lowest, highest }) {
-    const extreme = (mark, cell) => {
+    const [low, high, spread] = this.#figures;
+    const extreme = (figure, cell, end) => {
       const place = placeOf(rows, metric, cell, "shortName");
-      return figure(mark, MARKS[mark].label, format.value(metric, cell.value), place);
+      const entity = this.#entities[`${metric.key}_${end}`] ?? rows[cell.row].entityOf(cell.index);
+      figure.show(format.value(metric, cell.value), place, entity);
     };
+    extreme(low, lowest, "min");
+    extreme(high, highest, "max");
     const count = rows.reduce((sum, { values }) => sum + values.length, 0);
-    const items = `${format.number(count, 0)} ${metric.item.toLowerCase()}${count > 1 ? "s" : ""}`;
-    this.#figures.replaceChildren(
-      extreme("lowest", lowest),
-      extreme("highest", highest),
-      figure(null, "Spread", format.difference(metric, highest.value - lowest.value), items),
+    spread.show(
+      format.difference(metric, highest.value - lowest.value),
+      plural(`${metric.item}_count`, count, { count: format.number(count, 0) }),
+      this.#entities[`${metric.key}_delta`],
     );
   }
 
   #renderLegend({ rows, metric, format, scale }) {
-    const keys = ["balancing", "outlier"].flatMap((name) => {
+    const keys = FLAGS.flatMap((name) => {
       const count = rows.reduce((sum, { marks }) => sum + marks[name].length, 0);
-      return count ? html("span", {}, markIcon(name), `${MARKS[name].label} (${count})`) : [];
+      return count ? html("span", {}, markIcon(name), `${text(name)} (${count})`) : [];
     });
     const [low, high] = [format.bare(metric, scale.low), format.value(metric, scale.high)];
     this.#legend.replaceChildren(html("span", { class: "range" }, low, html("i"), high), ...keys);

@@ -1,27 +1,23 @@
 /** The card's options: their check, their visual editor and their first values. */
 
+import { text } from "./language.js";
 import { METRICS } from "./metrics.js";
 
 export const CARD_TAG = "bms-modbus-card";
-const DOMAIN = "bms_modbus";
-const LABELS = { device_id: "Battery", metric: "Show cells by", title: "Title" };
-const HELP = {
-  device_id: "A pack or string shows its own cells; a bank, rack or container shows all of them.",
-  title: "Leave empty to use the battery's name.",
-};
+export const DOMAIN = "bms_modbus";
 
 /** Throw if the card cannot work with these options. */
 export function checkConfig(config) {
   if (config.metric != null && !Object.hasOwn(METRICS, config.metric)) {
-    throw new Error(`metric must be ${Object.keys(METRICS).join(" or ")}`);
+    throw new Error(text("bad_metric", { metrics: Object.keys(METRICS).join(", ") }));
   }
   if (config.device_id != null && typeof config.device_id !== "string") {
-    throw new Error("device_id must be the ID of one device");
+    throw new Error(text("bad_device_id"));
   }
 }
 
 export function configForm() {
-  const options = Object.entries(METRICS).map(([value, { label }]) => ({ value, label }));
+  const options = Object.keys(METRICS).map((value) => ({ value, label: text(value) }));
   const batteries = {
     filter: { integration: DOMAIN },
     entity: { device_class: ["battery", "voltage"] },
@@ -32,14 +28,14 @@ export function configForm() {
       { name: "metric", default: "voltage", selector: { select: { mode: "list", options } } },
       { name: "title", selector: { text: {} } },
     ],
-    computeLabel: ({ name }) => LABELS[name],
-    computeHelper: ({ name }) => HELP[name],
+    computeLabel: ({ name }) => text(`option_${name}`),
+    computeHelper: ({ name }) => (name === "metric" ? undefined : text(`help_${name}`)),
     assertConfig: checkConfig,
   };
 }
 
 /** The IDs of the integration's devices that have a state of charge, whole systems first. */
-function batteryIds(hass) {
+export function batteryIds(hass) {
   const ids = Object.values(hass.entities)
     .filter(({ platform }) => platform === DOMAIN)
     .filter(({ entity_id }) => hass.states[entity_id]?.attributes.device_class === "battery")

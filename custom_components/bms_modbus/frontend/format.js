@@ -1,6 +1,9 @@
 /** Numbers and names as the user reads them. */
 
+import { plural, text } from "./language.js";
+
 const NO_VALUE = "–";
+const LONGEST_LIST = 6;
 const NUMBER_LOCALES = {
   comma_decimal: "en-US",
   decimal_comma: "de",
@@ -45,28 +48,42 @@ export class Format {
   bare(metric, value) {
     if (value == null) return NO_VALUE;
     if (metric.field === "voltages") return this.number(value, 3);
+    if (metric.field === "resistances") return this.number(value, 2);
     return this.number(this.#fahrenheit ? value * 1.8 + 32 : value, 1);
   }
 
   value(metric, value) {
-    if (value == null) return "No reading";
-    return `${this.bare(metric, value)} ${metric.field === "voltages" ? "V" : this.#degrees}`;
+    if (value == null) return text("no_reading");
+    return `${this.bare(metric, value)} ${this.#unit(metric)}`;
   }
 
   difference(metric, value) {
     if (metric.field === "voltages") return this.quantity(value * 1000, 0, "mV");
-    return this.quantity(this.#fahrenheit ? value * 1.8 : value, 1, this.#degrees);
+    if (metric.field === "resistances") return this.value(metric, value);
+    return this.quantity(this.#fahrenheit ? value * 1.8 : value, 1, this.#unit(metric));
   }
 
-  get #degrees() {
-    return this.#fahrenheit ? "°F" : "°C";
+  /** An estimate, so the longer the rounder: "45 min", "3 h 10 min", "14 h", "3 days". */
+  duration(hours) {
+    if (hours >= 48) return text("days", { days: this.number(hours / 24, 0) });
+    const step = hours >= 10 ? 60 : hours >= 1 ? 5 : 1;
+    const total = Math.max(1, Math.round((hours * 60) / step) * step);
+    const parts = { hours: Math.floor(total / 60), minutes: total % 60 };
+    const units = Object.keys(parts).filter((unit) => parts[unit] > 0);
+    return units.map((unit) => text(unit, parts)).join(" ");
+  }
+
+  #unit({ field }) {
+    return { voltages: "V", resistances: "mΩ" }[field] ?? (this.#fahrenheit ? "°F" : "°C");
   }
 }
 
-/** "cell 3", "cells 3, 7" or "cells 1, 2, 3, 4, 5, 6 and 9 more". */
-export function cellList(cells) {
-  const rest = cells.length > 6 ? ` and ${cells.length - 6} more` : "";
-  return `${cells.length > 1 ? "cells" : "cell"} ${cells.slice(0, 6).join(", ")}${rest}`;
+/** "cell 3", "probes 3, 7" or "cells 1, 2, 3, 4, 5, 6 and 9 more". */
+export function cellList(cells, item = "cell") {
+  const numbers = cells.slice(0, LONGEST_LIST).join(text("list_separator"));
+  const list = plural(`${item}_list`, cells.length, { numbers });
+  const count = cells.length - LONGEST_LIST;
+  return count > 0 ? text("and_more", { list, count }) : list;
 }
 
 /** Drop the leading words that all names share: "Shed string 1" becomes "string 1". */

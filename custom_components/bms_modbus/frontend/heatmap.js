@@ -1,6 +1,7 @@
 /** Any number of cells as a heat map: a canvas for each pack or string. */
 
 import { html } from "./dom.js";
+import { text } from "./language.js";
 import { MARKS } from "./marks.js";
 
 const TARGET_HEIGHT = 300;
@@ -8,7 +9,13 @@ const MIN_PITCH = 4;
 const MAX_PITCH = 26;
 // Marks are larger than small cells, so each canvas reaches this far past its grid.
 const BLEED = 12;
-const MARK_SIZES = { balancing: [10, 15], outlier: [19, 24], lowest: [12, 14], highest: [12, 14] };
+const MARK_SIZES = {
+  balancing: [10, 15],
+  outlier: [19, 24],
+  resistive: [22, 26],
+  lowest: [12, 14],
+  highest: [12, 14],
+};
 const PATHS = Object.fromEntries(
   Object.entries(MARKS).map(([name, { path }]) => [name, new Path2D(path)]),
 );
@@ -85,14 +92,15 @@ function paintMarks(context, marks, layout, ratio) {
 class Strip {
   label = html("span", { class: "label" });
   #canvas = html("canvas");
-  #note = html("span", { class: "absent" }, "No readings");
+  #note = html("span", { class: "absent" });
   area = html("div", { class: "area" }, this.#canvas, this.#note);
   #drawn = {};
 
-  draw(row, scale, layout) {
+  draw(row, { scale, metric }, layout) {
     this.count = row.values.length;
     this.#canvas.hidden = this.count === 0;
     this.#note.hidden = this.count > 0;
+    this.#note.textContent = text(metric.absent);
     const ratio = window.devicePixelRatio;
     const key = JSON.stringify([scale, layout, ratio, row.marks]);
     if (this.#drawn.values === row.values && this.#drawn.key === key) return;
@@ -117,7 +125,7 @@ export class Heatmap {
   #strips = [];
   #layout;
 
-  draw(rows, { scale }) {
+  draw(rows, scene) {
     if (this.#strips.length !== rows.length) {
       this.#strips = rows.map(() => new Strip());
       this.element.replaceChildren(...this.#strips.flatMap(({ label, area }) => [label, area]));
@@ -131,7 +139,7 @@ export class Heatmap {
     const longest = Math.max(...rows.map(({ values }) => values.length));
     this.#layout = layOut(width, longest, rows.length);
     this.element.classList.toggle("wrapped", this.#layout.columns < longest);
-    rows.forEach((row, at) => this.#strips[at].draw(row, scale, this.#layout));
+    rows.forEach((row, at) => this.#strips[at].draw(row, scene, this.#layout));
   }
 
   /** The cell at a point of the viewport, if any. */

@@ -1,14 +1,16 @@
-/** Names the cell under the pointer, the finger or the keyboard's cursor. */
+/** Names the cell under the pointer, the finger or the keyboard's cursor, and opens it. */
 
 import { html } from "./dom.js";
-import { MARKS, marksAt } from "./marks.js";
+import { openHistory } from "./history.js";
+import { text } from "./language.js";
+import { marksAt } from "./marks.js";
 
 const MOVES = { ArrowLeft: [0, -1], ArrowRight: [0, 1], ArrowUp: [-1, 0], ArrowDown: [1, 0] };
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 
 /** "String 2 · Cell 17", or only "Cell 17" where there is one row. */
 export function placeOf(rows, metric, { row, index }, nameField) {
-  const cell = `${metric.item}\u00a0${index + 1}`;
+  const cell = text(metric.item, { number: index + 1 });
   return rows.length > 1 ? `${rows[row][nameField]} · ${cell}` : cell;
 }
 
@@ -21,7 +23,7 @@ export class Inspector {
 
   element = html(
     "div",
-    { class: "plot", tabindex: 0, role: "group", "aria-label": "Cells. Arrow keys read each one." },
+    { class: "plot", tabindex: 0, role: "group" },
     this.#holder,
     this.#cursor,
     this.#tooltip,
@@ -32,6 +34,7 @@ export class Inspector {
     const point = (event) => this.#select(this.#scene.plot.cellAt(event.clientX, event.clientY));
     on("pointermove", point);
     on("pointerdown", point);
+    on("click", (event) => this.#open(this.#scene.plot.cellAt(event.clientX, event.clientY)));
     on("pointerleave", (event) => event.pointerType === "mouse" && this.#select());
     on("pointercancel", () => this.#select());
     on("blur", () => this.#select());
@@ -42,12 +45,22 @@ export class Inspector {
   show(scene) {
     this.#scene = scene;
     const { plot, rows } = scene;
+    this.element.setAttribute("aria-label", text("plot"));
     if (this.#holder.firstChild !== plot.element) this.#holder.replaceChildren(plot.element);
     plot.draw(rows, scene);
     this.#select(this.#cell);
   }
 
+  #entityOf(cell) {
+    return this.#scene.rows[cell?.row]?.entityOf(cell.index);
+  }
+
+  #open(cell) {
+    openHistory(this.element, this.#entityOf(cell));
+  }
+
   #onKey(event) {
+    if (event.key === "Enter") this.#open(this.#cell);
     if (event.key === "Escape") this.#select();
     if (!Object.hasOwn(MOVES, event.key)) return;
     event.preventDefault();
@@ -68,9 +81,10 @@ export class Inspector {
     const row = rows[cell?.row];
     this.#cell = cell?.index < row?.values.length ? cell : undefined;
     this.#cursor.hidden = this.#tooltip.hidden = !this.#cell;
+    this.element.classList.toggle("linked", Boolean(this.#entityOf(this.#cell)));
     if (!this.#cell) return;
 
-    const notes = marksAt(row, cell.index).map((name) => MARKS[name].label);
+    const notes = marksAt(row, cell.index).map((name) => text(name));
     this.#tooltip.replaceChildren(
       html("span", {}, placeOf(rows, metric, cell, "name")),
       html("b", {}, format.value(metric, row.values[cell.index])),

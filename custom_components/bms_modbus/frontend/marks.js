@@ -5,10 +5,11 @@ import { svg } from "./dom.js";
 const circle = (r) => `M${-r} 0A${r} ${r} 0 1 0 ${r} 0A${r} ${r} 0 1 0 ${-r} 0z`;
 
 export const MARKS = {
-  balancing: { label: "Balancing", path: circle(2.6) },
-  outlier: { label: "Outlier", path: circle(4.8), hollow: true },
-  lowest: { label: "Lowest", path: "M0 4.6L-4.8 -3.6H4.8z" },
-  highest: { label: "Highest", path: "M0 -4.6L-4.8 3.6H4.8z" },
+  balancing: { path: circle(2.6) },
+  outlier: { path: circle(4.8), hollow: true },
+  resistive: { path: "M0 -5.2L5.2 0L0 5.2L-5.2 0z", hollow: true },
+  lowest: { path: "M0 4.6L-4.8 -3.6H4.8z" },
+  highest: { path: "M0 -4.6L-4.8 3.6H4.8z" },
 };
 
 export function markIcon(name) {

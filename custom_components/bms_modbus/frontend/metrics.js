@@ -1,20 +1,35 @@
-/** What cells can be shown by. The scale goes at least `reach` each way, in V or °C. */
+/**
+ * What cells can be shown by. The scale goes at least `reach` each way, in V, °C or mΩ.
+ * `marks` says which field of a group holds the cells that bear each mark, and `key` begins
+ * the keys of the battery's entities for the extremes and the spread.
+ */
 
 export const METRICS = {
   voltage: {
-    label: "Voltage",
+    name: "voltage",
     field: "voltages",
-    item: "Cell",
-    missing: "No cell voltages",
-    marksCells: true,
+    key: "cell_voltage",
+    item: "cell",
+    absent: "no_readings",
+    marks: { balancing: "balancing", outlier: "outliers", resistive: "high_resistance" },
     reach: 0.015,
   },
   temperature: {
-    label: "Temperature",
+    name: "temperature",
     field: "temperatures",
-    item: "Probe",
-    missing: "No temperatures",
-    marksCells: false,
+    key: "cell_temperature",
+    item: "probe",
+    absent: "no_readings",
+    marks: {},
     reach: 2,
+  },
+  resistance: {
+    name: "resistance",
+    field: "resistances",
+    key: "cell_resistance",
+    item: "cell",
+    absent: "not_measured",
+    marks: { resistive: "high_resistance" },
+    reach: 0.2,
   },
 };

@@ -21,10 +21,10 @@ export const NO_READING = "rgba(128, 128, 128, 0.2)";
 
 /** Centred on the median, so a healthy battery is one calm colour and a stray cell is not. */
 class Scale {
-  constructor(sorted, { reach }) {
+  constructor(sorted, { name, reach }) {
     const centre = sorted[sorted.length >> 1];
     const half = Math.max(centre - sorted[0], sorted.at(-1) - centre, reach);
-    this.low = centre - half;
+    this.low = name === "resistance" ? Math.max(0, centre - half) : centre - half;
     this.high = centre + half;
   }
 

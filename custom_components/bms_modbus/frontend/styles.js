@@ -17,6 +17,7 @@ ha-icon { display: flex; flex: none; --mdc-icon-size: 16px; }
 h2, h3, p, ul { margin: 0; padding: 0; }
 b, h2, h3 { font-weight: 500; }
 button { border: 0; background: none; color: inherit; font: inherit; cursor: pointer; }
+[role="button"], .linked { cursor: pointer; }
 :focus-visible { outline: 2px solid var(--primary-color); outline-offset: 2px; }
 
 .content {
@@ -32,6 +33,7 @@ button { border: 0; background: none; color: inherit; font: inherit; cursor: poi
 
 [data-level] { --tone: var(--muted); }
 [data-level="ok"] { --tone: var(--success-color); }
+[data-level="advice"] { --tone: var(--info-color); }
 [data-level="warning"] { --tone: var(--warning-color); }
 [data-level="protection"] { --tone: var(--deep-orange-color, #ff6f22); }
 [data-level="critical"] { --tone: var(--error-color); }
@@ -40,7 +42,7 @@ button { border: 0; background: none; color: inherit; font: inherit; cursor: poi
 
 .summary { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 12px 16px; }
 .gauge { display: grid; place-items: center; align-self: center; width: 84px; height: 84px; }
-.gauge > * { grid-area: 1 / 1; }
+.gauge > * { grid-area: 1 / 1; pointer-events: none; }
 .gauge svg { width: 100%; rotate: -90deg; fill: none; stroke: var(--wash); stroke-width: 7; }
 .arc { stroke: var(--success-color); stroke-linecap: round; transition: stroke-dasharray 0.6s; }
 .arc.low { stroke: var(--error-color); }
@@ -54,11 +56,12 @@ h2 { min-width: 0; font-size: 16px; overflow-wrap: anywhere; }
 .level, .flow { display: flex; gap: 4px; align-items: center; white-space: nowrap; }
 .level { padding: 3px 10px 3px 6px; border-radius: 12px; font-size: 12px; font-weight: 500; }
 .power { font-size: 24px; }
-.power:empty { display: none; }
-.flow, .electrical { color: var(--muted); }
+.power:empty, .time:empty { display: none; }
+.flow, .electrical, .time { color: var(--muted); }
+.time { justify-self: start; }
 
 .alarms { grid-column: 1 / -1; display: grid; gap: 4px; list-style: none; }
-.alarms li {
+.alarms div {
   display: grid;
   grid-template-columns: auto minmax(0, 1fr);
   column-gap: 10px;
@@ -73,10 +76,10 @@ h2 { min-width: 0; font-size: 16px; overflow-wrap: anywhere; }
 .cells, .body { display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; }
 .cells { padding-top: 12px; border-top: 1px solid var(--divider-color); }
 .stale { filter: grayscale(1); opacity: 0.5; }
-.toolbar { display: flex; align-items: center; justify-content: space-between; }
+.toolbar { display: flex; flex-wrap: wrap; gap: 4px; align-items: center; justify-content: space-between; }
 h3 { font-size: 14px; }
 .switch { display: flex; padding: 2px; border-radius: 16px; background: var(--wash); }
-.switch button { padding: 6px 12px; border-radius: 14px; color: var(--muted); font-size: 12px; }
+.switch button { padding: 6px 10px; border-radius: 14px; color: var(--muted); font-size: 12px; }
 .switch [aria-pressed="true"] {
   background: color-mix(in srgb, var(--primary-color) 22%, var(--surface));
   color: var(--primary-text-color);
@@ -85,12 +88,13 @@ h3 { font-size: 14px; }
 
 .figures { display: grid; grid-template-columns: repeat(3, minmax(0, 1fr)); gap: 8px; }
 .figure { display: grid; align-content: start; }
+.figure > * { pointer-events: none; }
 .figure b { font-size: 16px; }
 .figure span, .legend { color: var(--muted); font-size: 12px; overflow-wrap: anywhere; }
 .figure span:first-child, .legend span { display: flex; gap: 4px; align-items: center; }
 .detail::first-letter, .label::first-letter { text-transform: uppercase; }
 .mark { flex: none; width: 12px; height: 12px; fill: var(--primary-text-color); }
-.mark.outlier { fill: none; stroke: var(--error-color); stroke-width: 2; }
+.mark.outlier, .mark.resistive { fill: none; stroke: var(--error-color); stroke-width: 2; }
 
 .plot { position: relative; direction: ltr; touch-action: pan-y; user-select: none; }
 .cursor, .tooltip { position: absolute; top: 0; left: 0; pointer-events: none; }
@@ -113,7 +117,7 @@ h3 { font-size: 14px; }
 .bars { display: flex; justify-content: center; }
 .column { container-type: inline-size; flex: 1; max-width: 96px; }
 .track { display: flex; flex-direction: column; justify-content: end; height: 148px; }
-.marks { display: flex; flex-direction: column-reverse; align-items: center; padding-bottom: 2px; }
+.marks { pointer-events: none; display: flex; flex-direction: column-reverse; align-items: center; padding-bottom: 2px; }
 .bar {
   display: flex;
   flex: none;

@@ -1,51 +1,80 @@
-/** The top of the card: state of charge, power and alarms. */
+/** The top of the card: state of charge, power, time left and alarms. */
 
 import { html, icon, svg } from "./dom.js";
 import { cellList } from "./format.js";
+import { linkTo } from "./history.js";
+import { text } from "./language.js";
 
-const LEVELS = {
-  critical: { label: "Critical", icon: "alert-octagon" },
-  protection: { label: "Protection", icon: "shield-alert" },
-  warning: { label: "Warning", icon: "alert" },
-  ok: { label: "No alarms", icon: "check-circle" },
-  unknown: { label: "Alarms unknown", icon: "help-circle" },
+const LEVEL_ICONS = {
+  critical: "alert-octagon",
+  protection: "shield-alert",
+  warning: "alert",
+  ok: "check-circle",
+  unknown: "help-circle",
 };
-const WORST_FIRST = Object.keys(LEVELS);
+const WORST_FIRST = Object.keys(LEVEL_ICONS);
 const ALARMS_SHOWN = 3;
 const LOW_SOC = 15;
 
 function flowOf({ available, power }) {
-  if (!available) return { label: "Not answering", icon: "lan-disconnect" };
-  if (power == null) return { label: "Power unknown", icon: "help" };
-  if (Math.round(power) === 0) return { label: "Idle", icon: "pause" };
-  if (power > 0) return { label: "Charging", icon: "arrow-up" };
-  return { label: "Discharging", icon: "arrow-down" };
+  if (!available) return { label: text("not_answering"), icon: "lan-disconnect" };
+  if (power == null) return { label: text("power_unknown"), icon: "help" };
+  if (Math.round(power) === 0) return { label: text("idle"), icon: "pause" };
+  if (power > 0) return { label: text("charging"), icon: "arrow-up" };
+  return { label: text("discharging"), icon: "arrow-down" };
 }
 
-function alarmItem(alarm, batteryName) {
-  const level = LEVELS[alarm.severity] ?? LEVELS.unknown;
-  const details = [
-    level.label,
-    alarm.device !== batteryName && alarm.device,
-    alarm.cells.length > 0 && cellList(alarm.cells),
+/** The lines of the list: the alarms, worst first, and then the packs with a high resistance. */
+function linesOf({ alarms, name }, groups) {
+  const rank = ({ severity }) => WORST_FIRST.indexOf(severity);
+  const whose = (device) => device !== name && device;
+  const alarmLine = ({ severity, kind, cells, ...alarm }) => ({
+    level: severity,
+    symbol: LEVEL_ICONS[severity],
+    title: alarm.name,
+    details: [
+      text(`level_${severity}`),
+      whose(alarm.device),
+      cells.length > 0 && cellList(cells, kind.includes("temperature") ? "probe" : "cell"),
+    ],
+    entityId: alarm.entity_id,
+  });
+  const resistanceLine = (group) => ({
+    level: "advice",
+    symbol: "wrench",
+    title: text("resistive"),
+    details: [text("check_terminals"), whose(group.name), cellList(group.high_resistance)],
+    entityId: group.entities.cell_resistance_max,
+  });
+  return [
+    ...[...alarms].sort((a, b) => rank(a) - rank(b)).map(alarmLine),
+    ...groups.filter((group) => group.high_resistance.length > 0).map(resistanceLine),
   ];
-  return html(
-    "li",
-    { "data-level": alarm.severity },
-    icon(level.icon),
-    html("b", {}, alarm.name),
-    html("span", {}, details.filter(Boolean).join(" · ")),
-  );
+}
+
+function listItem({ level, symbol, title, details, entityId }) {
+  const detail = html("span", {}, details.filter(Boolean).join(" · "));
+  const line = html("div", { "data-level": level }, icon(symbol), html("b", {}, title), detail);
+  return html("li", {}, linkTo(line, entityId));
 }
 
 export class SummaryView {
   #arc = svg("circle", { class: "arc", cx: 40, cy: 40, r: 36, pathLength: 100 });
   #soc = html("div", { class: "soc" });
+  #gauge = html(
+    "div",
+    { class: "gauge" },
+    svg("svg", { viewBox: "0 0 80 80" }, svg("circle", { cx: 40, cy: 40, r: 36 }), this.#arc),
+    this.#soc,
+  );
   #title = html("h2");
   #level = html("span", { class: "level" });
   #flow = html("span", { class: "flow" });
   #power = html("b", { class: "power" });
-  #electrical = html("div", { class: "electrical" });
+  #voltage = html("span");
+  #separator = html("span", {}, " · ");
+  #current = html("span");
+  #time = html("div", { class: "time" });
   #alarms = html("ul", { class: "alarms" });
   #more = html("button", { class: "more" });
   #expanded = false;
@@ -55,18 +84,14 @@ export class SummaryView {
   element = html(
     "div",
     { class: "summary" },
-    html(
-      "div",
-      { class: "gauge", title: "State of charge" },
-      svg("svg", { viewBox: "0 0 80 80" }, svg("circle", { cx: 40, cy: 40, r: 36 }), this.#arc),
-      this.#soc,
-    ),
+    this.#gauge,
     html(
       "div",
       { class: "headline" },
       html("div", { class: "heading" }, this.#title, this.#level),
       html("div", { class: "now" }, this.#power, this.#flow),
-      this.#electrical,
+      html("div", { class: "electrical" }, this.#voltage, this.#separator, this.#current),
+      this.#time,
     ),
     this.#alarms,
     this.#more,
@@ -79,39 +104,46 @@ export class SummaryView {
     });
   }
 
-  update(summary, title, format) {
-    this.#arguments = [summary, title, format];
-    const { soc, power, voltage, current, alarm_level } = summary.available ? summary : {};
+  update(summary, title, format, groups) {
+    this.#arguments = [summary, title, format, groups];
+    const readings = summary.available ? summary : {};
+    const { soc, power, voltage, current } = readings;
+    const { entities } = summary;
+    const show = (element, key, content) => {
+      linkTo(element, content && entities[key]).textContent = content || "";
+    };
     this.#title.textContent = title;
+    linkTo(this.#gauge, entities.soc).title = text("soc");
     this.#arc.style.strokeDasharray = `${soc ?? 0} 100`;
     this.#arc.classList.toggle("low", soc < LOW_SOC);
     this.#arc.classList.toggle("empty", !soc);
     this.#soc.replaceChildren(format.number(soc, 0), soc == null ? "" : html("small", {}, "%"));
-    this.#power.textContent = power == null ? "" : format.power(Math.abs(power));
-    this.#electrical.textContent = [
-      voltage != null && format.quantity(voltage, voltage < 100 ? 2 : 1, "V"),
-      current != null && format.quantity(current, Math.abs(current) < 100 ? 2 : 1, "A"),
-    ]
-      .filter(Boolean)
-      .join(" · ");
+    show(this.#power, "power", power != null && format.power(Math.abs(power)));
+    const fine = (value, unit) =>
+      value != null && format.quantity(value, Math.abs(value) < 100 ? 2 : 1, unit);
+    show(this.#voltage, "voltage", fine(voltage, "V"));
+    show(this.#current, "current", fine(current, "A"));
+    this.#separator.hidden = voltage == null || current == null;
+    const end = (power ?? current) > 0 ? "time_to_full" : "time_to_empty";
+    const hours = (power ?? current) ? readings[end] : null;
+    show(this.#time, end, hours > 0 && text(end, { time: format.duration(hours) }));
 
     const flow = flowOf(summary);
     this.#rebuild(this.#flow, flow, () => [icon(flow.icon), flow.label]);
-    const level = LEVELS[alarm_level] ?? LEVELS.unknown;
-    this.#level.dataset.level = alarm_level ?? "unknown";
-    this.#rebuild(this.#level, level, () => [icon(level.icon), level.label]);
-    this.#updateAlarms(summary);
+    const level = summary.alarm_level ?? "unknown";
+    const label = text(`level_${level}`);
+    linkTo(this.#level, entities.alarm_level).dataset.level = level;
+    this.#rebuild(this.#level, label, () => [icon(LEVEL_ICONS[level]), label]);
+    this.#updateList(linesOf(summary, groups));
   }
 
-  #updateAlarms({ alarms, name }) {
-    const rank = ({ severity }) => WORST_FIRST.indexOf(severity);
-    const sorted = [...alarms].sort((a, b) => rank(a) - rank(b));
-    const shown = this.#expanded ? sorted : sorted.slice(0, ALARMS_SHOWN);
-    this.#rebuild(this.#alarms, [shown, name], () => shown.map((one) => alarmItem(one, name)));
-    this.#alarms.hidden = alarms.length === 0;
-    this.#more.hidden = alarms.length <= ALARMS_SHOWN;
-    const rest = alarms.length - ALARMS_SHOWN;
-    this.#more.textContent = this.#expanded ? "Show fewer" : `Show ${rest} more`;
+  #updateList(lines) {
+    const shown = this.#expanded ? lines : lines.slice(0, ALARMS_SHOWN);
+    const count = lines.length - ALARMS_SHOWN;
+    this.#rebuild(this.#alarms, shown, () => shown.map(listItem));
+    this.#alarms.hidden = lines.length === 0;
+    this.#more.hidden = count <= 0;
+    this.#more.textContent = text(this.#expanded ? "show_fewer" : "show_more", { count });
   }
 
   /** Replace children only when their source changed: a new icon is blank for a moment. */
