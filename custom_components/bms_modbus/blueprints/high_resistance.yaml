@@ -1,0 +1,70 @@
+blueprint:
+  name: "BMS Modbus: warn of a high cell resistance"
+  description: >-
+    Tells you when a cell's resistance, connection included, is well above that of the others in
+    its pack, and reminds you every day until it has cleared. This adds to the BMS's own
+    protection and never replaces it.
+  domain: automation
+  homeassistant:
+    min_version: 2026.10.0
+  input:
+    sensors:
+      name: High-resistance cells
+      description: The sensor of this name, of each pack or string to watch.
+      selector:
+        entity:
+          multiple: true
+          filter:
+            integration: bms_modbus
+            domain: sensor
+    remind_at:
+      name: Remind at
+      default: "18:00:00"
+      selector:
+        time:
+    notify:
+      name: How to notify
+      description: Actions that can use the variables `title` and `message`.
+      default:
+        - action: persistent_notification.create
+          data:
+            title: "{{ title }}"
+            message: "{{ message }}"
+      selector:
+        action:
+
+mode: queued
+max: 100
+
+triggers:
+  - trigger: state
+    entity_id: !input sensors
+    not_from: unavailable
+  - trigger: time
+    at: !input remind_at
+
+variables:
+  sensors: !input sensors
+  concerned: >-
+    {% if trigger.to_state is defined %}
+      {% set before = trigger.from_state.attributes.get('cells', []) if trigger.from_state else [] %}
+      {% set after = trigger.to_state.attributes.get('cells', []) if trigger.to_state else [] %}
+      {{ [trigger.entity_id] if after | reject('in', before) | list else [] }}
+    {% else %}
+      {{ expand(sensors) | selectattr('attributes.cells', 'defined')
+         | selectattr('attributes.cells') | map(attribute='entity_id') | list }}
+    {% endif %}
+
+conditions: "{{ concerned | count > 0 }}"
+
+actions:
+  - repeat:
+      for_each: "{{ concerned }}"
+      sequence:
+        - variables:
+            title: "{{ device_name(repeat.item) }}"
+            message: >-
+              {% set cells = state_attr(repeat.item, 'cells') or [] -%}
+              High resistance at cell{{ 's' if cells | count > 1 else '' }} {{ cells | join(', ') }}.
+              Have the terminals and busbars there checked.
+        - sequence: !input notify

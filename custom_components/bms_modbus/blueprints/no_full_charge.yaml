@@ -1,0 +1,68 @@
+blueprint:
+  name: "BMS Modbus: warn of too many days without a full charge"
+  description: >-
+    Tells you when a battery has not been full for too long, and reminds you every day until it
+    has. Most BMSs balance their cells and correct their state of charge only at the top.
+  domain: automation
+  homeassistant:
+    min_version: 2026.10.0
+  input:
+    last_full_charge:
+      name: Last full charge
+      description: Until there has been one, the days count from when this sensor was last loaded.
+      selector:
+        entity:
+          filter:
+            integration: bms_modbus
+            device_class: timestamp
+    days:
+      name: Warn after
+      default: 14
+      selector:
+        number:
+          min: 2
+          max: 180
+          unit_of_measurement: days
+    remind_at:
+      name: Remind at
+      default: "18:00:00"
+      selector:
+        time:
+    notify:
+      name: How to notify
+      description: Actions that can use the variables `title` and `message`.
+      default:
+        - action: persistent_notification.create
+          data:
+            title: "{{ title }}"
+            message: "{{ message }}"
+      selector:
+        action:
+
+trigger_variables:
+  sensor: !input last_full_charge
+  days: !input days
+
+triggers:
+  - trigger: template
+    value_template: "{{ as_timestamp(now()) - as_timestamp(states(sensor), now().timestamp()) > days * 86400 }}"
+  - trigger: time
+    id: reminder
+    at: !input remind_at
+
+variables:
+  since: >-
+    {{ as_timestamp(states[sensor].last_changed) if is_state(sensor, 'unknown')
+       else as_timestamp(states(sensor), now().timestamp()) }}
+  elapsed: "{{ (now().timestamp() - since) / 86400 }}"
+  title: "{{ device_name(sensor) }}"
+  message: The battery has not been fully charged for {{ elapsed | int }} days.
+
+conditions:
+  - "{{ elapsed > days }}"
+  # A battery that comes back after a silence is no news.
+  - >-
+    {{ trigger.id == 'reminder'
+       or now().timestamp() - as_timestamp(this.attributes.last_triggered, 0) > 86400 }}
+
+actions: !input notify
