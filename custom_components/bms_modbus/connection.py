@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
+import logging
 import os
 from typing import Any
 
@@ -20,7 +21,7 @@ from modbus_connection import ModbusSerialParams, ModbusTcpParams, ModbusUnit
 from .bms.config import Access, Config, Intervals
 from .bms.link import Bus, CannotConnectError, Line, Link
 from .bms.link.rtu import RtuLine
-from .bms.link.secrets import redact
+from .bms.link.secrets import redact, redact_record
 from .bms.link.shared import SharedLine
 from .bms.link.unit import UnitState
 from .bms.vendors import VENDORS
@@ -139,13 +140,12 @@ def _line(hass: HomeAssistant, params: Params, *, own: bool) -> Line:
             async with async_get_temporary_unit(hass, params, unit) as held:
                 yield held
         except HomeAssistantError as error:
-            raise CannotConnectError(str(error), "port_busy") from error
+            raise CannotConnectError(str(error), "port_busy") from None
 
     if own and isinstance(params, ModbusSerialParams):
-        marks = {
-            mark for vendor in VENDORS.values() for mark in getattr(vendor, "master_marks", ())
-        }
+        marks = {mark for vendor in VENDORS.values() for mark in vendor.master_marks}
         return RtuLine(params.device, params.baudrate, params.parity, params.stopbits, marks=marks)
+    logging.getLogger(async_get_unit.__module__).addFilter(redact_record)
     return SharedLine(hold)
 
 
@@ -205,7 +205,7 @@ async def async_link(
             gap=options.get(CONF_GAP, vendor.gap),
             may_send=not config.listen_only,
             may_write=entry is not None and config.access is not Access.MONITOR,
-            reply_unit=getattr(vendor, "reply_unit", None),
+            reply_unit=vendor.reply_unit,
         )
     finally:
         endpoint.users -= 1
@@ -226,4 +226,4 @@ def _show_in_core(
     try:
         async_get_unit(hass, entry, params, unit or 0)
     except HomeAssistantError as error:
-        raise CannotConnectError(str(error), "port_busy") from error
+        raise CannotConnectError(str(error), "port_busy") from None

@@ -24,6 +24,8 @@ class Fault(StrEnum):
     SPLIT_REPLY = auto()
     WRONG_UNIT = auto()
     FOREIGN_EXCHANGE = auto()
+    FOREIGN_ANSWER = auto()
+    HEARTBEAT = auto()
     GARBAGE = auto()
     ASCII = auto()
     DEAD = auto()
@@ -31,16 +33,20 @@ class Fault(StrEnum):
     BUSY = auto()
     REFUSED = auto()
     DISCONNECT = auto()
+    HANG_UP = auto()
     ZEROS = auto()
     ONES = auto()
     LATE_WRITE = auto()
     IGNORED_WRITE = auto()
     UNACKNOWLEDGED_WRITE = auto()
+    STILL_WORKING = auto()
 
 
-RTU_ONLY = frozenset({Fault.BAD_CRC, Fault.FOREIGN_EXCHANGE})
+RTU_ONLY = frozenset({Fault.BAD_CRC, Fault.FOREIGN_EXCHANGE, Fault.FOREIGN_ANSWER})
 READS_ONLY = frozenset({Fault.SHORT_REPLY, Fault.ZEROS, Fault.ONES})
-WRITES_ONLY = frozenset({Fault.LATE_WRITE, Fault.IGNORED_WRITE, Fault.UNACKNOWLEDGED_WRITE})
+WRITES_ONLY = frozenset(
+    {Fault.LATE_WRITE, Fault.IGNORED_WRITE, Fault.UNACKNOWLEDGED_WRITE, Fault.STILL_WORKING}
+)
 SILENCES = frozenset({Fault.DEAD, Fault.MUTE, Fault.DROPPED_REPLY})
 # These also strike the frames that a device sends unasked.
 ON_CHATTER = SILENCES | {
@@ -63,6 +69,7 @@ WIRE_FAULTS = (
     Fault.GARBAGE,
 )
 
+_HEARTBEAT = b"gateway-0001 alive"
 # An error reply in the older Seplos framing: ~, hex text, checksum, CR.
 _ASCII_BODY = b"200046040000"
 _ASCII_REPLY = b"~%s%04X\r" % (_ASCII_BODY, -sum(_ASCII_BODY) & 0xFFFF)
@@ -196,6 +203,8 @@ def damage_frame(kind: Fault | None, frame: bytes, random: Random) -> bytes:
     match kind:
         case Fault.STRAY_BYTE:
             return random.randbytes(1) + frame
+        case Fault.HEARTBEAT:
+            return _HEARTBEAT + frame
         case Fault.BAD_CRC:
             at = random.randrange(3, max(4, len(frame) - 2))
             return frame[:at] + bytes([frame[at] ^ 0x10]) + frame[at + 1 :]

@@ -22,6 +22,7 @@ _SATURATED_BAUDRATE = 19200
 # Long enough for a client to see two writes as separate reads.
 _PAUSE = 0.005
 _LATE_WRITE_DELAY = 2.0
+_STILL_WORKING = 5
 
 
 class Simulator[M: Model]:
@@ -39,14 +40,19 @@ class Simulator[M: Model]:
         max_clients: int | None = None,
         idle_timeout: float | None = None,
         seed: int = 0,
+        transparent: bool = False,
     ) -> None:
-        """Hold `baudrate` if given, and wait `latency` seconds before each reply."""
+        """Hold `baudrate` if given, and wait `latency` seconds before each reply.
+
+        A `transparent` gateway gives every reply to every client.
+        """
         if transport not in TRANSPORTS:
             raise ValueError(f"Transport must be one of {', '.join(TRANSPORTS)}")
         self.model = model
         self.transport = transport
         self.baudrate = baudrate
         self.latency = latency
+        self.transparent = transparent
         self._rtu = transport != "tcp"
         self.faults = Faults(rtu=self._rtu)
         self.requests: list[Request] = []
@@ -198,8 +204,25 @@ class Simulator[M: Model]:
         if kind is Fault.FOREIGN_EXCHANGE and not request.is_write:
             other = Request(request.unit, request.function, request.address ^ 0x100, request.count)
             await self._transmit(self._foreign_exchange(other), client)
-        if (pdu := self._answer(request, kind, rule)) is None:
-            return
+        if kind is Fault.FOREIGN_ANSWER and not request.is_write:
+            await self._answer_another(client, request)
+        pdu = self._answer(request, kind, rule)
+        if kind is Fault.HANG_UP:
+            client.drop()
+        elif pdu is not None:
+            await self._reply(client, request, pdu, kind, rule)
+
+    async def _answer_another(self, client: Client, request: Request) -> None:
+        """Pass on the answer to a client that asked just before, for as much from elsewhere."""
+        if pdu := self.model.answer(request):
+            await self._transmit(
+                rtu_frame(self.model.reply_unit(request.unit), foreign(pdu)), client
+            )
+            await asyncio.sleep(self.latency or _PAUSE)
+
+    async def _reply(
+        self, client: Client, request: Request, pdu: bytes, kind: Fault | None, rule: Rule
+    ) -> None:
         unit = self.model.reply_unit(request.unit) if self._rtu else request.unit
         if kind is Fault.WRONG_UNIT:
             unit = unit % 247 + 1
@@ -232,6 +255,8 @@ class Simulator[M: Model]:
         if kind in (Fault.LATE_WRITE, Fault.IGNORED_WRITE):
             return write_pdu(request)
         pdu = self.model.answer(request)
+        if kind is Fault.STILL_WORKING:
+            return exception_pdu(request.function, _STILL_WORKING)
         lost = kind in (Fault.DROPPED_REPLY, Fault.UNACKNOWLEDGED_WRITE)
         return None if lost else pdu
 
@@ -308,7 +333,7 @@ class Simulator[M: Model]:
 
     def _deliver(self, data: bytes, client: Client | None = None) -> None:
         clients = self.port.clients
-        if client and (client in clients or not self._rtu):
+        if client and not self.transparent and (client in clients or not self._rtu):
             clients = [client]
         # Otherwise the line's bytes reach whoever is attached by now.
         for each in clients:

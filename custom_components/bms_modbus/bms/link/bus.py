@@ -3,6 +3,7 @@
 import asyncio
 from collections import Counter, defaultdict
 from copy import copy
+import logging
 from time import monotonic
 from typing import Protocol
 
@@ -19,6 +20,8 @@ from .request import Request
 from .turns import Turns, Urgency
 from .unit import DOWN_AFTER, UnitState
 from .watch import Watch
+
+_LOGGER = logging.getLogger(__name__)
 
 LOCK_PAUSES = 0.05, 0.1, 0.3
 RESET_EVERY = 30  # timeouts
@@ -83,6 +86,7 @@ class Bus:
                 fenced = True
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
+                _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
                 if (
                     request.is_write
@@ -91,6 +95,7 @@ class Bus:
                 ):
                     raise NotSentError(str(error)) from error
                 raise
+            _LOGGER.debug("%s: %s", request, values)
             unit.answered(request, is_fence=False)
             return values
 

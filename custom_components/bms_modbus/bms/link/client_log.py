@@ -9,6 +9,8 @@ from contextvars import ContextVar
 import inspect
 import logging
 
+from .secrets import redact_record
+
 type Reader = Callable[[asyncio.BaseProtocol, str, str, bytes], None]
 """Takes the connection, its framing, the direction and the bytes."""
 
@@ -69,4 +71,4 @@ def _quieten(record: logging.LogRecord) -> bool:
     """Demote the client's warning for every stray byte; we log an outage once ourselves."""
     if ON_BEHALF_OF.get() is not None:
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
-    return _is_wanted(record)
+    return _is_wanted(record) and redact_record(record)

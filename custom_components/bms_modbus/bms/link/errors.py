@@ -42,11 +42,11 @@ class CannotConnectError(LinkError):
         self.reason = reason
 
     @classmethod
-    def caused_by(cls, error: BaseException) -> CannotConnectError:
+    def caused_by(cls, error: BaseException, url: str = "") -> CannotConnectError:
         """Name the cause, which libraries wrap in errors of their own."""
         while error.__cause__ and getattr(error, "errno", None) not in CONNECT_FAILURES:
             error = error.__cause__
-        detail = str(error) or "the connection timed out"
+        detail = redact(str(error), url) or "the connection timed out"
         if isinstance(error, socket.gaierror):
             return cls(detail, "unknown_host")
         return cls(detail, CONNECT_FAILURES.get(getattr(error, "errno", 0), "cannot_connect"))

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 import math
 from time import monotonic
 from typing import override
@@ -19,6 +18,7 @@ from .errors import (
     from_exception_code,
 )
 from .frames import Frame, Scanner, answers, seal
+from .port import Port
 from .request import Request
 from .watch import QUIET_TIME, Watch
 
@@ -47,7 +47,7 @@ class RtuLine(asyncio.Protocol):
         """Describe the port; it opens on first use. `marks` are bytes that betray a master."""
         self._url = url
         self._settings = baudrate, serialx.Parity(parity), serialx.StopBits(stopbits)
-        self._transport: serialx.BaseSerialTransport | None = None
+        self._port: Port | None = None
         self._opening = asyncio.Lock()
         self._scanner = Scanner(marks)
         self._hunt: asyncio.TimerHandle | None = None
@@ -67,15 +67,12 @@ class RtuLine(asyncio.Protocol):
     async def open(self) -> None:
         """Open the port, and listen for another master before anything is sent."""
         async with self._opening:
-            if self._transport is not None:
+            if self._port is not None and self._port.is_open:
                 return
-            try:
-                async with asyncio.timeout(CONNECT_TIMEOUT):
-                    self._transport, _ = await serialx.create_serial_connection(
-                        asyncio.get_running_loop(), lambda: self, self._url, *self._settings
-                    )
-            except Exception as error:  # each serialx backend has errors of its own
-                raise CannotConnectError.caused_by(error) from error
+            await self.close()
+            port = Port(self)
+            await port.open(self._url, self._settings, CONNECT_TIMEOUT)
+            self._port = port
             self.connections += 1
             if monotonic() - self._active_at > QUIET_TIME:
                 await self._listen_first()
@@ -92,12 +89,12 @@ class RtuLine(asyncio.Protocol):
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once, and accept only this unit's answer of the right shape."""
-        await self.open()
         if (wait := self._heard_at + self._gap - monotonic()) > 0:
             await asyncio.sleep(wait)
+        await self.open()
         if self.watch.contested:
             raise ContestedError
-        if self._transport is None:
+        if self._port is None or not self._port.is_open:
             raise CannotConnectError("the connection was closed at once", "connection_closed")
         frame = seal(request.unit, request.encode())
         answer = asyncio.get_running_loop().create_future()
@@ -106,7 +103,7 @@ class RtuLine(asyncio.Protocol):
         self.watch.asked(request)
         self._active_at, received = monotonic(), self.received
         try:
-            self._transport.write(frame)
+            self._port.write(frame)
             async with answer_within(patience):
                 outcome: list[int] | LinkError = await answer
         except OSError:
@@ -123,12 +120,9 @@ class RtuLine(asyncio.Protocol):
 
     async def close(self) -> None:
         """Release the port; the next request opens it again."""
-        if (transport := self._transport) is not None:
-            transport.abort()
-            with suppress(OSError):
-                async with asyncio.timeout(CLOSE_TIMEOUT):
-                    await transport.wait_closed()
-            self.connection_lost(None)
+        port, self._port = self._port, None
+        if port is not None:
+            await port.close(CLOSE_TIMEOUT)
 
     reset = close
 
@@ -143,7 +137,7 @@ class RtuLine(asyncio.Protocol):
             self.watch.proven()
         for frame in frames:
             self._dispatch(frame)
-        if self.gather_time and self._pause():
+        if self.gather_time and self._port is not None and self._port.pause():
             self._cancel_hunt()
             self._hunt = asyncio.get_running_loop().call_later(self.gather_time, self._read_on)
         elif self._scanner.buffer and self._hunt is None:
@@ -151,18 +145,9 @@ class RtuLine(asyncio.Protocol):
 
     @override
     def connection_lost(self, exc: Exception | None) -> None:
-        self._transport = None
         self._scanner.buffer.clear()
         self._cancel_hunt()
         self._finish(NoReplyError("the connection was lost"))
-
-    def _pause(self) -> bool:
-        """Not every transport can stop reading."""
-        with suppress(NotImplementedError):
-            if self._transport is not None:
-                self._transport.pause_reading()
-                return True
-        return False
 
     def _cancel_hunt(self) -> None:
         if self._hunt is not None:
@@ -171,8 +156,8 @@ class RtuLine(asyncio.Protocol):
 
     def _read_on(self) -> None:
         self._look_behind_noise()
-        if self._transport is not None:
-            self._transport.resume_reading()
+        if self._port is not None:
+            self._port.resume()
 
     def _look_behind_noise(self) -> None:
         self._hunt = None

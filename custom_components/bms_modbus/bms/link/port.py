@@ -1,0 +1,94 @@
+"""A serialx transport, of which only what every backend implements is relied on."""
+
+import asyncio
+from contextlib import suppress
+from contextvars import ContextVar
+import logging
+from typing import override
+
+import serialx
+
+from .errors import CannotConnectError
+
+# At debug level these show every byte, and with it a bank's passcodes or a proxy's password.
+_TALKATIVE = (
+    "serialx.descriptor_transport",
+    "serialx.platforms.serial_rfc2217",
+    "aioesphomeapi.connection",
+    "aioesphomeapi._frame_helper.base",
+)
+_OURS = ContextVar("ours", default=False)
+
+
+class Port(asyncio.Protocol):
+    """One connection. Once it has ended, nothing that its transport still does is passed on."""
+
+    _transport: serialx.BaseSerialTransport
+
+    def __init__(self, line: asyncio.Protocol) -> None:
+        """Take the line that is told of bytes, and of the end."""
+        self._line = line
+        self._ended = False
+
+    async def open(
+        self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], patience: float
+    ) -> None:
+        """Connect, or raise `CannotConnectError`."""
+        for name in _TALKATIVE:
+            logging.getLogger(name).addFilter(_is_not_our_traffic)
+        token = _OURS.set(True)  # the transport's callbacks inherit it
+        try:
+            async with asyncio.timeout(patience):
+                self._transport, _ = await serialx.create_serial_connection(
+                    asyncio.get_running_loop(), lambda: self, url, *settings
+                )
+        except Exception as error:  # noqa: BLE001 - each backend has errors of its own
+            # Not chained, since a backend's error may quote the URL.
+            raise CannotConnectError.caused_by(error, url) from None
+        finally:
+            _OURS.reset(token)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether a write would go out. Some transports drop it without a word otherwise."""
+        return not self._ended and not self._transport.is_closing()
+
+    def write(self, data: bytes) -> None:
+        """Send bytes."""
+        self._transport.write(data)
+
+    def pause(self) -> bool:
+        """Stop reading, and return whether this transport can."""
+        with suppress(NotImplementedError):
+            if self.is_open:
+                self._transport.pause_reading()
+                return True
+        return False
+
+    def resume(self) -> None:
+        """Read on after a pause."""
+        if self.is_open:
+            self._transport.resume_reading()
+
+    async def close(self, patience: float) -> None:
+        """Let go, without waiting long for the other end."""
+        self.connection_lost(None)
+        self._transport.abort()
+        with suppress(OSError):
+            async with asyncio.timeout(patience):
+                await self._transport.wait_closed()
+
+    @override
+    def data_received(self, data: bytes) -> None:
+        if not self._ended:
+            self._line.data_received(data)
+
+    @override
+    def connection_lost(self, exc: Exception | None) -> None:
+        if not self._ended:
+            self._ended = True
+            self._line.connection_lost(exc)
+
+
+def _is_not_our_traffic(record: logging.LogRecord) -> bool:
+    return record.levelno > logging.DEBUG or not _OURS.get()
