@@ -26,7 +26,7 @@ async def share(part, shared=True, **options):
 
 
 async def add_neighbour(hass, place, *units):
-    """Load an integration that holds these units where an entry's data leads, and return its entry."""
+    """Load an integration that holds these units where an entry's data leads."""
     if place["transport"] == "tcp":
         params = ModbusTcpParams(host=place["host"], port=place["port"])
     elif place["transport"] == "serial":

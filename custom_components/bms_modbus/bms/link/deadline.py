@@ -9,7 +9,7 @@ STALL = 0.02
 
 @asynccontextmanager
 async def answer_within(
-    seconds: float, has_begun: Callable[[], bool] = lambda: True
+    seconds: float, has_begun: Callable[[], bool] | None = lambda: True
 ) -> AsyncIterator[Callable[[], None]]:
     """Raise `TimeoutError` after this long, or twice as long if the loop stalled.
 
@@ -27,9 +27,9 @@ async def answer_within(
 
         def look() -> None:
             nonlocal timer
-            if has_begun():
+            if has_begun and has_begun():
                 begin()
-            else:
+            elif has_begun:
                 timer = loop.call_later(STALL, look)
 
         def expire(due: float) -> None:

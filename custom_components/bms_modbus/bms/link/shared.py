@@ -85,7 +85,9 @@ class SharedLine:
                 async with (
                     asyncio.timeout(None) as busy,
                     asyncio.timeout(QUEUE_TIME + patience),
-                    answer_within(patience, lambda: self._deaf and unit.connected) as begin,
+                    answer_within(
+                        patience, (lambda: unit.connected) if self._deaf else None
+                    ) as begin,
                 ):
                     # The client would send the request again, a write too, for a minute.
                     tap.on_busy = lambda: None if busy.expired() else busy.reschedule(0)

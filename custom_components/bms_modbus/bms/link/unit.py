@@ -25,6 +25,8 @@ class UnitState:
         """Start with a clean slate."""
         self._debts: dict[tuple[int, int], float] = {}
         self._served: dict[tuple[int, int], Request] = {}
+        self._lapsed: set[Request] = set()
+        """Reads that were served once, but not when last asked."""
         self.failures = 0
         self.error: LinkError | None = None
         self.retry_at = 0.0
@@ -55,6 +57,8 @@ class UnitState:
         reads = sorted(self._served.values(), key=lambda read: read.size)
         if not request.is_write and not request.reply_count:
             reads.append(request)
+        # Blocks that have fallen silent must not keep the others from being asked.
+        reads.sort(key=lambda read: read != request and read in self._lapsed)
         # Whole blocks first, and only registers cut short: some firmware serves no part of one.
         for shorter in range(SHORTER_FENCES + 1):
             for read in reads:
@@ -69,6 +73,7 @@ class UnitState:
     def answered(self, request: Request, *, is_fence: bool) -> None:
         """Settle every debt."""
         self._debts.clear()
+        self._lapsed.discard(request)
         self.failures = 0
         if not (is_fence or request.is_write or request.reply_count):
             self._served[request.shape] = request
@@ -76,10 +81,16 @@ class UnitState:
     def owes(self, request: Request, patience: float) -> None:
         """Remember that this request may yet be answered."""
         self._debts[request.shape] = monotonic() + DEBT_LIFETIME * patience
+        self._note_unserved(request)
 
     def refused_in_debt(self, request: Request, patience: float = 1.0) -> None:
         """Allow that the refusal was a late one, without putting off the day debts lapse."""
         self._debts[request.shape] = max(self._debts.values(), default=monotonic() + patience)
+        self._note_unserved(request)
+
+    def _note_unserved(self, request: Request) -> None:
+        if self._served.get(request.shape) == request:
+            self._lapsed.add(request)
 
     def failed(self, error: LinkError, patience: float) -> None:
         """Count a failure, and back off once the unit is down."""
