@@ -16,6 +16,7 @@ from custom_components.bms_modbus.flow.fields import BadFieldError, parse_connec
 
 from .rig import DOMAIN, RTU, TRANSPORTS, run_flow, submit, until
 
+XZH = {"vendor": "xzh"}
 MODELS = {
     "xzh": XzhPack,
     "wattsonic": lambda: Wattsonic(1, cells=24, probes=12),
@@ -41,7 +42,7 @@ async def test_each_vendor_has_its_defaults(hass, serve, vendor, transport, baud
 
 async def test_what_was_found_is_shown_before_access_is_asked(hass, serve):
     sim = await serve(XzhPack(3, serial="S1", current=-6.5, soc=98.5))
-    form = await run_flow(hass, sim.connection, stop_at="confirm")
+    form = await run_flow(hass, XZH | sim.connection, stop_at="confirm")
     found = form["description_placeholders"]["found"]
     assert all(fact in found for fact in ("S1", "unit 3", "16 cells", "-6.5 A", "98.5 %"))
     assert defaults(form) == {"name": "XZH", "access": "monitor"}
@@ -77,11 +78,15 @@ def test_a_bad_host_is_named(host):
 
 async def test_a_mistake_can_be_corrected_in_the_same_flow(hass, serve):
     sim = await serve(XzhPack(), "serial")
-    good = sim.connection | {
-        "device": f" {sim.connection['device']} ",
-        "baudrate": "19,200 baud",
-        "unit_id": 0,
-    }
+    good = (
+        XZH
+        | sim.connection
+        | {
+            "device": f" {sim.connection['device']} ",
+            "baudrate": "19,200 baud",
+            "unit_id": 0,
+        }
+    )
     form = await run_flow(hass, good, stop_at="connection")
     for field, value in (
         ("device", " "),
@@ -138,7 +143,7 @@ async def test_a_port_is_shared_with_other_integrations_at_one_speed(hass, serve
 
 async def test_a_gateway_whose_one_socket_is_taken(hass, serve):
     sim = await serve(XzhPack(), "rtu_over_tcp", max_clients=0)
-    assert (await run_flow(hass, sim.connection))["errors"] == {"base": "connection_closed"}
+    assert (await run_flow(hass, XZH | sim.connection))["errors"] == {"base": "connection_closed"}
 
 
 @pytest.mark.parametrize("transport", RTU)
@@ -197,13 +202,15 @@ async def test_a_line_with_another_master(hass, serve, listening, vendor):
 async def test_nothing_is_sent_into_unreadable_traffic(hass, serve, listening):
     sim = await serve(XzhBank(2), "serial")
     sim.faults.always("garbage")
-    assert (await run_flow(hass, sim.connection))["errors"] == {"base": "garbled"}
+    assert (await run_flow(hass, XZH | sim.connection))["errors"] == {"base": "garbled"}
     assert sim.bytes_received == 0
 
 
 async def test_the_user_is_told_what_listening_means(hass, serve, listening):
     sim = await serve(XzhBank(3), "rtu_over_tcp")
-    form = await run_flow(hass, sim.connection | {"unit_id": "1"}, stop_at="confirm_listening")
+    form = await run_flow(
+        hass, XZH | sim.connection | {"unit_id": "1"}, stop_at="confirm_listening"
+    )
     assert "Pack 3" in form["description_placeholders"]["found"]
     assert defaults(form) == {"name": "XZH"}
     assert sim.bytes_received == 0
@@ -213,7 +220,7 @@ async def test_the_user_is_told_what_listening_means(hass, serve, listening):
 async def test_the_same_connection_twice(hass, add, unit_id):
     battery = await add("xzh", XzhPack(serial=""), "serial", unit_id="0")
     alias = {"device": os.path.realpath(battery.sim.connection["device"]), "unit_id": unit_id}  # noqa: ASYNC240
-    result = await run_flow(hass, battery.sim.connection | alias)
+    result = await run_flow(hass, XZH | battery.sim.connection | alias)
     assert (result["reason"], result["description_placeholders"]) == (
         "already_configured",
         {"title": "XZH pack"},
@@ -224,9 +231,9 @@ async def test_the_same_connection_twice(hass, add, unit_id):
 async def test_two_entries_share_one_line(hass, add, transport):
     first = await add("xzh", Bus(XzhPack(1), XzhPack(2, soc=20)), transport, unit_id="1")
     if transport == "serial":
-        slower = first.sim.connection | {"baudrate": "9600"}
+        slower = XZH | first.sim.connection | {"baudrate": "9600"}
         assert (await run_flow(hass, slower))["errors"] == {"base": "port_busy"}
-    second = await run_flow(hass, first.sim.connection)
+    second = await run_flow(hass, XZH | first.sim.connection)
     assert second["data"]["unit_id"] == 2
     await hass.config_entries.async_remove(second["result"].entry_id)
     first.sim.model.devices[0].soc = 33
@@ -237,7 +244,7 @@ async def test_two_entries_share_one_line(hass, add, transport):
 async def test_a_known_serial_by_another_route(hass, add, serve):
     pack = XzhPack(serial="S1")
     battery = await add("xzh", pack, unit_id="0")
-    answers = (await serve(pack, "serial")).connection | {"unit_id": "0"}
+    answers = XZH | (await serve(pack, "serial")).connection | {"unit_id": "0"}
     assert (await run_flow(hass, answers))["reason"] == "already_configured"
     await hass.config_entries.async_unload(battery.entry.entry_id)
     assert (await run_flow(hass, answers))["reason"] == "already_configured"

@@ -22,6 +22,7 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
+from ..bms.link.secrets import MASK, redact
 from ..bms.maps.vendor import MapVendor
 from ..bms.vendor import Vendor
 from ..const import (
@@ -61,7 +62,7 @@ class Picked(SelectSelector):
 
     @override
     def __call__(self, data: Any) -> Any:
-        return super().__call__(str(data))
+        return super().__call__("" if data is None else str(data))
 
 
 def pick(options: Any, translation_key: str) -> SelectSelector:
@@ -83,21 +84,27 @@ def box(lowest: float, highest: float, unit: str | None = None) -> NumberSelecto
     return NumberSelector(config)
 
 
-def connection_schema(vendor: Vendor, transport: str, present: Mapping[str, Any]) -> vol.Schema:
-    """Return the form for a transport. `present` is the entry being reconfigured, if any."""
+def connection_schema(
+    vendor: Vendor | None, transport: str, present: Mapping[str, Any]
+) -> vol.Schema:
+    """Return the form for a transport. `present` is the entry being reconfigured, if any.
+
+    Without a vendor, the speed may be left for detection to find.
+    """
     fields: dict[Any, Any] = {}
     if isinstance(vendor, MapVendor):
         accepted = FileSelectorConfig(accept=".csv,.tsv,.txt,text/csv")
         fields[vol.Optional(CONF_MAP_FILE)] = FileSelector(accepted)
     if transport == SERIAL:
-        rate = str(present.get(CONF_BAUDRATE, vendor.baudrate))
-        fields[vol.Required(CONF_DEVICE, default=present.get(CONF_DEVICE, vol.UNDEFINED))] = (
-            SerialPortSelector()
+        device = redact(present[CONF_DEVICE]) if CONF_DEVICE in present else vol.UNDEFINED
+        fields[vol.Required(CONF_DEVICE, default=device)] = SerialPortSelector()
+        rate = (
+            vol.Required(CONF_BAUDRATE, default=str(present.get(CONF_BAUDRATE, vendor.baudrate)))
+            if vendor
+            else vol.Optional(CONF_BAUDRATE)
         )
-        fields[vol.Required(CONF_BAUDRATE, default=rate)] = Picked(
-            SelectSelectorConfig(options=list(BAUDRATES), custom_value=True)
-        )
-        if vendor.has_framing:
+        fields[rate] = Picked(SelectSelectorConfig(options=list(BAUDRATES), custom_value=True))
+        if vendor and vendor.has_framing:
             parity = next(k for k, v in PARITIES.items() if v == present.get(CONF_PARITY, "N"))
             fields[vol.Required(CONF_PARITY, default=parity)] = pick(PARITIES, CONF_PARITY)
             fields[vol.Required(CONF_STOPBITS, default=present.get(CONF_STOPBITS, 1))] = box(1, 2)
@@ -121,10 +128,12 @@ def parse_connection(transport: str, typed: Mapping[str, Any]) -> dict[str, Any]
         CONF_LISTEN_ONLY: typed.get(CONF_LISTEN_ONLY, False),
     }
     if transport == SERIAL:
-        if not (device := typed[CONF_DEVICE].strip()):
+        if not (device := typed[CONF_DEVICE].strip()) or MASK in device:
             raise BadFieldError(CONF_DEVICE)
-        rate = re.sub(r"[\s,.]|baud|bps", "", _tidy(typed[CONF_BAUDRATE]).lower())
-        data |= {CONF_DEVICE: device, CONF_BAUDRATE: _whole(CONF_BAUDRATE, rate, 300, 4_000_000)}
+        data |= {CONF_DEVICE: device, CONF_BAUDRATE: None}
+        if CONF_BAUDRATE in typed:
+            rate = re.sub(r"[\s,.]|baud|bps", "", _tidy(typed[CONF_BAUDRATE]).lower())
+            data[CONF_BAUDRATE] = _whole(CONF_BAUDRATE, rate, 300, 4_000_000)
         data[CONF_PARITY] = PARITIES[typed.get(CONF_PARITY, "none")]
         data[CONF_STOPBITS] = int(typed.get(CONF_STOPBITS, 1))
     else:

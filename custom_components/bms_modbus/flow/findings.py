@@ -8,7 +8,8 @@ from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
 from ..bms.device import Device
 from ..bms.vendor import Layout
-from ..const import CONF_LAYOUT, CONF_VENDOR
+from ..bms.vendors import VENDORS
+from ..const import CONF_BAUDRATE, CONF_LAYOUT, CONF_VENDOR
 from .probe import Found
 
 ROLES = {"ipc": "site computer", "fire": "fire system"}
@@ -21,11 +22,15 @@ def as_text(text: str) -> str:
     return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", text)
 
 
+def name_of(device: Device) -> str:
+    """Return what a device is called within its entry."""
+    return f"{ROLES.get(device.role, device.role)} {device.number or ''}".strip().capitalize()
+
+
 def overview(devices: Iterable[Device]) -> str:
     """Return a Markdown list of the devices."""
     lines = []
     for device in devices:
-        name = f"{ROLES.get(device.role, device.role)} {device.number or ''}".strip().capitalize()
         facts = [as_text(text) for text in (device.model, device.serial) if text]
         if device.blocks and (device.parent is None or device.role == "pack"):
             facts.append(f"unit {device.unit}")
@@ -33,8 +38,18 @@ def overview(devices: Iterable[Device]) -> str:
             facts.append(f"{cells.count} cells")
         values = device.values
         facts += [form.format(values[key]) for key, form in SHOWN if values.get(key) is not None]
-        lines.append(f"- **{name}**{': ' if facts else ''}{', '.join(facts)}")
+        lines.append(f"- **{name_of(device)}**{': ' if facts else ''}{', '.join(facts)}")
     return "\n".join(lines)
+
+
+def report(found: Found) -> str:
+    """Return Markdown that names the BMS, what its link needs, and its devices."""
+    facts = [f"**{VENDORS[found.data[CONF_VENDOR]].name}**"]
+    if baudrate := found.data.get(CONF_BAUDRATE):
+        facts.append(f"{baudrate} baud")
+    if found.timeout is not None:
+        facts.append(f"slow link: timeout {found.timeout:g} s")
+    return f"{', '.join(facts)}\n\n{overview(found.devices)}"
 
 
 def identity_for(found: Found, taken: Iterable[str | None]) -> str:

@@ -16,7 +16,7 @@ from ..bms.config import Access
 from ..bms.device import Device
 from ..bms.system import build
 from ..bms.vendors import VENDORS
-from ..connection import make_config
+from ..connection import CONF_SHARE_CONNECTION, can_share, make_config
 from ..const import (
     CONF_ACCESS,
     CONF_CELL_ENTITIES,
@@ -28,7 +28,9 @@ from ..const import (
     INTERVALS,
 )
 from ..offers import offers
+from ..steps import CONF_EVERY_CHANGE
 from .fields import box, pick
+from .findings import name_of
 
 LONGEST = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
 
@@ -81,27 +83,32 @@ class BmsOptionsFlow(OptionsFlowWithReload):
             add(CONF_ACCESS, Access.MONITOR.value, pick(Access, CONF_ACCESS))
             add(CONF_TIMEOUT, DEFAULT_TIMEOUT, box(0.05, 30, "s"))
             add(CONF_GAP, vendor.gap, box(0, 5, "s"))
+        if can_share(self.config_entry.data):
+            add(CONF_SHARE_CONNECTION, False, BooleanSelector())
         for key, name in INTERVALS.items():
             if not config.listen_only or name in ("alarms", "readings"):
                 add(key, getattr(config.intervals, name), box(0.05, LONGEST[name], "s"))
+        add(CONF_EVERY_CHANGE, False, BooleanSelector())
+        devices = self._devices({})
+
+        def add_choice(key: str, among: list[Device]) -> None:
+            choices = [SelectOptionDict(value=d.id, label=name_of(d)) for d in among]
+            chosen = [d.id for d in among if d.id in options.get(key, ())]
+            fields[vol.Optional(key, default=chosen)] = SelectSelector(
+                SelectSelectorConfig(options=choices, multiple=True)
+            )
+
         for option in vendor.options:
             if option.limits:
                 fields[vol.Optional(option.key)] = box(*option.limits)
+            elif option.role:
+                add_choice(option.key, [d for d in devices if d.role == option.role])
             else:
                 add(
                     option.key,
                     option.default,
                     pick(option.choices, option.key) if option.choices else BooleanSelector(),
                 )
-        if large := [d for d in self._devices({}) if d.elements and not d.cell_entities]:
-            choices = [
-                SelectOptionDict(
-                    value=d.id, label=f"{d.role} {d.number or ''}".strip().capitalize()
-                )
-                for d in large
-            ]
-            chosen = [d.id for d in large if d.id in options.get(CONF_CELL_ENTITIES, ())]
-            fields[vol.Optional(CONF_CELL_ENTITIES, default=chosen)] = SelectSelector(
-                SelectSelectorConfig(options=choices, multiple=True)
-            )
+        if large := [d for d in devices if d.elements and not d.cell_entities]:
+            add_choice(CONF_CELL_ENTITIES, large)
         return vol.Schema(fields)
