@@ -8,11 +8,13 @@ from typing import Any
 
 from pymodbus.pdu.utils import unpack_bitstring
 
+from .board import text
 from .framing import BIT_TABLES, READ_TABLES, Request, parse_request, rtu_frame
 from .model import RegisterImage, pick
 
 # A capture file does not say so itself: JK's addresses count bytes.
 _JK_BLOCKS = range(0x1000, 0x1700)
+_JK_MODEL = 0x1400
 
 
 class _Replay(RegisterImage):
@@ -117,6 +119,10 @@ def from_diagnostics(download: Mapping[str, Any]) -> RegisterImage:
         image.stride = run.get("stride", 1)
         image.reply_units[run["unit"]] = run.get("reply_unit", run["unit"])
         image.load(run["table"], run["address"], run["values"], run["unit"])
+    for unit in image.units() if data.get("vendor") == "jk" else ():
+        # A listener never learns the model, by which set-up recognises a pack.
+        if _JK_MODEL not in image.tables[unit, "holding"]:
+            image.load("holding", _JK_MODEL, text("JK (overheard)", 16), unit)
     return image
 
 
