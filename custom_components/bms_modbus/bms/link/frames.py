@@ -9,6 +9,7 @@ from .request import Request
 
 MAX_FRAME = 264
 READS = frozenset((1, 2, 3, 4))
+BIT_READS = frozenset((1, 2))
 SINGLE_WRITES = frozenset((5, 6))
 MULTIPLE_WRITES = frozenset((15, 16))
 EXCEPTIONS = frozenset(function | 0x80 for function in READS | SINGLE_WRITES | MULTIPLE_WRITES)
@@ -49,14 +50,14 @@ class Scanner:
         self.skipped = self.marked = 0
         self.sent = b""
         self._marks = tuple(marks)
-        self._echoes = False
+        self._echoes = self._has_sent = False
 
     def expect_echo(self, frame: bytes) -> None:
         """Forget leftovers, and know our own request should the adapter echo it."""
         self.buffer.clear()
         if self.sent and self.sent[1] not in SINGLE_WRITES:
             self._echoes = False
-        self.sent = frame
+        self.sent, self._has_sent = frame, True
 
     def is_echo(self, frame: Frame) -> bool:
         """Whether this is our own request. An adapter echoes once; a repeat is someone else's."""
@@ -81,14 +82,16 @@ class Scanner:
         buffer = self.buffer
         start = used = 0
         while len(buffer) - start >= 5:
-            length, is_request = self._frame_at(start)
+            # Flags can hold any bytes, even a frame's. With nothing sent, there is no hurry.
+            patient = not hunt or not (self._has_sent or start > used)
+            length, is_request = self._frame_at(start, patient=patient)
             if length > 0:
                 frames.append(
                     Frame(buffer[start], bytes(buffer[start + 1 : start + length - 2]), is_request)
                 )
                 self.skipped += start - used
                 start = used = start + length
-            elif length == 0 or hunt:
+            elif length == 0 or (hunt and not (patient and buffer[start + 1] in BIT_READS)):
                 self.marked += not hunt and buffer.startswith(self._marks, start)
                 start += 1
             else:
@@ -99,9 +102,14 @@ class Scanner:
         del buffer[:used]
         return frames
 
-    def _frame_at(self, start: int) -> tuple[int, bool]:
+    def _frame_at(self, start: int, *, patient: bool) -> tuple[int, bool]:
         """Return the length of the frame here: 0 for none, -1 when more bytes may make one."""
         buffer = self.buffer
+        two_ways = (
+            buffer[start + 1] in BIT_READS and buffer[start + 2] > 4 and self._holds(start, 8)
+        )
+        if two_ways and (flags := self._flags_at(start, patient=patient)):
+            return flags, False
         if self.sent and buffer.startswith(self.sent, start):
             return len(self.sent), True
         held = len(buffer) - start
@@ -113,9 +121,29 @@ class Scanner:
                 # bytes of a nine-byte answer can pass for a request: wait for the ninth.
                 if length <= 9:
                     break
-            elif not FramerRTU.compute_CRC(bytes(buffer[start : start + length])):
+            elif self._holds(start, length):
                 return length, is_request
         return outcome, False
+
+    def _holds(self, start: int, length: int) -> bool:
+        frame = bytes(self.buffer[start : start + length])
+        return len(frame) == length and not FramerRTU.compute_CRC(frame)
+
+    def _flags_at(self, start: int, *, patient: bool) -> int:
+        """Return the length of an answer of bits whose first bytes pass for a request.
+
+        It is a request, and 0, if its own answer follows or the longer CRC fails; -1 until then.
+        """
+        buffer, after = self.buffer, start + 8
+        unit, function, data_bytes = buffer[start : start + 3]
+        length, held = 5 + data_bytes, len(buffer) - start
+        reply_bytes = (int.from_bytes(buffer[start + 4 : start + 6]) + 7) // 8
+        replies = list(buffer[after : after + 3]) == [unit, function, reply_bytes]
+        if replies and self._holds(after, 5 + reply_bytes):
+            return 0
+        if self._holds(start, length):
+            return -1 if patient and replies and held < 13 + reply_bytes else length
+        return -1 if patient and held < length else 0
 
     def _candidates(self, start: int) -> list[tuple[int, bool]]:
         head = self.buffer[start : start + 7].ljust(7, b"\0")
