@@ -106,6 +106,8 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self._show(changed)
         if "_firmware" in changed and (firmware := self.data.get("_firmware")):
             dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
+        if "_hardware" in changed and (hardware := self.data.get("_hardware")):
+            dr.async_get(self.hass).async_update_device(self.device_id, hw_version=hardware)
         self.announcer.async_take(changed)
 
     def _show(self, changed: set[str]) -> None:
