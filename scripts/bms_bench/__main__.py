@@ -3,9 +3,10 @@
 from argparse import ArgumentParser
 import os
 import sys
+import traceback
 
 from .rig import Contender, running
-from .rows import ROWS, Figure
+from .rows import ROWS, SECONDS, Figure
 
 
 def _number(value: float | None) -> str:
@@ -20,7 +21,7 @@ def _is_missed(figure: Figure) -> bool:
 
 def _line(figure: Figure) -> str:
     verdict = "" if figure.limit is None else "MISSED" if _is_missed(figure) else "met"
-    numbers = (f"{_number(value):>8}" for value in (figure.yaml, figure.ours, figure.limit))
+    numbers = (f"{_number(value):>10}" for value in (figure.yaml, figure.ours, figure.limit))
     return f"{figure.name:<48}{''.join(numbers)}  {verdict}".rstrip()
 
 
@@ -28,9 +29,9 @@ def main() -> int:
     """Run the chosen rows and print each as it ends."""
     parser = ArgumentParser(prog="scripts/bench", description=__doc__)
     parser.add_argument("rows", nargs="*", choices=list(ROWS), help="default: all")
-    parser.add_argument("--seconds", type=float, default=30, help="of measuring in each row")
+    parser.add_argument("--seconds", type=float, help="of measuring (default: each row's own)")
     args = parser.parse_args()
-    if args.seconds < 10:
+    if args.seconds is not None and args.seconds < 10:
         parser.error("--seconds must be at least 10, to span two readings")
     if sys.platform != "linux":
         parser.error("memory is read from /proc, so this needs Linux")
@@ -40,10 +41,14 @@ def main() -> int:
     with running(idle):
         for name in args.rows or ROWS:
             print(f"\n{name}: {ROWS[name].__doc__}", flush=True)
-            print(f"{'':<48}{'YAML':>8}{'ours':>8}{'at most':>8}", flush=True)
-            for figure in ROWS[name](idle, args.seconds):
-                print(_line(figure))
-                missed += _is_missed(figure)
+            print(f"{'':<48}{'YAML':>10}{'ours':>10}{'at most':>10}", flush=True)
+            try:
+                for figure in ROWS[name](idle, args.seconds or SECONDS[name]):
+                    print(_line(figure))
+                    missed += _is_missed(figure)
+            except Exception:  # noqa: BLE001 - the other rows are still worth having
+                traceback.print_exc()
+                missed += 1
             print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores", flush=True)
     print(f"\nTargets missed: {missed}")
     return int(missed > 0)

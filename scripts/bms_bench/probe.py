@@ -42,14 +42,21 @@ def _resident_bytes() -> int:
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Offer the actions `watch_loop` and `sample`."""
-    state_changes = 0
+    """Offer the actions `watch_loop`, `unavailable` and `sample`."""
+    state_changes = outages = 0
     watch: LoopWatch | None = None
 
     @callback
-    def count(_event: Event[EventStateChangedData]) -> None:
-        nonlocal state_changes
+    def count(event: Event[EventStateChangedData]) -> None:
+        nonlocal state_changes, outages
         state_changes += 1
+        state = event.data["new_state"]
+        outages += state is not None and state.state == STATE_UNAVAILABLE
+
+    @callback
+    def unavailable(_call: ServiceCall) -> ServiceResponse:
+        states = hass.states.async_all()
+        return {"entities": [s.entity_id for s in states if s.state == STATE_UNAVAILABLE]}
 
     @callback
     def watch_loop(_call: ServiceCall) -> None:
@@ -62,6 +69,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
             "time": time.monotonic(),
             "cpu": time.process_time(),
             "state_changes": state_changes,
+            "outages": outages,
             "entities": len(states),
             "unavailable": sum(state.state == STATE_UNAVAILABLE for state in states),
             "hold": watch.longest if watch else 0,
@@ -74,5 +82,8 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
     hass.bus.async_listen(EVENT_STATE_CHANGED, count)
     hass.services.async_register(DOMAIN, "watch_loop", watch_loop)
-    hass.services.async_register(DOMAIN, "sample", sample, supports_response=SupportsResponse.ONLY)
+    for action in (unavailable, sample):
+        hass.services.async_register(
+            DOMAIN, action.__name__, action, supports_response=SupportsResponse.ONLY
+        )
     return True

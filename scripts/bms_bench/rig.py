@@ -2,21 +2,26 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
 import json
 from pathlib import Path
+from random import Random
 import shutil
+import sqlite3
 import subprocess
 import sys
 import time
 from typing import Any
 
-from ha_harness import HomeAssistant, add_entry, set_options
+from ha_harness import HomeAssistant, add_entry, set_options, wait_for
 
 type Connection = dict[str, Any]
 
 _PROBE = "bench_probe"
+_SETTLE = 10
+_PATIENCE = 180
+_ENERGY_PERIOD = 60  # within which even a battery at steady load shows a change
 # The recorder compiles statistics every five minutes, starting ten seconds past the mark.
 _STATISTICS_PERIOD, _STATISTICS_START, _STATISTICS_TIME = 300, 10, 8
 
@@ -47,6 +52,8 @@ class Contender:
     yaml: Callable[[Connection], Mapping[str, Any]] | None = None
     answers: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
+    current: tuple[float, float] | None = None
+    """The amps that flow while it is measured, and the noise on them."""
     battery: Battery = field(init=False)
     hass: HomeAssistant = field(init=False)
     entry_id: str = field(init=False)
@@ -86,7 +93,15 @@ class Contender:
     def sample(self) -> dict[str, Any]:
         """Return the process's counters, and the reads made since the last sample."""
         reads = self.battery.command("tally") if self.simulate else []
-        return {**self.hass.api.call(f"{_PROBE}.sample", respond=True), "reads": reads}
+        counters = self.hass.api.call(f"{_PROBE}.sample", respond=True)
+        return {**counters, "reads": reads, **self._count_rows()}
+
+    def _count_rows(self) -> dict[str, int]:
+        path = self.hass.config_dir / "home-assistant_v2.db"
+        with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+            (rows,) = database.execute("SELECT COUNT(*) FROM states").fetchone()
+            (kept,) = database.execute("SELECT COUNT(*) FROM statistics_meta").fetchone()
+        return {"rows": rows, "statistics": kept}
 
 
 @dataclass(frozen=True)
@@ -95,6 +110,10 @@ class Window:
 
     cpu: float
     state_changes: float
+    rows: float
+    """Of the recorder's table of states."""
+    statistics: int
+    """How many entities the recorder keeps statistics of."""
     reads: Mapping[tuple[int, int, int], float]
     """The rate of each distinct request: function, address and count."""
     memory: int
@@ -113,24 +132,37 @@ def running(*contenders: Contender) -> Iterator[None]:
         yield
 
 
+def settle(*contenders: Contender) -> None:
+    """Wait until everything has been read, however busy the machine, and then for calm."""
+
+    def is_ready(contender: Contender) -> bool:
+        return not contender.hass.api.call(f"{_PROBE}.unavailable", respond=True)["entities"]
+
+    wait_for(lambda: all(map(is_ready, contenders)), "every entity to be available", _PATIENCE)
+    time.sleep(_SETTLE)
+
+
 def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
     """Watch the contenders for a while, and fail if any of them is not doing its job."""
     _avoid_statistics(seconds)
     before = [contender.sample() for contender in contenders]
-    time.sleep(seconds)
+    _pass_time(contenders, seconds)
     windows = []
     for contender, first in zip(contenders, before, strict=True):
         last = contender.sample()
         elapsed = last["time"] - first["time"]
         changes = last["state_changes"] - first["state_changes"]
-        if contender.simulate and (last["unavailable"] or not changes):
+        if contender.simulate and (last["outages"] > first["outages"] or last["unavailable"]):
             raise RuntimeError(
-                f"With {contender.simulate!r}, {last['unavailable']} entities are unavailable"
-                f" and {changes} states changed:\n{contender.hass.log()}"
+                f"With {contender.simulate!r}, entities were unavailable:\n{contender.hass.log()}"
             )
+        if contender.simulate and seconds >= _ENERGY_PERIOD and not changes:
+            raise RuntimeError(f"With {contender.simulate!r}, no state changed")
         window = Window(
             cpu=(last["cpu"] - first["cpu"]) / elapsed,
             state_changes=changes / elapsed,
+            rows=(last["rows"] - first["rows"]) / elapsed,
+            statistics=last["statistics"],
             reads={(f, address, count): n / elapsed for f, address, count, n in last["reads"]},
             memory=last["memory"],
             entities=last["entities"],
@@ -139,6 +171,17 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
         )
         windows.append(window)
     return windows
+
+
+def _pass_time(contenders: Sequence[Contender], seconds: float) -> None:
+    random, end = Random(0), time.monotonic() + seconds
+    while (left := end - time.monotonic()) > 0:
+        noise = random.uniform(-1, 1)
+        for contender in contenders:
+            if contender.current:
+                amps, most = contender.current
+                contender.battery.command(f"set current {amps + most * noise:.2f}")
+        time.sleep(min(1, left))
 
 
 def _avoid_statistics(seconds: float) -> None:

@@ -9,11 +9,13 @@ from typing import NamedTuple
 from ha_harness import devices, set_options, wait_for
 
 from .delays import alarm_delays
-from .rig import Contender, Window, measure, running
+from .rig import Contender, Window, measure, running, settle
 from .yaml_hubs import etica_cells, xzh_per_point
 
 _PERIOD = 5
-_SETTLE = 10
+_DAY = 86400
+_DRIFT_PERIOD = 300  # a shorter window misses the drift that is shown once in this time
+_STATISTICS_A_DAY = 288 + 24
 _PIC = 0x1200
 _XZH_READINGS = range(0x1000, 0x1300)
 _ALARM_KINDS = ("cell_overvoltage", "cell_undervoltage", "cell_overtemperature")
@@ -42,23 +44,37 @@ def _net(idle: Window, *windows: Window) -> list[float]:
     return [window.cpu - idle.cpu for window in windows]
 
 
+def _if_whole(seconds: float, limit: float) -> float | None:
+    return limit if seconds >= _DRIFT_PERIOD else None
+
+
 def _pack(idle: Contender, seconds: float) -> Iterator[Figure]:
-    """One XZH pack at 19200 baud, readings every 5 s."""
+    """One XZH pack at 30 A and 19200 baud, readings every 5 s."""
     pack = "xzh --transport serial --baudrate 19200"
-    contenders = Contender(pack, answers={"vendor": "xzh"}), Contender(pack, xzh_per_point)
+    noisy = partial(Contender, f"{pack} --current 30", current=(30, 0.08))
+    contenders = (
+        noisy(answers={"vendor": "xzh"}),
+        noisy(answers={"vendor": "xzh"}, options={"every_change": True}),
+        noisy(xzh_per_point),
+    )
     with running(*contenders):
-        contenders[0].add()
-        time.sleep(_SETTLE)
-        rest, ours, yaml = measure([idle, *contenders], seconds)
+        for contender in contenders[:2]:
+            contender.add()
+        settle(*contenders)
+        rest, ours, every, yaml = measure([idle, *contenders], seconds)
     readings = [sum(at in _XZH_READINGS for _, at, _ in window.reads) for window in (ours, yaml)]
     yield Figure("Requests per full reading", readings[0], readings[1], limit=3)
     requests = [sum(window.reads.values()) * _PERIOD for window in (ours, yaml)]
     yield Figure("Requests per 5 s", *requests)
     alarms = [sum(n for (_, at, _), n in w.reads.items() if at == _PIC) for w in (ours, yaml)]
     yield Figure("Seconds between alarm reads", 1 / alarms[0], 1 / alarms[1], limit=1.05)
-    cpu = [share * _PERIOD * 1000 for share in _net(rest, ours, yaml)]
-    yield Figure("CPU per 5 s (ms)", cpu[0], cpu[1], limit=cpu[1] / 3)
-    yield Figure("State changes per second", ours.state_changes, yaml.state_changes)
+    cpu = [share * _PERIOD * 1000 for share in _net(rest, ours, yaml, every)]
+    yield Figure("CPU per 5 s (ms)", cpu[0], cpu[1])
+    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.1)
+    yield Figure("  with every_change", cpu[2] / cpu[1])
+    yield Figure("Rows a day", ours.rows * _DAY, yaml.rows * _DAY, _if_whole(seconds, 30_000))
+    yield Figure("  with every_change", every.rows * _DAY)
+    yield Figure("Statistics a day", *(w.statistics * _STATISTICS_A_DAY for w in (ours, yaml)))
     yield Figure("An idle Home Assistant's CPU per 5 s (ms)", rest.cpu * _PERIOD * 1000)
 
 
@@ -71,7 +87,7 @@ def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
     )
     with running(*contenders):
         contenders[0].add()
-        time.sleep(_SETTLE)
+        settle(*contenders)
         rest, ours, yaml = measure([idle, *contenders], seconds)
     periods = [
         9 * 380 * 2 / sum(count * n for (f, at, count), n in w.reads.items() if _is_cell(f, at))
@@ -79,7 +95,8 @@ def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
     ]
     yield Figure("Seconds between reads of a cell", periods[0], periods[1], limit=_PERIOD * 1.1)
     cpu = [share * 100 for share in _net(rest, ours, yaml)]
-    yield Figure("CPU (% of a core)", cpu[0], cpu[1], limit=cpu[1] / 5)
+    yield Figure("CPU (% of a core)", cpu[0], cpu[1])
+    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.06)
     changes = ours.state_changes, yaml.state_changes
     yield Figure("State changes per second", *changes, limit=changes[1] / 20)
     yield Figure("Requests per second", *(sum(w.reads.values()) for w in (ours, yaml)))
@@ -103,27 +120,28 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
             started = time.monotonic()
             contender.add()
         set_up = time.monotonic() - started
-        time.sleep(_SETTLE)
+        settle(*contenders)
         adding = largest.sample()
         rest, *windows = measure([idle, *contenders], seconds)
         largest.hass.restart()
-        time.sleep(_SETTLE)
+        settle(largest)
         restarted = largest.sample()
         largest.watch_loop()
         delays = _delays_while_scanning(largest)
         scanning = largest.sample()
     yield Figure("Alarm to state, median (s)", delays[len(delays) // 2])
-    yield Figure("Alarm to state, p95 (s)", delays[math.ceil(len(delays) * 0.95) - 1], limit=1.5)
+    yield Figure("Alarm to state, p95 (s)", delays[math.ceil(len(delays) * 0.95) - 1], limit=1.05)
     holds = {
         "while adding": (adding["hold"], adding["hold_cpu"]),
         "running": (windows[-1].hold, windows[-1].hold_cpu),
         "scanning without pause": (scanning["hold"], scanning["hold_cpu"]),
     }
     for phase, (clock, on_cpu) in holds.items():
-        yield Figure(f"Longest loop turn, {phase} (ms)", clock * 1000, limit=50)
-        yield Figure("  the longest in CPU time (ms)", on_cpu * 1000)
-    for phase, memory in (("just added", windows[-1].memory), ("restarted", restarted["memory"])):
-        yield Figure(f"Memory over idle, {phase} (MB)", (memory - rest.memory) / 1e6, limit=50)
+        yield Figure(f"Longest loop turn, {phase} (ms)", clock * 1000)
+        yield Figure("  the longest in CPU time (ms)", on_cpu * 1000, limit=50)
+    added, kept = ((m - rest.memory) / 1e6 for m in (windows[-1].memory, restarted["memory"]))
+    yield Figure("Memory over idle, just added (MB)", added)
+    yield Figure("Memory over idle, restarted (MB)", kept, limit=50)
     cpu = [share * 100 for share in _net(rest, *windows)]
     on_the_line = cpu[0] + (cpu[1] - cpu[0]) * (sizes[2] - sizes[0]) / (sizes[1] - sizes[0])
     for size, share in zip(sizes, cpu, strict=True):
@@ -142,7 +160,7 @@ def _delays_while_scanning(container: Contender) -> list[float]:
         for device in devices(api, container.entry_id)
         if "string" in device.name.lower()
     }
-    time.sleep(_SETTLE / 2)
+    settle(container)
     container.sample()
     alarms = {
         string.entity_ids[f"alarm_{kind}"]: f"strings[{number - 1}].{kind}"
@@ -163,7 +181,7 @@ def _alarms(_idle: Contender, _seconds: float) -> Iterator[Figure]:
         contender = Contender(simulate, answers={"vendor": simulate.split()[0]})
         with running(contender):
             contender.add()
-            time.sleep(_SETTLE)
+            settle(contender)
             found = devices(contender.hass.api, contender.entry_id)
             device = next(device for device in found if device.name.endswith(owner))
             alarms = {device.entity_ids[f"alarm_{k}"]: f"{path}.{k}" for k in _COMMON_KINDS}
@@ -180,12 +198,13 @@ def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
         bank.add()
         api = bank.hass.api
         wait_for(lambda: len(devices(api, bank.entry_id)) == 17, "16 packs and their bank")
-        time.sleep(_SETTLE)
+        settle(bank)
         rest, ours = measure([idle, bank], seconds)
         sent = bank.battery.command("stats")["bytes_received"]
-    yield Figure("CPU (% of a core)", _net(rest, ours)[0] * 100, limit=2)
+    yield Figure("CPU (% of a core)", _net(rest, ours)[0] * 100, limit=0.8)
     yield Figure("Bytes sent", sent, limit=0)
-    yield Figure("State changes per second", ours.state_changes)
+    yield Figure("State changes per second", ours.state_changes, limit=_if_whole(seconds, 6))
+    yield Figure("Rows a day", ours.rows * _DAY)
 
 
 ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
@@ -195,3 +214,4 @@ ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
     "bank": _bank,
     "alarms": _alarms,
 }
+SECONDS = {"pack": _DRIFT_PERIOD, "bank": _DRIFT_PERIOD, "cells": 60, "scale": 30, "alarms": 0}
