@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import pytest
 
-from bms_simulator import DalyPack, Eg4Pack, Etica, MapDevice, PacePack, Wattsonic, XzhPack
+from bms_simulator import DalyPack, Eg4Pack, Etica, JkPack, MapDevice, PacePack, Wattsonic, XzhPack
 
 from .maps.support import EXAMPLE
 from .rig import until
@@ -38,6 +38,11 @@ def etica():
 def smartgen():
     device = MapDevice(EXAMPLE)
     return Rig(device, device, None, (1, 3, 0, 2), None)
+
+
+def jk():
+    pack = JkPack()
+    return Rig(pack, pack, None, (1, 3, 0x1200, 120), 0x128C)
 
 
 def pace():

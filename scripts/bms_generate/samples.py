@@ -9,6 +9,7 @@ CONFIG = Config(access=Access.CONFIGURE)
 _CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
 _BANK = {"bank": {"unit": 0, "packs": 0}}
 _PACK = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
+_JK = {"cells": 1, "tail": 60, "volts": [2, 3.9], "rating": 200, "balancer": 2}
 LAYOUTS: list[tuple[str, Layout]] = [
     (
         "xzh",
@@ -17,6 +18,7 @@ LAYOUTS: list[tuple[str, Layout]] = [
             "pack_1": {"unit": 1, "cells": 16, "probes": 4, "rating": 200},
         },
     ),
+    ("jk", _BANK | {"pack_1": _PACK | _JK}),
     ("pace", _BANK | {"pack_1": _PACK | {"texts": True}}),
     ("daly", _BANK | {"pack_1": _PACK | {"unit": 0x81}}),
     ("daly", {"main": _PACK | {"unit": 0xD2, "size": 80}}),

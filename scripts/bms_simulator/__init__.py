@@ -6,6 +6,8 @@ from .etica import Etica
 from .etica_string import EticaString
 from .faults import WIRE_FAULTS, Fault
 from .framing import Request, rtu_frame
+from .jk import JkPack
+from .jk_bank import JkBank
 from .mapfile import MapDevice
 from .model import Bus, Model, RefusedError, RegisterImage
 from .pace import PacePack
@@ -26,6 +28,8 @@ __all__ = [
     "Etica",
     "EticaString",
     "Fault",
+    "JkBank",
+    "JkPack",
     "MapDevice",
     "Model",
     "PacePack",

@@ -8,6 +8,8 @@ from .board import Board
 from .daly import DalyD2Pack, DalyPack
 from .eg4 import Eg4Pack
 from .etica import Etica
+from .jk import JkPack
+from .jk_bank import JkBank
 from .mapfile import HOLES, MapDevice
 from .model import Bus, Model
 from .pace import PROTOCOLS, PacePack
@@ -165,6 +167,26 @@ def _line(packs: Sequence[Board], args: Namespace) -> Model:
     return Bus(*packs) if len(packs) > 1 else packs[0]
 
 
+def _jk(parser: ArgumentParser) -> Builder:
+    """JK: packs on a line, or a bank whose master has address 0."""
+    _pack_options(parser, unit=1)
+    parser.add_argument("--master", action="store_true", help="the first, at 0, polls the others")
+
+    def build(args: Namespace) -> Model:
+        if not args.master:
+            return _line(_packs(JkPack, args), args)
+        if "tcp" in (args.transport or ()):
+            raise ValueError("A master is heard only on serial or rtu_over_tcp")
+        args.unit, args.transport = 0, args.transport or ["rtu_over_tcp"]
+        packs = _packs(JkPack, args)
+        _tune(packs, args)
+        bank = JkBank(packs)
+        bank.chatter_period = 4.4
+        return bank
+
+    return build
+
+
 def _pace(parser: ArgumentParser) -> Builder:
     """PACE: packs on a line."""
     _pack_options(parser, unit=1)
@@ -233,6 +255,7 @@ DEVICES: dict[str, Callable[[ArgumentParser], Builder]] = {
     "xzh": _xzh,
     "wattsonic": _wattsonic,
     "etica": _etica,
+    "jk": _jk,
     "pace": _pace,
     "daly": _daly,
     "eg4": _eg4,

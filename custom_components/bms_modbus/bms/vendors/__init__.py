@@ -5,6 +5,7 @@ from .custom import Custom
 from .daly import Daly
 from .eg4 import Eg4
 from .etica import Etica
+from .jk import Jk
 from .pace import Pace
 from .smartgen import SmartGen
 from .wattsonic import Wattsonic
@@ -12,5 +13,5 @@ from .xzh import Xzh
 
 VENDORS: dict[str, Vendor] = {
     vendor.key: vendor
-    for vendor in (Xzh(), Pace(), Daly(), Eg4(), Wattsonic(), Etica(), SmartGen(), Custom())
+    for vendor in (Xzh(), Jk(), Pace(), Daly(), Eg4(), Wattsonic(), Etica(), SmartGen(), Custom())
 }
