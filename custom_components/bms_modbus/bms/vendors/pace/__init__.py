@@ -5,7 +5,7 @@ from typing import override
 
 from ...blocks import Block
 from ...config import Config
-from ...link import Link, LinkError, RefusedError
+from ...link import GarbledError, Link, LinkError, RefusedError
 from ...optional import read_values
 from ...packs import PackVendor, Part, Tables
 from ...slots import add_up, fitted
@@ -20,7 +20,7 @@ class OtherProtocolError(NotRecognisedError):
     reason = "pace_protocol"
 
 
-class OtherSocketError(LinkError):
+class OtherSocketError(GarbledError):
     """What comes back is no Modbus, as on the sockets that link the packs."""
 
     reason = "pace_socket"
