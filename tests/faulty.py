@@ -61,6 +61,7 @@ def eg4():
 
 
 VENDORS = xzh, wattsonic, etica, smartgen
+BOARDS = jk, pace, daly, eg4
 
 
 @pytest.fixture
