@@ -31,7 +31,7 @@ class Phrasebook:
 
     def translate(self, tree: dict[str, Any]) -> dict[str, Any]:
         """Return the tree without what is missing, which Home Assistant shows in English."""
-        translated = {}
+        translated: dict[str, Any] = {}
         for key, english in tree.items():
             if isinstance(english, dict):
                 translated[key] = self.translate(english)

@@ -11,6 +11,7 @@ from custom_components.bms_modbus.catalog import CATALOG, KINDS, Entry, Kind
 from custom_components.bms_modbus.catalog.alarms import ACTIONS, SEVERITIES
 from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
+from custom_components.bms_modbus.form_words import WORDS
 from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
 
 from .languages import LANGUAGES, Phrasebook
@@ -69,7 +70,7 @@ def resources(folder: Path) -> dict[Path, str]:
             names[platform][key] = _translation(key, entry)
             if entry.icon:
                 icons[platform][key] = {"default": entry.icon}
-    written = texts("en")
+    written = texts("en") | {"common": WORDS}
     lists = {key: {"options": options} for key, options in LISTS.items()}
     strings = written | {"selector": written["selector"] | lists}
     english = strings | {"entity": names}
