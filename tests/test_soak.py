@@ -1,11 +1,12 @@
-"""Every vendor on every transport at once, with one request in ten faulted.
+"""Every vendor on every kind of line, with one request in ten faulted.
 
-Short by default. `SOAK_REQUESTS=100000 scripts/test tests/test_soak.py -s` is the long run.
+Meanwhile settings are written, alarms raised and stops asked for. Short by default;
+`SOAK_REQUESTS=1000000 scripts/test tests/test_soak.py -s` is the long run.
 """
 
 import asyncio
-from collections import Counter
-from contextlib import suppress
+from collections import Counter, defaultdict
+from contextlib import AsyncExitStack, nullcontext, suppress
 import gc
 from itertools import pairwise
 import logging
@@ -13,123 +14,236 @@ import os
 from statistics import median
 import sys
 
+from modbus_connection import ModbusError, ModbusSerialParams, ModbusTcpParams
+from modbus_connection.tmodbus import ModbusConnection
 import pytest
 
-from bms_simulator import WIRE_FAULTS
+from bms_simulator import WIRE_FAULTS, Simulator
+from bms_simulator.model import read_pdu
+from custom_components.bms_modbus.bms.config import Access, Config
 from custom_components.bms_modbus.bms.controls import WriteError
+from custom_components.bms_modbus.bms.link import Bus, ContestedError, Link
+from custom_components.bms_modbus.bms.link.rtu import RtuLine
+from custom_components.bms_modbus.bms.link.shared import SharedLine
+from custom_components.bms_modbus.bms.system import System
+from custom_components.bms_modbus.bms.vendor import Search
+from custom_components.bms_modbus.bms.vendors import VENDORS
 
-from .faulty import VENDORS, settled
-from .rig import TRANSPORTS, until
+from . import fast_time, faulty
+from .maps.support import EXAMPLE, understand
 
-REQUESTS = int(os.environ.get("SOAK_REQUESTS", "4000"))
-ROUNDS = 8
-WRITTEN = {
-    "xzh": ("main", "sleep_delay", (24, 48)),
-    "wattsonic": ("cluster_2", "cell_undervoltage_limit", (2.6, 2.65)),
-    "etica": ("environment", "container_temperature_limit", (30, 35)),
-    "smartgen": ("main", "cell_overvoltage_protection_threshold", (3.61, 3.6)),
+CASES = [
+    (make, line)
+    for make in faulty.VENDORS
+    for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu")
+    if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
+]
+REQUESTS = -(-int(os.environ.get("SOAK_REQUESTS", "12000")) // len(CASES))  # for each case
+ROUND = 250  # requests
+COMMON = (*WIRE_FAULTS, "heartbeat", "hang_up", "busy", "still_working", "unacknowledged_write")
+SECOND_MASTER = "foreign_answer", "foreign_exchange"
+SILENT_UNIT = 99
+MAP = understand(EXAMPLE.read_bytes(), "smartgen").map.stored()
+SETTINGS = {
+    "xzh": ("sleep_delay", (24, 48)),
+    "wattsonic": ("cell_undervoltage_limit", (2.6, 2.65)),
+    "etica": ("container_temperature_limit", (30, 35)),
 }
-FAST = {
-    "timeout": 0.1,
-    "alarm_interval": 0.05,
-    "reading_interval": 0.05,
-    "cell_interval": 0.1,
-    "settings_interval": 1,
-}
+ANY_SETTING = "cell_overvoltage_protection_threshold", (3.61, 3.6)
+SWITCHES = "charge_fet", "contactor", "main_breaker", "dc_switch"
+NOT_SENT = "not_sent", "not_delivered", "rate_limited"
 
 
-class Watched:
-    """A battery whose values stand still, so that any other value is a wrong one."""
+async def until(test, what, seconds=600):
+    for _ in range(seconds):
+        if test():
+            return
+        await asyncio.sleep(1)
+    raise AssertionError(f"never happened: {what}")
 
-    def __init__(self, part):
-        self.sim, self.system = part.sim, part.entry.runtime_data.system
-        self.written = WRITTEN[self.system.vendor.key]
-        self.truth = {key: dict(device.values) for key, device in self.system.devices.items()}
-        self.wrong, self.faults, self.asked_to_write = [], 0, 0
-        self.finished, self.began = 0, None
-        self.system.on_values = self.check
+
+class Soak:
+    """One battery on one line."""
+
+    def __init__(self, rig, sim, system):
+        self.sim, self.system, self.bus = sim, system, system.link.bus
+        self.device = system.devices[rig.part or "main"]
+        self.setting, self.values = SETTINGS.get(system.vendor.key, ANY_SETTING)
+        self.counts, self.wrong = Counter(), []
+        self.true_values, self.learning = defaultdict(list), True
+        self.served = {}
+        self._answer, self._exchange = sim.model.answer, self.bus.exchange
+        sim.model.answer, self.bus.exchange = self.answer, self.exchange
+        system.on_values = self.check
 
     @property
     def requests(self):
-        """Those that ran the risk of a fault."""
-        return self.finished + (0 if self.began is None else self.sim.request_count - self.began)
+        return self.bus.statistics["reads"] + self.bus.statistics["writes"]
+
+    def answer(self, request):
+        key = request.unit, request.function, request.address, request.count
+        pdu = self.served[key] = self._answer(request)
+        return pdu
+
+    async def exchange(self, request, *arguments, **options):
+        """What the link hands over is what the device last served for that very read."""
+        values = await self._exchange(request, *arguments, **options)
+        if values and read_pdu(request.function, values) != self.served.get(request[:4]):
+            self.wrong.append((request, values))
+        return values
 
     def check(self, device, changed, _measured):
-        for key in changed & device.values.keys() - {"_remote"}:
-            allowed = (
-                self.written[2]
-                if (device.id, key) == self.written[:2]
-                else [self.truth[device.id][key]]
-            )
-            if device.values[key] not in allowed:
-                self.wrong.append((self.system.vendor.key, device.id, key, device.values[key]))
+        """What is published has been seen on a clean line."""
+        for key in changed & device.values.keys():
+            known, value = self.true_values[device, key], device.values[key]
+            is_read = key in device.points or key.removeprefix("alarm_") in device.kinds
+            if not is_read or value in known:
+                continue
+            if self.learning:
+                known.append(value)
+            else:
+                self.wrong.append((device.id, key, value))
 
-    async def round(self, seed, enough):
-        device, key, values = self.written
-        kinds = [
-            kind
-            for kind in WIRE_FAULTS
-            if kind != "bad_crc" or self.sim.connection["transport"] != "tcp"
-        ]
-        rule = self.sim.faults.randomly(0.1, kinds, seed)
-        self.sim.writes.clear()
-        self.began = self.sim.request_count
-        with suppress(WriteError):
-            await self.system.writer.write(self.system.devices[device], key, values[seed % 2])
-        await until(enough, "the round's requests", patience=3600)
-        self.sim.faults.clear(rule)
-        self.faults += rule.hits
-        self.finished, self.began = self.requests, None
-        assert len(self.sim.writes) <= 1
-        self.asked_to_write += len(self.sim.writes)
+    def owner(self, key):
+        devices = self.device, *self.system.devices.values()
+        return next((device for device in devices if key in device.controls), None)
+
+    def holds(self, device, key):
+        """Return a value as the model has it, without the link."""
+        if (block := device.block_of.get(key)) is None:
+            return device.values[key]  # worked out from reads that `exchange` has checked
+        address, size = block.address, block.size
+        raw = self.sim.model.view(device.unit, block.table.value, address, size)
+        return block.decode([round(word) & 0xFFFF for word in raw]).values[key]
+
+    async def write(self, key, value):
+        """Ask for a write, and hold what is reported against what went over the wire."""
+        before, device = self.sim.write_count, self.owner(key)
+        try:
+            sent = await self.system.writer.write(device, key, value, confirmed=True)
+        except WriteError as error:
+            assert not self.learning, error
+            sent = error.reason not in NOT_SENT
+            if value is False and not sent:
+                assert isinstance(error.details["error"], ContestedError), error
+                self.counts["stops refused for a second master"] += 1
+        else:
+            assert self.holds(device, key) == value
+        await asyncio.sleep(1)
+        assert self.sim.write_count - before == sent
+        self.counts["writes"] += sent
+        self.counts["stops"] += sent and value is False
+
+    async def raise_alarm(self):
+        device, model = self.device, self.sim.model
+        block, alarm = next(
+            (block, alarm)
+            for block in device.blocks
+            for alarm in block.alarms
+            if alarm.kind == "cell_overvoltage" and not block.borrowed
+        )
+        place = block.table.value, alarm.address
+        word = model.peek(*place, device.unit)
+        model.poke(*place, word ^ 1 << (alarm.bit or 0), device.unit)
+        await until(lambda: device.values.get("alarm_cell_overvoltage"), "the alarm")
+        model.poke(*place, None, device.unit)
+        await until(lambda: device.values.get("alarm_cell_overvoltage", 1) is None, "its end")
+        self.counts["alarms"] += not self.learning
+
+    async def round(self, number):
+        goal = self.requests + ROUND
+        await self.write(self.setting, self.values[number % 2])
+        await self.raise_alarm()
+        if switch := next(filter(self.owner, SWITCHES), None):
+            for value in (False, True):
+                await self.write(switch, value)
+                await asyncio.sleep(40 if self.learning else 5)
+        await until(lambda: self.requests >= goal, "the round's requests", 3600)
+
+    async def faulted_round(self, number):
+        sim, began = self.sim, self.requests
+        sim.faults.randomly(0.1, COMMON, seed=number)
+        if sim.transport != "tcp":
+            sim.faults.randomly(0.002, SECOND_MASTER, seed=-number - 1)
+        await self.round(number)
+        if sim.transport != "serial" and number % 10 == 1:
+            sim.mute_clients()
+            clients = sim.total_clients
+            await until(lambda: sim.total_clients > clients, "a new connection")
+            self.counts["mute sockets"] += 1
+        sim.faults.clear()
+        self.counts["requests"] += self.requests - began
         await self.recovers()
 
     async def recovers(self):
-        """Once the line is clean, no block is asked for more than twice and still missing."""
-        self.sim.requests.clear()
-        while missing := [
-            (d, b) for d in self.system.devices.values() for b in d.blocks if b not in d.raw
-        ]:
-            asked = Counter((r.function, r.address, r.count) for r in self.sim.requests)
-            assert all(asked[b.table.function, b.address, b.size] <= 2 for _, b in missing)
-            await asyncio.sleep(0.005)
+        devices = self.system.devices.values()
+        await until(lambda: all(len(d.raw) == len(d.blocks) for d in devices), "every block")
 
 
-@pytest.mark.timeout(300 + REQUESTS // 20)
-async def test_soak(start, caplog):
-    caplog.set_level(logging.ERROR)  # captured records would be the only thing that grows
-    batteries = []
-    for make in VENDORS:
-        for transport in TRANSPORTS:
-            _, part = await start(make, transport, different=True)
-            batteries.append(part)
-    for part in batteries:
-        await part.configure(access="configure", **FAST)
-    for part in batteries:
-        await settled(part)
-    watched = [Watched(part) for part in batteries]
+async def neighbour(connection, unit, function, address):
+    """Another integration, which reads our device and now and then one that is not there."""
+    read = "read_holding_registers" if function == 3 else "read_input_registers"
+    while True:
+        for asked in (*[unit] * 9, SILENT_UNIT):
+            await asyncio.sleep(7)
+            with suppress(ModbusError):
+                await getattr(connection.for_unit(asked), read)(address, 1)
 
-    def requests():
-        return sum(battery.requests for battery in watched)
 
-    memory = []
-    for number in range(ROUNDS):
-        goal = requests() + REQUESTS // ROUNDS
-        await asyncio.gather(
-            *(
-                b.round(100 * n + number, lambda goal=goal: requests() >= goal)
-                for n, b in enumerate(watched)
-            )
+async def connect(stack, rig, sim, kind):
+    place = sim.connection
+    url = place.get("device") or f"socket://{place['host']}:{place['port']}"
+    if kind in ("serial", "rtu_over_tcp"):
+        line = RtuLine(url, sim.model.baudrate or 115200)
+    else:
+        connection = ModbusConnection(
+            ModbusTcpParams(host=place["host"], port=place["port"])
+            if kind == "tcp"
+            else ModbusSerialParams(device=url, baudrate=115200)
         )
-        for battery in watched:
-            battery.sim.requests.clear()
-        gc.collect()
-        memory.append(sys.getallocatedblocks())
+        stack.push_async_callback(connection.close)
+        line = SharedLine(lambda unit: nullcontext(connection.for_unit(unit)))
+        stack.callback(asyncio.create_task(neighbour(connection, *rig.readings[:3])).cancel)
+    stack.push_async_callback(line.close)
+    return Bus(line, baudrate=115200 if kind == "serial" else None)
 
-    faults, writes = sum(b.faults for b in watched), sum(b.asked_to_write for b in watched)
-    print(f"{requests()} requests, {faults} faults, {writes} writes, blocks of memory {memory}")  # noqa: T201
-    assert [wrong for battery in watched for wrong in battery.wrong] == []
-    assert faults > requests() * 0.08
-    assert writes == sum(battery.sim.write_count for battery in watched) > ROUNDS
-    # The median, because the mocked storage keeps a copy of each registry that is saved once.
-    assert median(after - before for before, after in pairwise(memory)) < 2000
+
+async def soak(make, kind):
+    rig, vendor = make(), VENDORS[make.__name__]
+    known = {"main": {"map": MAP}} if make is faulty.smartgen else {}
+    async with AsyncExitStack() as stack:
+        transport = "rtu_over_tcp" if kind == "shared_rtu" else kind
+        sim = await stack.enter_async_context(Simulator(rig.model, transport))
+        bus = await connect(stack, rig, sim, kind)
+        link = Link(bus, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
+        config = Config(unit_id=rig.readings[0], access=Access.CONFIGURE)
+        layout = await vendor.discover(Search(link, config, (config.unit_id,), known))
+        battery = Soak(rig, sim, System("Soak", vendor, link, config, layout))
+        stack.callback(asyncio.create_task(battery.system.run()).cancel)
+        await battery.recovers()
+        for number in range(2):
+            await battery.round(number)
+        battery.learning, memory = False, []
+        written, battery.counts = sim.write_count, Counter()
+        while battery.counts["requests"] < REQUESTS:
+            await battery.faulted_round(len(memory))
+            assert battery.wrong == []
+            sim.requests.clear()
+            sim.writes.clear()
+            gc.collect()
+            memory.append(sys.getallocatedblocks())
+    assert battery.counts["writes"] == sim.write_count - written > 0
+    return battery.counts + Counter(faults=sim.faults.counts.total()), memory
+
+
+@pytest.mark.timeout(300 + REQUESTS // 10)
+@pytest.mark.parametrize(("make", "line"), CASES)
+def test_soak(make, line, socket_enabled, caplog):
+    caplog.set_level(logging.CRITICAL)  # captured records would be the only thing that grows
+    caplog.set_level(logging.ERROR, "custom_components")
+    counts, memory = fast_time.run(soak(make, line))
+    growth = median([after - before for before, after in pairwise(memory)] or [0])
+    print(make.__name__, line, dict(counts), f"blocks of memory a round: {growth}", flush=True)  # noqa: T201
+    assert not caplog.records
+    assert counts["faults"] > counts["requests"] * 0.05
+    assert growth < (50 if len(memory) > 20 else 2000)
