@@ -26,7 +26,7 @@ from custom_components.bms_modbus.bms.link.turns import Turns
 from .rig import until
 
 
-async def test_writes_go_first_then_alarms_and_a_cancelled_turn_is_handed_on():
+async def test_stops_go_first_then_writes_then_alarms_and_a_cancelled_turn_is_handed_on():
     turns, order = Turns(), []
 
     async def take(urgency):
@@ -41,13 +41,14 @@ async def test_writes_go_first_then_alarms_and_a_cancelled_turn_is_handed_on():
             Urgency.WRITE,
             Urgency.WRITE,
             Urgency.WRITE,
+            Urgency.STOP,
         )
         tasks = [asyncio.create_task(take(urgency)) for urgency in wishes]
         await asyncio.sleep(0)
         tasks[3].cancel()
     tasks[4].cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
-    assert order == [Urgency.WRITE, Urgency.ALARM, Urgency.READING, Urgency.BACKGROUND]
+    assert order == [wishes[n] for n in (6, 5, 2, 1, 0)]
 
 
 @pytest.fixture

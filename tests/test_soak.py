@@ -8,10 +8,8 @@ import asyncio
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, nullcontext, suppress
 import gc
-from itertools import pairwise
 import logging
 import os
-from statistics import median
 import sys
 
 from modbus_connection import ModbusError, ModbusSerialParams, ModbusTcpParams
@@ -119,10 +117,11 @@ class Soak:
     async def write(self, key, value):
         """Ask for a write, and hold what is reported against what went over the wire."""
         before, device = self.sim.write_count, self.owner(key)
-        try:
-            sent = await self.system.writer.write(device, key, value, confirmed=True)
-        except WriteError as error:
-            assert not self.learning, error
+        writing = self.system.writer.write(device, key, value, confirmed=True)
+        (sent,) = await asyncio.gather(writing, return_exceptions=True)
+        if isinstance(error := sent, Exception):
+            if self.learning or not isinstance(error, WriteError):
+                raise error
             sent = error.reason not in NOT_SENT
             if value is False and not sent:
                 assert isinstance(error.details["error"], ContestedError), error
@@ -242,8 +241,9 @@ def test_soak(make, line, socket_enabled, caplog):
     caplog.set_level(logging.CRITICAL)  # captured records would be the only thing that grows
     caplog.set_level(logging.ERROR, "custom_components")
     counts, memory = fast_time.run(soak(make, line))
-    growth = median([after - before for before, after in pairwise(memory)] or [0])
+    later = memory[len(memory) // 2 :]
+    growth = (later[-1] - later[0]) // len(later)
     print(make.__name__, line, dict(counts), f"blocks of memory a round: {growth}", flush=True)  # noqa: T201
     assert not caplog.records
     assert counts["faults"] > counts["requests"] * 0.05
-    assert growth < (50 if len(memory) > 20 else 2000)
+    assert growth < 50 + 2000 / len(later)

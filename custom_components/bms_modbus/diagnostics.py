@@ -12,6 +12,7 @@ from modbus_connection.encode import encode_string
 
 from .bms.device import Device
 from .bms.link import Link
+from .bms.link.shared import SharedLine
 from .bms.points import UNREAD
 from .const import CONF_VENDOR
 from .runtime import BmsConfigEntry
@@ -39,6 +40,8 @@ async def async_get_config_entry_diagnostics(
     return report | {
         "link": {
             **bus.statistics,
+            "shared": isinstance(bus.line, SharedLine),
+            "late_replies": bus.line.watch.late.total(),
             "second_master": bus.line.watch.contested,
             "units_down": [unit for unit, state in bus.units.items() if state.down],
             "last_error": system.last_error and system.last_error.reason,

@@ -206,6 +206,7 @@ class Simulator[M: Model]:
             await self._transmit(self._foreign_exchange(other), client)
         if kind is Fault.FOREIGN_ANSWER and not request.is_write:
             await self._answer_another(client, request)
+            await asyncio.sleep(rule.seconds or self.latency or _PAUSE)
         pdu = self._answer(request, kind, rule)
         if kind is Fault.HANG_UP:
             client.drop()
@@ -218,7 +219,6 @@ class Simulator[M: Model]:
             await self._transmit(
                 rtu_frame(self.model.reply_unit(request.unit), foreign(pdu)), client
             )
-            await asyncio.sleep(self.latency or _PAUSE)
 
     async def _reply(
         self, client: Client, request: Request, pdu: bytes, kind: Fault | None, rule: Rule

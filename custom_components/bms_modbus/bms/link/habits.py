@@ -29,14 +29,25 @@ class Habits:
         """Start with nothing known."""
         self._habits: dict[Request, _Habit] = {}
         self._took: float | None = None
+        self._newest: tuple[Request, _Habit] | None = None
+
+    def confirm(self) -> None:
+        """Learn from the newest answer, which nothing has discredited."""
+        if self._newest is not None:
+            if len(self._habits) >= MOST_KEPT:
+                self._habits.clear()
+            (request, habit), self._newest = self._newest, None
+            self._habits[request], self._took = habit, habit.took
+
+    def discard(self) -> None:
+        """Forget the newest answer."""
+        self._newest = None
 
     def linger(self, request: Request, pdu: bytes, took: float, *, wary: bool) -> float:
         """Note an answer, and return how many seconds to listen for a second one."""
-        if len(self._habits) >= MOST_KEPT:
-            self._habits.clear()
         before, usual = self._habits.get(request), self._took
         same = before is not None and before.pdu == pdu
-        self._habits[request], self._took = _Habit(pdu, took, same), took
+        self._newest = request, _Habit(pdu, took, same)
         if before is None:
             odd = usual is None
         else:

@@ -51,12 +51,12 @@ class Watch:
 
     @property
     def contested(self) -> bool:
-        """Whether the other master was heard within `QUIET_TIME`."""
+        """Whether the other master was heard within `QUIET_TIME`, or is still due."""
         return monotonic() < self._until
 
     def proven(self) -> None:
         """Take other evidence of a second master."""
-        self.doubts += 1
+        self._doubt()
         self._until = monotonic() + QUIET_TIME
 
     def asked(self, request: Request, *, ours: bool = True) -> None:
@@ -69,6 +69,7 @@ class Watch:
         self._last = _Asked(request, now, ours)
         if ours:
             self.asked_at, self.linger = now, 0
+            self._habits.confirm()
 
     def gave_up(self) -> None:
         """Stop waiting for the answer to our last request."""
@@ -81,7 +82,7 @@ class Watch:
         if frame.is_request and frame.pdu[0] not in SINGLE_WRITES:
             self._foreign_request(frame, now)
         elif self._answers_foreign(frame, now):
-            self.doubts += 1
+            self._doubt()
         elif last is not None and last.answer is None and answers(frame, last.request):
             self._answered(last, frame, now)
         elif frame == self._repeatable:
@@ -94,7 +95,7 @@ class Watch:
         self._foreign = request and _Asked(request, now)
         self.foreign_requests += 1
         self._count(self._requests, QUIET_TIME, now)
-        self.doubts += 1
+        self._doubt()
 
     def _answers_foreign(self, frame: Frame, now: float) -> bool:
         asked = self._foreign
@@ -117,7 +118,8 @@ class Watch:
     def _stray(self, frame: Frame, now: float) -> None:
         """Account for an answer that the last request does not explain."""
         last = self._last
-        self.doubts += last is not None and answers(frame, last.request)
+        if last is not None and answers(frame, last.request):
+            self._doubt()
         if owed := next((asked for asked in self._owed if answers(frame, asked.request)), None):
             self._owed.remove(owed)
             self.late[owed.request.unit] += owed.ours
@@ -127,9 +129,16 @@ class Watch:
             last.misfit = True
         else:
             self._count(self._unasked, UNASKED_WINDOW, now)
+            self._doubt()
+
+    def _doubt(self) -> None:
+        self.doubts += 1
+        self._habits.discard()
 
     def _count(self, times: deque[float], window: float, now: float) -> None:
         self._wary_until = now + WARY_TIME
         times.append(now)
         if len(times) == times.maxlen and now - times[0] < window:
-            self._until = now + QUIET_TIME
+            # A slow client is waited for, so that the line is not given up anew at each read.
+            pause = now - times[-2]
+            self._until = max(self._until, now + max(QUIET_TIME, 1.25 * pause))
