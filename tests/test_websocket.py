@@ -2,8 +2,9 @@
 
 from homeassistant.helpers import entity_registry as er
 from homeassistant.setup import async_setup_component
+import pytest
 
-from bms_simulator import Bus, XzhPack
+from bms_simulator import Bus, Etica, Wattsonic, XzhPack
 
 
 async def test_cells_and_alarms_are_pushed_through_a_reload(hass, hass_ws_client, add):
@@ -64,6 +65,31 @@ async def test_it_names_the_entities_and_follows_their_registry(hass, hass_ws_cl
 
     er.async_get(hass).async_update_entity(battery.entity_id("soc"), new_entity_id="sensor.mine")
     assert (await client.receive_json())["event"]["summary"]["entities"]["soc"] == "sensor.mine"
+
+
+@pytest.mark.parametrize(
+    ("vendor", "make", "parts"),
+    [("wattsonic", Wattsonic, "clusters"), ("etica", Etica, "strings")],
+)
+@pytest.mark.parametrize(("amps", "hours"), [(30, [0.25, None]), (-30, [None, 0.75])])
+async def test_time_left_of_a_rack_and_a_container(
+    hass, hass_ws_client, add, vendor, make, parts, amps, hours
+):
+    model = make(2, cells=20)
+    for part in getattr(model, parts):
+        part.soc, part.current = 75, amps
+    model.tick(0)
+    battery = await add(vendor, model)
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id(
+        {"type": "bms_modbus/subscribe_cells", "device_id": battery.device.id}
+    )
+    times = []
+    while not any(times):
+        summary = (await client.receive_json()).get("event", {}).get("summary", {})
+        times = [summary.get("time_to_full"), summary.get("time_to_empty")]
+    expected = [share and share * part.capacity / 30 for share in hours]
+    assert times == pytest.approx(expected, rel=0.05)
 
 
 async def test_an_unknown_device(hass, hass_ws_client, serve):

@@ -16,15 +16,18 @@ import probatio as vol
 
 from .announcer import alarm_data
 from .bms.alarms import Active
+from .bms.time_left import time_left
 from .const import DOMAIN, SIGNAL_CHANGED
 from .coordinator import BmsCoordinator
 from .lookup import find
 
 GATHER_TIME = 0.25
-READINGS = "soc", "power", "voltage", "current", "time_to_full", "time_to_empty"
+READINGS = "soc", "power", "voltage", "current"
+_TIMES = "time_to_full", "time_to_empty"
 # The keys whose history the card opens, of the whole battery and of each group of cells.
 _SUMMARY_KEYS = (
     *READINGS,
+    *_TIMES,
     "alarm_level",
     *(f"cell_{of}_{end}" for of in ("voltage", "temperature") for end in ("min", "max", "delta")),
 )
@@ -107,7 +110,7 @@ def _messages(
     if coordinator is None:
         cells = {slot: m["cells"] | _NO_CELLS for slot, m in sent.items() if "cells" in m}
         summary = {"name": name, "available": False, "alarm_level": None, "alarms": []}
-        summary |= dict.fromkeys(READINGS) | {"entities": {}}
+        summary |= dict.fromkeys(READINGS + _TIMES) | {"entities": {}}
     else:
         members = (c for c in coordinator.family if c.device.elements)
         cells = {c.device_id: _cells(c, entities(c.device_id)) for c in members}
@@ -131,6 +134,7 @@ def _summary(coordinator: BmsCoordinator, entities: _Entities) -> dict[str, Any]
         "name": coordinator.device_name,
         "available": device.online,
         **{key: device.values.get(key) for key in READINGS},
+        **{key: time_left(device, key) for key in _TIMES},
         "alarm_level": active[0][1].severity.value if active else "ok" if all_read else None,
         "alarms": [_alarm(c, alarm, entities(c.device_id)) for c, alarm in active],
         "entities": {key: own[key] for key in _SUMMARY_KEYS if key in own},

@@ -26,7 +26,7 @@ export default {
   "level_unknown": "Alarme unbekannt",
   "not_answering": "Antwortet nicht",
   "power_unknown": "Leistung unbekannt",
-  "idle": "In Ruhe",
+  "idle": "Leerlauf",
   "charging": "Lädt",
   "discharging": "Entlädt",
   "time_to_full": "Voll in {time}",
@@ -63,8 +63,8 @@ export default {
   "lowest": "Minimum",
   "highest": "Maximum",
   "spread": "Differenz",
-  "balancing": "Wird ausgeglichen",
-  "outlier": "Ausreißer",
+  "balancing": "Balancing",
+  "outlier": "Auffällig",
   "resistive": "Hoher Widerstand",
   "check_terminals": "Anschlüsse prüfen"
 };
