@@ -26,7 +26,7 @@ class Search:
     known: Layout = field(default_factory=dict)
     progress: Callable[[float], None] = lambda _fraction: None
     glance: tuple[int, ...] = ()
-    """If given, the search ends unless one of these units answers when it is first asked."""
+    """If given, the search ends unless a unit at one of these places in `units` answers."""
 
     @property
     def hasty(self) -> Link:
@@ -40,7 +40,7 @@ class Search:
         device. If no unit is left, the most telling failure is raised.
         """
         sweep = Sweep(TimedLink.of(self.link), ask, one=one)
-        await sweep.glance(self.glance)
+        await sweep.glance([self.units[at] for at in self.glance])
         if self.units and (sweep.found or not self.glance):
             known = {part["unit"] for part in self.known.values() if "unit" in part}
             await sweep.run(self.units, known, lambda done: self.progress(done / 2))

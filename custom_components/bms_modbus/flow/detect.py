@@ -11,6 +11,7 @@ from ..bms.detection import Attempt, plan
 from ..bms.link import (
     CannotConnectError,
     ContestedError,
+    GarbledError,
     Link,
     LinkError,
     NoReplyError,
@@ -20,7 +21,7 @@ from ..bms.link import (
 from ..bms.link.errors import VAGUE_REASONS
 from ..bms.maps.vendor import MapVendor
 from ..bms.timing import TimedLink, Timing
-from ..bms.vendor import Search, Vendor
+from ..bms.vendor import NotRecognisedError, Search, Vendor
 from ..bms.vendors import VENDORS
 from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from ..const import (
@@ -43,6 +44,14 @@ class NotDetectedError(LinkError):
     """A Modbus device answers, but as no built-in vendor's does."""
 
     reason = "not_detected"
+
+
+def _impersonal(error: LinkError) -> LinkError:
+    """A vendor's advice on a device it does not recognise is for the owners of its own."""
+    for kind in (NotRecognisedError, GarbledError):
+        if isinstance(error, kind):
+            return kind(str(error))
+    return error
 
 
 class Detection:
@@ -151,7 +160,7 @@ class Detection:
             except ContestedError as error:
                 return await self._overhear(error)
             except LinkError as error:
-                self._failure = most_telling(self._failure, error)
+                self._failure = most_telling(self._failure, _impersonal(error))
             self._advance(began + (until - began) * done / len(attempts))
         return None
 
@@ -172,12 +181,13 @@ class Detection:
         link, began = await self._link(attempt), self._done
         self._timing = self._timing or Timing(link.timeout)
         data = self._data_for(attempt) | {CONF_LISTEN_ONLY: listen_only}
+        units = self._units_of(attempt.vendor)
         search = Search(
             TimedLink.of(link, self._timing),
             make_config(data, self._options),
-            self._units_of(attempt.vendor),
+            units,
             progress=lambda done: self._advance(began + (1 - began) * done),
-            glance=attempt.units,
+            glance=tuple(map(units.index, attempt.units)),
         )
         return await async_look(attempt.vendor, search, data)
 

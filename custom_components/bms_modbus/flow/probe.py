@@ -67,7 +67,7 @@ async def async_probe(
     failure = None
     for _, group in groupby(sorted(units, key=is_apart), is_apart):
         candidates = tuple(group)
-        glance = (*candidates, candidates[0]) if briefly else ()
+        glance = (*range(len(candidates)), 0) if briefly else ()
         try:
             async with async_link(hass, {**data, CONF_UNIT_ID: candidates[0]}, options) as link:
                 timing = Timing(link.timeout)

@@ -28,6 +28,7 @@ from ..const import (
     CONF_MAP_FILE,
     CONF_TIMEOUT,
     CONF_TRANSPORT,
+    CONF_UNIT_ID,
     CONF_VENDOR,
     DEFAULT_TIMEOUT,
     DOMAIN,
@@ -208,6 +209,8 @@ class RouteFlow(ConfigFlow):
             if self._neighbour is not None and isinstance(error, NoReplyError):
                 return self._duplicate(self._neighbour)
             return self._connection_form({"base": error.reason}, str(error))
+        if self._neighbour is not None and self._found.data[CONF_UNIT_ID] in self._taken:
+            return self._duplicate(self._neighbour)  # by another name for its unit ID
         if self._found.timeout is not None:
             self._options[CONF_TIMEOUT] = self._found.timeout
         if self._found.data[CONF_TRANSPORT] != self._data[CONF_TRANSPORT]:
