@@ -17,6 +17,7 @@ from .flow.findings import as_text, identity_for, replaces_a_device, report, sam
 from .flow.options import BmsOptionsFlow
 from .flow.preview import is_blank, preview
 from .flow.route import Input, RouteFlow
+from .form_words import ENGLISH, async_words
 
 
 class BmsConfigFlow(RouteFlow, domain=DOMAIN):
@@ -24,6 +25,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
 
     VERSION = 1
     MINOR_VERSION = 2
+    _words = ENGLISH
 
     @staticmethod
     @callback
@@ -49,6 +51,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
 
     @override
     async def _async_reached(self) -> ConfigFlowResult:
+        self._words = await async_words(self.hass)
         return await (self.async_step_preview() if self._map else self._accept())
 
     async def async_step_preview(self, user_input: Input = None) -> ConfigFlowResult:
@@ -61,7 +64,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
             step_id="preview",
             data_schema=vol.Schema({vol.Required("go_back", default=False): BooleanSelector()}),
             errors={"base": "map_blank"} if is_blank(device) else None,
-            description_placeholders=preview(device, self._map.notes),
+            description_placeholders=preview(device, self._map.notes, self._words),
             last_step=self._entry is not None,
         )
 
@@ -78,7 +81,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
         return self.async_show_form(
             step_id=step_id,
             data_schema=vol.Schema(fields),
-            description_placeholders={"found": report(self._found), **placeholders},
+            description_placeholders={"found": report(self._found, self._words), **placeholders},
         )
 
     async def async_step_same_serial(self, user_input: Input = None) -> ConfigFlowResult:

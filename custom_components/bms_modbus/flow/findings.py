@@ -10,9 +10,9 @@ from ..bms.device import Device
 from ..bms.vendor import Layout
 from ..bms.vendors import VENDORS
 from ..const import CONF_BAUDRATE, CONF_LAYOUT, CONF_VENDOR
+from ..form_words import ENGLISH, Words
 from .probe import Found
 
-ROLES = {"ipc": "site computer", "fire": "fire system"}
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
 FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
 
@@ -22,34 +22,34 @@ def as_text(text: str) -> str:
     return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", text)
 
 
-def name_of(device: Device) -> str:
+def name_of(device: Device, words: Words = ENGLISH) -> str:
     """Return what a device is called within its entry."""
-    return f"{ROLES.get(device.role, device.role)} {device.number or ''}".strip().capitalize()
+    return f"{words(device.role)} {device.number or ''}".strip()
 
 
-def overview(devices: Iterable[Device]) -> str:
+def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:
     """Return a Markdown list of the devices."""
     lines = []
     for device in devices:
         facts = [as_text(text) for text in (device.model, device.serial) if text]
         if device.blocks and (device.parent is None or device.role == "pack"):
-            facts.append(f"unit {device.unit}")
+            facts.append(words("unit", n=device.unit))
         if cells := device.points.get("cell_voltages"):
-            facts.append(f"{cells.count} cells")
+            facts.append(words("cells", n=cells.count))
         values = device.values
         facts += [form.format(values[key]) for key, form in SHOWN if values.get(key) is not None]
-        lines.append(f"- **{name_of(device)}**{': ' if facts else ''}{', '.join(facts)}")
+        lines.append(f"- **{name_of(device, words)}**{': ' if facts else ''}{', '.join(facts)}")
     return "\n".join(lines)
 
 
-def report(found: Found) -> str:
+def report(found: Found, words: Words = ENGLISH) -> str:
     """Return Markdown that names the BMS, what its link needs, and its devices."""
     facts = [f"**{VENDORS[found.data[CONF_VENDOR]].name}**"]
     if baudrate := found.data.get(CONF_BAUDRATE):
-        facts.append(f"{baudrate} baud")
+        facts.append(words("baud", n=baudrate))
     if found.timeout is not None:
-        facts.append(f"slow link: timeout {found.timeout:g} s")
-    return f"{', '.join(facts)}\n\n{overview(found.devices)}"
+        facts.append(words("slow_link", n=f"{found.timeout:g}"))
+    return f"{', '.join(facts)}\n\n{overview(found.devices, words)}"
 
 
 def identity_for(found: Found, taken: Iterable[str | None]) -> str:

@@ -27,6 +27,7 @@ from ..const import (
     DEFAULT_TIMEOUT,
     INTERVALS,
 )
+from ..form_words import Words, async_words
 from ..offers import offers
 from ..steps import CONF_EVERY_CHANGE
 from .fields import box, pick
@@ -57,7 +58,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
         return self.async_show_form(
             step_id="init",
             data_schema=self.add_suggested_values_to_schema(
-                self._schema(), user_input or self.config_entry.options
+                self._schema(await async_words(self.hass)), user_input or self.config_entry.options
             ),
             errors=errors,
             description_placeholders={
@@ -70,7 +71,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
         data = self.config_entry.data
         return build(VENDORS[data[CONF_VENDOR]], make_config(data, options), data[CONF_LAYOUT])
 
-    def _schema(self) -> vol.Schema:
+    def _schema(self, words: Words) -> vol.Schema:
         options = self.config_entry.options
         vendor = VENDORS[self.config_entry.data[CONF_VENDOR]]
         config = make_config(self.config_entry.data, options)
@@ -92,7 +93,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
         devices = self._devices({})
 
         def add_choice(key: str, among: list[Device]) -> None:
-            choices = [SelectOptionDict(value=d.id, label=name_of(d)) for d in among]
+            choices = [SelectOptionDict(value=d.id, label=name_of(d, words)) for d in among]
             chosen = [d.id for d in among if d.id in options.get(key, ())]
             fields[vol.Optional(key, default=chosen)] = SelectSelector(
                 SelectSelectorConfig(options=choices, multiple=True)

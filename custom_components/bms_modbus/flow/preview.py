@@ -6,36 +6,34 @@ from typing import Any
 from ..bms.alarms import Active
 from ..bms.device import Device
 from ..bms.maps.device import MapDevice
-from ..bms.maps.keys import meaning_of
 from ..bms.maps.points import value_key
 from ..bms.maps.problems import Problem
 from ..bms.maps.rows import Row, Sort
-from ..catalog import describe
-from ..catalog.meanings import KNOWN
+from ..catalog import describe, lookup
+from ..form_words import ENGLISH, Words
 from .findings import as_text
 from .map_file import listed
 
 MOST_LINES = 80
 MOST_WORDS = 4
-NOT_READ, NO_VALUE = "**not read**", "**no valid value**"
 
 type Line = tuple[str, str, str]
 
 
-def preview(device: Device, notes: Sequence[Problem]) -> dict[str, str]:
+def preview(device: Device, notes: Sequence[Problem], words: Words = ENGLISH) -> dict[str, str]:
     """Return the step's texts."""
     assert isinstance(device, MapDevice)
-    return {"values": _table(device), "notes": listed(notes)}
+    return {"values": _table(device, words), "notes": listed(notes)}
 
 
-def _table(device: MapDevice) -> str:
+def _table(device: MapDevice, words: Words) -> str:
     """Return Markdown, with what is amiss at the top."""
-    lines = [*_values(device), *_alarms(device)]
+    lines = [*_values(device, words), *_alarms(device, words)]
     lines.sort(key=lambda line: not line[1].startswith("**"))
-    table = ["| Name | Value | Raw |", "|:--|--:|--:|"]
+    table = [f"| {' | '.join(map(words, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
     table += [f"| {as_text(name)} | {value} | {raw} |" for name, value, raw in lines[:MOST_LINES]]
     if more := len(lines[MOST_LINES:]):
-        table.append(f"| … and {more} more | | |")
+        table.append(f"| {words('more', n=more)} | | |")
     return "\n".join(table)
 
 
@@ -47,53 +45,55 @@ def is_blank(device: Device) -> bool:
     return not witness.plausible(device.raw[witness])
 
 
-def _values(device: MapDevice) -> Iterator[Line]:
+def _values(device: MapDevice, words: Words) -> Iterator[Line]:
     rows = [row for row in device.rows if value_key(row) in device.block_of]
     arrays = {row.key: row for row in reversed(rows) if row.sort is Sort.ARRAY}
     for row in rows:
         key = value_key(row)
-        name = row.name or getattr(meaning_of(row.key, KNOWN), "name", row.key)
+        known = not row.name and lookup(row.key)
+        name = words.name(known) if known else row.name or words(row.key)
         if key not in device.values:
-            place = f" from {row.first}" if row.sort is Sort.ARRAY else ""
-            yield name + place, NOT_READ, ""
+            placed = words("from", name=name, n=row.first) if row.sort is Sort.ARRAY else name
+            yield placed, f"**{words('not_read')}**", ""
         elif row.sort is not Sort.ARRAY:
-            yield name, _shown(device, row, device.values[key]), _raw(device, row)
+            yield name, _shown(device, row, device.values[key], words), _raw(device, row)
         elif row is arrays[row.key] and row.key in device.values:
-            yield name, _spread(device.values[row.key], row.unit), _raw(device, row)
+            yield name, _spread(device.values[row.key], row.unit, words), _raw(device, row)
 
 
-def _alarms(device: MapDevice) -> Iterator[Line]:
+def _alarms(device: MapDevice, words: Words) -> Iterator[Line]:
     quiet = 0
     for kind in device.kinds:
         key = f"alarm_{kind}"
         if key not in device.values:
-            yield describe(device, key).name, NOT_READ, ""
+            yield words.name(describe(device, key)), f"**{words('not_read')}**", ""
         elif isinstance(alarm := device.values[key], Active):
-            yield describe(device, key).name, f"**{alarm.severity}**", ""
+            yield words.name(describe(device, key)), f"**{words(alarm.severity)}**", ""
         else:
             quiet += 1
     if quiet:
-        yield "Alarms that are off", str(quiet), ""
+        yield words("quiet_alarms"), str(quiet), ""
 
 
-def _shown(device: Device, row: Row, value: Any) -> str:
+def _shown(device: Device, row: Row, value: Any, words: Words) -> str:
     if value is None:
-        return NO_VALUE
+        return f"**{words('no_value')}**"
     if isinstance(value, bool):
-        return "on" if value else "off"
+        return words("on" if value else "off")
     if isinstance(value, str):
-        return as_text((describe(device, row.key).entry.states or {}).get(value, value))
+        return as_text(words.state(describe(device, row.key), value))
     text = as_text(f"{value:.10g} {row.unit or ''}".strip())
     if row.limits and not row.limits[0] <= value <= row.limits[1]:
-        return f"**{text}, out of range**"
+        return f"**{words('out_of_range', text=text)}**"
     return text
 
 
-def _spread(values: Sequence[float | None], unit: str | None) -> str:
+def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> str:
     if not (valid := [value for value in values if value is not None]):
-        return NO_VALUE
-    text = as_text(f"{len(valid)} from {min(valid):g} to {max(valid):g} {unit}")
-    return text if len(valid) == len(values) else f"**{text}, {len(values) - len(valid)} invalid**"
+        return f"**{words('no_value')}**"
+    ends = {"lowest": f"{min(valid):g}", "highest": f"{max(valid):g} {unit}"}
+    text, invalid = as_text(words("spread", n=len(valid), **ends)), len(values) - len(valid)
+    return f"**{words('invalid', text=text, n=invalid)}**" if invalid else text
 
 
 def _raw(device: Device, row: Row) -> str:
