@@ -84,9 +84,7 @@ async def test_packs_appear_go_silent_and_are_removed(hass, add, caplog):
     model.packs[15].online = False
     model.packs[0].raise_alarm("low_soc")
     await battery["pack_16"].shows(current="unavailable", alarm_fire="unavailable")
-    await bank.shows(
-        packs_online=15, current="unavailable", soc="unavailable", energy_charged="unavailable"
-    )
+    await bank.shows(packs_online=15, current="unavailable", soc="unavailable")
     await bank.shows(alarm_level="warning", problem="unavailable")
     assert battery["pack_15"].state("current") == 24
     assert complaints(caplog) == ["XZH bank: pack 16 is unavailable: nothing is heard"]
@@ -139,9 +137,9 @@ async def test_a_polled_pack_that_becomes_master(hass, add, issue_registry):
     await battery.shows(voltage="unavailable")
     sent = battery.sim.bytes_received
     await battery.reload()
-    assert battery.entry.state is ConfigEntryState.SETUP_RETRY
+    assert battery.entry.state is ConfigEntryState.LOADED
 
-    (issue,) = issue_registry.issues.values()
+    (issue,) = await until(lambda: list(issue_registry.issues.values()))
     flow = await async_create_fix_flow(hass, issue.issue_id, issue.data)
     flow.hass = hass
     assert (await flow.async_step_init())["step_id"] == "confirm"

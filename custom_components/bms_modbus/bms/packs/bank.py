@@ -3,7 +3,6 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..alarms import merge, summarise
 from ..blocks import Block
 from ..device import Combined, Device
 from .totals import KEYS, total_keys, totals
@@ -71,17 +70,9 @@ class Bank(Device):
                     values["power"] = round(volts * amps, 1) + 0
         elif "packs_online" in served:
             values["packs_online"] = max(values["packs_online"], served["packs_online"])
-        active = merge(
-            alarm._replace(cells=())
-            for device in (self, *self.children)
-            for alarm in device.values.get("alarm_level", ())
-        )
-        complete = (all_seen and all("alarm_level" in pack.values for pack in packs)) or (
-            served_whole and "alarm_level" in own
-        )
-        for key in ("alarm_level", "problem"):
-            own.pop(key, None)
-        return values | summarise(active, complete=complete)
+        packs_read = all_seen and all(pack.all_read for pack in packs)
+        values["_complete"] = packs_read or (served_whole and bool(self.kinds) and self.all_read)
+        return values
 
 
 def _is_twin(pack: Device, other: Device) -> bool:

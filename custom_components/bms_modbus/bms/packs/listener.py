@@ -2,17 +2,16 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Iterable
 import logging
 from math import inf
 from time import monotonic
-from typing import Protocol
 
 from ..blocks import Block
 from ..device import Device
-from ..link import CannotConnectError, Link, LinkError
+from ..link import CannotConnectError, LinkError, NoReplyError
+from ..vendor import Host
 from .hearing import hearing
-from .members import Household, MakePack, Members
+from .members import MakePack, Members
 from .newcomers import Newcomers
 from .traffic import Traffic
 
@@ -20,27 +19,13 @@ _LOGGER = logging.getLogger(__name__)
 
 SILENT_AFTER = 10  # alarm intervals
 _LONGEST_TICK = 1.0
-_TOLERATED = 2  # ticks at which a block is implausible, before its values go
-
-
-class Audience(Household, Protocol):
-    """What a listener needs of a system."""
-
-    name: str
-    link: Link
-    first_pass: asyncio.Event
-    last_error: LinkError | None
-
-    def publish(self, fresh: Iterable[tuple[Device, Block]] = ()) -> None:
-        """Report what changed, after the `fresh` blocks were stored."""
+_TOLERATED = 2  # ticks at which a block is not believed, before its values go
 
 
 class Listener:
     """Publishes alarms as they are heard, and readings at the readings pace."""
 
-    def __init__(
-        self, system: Audience, traffic: Traffic, make_pack: MakePack, cycle: float
-    ) -> None:
+    def __init__(self, system: Host, traffic: Traffic, make_pack: MakePack, cycle: float) -> None:
         """Start with nothing heard. Every pack is heard within `cycle` seconds."""
         self._system = system
         self._traffic = traffic
@@ -49,73 +34,85 @@ class Listener:
         probation = 2 * max(min(self._silent_after, SILENT_AFTER), cycle)
         self._members = Members(system, traffic, make_pack, Newcomers(cycle, probation))
         self._members.bank.settled = False
-        self._implausible = Counter[tuple[Device, Block]]()
+        self._doubts = Counter[tuple[Device, Block]]()
         self._read_at = self._settled_at = -inf
-        self._reported: set[str] = set()
+        self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
 
     async def run(self) -> None:
         """Listen until cancelled."""
         system, intervals = self._system, self._system.config.intervals
         tick = min(intervals.alarms, intervals.readings, _LONGEST_TICK)
-        readings_at = heard_at = monotonic()
+        started_at = readings_at = received_at = monotonic()
         with hearing(system.link, self._traffic) as line:
             while True:
+                failure: LinkError | None = None
                 try:
                     await line.open()
-                    system.last_error = None
                 except CannotConnectError as error:
-                    system.last_error = error
-                system.first_pass.set()
+                    failure = system.last_error = error
+                    system.first_pass.set()
                 received, slept_at = line.received, monotonic()
                 await asyncio.sleep(tick)
                 if (now := monotonic()) - slept_at > tick + self._silent_after / 2:
                     continue  # the event loop was held up, and the frames are still to be read
                 if line.received > received:
-                    heard_at = now
-                elif now - heard_at > self._silent_after:
-                    heard_at = now
+                    received_at = now
+                elif now - received_at > self._silent_after:
+                    received_at = now
                     await line.reset()  # a gateway can keep a dead socket open
                 due = now >= readings_at
                 readings_at = max(readings_at + intervals.readings, now) if due else readings_at
                 self._publish(now, readings=due)
+                if self._members.bank.settled or now - started_at > self._silent_after:
+                    system.first_pass.set()
+                self._report(failure)
 
     def _on_change(self, unit: int, name: str) -> None:
         pack = self._members.packs.get(unit) or self._members.add_if_alarming(unit, name)
-        for block in pack.blocks if pack else ():
-            if pack and block.name == name and (block.alarms or block not in pack.raw):
+        if pack is None:
+            return
+        for block in pack.blocks:
+            if block.name == name and (block.alarms or not pack.online):
                 self._store(pack, block, self._traffic.words(unit, name))
                 self._system.publish()
 
     def _publish(self, now: float, *, readings: bool) -> None:
-        members, traffic, silent_since = self._members, self._traffic, now - self._silent_after
+        members, silent_since = self._members, now - self._silent_after
         members.follow(now, silent_since, whole=self._whole_cycle(silent_since) is not None)
         cycle = self._whole_cycle(silent_since)
         readings |= self._settle(now, settled=cycle is not None and not members.expecting)
-        if readings:
-            members.revise()
-        fresh = []
-        for pack in members.packs.values():
-            for block in pack.blocks:
-                heard_at = traffic.heard_at(pack.unit, block.name)
-                if heard_at < silent_since:
-                    pack.drop(block)
-                    continue
-                if cycle and block is pack.witness and pack.unit in cycle:
-                    raw = traffic.decode(block.name, cycle[pack.unit])
-                else:
-                    raw = traffic.words(pack.unit, block.name)
-                key = pack, block
-                self._implausible[key] = (
-                    0 if _is_plausible(block, raw) else self._implausible[key] + 1
-                )
-                if readings or block.alarms or block not in pack.raw or self._implausible[key]:
-                    self._store(pack, block, raw)
-                if readings and heard_at > self._read_at and block in pack.raw:
-                    fresh.append(key)
+        fresh = [
+            (pack, block)
+            for pack in members.packs.values()
+            for block in self._update(pack, (cycle or {}).get(pack.unit), now, readings=readings)
+        ]
         self._read_at = now if readings else self._read_at
+        if readings and self._system.started:
+            members.revise()
         self._system.publish(fresh)
-        self._report()
+
+    def _update(
+        self, pack: Device, own: bytes | None, now: float, *, readings: bool
+    ) -> list[Block]:
+        """Store a pack's blocks, with its `own` readings if given. Return those that are fresh."""
+        traffic, fresh = self._traffic, []
+        pack.reachable = now - traffic.heard_at(pack.unit) <= self._silent_after
+        for block in pack.blocks:
+            heard_at = traffic.heard_at(pack.unit, block.name)
+            if now - heard_at > self._silent_after:
+                pack.drop(block)
+                continue
+            raw = traffic.words(pack.unit, block.name)
+            believed = self._believes(pack, block, raw)
+            self._doubts[pack, block] = 0 if believed else self._doubts[pack, block] + 1
+            if believed and own and block is pack.witness:
+                raw = traffic.decode(block.name, own)
+            if readings or block.alarms or not believed or block not in pack.raw:
+                self._store(pack, block, raw)
+            if readings and believed and heard_at > self._read_at:
+                fresh.append(block)
+        return fresh
 
     def _whole_cycle(self, silent_since: float) -> dict[int, bytes] | None:
         """Return readings that go together, if the latest do not; None if a pack is missing."""
@@ -134,24 +131,40 @@ class Listener:
             bank.held, bank.dirty = {}, True
         return begins
 
+    def _believes(self, pack: Device, block: Block, raw: list[int] | None) -> bool:
+        """Whether a block is sound, and the pack's witness shows that the pack is up."""
+        if raw is None or block.is_all_ones(raw) or (block.plausible and not block.plausible(raw)):
+            return False
+        if (witness := pack.witness) is None or witness is block:
+            return True
+        traffic = self._traffic
+        heard = monotonic() - traffic.heard_at(pack.unit, witness.name) <= self._silent_after
+        return heard and self._believes(pack, witness, traffic.words(pack.unit, witness.name))
+
     def _store(self, pack: Device, block: Block, raw: list[int] | None) -> None:
-        if raw and _is_plausible(block, raw):
+        if raw and self._believes(pack, block, raw):
             pack.store(block, raw)
-        elif self._implausible[pack, block] > _TOLERATED:
-            pack.drop(block)
+        elif raw:
+            pack.doubt(block, raw, hold=self._doubts[pack, block] <= _TOLERATED)
 
-    def _report(self) -> None:
-        """Log each outage once: of the whole bank, or else of a pack that was there before."""
-        packs = [pack for pack in self._members.counted if self._traffic.latest.get(pack.unit)]
-        silent = {f"pack {pack.number}" for pack in packs if not pack.online}
-        if packs and len(silent) == len(packs):
-            silent = {"the bank"} | self._reported
-        for name in silent - self._reported:
-            _LOGGER.warning("%s: %s is unavailable: nothing is heard", self._system.name, name)
-        for name in self._reported - silent:
-            _LOGGER.info("%s: %s is heard again", self._system.name, name)
-        self._reported = silent
-
-
-def _is_plausible(block: Block, raw: list[int] | None) -> bool:
-    return raw is not None and (block.plausible is None or block.plausible(raw))
+    def _report(self, failure: LinkError | None) -> None:
+        """Log each outage once: of the whole bank, or else of a pack."""
+        system, packs = self._system, self._members.counted
+        silence = "nothing is heard"
+        if any(pack.reachable for pack in self._members.packs.values()):
+            system.last_error = None
+            down = {
+                f"pack {pack.number}": "no sound reading is heard" if pack.reachable else silence
+                for pack in packs
+                if not pack.online
+            }
+        else:
+            system.last_error = failure or NoReplyError(silence)
+            down = self._reported | {"the bank": str(system.last_error)}
+        if not (system.started and system.first_pass.is_set()):
+            return
+        for name in down.keys() - self._reported.keys():
+            _LOGGER.warning("%s: %s is unavailable: %s", system.name, name, down[name])
+        for name in self._reported.keys() - down.keys():
+            _LOGGER.info("%s: %s is heard again", system.name, name)
+        self._reported = down

@@ -1,11 +1,10 @@
 """The packs of a bank that is listened to, as they come, change and go."""
 
 from collections.abc import Callable
-from typing import Protocol
 
 from ..config import Config
 from ..device import Device
-from ..search import Layout
+from ..vendor import Host
 from .bank import BANK, Bank
 from .identity import Part, new_id
 from .newcomers import Newcomers, Standing
@@ -14,22 +13,11 @@ from .traffic import Traffic
 type MakePack = Callable[[str, Part, Config, Device | None], Device]
 
 
-class Household(Protocol):
-    """The devices of an entry, and where they are stored."""
-
-    config: Config
-    layout: Layout
-    devices: dict[str, Device]
-
-    def set_layout(self, layout: Layout) -> None:
-        """Take a layout whose new devices have been added and whose old ones removed."""
-
-
 class Members:
     """Keeps the devices and the layout in step with what is heard."""
 
     def __init__(
-        self, system: Household, traffic: Traffic, make_pack: MakePack, newcomers: Newcomers
+        self, system: Host, traffic: Traffic, make_pack: MakePack, newcomers: Newcomers
     ) -> None:
         """Start with the packs of the layout."""
         bank = system.devices[BANK]
@@ -75,8 +63,14 @@ class Members:
         part = self._describe(unit) | {"guest": True}
         blocks = self._make_pack("", part, self._system.config, None).blocks
         raw = self._traffic.words(unit, name)
-        if raw and any(block.name == name and block.decode(raw).active for block in blocks):
-            return self._add(part)
+        for block in blocks:
+            if (
+                raw
+                and block.name == name
+                and not block.is_all_ones(raw)
+                and block.decode(raw).active
+            ):
+                return self._add(part)
         return None
 
     def revise(self) -> None:
@@ -115,8 +109,8 @@ class Members:
             return
         self.bank.guests.remove(pack)
         self.bank.dirty = True
-        layout = self._system.layout
-        self._system.set_layout(layout | {pack.id: _without(layout[pack.id], "guest")})
+        part = _without(self._system.layout[pack.id], "guest")
+        self._system.set_layout(self._system.layout | {pack.id: part}, rebuild=False)
 
     def _remove(self, guest: Device) -> None:
         del self.packs[guest.unit], self._system.devices[guest.id]

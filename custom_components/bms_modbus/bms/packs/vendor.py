@@ -2,14 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import override
 
 from ..blocks import Block
 from ..config import Config
 from ..controls import Control
 from ..device import Device
-from ..link import Link, LinkError, NoReplyError, RefusedError
+from ..link import Link, RefusedError
 from ..rules import Rule
 from ..vendor import Layout, NotRecognisedError, Search, Vendor
 from .bank import BANK, Bank
@@ -69,7 +69,10 @@ class PackVendor(Vendor):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        answers = await self._answering(search)
+        answers = await search.answering(self._ask)
+        answering = set(answers)
+        if len(answers) > 1 and await self._passes_every_unit(search, first := next(iter(answers))):
+            answers = {first: answers[first]}
         described = [await self.describe(search.link, unit, raw) for unit, raw in answers.items()]
         packs = await self._each_once(search, [part for part in described if part])
         bank = await self.find_bank(search, answers)
@@ -77,7 +80,7 @@ class PackVendor(Vendor):
         layout |= {
             device_id: part
             for device_id, part in packs_of(search.known).items()
-            if device_id not in layout and part["unit"] not in answers
+            if device_id not in layout and part["unit"] not in answering
         }
         if bank or len(layout) > 1 or BANK in search.known:
             return {BANK: bank or {"unit": 0, "packs": 0}} | layout
@@ -93,14 +96,14 @@ class PackVendor(Vendor):
             blocks = self.bank_blocks(layout[BANK]) if served else ()
             bank = Bank(layout[BANK], blocks, offered if parts or served else KEYS)
         packs = [self.make_pack(*pack, config, bank) for pack in parts]
+        for pack, (_, part) in zip(packs, parts, strict=True):
+            if bank and pack.unit in self.aliases and not part.get("distinct"):
+                bank.aliases.add(pack)
         return [bank, *packs] if bank else packs
 
     def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
         """Return a pack's device."""
-        pack = assemble(device_id, part, self.tables(part, config), bank)
-        if isinstance(bank, Bank) and part["unit"] in self.aliases and not part.get("distinct"):
-            bank.aliases.add(pack)
-        return pack
+        return assemble(device_id, part, self.tables(part, config), bank)
 
     async def _each_once(self, search: Search, found: Sequence[Part]) -> list[Part]:
         """Leave out a pack's second unit. It keeps the one that is its own, or was known."""
@@ -117,41 +120,26 @@ class PackVendor(Vendor):
                 packs.append(part | {"distinct": True} if namesake else part)
         return sorted(packs, key=lambda part: part["unit"])
 
-    async def _ask(self, link: Link, unit: int, tries: int) -> list[int]:
+    async def _ask(self, link: Link, unit: int) -> list[int]:
         block = self.signature(unit)
         try:
-            raw = await link.read(unit, block.table, block.address, block.size, tries=tries)
+            raw = await link.read(unit, block.table, block.address, block.size, tries=1)
         except RefusedError as error:
+            if error.busy:
+                raise
             raise self.unrecognised(str(error)) from error
         if block.plausible and not block.plausible(raw):
             raise self.unrecognised("its readings are not those of a pack")
         return raw
 
-    async def _answering(self, search: Search) -> dict[int, list[int]]:
-        link, found = search.link, dict[int, list[int]]()
-        hasty = replace(link, timeout=link.timeout * 0.3)
-        known = {part["unit"] for part in search.known.values()}
-        failure: LinkError = NoReplyError("no answer")
-        for index, unit in enumerate(search.units):
-            likely = index == 0 or unit in known
-            tries = 2 if likely or unit == 1 or unit - 1 in found else 1
-            try:
-                raw = await self._ask(link if likely else hasty, unit, tries)
-            except NotRecognisedError as error:
-                failure = error
-            except NoReplyError as error:
-                failure = error if type(failure) is NoReplyError else failure
-            else:
-                block = self.signature(unit)
-                if len(found) == 1 and await hasty.read_if_served(
-                    self.nobody, block.table, block.address, block.size, tries=1
-                ):
-                    break  # a gateway that passes every unit ID on to the same pack
-                found[unit] = raw
-            search.progress((index + 1) / (len(search.units) + 1))
-        if not found:
-            raise failure
-        return found
+    async def _passes_every_unit(self, search: Search, unit: int) -> bool:
+        """Whether a gateway passes every unit ID on to the pack that answered on this one."""
+        block = self.signature(unit)
+        return bool(
+            await search.hasty.read_if_served(
+                self.nobody, block.table, block.address, block.size, tries=2
+            )
+        )
 
 
 def assemble(device_id: str, part: Part, tables: Tables, bank: Device | None) -> Device:

@@ -2,8 +2,8 @@
 
 from ... import packs
 from ...packs.hearing import GATHER_TIME
-from ...packs.listener import SILENT_AFTER, Audience
-from ...vendor import Layout, Search
+from ...packs.listener import SILENT_AFTER
+from ...vendor import Host, Layout, Search
 from .pack import make_pack
 from .stream import Stream
 
@@ -20,6 +20,6 @@ async def survey(search: Search, known: Layout) -> Layout:
 class Listener(packs.Listener):
     """Follows PIA, PIB and PIC of every pack."""
 
-    def __init__(self, system: Audience) -> None:
+    def __init__(self, system: Host) -> None:
         """Start with nothing heard."""
         super().__init__(system, Stream(system.layout), make_pack, SURVEY_TIME)
