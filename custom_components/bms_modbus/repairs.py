@@ -1,13 +1,16 @@
-"""The repair that turns a polled pack into a bank we listen to."""
+"""The repairs that can be fixed from here: listening to a bank, and a pack's current scale."""
 
 from typing import Any
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
 from homeassistant.core import HomeAssistant
+from homeassistant.helpers.selector import SelectSelector, SelectSelectorConfig
 import probatio as vol
 
+from .bms.packs.scale import SCALES, with_override
 from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
+from .issues import CURRENT_SCALE
 
 
 class ListenFlow(RepairsFlow):
@@ -37,8 +40,44 @@ class ListenFlow(RepairsFlow):
         return self.async_create_entry(data={})
 
 
+class ScaleFlow(RepairsFlow):
+    """Asks the owner which board a pack has."""
+
+    def __init__(self, entry_id: str, pack: str, name: str) -> None:
+        """Repair the pack with this id in this entry's layout."""
+        self._entry_id = entry_id
+        self._pack = pack
+        self._name = name
+
+    async def async_step_init(self, user_input: Any = None) -> RepairsFlowResult:
+        """Start."""
+        return await self.async_step_scale()
+
+    async def async_step_scale(self, user_input: Any = None) -> RepairsFlowResult:
+        """Make the answer the pack's override, and forget what spoke against it."""
+        if user_input is None:
+            choices = SelectSelectorConfig(options=list(SCALES), translation_key=CURRENT_SCALE)
+            return self.async_show_form(
+                step_id="scale",
+                data_schema=vol.Schema({vol.Required(CURRENT_SCALE): SelectSelector(choices)}),
+                description_placeholders={"name": self._name},
+            )
+        entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
+        layout = {key: dict(part) for key, part in entry.data[CONF_LAYOUT].items()}
+        layout.get(self._pack, {}).pop("scale", None)
+        self.hass.config_entries.async_update_entry(
+            entry,
+            data={**entry.data, CONF_LAYOUT: layout},
+            options=with_override(entry.options, self._pack, user_input[CURRENT_SCALE]),
+        )
+        self.hass.config_entries.async_schedule_reload(entry.entry_id)
+        return self.async_create_entry(data={})
+
+
 async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, Any]
 ) -> RepairsFlow:
-    """Return the flow of the one repair that can be fixed from here."""
+    """Return the flow of a repair."""
+    if issue_id.startswith(CURRENT_SCALE):
+        return ScaleFlow(data["entry_id"], data["pack"], data["name"])
     return ListenFlow(data["entry_id"])

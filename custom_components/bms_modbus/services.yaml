@@ -136,7 +136,7 @@ calibrate:
           - value: current
             label: Current
           - value: voltage
-            label: Voltage
+            label: Cell voltage
     value:
       selector:
         number:

@@ -60,7 +60,7 @@ async def test_readings(add, transport):
 
     await battery.shows(
         voltage=52.81, current=-1.37, power=-72.3, soc=95, soh=99.9, cycles=7,
-        remaining_capacity=190, total_capacity=200, discharged_capacity=290, stored_energy=10.03,
+        remaining_capacity=190, total_capacity=200, discharged_capacity=290, stored_energy=9.73,
         time_to_empty=138.69, time_to_full="unknown",
         discharge_current_limit=180, charge_current_limit=170,
         cell_voltage_average=3.3, cell_voltage_max=3.302, cell_voltage_min=3.3,
@@ -109,7 +109,17 @@ async def test_a_pack_that_serves_only_its_readings(add, caplog):
 
 
 @pytest.mark.parametrize(
-    ("rating", "model"), [(300, None), (400, None), (300, "Pack_3"), (200, "Pack_3"), (100, None)]
+    ("rating", "model"),
+    [
+        (300, None),
+        (400, None),
+        (300, "Pack_3"),
+        (200, "Pack_3"),
+        (100, None),
+        (200, "16S314Ah"),
+        (200, "16S300Ah"),
+        (300, "16S280A"),
+    ],
 )
 async def test_current_scale_is_detected(add, rating, model):
     pack = XzhPack(rating=rating, current=-81.5)
@@ -266,8 +276,19 @@ async def test_the_charge_fet_follows_the_pack_not_the_command(add, impatient):
     await battery.set("charge_fet", False)
     pack.clear_alarm("cell_overvoltage")
     await battery.shows(alarm_level="ok", charge_fet="off")
-    await battery.set("charge_fet", False)
     assert battery.written == [(16, 0x1515, 0xAA55), (16, 0x1511, 0x55AA)]
+
+
+async def test_21_charging_is_off_only_once_the_limiter_is(add, impatient):
+    pack = XzhPack()
+    pack.charge_enabled, pack.limiter = False, True
+    battery = await add("xzh", pack, unit_id="0", access="control")
+    with pytest.raises(HomeAssistantError) as raised:
+        await battery.set("charge_fet", False)
+    assert raised.value.translation_key == "no_effect"
+    pack.limiter = False
+    await battery.set("charge_fet", False)
+    assert battery.written == [(16, 0x1511, 0x55AA)] * 2
 
 
 async def test_settings_survive_a_restart_of_the_pack(add):
@@ -346,6 +367,7 @@ async def test_calibration_stays_near_what_is_measured(add):
         {"quantity": "zero"},
         {"quantity": "current", "value": 20},
         {"quantity": "voltage", "value": 5.2},
+        {"quantity": "voltage", "value": round(pack.voltage, 2)},
     ):
         with pytest.raises(ServiceValidationError, match="too far"):
             await battery.call("calibrate", confirm=True, **fields)
@@ -365,8 +387,32 @@ async def test_a_reset_first_hands_over_the_settings(hass, add):
     backup = await battery.ask("reset_parameters", confirm=True)
     assert backup["settings"]["cell_overvoltage_protection_threshold"] == 3.6
     assert battery.state("cell_overvoltage_protection_threshold") == 3.65
+    assert backup["settings_changed"] is True
+    assert backup["changes"] == [
+        {"key": "cell_overvoltage_protection_threshold", "from": 3.6, "to": 3.65}
+    ]
+    await battery.ask("restore_settings", backup=backup, dry_run=False)
+    assert pack.parameters[0x130D] == 3600
     (notification,) = hass.data["persistent_notification"].values()
     assert '"cell_overvoltage_protection_threshold": 3.6,' in notification["message"]
+
+
+@pytest.mark.parametrize(
+    ("effect", "changed", "keys"),
+    [
+        ({}, False, []),
+        ({"capacity": 300}, False, ["learned_capacity"]),
+        ({"online": False}, None, None),
+    ],
+)
+async def test_a_reset_that_leaves_the_settings_says_so(add, monkeypatch, effect, changed, keys):
+    monkeypatch.setattr("custom_components.bms_modbus.services.admin.RESET_PATIENCE", 0.3)
+    pack = XzhPack()
+    pack.factory_reset = lambda: vars(pack).update(effect)
+    battery = await add("xzh", pack, unit_id="0", access="configure")
+    result = await battery.ask("reset_parameters", confirm=True)
+    assert result["settings_changed"] is changed
+    assert (result["changes"] and [change["key"] for change in result["changes"]]) == keys
 
 
 async def test_power_off(add):

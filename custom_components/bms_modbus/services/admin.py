@@ -1,7 +1,9 @@
 """Actions that can cut a battery off or spoil its measurements: for admins, and confirmed."""
 
+import asyncio
 from contextlib import suppress
 import json
+from time import monotonic
 from typing import Any
 
 from homeassistant.components import persistent_notification
@@ -19,6 +21,9 @@ from ..errors import invalid, reading, write_error
 from ..relink import async_expect
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
+
+RESET_PATIENCE = 5.0
+_LEARNED = "learned_capacity"  # the pack's own finding, which either kind of reset clears
 
 
 def _check(coordinator: BmsCoordinator, key: str, fields: Fields) -> None:
@@ -43,14 +48,32 @@ async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[
     backup = await export_settings(coordinator, {})
     persistent_notification.async_create(
         coordinator.hass,
-        f"To undo the reset, give `bms_modbus.restore_settings` this:\n\n    {json.dumps(backup)}",
+        "To put the settings back, give `bms_modbus.restore_settings` this. It does not bring back "
+        f"counters that the reset cleared.\n\n    {json.dumps(backup)}",
         title="Battery settings before the reset",
     )
     coordinator.announcer.settings.clear()
     await coordinator.async_write("reset_parameters", confirmed=True)
-    with suppress(HomeAssistantError):
-        await export_settings(coordinator, {})
-    return backup
+    changes = await _changes(coordinator, backup["settings"])
+    changed = None if changes is None else any(change["key"] != _LEARNED for change in changes)
+    return backup | {"settings_changed": changed, "changes": changes}
+
+
+async def _changes(coordinator: BmsCoordinator, before: Fields) -> list[dict[str, Any]] | None:
+    """Read the settings until they differ, for a while. Return None if they cannot be read."""
+    until = monotonic() + RESET_PATIENCE
+    while True:
+        changes = None
+        with suppress(HomeAssistantError):
+            after = (await export_settings(coordinator, {}))["settings"]
+            changes = [
+                {"key": key, "from": value, "to": after[key]}
+                for key, value in before.items()
+                if after.get(key, value) != value
+            ]
+        if changes or monotonic() >= until:
+            return changes
+        await asyncio.sleep(RESET_PATIENCE / 10)
 
 
 async def calibrate(coordinator: BmsCoordinator, fields: Fields) -> None:

@@ -1,6 +1,6 @@
 """Which pack is which: the ids under which packs keep their history."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from ..device import MAIN
@@ -9,6 +9,14 @@ from .bank import BANK
 
 type Part = dict[str, Any]
 """One device's part of a layout."""
+
+# How far one pack's values move between two readings
+_STEPS = {
+    "cycles": (0, 1),
+    "discharged_capacity": (0, 50),
+    "total_capacity": (-5, 5),
+    "soc": (-8, 8),
+}
 
 
 def packs_of(layout: Layout) -> Layout:
@@ -51,3 +59,14 @@ def name(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
     for pack in left:
         layout[MAIN if alone and not known else new_id(pack, {*layout, *known})] = pack
     return layout
+
+
+def is_another(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
+    """Whether two readings in a row on one unit are too far apart to be of one pack."""
+    return any(
+        not low <= after[key] - before[key] <= high
+        for key, (low, high) in _STEPS.items()
+        if before.get(key) is not None and after.get(key) is not None
+        # A pack sets its state of charge right when it is full or empty.
+        if key != "soc" or 1 < after[key] < 99
+    )

@@ -4,11 +4,11 @@ from typing import Any, override
 
 from ...device import Device
 from ...packs import BANK, with_bank
-from ...system import System
-from ...vendor import Layout, Option, Search
+from ...packs.scale import OVERRIDES, SCALES
+from ...vendor import Host, Layout, Option, Search
 from .history import read_history
 from .listener import Listener, survey
-from .pack import CURRENT_SCALE, SCALES
+from .scale import CURRENT_SCALE
 from .scan import Packs
 
 
@@ -21,7 +21,10 @@ class Xzh(Packs):
     baudrate = 19200
     units = tuple(range(17))
     gap = 0.025
-    options = (Option(CURRENT_SCALE, "auto", choices=("auto", *SCALES)),)
+    options = (
+        Option(CURRENT_SCALE, "auto", choices=("auto", *SCALES)),
+        *(Option(key, (), role="pack") for key in OVERRIDES.values()),
+    )
     needs_own_line = True
 
     @override
@@ -29,7 +32,7 @@ class Xzh(Packs):
         return await survey(search, self.listening_layout(search.known))
 
     @override
-    async def listen(self, system: System) -> None:
+    async def listen(self, system: Host) -> None:
         await Listener(system).run()
 
     @override
@@ -41,5 +44,5 @@ class Xzh(Packs):
         return with_bank(packs)
 
     @override
-    async def history(self, system: System, device: Device, limit: int) -> list[Any] | None:
+    async def history(self, system: Host, device: Device, limit: int) -> list[Any] | None:
         return await read_history(system.link, device, limit) if device.role == "pack" else None

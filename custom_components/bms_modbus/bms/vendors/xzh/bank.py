@@ -19,7 +19,8 @@ async def find_bank(search: Search, answering: Collection[int]) -> Part | None:
     """Return the bank's part, if unit 0 serves the totals of several packs."""
     if search.config.unit_id is not None and 0 not in answering:
         return None
-    totals = await search.link.read_if_served(0, Table.INPUT, EIA, 26, tries=2)
+    link = search.link if 0 in answering else search.hasty
+    totals = await link.read_if_served(0, Table.INPUT, EIA, 26, tries=2)
     return {"unit": 0, "packs": totals[22]} if totals and 1 < totals[22] <= _MOST_PACKS else None
 
 

@@ -9,39 +9,53 @@ from ...clock import sync_command
 from ...config import Access
 from ...controls import PATIENCE, Control, Put, WriteError
 from ...device import Device
+from ...packs.scale import SCALE
 
 OFF, ON = 0x55AA, 0xAA55
 
 
-def _fet(key: str, *, off: int, on: int) -> Control:
-    def settled(device: Device, value: bool) -> bool:
-        # A FET that a protection opened closes again by itself unless it is also told off.
-        return device.values[key] == value and (value or not device.values.get("problem"))
+def _fet(key: str, *, off: int, on: int, bypass: str | None = None) -> Control:
+    def done(device: Device, value: bool) -> bool:
+        flowing = not value and bypass is not None and device.latest(bypass)
+        return device.latest(key) == value and not flowing
 
     return Control(
         access=Access.CONTROL,
         put=lambda _, value: Put(on, (ON,)) if value else Put(off, (OFF,)),
-        settled=settled,
+        done=done,
     )
 
 
 DISCHARGE_FET = _fet("discharge_fet", off=0x1510, on=0x1510)
-CHARGE_FET = _fet("charge_fet", off=0x1511, on=0x1515)
+# The limiter lets a charge current pass the open FET.
+CHARGE_FET = _fet("charge_fet", off=0x1511, on=0x1515, bypass="current_limiter")
 
 
 def _fixed(address: int, word: int) -> Callable[[Device, Any], Put]:
     return lambda _device, _value: Put(address, (word,))
 
 
-def _near(tolerance: float, least: float, *keys: str) -> Callable[[Device, Any], None]:
+def _near(reason: str, key: str, tolerance: float, least: float) -> Callable[[Device, Any], None]:
     """Refuse a calibration far from what the pack measures: that is a slip, not an error."""
 
     def check(device: Device, value: float | None) -> None:
-        measured = [device.values[key] for key in keys if device.values.get(key) is not None]
-        if not any(abs((value or 0) - m) <= max(least, tolerance * abs(m)) for m in measured):
-            raise WriteError("calibration_too_far", value=value or 0, measured=measured[0])
+        if (measured := device.values.get(key)) is None:
+            raise WriteError("calibration_unmeasured")
+        slack = max(least, tolerance * abs(measured))
+        digits = device.points[key].digits
+        low, high = round(measured - slack, digits), round(measured + slack, digits)
+        if value is None and not low <= 0 <= high:
+            raise WriteError(reason, measured=measured, maximum=least)
+        if value is not None and not low <= value <= high:
+            raise WriteError(reason, value=value, measured=measured, minimum=low, maximum=high)
 
     return check
+
+
+def _check_current(device: Device, amps: float) -> None:
+    if device.values.get(SCALE) == 0.1:
+        raise WriteError("calibration_in_tenths")
+    _near("calibration_too_far", "current", 0.2, 5)(device, amps)
 
 
 def _clock_words(now: datetime) -> tuple[int, ...]:
@@ -53,26 +67,28 @@ def _switches(key: str, address: int, word: int, *, to: bool) -> Control:
         access=Access.CONTROL,
         put=_fixed(address, word),
         needs=(key,),
-        done=lambda device, _: device.values.get(key) is to,
+        done=lambda device, _: device.latest(key) is to,
         stops=not to,
     )
 
 
 COMMANDS = {
     "sync_clock": sync_command(0x1500, _clock_words, PATIENCE),
-    "calibrate_zero": Control(put=_fixed(0x150D, OFF), check=_near(0, 5, "current"), confirm=True),
+    "calibrate_zero": Control(
+        put=_fixed(0x150D, OFF), check=_near("calibration_not_idle", "current", 0, 5), confirm=True
+    ),
     "calibrate_current": Control(
         put=lambda _, amps: Put(0x150E, (round(amps * 100) & 0xFFFF,)),
         limits=(-300, 300),
         step=0.01,
-        check=_near(0.2, 5, "current"),
+        check=_check_current,
         confirm=True,
     ),
     "calibrate_voltage": Control(
         put=lambda _, volts: Put(0x150F, (round(volts * 1000),)),
-        limits=(1, 65),
+        limits=(0, 1500),  # the check says what is accepted, and why
         step=0.001,
-        check=_near(0.05, 0, "voltage", "cell_voltage_average"),
+        check=_near("calibration_not_a_cell", "cell_voltage_average", 0.05, 0),
         confirm=True,
     ),
     "stop_current_limiter": _switches("current_limiter", 0x1512, OFF, to=False),

@@ -66,7 +66,8 @@ SFA_BLOCK = Block("SFA", Table.COIL, SFA, 80, Pace.SETTINGS, plausible=any, opti
     _switch("undervoltage_recovery", 0x1444),
     _switch("aerosol_test", 0x1445, risky=(False, True)),
     _switch("aerosol_normally_open", 0x1446, risky=(False, True)),
-    _protection("temperature_derating", 0x1447),
+    # The current sensor's temperature compensation: without it the pack measures otherwise.
+    _switch("temperature_derating", 0x1447, risky=(False,)),
     _protection("temperature_sensor_fault_critical", 0x1448),
     _protection("measurement_chip_fault_critical", 0x1449),
     _protection("charge_fet_fault_critical", 0x144A),

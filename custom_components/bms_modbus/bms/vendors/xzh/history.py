@@ -7,6 +7,7 @@ from ...alarms import merge
 from ...blocks import Block, Pace
 from ...device import Device
 from ...link import Function, Link, RefusedError, Request, Table, Urgency
+from ...packs.scale import SCALE
 from ...points import INT16, UINT16, Point
 from .information import decode_clock
 from .readings import cell_volts, events, temperature
@@ -18,11 +19,13 @@ EVENTS = Block("events", Table.COIL, 0, 80, Pace.SETTINGS, events(0))
 
 def _layout(device: Device) -> Block:
     cells, probes = device.points["cell_voltages"], device.points.get("cell_temperatures")
+    scale = device.values.get(SCALE, device.points["current"].scale)
     # fmt: off
     return Block("HIA", Table.INPUT, RECORD, RECORD_SIZE, Pace.SETTINGS, rows=[
         Point("time", 0x1602, count=4, convert=decode_clock),
         Point("voltage", 0x160B, UINT16, 0.01),
-        Point("current", 0x160C, INT16, device.points["current"].scale),
+        Point("current", 0x160C, INT16, scale) if scale else
+        Point("current", 0x160C, count=1, convert=lambda _: None),
         Point("remaining_capacity", 0x160D, UINT16, 0.01),
         cell_volts("cell_voltages", 0x160E, cells.count),
         *([temperature("cell_temperatures", 0x161E, probes.count)] if probes else []),

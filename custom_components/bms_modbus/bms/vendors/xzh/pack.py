@@ -1,23 +1,40 @@
 """Recognising an XZH pack, and building its device."""
 
 from collections.abc import Sequence
-import re
 from typing import Any
 
 from ...config import Config
 from ...device import Device
 from ...packs import Tables
+from ...packs.scale import SCALES, override_of
 from ...packs.vendor import assemble
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
 from .information import CLOCK_BLOCK, PCT_BLOCK, VIA_BLOCK
 from .parameters import RULES, spa
+from .rating import (
+    COARSE_RATING,
+    RATING,
+    USUAL_RATING,
+    rating_by_limit,
+    rating_by_name,
+    rating_of,
+    scale_of,
+)
 from .readings import PIC_BLOCK, pia, pib
+from .scale import CURRENT_SCALE, Judge
 
-RATING = re.compile(r"\d+S(\d{2,3})A", re.IGNORECASE)
-USUAL_RATING, COARSE_RATING = 200, 300  # from 300 A up, current is in tenths
-CURRENT_SCALE = "current_scale"
-SCALES = {"hundredths": 0.01, "tenths": 0.1}
+__all__ = [
+    "COARSE_RATING",
+    "CURRENT_SCALE",
+    "RATING",
+    "SCALES",
+    "USUAL_RATING",
+    "describe",
+    "make_pack",
+    "tables",
+]
+
 HIGHEST_LFP_THRESHOLD = 3900  # mV
 
 
@@ -35,22 +52,19 @@ def describe(
     if settings and 0 < settings[1] <= 16:
         part |= {"cells": settings[1], "probes": min(settings[0], 8)}
         part["high_voltage_cells"] = settings[0x0D] > HIGHEST_LFP_THRESHOLD
-    # No register states the rating. Failing the model name, the current limits give it away.
-    highest_limit = max(readings[15], readings[16])
-    part["rating"] = 400 if highest_limit > 330 else 300 if highest_limit > 250 else USUAL_RATING
+    part["rating"] = rating_by_limit(max(readings[15], readings[16]))
     if via:
         names = VIA_BLOCK.decode(via).values
         part |= {"model": names["device_name"], "serial": names["_serial"]}
-        if match := RATING.search(names["device_name"]):
-            part["rating"] = int(match[1])
+        part["rating"] = rating_by_name(part["model"]) or part["rating"]
     return part
 
 
-def tables(part: dict[str, Any], config: Config) -> Tables:
+def tables(part: dict[str, Any], config: Config, given: float | None = None) -> Tables:
     """Return the pack's registers. A listener never hears more than its three reading blocks."""
-    detected = 0.1 if part["rating"] >= COARSE_RATING else 0.01
-    scale = SCALES.get(config.options.get(CURRENT_SCALE, ""), detected)
-    rating = part["rating"] if scale == detected else 400 if scale == 0.1 else USUAL_RATING
+    rating = rating_of(part)
+    if (scale := given or scale_of(rating)) != scale_of(rating):
+        rating = 400 if scale == 0.1 else USUAL_RATING
     blocks = [pia(scale), PIC_BLOCK, pib(part["cells"], part["probes"])]
     commands = {}
     if not config.listen_only:
@@ -65,5 +79,10 @@ def tables(part: dict[str, Any], config: Config) -> Tables:
 
 
 def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:
-    """Return the pack."""
-    return assemble(device_id, part, tables(part, config), bank)
+    """Return the pack, with the judge of its current scale."""
+    own = override_of(config.options, device_id)
+    given = own or SCALES.get(config.options.get(CURRENT_SCALE, ""))
+    pack = assemble(device_id, part, tables(part, config, given), bank)
+    if own or not given:
+        pack.review = Judge(part, own, polled=not config.listen_only)
+    return pack

@@ -5,14 +5,17 @@ from typing import override
 
 from ...blocks import Block
 from ...config import Config
+from ...device import Device
 from ...link import Link, Table
 from ...packs import PackVendor, Part, Tables
+from ...packs.identity import packs_of
 from ...vendor import Layout, Search
 from .bank import find_bank
 from .information import VIA, VIA_SIZE
-from .pack import describe, tables
+from .pack import describe, make_pack, tables
 from .parameters import SPA, SPA_READ
 from .readings import BANK_BLOCKS, PIB, pia
+from .scale import carry_over
 
 SCAN_TIMEOUT = 0.3  # of the entry's timeout
 NOBODY = 0x7F  # a pack address no bank reaches
@@ -43,6 +46,10 @@ class Packs(PackVendor):
         return tables(part, config)
 
     @override
+    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+        return make_pack(device_id, part, config, bank)
+
+    @override
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
         return await find_bank(search, answers)
 
@@ -53,11 +60,11 @@ class Packs(PackVendor):
     @override
     async def discover(self, search: Search) -> Layout:
         layout = await super().discover(search)
-        for device_id, part in layout.items():
-            known = search.known.get(device_id, {})
-            if "rating" in known and part.get("serial") == known.get("serial"):
-                part["rating"] = max(part["rating"], known["rating"])
-        return layout
+        return layout | {
+            device_id: carry_over(known, layout[device_id])
+            for device_id, known in packs_of(search.known).items()
+            if device_id in layout
+        }
 
 
 async def scan(search: Search) -> Layout:

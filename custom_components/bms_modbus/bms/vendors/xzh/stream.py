@@ -7,7 +7,8 @@ from ...link.frames import Frame
 from ...packs import Part, Traffic
 from ...packs.identity import packs_of
 from ...vendor import Layout
-from .pack import USUAL_RATING, describe
+from .pack import describe
+from .rating import USUAL_RATING
 from .readings import PIA, PIB, PIC, pia_is_plausible, pib_is_plausible
 
 HIGHEST_PACK = 0x7F
@@ -51,7 +52,7 @@ class Stream(Traffic):
         else:
             unit = self._unasked(frame, name)
         # A booting pack sends zeros, which in PIC would call off every alarm.
-        if unit is None or not any(frame.pdu[2:]):
+        if unit is None or (name == "PIC" and not any(frame.pdu[2:])):
             return None
         return name if self.note(unit, name, frame.pdu) else None
 
@@ -77,13 +78,6 @@ class Stream(Traffic):
     def describe(self, unit: int) -> Part | None:
         readings, cells = self.raw(unit, "PIA"), self.raw(unit, "PIB")
         return describe(unit, readings, cells) if readings and cells else None
-
-    @override
-    def revise(self, known: Part, heard: Part) -> Part:
-        part = super().revise(known, heard)
-        return (
-            part if part.get("model") else part | {"rating": max(part["rating"], heard["rating"])}
-        )
 
     def raw(self, unit: int, name: str) -> list[int] | None:
         """Return a block, if it has been heard and is plausible."""
