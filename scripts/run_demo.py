@@ -5,15 +5,17 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from math import copysign
 from random import Random
 import signal
 import sys
-from typing import Any
+from typing import Any, override
 
 from homeassistant.const import RESTART_EXIT_CODE
 
 from bms_simulator import Etica, MapDevice, Model, Wattsonic, XzhBank, XzhPack
 from bms_simulator.battery import Battery
+from bms_simulator.jk import JkPack
 from ha_harness import REPOSITORY, Api, HomeAssistant, add_entry, devices, free_port, wait_for
 from ha_harness.dashboards import Card, add_dashboard, battery_card
 from ha_harness.simulation import simulate
@@ -21,6 +23,7 @@ from ha_harness.simulation import simulate
 YAML = "recorder:\nhistory:\nlogbook:\nenergy:\nmy:\n"
 DASHBOARD = "bms-batteries"
 MADE_UP_MAP = REPOSITORY / "examples" / "hbcu300-made-up.csv"
+KETTLE = 40  # A for each pack
 
 
 @dataclass
@@ -34,6 +37,20 @@ class Exhibit:
     column: int
     metric: str = "voltage"
     answers: dict[str, Any] = field(default_factory=dict)
+
+
+class HouseholdBank(XzhBank):
+    """A bank whose load comes and goes: often at first, so that resistances are soon known."""
+
+    seconds = 0.0
+
+    @override
+    def tick(self, seconds: float) -> None:
+        self.seconds += seconds
+        is_on = self.seconds // (11 if self.seconds < 600 else 60) % 2
+        for number, pack in enumerate(self.packs):
+            pack.current = copysign(9 + number / 2 + KETTLE * is_on, pack.current)
+        super().tick(seconds)
 
 
 def enliven(batteries: Iterable[Battery]) -> None:
@@ -51,23 +68,24 @@ def enliven(batteries: Iterable[Battery]) -> None:
 
 
 def exhibits() -> list[Exhibit]:
-    """Build one of each kind, with a little to look at: a weak cell, balancing, a warning."""
+    """Build one of each kind, with a little to look at: a loose terminal, and balancing."""
     pack = XzhPack(current=42, soc=78, serial="DEMO0001")
     pack.balancing = {3, 14}
-    bank = XzhBank([XzhPack(current=-18 - n, soc=64 - n) for n in range(6)])
-    bank.packs[2].cell_voltages[6] -= 0.06
-    bank.packs[2].raise_alarm("cell_undervoltage", "warning", cells=[7])
+    bank = HouseholdBank([XzhPack(current=-9, soc=64 - n) for n in range(6)])
+    bank.packs[2].loose_terminals[7] = 0.9
+    jk = JkPack(current=-24, soc=71)
     rack = Wattsonic(2, cells=96, probes=48, closing_time=2)
     container = Etica(9, cells=380, write_delay=0.5)
     hbcu = MapDevice(MADE_UP_MAP, current=-35, soc=46)
-    enliven([pack, hbcu, *bank.packs, *rack.clusters, *container.strings])
+    enliven([pack, jk, hbcu, *bank.packs, *rack.clusters, *container.strings])
     return [
         Exhibit("XZH", "xzh", "serial", pack, 0),
         Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1),
-        Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 0),
+        Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 1),
+        Exhibit("JK", "jk", "serial", jk, 0),
         Exhibit("ETICA", "etica", "tcp", container, 2, metric="temperature"),
         Exhibit(
-            "HBCU300 (made-up map)", "smartgen", "tcp", hbcu, 1, answers={"map_file": MADE_UP_MAP}
+            "HBCU300 (made-up map)", "smartgen", "tcp", hbcu, 2, answers={"map_file": MADE_UP_MAP}
         ),
     ]
 
@@ -79,6 +97,15 @@ def add(api: Api, exhibit: Exhibit, connection: dict[str, Any]) -> Card:
     top = wait_for(lambda: devices(api, entry_id), exhibit.name)[0]
     print(f"Added {top.name}", file=sys.stderr)
     return battery_card(top.id, metric=exhibit.metric)
+
+
+def add_automation(api: Api) -> None:
+    """Have every pack and string watched for a high resistance, by the shipped blueprint."""
+    entities = api.command("config/entity_registry/list")
+    sensors = [e["entity_id"] for e in entities if e["translation_key"] == "high_resistance_cells"]
+    blueprint = {"path": "bms_modbus/high_resistance.yaml", "input": {"sensors": sensors}}
+    automation = {"alias": "Warn of a high cell resistance", "use_blueprint": blueprint}
+    api.post("/api/config/automation/config/high_resistance", automation)
 
 
 def run(port: int) -> None:
@@ -95,6 +122,7 @@ def run(port: int) -> None:
         columns: list[list[Card]] = [[], [], []]
         for exhibit, card in zip(shown, cards, strict=True):
             columns[exhibit.column].append(card)
+        add_automation(hass.api)
         path = add_dashboard(hass.api, DASHBOARD, columns)
         hass.api.command("frontend/set_system_data", key="core", value={"default_panel": DASHBOARD})
 

@@ -11,7 +11,7 @@ import pytest
 
 from ha_harness import REPOSITORY
 
-BATTERIES = 5
+BATTERIES = 6
 
 
 @pytest.fixture
@@ -39,10 +39,15 @@ def test_it_opens_on_moving_batteries_and_leaves_nothing_behind(demo, browser, t
         page.locator("input[name=password]").fill(password)
         page.get_by_role("button", name="Log in").click()
         cards = page.locator("bms-modbus-card")
+        loose = "High resistanceCheck the terminals · Shed pack 3 · cell 7"
+        expect(cards.locator(".alarms li")).to_have_text([loose], timeout=300_000)
+        expect(cards.locator(".level")).to_have_text(["No alarms"] * BATTERIES)
         expect(cards.locator(".plot").filter(visible=True)).to_have_count(BATTERIES)
         expect(cards.locator(".flow")).to_have_text([re.compile(r"[Cc]harging")] * BATTERIES)
         bars = cards.first.locator(".bars")
         expect(bars).not_to_have_text(bars.text_content())
+        page.locator("#sidebar-notifications").click()
+        expect(page.get_by_text("High resistance at cell 7")).to_be_visible()
 
     children = psutil.Process(demo.pid).children(recursive=True)
     demo.send_signal(signal.SIGINT)
