@@ -52,7 +52,7 @@ def csv_download(body: bytes, name: str) -> web.Response:
 def async_map_link(hass: HomeAssistant, entry: ConfigEntry) -> str:
     """Return a link for a form. It carries no login, so it is signed for the user who asks."""
     url = async_sign_path(hass, MapView.url.format(entry_id=entry.entry_id), _LINK_LIFE)
-    return f'<a href="{url}" target="_blank">↓ {_file_name(entry)}</a>'
+    return f'<a href="{url}" target="_blank">↓&nbsp;{_file_name(entry)}</a>'
 
 
 def _file_name(entry: ConfigEntry) -> str:
