@@ -29,8 +29,8 @@ from custom_components.bms_modbus.bms.points import Point
 from custom_components.bms_modbus.storage import Memory
 from custom_components.bms_modbus.totals import ShownTotals
 
-from .faulty import VENDORS
-from .rig import until
+from .faulty import BOARDS, VENDORS, pace
+from .rig import record_states, until
 
 ALL_ONES = 0xFFFFFFFF / 10
 
@@ -188,17 +188,10 @@ def stored_total(hass_storage, battery, device="main"):
     return stored["data"]["energy"][device]["energy_charged"]["total"]
 
 
-@pytest.mark.parametrize("every_change", [False, True])
-@pytest.mark.parametrize("make", VENDORS)
-async def test_45_only_what_is_on_the_disk_is_shown(
-    hass, start, clock, hass_storage, make, every_change
-):
+@pytest.mark.parametrize("make", VENDORS + BOARDS)
+async def test_45_only_what_is_on_the_disk_is_shown(hass, start, clock, hass_storage, make):
     """So whenever the process is killed, it goes on from no less than it has shown."""
     rig, part = await start(make, "tcp")
-    hass.config_entries.async_update_entry(
-        part.entry, options={**part.entry.options, "every_change": every_change}
-    )
-    await part.reload()
     await until(lambda: isinstance(part.state("energy_charged"), float))
     entity_id, seen = part.entity_id("energy_charged"), []
 
@@ -217,7 +210,7 @@ async def test_45_only_what_is_on_the_disk_is_shown(
     assert all(shown <= on_disk for shown, on_disk in seen), seen
 
 
-async def test_45_a_total_waits_for_the_save(hass, add, clock, monkeypatch):
+async def test_45_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, clock, monkeypatch):
     monkeypatch.setattr("custom_components.bms_modbus.storage.ENERGY_DELAY", 50)
     pack = XzhPack(current=120)
     pack.voltage = 50
@@ -228,6 +221,11 @@ async def test_45_a_total_waits_for_the_save(hass, add, clock, monkeypatch):
     assert battery.state("energy_charged") == 0
     async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=55))
     await battery.shows(energy_charged=0.1)
+
+    await battery.configure(every_change=True)
+    await battery.shows(power=6000, energy_charged=0.1)
+    clock[0] += 60
+    await battery.shows(energy_charged=0.2)
 
 
 async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock):
@@ -296,6 +294,17 @@ async def test_stored_energy_does_not_swing_with_the_voltage(add, listening, lis
             part = replace(entry, suffix=suffix)
             await part.shows(voltage=volts)
             await part.shows(stored_energy=stored)
+
+
+async def test_stored_energy_stands_while_the_cells_are_unread(hass, start):
+    rig, part = await start(pace, "tcp")
+    stored, seen = part.state("stored_energy"), record_states(hass)
+    cells = part.entry.runtime_data.coordinators[rig.part or "main"].device.block_of[
+        "cell_voltages"
+    ]
+    part.sim.faults.always("refused", address=cells.address)
+    await part.shows(cell_1_voltage="unavailable", stored_energy=stored)
+    assert part.entity_id("stored_energy") not in [state.entity_id for state in seen]
 
 
 @pytest.mark.parametrize(

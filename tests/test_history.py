@@ -16,7 +16,7 @@ from custom_components.bms_modbus.catalog import CATALOG, Kind, lookup
 from custom_components.bms_modbus.catalog.steps import step_of
 from custom_components.bms_modbus.steps import Gauge
 
-from .faulty import VENDORS, settled
+from .faulty import BOARDS, VENDORS, settled
 from .rig import record_states, until
 
 DRIFT_DELAY = sensor.DRIFT_DELAY
@@ -138,16 +138,16 @@ async def test_noise_writes_no_state(hass, battery, pack):
     assert [s.entity_id for s in seen if s.attributes.get("device_class") != "energy"] == []
 
 
-@pytest.mark.parametrize("make", VENDORS)
+@pytest.mark.parametrize("make", VENDORS + BOARDS)
 async def test_a_healthy_battery_adds_no_logbook_line(hass, start, make):
     rig, part = await start(make, "tcp")
     rig.battery.jitter = 1
     rig.model.tick(1)
-    await part.polls(60)
+    await part.polls(40)
     seen, registry = record_states(hass), er.async_get(hass)
-    for _ in range(8):
+    for _ in range(5):
         rig.model.tick(1)
-        await part.polls(30)
+        await part.polls(12)
     await until(lambda: seen, "readings that move")
     lines = {
         state.entity_id

@@ -57,10 +57,10 @@ def _chemistry(high: float, low: float, average: float | None, *evidence: Any) -
 
 
 def _in_series(
-    volts: float, high: float, low: float, stated: int | None, cells: Cells | None
+    volts: float, high: float | None, low: float | None, stated: int | None, cells: Cells | None
 ) -> int | None:
     """Return the number stated or listed, if it adds up, or else the only one that does."""
-    if not 0 < low <= high:
+    if not (high and low and 0 < low <= high):
         return None
     fewest, most = volts / high, volts / low
     listed = max((n for n, cell in enumerate(cells or (), 1) if cell), default=0)
@@ -71,9 +71,12 @@ def _in_series(
     return only if only and only == math.floor(most * (1 + CABLE_DROP)) else None
 
 
-def _stored(charge: float, volts: float, chemistry: Chemistry | None, cells: int | None) -> float:
-    """The measured voltage swings with the load, so it serves only until the nominal is known."""
-    return round(charge * (chemistry.nominal * cells if chemistry and cells else volts) / 1000, 2)
+def _nominal(
+    volts: float, chemistry: Chemistry | None, before: float | None, *cells: Any
+) -> float | None:
+    """Return the battery's nominal voltage. Once found, it stands while the cells are unread."""
+    count = _in_series(volts, *cells)
+    return chemistry.nominal * count if chemistry and count else before
 
 
 _EXTREMES = "cell_voltage_max", "cell_voltage_min"
@@ -103,16 +106,17 @@ DERIVED = (
         lambda full, soc: round(full * soc / 100, 2),
     ),
     Derived(
-        "_cells_in_series",
-        ("remaining_capacity", "voltage", *_EXTREMES),
-        lambda _charge, *evidence: _in_series(*evidence[:-1]) or evidence[-1],
-        optional=("cell_count", "cell_voltages", "_cells_in_series"),
+        "_nominal_voltage",
+        ("remaining_capacity", "voltage"),
+        lambda _charge, *evidence: _nominal(*evidence),
+        optional=("_chemistry", "_nominal_voltage", *_EXTREMES, "cell_count", "cell_voltages"),
     ),
+    # The measured voltage swings with the load, so it serves only until the nominal is known.
     Derived(
         "stored_energy",
         ("remaining_capacity", "voltage"),
-        _stored,
-        optional=("_chemistry", "_cells_in_series"),
+        lambda charge, volts, nominal: round(charge * (nominal or volts) / 1000, 2),
+        optional=("_nominal_voltage",),
     ),
     Derived(
         "time_to_full",
