@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 import json
 from pathlib import Path
@@ -78,6 +78,8 @@ class Contender:
         shutil.copy(Path(__file__).with_name("probe.py"), folder / "__init__.py")
         manifest = {"domain": _PROBE, "name": "Benchmark probe", "version": "1.0.0"}
         (folder / "manifest.json").write_text(json.dumps(manifest))
+        # One with thousands of entities may be too slow to stop, and is then killed.
+        stack.enter_context(suppress(subprocess.TimeoutExpired))
         stack.enter_context(self.hass)
 
     def add(self) -> None:
