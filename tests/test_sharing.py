@@ -130,10 +130,20 @@ async def test_a_connection_that_works_for_a_neighbour_is_not_dropped(beside, tr
     _, part, (meter, _) = await beside(transport)
     clients = part.sim.total_clients
     await meter.read_holding_registers(0x2100, 1)
-    await strike(part, "truncated_reply")
+    await strike(part, "short_reply")
     part.sim.faults.always("dead")
     await until(lambda: bus_of(part).units[1].failures > 3)
     assert part.sim.total_clients == clients
+
+
+async def test_a_client_that_swallows_every_answer_is_started_anew(beside):
+    rig, part, (meter, _) = await beside("tcp")
+    await meter.read_holding_registers(0x2100, 1)
+    clients = part.sim.total_clients
+    part.sim.port.clients[0].send(bytes.fromhex("7777 0000 00fe 01"))  # the start of 260 bytes
+    await until(lambda: part.sim.total_clients > clients, "a new connection")
+    rig.battery.soc = 41
+    await part.shows(soc=41)
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)

@@ -44,6 +44,7 @@ class SharedLine:
         self._units: dict[int, ModbusUnit] = {}
         self._client_timeout = CLIENT_TIMEOUT
         self._deaf = False
+        self._swallowed = 0
         self._connecting: asyncio.Task[list[int]] | None = None
         self.watch = Watch()
         self.connections = 0
@@ -101,6 +102,7 @@ class SharedLine:
             raise await self._explain(error, unit, heard=tap.receptions > received) from None
         finally:
             self.connections = tap.connections
+        self._swallowed = 0
         self._deaf = not tap.sent  # should a client not log as we know it, assume the worst
         return values
 
@@ -116,18 +118,24 @@ class SharedLine:
                 return NoReplyError("no answer")
         elif isinstance(error, ModbusConnectionError | OSError):
             return NoReplyError("the connection was lost")
-        # The client keeps the rest of a bad frame, which may spoil the next ones.
+        # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
+        # swallows one good answer after another, it serves no neighbour either.
+        self._swallowed += self._tap.answered and isinstance(error, TimeoutError)
         alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_TIME
-        if alone and not self.watch.contested:
-            await self.reset()
+        if (alone or self._swallowed > 1) and not self.watch.contested:
+            await self._disconnect()
         return GarbledError("the answer was unreadable")
 
     async def reset(self) -> None:
         """Drop the connection, unless it works for others; the next request opens a new one."""
         if monotonic() - self._tap.neighbour_answered_at > ALIVE_TIME:
-            for unit in list(self._units.values())[:1]:
-                with suppress(ModbusError):
-                    await unit.disconnect()
+            await self._disconnect()
+
+    async def _disconnect(self) -> None:
+        self._swallowed = 0
+        for unit in list(self._units.values())[:1]:
+            with suppress(ModbusError):
+                await unit.disconnect()
 
     async def close(self) -> None:
         """Give up our hold on the connection."""

@@ -23,6 +23,8 @@ class Tap:
         self.receptions = self.connections = 0
         self.sent = False
         """Whether our present request has left the connection's queue."""
+        self.answered = False
+        """Whether its answer has been on the wire."""
         self.neighbour_asked_at = self.neighbour_answered_at = -math.inf
         self.on_sent: Callable[[], object] = lambda: None
         self.on_busy: Callable[[], object] = lambda: None
@@ -39,7 +41,7 @@ class Tap:
         """Claim the request that the present task makes."""
         client_log.subscribe(self._take)
         token = client_log.ON_BEHALF_OF.set(self)
-        self.sent, self._task = False, asyncio.current_task()
+        self.sent, self.answered, self._task = False, False, asyncio.current_task()
         try:
             yield
         finally:
@@ -116,5 +118,7 @@ class Tap:
             return
         if not self._ours:
             self.neighbour_answered_at = monotonic()
-        elif self._task and frame.pdu[:2] == bytes([self._asked.function | 0x80, DEVICE_BUSY]):
-            self.on_busy()
+        elif self._task:
+            self.answered = True
+            if frame.pdu[:2] == bytes([self._asked.function | 0x80, DEVICE_BUSY]):
+                self.on_busy()
