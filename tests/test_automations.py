@@ -222,7 +222,7 @@ async def test_logbook_lines(hass, battery, pack):
         "XZH pack raised “Cell overvoltage” (warning) at cells 3, 4",
         "XZH pack cleared “Cell overvoltage”",
         (
-            "XZH pack had “Cell overvoltage: trip at” changed from 3.65 to 3.6"
+            "XZH pack had “Cell overvoltage: trip at” changed from 3.65 V to 3.6 V"
             " outside Home Assistant"
         ),
         "XZH pack stopped answering",

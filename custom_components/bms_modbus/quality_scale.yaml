@@ -22,7 +22,7 @@ rules:
   test-before-configure: done
   test-before-setup:
     status: done
-    comment: An entry that only listens is set up once its port opens.
+    comment: A port that cannot be opened is retried. A silent battery loads from its stored layout, so that its silence can be announced.
   unique-config-entry: done
   # Silver
   action-exceptions: done
