@@ -100,6 +100,9 @@ def test_the_captured_values_show(hass, add_battery, vendor, ids):
 
 @pytest.mark.parametrize("ids", REFUSED, ids=lambda ids: ids[0])
 def test_the_look_alikes_are_refused(add_battery, ids):
-    model = Capture(list(entries("pace").values()), ids)
+    # The request in the stream's entry is the reader's own, not part of what the socket carries.
+    captured = entries("pace")
+    del captured["packlink-ascii"]["request_hex"]
+    model = Capture(list(captured.values()), ids)
     with pytest.raises(FlowError, match=REFUSED[ids]):
         add_battery("pace", model, "serial", unit_id="1")
