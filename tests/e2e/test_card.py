@@ -1,5 +1,6 @@
 """The battery card in Chromium."""
 
+import json
 import re
 from uuid import uuid4
 
@@ -7,8 +8,9 @@ from playwright.sync_api import expect
 import pytest
 
 from bms_simulator import Etica, XzhBank, XzhPack
-from ha_harness import wait_for
+from ha_harness import REPOSITORY, wait_for
 from ha_harness.dashboards import add_dashboard, battery_card
+from ha_harness.flows import set_options
 
 PHONE = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
 MARKUP = '<img src="/injected" onerror="window.injected = true"><b>Shed</b>'
@@ -48,6 +50,19 @@ def pack_card(pack, dashboard, open_page):
 def brightness(locator, style):
     colour = locator.evaluate(f"element => getComputedStyle(element).{style}")
     return sum(map(float, re.findall(r"[\d.]+", colour)[:3])) / 3
+
+
+def right_edge(card):
+    edges = "all => all.map(element => element.getBoundingClientRect().right)"
+    return max(card.locator(".content *").evaluate_all(edges))
+
+
+def close_history(page, name):
+    dialog = page.locator("ha-more-info-dialog")
+    title = dialog.get_by_text(name).filter(visible=True).first
+    expect(title).to_be_visible()
+    dialog.get_by_role("button", name="Close").first.click()
+    expect(title).to_be_hidden()
 
 
 def test_a_pack_shows_its_state_and_marks_its_cells(pack_card):
@@ -96,6 +111,79 @@ def test_it_follows_the_pack_through_an_alarm_a_restart_and_an_outage(hass, pack
     expect(card.locator(".soc")).to_have_text("53%")
 
 
+def test_values_and_alarms_open_their_history(pack, pack_card):
+    card = pack_card()
+    pack.simulator.model.raise_alarm("cell_overvoltage")
+
+    expect(card.locator(".time")).to_have_text("Empty in 7 h 40 min")  # 154 Ah at 20 A
+    for part, name in (
+        (".gauge", "State of charge"),
+        (".time", "Time to empty"),
+        (".alarms li", "Cell overvoltage"),
+        (".figure", "Cell voltage, lowest"),
+    ):
+        card.locator(part).first.click()
+        close_history(card.page, name)
+    card.locator(".power").press("Enter")
+    close_history(card.page, "Power")
+
+
+def test_a_loose_terminal_shows_once_it_is_measured(hass, pack, pack_card):
+    card, model = pack_card(), pack.simulator.model
+    card.get_by_role("button", name="Resistance").click()
+    expect(card.get_by_text("Not measured yet")).to_be_visible()
+
+    model.loose_terminals[7] = 1
+    set_options(hass.api, pack.entry_id, {"reading_interval": 1})
+    for amps in [0, -40] * 8:
+        model.current = amps
+        model.tick(0)
+        card.page.wait_for_timeout(3000)
+        if card.locator(".alarms li").count():
+            break
+
+    expect(card.locator(".alarms li")).to_have_text(["High resistanceCheck the terminals · cell 7"])
+    expect(card.locator(".column").nth(6)).to_have_text(re.compile(r"^1\.[23]\d7$"))
+    expect(card.locator(".column").nth(6).locator(".resistive")).to_be_visible()
+    card.locator(".column").nth(6).click()
+    close_history(card.page, "Cell resistance, highest")
+
+
+@pytest.mark.parametrize(
+    ("language", "flow", "detail"),
+    [
+        ("de", "Entlädt", "Warnung · Zelle 3"),
+        ("zh-Hans", "放电中", "告警 · 单体 3"),
+        ("zh-Hant", "放電中", "告警 · 單體 3"),
+    ],
+)
+def test_it_speaks_the_users_language_on_a_phone(pack, pack_card, language, flow, detail):
+    pack.simulator.model.raise_alarm("cell_overvoltage", "warning", cells=[3])
+    card = pack_card({**PHONE, "locale": language})
+    path = REPOSITORY / "custom_components" / "bms_modbus" / "translations" / f"{language}.json"
+    name = json.loads(path.read_text())["selector"]["kind"]["options"]["cell_overvoltage"]
+
+    expect(card.locator(".flow")).to_have_text(flow)
+    expect(card.locator(".alarms li")).to_have_text([name + detail])
+    assert right_edge(card) <= PHONE["viewport"]["width"]
+
+
+def test_a_dashboard_fills_itself_with_every_battery(pack, add_battery, open_page):
+    bank = add_battery("xzh", XzhBank(2), "rtu_over_tcp", name="Shed").devices(3)
+    page = open_page("/config/lovelace/dashboards")
+
+    page.get_by_role("button", name="Add dashboard").click()
+    page.locator("dashboard-card", has_text="BMS Modbus batteries").click()
+    page.get_by_role("button", name="Create").click()
+    expect(page.get_by_role("button", name="Create")).to_be_hidden()
+    page.locator("#sidebar-panel-dashboard-batteries").click()
+
+    titles = page.locator("bms-modbus-card h2")
+    expect(titles).to_have_text([bank[0].name, pack.devices()[0].name])
+    page.get_by_role("tab", name=bank[0].name).click()
+    expect(titles).to_have_text([device.name for device in bank[1:]])
+
+
 def test_many_alarms_fold_with_the_worst_first(pack, pack_card):
     card = pack_card()
     for name in ("cell_overvoltage", "cell_undervoltage", "overvoltage", "charge_overcurrent"):
@@ -121,14 +209,11 @@ def test_it_fits_a_phone_in_either_theme_and_answers_a_tap(pack_card, scheme):
     assert contrast > 150 if scheme == "dark" else contrast < -150
 
     card.locator(".column").nth(2).tap()
-    expect(card.locator(".tooltip > *")).to_have_text(["Probe 3", "26.5 °C", "Highest"])
+    close_history(card.page, "Temperature probe 3")
     card.get_by_role("button", name="Voltage").tap()
     card.locator(".column").last.tap()
-    expect(card.locator(".tooltip")).to_contain_text("Cell 16")
-    edges = card.locator(".content *").evaluate_all(
-        "all => all.map(element => element.getBoundingClientRect().right)"
-    )
-    assert max(edges) <= PHONE["viewport"]["width"]
+    close_history(card.page, "Cell 16 voltage")
+    assert right_edge(card) <= PHONE["viewport"]["width"]
 
 
 def test_names_stay_text(hass, add_battery, dashboard, open_page):
