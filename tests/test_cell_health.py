@@ -50,7 +50,7 @@ async def step_until_measured(part, model, battery):
     pytest.fail("a dozen steps were not enough")
 
 
-@pytest.mark.parametrize("make", [faulty.xzh, faulty.etica, faulty.smartgen])
+@pytest.mark.parametrize("make", [faulty.jk, faulty.etica, faulty.smartgen])
 async def test_a_loose_terminal_is_named_kept_and_forgotten(start, make, caplog, hass_storage):
     rig, part = await start(make, "tcp")
     await part.shows(**dict.fromkeys(KEYS, "unknown"))

@@ -92,6 +92,27 @@ async def test_time_left_of_a_rack_and_a_container(
     assert times == pytest.approx(expected, rel=0.05)
 
 
+async def test_the_summary_has_the_entitys_level_while_the_readings_are_nonsense(
+    hass, hass_ws_client, add
+):
+    pack = XzhPack()
+    battery = await add("xzh", pack)
+    pack.poke("input", 0x1000, 0)
+    await battery.shows(voltage="unavailable", alarm_level="unavailable")
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id(
+        {"type": "bms_modbus/subscribe_cells", "device_id": battery.device.id}
+    )
+    assert (await client.receive_json())["success"]
+    assert (await client.receive_json())["event"]["summary"]["alarm_level"] is None
+
+    pack.raise_alarm("cell_overvoltage", "protection")
+    await battery.shows(voltage="unavailable", alarm_level="protection")
+    while not (summary := (await client.receive_json())["event"].get("summary", {})).get("alarms"):
+        pass
+    assert (summary["alarm_level"], summary["voltage"]) == ("protection", None)
+
+
 async def test_an_unknown_device(hass, hass_ws_client, serve):
     assert await async_setup_component(hass, "bms_modbus", {})
     client = await hass_ws_client(hass)

@@ -32,7 +32,7 @@ class Health:
         self._store = health_store(hass, entry_id)
         self._system = system
         self._stored: dict[str, Any] = {}
-        self._learners: dict[Device, Learner] = {}
+        self._learners: dict[str, Learner] = {}
         self._unsaved = News.NOTHING
 
     async def async_start(self) -> None:
@@ -54,10 +54,12 @@ class Health:
         self._changed(News.FINDING)
 
     def _learner(self, device: Device) -> Learner:
-        if device not in self._learners:
-            stored = self._stored.pop(device.id, {})
-            self._learners[device] = Learner(device, self._system.config.intervals, stored)
-        return self._learners[device]
+        """A listener builds a device anew when a pack that had left is heard again."""
+        known = self._learners.get(device.id)
+        if known is None or known.device is not device:
+            stored = known.dump() if known else self._stored.pop(device.id, {})
+            self._learners[device.id] = Learner(device, self._system.config.intervals, stored)
+        return self._learners[device.id]
 
     def _take(self, fresh: Sequence[tuple[Device, Block]], start: float) -> None:
         read: defaultdict[Device, list[Block]] = defaultdict(list)
@@ -81,4 +83,4 @@ class Health:
     def _data(self) -> dict[str, Any]:
         self._unsaved = News.NOTHING
         # A listened pack that has not been heard yet keeps what it had.
-        return self._stored | {device.id: one.dump() for device, one in self._learners.items()}
+        return self._stored | {key: learner.dump() for key, learner in self._learners.items()}

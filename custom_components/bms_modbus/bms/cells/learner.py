@@ -34,7 +34,7 @@ class Learner:
 
     def __init__(self, device: Device, intervals: Intervals, stored: Mapping[str, Any]) -> None:
         """Go on from what `dump` gave."""
-        self._device = device
+        self.device = device
         # A map's array is joined from parts, which may lie in several blocks.
         self._cell_blocks = {
             block
@@ -71,14 +71,14 @@ class Learner:
     def take(self, blocks: list[Block], start: float, end: float, posix: float) -> News:
         """Take the values, of which `blocks` were read from `start` to `end`, ending at `posix`."""
         news = self._take_load(blocks, start, end) if self._cells else News.NOTHING
-        if self._full_charge.take(self._device.values, posix, self._hold):
+        if self._full_charge.take(self.device.values, posix, self._hold):
             news = News.FINDING
         if news:
             self._show()
         return news
 
     def _take_load(self, blocks: list[Block], start: float, end: float) -> News:
-        values, step = self._device.values, None
+        values, step = self.device.values, None
         if self._current_block in blocks:
             step = self._steps.take_current(start, values.get("current"))
         self._scanned |= {block: start for block in blocks if block in self._cell_blocks}
@@ -94,7 +94,7 @@ class Learner:
     def _show(self) -> None:
         full, resistances = self._full_charge, self._resistances
         at = None if full.at is None else datetime.fromtimestamp(int(full.at), UTC)
-        self._device.learn(
+        self.device.learn(
             {
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
                 "high_resistance_cells": resistances.high,
