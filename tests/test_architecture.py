@@ -1,29 +1,34 @@
 """Which way imports go."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
+import re
 
 import pytest
 
+from custom_components.bms_modbus.bms.belief import TRANSITIONS, Event, State
+
 ROOT = Path(__file__).parents[1]
 OURS = "custom_components.bms_modbus"
-VENDORS = "xzh", "wattsonic", "etica", "smartgen"
+VENDORS = "xzh", "wattsonic", "etica", "smartgen", "jk", "pace", "daly", "eg4"
+
+
+def imported_by(path):
+    """Yield the absolute name of everything that a file imports, anywhere in it."""
+    package = path.relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = package[: len(package) - node.level + 1] if node.level else ()
+            yield from (".".join(filter(None, (*base, node.module, a.name))) for a in node.names)
 
 
 def imports(folder):
     """Return (file, absolute module) for every import under a folder."""
-    found = []
-    for path in (ROOT / folder).rglob("*.py"):
-        package = path.relative_to(ROOT).parts[:-1]
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                found += [(path.name, alias.name) for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                base = package[: len(package) - node.level + 1] if node.level else ()
-                found += [
-                    (path.name, ".".join(filter(None, (*base, node.module, alias.name))))
-                    for alias in node.names
-                ]
+    paths = (ROOT / folder).rglob("*.py")
+    found = [(path.name, name) for path in paths for name in imported_by(path)]
     assert found
     return found
 
@@ -53,6 +58,46 @@ def test_only_a_vendors_own_folder_knows_it(vendor):
     assert {file for file, _ in users} <= {"__init__.py"}
     platforms = "sensor", "binary_sensor", "switch", "number", "select", "button", "event", "entity"
     assert [p for p in platforms if vendor in (ROOT / folder / f"{p}.py").read_text().lower()] == []
+
+
+def test_no_import_goes_in_a_circle():
+    """Imports for type checking, and those inside functions, count as well."""
+    files = (ROOT / "custom_components/bms_modbus").rglob("*.py")
+    paths = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in files}
+    paths = {module.removesuffix(".__init__"): path for module, path in paths.items()}
+    graph = {
+        module: {
+            name if name in paths else name.rpartition(".")[0]
+            for name in imported_by(path)
+            if name.startswith(OURS)
+        }
+        for module, path in paths.items()
+    }
+    assert f"{OURS}.bms.poller" in graph[f"{OURS}.bms.system"]
+    TopologicalSorter(graph).prepare()
+
+
+@pytest.mark.parametrize("module", ["belief", "evidence"])
+def test_what_to_believe_knows_no_clock_and_no_io(module):
+    used = {
+        name.partition(".")[0]
+        for name in imported_by(ROOT / f"{OURS.replace('.', '/')}/bms/{module}.py")
+    }
+    assert used <= {"collections", "custom_components", "enum", "itertools", "typing"}
+
+
+def test_the_documented_transitions_are_the_real_ones():
+    text = (ROOT / "docs/architecture.md").read_text()
+    documented = {}
+    for event, sources, target in re.findall(
+        r"^\| `([A-Z]+)` \| [^|]+ \| ([^|]+) \| `([A-Z]+)` \|$", text, re.MULTILINE
+    ):
+        named = {State[name] for name in re.findall("`([A-Z]+)`", sources)}
+        documented[Event[event]] = (
+            set(State) - named if sources.startswith("any") else named,
+            State[target],
+        )
+    assert documented == TRANSITIONS
 
 
 def test_the_simulator_is_a_second_reading():

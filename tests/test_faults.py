@@ -6,6 +6,7 @@ Faults 9 (energy), 15 to 17 (writes) and 18 (the wrong vendor) are beside their 
 
 import asyncio
 import fcntl
+from itertools import product
 import logging
 import os
 from unittest.mock import patch
@@ -17,11 +18,15 @@ import pytest
 
 from bms_simulator import Bus, XzhPack
 
-from .faulty import VENDORS, etica, settled, smartgen, wattsonic, xzh
+from .faulty import BOARDS, VENDORS, etica, settled, smartgen, wattsonic, xzh
 from .rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
-every_vendor = pytest.mark.parametrize("make", VENDORS)
+every_vendor = pytest.mark.parametrize("make", VENDORS + BOARDS)
+# The boards share their way onto each transport with the others, so one transport does for them.
+every_route = pytest.mark.parametrize(
+    ("make", "transport"), [*product(VENDORS, TRANSPORTS), *product(BOARDS, ["rtu_over_tcp"])]
+)
 
 
 def news(states):
@@ -35,8 +40,7 @@ async def strike(part, kind, **options):
     await part.polls(12)
 
 
-@everywhere
-@every_vendor
+@every_route
 async def test_1_a_late_reply_is_never_another_blocks_data(hass, start, make, transport):
     _, part = await start(make, transport)
     states = record_states(hass)
@@ -57,8 +61,7 @@ async def test_1_a_late_reply_is_never_a_read_back(start, transport, impatient):
     assert cluster.state("cell_overvoltage_protection_threshold") == 3.6
 
 
-@everywhere
-@every_vendor
+@every_route
 async def test_2_one_bad_frame_shows_nowhere(hass, start, make, transport, caplog):
     _, part = await start(make, transport)
     states = record_states(hass)
@@ -265,8 +268,7 @@ async def test_8_a_second_master(hass, start, make, transport, issue_registry, c
     assert not issue_registry.issues
 
 
-@everywhere
-@every_vendor
+@every_route
 @pytest.mark.parametrize("requests", [1, 12])
 async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, requests):
     rig, part = await start(make, transport)
@@ -285,7 +287,7 @@ async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, re
     ] == []
 
 
-@pytest.mark.parametrize("make", VENDORS)
+@every_vendor
 async def test_11_through_zero(start, make):
     rig, part = await start(make, "tcp")
     rig.battery.trips = False
@@ -359,10 +361,10 @@ async def test_14_history_is_kept_when_the_route_changes(hass, start, serve, mak
     rig, part = await start(make, "tcp")
     before = {key: (entity.id, entity.entity_id) for key, entity in part.entities.items()}
     if make is not smartgen:
-        rig.model.unit = 2
+        rig.model.unit += 1
     for transport in RTU:
         sim = await serve(rig.model, transport)
-        answers = sim.connection | {"unit_id": "1" if make is smartgen else "2"}
+        answers = sim.connection | {"unit_id": "1" if make is smartgen else str(rig.model.unit)}
         assert (await run_flow(hass, answers, entry=part.entry))[
             "reason"
         ] == "reconfigure_successful"

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import defaultdict, deque
+from collections.abc import Awaitable
 from contextlib import suppress
 import logging
 from time import monotonic
@@ -48,7 +49,6 @@ class Writer:
         self._queues: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._sending = Turns()
         self._active: list[Write] = []
-        self._stops: set[asyncio.Task[bool]] = set()
         self._pending: defaultdict[Device, dict[int, tuple[Put, float]]] = defaultdict(dict)
         """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
@@ -64,45 +64,41 @@ class Writer:
         write = Write(device, key, value, target.poller, target.devices.values())
         if self._closed:
             raise WriteError("unloading")
-        self._active.append(write)
-        try:
-            async with write.deadline:
-                sent = await (self._stop(write) if write.is_stop else self._change(write))
-        except TimeoutError:
-            reason = "dropped" if write.overtaken else "unloading"
-            raise WriteError(reason if write.put is None else "unconfirmed") from None
-        finally:
-            self._active.remove(write)
-            write.ended.set()
-        return sent
-
-    async def close(self) -> None:
-        """Let the stops go out, and end every other wait, before the link is given up."""
-        self._closed = True
-        if self._stops:
-            await asyncio.wait(self._stops)
-        for write in self._active:
-            write.interrupt()
-        while self._active:
-            await self._active[0].ended.wait()
-
-    async def _stop(self, write: Write) -> bool:
+        if not write.is_stop:
+            return await self._run(write, self._change(write))
         for other in self._active:
             if other.undoes(write):
                 other.overtaken = True
                 if other.queued:
                     other.interrupt()
         # A task of its own, so that it goes out even if its automation is cancelled.
-        task = asyncio.create_task(self._send_stop(write), eager_start=True)
-        self._stops.add(task)
-        task.add_done_callback(self._stops.discard)
+        task = asyncio.create_task(self._run(write, self._stop(write)), eager_start=True)
         task.add_done_callback(lambda done: done.cancelled() or done.exception())
         await asyncio.wait([task])
-        if sent := task.result():
-            await self._confirm(write)
-        return sent
+        return task.result()
 
-    async def _send_stop(self, write: Write) -> bool:
+    async def close(self) -> None:
+        """Let the stops go out, and end every other wait, before the link is given up."""
+        self._closed = True
+        async with self._sending.take(Urgency.BACKGROUND):
+            for write in self._active:
+                write.interrupt()
+        while self._active:
+            await self._active[0].ended.wait()
+
+    async def _run(self, write: Write, work: Awaitable[bool]) -> bool:
+        self._active.append(write)
+        try:
+            async with write.deadline:
+                return await work
+        except TimeoutError:
+            reason = "dropped" if write.overtaken else "unloading"
+            raise WriteError(reason if write.put is None else "unconfirmed") from None
+        finally:
+            self._active.remove(write)
+            write.ended.set()
+
+    async def _stop(self, write: Write) -> bool:
         """Only two things keep it back: another device, or its own register showing it."""
         async with self._sending.take(Urgency.STOP):
             fresh = await write.glance()
@@ -112,6 +108,7 @@ class Writer:
             if fresh and self._is_needless(write):
                 return False
             await self._send(write, Urgency.STOP)
+        await self._confirm(write)
         return True
 
     async def _change(self, write: Write) -> bool:
@@ -122,9 +119,11 @@ class Writer:
             write.queued = False
             await write.read_first()
             async with self._sending.take(Urgency.WRITE):
-                if write.overtaken:
-                    raise WriteError("dropped")
+                if write.overtaken or self._closed:
+                    raise WriteError("dropped" if write.overtaken else "unloading")
                 if self._is_needless(write):
+                    if control.via and write.value is True and device.values.get(key) is False:
+                        raise WriteError("held_off")
                     return False
                 check_related(device, device.values, key, write.value)
                 if write.value is not False or control.access is not Access.CONTROL:

@@ -64,4 +64,6 @@ def _cannot_stop(coordinator: BmsCoordinator) -> HomeAssistantError:
     return invalid("cannot_stop", device=coordinator.device_name)
 
 
-ACTIONS = [Action("stop", stop, {vol.Optional("what", default="both"): vol.In(FETS)})]
+ACTIONS = [
+    Action("stop", stop, {vol.Optional("what", default="both"): vol.In(FETS)}, operates=True)
+]
