@@ -134,6 +134,7 @@ class RtuLine(asyncio.Protocol):
             tap(data)
         frames = self._scanner.feed(data)
         if self._scanner.marked > marked:
+            self.watch.marked = True
             self.watch.proven()
         for frame in frames:
             self._dispatch(frame)

@@ -42,6 +42,8 @@ class Watch:
         self._habits = Habits()
         self._until = self._wary_until = self.asked_at = -math.inf
         self.foreign_requests = 0
+        self.marked = False
+        """Whether the marks of a bank's own master have been seen."""
         self.doubts = 0
         """Grows with everything heard that makes an answer of that moment untrustworthy."""
         self.linger = 0.0
