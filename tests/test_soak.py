@@ -32,7 +32,7 @@ from .maps.support import EXAMPLE, understand
 
 CASES = [
     (make, line)
-    for make in faulty.VENDORS
+    for make in (*faulty.VENDORS, faulty.pace, faulty.daly, faulty.eg4)
     for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu")
     if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
 ]
@@ -151,7 +151,8 @@ class Soak:
 
     async def round(self, number):
         goal = self.requests + ROUND
-        await self.write(self.setting, self.values[number % 2])
+        if self.owner(self.setting):
+            await self.write(self.setting, self.values[number % 2])
         await self.raise_alarm()
         if switch := next(filter(self.owner, SWITCHES), None):
             for value in (False, True):
@@ -231,7 +232,8 @@ async def soak(make, kind):
             sim.writes.clear()
             gc.collect()
             memory.append(sys.getallocatedblocks())
-    assert battery.counts["writes"] == sim.write_count - written > 0
+    assert battery.counts["writes"] == sim.write_count - written
+    assert bool(battery.counts["writes"]) == (make is not faulty.eg4)
     return battery.counts + Counter(faults=sim.faults.counts.total()), memory
 
 
