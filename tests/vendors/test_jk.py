@@ -217,6 +217,11 @@ def test_a_missing_probe(registers, cells, mosfet):
     assert values["cell_temperature_min"] == 24
 
 
+def test_a_probe_in_a_fire_counts_and_a_current_of_no_battery_does_not():
+    values = read(poke(JkPack(), {0x12FC: 1800, 0x1298: 0x7FFF})).values
+    assert (values["cell_temperature_max"], values["current"], values["power"]) == (180, None, None)
+
+
 @pytest.mark.parametrize("transport", TRANSPORTS)
 async def test_a_reading_is_three_requests(jk, transport, caplog):
     part = await jk(JkPack(), transport)
@@ -267,6 +272,25 @@ async def test_several_packs_are_a_bank(add, transport):
         (0, 0x1074, (0, 0)),
         (3, 0x1074, (0, 0)),
     ]
+
+
+async def test_a_pack_that_answers_on_two_units_is_counted_once(add):
+    entry = await add("jk", Bus(JkPack(0, serial="ONE"), JkPack(1, serial="ONE")))
+    assert list(entry.entry.data["layout"]) == ["main"]
+
+
+async def test_a_silent_pack_stops_no_other(add, impatient):
+    packs = JkPack(1, current=150), JkPack(2)
+    entry = await add("jk", Bus(*packs), "rtu_over_tcp", access="control")
+    bank = entry["bank"]
+    await bank.shows(current=160)
+    packs[1].online = False
+    await bank.shows(current="unavailable", packs_online=1)
+    energy = bank.state("energy_charged")
+    await until(lambda: bank.state("energy_charged") > energy, "the bank's energy")
+    with pytest.raises(HomeAssistantError):
+        await bank.call("stop", what="charging")
+    assert not packs[0].charge_enabled
 
 
 @pytest.mark.parametrize("word", [0, 0xFFFF, 0x4A4C])
@@ -329,6 +353,13 @@ async def test_limits_suit_the_pack(jk, model, settings, volts, amps):
     assert part.attribute("charge_overcurrent_protection_threshold", "max") == amps
 
 
+async def test_every_setting_that_can_stand_in_the_way_is_enabled(jk):
+    part = await jk(JkPack(), access="configure")
+    shown = {key for key, entity in part.entities.items() if not entity.disabled_by}
+    for rule in read(JkPack()).rules:
+        assert shown.isdisjoint(rule.keys) or shown.issuperset(rule.keys), rule
+
+
 async def test_firmware_without_the_requested_voltages(jk):
     pack = JkPack()
     pack.settings |= {0x1020: 0, 0x1024: 0}
@@ -383,6 +414,13 @@ async def test_a_fet_that_a_protection_holds_off(jk, impatient):
     assert refusal.value.translation_key == "held_off"
     pack.clear_alarm("charge_undertemperature")
     await part.shows(charge_fet="on", charge_switch="on")
+
+
+async def test_a_late_write_goes_out_once(jk):
+    part = await jk(JkPack(), access="control")
+    part.sim.faults.once("late_write", seconds=0.3)
+    await part.set("discharge_fet", False)
+    assert (part.written, part.state("discharge_fet")) == ([(16, 0x1074, 0, 0)], "off")
 
 
 async def test_a_stop_that_leaves_the_fet_on_is_an_error(jk, impatient):

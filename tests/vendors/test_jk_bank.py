@@ -16,7 +16,7 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.bms.vendors.jk.stream import Heard
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
 
-from ..rig import RTU, complaints, until
+from ..rig import RTU, complaints, record_states, run_flow, until
 from .test_jk import PART, leaks, read
 
 
@@ -136,6 +136,20 @@ async def test_packs_go_and_come(listen):
     assert "cell_9_voltage" not in entry["pack_7"].entities
 
 
+async def test_a_pack_that_changes_its_address_is_not_counted_twice(hass, listen):
+    bank = JkBank(3)
+    entry = await listen(bank)
+    await entry["bank"].shows(current=33)
+    states = record_states(hass)
+    bank.packs[2].unit = 5
+    await entry["pack_2"].shows(current="unavailable")
+    await entry["bank"].shows(current="unavailable")
+    bank.packs[2].unit = 2
+    await entry["bank"].shows(current=33)
+    total = entry["bank"].entity_id("current")
+    assert {s.state for s in states if s.entity_id == total} == {"unavailable", "33.0"}
+
+
 async def test_the_alarm_of_a_pack_at_no_volts_shows(listen):
     bank = JkBank(2)
     entry = await listen(bank)
@@ -143,15 +157,21 @@ async def test_the_alarm_of_a_pack_at_no_volts_shows(listen):
     await entry["pack_1"].shows(voltage="unavailable", alarm_cell_undervoltage="on")
 
 
-async def test_polled_packs_get_a_master(hass, add, listening, issue_registry):
+async def test_a_polled_pack_gets_a_master_and_keeps_its_history(hass, add, listen, issue_registry):
     bank = JkBank(2)
     bank.packs[0].online = False
     pack = await add("jk", bank, "rtu_over_tcp", unit_id="1")
     await pack.shows(soc=59)
     bank.packs[0].online = True
-    (issue,) = await until(lambda: list(issue_registry.issues.values()))
-    assert (issue.translation_key, issue.is_fixable) == ("bank_master", True)
+    issues = issue_registry.issues
+    await until(lambda: [issue.translation_key for issue in issues.values()] == ["bank_master"])
     await pack.shows(soc="unavailable")
+
+    entity_id = pack.entity_id("soc")
+    answers = pack.sim.connection | {"listen_only": True}
+    await run_flow(hass, answers, entry=pack.entry)
+    await pack["bank"].shows(current=21)
+    assert (pack.entity_id("soc"), pack.state("soc")) == (entity_id, 59)
 
 
 @pytest.mark.parametrize("transport", RTU)

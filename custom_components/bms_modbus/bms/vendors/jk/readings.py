@@ -53,7 +53,7 @@ class _Probes(Point):
 def _probes(key: str, slots: dict[int, int], count: int = 0) -> Point:
     """A missing probe reads -200 °C."""
     used = list(slots.items())[: count or 1]
-    return _Probes(key, min(slots), INT16, 0.1, count=count, valid=(-60, 150), slots=used)
+    return _Probes(key, min(slots), INT16, 0.1, count=count, valid=(-100, 300), slots=used)
 
 
 class _LeadAlarm(Alarm):
@@ -137,7 +137,7 @@ def live(cells: int, tail: int) -> Block:
         *(Point(f"cell_{n + 1}_lead_resistance", 0x124A + 2 * n) for n in range(cells)),
         _probes("mosfet_temperature", MOSFET),
         Point("voltage", 0x1290, UINT32, 0.001),
-        Point("current", 0x1298, INT32, 0.001),
+        Point("current", 0x1298, INT32, 0.001, valid=(-5000, 5000)),
         *([] if tail else [_probes("cell_temperatures", CELL_PROBES, 2)]),
         Point("balancing_current", 0x12A4, INT16, 0.001),
         _high("balancing", 0x12A6, options=ON | {2: True}),
