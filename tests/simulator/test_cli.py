@@ -44,7 +44,9 @@ def test_each_command_is_acknowledged_and_the_pty_is_removed():
     assert not Path(json.loads(where)["device"]).is_symlink()
 
 
-@pytest.mark.parametrize("vendor", ["xzh", "wattsonic", "etica"])
+@pytest.mark.parametrize(
+    "vendor", ["xzh", "wattsonic", "etica", "pace", "daly --d2", "eg4 --packs 2 --master"]
+)
 def test_every_vendor_listens_on_loopback(vendor):
     where = json.loads(simulate(f"{vendor} --transport tcp --transport rtu_over_tcp").stdout)
     assert [each["host"] for each in where["connections"]] == ["127.0.0.1"] * 2

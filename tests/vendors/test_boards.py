@@ -83,6 +83,7 @@ async def test_a_pack(add, vendor, make):
         soc=55,
         state="discharging",
         remaining_capacity=110,
+        total_capacity=200,
         cycles=42,
         cell_8_voltage=3.3,
         cell_voltage_min_cell=5,

@@ -1,6 +1,7 @@
 """Daly, against a simulator written from the protocol notes."""
 
 import asyncio
+from contextlib import suppress
 
 from homeassistant.exceptions import HomeAssistantError
 import pytest
@@ -121,6 +122,15 @@ async def test_21_22_a_stop_is_sent_to_a_failing_pack(control, make, charge, dis
     assert pack.written == [(6, charge, 0), (6, discharge, 0)]
 
 
+async def test_a_stop_is_sent_though_the_switches_cannot_be_read(control, impatient):
+    pack = await control(model := DalyPack())
+    pack.sim.faults.always("dead", function=3, address=0x121)
+    with suppress(HomeAssistantError):
+        await pack.set("charge_fet", False)
+    assert not model.charge_enabled
+    await pack.shows(charge_fet="off")
+
+
 async def test_16_38_what_holds_is_reported(control, impatient):
     pack = await control(model := DalyPack())
     pack.sim.faults.once("ignored_write")
@@ -142,7 +152,7 @@ async def test_a_stop_reaches_every_pack_of_a_bank(add, few_units):
     assert [(pack.charge_enabled, pack.discharge_enabled) for pack in packs] == [(True, False)] * 2
 
 
-async def test_30_a_pack_sleeps_until_current_wakes_it(control, caplog):
+async def test_30_a_pack_sleeps_until_current_wakes_it(control, caplog, impatient):
     pack = await control(model := DalyPack(current=0))
     model.tick(3600)
     await pack.shows(soc="unavailable", alarm_level="unavailable")

@@ -71,6 +71,15 @@ async def test_settings_are_backed_up_where_a_pack_serves_them(add):
     assert not wanted.keys() & (await add("eg4", blank, unit_id="2")).entities.keys()
 
 
+async def test_10_an_answer_of_zeros_during_set_up_hides_nothing(hass, serve):
+    sim = await serve(Eg4Pack())
+    for address in (0, 56, 105):
+        sim.faults.once("zeros", address=address)
+    result = await run_flow(hass, {"vendor": "eg4", "unit_id": "2", **sim.connection})
+    part = result["data"]["layout"]["main"]
+    assert (part["settings"], part["model"]) == (True, sim.model.model)
+
+
 async def test_14_packs_that_are_alike_in_everything_stay_apart(add):
     bank = await add("eg4", Bus(Eg4Pack(1), Eg4Pack(2)), RTU)
     await bank["bank"].shows(current=20, packs_online=2)
@@ -104,6 +113,8 @@ async def test_a_master_gives_the_totals_and_its_own_cells(add):
     await entry.polls(40)
     assert len({(r.address, r.count) for r in entry.sim.requests if r.unit == 1}) <= 3
 
+    line.devices[2].online = False
+    await bank.shows(current=-25, packs_online=2, alarm_level="unavailable")
     master.raise_alarm("cell_overvoltage", "protection")
     await bank.shows(alarm_bms_fault="on", problem="on", charging_prohibited="on")
 

@@ -41,7 +41,7 @@ class Daly(PackVendor):
 
     @override
     def signature(self, unit: int) -> Block:
-        return (map_d2 if unit == _D2 else map_81).readings(cells=1, probe_count=0)
+        return map_d2.readings(1, 0) if unit == _D2 else map_81.readings(1, 0)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
@@ -54,7 +54,7 @@ class Daly(PackVendor):
         texts = await read_values(link, unit, map_d2.TEXTS)
         is_long = await read_values(link, unit, map_d2.readings(1, 0, map_d2.LONG))
         return part | {
-            "model": texts.get("_model") or texts.get("_machine_code"),
+            "model": texts.get("_hardware") or texts.get("_machine_code"),
             "size": map_d2.LONG if is_long else map_d2.SHORT,
         }
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ...config import Access
 from ...controls import Control
-from ...points import BIT, UINT16, Point
+from ...points import BIT, UINT16, Point, Type
 from ...slots import are_cells
 
 STATES = {0: "idle", 1: "charging", 2: "discharging"}
@@ -28,6 +28,12 @@ def electrical(address: int) -> list[Point]:
         Point("current", address + 1, UINT16, 0.1, -3000, no_data=(0, 0xFFFF)),
         Point("soc", address + 2, UINT16, 0.1),
     ]
+
+
+def capacities(address: int, type_: Type, scale: float) -> list[Point]:
+    """Return the rated capacity, which is also what the board counts its charge against."""
+    keys = "rated_capacity", "total_capacity"
+    return [Point(key, address, type_, scale, no_data=(0, 0xFFFF, 0xFFFFFFFF)) for key in keys]
 
 
 def temperature(key: str, address: int, count: int = 0) -> Point:

@@ -7,7 +7,7 @@ from ...blocks import Block, Pace
 from ...link import Table
 from ...points import BIT, STRING, UINT16, UINT32, Point
 from ...slots import cell_voltages, flagged
-from .common import STATES, electrical, fets, is_up, probes, switches, temperature
+from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x3C
 _NEVER = 0xFFFF
@@ -100,14 +100,15 @@ STATUS = Block("status", Table.HOLDING, 0x41, 62, Pace.ALARM, plausible=any, row
 ])
 
 SETTINGS = Block("settings", Table.HOLDING, 0x109, 26, Pace.SETTINGS, optional=True, rows=[
-    Point("rated_capacity", 0x109, UINT32, 0.001, no_data=(0, 0xFFFFFFFF)),
+    *capacities(0x109, UINT32, 0.001),
     Point("sleep_delay", 0x115, convert=_sleep_hours),
     *switches(0x121),
 ])
 
 TEXTS = Block("texts", Table.HOLDING, 0x178, 33, Pace.SETTINGS, optional=True, rows=[
     Point("_firmware", 0x178, STRING, count=7),
-    Point("_model", 0x17F, STRING, count=7),
+    Point("_hardware", 0x17F, STRING, count=7),
+    Point("_model", 0x186, STRING, count=7),
     Point("_serial", 0x18D, STRING, count=12),
 ])
 # fmt: on

@@ -8,10 +8,10 @@ from ...blocks import Block, Pace
 from ...link import Table
 from ...points import BIT, STRING, UINT16, Point
 from ...slots import cell_voltages
-from .common import STATES, electrical, fets, is_up, probes, switches, temperature
+from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x31
-SHORT, LONG = 62, 80  # registers of readings; newer firmware has the second many
+SHORT, LONG = 62, 80  # registers of readings, on older and on newer firmware
 
 
 def _pair(kind: str, address: int, bit: int) -> list[Alarm]:
@@ -84,7 +84,7 @@ STATUS = Block("status", Table.HOLDING, _COUNTS, 13, Pace.ALARM,
 
 SETTINGS = Block("settings", Table.HOLDING, 0x80, 41, Pace.SETTINGS, optional=True,
                  plausible=any, rows=[
-    Point("rated_capacity", 0x80, UINT16, 0.1, no_data=(0,)),
+    *capacities(0x80, UINT16, 0.1),
     _millivolts("nominal_cell_voltage", 0x81),
     Point("sleep_delay", 0x8A, convert=lambda seconds: round(seconds[0] / 3600, 2)),
     *_levels("cell_overvoltage", 0x8B, _millivolts),
@@ -106,7 +106,7 @@ SETTINGS = Block("settings", Table.HOLDING, 0x80, 41, Pace.SETTINGS, optional=Tr
 
 TEXTS = Block("texts", Table.HOLDING, 0xA9, 32, Pace.SETTINGS, optional=True, rows=[
     Point("_firmware", 0xA9, STRING, count=8),
-    Point("_model", 0xB1, STRING, count=8),
+    Point("_hardware", 0xB1, STRING, count=8),
     Point("_machine_code", 0xB9, STRING, count=16),
 ])
 # fmt: on
