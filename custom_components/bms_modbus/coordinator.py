@@ -23,6 +23,8 @@ from .totals import ShownTotals
 
 _LOGGER = logging.getLogger(__name__)
 
+STAGGER = 0.05  # seconds between devices, so that a container's do not hold up the loop together
+
 
 class _Entry(Protocol):
     """What the coordinators of one entry have in common."""
@@ -47,6 +49,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.device = device
         self.memory = runtime.memory
         self.data = {}
+        self._first_beat = runtime.hass.loop.time() + STAGGER * len(runtime.coordinators)
         self._by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
         self.totals: ShownTotals | None = None
         if any(key in device.keys for key in ENERGY_KEYS):
@@ -65,6 +68,11 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     def family(self) -> list[BmsCoordinator]:
         """This coordinator and those of its device's children."""
         return [self, *(self.runtime.coordinators[child.id] for child in self.device.children)]
+
+    def next_beat(self, period: float) -> float:
+        """Return when to show what was held back. Shown together, it takes one database commit."""
+        now = self.hass.loop.time()
+        return now + period - (now - self._first_beat) % period
 
     def _register(self) -> str:
         device, runtime = self.device, self.runtime

@@ -129,7 +129,7 @@ class SteadySensor(BmsSensor):
         elif self._timer is None:
             is_energy = self.entry.device_class == "energy"
             delay = min(ENERGY_DRIFT_DELAY, DRIFT_DELAY) if is_energy else DRIFT_DELAY
-            self._timer = self.hass.loop.call_later(delay, self._show)
+            self._timer = self.hass.loop.call_at(self.coordinator.next_beat(delay), self._show)
 
     def _show(self) -> None:
         self._settle()

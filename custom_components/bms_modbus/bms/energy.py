@@ -6,6 +6,7 @@ from time import monotonic, time
 from typing import Any
 
 ENERGY_KEYS = "energy_charged", "energy_discharged"
+MEASURES = "power", "current", *ENERGY_KEYS
 
 # No supported battery moves more than 1500 V * 1600 A; the slack is for coarse counters.
 HIGHEST_POWER = 2400.0  # kW
