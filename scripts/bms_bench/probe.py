@@ -42,7 +42,7 @@ def _resident_bytes() -> int:
 
 
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Offer the actions `watch_loop`, `unavailable` and `sample`."""
+    """Offer the actions `watch_loop`, `unavailable`, `cpu` and `sample`."""
     state_changes = outages = 0
     watch: LoopWatch | None = None
 
@@ -57,6 +57,10 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     def unavailable(_call: ServiceCall) -> ServiceResponse:
         states = hass.states.async_all()
         return {"entities": [s.entity_id for s in states if s.state == STATE_UNAVAILABLE]}
+
+    @callback
+    def cpu(_call: ServiceCall) -> ServiceResponse:
+        return {"time": time.monotonic(), "cpu": time.process_time()}
 
     @callback
     def watch_loop(_call: ServiceCall) -> None:
@@ -82,7 +86,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
     hass.bus.async_listen(EVENT_STATE_CHANGED, count)
     hass.services.async_register(DOMAIN, "watch_loop", watch_loop)
-    for action in (unavailable, sample):
+    for action in (unavailable, cpu, sample):
         hass.services.async_register(
             DOMAIN, action.__name__, action, supports_response=SupportsResponse.ONLY
         )

@@ -1,5 +1,6 @@
 """Start simulators and Home Assistants, and measure them side by side."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -111,6 +112,8 @@ class Window:
     """What one Home Assistant did between two samples. Rates are per second."""
 
     cpu: float
+    """Without the seconds in which the recorder compiles statistics."""
+    whole_cpu: float
     state_changes: float
     rows: float
     """Of the recorder's table of states."""
@@ -148,9 +151,9 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
     """Watch the contenders for a while, and fail if any of them is not doing its job."""
     _avoid_statistics(seconds)
     before = [contender.sample() for contender in contenders]
-    _pass_time(contenders, seconds)
+    bursts = _pass_time(contenders, seconds)
     windows = []
-    for contender, first in zip(contenders, before, strict=True):
+    for contender, first, burst in zip(contenders, before, bursts, strict=True):
         last = contender.sample()
         elapsed = last["time"] - first["time"]
         changes = last["state_changes"] - first["state_changes"]
@@ -161,7 +164,8 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
         if contender.simulate and seconds >= _ENERGY_PERIOD and not changes:
             raise RuntimeError(f"With {contender.simulate!r}, no state changed")
         window = Window(
-            cpu=(last["cpu"] - first["cpu"]) / elapsed,
+            cpu=(last["cpu"] - first["cpu"] - burst["cpu"]) / (elapsed - burst["time"]),
+            whole_cpu=(last["cpu"] - first["cpu"]) / elapsed,
             state_changes=changes / elapsed,
             rows=(last["rows"] - first["rows"]) / elapsed,
             statistics=last["statistics"],
@@ -175,15 +179,23 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
     return windows
 
 
-def _pass_time(contenders: Sequence[Contender], seconds: float) -> None:
+def _pass_time(contenders: Sequence[Contender], seconds: float) -> list[Counter[str]]:
+    """Make the noise, and return each one's `time` and `cpu` while statistics were compiled."""
     random, end = Random(0), time.monotonic() + seconds
-    while (left := end - time.monotonic()) > 0:
+    bursts, in_burst = [Counter[str]() for _ in contenders], False
+    while (left := end - time.monotonic()) > 0 or in_burst:
+        since = (time.time() - _STATISTICS_START + 2) % _STATISTICS_PERIOD
+        if in_burst != (in_burst := left > 0 and since < _STATISTICS_TIME + 2):
+            for contender, burst in zip(contenders, bursts, strict=True):
+                clocks = contender.hass.api.call(f"{_PROBE}.cpu", respond=True)
+                (burst.subtract if in_burst else burst.update)(clocks)
         noise = random.uniform(-1, 1)
         for contender in contenders:
             if contender.current:
                 amps, most = contender.current
                 contender.battery.command(f"set current {amps + most * noise:.2f}")
-        time.sleep(min(1, left))
+        time.sleep(max(0, min(1, left)))
+    return bursts
 
 
 def _avoid_statistics(seconds: float) -> None:

@@ -14,7 +14,7 @@ from .yaml_hubs import etica_cells, xzh_per_point
 
 _PERIOD = 5
 _DAY = 86400
-_DRIFT_PERIOD = 300  # a shorter window misses the drift that is shown once in this time
+_DRIFT_PERIOD = 285  # small moves are shown once in this time, which a shorter window may miss
 _STATISTICS_A_DAY = 288 + 24
 _PIC = 0x1200
 _XZH_READINGS = range(0x1000, 0x1300)
@@ -72,6 +72,8 @@ def _pack(idle: Contender, seconds: float) -> Iterator[Figure]:
     yield Figure("CPU per 5 s (ms)", cpu[0], cpu[1])
     yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.1)
     yield Figure("  with every_change", cpu[2] / cpu[1])
+    whole = [window.whole_cpu - rest.whole_cpu for window in (ours, yaml)]
+    yield Figure("  with the recorder's statistics", whole[0] / whole[1])
     yield Figure("Rows a day", ours.rows * _DAY, yaml.rows * _DAY, _if_whole(seconds, 30_000))
     yield Figure("  with every_change", every.rows * _DAY)
     yield Figure("Statistics a day", *(w.statistics * _STATISTICS_A_DAY for w in (ours, yaml)))
