@@ -367,7 +367,7 @@ async def test_calibration_stays_near_what_is_measured(add):
         {"quantity": "zero"},
         {"quantity": "current", "value": 20},
         {"quantity": "voltage", "value": 5.2},
-        {"quantity": "voltage", "value": round(pack.voltage, 2)},
+        {"quantity": "voltage", "value": round(pack.voltage, 2)},  # the pack's, not a cell's
     ):
         with pytest.raises(ServiceValidationError, match="too far"):
             await battery.call("calibrate", confirm=True, **fields)

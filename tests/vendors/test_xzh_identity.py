@@ -1,14 +1,15 @@
 """Which pack is which: no pack is counted twice, and none that was only passing."""
 
+from hypothesis import given, settings, strategies as st
 import pytest
 
 from bms_simulator import Bus, RegisterImage, XzhBank, XzhPack, rtu_frame
 from bms_simulator.model import read_pdu
+from custom_components.bms_modbus.bms.packs.roll import Roll
 
 from ..rig import record_states, run_flow, until
 from .offline import decode
 
-pytestmark = pytest.mark.usefixtures("listening")
 BLOCKS = (4, "input", 0x1000, 18), (4, "input", 0x1100, 26), (1, "coil", 0x1200, 144)
 
 
@@ -64,7 +65,7 @@ def totals_of(packs):
 async def test_43_a_pack_on_two_units_is_one(add, serial, lively):
     pack = on_units(XzhPack(current=-50, serial=serial), 0, 1)
     if lively:
-        view, readings = pack.view, iter([-50, -50.2, -49.9] * 100)
+        view, readings = pack.view, iter([-50, -50.01] * 8 + [-50, -50.2, -49.9] * 100)
 
         def jittering(unit, table, address, count):
             pack.current = next(readings, -50) if address == 0x1000 else pack.current
@@ -88,9 +89,9 @@ async def test_no_pack_is_dropped_for_a_count_that_is_too_low(add):
     await battery["bank"].shows(current=-60, packs_online=3)
 
 
-@pytest.mark.parametrize("serial", ["SAME", ""])
-async def test_packs_with_equal_serials_are_told_apart_by_their_readings(add, serial):
-    packs = XzhPack(0, current=-50, serial=serial), XzhPack(1, current=-49, serial=serial)
+@pytest.mark.parametrize(("serial", "soc"), [("SAME", 60), ("", 60), ("SAME", 30)])
+async def test_packs_with_equal_serials_are_told_apart_by_their_readings(add, serial, soc):
+    packs = XzhPack(0, current=-50, serial=serial), XzhPack(1, current=-49, serial=serial, soc=soc)
     await (await add("xzh", Bus(*packs)))["bank"].shows(current=-99, packs_online=2)
 
 
@@ -102,10 +103,8 @@ def test_43_a_pack_that_was_stored_twice_counts_once():
     assert (bank.values["current"], bank.values["_summed"]) == (-50, ("pack_1",))
 
 
-@pytest.mark.parametrize(
-    ("units", "cycles"), [((2, 3), 2), ((2, 3), 20), ((3, 2), 8), ((0, 2), 8), ((2,), 3)]
-)
-async def test_44_units_that_shift_for_a_while(hass, add, units, cycles):
+@pytest.mark.parametrize(("units", "cycles"), [((2, 3), 2), ((2, 3), 20), ((0, 2), 8), ((2,), 1)])
+async def test_44_units_that_shift_for_a_while(hass, add, units, cycles, listening):
     first, second = pair()
     chain = Chain({2: second, 1: first})
     battery = await add("xzh", chain, "serial")
@@ -123,7 +122,35 @@ async def test_44_units_that_shift_for_a_while(hass, add, units, cycles):
     assert shown(states, bank, "packs_online") <= {"1", "2"}
 
 
-async def test_a_unit_in_passing_neither_joins_nor_blocks(hass, add):
+@settings(derandomize=True, database=None, deadline=None, max_examples=200)
+@given(st.integers(2, 5), st.integers(1, 12), st.sampled_from([1, 2, None]), st.booleans())
+def test_44_no_regular_cycle_holds_a_pack_twice(packs, cycles, shift, master_first):
+    """Every unit moves up for a while, or the first pack drops out and the others move down."""
+    usual = {unit: unit for unit in range(1, packs + 1)}
+    shifted = {unit + (shift or -1): pack for unit, pack in usual.items() if shift or unit > 1}
+    roll, sums = Roll(), []
+    for on_air in [usual] * 4 + [shifted] * cycles + [usual] * 4:
+        units = list(on_air)
+        for unit in units if master_first else units[1:] + units[:1]:
+            roll.heard(unit, bytes([on_air[unit]]), 0)
+            if (cycle := roll.whole_cycle(usual, 0)) and cycle.regular:
+                sums.append(set(cycle.readings.values()))
+    assert sums
+    assert {len(different) for different in sums} == {packs}
+
+
+async def test_a_line_that_loses_frames_keeps_its_totals(hass, add, listening):
+    first, second = pair()
+    chain = Chain({2: second, 1: first})
+    battery = await add("xzh", chain, "serial")
+    await battery["bank"].shows(current=-70)
+    chatter = chain.chatter
+    chain.chatter = lambda: chatter()[2 * (chain.cycles % 2) :]
+    first.current = -10
+    await battery["bank"].shows(current=-30)
+
+
+async def test_a_unit_in_passing_neither_joins_nor_blocks(hass, add, listening):
     first, second = pair()
     chain = Chain({2: second, 1: first})
     battery = await add("xzh", chain, "serial")
@@ -141,7 +168,7 @@ async def test_a_unit_in_passing_neither_joins_nor_blocks(hass, add):
     assert shown(states, battery["bank"], "current") == set()
 
 
-async def test_a_pack_that_was_added_meanwhile_is_never_left_out(hass, add):
+async def test_a_pack_that_was_added_meanwhile_is_never_left_out(hass, add, listening):
     model = XzhBank(2)
     battery = await add("xzh", model, "serial")
     await hass.config_entries.async_unload(battery.entry.entry_id)
@@ -152,7 +179,7 @@ async def test_a_pack_that_was_added_meanwhile_is_never_left_out(hass, add):
     assert shown(states, battery["bank"], "current") <= {"33.0", "unavailable"}
 
 
-async def test_a_master_on_unit_0_beside_a_pack_on_unit_1(hass, add):
+async def test_a_master_on_unit_0_beside_a_pack_on_unit_1(hass, add, listening):
     first, second = pair()
     chain = Chain({0: first, 1: second})
     asked = rtu_frame(1, bytes.fromhex("0410000012"))
@@ -167,7 +194,7 @@ async def test_a_master_on_unit_0_beside_a_pack_on_unit_1(hass, add):
 
 
 @pytest.mark.parametrize("trouble", ["implausible", "missing"])
-async def test_a_heard_alarm_shows_whatever_the_readings_are(add, trouble):
+async def test_a_heard_alarm_shows_whatever_the_readings_are(add, trouble, listening):
     first, second = pair()
     chain = Chain({2: second, 1: first})
     battery = await add("xzh", chain, "serial")
@@ -195,7 +222,7 @@ async def test_a_heard_alarm_shows_whatever_the_readings_are(add, trouble):
     await until(lambda: battery.entry.data["layout"]["pack_3"]["cells"] == 8)
 
 
-async def test_flags_that_are_all_ones_are_no_alarms(add):
+async def test_flags_that_are_all_ones_are_no_alarms(add, listening):
     first, second = pair()
     battery = await add("xzh", Chain({2: second, 1: first}), "serial")
     await battery["pack_2"].shows(alarm_level="ok")

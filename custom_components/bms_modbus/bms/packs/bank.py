@@ -6,10 +6,9 @@ from typing import Any
 from ..blocks import Block
 from ..device import Combined, Device
 from .totals import KEYS, total_keys, totals
+from .twins import same_past
 
 BANK = "bank"
-_PAST = "cycles", "total_capacity", "discharged_capacity"
-_SAME_SOC = 1  # percent, between two reads of one pack
 
 
 class Bank(Device):
@@ -76,11 +75,5 @@ class Bank(Device):
 
 
 def _is_twin(pack: Device, other: Device) -> bool:
-    ours, theirs = pack.values, other.values
-    if not pack.serial or pack.serial != other.serial:
-        return False
-    if ours.get("soc") is None or theirs.get("soc") is None:
-        return False
-    return abs(ours["soc"] - theirs["soc"]) <= _SAME_SOC and all(
-        ours.get(key) == theirs.get(key) for key in _PAST
-    )
+    namesakes = bool(pack.serial) and pack.serial == other.serial
+    return namesakes and pack.online and other.online and same_past(pack.values, other.values)

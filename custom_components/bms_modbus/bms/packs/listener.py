@@ -13,6 +13,7 @@ from ..vendor import Host
 from .hearing import hearing
 from .members import MakePack, Members
 from .newcomers import Newcomers
+from .roll import Cycle
 from .traffic import Traffic
 
 _LOGGER = logging.getLogger(__name__)
@@ -35,7 +36,7 @@ class Listener:
         self._members = Members(system, traffic, make_pack, Newcomers(cycle, probation))
         self._members.bank.settled = False
         self._doubts = Counter[tuple[Device, Block]]()
-        self._read_at = self._settled_at = -inf
+        self._read_at = self._settled_at = self._regular_at = -inf
         self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
 
@@ -81,11 +82,12 @@ class Listener:
         members, silent_since = self._members, now - self._silent_after
         members.follow(now, silent_since, whole=self._whole_cycle(silent_since) is not None)
         cycle = self._whole_cycle(silent_since)
-        readings |= self._settle(now, settled=cycle is not None and not members.expecting)
+        readings |= self._settle(cycle, now)
+        own = cycle.readings if cycle and members.bank.settled else {}
         fresh = [
             (pack, block)
             for pack in members.packs.values()
-            for block in self._update(pack, (cycle or {}).get(pack.unit), now, readings=readings)
+            for block in self._update(pack, own.get(pack.unit), now, readings=readings)
         ]
         self._read_at = now if readings else self._read_at
         if readings and self._system.started:
@@ -114,22 +116,29 @@ class Listener:
                 fresh.append(block)
         return fresh
 
-    def _whole_cycle(self, silent_since: float) -> dict[int, bytes] | None:
-        """Return readings that go together, if the latest do not; None if a pack is missing."""
+    def _whole_cycle(self, silent_since: float) -> Cycle | None:
+        """Return readings that go together, where the latest may not; None if a pack is missing."""
         units = {pack.unit for pack in self._members.counted}
         if self._traffic.renumbers:
             return self._traffic.roll.whole_cycle(units, silent_since)
-        return {} if all(self._traffic.heard_at(unit) >= silent_since for unit in units) else None
+        whole = all(self._traffic.heard_at(unit) >= silent_since for unit in units)
+        return Cycle({}, regular=True) if whole else None
 
-    def _settle(self, now: float, *, settled: bool) -> bool:
-        """Tell the bank whether to add up, and return whether it begins to."""
-        bank = self._members.bank
-        begins = settled and not bank.settled
-        bank.settled = settled
-        self._settled_at = now if settled else self._settled_at
-        if begins or (bank.held and now - self._settled_at > self._silent_after):
-            bank.held, bank.dirty = {}, True
-        return begins
+    def _settle(self, cycle: Cycle | None, now: float) -> bool:
+        """Tell the bank whether to add up. Return whether it has readings to catch up on."""
+        bank, was_settled = self._members.bank, self._members.bank.settled
+        self._regular_at = now if cycle and cycle.regular else self._regular_at
+        # A line that keeps losing frames has no regular cycle to wait for.
+        waiting = 0 < now - self._regular_at < self._silent_after / 2
+        bank.settled = cycle is not None and not waiting and not self._members.expecting
+        if not bank.settled:
+            if bank.held and now - self._settled_at > self._silent_after:
+                bank.held, bank.dirty = {}, True
+            return False
+        behind = not was_settled and (self._read_at > self._settled_at or not bank.held)
+        self._settled_at = now
+        bank.dirty |= behind
+        return behind
 
     def _believes(self, pack: Device, block: Block, raw: list[int] | None) -> bool:
         """Whether a block is sound, and the pack's witness shows that the pack is up."""

@@ -3,9 +3,17 @@
 from collections import Counter, deque
 from collections.abc import Collection, Iterator
 from itertools import islice
+from typing import NamedTuple
 
 _UNEVEN = 3  # times the frames of the shortest cycle, which a lost frame does not reach
 _LONGEST_ROLL = 512
+
+
+class Cycle(NamedTuple):
+    """Each member's readings. If not `regular`, a frame was lost or a unit shifted briefly."""
+
+    readings: dict[int, bytes]
+    regular: bool
 
 
 class Roll:
@@ -23,27 +31,26 @@ class Roll:
         """Return how often each unit has been heard of late."""
         return Counter(unit for unit, _, _ in self._calls)
 
-    def whole_cycle(self, members: Collection[int], since: float) -> dict[int, bytes] | None:
-        """Return the members' readings of the last cycle but one, if it is sure to be whole.
+    def whole_cycle(self, members: Collection[int], since: float) -> Cycle | None:
+        """Return the last cycle but one, if every member was heard in it, before and after it.
 
-        While units shift, the latest readings under two of them can be one pack's. That cannot
-        be in a cycle right before and after which every member was heard as well.
+        While units shift, the latest readings under two of them can be one pack's.
         """
-        cycles = list(islice(self._cycles(members, since), 3))
-        lengths = [length for length, _ in cycles]
-        return cycles[1][1] if len(cycles) == 3 and max(lengths) <= _UNEVEN * min(lengths) else None
+        runs = list(islice(self._runs(members, since), 3))
+        if len(runs) < 3 or max(map(len, runs)) > _UNEVEN * min(map(len, runs)):
+            return None
+        after, order, before = ([unit for unit, _ in run] for run in runs)
+        return Cycle(dict(runs[1]), regular=before == order == after)
 
-    def _cycles(
-        self, members: Collection[int], since: float
-    ) -> Iterator[tuple[int, dict[int, bytes]]]:
+    def _runs(self, members: Collection[int], since: float) -> Iterator[list[tuple[int, bytes]]]:
         """Go back through the shortest runs of frames that hold every member."""
-        length, cycle = 0, dict[int, bytes]()
+        run, missing = list[tuple[int, bytes]](), set(members)
         for unit, readings, at in reversed(self._calls):
             if at < since:
                 return
             if unit in members:
-                length += 1
-                cycle.setdefault(unit, readings)
-                if len(cycle) == len(members):
-                    yield length, cycle
-                    length, cycle = 0, {}
+                run.append((unit, readings))
+                missing.discard(unit)
+                if not missing:
+                    yield run
+                    run, missing = [], set(members)

@@ -1,23 +1,39 @@
 """Telling one pack on two units from two packs that look alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from ..blocks import Block
 from ..link import Link
 
-_ROUNDS = 4
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 12
+_PAST = "cycles", "total_capacity", "discharged_capacity"
+_SAME_SOC = 1  # percent, between two reads of one pack
+
+
+def same_past(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    """Whether two readings agree in what changes slowly."""
+    apart = abs((ours.get("soc") or 0) - (theirs.get("soc") or 0))
+    return apart <= _SAME_SOC and all(ours.get(key) == theirs.get(key) for key in _PAST)
 
 
 async def read_alike(link: Link, block: Block, first: int, second: int) -> bool:
     """Read two units in turn. They are one if they differ no more than each does from itself."""
-    size = min(block.size, block.max_read)
-    reads = [
-        await link.read(unit, block.table, block.address, size)
-        for unit in (first, second) * _ROUNDS
-    ]
-    return all(_mingle(words[::2], words[1::2]) for words in zip(*reads, strict=True))
+    reads: list[list[int]] = []
+    may_be_one = False
+    # Jitter can fall one way on each unit for a few rounds, but not for many.
+    for rounds in range(1, _MOST_ROUNDS + 1):
+        pair = [await link.read(u, block.table, block.address, block.size) for u in (first, second)]
+        reads += pair
+        may_be_one |= same_past(*(block.decode(raw).values for raw in pair))
+        if rounds > 1 and not may_be_one:
+            return False
+        if rounds >= _FEWEST_ROUNDS and all(map(_mingle, zip(*reads, strict=True))):
+            return True
+    return False
 
 
-def _mingle(ours: Sequence[int], theirs: Sequence[int]) -> bool:
+def _mingle(words: Sequence[int]) -> bool:
+    ours, theirs = words[::2], words[1::2]
     gap = max(min(ours), min(theirs)) - min(max(ours), max(theirs))
     return gap <= max(max(ours) - min(ours), max(theirs) - min(theirs))

@@ -17,7 +17,6 @@ from .parameters import SPA, SPA_READ
 from .readings import BANK_BLOCKS, PIB, pia
 from .scale import carry_over
 
-SCAN_TIMEOUT = 0.3  # of the entry's timeout
 NOBODY = 0x7F  # a pack address no bank reaches
 
 
