@@ -70,7 +70,9 @@ class Bank(Device):
         elif "packs_online" in served:
             values["packs_online"] = max(values["packs_online"], served["packs_online"])
         packs_read = all_seen and all(pack.all_read for pack in packs)
-        values["_complete"] = packs_read or (served_whole and bool(self.kinds) and self.all_read)
+        # Only blocks that count the packs speak for one that is silent.
+        covered = served_whole and (counts or all(pack.all_read for pack in packs))
+        values["_complete"] = packs_read or (covered and bool(self.kinds) and self.all_read)
         return values
 
 

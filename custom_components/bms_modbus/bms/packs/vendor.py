@@ -92,7 +92,8 @@ class PackVendor(Vendor):
         bank = None
         if BANK in layout:
             served = layout[BANK].get("packs") and not config.listen_only
-            offered = {key for pack in parts for key in self.make_pack(*pack, config, None).keys}
+            each = [set(self.make_pack(*pack, config, None).keys) for pack in parts]
+            offered = set.intersection(*each) if each else set()
             blocks = self.bank_blocks(layout[BANK]) if served else ()
             bank = Bank(layout[BANK], blocks, offered if parts or served else KEYS)
         packs = [self.make_pack(*pack, config, bank) for pack in parts]
