@@ -47,9 +47,10 @@ class Issues:
         system = self._system
         if system.config.listen_only:
             return None
-        if system.link.bus.line.watch.contested:
+        if (watch := system.link.bus.line.watch).contested:
             can_listen = system.vendor.listening_layout(system.layout) is not None
-            return BANK_MASTER if can_listen else SECOND_MASTER
+            is_own = watch.marked or not system.vendor.master_marks
+            return BANK_MASTER if can_listen and is_own else SECOND_MASTER
         return WRONG_DEVICE if system.strangers else None
 
     @callback
