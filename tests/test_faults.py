@@ -18,7 +18,7 @@ import pytest
 
 from bms_simulator import Bus, XzhPack
 
-from .faulty import BOARDS, VENDORS, etica, settled, smartgen, wattsonic, xzh
+from .faulty import BOARDS, VENDORS, etica, jk, settled, smartgen, wattsonic, xzh
 from .rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
@@ -56,7 +56,7 @@ async def test_1_a_late_reply_is_never_a_read_back(start, transport, impatient):
     _, cluster = await start(wattsonic, transport, access="configure")
     cluster.sim.faults.once("ignored_write")
     cluster.sim.faults.once("late_reply", address=0x2080)
-    with pytest.raises(HomeAssistantError, match=r"reports 3\.6\."):
+    with pytest.raises(HomeAssistantError, match=r"reports 3\.6 V\."):
         await cluster.set("cell_overvoltage_protection_threshold", 3.55)
     assert cluster.state("cell_overvoltage_protection_threshold") == 3.6
 
@@ -255,7 +255,7 @@ async def test_8_a_second_master(hass, start, make, transport, issue_registry, c
     unit, function, address, count = rig.readings
     master = part.sim.second_master(unit, function, address + 1, count - 1, period=0.05)
     (issue,) = await until(lambda: list(issue_registry.issues.values()))
-    assert issue.translation_key == ("bank_master" if make is xzh else "second_master")
+    assert issue.translation_key == ("bank_master" if make in (xzh, jk) else "second_master")
     await part.shows(voltage="unavailable")
     sent, heard = part.sim.bytes_received, part.sim.bytes_sent
     await until(lambda: part.sim.bytes_sent > heard + 300)
@@ -272,7 +272,7 @@ async def test_8_a_second_master(hass, start, make, transport, issue_registry, c
 @pytest.mark.parametrize("requests", [1, 12])
 async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, requests):
     rig, part = await start(make, transport)
-    rig.battery.raise_alarm("cell_overvoltage", "warning")
+    rig.battery.raise_alarm("cell_overvoltage")
     await part.shows(alarm_cell_overvoltage="on")
     await part.polls(60)
     before = {state.entity_id: state.state for state in hass.states.async_all()}
@@ -396,7 +396,8 @@ async def test_14_another_pack_at_the_old_address(hass, start, transport, issue_
 
     answers = part.sim.connection | {"unit_id": "0"}
     assert (await run_flow(hass, answers, entry=part.entry))["reason"] == "another_device"
-    assert part.entry.state is ConfigEntryState.SETUP_RETRY
+    await until(lambda: issue_registry.issues)
+    assert part.state("soc") == "unavailable"
     assert (await run_flow(hass, answers | {"replace": True}, entry=part.entry))[
         "reason"
     ] == "reconfigure_successful"

@@ -92,13 +92,18 @@ class Belief:
         self.state = State.UNREAD
         self.misses = 0
 
+    @property
+    def is_slipping(self) -> bool:
+        """Whether it has failed, but not yet often enough to be given up."""
+        return 0 < self.misses <= TOLERATED_MISSES
+
     def on(self, event: Event) -> None:
         """Follow the table. One bad frame must cause no flicker, so early failures are slips."""
         if event in _FAILURES or event is Event.STRANGER:
             self.misses += 1
         elif event in (Event.SOUND, Event.UNVOUCHED, Event.OUTAGE):
             self.misses = 0
-        if event in _FAILURES and self.misses <= TOLERATED_MISSES:
+        if event in _FAILURES and self.is_slipping:
             event = Event.SLIP
         sources, target = TRANSITIONS[event]
         if self.state in sources:

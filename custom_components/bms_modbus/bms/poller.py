@@ -188,7 +188,7 @@ class Poller:
         elif job.state is State.SUSPECT:
             job.due = now + self._tick / 2
             for other in job.awaited:
-                if other.is_open or not other.belief.misses:
+                if not other.belief.is_slipping:  # which has a retry of its own
                     other.hurry(now)
         else:
             job.due = min(job.due, now + LONGEST_RECHECK * self._tick)
