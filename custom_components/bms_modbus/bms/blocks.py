@@ -24,6 +24,8 @@ class Pace(Enum):
     DETAIL = "readings", 2, Urgency.READING
     CELLS = "cells", 4, Urgency.BACKGROUND
     SETTINGS = "settings", 16, Urgency.BACKGROUND
+    ON_REQUEST = "settings", 4, Urgency.BACKGROUND
+    """An array that only `get_cells` shows, which reads it if the cells' interval has passed."""
 
     def __init__(self, interval: str, weight: int, urgency: Urgency) -> None:
         """Name the parts."""

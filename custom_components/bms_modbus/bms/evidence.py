@@ -73,7 +73,7 @@ class Evidence:
         for gate in self.gates:
             if not gate.is_open and (not self.has_alarms or self._may_be_a_strangers):
                 return False
-        return not (self.device.cut_off and self.block.pace is Pace.CELLS)
+        return not (self.device.cut_off and self.block.pace in (Pace.CELLS, Pace.ON_REQUEST))
 
     @property
     def identity(self) -> Self | None:
@@ -138,6 +138,20 @@ class Evidence:
             )
         else:
             self.store(raw)
+
+    def repeats(self, raw: Sequence[int]) -> bool:
+        """Take an answer that is believed already, and return whether it was one."""
+        if self.belief.state is not State.BELIEVED or raw != self.previous:
+            return False
+        if not self.gates and not any(raw) and self.is_doubtful(raw):
+            return False
+        for gate in self.gates:
+            if not gate.is_open or (gate.is_identity and gate.connection != self.connection):
+                return False
+        self._heard = next(_order)
+        for device, block in self.users:
+            device.registers.take(block, raw)
+        return True
 
     def fail(self, error: LinkError) -> None:
         """Take a failure of this block alone."""

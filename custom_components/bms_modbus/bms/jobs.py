@@ -7,7 +7,9 @@ from .belief import Event
 from .blocks import Block, Pace
 from .config import Intervals
 from .device import Device
+from .energy import MEASURES
 from .evidence import Evidence, relate
+from .link import Urgency
 from .reader import Reading
 
 
@@ -21,6 +23,10 @@ class Job(Evidence):
         self._rate = self.block.pace.weight / self.interval
         # Cells and settings that are still missing come soon, but after alarms and readings.
         self._first_rate = max(self._rate, 1 / intervals.readings)
+        self.only_watches = self.block.pace.urgency is Urgency.ALARM and not any(
+            point.is_array or point.key in MEASURES for _, block in users for point in block.points
+        )
+        """Whether nothing is integrated or learned from it, so that only a change is news."""
         self.reading: Reading | None = None
         self.due = self.started_at = 0.0
 

@@ -18,6 +18,8 @@ from .misses import LONGEST_RECHECK, Line, Misses
 from .points import UNREAD
 from .reader import Reading
 
+EARLY = 0.05  # alarm intervals
+
 
 class _Polled(Line, Protocol):
     """The devices to read, and where to report."""
@@ -64,6 +66,10 @@ class Poller:
         while True:
             now = monotonic()
             job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
+            # Waking up costs more than a request, so reads that are nearly due go along.
+            if job is None and wake_at - now < EARLY * self._tick:
+                early, _ = next_job(self._jobs, wake_at, summary_first=summary_first)
+                job = early if early and early.state is State.BELIEVED else None
             # Summaries take every other turn at most, so that a slow line starves nothing.
             summary_first = job is None or job.block.pace is not Pace.SUMMARY
             if job is not None:
@@ -118,6 +124,10 @@ class Poller:
             if job.device is device and job.is_gate:
                 await self.read_now(device, job.block, urgency, tries=tries)
 
+    def age(self, device: Device, block: Block) -> float:
+        """Return the seconds since a block was last asked for."""
+        return monotonic() - self._job_of[device, block].started_at
+
     def refresh(self, device: Device) -> None:
         """Bring on a device's alarms and readings."""
         for block in device.blocks:
@@ -170,6 +180,11 @@ class Poller:
         job.plan.served()
         self._misses.answered(job.device.unit)
         self._reach(job.device, reachable=True)
+        if job.only_watches and job.repeats(raw):
+            job.due = job.started_at + job.interval
+            if any(device.dirty for device in self._devices):
+                self._publish()
+            return None
         if job.block.pace is Pace.SUMMARY and job.served not in (None, raw):
             for other in self._jobs:
                 if other.block.pace is Pace.DETAIL and other.belief.misses <= TOLERATED_MISSES:

@@ -10,7 +10,7 @@ from time import monotonic
 from .blocks import Block
 from .config import Config
 from .device import Device
-from .energy import ENERGY_KEYS
+from .energy import MEASURES
 from .link import Function, Link, LinkError, Request, Urgency
 from .poller import Poller
 from .vendor import Layout, Vendor
@@ -138,5 +138,4 @@ class System:
 
 
 def _measures(device: Device, block: Block) -> bool:
-    keys = "power", "current", *ENERGY_KEYS
-    return any(device.block_of.get(key) is block for key in keys)
+    return any(device.block_of.get(key) is block for key in MEASURES)

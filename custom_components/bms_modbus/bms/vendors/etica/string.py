@@ -126,7 +126,7 @@ def string_blocks(number: int, counts: Mapping[str, int]) -> list[Block]:
     arrays = (
         (cell_volts("cell_voltages", at + 191, cells), Pace.CELLS),
         (celsius("cell_temperatures", at + 891, counts["probes"]), Pace.CELLS),
-        (percent("cell_socs", at + 1591, cells), Pace.CELLS),
+        (percent("cell_socs", at + 1591, cells), Pace.ON_REQUEST),
         (percent("cell_sohs", at + 2291, cells), Pace.SETTINGS),
         (celsius("terminal_temperatures", at + 2991, counts["terminals"]), Pace.CELLS),
     )
