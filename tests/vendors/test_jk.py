@@ -408,10 +408,11 @@ async def test_a_fet_that_a_protection_holds_off(jk, impatient):
     part = await jk(pack, access="control")
     await part.shows(charge_fet="off", charge_switch="on")
     await part.call("stop", what="charging")
-    assert part.written == [(16, 0x1070, 0, 0)]
-    with pytest.raises(HomeAssistantError) as refusal:
-        await part.set("charge_fet", True)
-    assert refusal.value.translation_key == "held_off"
+    for _ in range(2):
+        with pytest.raises(HomeAssistantError) as refusal:
+            await part.set("charge_fet", True)
+        assert refusal.value.translation_key == "held_off"
+    assert part.written == [(16, 0x1070, 0, 0), (16, 0x1070, 0, 1)]
     pack.clear_alarm("charge_undertemperature")
     await part.shows(charge_fet="on", charge_switch="on")
 
