@@ -18,6 +18,7 @@ import pytest
 
 from bms_simulator import WIRE_FAULTS, Simulator
 from bms_simulator.model import read_pdu
+from custom_components.bms_modbus.bms.alarms import Alarm
 from custom_components.bms_modbus.bms.config import Access, Config
 from custom_components.bms_modbus.bms.controls import WriteError
 from custom_components.bms_modbus.bms.link import Bus, ContestedError, Link
@@ -32,7 +33,7 @@ from .maps.support import EXAMPLE, understand
 
 CASES = [
     (make, line)
-    for make in (*faulty.VENDORS, faulty.pace, faulty.daly, faulty.eg4)
+    for make in (*faulty.VENDORS, *faulty.BOARDS)
     for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu")
     if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
 ]
@@ -139,14 +140,15 @@ class Soak:
             (block, alarm)
             for block in device.blocks
             for alarm in block.alarms
-            if alarm.kind == "cell_overvoltage" and not block.borrowed
+            if alarm.kind.endswith("overvoltage") and type(alarm) is Alarm and not block.borrowed
         )
+        key = f"alarm_{alarm.kind}"
         place = block.table.value, alarm.address
         word = model.peek(*place, device.unit)
         model.poke(*place, word ^ 1 << (alarm.bit or 0), device.unit)
-        await until(lambda: device.values.get("alarm_cell_overvoltage"), "the alarm")
+        await until(lambda: device.values.get(key), "the alarm")
         model.poke(*place, None, device.unit)
-        await until(lambda: device.values.get("alarm_cell_overvoltage", 1) is None, "its end")
+        await until(lambda: device.values.get(key, 1) is None, "its end")
         self.counts["alarms"] += not self.learning
 
     async def round(self, number):
