@@ -78,21 +78,17 @@ class Bus:
             spared = not insist and urgency is not Urgency.STOP
             if spared and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if request.is_write else copy(unit.error)
-            started, fenced = monotonic(), False
+            started, held_back = monotonic(), request.is_write
             try:
                 # A stop waits for no fence: its acknowledgement is doubted instead.
                 if not (request.is_write and urgency is Urgency.STOP):
                     await self._fence(request, unit, patience, gap)
-                fenced = True
+                held_back = False
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
-                if (
-                    request.is_write
-                    and not fenced
-                    and isinstance(error, NoReplyError | RefusedError)
-                ):
+                if held_back and isinstance(error, NoReplyError | RefusedError):
                     raise NotSentError(str(error)) from error
                 raise
             _LOGGER.debug("%s: %s", request, values)
