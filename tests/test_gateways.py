@@ -6,7 +6,7 @@ import pytest
 
 from bms_simulator import rtu_frame
 
-from .faulty import VENDORS, smartgen, wattsonic, xzh
+from .faulty import BOARDS, VENDORS, smartgen, wattsonic, xzh
 from .neighbours import share
 from .rig import complaints, record_states, until
 from .test_faults import news, strike
@@ -29,7 +29,7 @@ async def another_client(sim, unit, function, address):
 
 
 @pytest.mark.parametrize(
-    ("make", "shared"), [*((make, False) for make in VENDORS), (smartgen, True)]
+    ("make", "shared"), [*((make, False) for make in VENDORS + BOARDS), (smartgen, True)]
 )
 async def test_33_another_client_of_a_transparent_gateway(
     hass, start, make, shared, issue_registry, monkeypatch

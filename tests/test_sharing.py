@@ -29,6 +29,10 @@ def bus_of(part):
     return part.entry.runtime_data.system.link.bus
 
 
+def is_clients_warning(record):
+    return record.name.startswith("tmodbus") and record.levelno >= logging.WARNING
+
+
 @pytest.fixture
 async def beside(hass, start):
     """A rack on a connection that another integration opened."""
@@ -91,7 +95,7 @@ async def test_a_port_is_shared_under_any_of_its_names(hass, beside):
 
 @pytest.mark.parametrize("transport", RTU)
 async def test_34_a_second_master_on_a_neighbours_connection(
-    hass, beside, transport, issue_registry
+    hass, beside, transport, issue_registry, caplog
 ):
     rig, part, (meter, _) = await beside(transport)
     states = record_states(hass)
@@ -102,6 +106,9 @@ async def test_34_a_second_master_on_a_neighbours_connection(
     part.sim.second_master(*rig.readings, period=0.05)
     (issue,) = await until(lambda: list(issue_registry.issues.values()))
     assert issue.translation_key == "second_master"
+    heard = part.sim.bytes_sent
+    await until(lambda: part.sim.bytes_sent > heard + 300)
+    assert not [record for record in caplog.get_records("call") if is_clients_warning(record)]
     assert {state for _, state in news(states)} <= {"unavailable", "unknown"}
 
 
@@ -169,6 +176,18 @@ async def test_39_a_timeout_longer_than_cores_holds(start, transport, monkeypatc
     await share(part, timeout=20)
     await strike(part, "late_reply", seconds=0.8)
     assert not bus_of(part).statistics["no_reply"]
+
+
+async def test_a_neighbour_keeps_its_warnings_on_a_connection_that_we_opened(hass, start, caplog):
+    _, part = await start(wattsonic, "rtu_over_tcp")
+    await share(part)
+    entry = await add_neighbour(hass, part.entry.data, 1)
+    await strike(part, "heartbeat")
+    assert not any(map(is_clients_warning, caplog.records))
+    part.sim.faults.always("heartbeat")
+    await entry.runtime_data[0].read_holding_registers(0x2100, 1)
+    assert any(map(is_clients_warning, caplog.records))
+    await hass.config_entries.async_unload(entry.entry_id)
 
 
 async def test_the_clients_log_is_left_as_others_set_it(hass, beside, caplog):

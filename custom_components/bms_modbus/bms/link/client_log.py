@@ -8,15 +8,20 @@ from collections.abc import Callable
 from contextvars import ContextVar
 import inspect
 import logging
+from weakref import WeakKeyDictionary
 
 from .secrets import redact_record
 
-type Reader = Callable[[asyncio.BaseProtocol, str, str, bytes], None]
-"""Takes the connection, its framing, the direction and the bytes."""
+type Reader = Callable[[asyncio.BaseProtocol, str, str, bytes], bool]
+"""Takes the connection, its framing, the direction and the bytes.
+
+Returns whether any trouble with them is ours to report.
+"""
 
 _TRAFFIC = logging.getLogger("tmodbus.raw_traffic")
 _TRANSPORTS = [logging.getLogger(f"tmodbus.transport.async_{name}") for name in ("rtu", "tcp")]
 _READERS: list[Reader] = []
+_OUR_TROUBLE: WeakKeyDictionary[asyncio.BaseProtocol, bool] = WeakKeyDictionary()
 
 ON_BEHALF_OF: ContextVar[object] = ContextVar("on_behalf_of", default=None)
 """Set during our requests, and so inherited by a connection that one of them opens."""
@@ -62,13 +67,16 @@ def _connection() -> asyncio.BaseProtocol | None:
 def _overhear(record: logging.LogRecord) -> bool:
     match _connection(), record.args:
         case asyncio.BaseProtocol() as connection, (str(framing), str(direction), str(data), _):
-            for reader in _READERS:
-                reader(connection, framing, direction, bytes.fromhex(data))
+            claims = [
+                read(connection, framing, direction, bytes.fromhex(data)) for read in _READERS
+            ]
+            _OUR_TROUBLE[connection] = any(claims)
     return _is_wanted(record)
 
 
 def _quieten(record: logging.LogRecord) -> bool:
     """Demote the client's warning for every stray byte; we log an outage once ourselves."""
-    if ON_BEHALF_OF.get() is not None:
+    connection, ours = _connection(), ON_BEHALF_OF.get() is not None
+    if ours if connection is None else _OUR_TROUBLE.get(connection, ours):
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
     return _is_wanted(record) and redact_record(record)

@@ -56,15 +56,17 @@ class Tap:
 
     def _take(
         self, connection: asyncio.BaseProtocol, framing: str, direction: str, data: bytes
-    ) -> None:
+    ) -> bool:
         ours = self._task is not None and self._task is asyncio.current_task()
         if ours and connection is not self._connection:
             self._connection, self._is_rtu = connection, framing == "RTU"
             self.connections += 1
-        if connection is self._connection:
-            if direction == "sent":
-                self._ours = ours
-            self.overhear(direction, data)
+        if connection is not self._connection:
+            return False
+        if direction == "sent":
+            self._ours = ours
+        self.overhear(direction, data)
+        return self._ours or self._watch.contested
 
     def overhear(self, direction: str, data: bytes) -> None:
         """Take bytes that went over the wire."""
