@@ -6,14 +6,14 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from .alarms import LINK_LOST, Active, merge, summarise
-from .blocks import Block, Decoded
+from .answers import Answers
+from .blocks import Block
 from .cells.keys import learned_keys
 from .config import Access
 from .controls import Control
 from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
 from .points import Point
-from .registers import Registers
 from .rules import Rule, threshold_rules
 
 MAIN = "main"
@@ -38,14 +38,8 @@ class Combined(NamedTuple):
     compute: Callable[[Device], Mapping[str, Any]]
 
 
-class _Doubted(NamedTuple):
-    raw: Sequence[int]
-    held: bool
-    read: Decoded
-
-
 @dataclass(eq=False)
-class Device:
+class Device(Answers):
     """In `values` a missing key could not be read, and None is a value the device lacks."""
 
     id: str
@@ -79,11 +73,10 @@ class Device:
 
     def __post_init__(self) -> None:
         """Start with nothing read."""
+        Answers.__init__(self, self.blocks)
         self.children: list[Device] = []
         if self.parent is not None:
             self.parent.children.append(self)
-        self.raw: dict[Block, Sequence[int]] = {}
-        """The blocks that are believed."""
         self.values: dict[str, Any] = {}
         self.written: dict[str, Any] = {}
         self.alarms: tuple[Active, ...] = ()
@@ -96,13 +89,9 @@ class Device:
         self.reachable = False
         """Whether its unit answers anything at all."""
         self.cut_off = False
-        self.dirty = False
         self._reported_lost = self._own_link_lost = self._was_reachable = False
         self._learned: Mapping[str, Any] = {}
-        self._decoded: dict[Block, Decoded] = {}
-        self._doubted: dict[Block, _Doubted] = {}
         self._memo: dict[str, tuple[list[Any], Any]] = {}
-        self.registers = Registers(self.blocks)
 
     @cached_property
     def points(self) -> dict[str, Point]:
@@ -182,50 +171,9 @@ class Device:
         return self.registers.get(self.block_of[key], address) or 0
 
     def latest(self, key: str) -> Any:
-        """Return a value as last served, believed or not, to see whether a switch has moved.
-
-        What is nonsense in itself does not count, nor do zeros from a device that serves
-        nothing else.
-        """
-        if (block := self.block_of.get(key)) is None:
-            return self.values.get(key)
-        if block not in self._doubted:
-            return self._decoded[block].values.get(key) if block in self._decoded else None
-        raw, _, read = self._doubted[block]
-        witness = self._doubted.get(self.witness) if self.witness else None
-        alive = max(raw) > 0 or (witness is not None and max(witness.raw) > 0)
-        sound = block.plausible is None or block.plausible(raw)
-        return read.values.get(key) if alive and sound else None
-
-    def store(self, block: Block, raw: Sequence[int]) -> None:
-        """Take a block that is believed."""
-        self.registers.take(block, raw)
-        if self._doubted.pop(block, None) or self.raw.get(block) != raw:
-            self._decoded[block] = block.decode(raw)
-            self.raw[block] = raw
-            self.dirty = True
-
-    def doubt(self, block: Block, raw: Sequence[int], *, hold: bool = False) -> None:
-        """Take only the alarms that a block raises. With `hold`, what was believed stays."""
-        if not hold and self.raw.pop(block, None) is not None:
-            del self._decoded[block]
-            self.dirty = True
-        if block in self._doubted and self._doubted[block][:2] == (raw, hold):
-            return
-        has_content = max(raw) > 0 and not block.is_all_ones(raw)
-        if has_content:
-            self.registers.take(block, raw)
-        # Zeros raise an alarm that is 1 when all is well, but not for the moment of a restart.
-        counts = has_content or not (hold or block.is_all_ones(raw))
-        read = block.decode(raw) if counts else Decoded({}, [], block.kinds)
-        self._doubted[block] = _Doubted(raw, hold, read)
-        self.dirty = True
-
-    def drop(self, block: Block) -> None:
-        """Forget a block that can no longer be read."""
-        self.raw.pop(block, None)
-        if any([self._decoded.pop(block, None), self._doubted.pop(block, None)]):
-            self.dirty = True
+        """Return a value as last served, believed or not, to see whether a switch has moved."""
+        block = self.block_of.get(key)
+        return self._last_served(key, block, self.witness) if block else self.values.get(key)
 
     def learn(self, values: Mapping[str, Any]) -> None:
         """Take values that were learned over time; they show while the device is online."""

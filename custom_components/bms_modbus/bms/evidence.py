@@ -15,6 +15,7 @@ from .link import LinkError, RefusedError
 from .points import UNREAD
 from .reader import Plan
 
+TELLING_ONES = 8  # registers; fewer may all hold -1
 _order = count(1)
 
 
@@ -127,10 +128,8 @@ class Evidence:
             return
         self.served = raw = self._without_ones(raw)
         self._vet(raw)
-        if not all(gate.is_open for gate in self.gates):
-            self._suspect(
-                hopeless=any(not g.is_open and g.state not in UNDECIDED for g in self.gates)
-            )
+        if closed := [gate for gate in self.gates if not gate.is_open]:
+            self._suspect(hopeless=any(gate.state not in UNDECIDED for gate in closed))
         elif self.is_doubtful(raw) and not self._is_vouched_for():
             voucher = self.voucher
             self._suspect(
@@ -223,9 +222,10 @@ class Evidence:
         block = self.block
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
+        is_telling = self.is_gate or (len(raw) >= TELLING_ONES and not block.table.is_bits)
         if (
             max(raw) == UNREAD
-            or (self.is_gate and block.is_all_ones(raw))
+            or (is_telling and block.is_all_ones(raw))
             or (self.is_identity and not any(raw))
             or (block.plausible and not block.plausible(raw))
         ):
@@ -265,7 +265,5 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
         if device.witness is None and device.parent is not None:
             around = [device.parent, *device.parent.children]
         each.witnesses = [
-            evidence[d, d.witness]
-            for d in around
-            if d.witness not in (None, each.block) and d.witness
+            evidence[d, d.witness] for d in around if d.witness and d.witness is not each.block
         ]
