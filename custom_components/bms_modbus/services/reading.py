@@ -6,6 +6,7 @@ from typing import Any
 from homeassistant.core import SupportsResponse
 import probatio as vol
 
+from ..bms.blocks import Pace
 from ..bms.link import LinkError, Urgency
 from ..coordinator import BmsCoordinator
 from ..errors import failed, invalid, reading
@@ -45,11 +46,14 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
 
 
 async def _read_missing(members: list[BmsCoordinator]) -> None:
-    """A large system's first scan may not have reached these cells yet."""
+    """A large system's first scan may not have reached these cells yet, and some wait for us."""
     for member in members:
         device, system = member.device, member.runtime.system
         for block in device.blocks if device.online and not system.config.listen_only else ():
-            if block not in device.raw and any(point.is_array for point in block.points):
+            is_old = block.pace is Pace.ON_REQUEST and (
+                system.poller.age(device, block) > system.config.intervals.cells
+            )
+            if is_old or (block not in device.raw and any(p.is_array for p in block.points)):
                 with suppress(LinkError):
                     await system.poller.read_now(device, block, Urgency.READING)
 
