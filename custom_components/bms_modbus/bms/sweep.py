@@ -6,7 +6,7 @@ from contextlib import suppress
 from .link import CannotConnectError, ContestedError, Link, LinkError, RefusedError, most_telling
 from .timing import TimedLink, Wait
 
-SECOND_ROUND = 10  # timeouts, for units that nothing points to
+SECOND_ROUND = 4  # timeouts, for units that nothing points to
 
 type Ask[T] = Callable[[Link, int], Awaitable[T]]
 
@@ -36,14 +36,16 @@ class Sweep[T]:
         Once some units have answered late, only those are asked.
         """
         for at, unit in enumerate(units):
-            late = self._timing.late
-            if not self.found and (not late or unit in late):
+            if not self.found and not self._timing.late:
                 await self._try(unit, Wait.PATIENT if unit in units[:at] else Wait.HASTY)
+            await self._catch_up(units)
 
     async def run(
         self, units: Sequence[int], known: Collection[int], progress: Callable[[float], None]
     ) -> None:
         """Go through the units. The first and the `known` ones are expected to answer."""
+        # A glance has used up some of the time that the user is willing to wait.
+        spare = SECOND_ROUND * self._timing.base / (8 if self.found else 1)
         waits = {unit: Wait.USUAL if unit in known else Wait.HASTY for unit in units}
         waits[units[0]] = Wait.FIRST if len(units) > 1 else Wait.PATIENT
         for done, unit in enumerate(units, 1):
@@ -52,7 +54,6 @@ class Sweep[T]:
             progress(done / len(units) / 2)
         # The link is known to be fast by now, or else this is its last chance to be slow.
         waits[units[0]] = Wait.PATIENT if self._timing.slowest is None else Wait.HASTY
-        spare = SECOND_ROUND * self._timing.base
         for done, unit in enumerate(units, 1):
             likely = not self.found or done == 1 or unit in known or self._is_beside_one(unit)
             if likely or (spare := spare - self._timing.seconds(Wait.HASTY)) > 0:

@@ -7,15 +7,16 @@ import math
 from time import monotonic
 from typing import override
 
-from .link import Link, NoReplyError, Request, Urgency
+from .link import GarbledError, Link, NoReplyError, RefusedError, Request, Urgency
 from .link.unit import DEBT_LIFETIME
 
 # In timeouts, which last a second unless the user chose more.
 SLOWEST = 3.5
 FIRST = 2.0
-HASTY_UNMEASURED = 0.2
+HASTY_UNMEASURED = 0.15
 HASTY = 0.1
 MOST_MARGIN = 2.0
+BYTE = 10 / 9600  # behind a gateway, whose speed is not known
 
 
 class Wait(Enum):
@@ -44,18 +45,26 @@ class Timing:
     reported: float = 0.0
     """How long a gateway takes to say that a unit is silent."""
     unanswered: int = 0
+    longest: int = 0
+    """The bytes of the longest answer that was timed."""
+    heard: bool = False
+    """Whether anything answered in Modbus, if only with a refusal."""
 
-    def answered(self, seconds: float, wait: Wait) -> None:
-        """Take note of an answer or a refusal."""
-        self.unanswered = 0
+    def answered(self, seconds: float, size: int, wait: Wait) -> None:
+        """Take note of an answer of so many bytes."""
+        self.unanswered, self.heard = 0, True
         if wait is not Wait.BACKLOG:
             self.slowest = max(self.slowest or 0.0, seconds)
+            self.longest = max(self.longest, size)
 
-    def silent(self, seconds: float, allowed: float, wait: Wait) -> None:
+    def failed(self, seconds: float, allowed: float, wait: Wait) -> None:
         """Take note of a request that failed after so many of the seconds it was allowed."""
-        self.unanswered = self.unanswered + 1 if seconds >= allowed else 0
-        if seconds < allowed and wait is not Wait.BACKLOG:
-            self.reported = max(self.reported, seconds)
+        if wait is Wait.BACKLOG:
+            self.unanswered = 0
+        elif seconds >= allowed:
+            self.unanswered += 1
+        else:
+            self.unanswered, self.reported = 0, max(self.reported, seconds)
 
     @property
     def timeout(self) -> float:
@@ -64,9 +73,11 @@ class Timing:
         wanted = slowest + min(slowest, MOST_MARGIN * self.base)
         return math.ceil(wanted * 10) / 10 if wanted > self.base else self.base
 
-    def seconds(self, wait: Wait) -> float:
-        """Return how long to wait."""
+    def seconds(self, wait: Wait, size: int = 0) -> float:
+        """Return how long to wait for an answer of so many bytes."""
         seconds = self._seconds(wait)
+        if wait is Wait.HASTY:
+            seconds += max(0, size - self.longest) * BYTE * self.base
         return min(seconds, self.base) if self.fixed else seconds
 
     def _seconds(self, wait: Wait) -> float:
@@ -107,7 +118,7 @@ class TimedLink(Link):
         self, request: Request, urgency: Urgency, *, insist: bool = False
     ) -> list[int]:
         timing, watch, unit = self.timing, self.bus.line.watch, self.bus.units[request.unit]
-        link = replace(self, timeout=timing.seconds(self.wait))
+        link = replace(self, timeout=timing.seconds(self.wait, request.reply_bytes))
         if timing.unanswered:  # waiting for that answer was silence enough
             link = replace(link, gap=max(0.0, self.gap - HASTY * timing.base))
         if not timing.fixed:
@@ -115,15 +126,20 @@ class TimedLink(Link):
             await self._outwait_debts(request)
         late, began, unit.reply_time = watch.late.copy(), monotonic(), None
         try:
-            return await Link.exchange(link, request, urgency, insist=insist)
-        except NoReplyError:
-            if watch.asked_at >= began and unit.reply_time is None:
-                timing.silent(monotonic() - watch.asked_at, link.timeout, self.wait)
+            values = await Link.exchange(link, request, urgency, insist=insist)
+        except RefusedError:
+            timing.answered(unit.reply_time or 0.0, 0, self.wait)
+            raise
+        except NoReplyError as error:
+            if isinstance(error, GarbledError) and unit.reply_time is not None:
+                timing.heard = True  # but perhaps in answer to an earlier request
+            elif watch.asked_at >= began:
+                timing.failed(monotonic() - watch.asked_at, link.timeout, self.wait)
             raise
         finally:
             timing.late.update(watch.late - late)
-            if unit.reply_time is not None:
-                timing.answered(unit.reply_time, self.wait)
+        timing.answered(unit.reply_time or 0.0, request.reply_bytes, self.wait)
+        return values
 
     async def _outwait_debts(self, request: Request) -> None:
         """A read of one register has no fence, and patience made its debt a long one."""

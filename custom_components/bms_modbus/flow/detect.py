@@ -1,6 +1,5 @@
 """Finding out which BMS it is, by running every built-in vendor's own discovery."""
 
-import asyncio
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any, NoReturn
@@ -32,11 +31,10 @@ from ..const import (
     CONF_VENDOR,
     SERIAL,
 )
+from .overhear import async_hear_readings, async_hears_master
 from .probe import Found, async_look, explained
 
 DETECT = "detect"
-# Listening goes by halves of `LISTEN_TIME`. A master that leaves marks may pause for 4.4 s.
-HALVES_FOR_MARKS = 9
 UNRECOGNISED = "no_reply", "garbled", "wrong_vendor"
 
 
@@ -122,14 +120,10 @@ class Detection:
         marked = {each.baudrate for each in factory if each.vendor.master_marks}
         for attempt in {each.baudrate: each for each in factory}.values():
             try:
-                line = (await self._link(attempt, listen=rtu.LISTEN_TIME / 2)).bus.line
-                if not isinstance(line, rtu.RtuLine):
-                    break
-                for half in range(HALVES_FOR_MARKS if attempt.baudrate in marked else 1):
-                    await (asyncio.sleep(rtu.LISTEN_TIME / 2) if half else line.open())
-                    if line.watch.contested:
-                        return ContestedError()
-                    self._advance(self._done + 0.02)
+                link = await self._link(attempt, listen=rtu.LISTEN_TIME / 2)
+                if await async_hears_master(link, long=attempt.baudrate in marked):
+                    return ContestedError()
+                self._advance(self._done + 0.06)
             except CannotConnectError as error:
                 if error.reason == "garbled":
                     talker = error  # who may be understood at another speed
@@ -140,7 +134,10 @@ class Detection:
     async def _overhear(self, talker: LinkError) -> Found:
         """Let each vendor in turn make what it can of the traffic."""
         order = list(VENDORS.values())
-        for attempt in sorted(self._rounds.usual, key=lambda each: order.index(each.vendor)):
+        for attempt in sorted(
+            self._rounds.usual,
+            key=lambda each: (each.baudrate != each.vendor.baudrate, order.index(each.vendor)),
+        ):
             try:
                 return await self._look(attempt, listen_only=True)
             except LinkError:
@@ -173,9 +170,11 @@ class Detection:
     def _give_up(self) -> NoReturn:
         if self._failure is None or self._timing is None:
             raise next(iter(self._busy.values()), NoReplyError("no answer"))
-        if self._timing.slowest is not None and self._failure.reason in UNRECOGNISED:
-            raise NotDetectedError(str(self._failure))
-        raise explained(self._failure, self._timing)
+        if (
+            failure := explained(self._failure, self._timing)
+        ).reason in UNRECOGNISED and self._timing.heard:
+            raise NotDetectedError(str(failure))
+        raise failure
 
     async def _look(self, attempt: Attempt, *, listen_only: bool = False) -> Found:
         link, began = await self._link(attempt), self._done
@@ -189,7 +188,10 @@ class Detection:
             progress=lambda done: self._advance(began + (1 - began) * done),
             glance=tuple(map(units.index, attempt.units)),
         )
-        return await async_look(attempt.vendor, search, data)
+        found = await async_look(attempt.vendor, search, data)
+        if found.data[CONF_LISTEN_ONLY]:
+            return found._replace(devices=await async_hear_readings(search, found.data))
+        return found
 
     async def _link(self, attempt: Attempt, listen: float = 0) -> Link:
         """Return the vendor's link. The port stays open until another speed is wanted."""

@@ -24,7 +24,7 @@ def as_text(text: str) -> str:
 
 def name_of(device: Device, words: Words = ENGLISH) -> str:
     """Return what a device is called within its entry."""
-    return f"{words(device.role)} {device.number or ''}".strip()
+    return f"{words(device.role)} {'' if device.number is None else device.number}".strip()
 
 
 def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:

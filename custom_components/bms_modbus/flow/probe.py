@@ -19,6 +19,7 @@ from ..bms.vendor import Layout, Search, Vendor
 from ..bms.vendors import VENDORS
 from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from ..const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
+from .overhear import async_hears_master
 
 PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second
 
@@ -71,6 +72,8 @@ async def async_probe(
         try:
             async with async_link(hass, {**data, CONF_UNIT_ID: candidates[0]}, options) as link:
                 timing = Timing(link.timeout)
+                if vendor.master_marks:
+                    await async_hears_master(link, long=True)
                 timed, config = TimedLink.of(link, timing), make_config(data, options)
                 search = Search(timed, config, candidates, known, progress, glance)
                 return await async_look(vendor, search, data)
