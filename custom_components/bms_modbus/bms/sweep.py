@@ -72,9 +72,10 @@ class Sweep[T]:
         while late := [u for u in units if u in self._timing.late - self._caught_up]:
             unit = late[0]
             self._caught_up.add(unit)
-            if self._wants(unit) and self._timing.unanswered > 1:
+            if self._wants(unit) and self._timing.backlog > 1:
                 with suppress(LinkError):
-                    await self._ask(self._link.waiting(Wait.BACKLOG), unit)
+                    await self._ask(self._link.waiting(Wait.QUEUED), unit)
+                await self._link.outwait_backlog(unit)
             await self._try(unit, Wait.USUAL)
 
     async def _try(self, unit: int, wait: Wait) -> None:

@@ -1,6 +1,7 @@
 """How long discovery waits for an answer on a link whose speed it has yet to learn."""
 
 import asyncio
+from collections import Counter
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
 import math
@@ -29,8 +30,8 @@ class Wait(Enum):
     """The likeliest unit of several."""
     PATIENT = auto()
     """Silence must not be taken for slowness."""
-    BACKLOG = auto()
-    """A slow gateway may still be working through what was asked in haste."""
+    QUEUED = auto()
+    """Behind what was asked in haste, so that the time it takes says nothing."""
 
 
 @dataclass
@@ -44,7 +45,10 @@ class Timing:
     """The units that answered after we had stopped waiting."""
     reported: float = 0.0
     """How long a gateway takes to say that a unit is silent."""
-    unanswered: int = 0
+    backlog: int = 0
+    """How many requests in a row were given up in haste. A slow gateway still has them queued."""
+    owed: Counter[int] = field(default_factory=Counter)
+    """How many requests to each unit have had no answer, not even a late one."""
     longest: int = 0
     """The bytes of the longest answer that was timed."""
     heard: bool = False
@@ -52,19 +56,24 @@ class Timing:
 
     def answered(self, seconds: float, size: int, wait: Wait) -> None:
         """Take note of an answer of so many bytes."""
-        self.unanswered, self.heard = 0, True
-        if wait is not Wait.BACKLOG:
+        self.backlog, self.heard = 0, True
+        self.owed.clear()
+        if wait is not Wait.QUEUED:
             self.slowest = max(self.slowest or 0.0, seconds)
             self.longest = max(self.longest, size)
 
-    def failed(self, seconds: float, allowed: float, wait: Wait) -> None:
+    def failed(self, unit: int, seconds: float, allowed: float, wait: Wait) -> None:
         """Take note of a request that failed after so many of the seconds it was allowed."""
-        if wait is Wait.BACKLOG:
-            self.unanswered = 0
-        elif seconds >= allowed:
-            self.unanswered += 1
-        else:
-            self.unanswered, self.reported = 0, max(self.reported, seconds)
+        if seconds >= allowed:
+            self.owed[unit] += 1
+            self.backlog += not self.late
+        elif wait is not Wait.QUEUED:
+            self.backlog, self.reported = 0, max(self.reported, seconds)
+
+    def came_late(self, answers: Counter[int]) -> None:
+        """Take note of answers, by unit, that nobody was waiting for any more."""
+        self.late.update(answers)
+        self.owed -= answers
 
     @property
     def timeout(self) -> float:
@@ -82,8 +91,6 @@ class Timing:
 
     def _seconds(self, wait: Wait) -> float:
         base, patient = self.base, max(SLOWEST * self.base, self.timeout)
-        if wait is Wait.BACKLOG:
-            return patient * (self.unanswered + 1)
         if self.slowest is not None and wait is Wait.HASTY:
             return max(HASTY * base, 1.1 * max(self.slowest, self.reported) + HASTY * base / 2)
         if self.late:
@@ -119,7 +126,7 @@ class TimedLink(Link):
     ) -> list[int]:
         timing, watch, unit = self.timing, self.bus.line.watch, self.bus.units[request.unit]
         link = replace(self, timeout=timing.seconds(self.wait, request.reply_bytes))
-        if timing.unanswered:  # waiting for that answer was silence enough
+        if timing.backlog:  # waiting for that answer was silence enough
             link = replace(link, gap=max(0.0, self.gap - HASTY * timing.base))
         if not timing.fixed:
             unit.failures = 0  # silence is no reason to drop the connection here
@@ -134,12 +141,22 @@ class TimedLink(Link):
             if isinstance(error, GarbledError) and unit.reply_time is not None:
                 timing.heard = True  # but perhaps in answer to an earlier request
             elif watch.asked_at >= began:
-                timing.failed(monotonic() - watch.asked_at, link.timeout, self.wait)
+                timing.failed(request.unit, monotonic() - watch.asked_at, link.timeout, self.wait)
             raise
         finally:
-            timing.late.update(watch.late - late)
+            timing.came_late(watch.late - late)
         timing.answered(unit.reply_time or 0.0, request.reply_bytes, self.wait)
         return values
+
+    async def outwait_backlog(self, unit: int) -> None:
+        """Wait until a unit has answered all that it was asked, or has had the time to."""
+        timing, watch = self.timing, self.bus.line.watch
+        deadline = monotonic() + timing.backlog * timing.seconds(Wait.QUEUED)
+        while timing.owed[unit] and monotonic() < deadline:
+            late = watch.late.copy()
+            await asyncio.sleep(HASTY * timing.base)
+            timing.came_late(watch.late - late)
+        timing.backlog = 0
 
     async def _outwait_debts(self, request: Request) -> None:
         """A read of one register has no fence, and patience made its debt a long one."""
