@@ -29,6 +29,8 @@ class Sweep[T]:
         self._ask = ask
         self._one = one
         self._caught_up: set[int] = set()
+        self._hurried: dict[int, int] = {}
+        """The connection on which each unit was asked before the link showed itself slow."""
 
     async def glance(self, units: Sequence[int]) -> None:
         """Ask until one is found: in haste, but patiently a unit that is named again.
@@ -77,15 +79,23 @@ class Sweep[T]:
                     await self._ask(self._link.waiting(Wait.QUEUED), unit)
                 await self._link.outwait_backlog(unit)
             await self._try(unit, Wait.USUAL)
+        while self._timing.late and self._hurried:
+            unit, connection = self._hurried.popitem()
+            # Its late answer would have been lost with the connection.
+            if connection != self._link.bus.line.connections and unit not in self._caught_up:
+                await self._try(unit, Wait.HASTY)
 
     async def _try(self, unit: int, wait: Wait) -> None:
         if not self._wants(unit):
             return
+        hurried = not self._timing.late
         try:
             self.found[unit] = await self._ask(self._link.waiting(wait), unit)
         except CannotConnectError, ContestedError:
             raise
         except LinkError as error:
+            if hurried:
+                self._hurried[unit] = self._link.bus.line.connections
             refused = isinstance(error, RefusedError) and not error.busy
             failure = NotRecognisedError(str(error)) if refused else error
             self.failure = most_telling(self.failure, failure)

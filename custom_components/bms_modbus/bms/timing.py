@@ -9,6 +9,7 @@ from time import monotonic
 from typing import override
 
 from .link import GarbledError, Link, NoReplyError, RefusedError, Request, Urgency
+from .link.frames import seal
 from .link.unit import DEBT_LIFETIME
 
 # In timeouts, which last a second unless the user chose more.
@@ -18,6 +19,7 @@ HASTY_UNMEASURED = 0.15
 HASTY = 0.1
 MOST_MARGIN = 2.0
 BYTE = 10 / 9600  # behind a gateway, whose speed is not known
+WRITE_FUNCTIONS = 0x05, 0x06, 0x0F, 0x10, 0x15, 0x16, 0x17
 
 
 class Wait(Enum):
@@ -40,6 +42,8 @@ class Timing:
 
     base: float
     fixed: bool = False
+    maybe_tcp: bool = False
+    """Whether RTU frames go to a socket that may turn out to expect Modbus TCP."""
     slowest: float | None = None
     late: set[int] = field(default_factory=set)
     """The units that answered after we had stopped waiting."""
@@ -128,9 +132,10 @@ class TimedLink(Link):
         link = replace(self, timeout=timing.seconds(self.wait, request.reply_bytes))
         if timing.backlog:  # waiting for that answer was silence enough
             link = replace(link, gap=max(0.0, self.gap - HASTY * timing.base))
+        first = request
         if not timing.fixed:
             unit.failures = 0  # silence is no reason to drop the connection here
-            await self._outwait_debts(request)
+            first = await self._first_to_go(request)
         late, began, unit.reply_time = watch.late.copy(), monotonic(), None
         try:
             values = await Link.exchange(link, request, urgency, insist=insist)
@@ -142,6 +147,8 @@ class TimedLink(Link):
                 timing.heard = True  # but perhaps in answer to an earlier request
             elif watch.asked_at >= began:
                 timing.failed(request.unit, monotonic() - watch.asked_at, link.timeout, self.wait)
+            if timing.maybe_tcp and not timing.heard and _poses_as_write(first):
+                await self.bus.line.reset()
             raise
         finally:
             timing.came_late(watch.late - late)
@@ -158,12 +165,22 @@ class TimedLink(Link):
             timing.came_late(watch.late - late)
         timing.backlog = 0
 
-    async def _outwait_debts(self, request: Request) -> None:
-        """A read of one register has no fence, and patience made its debt a long one."""
-        unit = self.bus.units[request.unit]
+    async def _first_to_go(self, request: Request) -> Request:
+        """Return the request's fence, or itself. A read of one register may have to wait."""
+        unit, timing = self.bus.units[request.unit], self.timing
         try:
-            unit.fence_before(request)
+            return unit.fence_before(request) or request
         except NoReplyError:
-            if self.wait is Wait.PATIENT:
-                await asyncio.sleep((DEBT_LIFETIME - SLOWEST) * self.timing.base)
+            if self.wait is Wait.PATIENT or (self.wait is Wait.USUAL and timing.heard):
+                due = self.bus.line.watch.asked_at + DEBT_LIFETIME * timing.base
+                await asyncio.sleep(due - monotonic())
                 unit.answered(request, is_fence=True)
+            return request
+
+
+def _poses_as_write(request: Request) -> bool:
+    """Whether a Modbus TCP server would take the bytes that follow this frame for a write.
+
+    An RTU read of address 0 is a valid header, whose function is the last byte of the CRC.
+    """
+    return request.address == 0 and seal(request.unit, request.encode())[-1] in WRITE_FUNCTIONS

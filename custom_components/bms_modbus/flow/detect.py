@@ -32,7 +32,7 @@ from ..const import (
     SERIAL,
 )
 from .overhear import async_hear_readings, async_hears_master
-from .probe import Found, async_look, explained
+from .probe import Found, async_look, explained, timing_of
 
 DETECT = "detect"
 UNRECOGNISED = "no_reply", "garbled", "wrong_vendor"
@@ -178,7 +178,7 @@ class Detection:
 
     async def _look(self, attempt: Attempt, *, listen_only: bool = False) -> Found:
         link, began = await self._link(attempt), self._done
-        self._timing = self._timing or Timing(link.timeout)
+        self._timing = self._timing or timing_of(link, self._data)
         data = self._data_for(attempt) | {CONF_LISTEN_ONLY: listen_only}
         units = self._units_of(attempt.vendor)
         search = Search(

@@ -18,7 +18,14 @@ from ..bms.timing import TimedLink, Timing
 from ..bms.vendor import Layout, Search, Vendor
 from ..bms.vendors import VENDORS
 from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
-from ..const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
+from ..const import (
+    CONF_LAYOUT,
+    CONF_LISTEN_ONLY,
+    CONF_TRANSPORT,
+    CONF_UNIT_ID,
+    CONF_VENDOR,
+    RTU_OVER_TCP,
+)
 from .overhear import async_hears_master
 
 PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second
@@ -37,6 +44,11 @@ class Found(NamedTuple):
     devices: list[Device]
     timeout: float | None = None
     """What the link needs, if that is more than the options give."""
+
+
+def timing_of(link: Link, data: Mapping[str, Any]) -> Timing:
+    """Return what is known of a link before a search."""
+    return Timing(link.timeout, maybe_tcp=data[CONF_TRANSPORT] == RTU_OVER_TCP)
 
 
 def explained(failure: LinkError, timing: Timing) -> LinkError:
@@ -71,7 +83,7 @@ async def async_probe(
         glance = (*range(len(candidates)), 0) if briefly else ()
         try:
             async with async_link(hass, {**data, CONF_UNIT_ID: candidates[0]}, options) as link:
-                timing = Timing(link.timeout)
+                timing = timing_of(link, data)
                 if vendor.master_marks:
                     await async_hears_master(link, long=True)
                 timed, config = TimedLink.of(link, timing), make_config(data, options)
