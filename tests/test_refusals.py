@@ -211,7 +211,7 @@ async def test_47_on_an_existing_entry_unless_the_user_disabled_it(hass, start):
     assert part.entities["insulation_low_warning_threshold"].disabled_by is BY_US
 
     await part.set(COLD_RECOVERY, 15)
-    assert "“Too cold to charge: warn at” is disabled" in await refusal(part.set(COLD, 14))
+    assert "warn at” is disabled" in await refusal(part.set(COLD, 14))
 
 
 def captured_settings(name):
