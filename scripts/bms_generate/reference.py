@@ -13,7 +13,8 @@ INTRODUCTION = """\
 
 Made from the catalog by `scripts/generate`. An entity's unique ID is `<device identity>-<key>`;
 `n` in a key is a number from 1. Current and power are positive when charging, and limits and
-thresholds are magnitudes. A key marked * is disabled until you enable it.
+thresholds are magnitudes. A key marked * is disabled until you enable it, unless a
+rule ties it to an enabled setting.
 
 A switch or setting that the entry's [access](safety.md#access) does not cover shows as a binary
 sensor or a sensor. A [map file](map-files.md) can use any key here.

@@ -83,12 +83,13 @@ async def test_a_booting_devices_zeros_are_never_published(hass, add_map):
     await battery.shows(**healthy, current=20, alarm_fire="off")
     seen = record_states(hass)
     battery.sim.faults.always("zeros")
-    await battery.shows(soc="unavailable", soh="unavailable")
+    # Zeros that last cannot be told from a contact that has opened, and bad news always shows.
+    await battery.shows(soc="unavailable", soh="unavailable", alarm_fire="on")
     battery.sim.faults.clear()
     await battery.shows(**healthy, current=20, alarm_fire="off")
-    watched = {battery.entity_id(key): key for key in (*healthy, "current", "alarm_fire")}
+    watched = {battery.entity_id(key): key for key in (*healthy, "current")}
     states = {state.state for state in seen if state.entity_id in watched}
-    assert states <= {"unavailable", "60", "100", "25.0", "24", "20.0", "off"}
+    assert states <= {"unavailable", "60", "100", "25.0", "24", "20.0"}
 
 
 async def test_keys_of_ones_own_become_plain_entities(add_map):
