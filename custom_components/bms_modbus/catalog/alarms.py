@@ -212,6 +212,12 @@ SEVERITIES = words(*Severity)
 CHANGES = words("raised", "escalated", "eased", "cleared")
 # Short, because the device page cuts a name off after some 25 characters.
 LEVELS = {Severity.WARNING: "warn", Severity.PROTECTION: "trip", Severity.CRITICAL: "critical"}
+_SHORT = {
+    "charge_overtemperature": "Hot charge",
+    "charge_undertemperature": "Cold charge",
+    "discharge_overtemperature": "Hot discharge",
+    "discharge_undertemperature": "Cold discharge",
+}
 _COMMON = ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage", "soc_low")
 
 
@@ -229,7 +235,7 @@ def thresholds(quantities: Mapping[str, Entry]) -> dict[str, Entry]:
     return {
         f"{kind}_{severity}_{part}": setting(
             quantity,
-            f"{quantity.name}: {LEVELS[severity]} {verb}",
+            f"{_SHORT.get(kind, quantity.name)}: {LEVELS[severity]} {verb}",
             common=_is_common(kind, severity, part),
         )
         for kind, quantity in quantities.items()
