@@ -5,6 +5,7 @@ import logging
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.exceptions import ServiceValidationError
 import pytest
+from pytest_homeassistant_custom_component.common import async_capture_events
 
 from bms_simulator import Bus, RegisterImage, XzhBank, XzhPack
 from custom_components.bms_modbus import async_remove_config_entry_device
@@ -260,3 +261,18 @@ async def test_totals_come_from_a_device_that_serves_them(add):
     await bank.shows(alarm_cell_overvoltage="on", alarm_level="protection")
     totals.poke("input", 0x2016, 2)
     await bank.shows(current="unavailable", packs_online=2)
+
+
+async def test_a_bank_that_fell_silent_while_unloaded_is_announced_once(hass, add, caplog):
+    model = XzhBank(2)
+    battery = await add("xzh", model, "serial")
+    await battery["bank"].shows(current=21)
+    await hass.config_entries.async_unload(battery.entry.entry_id)
+    model.packs[0].online = False
+    events = async_capture_events(hass, "bms_modbus_connection")
+    assert await hass.config_entries.async_setup(battery.entry.entry_id)
+    await until(lambda: len(events) == 3 and complaints(caplog))
+    model.packs[0].online = True
+    await until(lambda: len(events) == 6)
+    assert [event.data["type"] for event in events] == ["lost"] * 3 + ["restored"] * 3
+    assert complaints(caplog) == ["XZH bank: the bank is unavailable: nothing is heard"]

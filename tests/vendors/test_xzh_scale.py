@@ -228,3 +228,12 @@ async def test_what_rests_on_the_scale_follows_it(add, issue_registry):
     assert len(issue_registry.issues) == 1
     await battery.call("change_setting", key="device_name", value="16S300A", confirm=True)
     await until(lambda: not issue_registry.issues)
+
+
+async def test_a_rating_outlasts_the_name_it_came_from(hass, add):
+    pack = board(300, -50, limits=200)
+    battery = await add("xzh", pack, unit_id="0")
+    pack.model, pack.current = "Shed", -60
+    await run_flow(hass, battery.sim.connection, entry=battery.entry)
+    await battery.shows(current=-60)
+    assert battery.entry.data["layout"]["main"]["model"] == "Shed"
