@@ -132,6 +132,26 @@ async def test_35_waiting_in_the_queue_is_not_silence(hass, beside, transport, m
     assert complaints(caplog) == []
 
 
+async def test_a_write_that_never_leaves_the_queue_is_not_sent(beside, monkeypatch):
+    _, part, (_, silent) = await beside("tcp", access="control")
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.QUEUE_TIME", 0.1)
+    holding = asyncio.create_task(silent.read_holding_registers(0, 1))
+    await until(lambda: part.sim.requests[-1].unit == SILENT)
+    with pytest.raises(HomeAssistantError, match=r"not sent.*occupied"):
+        await part.set("in_use", False)
+    holding.cancel()
+    await part.polls()
+    assert not part.written
+
+
+async def test_a_client_that_logs_nothing_is_taken_to_have_sent(start, monkeypatch):
+    monkeypatch.setattr("tmodbus.transport.async_tcp.log_raw_traffic", lambda *_: None)
+    _, part = await start(wattsonic, "tcp", access="configure")
+    rule = part.sim.faults.once("unacknowledged_write")
+    await part.set(THRESHOLD, 3.55)
+    assert rule.hits == len(part.written) == 1
+
+
 @pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
 async def test_a_connection_that_works_for_a_neighbour_is_not_dropped(beside, transport):
     _, part, (meter, _) = await beside(transport)

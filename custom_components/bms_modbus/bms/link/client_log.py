@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextvars import ContextVar
 import inspect
 import logging
+from types import FrameType
 from weakref import WeakKeyDictionary
 
 from .secrets import redact_record
@@ -30,9 +31,9 @@ ON_BEHALF_OF: ContextVar[object] = ContextVar("on_behalf_of", default=None)
 def subscribe(reader: Reader) -> None:
     """Pass on the traffic of every connection."""
     if not _READERS:
-        # The client builds a record only if this says yes. A level could be overruled.
+        # The client logs only if this says yes. A level could be overruled.
         vars(_TRAFFIC)["isEnabledFor"] = lambda _level: True
-        _TRAFFIC.addFilter(_overhear)
+        vars(_TRAFFIC)["debug"] = _overhear
         for logger in _TRANSPORTS:
             logger.addFilter(_quieten)
     if reader not in _READERS:
@@ -45,7 +46,7 @@ def unsubscribe(reader: Reader) -> None:
         _READERS.remove(reader)
     if not _READERS:
         vars(_TRAFFIC).pop("isEnabledFor", None)
-        _TRAFFIC.removeFilter(_overhear)
+        vars(_TRAFFIC).pop("debug", None)
         for logger in _TRANSPORTS:
             logger.removeFilter(_quieten)
 
@@ -54,9 +55,8 @@ def _is_wanted(record: logging.LogRecord) -> bool:
     return logging.Logger.isEnabledFor(logging.getLogger(record.name), record.levelno)
 
 
-def _connection() -> asyncio.BaseProtocol | None:
-    """A record does not name its connection, but that is who is logging it."""
-    frame = inspect.currentframe()
+def _connection(frame: FrameType | None) -> asyncio.BaseProtocol | None:
+    """A line of the log does not name its connection, but that is who is logging it."""
     while frame is not None:
         if isinstance(caller := frame.f_locals.get("self"), asyncio.BaseProtocol):
             return caller
@@ -64,19 +64,21 @@ def _connection() -> asyncio.BaseProtocol | None:
     return None
 
 
-def _overhear(record: logging.LogRecord) -> bool:
-    match _connection(), record.args:
+def _overhear(message: str, *args: object) -> None:
+    """Stand in for the logger's `debug`, so that no record is made unless somebody wants it."""
+    match _connection(inspect.currentframe()), args:
         case asyncio.BaseProtocol() as connection, (str(framing), str(direction), str(data), _):
             claims = [
                 read(connection, framing, direction, bytes.fromhex(data)) for read in _READERS
             ]
             _OUR_TROUBLE[connection] = any(claims)
-    return _is_wanted(record)
+    if logging.Logger.isEnabledFor(_TRAFFIC, logging.DEBUG):
+        logging.Logger.debug(_TRAFFIC, message, *args, stacklevel=2)
 
 
 def _quieten(record: logging.LogRecord) -> bool:
     """Demote the client's warning for every stray byte; we log an outage once ourselves."""
-    connection, ours = _connection(), ON_BEHALF_OF.get() is not None
+    connection, ours = _connection(inspect.currentframe()), ON_BEHALF_OF.get() is not None
     if ours if connection is None else _OUR_TROUBLE.get(connection, ours):
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
     return _is_wanted(record) and redact_record(record)

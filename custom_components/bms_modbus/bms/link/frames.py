@@ -1,6 +1,7 @@
 """Cutting an RTU byte stream into frames, from any byte and in any chunking."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU
@@ -23,6 +24,7 @@ class Frame(NamedTuple):
     is_request: bool
 
 
+@lru_cache(maxsize=256)
 def seal(unit: int, pdu: bytes) -> bytes:
     """Add the address and the CRC."""
     body = bytes([unit]) + pdu

@@ -1,6 +1,7 @@
 """Modbus requests and the shape of their answers."""
 
 from enum import IntEnum, StrEnum
+from functools import cached_property, lru_cache
 import struct
 from typing import NamedTuple
 
@@ -28,12 +29,12 @@ class Table(StrEnum):
     HOLDING = "holding"
     INPUT = "input"
 
-    @property
+    @cached_property
     def function(self) -> Function:
         """The function that reads this table."""
         return Function[f"READ_{'COILS' if self is Table.COIL else self.name}"]
 
-    @property
+    @cached_property
     def is_bits(self) -> bool:
         """Whether each address holds one bit."""
         return self in (Table.COIL, Table.DISCRETE)
@@ -114,5 +115,11 @@ class Request(NamedTuple):
         if (pdu[0], pdu[1]) != self.shape or len(pdu) != 2 + self.reply_bytes:
             return None
         if self.function <= Function.READ_DISCRETE:
-            return list(map(int, unpack_bitstring(pdu[2:])[: self.size]))
+            return list(_bits(pdu[2:])[: self.size])
         return list(struct.unpack_from(f">{self.reply_bytes // 2}H", pdu, 2))
+
+
+@lru_cache(maxsize=64)
+def _bits(data: bytes) -> tuple[int, ...]:
+    """Alarms are read every second, and are nearly always what they were."""
+    return tuple(map(int, unpack_bitstring(data)))

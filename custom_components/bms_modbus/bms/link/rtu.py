@@ -91,7 +91,8 @@ class RtuLine(asyncio.Protocol):
         """Send once, and accept only this unit's answer of the right shape."""
         if (wait := self._heard_at + self._gap - monotonic()) > 0:
             await asyncio.sleep(wait)
-        await self.open()
+        if self._opening.locked() or self._port is None or not self._port.is_open:
+            await self.open()
         if self.watch.contested:
             raise ContestedError
         if self._port is None or not self._port.is_open:
@@ -141,7 +142,9 @@ class RtuLine(asyncio.Protocol):
         if self.gather_time and self._port is not None and self._port.pause():
             self._cancel_hunt()
             self._hunt = asyncio.get_running_loop().call_later(self.gather_time, self._read_on)
-        elif self._scanner.buffer and self._hunt is None:
+        elif not self._scanner.buffer:
+            self._cancel_hunt()
+        elif self._hunt is None:
             self._hunt = asyncio.get_running_loop().call_later(HUNT_DELAY, self._look_behind_noise)
 
     @override

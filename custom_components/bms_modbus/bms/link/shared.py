@@ -81,23 +81,19 @@ class SharedLine:
 
     async def _ask(self, unit: ModbusUnit, request: Request, patience: float) -> list[int]:
         tap, received = self._tap, self._tap.receptions
+        has_begun = (lambda: unit.connected) if self._deaf else None
+        deadline = answer_within(patience, has_begun, QUEUE_TIME)
         try:
             with tap.attached():
-                async with (
-                    asyncio.timeout(None) as busy,
-                    asyncio.timeout(QUEUE_TIME + patience),
-                    answer_within(
-                        patience, (lambda: unit.connected) if self._deaf else None
-                    ) as begin,
-                ):
+                async with deadline as begin:
                     # The client would send the request again, a write too, for a minute.
-                    tap.on_busy = lambda: None if busy.expired() else busy.reschedule(0)
+                    tap.on_busy = deadline.abort
                     tap.on_sent = begin
                     values = await _send(unit, request)
         except ModbusExceptionError as error:
             raise from_exception_code(error.exception_code or 0) from error
         except (ModbusError, OSError) as error:
-            if busy.expired():
+            if deadline.aborted:
                 raise RefusedError(DEVICE_BUSY) from None
             raise await self._explain(error, unit, heard=tap.receptions > received) from None
         finally:
@@ -149,9 +145,9 @@ async def _send(unit: ModbusUnit, request: Request) -> list[int]:
     address, size, values = request.address, request.size, request.values
     match request.function:
         case Function.READ_COILS:
-            return list(map(int, await unit.read_coils(address, size)))
+            return list(bytes(await unit.read_coils(address, size)))
         case Function.READ_DISCRETE:
-            return list(map(int, await unit.read_discrete_inputs(address, size)))
+            return list(bytes(await unit.read_discrete_inputs(address, size)))
         case Function.READ_HOLDING:
             return await unit.read_holding_registers(address, size)
         case Function.READ_INPUT:
