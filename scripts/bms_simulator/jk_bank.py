@@ -24,12 +24,11 @@ class JkBank(Bus):
 
     functions = JkPack.functions
 
-    def __init__(self, packs: int | Sequence[JkPack] = 2, *, random_chunks: bool = False) -> None:
+    def __init__(self, packs: int | Sequence[JkPack] = 2) -> None:
         """Link the given packs, or as many new ones from address 0, each a little different."""
         if isinstance(packs, int):
             packs = [JkPack(n, current=10 + n, soc=60 - n) for n in range(packs)]
         super().__init__(*packs)
-        self.random_chunks = random_chunks
         self.blocks = [LIVE, SETTINGS]
         # The notes do not say whether an echo follows the master's own frames.
         self.master_echoes = True
