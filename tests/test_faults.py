@@ -18,7 +18,7 @@ import pytest
 
 from bms_simulator import Bus, XzhPack
 
-from .faulty import BOARDS, VENDORS, etica, jk, settled, smartgen, wattsonic, xzh
+from .faulty import BOARDS, VENDORS, etica, settled, smartgen, wattsonic, xzh
 from .rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
@@ -255,7 +255,7 @@ async def test_8_a_second_master(hass, start, make, transport, issue_registry, c
     unit, function, address, count = rig.readings
     master = part.sim.second_master(unit, function, address + 1, count - 1, period=0.05)
     (issue,) = await until(lambda: list(issue_registry.issues.values()))
-    assert issue.translation_key == ("bank_master" if make in (xzh, jk) else "second_master")
+    assert issue.translation_key == ("bank_master" if make is xzh else "second_master")
     await part.shows(voltage="unavailable")
     sent, heard = part.sim.bytes_received, part.sim.bytes_sent
     await until(lambda: part.sim.bytes_sent > heard + 300)
