@@ -56,11 +56,11 @@ class Bank(Device):
             self.held = totals(packs) if all_seen else {}
         values = dict(self.held)
         values["packs_online"] = sum(pack.online for pack in packs)
-        if not self.blocks:
-            values["_summed"] = tuple(pack.id for pack in packs)
         served = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
         counts = "_packs_online" in self.points
         served_whole = served.get("packs_online", 0) >= expected if counts else bool(served)
+        if not (served_whole and "current" in served):
+            values["_summed"] = tuple(pack.id for pack in packs)
         if served_whole:
             values |= served
             if "current" in served:
