@@ -39,7 +39,8 @@ CASES = [
 ]
 REQUESTS = -(-int(os.environ.get("SOAK_REQUESTS", "12000")) // len(CASES))  # for each case
 ROUND = 250  # requests
-COMMON = (*WIRE_FAULTS, "heartbeat", "hang_up", "busy", "still_working", "unacknowledged_write")
+COMMON = (*WIRE_FAULTS, "heartbeat", "hang_up", "busy")
+ON_WRITES = "hang_up", "busy", "still_working", "unacknowledged_write", "late_reply"
 SECOND_MASTER = "foreign_answer", "foreign_exchange"
 SILENT_UNIT = 99
 MAP = understand(EXAMPLE.read_bytes(), "smartgen").map.stored()
@@ -157,14 +158,21 @@ class Soak:
             await self.write(self.setting, self.values[number % 2])
         await self.raise_alarm()
         if switch := next(filter(self.owner, SWITCHES), None):
+            # Every fourth stop is asked for while the unit answers no read.
+            deaf = range(1, 5) if number % 4 == 2 and not self.learning else ()
+            rules = [self.sim.faults.always("dead", function=function) for function in deaf]
             for value in (False, True):
                 await self.write(switch, value)
+                for rule in rules:
+                    self.sim.faults.clear(rule)
                 await asyncio.sleep(40 if self.learning else 5)
         await until(lambda: self.requests >= goal, "the round's requests", 3600)
 
     async def faulted_round(self, number):
         sim, began = self.sim, self.requests
         sim.faults.randomly(0.1, COMMON, seed=number)
+        for function in (5, 6, 15, 16):
+            sim.faults.randomly(0.3, ON_WRITES, seed=100 * number + function, function=function)
         if sim.transport != "tcp":
             sim.faults.randomly(0.002, SECOND_MASTER, seed=-number - 1)
         await self.round(number)
@@ -217,7 +225,9 @@ async def soak(make, kind):
         transport = "rtu_over_tcp" if kind == "shared_rtu" else kind
         sim = await stack.enter_async_context(Simulator(rig.model, transport))
         bus = await connect(stack, rig, sim, kind)
-        link = Link(bus, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
+        # Long enough, on the shared connection, for its client to repeat a write.
+        timeout = 3 if isinstance(bus.line, SharedLine) else 1
+        link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
         config = Config(unit_id=rig.readings[0], access=Access.CONFIGURE)
         layout = await vendor.discover(Search(link, config, (config.unit_id,), known))
         battery = Soak(rig, sim, System("Soak", vendor, link, config, layout))
