@@ -1,9 +1,10 @@
 """What the link makes of frames that are not plainly the answer, in fast time."""
 
 import asyncio
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing, suppress
 from functools import wraps
 from itertools import pairwise
+from random import Random
 
 import pytest
 
@@ -15,6 +16,7 @@ from custom_components.bms_modbus.bms.link import (
     Function,
     GarbledError,
     Link,
+    LinkError,
     NoReplyError,
     NotSentError,
     RefusedError,
@@ -132,6 +134,17 @@ async def test_33_the_same_foreign_answer_twice_is_still_not_ours(size):
 
 
 @in_fast_time
+async def test_33_one_quick_answer_does_not_make_a_slow_link_quick():
+    async with wired() as (sim, link):
+        for latency in (0.2, 0.01):
+            sim.latency = latency
+            await link.read(1, Table.HOLDING, 0, 1)
+        sim.faults.once("foreign_answer", seconds=0.2)
+        with pytest.raises(GarbledError):
+            await link.read(1, Table.HOLDING, 0, 1, tries=1)
+
+
+@in_fast_time
 async def test_the_answer_to_a_request_heard_before_ours_is_not_ours():
     async with wired() as (sim, link):
         await inject(sim, rtu_frame(1, bytes.fromhex("03 0014 0010")))
@@ -192,3 +205,27 @@ def test_the_most_telling_failure_is_kept():
     for vague, telling in pairwise([silent, garbled, refused, closed]):
         assert most_telling(vague, telling) is most_telling(telling, vague) is telling
     assert most_telling(None, silent) is most_telling(silent, NoReplyError()) is silent
+
+
+@pytest.mark.parametrize("latency", [0, 0.02, 0.3])
+@in_fast_time
+async def test_33_whenever_another_client_starts_no_answer_of_its_is_taken(latency):
+    async def read_elsewhere(place, random):
+        _, writer = await asyncio.open_connection(place["host"], place["port"])
+        with closing(writer):
+            while True:
+                await asyncio.sleep(random.uniform(0, 3))
+                for address in range(30, 30 + random.randint(1, 4)):
+                    writer.write(rtu_frame(1, bytes([3, 0, address, 0, 1])))
+                    await asyncio.sleep(latency + random.uniform(0.001, 0.01))
+
+    for seed in range(10):
+        async with wired(latency=latency, transparent=True) as (sim, link):
+            random = Random(seed)
+            other = asyncio.create_task(read_elsewhere(sim.connection, random))
+            while not link.bus.line.watch.contested:
+                address = random.randrange(4)
+                with suppress(LinkError):
+                    assert await link.read(1, Table.HOLDING, address, 1) == [100 + address], seed
+                await asyncio.sleep(random.choice([0, 0, 0.1]))
+            other.cancel()

@@ -13,12 +13,14 @@ from .request import Request
 SMALL = 4  # data bytes; what other clients usually read
 FIRST_REPLY_TIME = 0.12
 MARGIN = 0.03
+FADING = 0.97  # of a slow reply's weight, with each quicker one
 MOST_KEPT = 4096
 
 
 class _Habit(NamedTuple):
     pdu: bytes
     took: float
+    """The longest of late."""
     steady: bool
 
 
@@ -47,11 +49,12 @@ class Habits:
         """Note an answer, and return how many seconds to listen for a second one."""
         before, usual = self._habits.get(request), self._took
         same = before is not None and before.pdu == pdu
-        self._newest = request, _Habit(pdu, took, same)
         if before is None:
             odd = usual is None
         else:
             odd, usual = before.steady or _unlike(before.pdu, pdu), before.took
+            took = max(took, FADING * before.took)
+        self._newest = request, _Habit(pdu, took, same)
         if same or not (wary or odd or request.reply_bytes <= SMALL):
             return 0
         return 1.25 * max(took, FIRST_REPLY_TIME if usual is None else usual) + MARGIN
