@@ -81,6 +81,16 @@ def test_frames_are_found_from_any_byte_in_any_chunks(master_echoes):
         assert charges(heard) == {0: 10, 2: 12, 15: 25}
 
 
+@pytest.mark.parametrize("blank", [b"\0", b"\xff"])
+def test_a_starting_pack_says_nothing_of_its_cells(blank):
+    frame = jk_frame(JkPack(cells=8), LIVE)
+    body = frame[:6] + blank * 293
+    heard = hear(body, bytes([sum(body) % 256]), echo(1))
+    assert (list(heard.latest), heard.describe(1)) == ([1], None)
+    heard.feed(frame + echo(1))
+    assert heard.describe(1)["cells"] == 8
+
+
 def test_a_damaged_exchange_is_nobodys():
     frame = jk_frame(JkPack(2), LIVE)
     for damaged in (

@@ -43,7 +43,7 @@ class Jk(PackVendor):
         part = {"unit": unit, "model": model}
         part |= describe_settings(await read(SETTINGS, SETTINGS_SIZE), model)
         # A cell whose lead is broken may be missing from those present.
-        cells = max(part.get("cells", 0), cells_present(await read(LIVE, LIVE_SIZE) or ()))
+        cells = max(part.get("cells", 0), cells_present(await read(LIVE, LIVE_SIZE)))
         part |= {"cells": cells or 16, "probes": 2, "tail": 0}
         for size in TAILS:
             if await read(PROBES, size):

@@ -78,9 +78,12 @@ def _alarm(bit: int, kind: str, severity: Severity, make: type[Alarm] = Alarm) -
     return make(kind, severity, 0x12A0 if bit > 15 else 0x12A2, bit % 16)
 
 
-def cells_present(raw: Sequence[int]) -> int:
-    """Return the number of the last cell that the live block marks as present."""
-    return decode_uint32(list(raw[0x20:0x22])).bit_length()
+def cells_present(raw: Sequence[int] | None) -> int:
+    """Return the number of the last cell that is marked as present, or has a voltage."""
+    if not raw or min(raw) == 0xFFFF:
+        return 0
+    filled = max((n for n, word in enumerate(raw[:32], 1) if word), default=0)
+    return max(filled, decode_uint32(list(raw[0x20:0x22])).bit_length())
 
 
 def _is_live(raw: Sequence[int]) -> bool:

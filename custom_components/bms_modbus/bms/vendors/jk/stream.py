@@ -97,6 +97,5 @@ class Heard(Traffic):
 
     @override
     def describe(self, unit: int) -> Part | None:
-        if not (raw := self.words(unit, "live")):
-            return None
-        return SKETCH | {"unit": unit, "cells": cells_present(raw) or SKETCH["cells"]}
+        cells = cells_present(self.words(unit, "live"))
+        return SKETCH | {"unit": unit, "cells": cells} if cells else None
