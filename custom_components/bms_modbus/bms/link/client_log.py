@@ -36,6 +36,7 @@ def subscribe(reader: Reader) -> None:
         vars(_TRAFFIC)["debug"] = _overhear
         for logger in _TRANSPORTS:
             logger.addFilter(_quieten)
+            logger.addFilter(redact_record)  # it stays, for a connect that outlives its entry
     if reader not in _READERS:
         _READERS.append(reader)
 
@@ -81,4 +82,4 @@ def _quieten(record: logging.LogRecord) -> bool:
     connection, ours = _connection(inspect.currentframe()), ON_BEHALF_OF.get() is not None
     if ours if connection is None else _OUR_TROUBLE.get(connection, ours):
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
-    return _is_wanted(record) and redact_record(record)
+    return _is_wanted(record)
