@@ -20,7 +20,9 @@ class Job(Evidence):
         """Take the devices with their blocks, the owner first."""
         super().__init__(users)
         self.interval = self.block.pace.seconds(intervals)
-        self._rate = self.block.pace.weight / self.interval
+        # However short their interval, cells must not hold up the alarms more than readings do.
+        shortest = intervals.readings if self.block.pace is Pace.CELLS else 0
+        self._rate = self.block.pace.weight / max(self.interval, shortest)
         # Cells and settings that are still missing come soon, but after alarms and readings.
         self._first_rate = max(self._rate, 1 / intervals.readings)
         self.only_watches = self.block.pace.urgency is Urgency.ALARM and not any(
