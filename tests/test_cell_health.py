@@ -3,6 +3,7 @@
 from datetime import timedelta
 import json
 from pathlib import Path
+from time import monotonic
 
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
@@ -26,25 +27,24 @@ async def step_until_measured(part, model, battery):
         for c in part.entry.runtime_data.coordinators.values()
         if c.device_id == part.device.id
     )
-    passed_on, reads = system.on_read, []
+    current = {device.block_of["current"]}
+    cells = {block for key, block in device.block_of.items() if "cell_voltages" in key}
+    passed_on, began = system.on_read, {}
 
-    def count(fresh, started_at):
-        reads.extend(
-            point.key
-            for owner, block in fresh
-            if owner is device
-            for point in block.points
-            if point.key == "current" or point.key.lstrip("_").startswith("cell_voltages")
-        )
+    def note(fresh, started_at):
+        began.update((block, started_at) for owner, block in fresh if owner is device)
         passed_on(fresh, started_at)
 
-    system.on_read = count
+    async def read_anew(blocks):
+        since = monotonic()
+        await until(lambda: all(began.get(block, 0) > since for block in blocks))
+
+    system.on_read = note
     for number in range(13):
         battery.current = -40 * (number % 2)
         model.tick(0)
-        for wanted in ("current", "current", "cell_voltages", "current"):
-            reads.clear()
-            await until(lambda: any(wanted in key for key in reads))  # noqa: B023
+        for blocks in (current, current, cells, current):
+            await read_anew(blocks)
         if part.state("high_resistance_cells") != "unknown":
             return
     pytest.fail("a dozen steps were not enough")

@@ -81,11 +81,12 @@ class Learner:
         values, step = self.device.values, None
         if self._current_block in blocks:
             step = self._steps.take_current(start, values.get("current"))
-        self._scanned |= {block: start for block in blocks if block in self._cell_blocks}
-        if len(self._scanned) == len(self._cell_blocks):
-            if scan := _scan(values, min(self._scanned.values()), end):
-                self._steps.take_scan(scan)
-            self._scanned = {}
+        # Any part ends a scan that began with the oldest, since parts keep no fixed order.
+        parts = {block: start for block in blocks if block in self._cell_blocks}
+        self._scanned |= parts
+        is_whole = parts and len(self._scanned) == len(self._cell_blocks)
+        if is_whole and (scan := _scan(values, min(self._scanned.values()), end)):
+            self._steps.take_scan(scan)
         named = self._resistances.high
         if step is None or not self._resistances.take(step):
             return News.NOTHING
