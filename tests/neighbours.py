@@ -22,7 +22,7 @@ async def share(part, shared=True, **options):
         part.hass.config_entries.async_update_entry(entry, options=options)
         await part.reload()
         await settled(part)
-    await part.polls(60)
+    await part.polls()
 
 
 async def add_neighbour(hass, place, *units):
