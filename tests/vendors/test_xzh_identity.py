@@ -124,16 +124,16 @@ async def test_44_units_that_shift_for_a_while(hass, add, units, cycles, listeni
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(st.integers(2, 5), st.integers(1, 12), st.sampled_from([1, 2, None]), st.booleans())
-def test_44_no_regular_cycle_holds_a_pack_twice(packs, cycles, shift, master_first):
+def test_44_no_sure_cycle_holds_a_pack_twice(packs, cycles, shift, master_first):
     """Every unit moves up for a while, or the first pack drops out and the others move down."""
     usual = {unit: unit for unit in range(1, packs + 1)}
     shifted = {unit + (shift or -1): pack for unit, pack in usual.items() if shift or unit > 1}
     roll, sums = Roll(), []
-    for on_air in [usual] * 4 + [shifted] * cycles + [usual] * 4:
+    for on_air in [usual] * 12 + [shifted] * cycles + [usual] * 12:
         units = list(on_air)
         for unit in units if master_first else units[1:] + units[:1]:
             roll.heard(unit, bytes([on_air[unit]]), 0)
-            if (cycle := roll.whole_cycle(usual, 0)) and cycle.regular:
+            if (cycle := roll.whole_cycle(usual, 0)) and cycle.sure:
                 sums.append(set(cycle.readings.values()))
     assert sums
     assert {len(different) for different in sums} == {packs}

@@ -36,7 +36,7 @@ class Listener:
         self._members = Members(system, traffic, make_pack, Newcomers(cycle, probation))
         self._members.bank.settled = False
         self._doubts = Counter[tuple[Device, Block]]()
-        self._read_at = self._settled_at = self._regular_at = -inf
+        self._read_at = self._settled_at = -inf
         self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
 
@@ -122,15 +122,12 @@ class Listener:
         if self._traffic.renumbers:
             return self._traffic.roll.whole_cycle(units, silent_since)
         whole = all(self._traffic.heard_at(unit) >= silent_since for unit in units)
-        return Cycle({}, regular=True) if whole else None
+        return Cycle({}, sure=True) if whole else None
 
     def _settle(self, cycle: Cycle | None, now: float) -> bool:
         """Tell the bank whether to add up. Return whether it has readings to catch up on."""
         bank, was_settled = self._members.bank, self._members.bank.settled
-        self._regular_at = now if cycle and cycle.regular else self._regular_at
-        # A line that keeps losing frames has no regular cycle to wait for.
-        waiting = 0 < now - self._regular_at < self._silent_after / 2
-        bank.settled = cycle is not None and not waiting and not self._members.expecting
+        bank.settled = cycle is not None and cycle.sure and not self._members.expecting
         if not bank.settled:
             if bank.held and now - self._settled_at > self._silent_after:
                 bank.held, bank.dirty = {}, True

@@ -1,19 +1,21 @@
 """Who takes part in a bank's cycles. No clock and no I/O: it is told the time."""
 
 from collections import Counter, deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
+from math import inf
 from typing import NamedTuple
 
 _UNEVEN = 3  # times the frames of the shortest cycle, which a lost frame does not reach
+_LOSSY = 8  # cycles
 _LONGEST_ROLL = 512
 
 
 class Cycle(NamedTuple):
-    """Each member's readings. If not `regular`, a frame was lost or a unit shifted briefly."""
+    """Each member's readings. It is not `sure` where a unit may have shifted briefly."""
 
     readings: dict[int, bytes]
-    regular: bool
+    sure: bool
 
 
 class Roll:
@@ -39,8 +41,14 @@ class Roll:
         runs = list(islice(self._runs(members, since), 3))
         if len(runs) < 3 or max(map(len, runs)) > _UNEVEN * min(map(len, runs)):
             return None
-        after, order, before = ([unit for unit, _ in run] for run in runs)
-        return Cycle(dict(runs[1]), regular=before == order == after)
+        return Cycle(dict(runs[1]), sure=_in_one_order(runs) or self._loses_frames(members))
+
+    def _loses_frames(self, members: Collection[int]) -> bool:
+        """Whether the order has been broken for more cycles than a brief shift accounts for."""
+        runs = list(islice(self._runs(members, -inf), _LOSSY))
+        return len(runs) == _LOSSY and not any(
+            _in_one_order(runs[at : at + 3]) for at in range(_LOSSY - 2)
+        )
 
     def _runs(self, members: Collection[int], since: float) -> Iterator[list[tuple[int, bytes]]]:
         """Go back through the shortest runs of frames that hold every member."""
@@ -54,3 +62,7 @@ class Roll:
                 if not missing:
                     yield run
                     run, missing = [], set(members)
+
+
+def _in_one_order(runs: Sequence[Sequence[tuple[int, bytes]]]) -> bool:
+    return len({tuple(unit for unit, _ in run) for run in runs}) == 1
