@@ -8,7 +8,18 @@ import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry, async_capture_events
 
 from bms_generate.samples import CONFIG, sample_devices
-from bms_simulator import Etica, MapDevice, Wattsonic, XzhBank, XzhPack
+from bms_simulator import (
+    Bus,
+    DalyPack,
+    Eg4Pack,
+    Etica,
+    JkPack,
+    MapDevice,
+    PacePack,
+    Wattsonic,
+    XzhBank,
+    XzhPack,
+)
 from custom_components.bms_modbus.offers import offers
 
 from .maps.support import EXAMPLE
@@ -22,6 +33,11 @@ MODELS = {
     "etica": lambda: Etica(1, cells=20),
     "smartgen": lambda: MapDevice(EXAMPLE),
     "custom": lambda: Wattsonic(1),
+    "wattsonic_late": lambda: Wattsonic(2, cells=24, probes=12),
+    "jk": lambda: Bus(JkPack(1), JkPack(2)),
+    "pace": PacePack,
+    "daly": DalyPack,
+    "eg4": lambda: Eg4Pack(2),
 }
 
 
