@@ -9,6 +9,7 @@ from unittest.mock import PropertyMock, patch
 from aiohttp import FormData
 from homeassistant.data_entry_flow import FlowResultType
 from homeassistant.setup import async_setup_component
+from homeassistant.util import executor
 import pytest
 
 from bms_simulator import Simulator
@@ -36,6 +37,8 @@ SHORTER = {
 def pytest_configure():
     """Home Assistant's plugin turns on a log line for every SQL statement."""
     logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
+    # A worker thread that is slow to end is interrupted, and then wakes none of the others.
+    executor.EXECUTOR_SHUTDOWN_TIMEOUT = 200
 
 
 def pytest_collection_finish():
