@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from bms_simulator import MapDevice, XzhPack
+from bms_simulator import DalyPack, MapDevice, XzhPack
 from ha_harness import free_port
 
 from .support import MADE_UP_MAP
@@ -24,6 +24,14 @@ def start_flow(open_page, vendor, transport):
         flow.get_by_role("radio", name=choice).click()
         proceed.click()
     return page, flow, proceed
+
+
+def type_port(page, flow, path):
+    """A pty is not among the ports that Home Assistant lists."""
+    flow.locator("ha-selector-serial_port ha-picker-field").click()
+    page.get_by_text("Enter manually").click()
+    flow.get_by_role("button", name="Choose from list").wait_for()
+    flow.get_by_role("textbox", name="Serial port").fill(path)
 
 
 def test_a_pack_is_added_and_its_device_page_reads(serve, open_page):
@@ -49,6 +57,26 @@ def test_a_pack_is_added_and_its_device_page_reads(serve, open_page):
     for name, value in (("State of charge", r"64(\.0)?\s?%"), ("Current", r"12\.50?\sA")):
         row = device.locator("hui-sensor-entity-row").filter(has=page.get_by_text(name, exact=True))
         expect(row).to_contain_text(re.compile(value))
+    assert simulator.writes == []
+
+
+def test_a_pack_is_detected_on_a_serial_port(serve, open_page):
+    pack = DalyPack(current=-8.5, soc=47)
+    pack.baudrate = 9600
+    simulator = serve(pack, "serial")
+    page, flow, proceed = start_flow(open_page, "Find out for me", "Serial port")
+
+    type_port(page, flow, simulator.connection["device"])
+    proceed.click()
+    expect(flow.get_by_role("progressbar")).to_be_visible()
+
+    found = flow.locator("step-flow-form ha-markdown").first
+    expect(found).to_contain_text("Daly, 9600 baud", timeout=120_000)
+    expect(found).to_contain_text("-8.5 A, 47 %")
+    proceed.click()
+    flow.get_by_role("button", name="Finish").click()
+    row = page.locator("hui-sensor-entity-row").filter(has_text="State of charge")
+    expect(row).to_contain_text(re.compile(r"47(\.0)?\s?%"))
     assert simulator.writes == []
 
 
