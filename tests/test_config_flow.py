@@ -325,3 +325,22 @@ async def test_update_entity_reads_at_once(hass, add):
     pack.soc = 61
     await async_update_entity(hass, battery.entity_id("soc"))
     await battery.shows(soc=61)
+
+
+async def test_reconfiguring_a_lone_cluster_finds_its_master_and_keeps_its_entities(hass, add):
+    battery = await add("wattsonic", Wattsonic(1, master=False, cells=24, probes=12))
+    voltage = battery.entities["voltage"].id
+    await hass.config_entries.async_unload(battery.entry.entry_id)
+    battery.sim.model = Wattsonic(2, cells=24, probes=12)
+    assert (await run_flow(hass, {}, entry=battery.entry))["reason"] == "reconfigure_successful"
+    await battery["cluster_2"].shows(soc=battery.sim.model.clusters[1].soc)
+    assert battery.entities["voltage"].id == voltage
+
+
+async def test_the_options_forget_a_pack_that_is_gone(hass, add):
+    battery = await add("xzh", XzhPack(), unit_id="0")
+    options = {"current_in_tenths": ["main", "pack_9"]}
+    hass.config_entries.async_update_entry(battery.entry, options=options)
+    form = await hass.config_entries.options.async_init(battery.entry.entry_id)
+    field = next(key for key in form["data_schema"].schema if key == "current_in_tenths")
+    assert (field.default(), field.description) == (["main"], None)

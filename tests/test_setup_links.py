@@ -143,9 +143,19 @@ async def test_reconfiguring_measures_the_link_again(hass, add):
     battery = await add("pace", PacePack(), unit_id=1)
     await battery.configure(timeout=0.2, reading_interval=7)
     battery.sim.latency = 1.5 * SECOND
-    await run_flow(hass, {}, entry=battery.entry)
+    await run_flow(hass, {"unit_id": 1}, entry=battery.entry)
     assert battery.entry.options["timeout"] > battery.sim.latency
     assert battery.entry.options["reading_interval"] == 7
+    battery.sim.latency = 0
+    await battery.configure(timeout=2)
+    await run_flow(hass, {"unit_id": 1}, entry=battery.entry)
+    assert battery.entry.options["timeout"] == 2
+
+
+async def test_detection_comes_back_to_a_unit_that_answered_late(serve, find):
+    sim = await serve(XzhPack(4), "serial")
+    sim.faults.once("late_reply", unit=4)
+    assert (await find("detect", sim)).data["unit_id"] == 4
 
 
 async def test_replies_that_are_too_slow_are_called_so(serve, look):

@@ -2,11 +2,13 @@
 
 from collections.abc import Awaitable, Callable, Collection, Sequence
 from contextlib import suppress
+from time import monotonic
 
 from .link import CannotConnectError, ContestedError, Link, LinkError, RefusedError, most_telling
 from .timing import TimedLink, Wait
 
 SECOND_ROUND = 4  # timeouts, for units that nothing points to
+AFTER_A_GLANCE = 0.5  # the same, where the user has waited for other vendors already
 
 type Ask[T] = Callable[[Link, int], Awaitable[T]]
 
@@ -46,8 +48,7 @@ class Sweep[T]:
         self, units: Sequence[int], known: Collection[int], progress: Callable[[float], None]
     ) -> None:
         """Go through the units. The first and the `known` ones are expected to answer."""
-        # A glance has used up some of the time that the user is willing to wait.
-        spare = SECOND_ROUND * self._timing.base / (8 if self.found else 1)
+        spare = (AFTER_A_GLANCE if self.found else SECOND_ROUND) * self._timing.base
         waits = {unit: Wait.USUAL if unit in known else Wait.HASTY for unit in units}
         waits[units[0]] = Wait.FIRST if len(units) > 1 else Wait.PATIENT
         for done, unit in enumerate(units, 1):
@@ -74,7 +75,7 @@ class Sweep[T]:
         while late := [u for u in units if u in self._timing.late - self._caught_up]:
             unit = late[0]
             self._caught_up.add(unit)
-            if self._wants(unit) and self._timing.backlog > 1:
+            if self._wants(unit) and self._timing.drained_at > monotonic():
                 with suppress(LinkError):
                     await self._ask(self._link.waiting(Wait.QUEUED), unit)
                 await self._link.outwait_backlog(unit)

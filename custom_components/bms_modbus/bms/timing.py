@@ -49,8 +49,10 @@ class Timing:
     """The units that answered after we had stopped waiting."""
     reported: float = 0.0
     """How long a gateway takes to say that a unit is silent."""
-    backlog: int = 0
-    """How many requests in a row were given up in haste. A slow gateway still has them queued."""
+    backlog: list[tuple[int, float]] = field(default_factory=list)
+    """The unit and time of each request in a row that was given up in haste."""
+    drained_at: float = 0.0
+    """When a gateway that queues those requests will be through with them."""
     owed: Counter[int] = field(default_factory=Counter)
     """How many requests to each unit have had no answer, not even a late one."""
     longest: int = 0
@@ -60,7 +62,7 @@ class Timing:
 
     def answered(self, seconds: float, size: int, wait: Wait) -> None:
         """Take note of an answer of so many bytes."""
-        self.backlog, self.heard = 0, True
+        self.backlog, self.drained_at, self.heard = [], 0.0, True
         self.owed.clear()
         if wait is not Wait.QUEUED:
             self.slowest = max(self.slowest or 0.0, seconds)
@@ -70,14 +72,20 @@ class Timing:
         """Take note of a request that failed after so many of the seconds it was allowed."""
         if seconds >= allowed:
             self.owed[unit] += 1
-            self.backlog += not self.late
+            self.backlog += [] if self.late else [(unit, monotonic() - seconds)]
         elif wait is not Wait.QUEUED:
-            self.backlog, self.reported = 0, max(self.reported, seconds)
+            self.backlog, self.drained_at, self.reported = [], 0.0, max(self.reported, seconds)
 
-    def came_late(self, answers: Counter[int]) -> None:
+    def came_late(self, units: Counter[int]) -> None:
         """Take note of answers, by unit, that nobody was waiting for any more."""
-        self.late.update(answers)
-        self.owed -= answers
+        places = [at for at, (unit, _) in enumerate(self.backlog, 1) if unit in units]
+        if places and not self.late:
+            # The gateway has got at least as far as the first request to such a unit.
+            since = self.backlog[0][1]
+            each = min((monotonic() - since) / places[0], SLOWEST * self.base)
+            self.drained_at = since + 1.1 * each * (len(self.backlog) + 1)
+        self.late.update(units)
+        self.owed -= units
 
     @property
     def timeout(self) -> float:
@@ -158,12 +166,11 @@ class TimedLink(Link):
     async def outwait_backlog(self, unit: int) -> None:
         """Wait until a unit has answered all that it was asked, or has had the time to."""
         timing, watch = self.timing, self.bus.line.watch
-        deadline = monotonic() + timing.backlog * timing.seconds(Wait.QUEUED)
-        while timing.owed[unit] and monotonic() < deadline:
+        while timing.owed[unit] and monotonic() < timing.drained_at:
             late = watch.late.copy()
             await asyncio.sleep(HASTY * timing.base)
             timing.came_late(watch.late - late)
-        timing.backlog = 0
+        timing.drained_at = 0.0
 
     async def _first_to_go(self, request: Request) -> Request:
         """Return the request's fence, or itself. A read of one register may have to wait."""

@@ -170,9 +170,8 @@ class Detection:
     def _give_up(self) -> NoReturn:
         if self._failure is None or self._timing is None:
             raise next(iter(self._busy.values()), NoReplyError("no answer"))
-        if (
-            failure := explained(self._failure, self._timing)
-        ).reason in UNRECOGNISED and self._timing.heard:
+        failure = explained(self._failure, self._timing)
+        if self._timing.heard and failure.reason in UNRECOGNISED:
             raise NotDetectedError(str(failure))
         raise failure
 

@@ -55,10 +55,12 @@ class BmsOptionsFlow(OptionsFlowWithReload):
             if count <= MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY:
                 return self.async_create_entry(data=user_input)
             errors["base"] = "too_many_entities"
+        # A stored list may name a device that is gone; its field's default leaves that out.
+        stored = {k: v for k, v in self.config_entry.options.items() if not isinstance(v, list)}
         return self.async_show_form(
             step_id="init",
             data_schema=self.add_suggested_values_to_schema(
-                self._schema(await async_words(self.hass)), user_input or self.config_entry.options
+                self._schema(await async_words(self.hass)), user_input or stored
             ),
             errors=errors,
             description_placeholders={
