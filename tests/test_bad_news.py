@@ -1,6 +1,7 @@
 """Alarms of a battery that is failing: rows 22, 24 to 26 and 29 to 31 of the faults."""
 
 from homeassistant.config_entries import ConfigEntryState
+from homeassistant.exceptions import HomeAssistantError
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
@@ -175,6 +176,18 @@ async def test_29_a_master_that_was_missed_is_found(hass, add):
     await battery.set("contactor", False)
     assert battery.written == [(6, 0x10C3, 2)]
     assert [cluster.contactor for cluster in model.clusters] == [0, 0]
+    battery.sim.faults.once("refused", function=6, address=0x10C3)
+    with pytest.raises(HomeAssistantError, match="refused"):
+        await battery["rack"].call("stop")
+    assert battery.written[1:] == [(6, 0x10C3, 2), (6, 0x2010, 0), (6, 0x3010, 0)]
+
+
+async def test_29_all_ones_are_no_master(add):
+    battery = await add("wattsonic", rack(1, master=False, absent="zeros"))
+    rule = battery.sim.faults.always("ones", address=0x1047)
+    await battery.configure(settings_interval=0.1)
+    await until(lambda: rule.hits >= 4)
+    assert list(battery.entry.data["layout"]) == ["main"]
 
 
 async def test_30_a_pack_that_sleeps_while_its_entry_loads(hass, add, caplog):

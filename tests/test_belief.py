@@ -39,7 +39,7 @@ EXAMPLES = int(os.environ.get("BELIEF_EXAMPLES", "10"))
 TWO_FETS = Path(__file__).parent / "two-fets.csv"
 KIND = "cell_overvoltage"
 SETTLING = 60  # seconds
-UNREADABLE = "refused", "silent", "ones"
+UNREADABLE = "refused", "busy", "silent", "ones"
 
 
 class Subject(NamedTuple):
@@ -167,6 +167,8 @@ class Battery(RuleBasedStateMachine):
                 raise NoReplyError("no answer")
             case "refused":
                 raise RefusedError(2)
+            case "busy":
+                raise RefusedError(6)
             case "zeros":
                 return [0] * len(values)
             case "ones":
@@ -316,6 +318,18 @@ def test_the_four_rules(name, caplog):
     )
     run_state_machine_as_test(lambda: Battery(subject), settings=options)
     assert caplog.records == []
+
+
+@pytest.mark.parametrize("kind", [*UNREADABLE, "zeros"])
+@pytest.mark.parametrize("name", SUBJECTS)
+def test_an_alarm_outlasts_a_gate_that_fails_from_the_start(name, kind):
+    for gate in range(2):
+        battery = Battery(SUBJECTS[name]())
+        part = battery.part
+        block = [part.witness, part.block_of.get("_serial", part.witness)][gate]
+        battery.faults[extent(part, block)] = kind
+        battery.raise_or_clear_the_alarm()
+        battery.teardown()
 
 
 def test_every_vendor_is_tried():

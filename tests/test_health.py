@@ -46,6 +46,7 @@ def test_quiet_on_real_healthy_packs(vendor):
         (3.55, 80, None, None, LFP),
         (3.70, 100, None, None, LFP),
         (3.30, 50, 4.2, NMC, LFP),
+        (3.41, 42, 4.2, NMC, NMC),
         (3.65, 45, None, LFP, LFP),
         (2.70, 35, None, LFP, LFP),
         (3.70, 45, None, None, NMC),

@@ -198,6 +198,33 @@ async def test_the_action_on_a_rack_and_its_clusters(add):
     assert [cluster.contactor for cluster in model.clusters] == [0, 0]
 
 
+async def test_a_rack_is_not_confirmed_off_beside_a_cluster_that_was_never_found(add, impatient):
+    model = rack(1)
+    model.poke("holding", 0x1082, 2)
+    battery = await add("wattsonic", model, access="control")
+    await battery.shows(alarm_cluster_link="on")
+    with pytest.raises(HomeAssistantError, match="unconfirmed"):
+        await battery.set("contactor", False)
+    assert battery.state("contactor") == "unknown"
+
+
+async def test_a_stop_does_not_repeat_a_switch_that_has_since_read_as_off(mapped, impatient):
+    mapped.sim.faults.always("zeros")
+    await mapped.shows(voltage="unavailable")
+    with pytest.raises(HomeAssistantError, match="unconfirmed"):
+        await mapped.set("charge_fet", False)
+    assert mapped.written == [(6, 200, 0)]
+
+
+async def test_the_action_turns_off_a_limiter_that_charges_past_the_fet(add, impatient):
+    pack = XzhPack()
+    pack.poke("coil", 0x127A, 1)
+    battery = await add("xzh", pack, unit_id="0", access="control")
+    with pytest.raises(HomeAssistantError, match="not confirmed"):
+        await battery.call("stop", what="charging")
+    assert battery.written == [CHARGE_OFF, (16, 0x1512, 0x55AA)]
+
+
 async def test_the_action_on_a_container(add):
     battery = await add("etica", Etica(1, cells=20), access="control")
     await battery["string_1"].call("stop")

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import asdict
 import math
-from typing import Any
+from typing import Any, override
 
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
@@ -18,13 +18,25 @@ ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows
 HURRIED_DELAY = 1
 
 
+class _Store(Store[dict[str, Any]]):
+    """Home Assistant's own logs a failed write, and tells nobody else."""
+
+    failed = False
+
+    @override
+    async def _async_write_data(self, data: dict[str, Any]) -> None:
+        self.failed = True
+        await super()._async_write_data(data)
+        self.failed = False
+
+
 class Memory:
     """The mappings are by device id, and are changed in place by their users."""
 
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         """Start empty."""
         self._hass = hass
-        self._store = Store[dict[str, Any]](
+        self._store = _Store(
             hass, VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True, minor_version=MINOR_VERSION
         )
         self._timer: asyncio.TimerHandle | None = None
@@ -72,7 +84,8 @@ class Memory:
         self._saved_at = self._hass.loop.time()
         data = self._data()
         await self._store.async_save(data)
-        if self._hass.is_stopping:  # the store has put the write off to the very end
+        # While stopping, the store puts the write off to the very end.
+        if self._hass.is_stopping or self._store.failed:
             return
         for device, meters in data["energy"].items():
             if on_saved := self.on_saved.get(device):

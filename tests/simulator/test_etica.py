@@ -57,12 +57,12 @@ def test_subsystems_have_their_own_units_and_alarms():
 
 def test_writes_wait_in_the_queue():
     container = Etica(write_delay=100)
-    assert write(container, 1, 2, function=6) == write(container, 504, 1, 1) == 0
+    assert write(container, 1, 2, function=6) == write(container, 504, 2, 1) == 0
     write(container, 524, 27, 2, 28, 23, 59, 58)
     assert words(container, 3, 63) + words(container, 3, 4101, 2) == [0, 1, 3]
     container.queue.run(100)
     assert words(container, 3, 63) + words(container, 3, 4101, 2) == [2, 0, 0]
-    assert words(container, 4, 100) + words(container, 4, 3100) == [4, 1]
+    assert words(container, 4, 100) + words(container, 4, 3100) == [12, 1]
     assert container.clock.isoformat() == "2027-02-28T23:59:58"
 
 

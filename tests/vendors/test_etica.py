@@ -117,6 +117,7 @@ async def test_readings(add, transport):
     await battery["ipc"].shows(cpu_temperature=48, allowed_power_share=100, storage_usage=21)
     await battery["fire"].shows(alarm_fire="off", fire_level=0)
     cells = await string.ask("get_cells")
+    assert cells.pop("resistances") == [None] * 380
     assert {name: len(values) for name, values in cells.items()} == {
         "voltages": 380, "temperatures": 380, "socs": 380, "sohs": 380, "pack_socs": 19,
         "terminal_temperatures": 4,

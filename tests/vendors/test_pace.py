@@ -155,7 +155,7 @@ async def test_what_may_not_be_written(pack):
         (TRIP, 4.6),
         (TRIP, 3.55),
         ("overvoltage_protection_threshold", 66),
-        ("discharge_overcurrent_protection_threshold", 151),
+        ("discharge_overcurrent_protection_threshold", 221),
         ("charge_undertemperature_warning_threshold", -0.1),
         ("short_circuit_delay", 110),
         ("balancing_start_spread", 0.02),

@@ -134,13 +134,17 @@ actions:
             error: true
     else:
       - delay: !input run_on
-      - not:
-          - condition: bms_modbus.alarm_active
-            target:
-              device_id: !input batteries
-            options:
-              kind: !input kinds
-              or_unreadable: true
+      - alias: Wait until the alarms can be read, asking ever less often
+        repeat:
+          while:
+            - condition: bms_modbus.alarm_active
+              target:
+                device_id: !input batteries
+              options:
+                kind: !input kinds
+                or_unreadable: true
+          sequence:
+            - delay: "{{ [repeat.index / 10, 60] | min }}"
       - action: homeassistant.turn_off
         target:
           entity_id: !input fans

@@ -92,6 +92,10 @@ variables:
   to_stop: >-
     {{ skipped | map('device_id') | unique | list if switches
        else [chosen_batteries] | flatten }}
+  # The battery that raised the alarm waits for no other's confirmation.
+  alarmed: >-
+    {{ [trigger.device_id, device_attr(trigger.device_id, 'via_device_id')]
+       if trigger.device_id is defined else [] }}
   switched: false
   stopped: []
 
@@ -106,8 +110,8 @@ actions:
           - variables:
               switched: true
       - repeat:
-          for_each: "{{ to_stop }}"
-          sequence:
+          for_each: "{{ to_stop | select('in', alarmed) | list }}"
+          sequence: &stop_each
             - continue_on_error: true
               sequence:
                 - action: bms_modbus.stop
@@ -116,6 +120,9 @@ actions:
                     what: charging
                 - variables:
                     stopped: "{{ stopped + [repeat.item] }}"
+      - repeat:
+          for_each: "{{ to_stop | reject('in', alarmed) | list }}"
+          sequence: *stop_each
   - wait_template: "{{ not others | reject('is_state', 'off') | list }}"
     timeout: !input patience
   - variables:

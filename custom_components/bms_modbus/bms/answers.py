@@ -38,13 +38,12 @@ class Answers:
         if not hold and self.raw.pop(block, None) is not None:
             del self._decoded[block]
             self.dirty = True
+        if is_answer := not block.is_all_ones(raw) and max(raw) >= 0:
+            self.registers.take(block, raw)  # zeros too: a stop must not repeat an older 1
         if block in self._doubted and self._doubted[block][:2] == (raw, hold):
             return
-        has_content = max(raw) > 0 and not block.is_all_ones(raw)
-        if has_content:
-            self.registers.take(block, raw)
         # Zeros raise an alarm that is 1 when all is well, but not for the moment of a restart.
-        counts = has_content or not (hold or block.is_all_ones(raw))
+        counts = is_answer and (max(raw) > 0 or not hold)
         read = block.decode(raw) if counts else Decoded({}, [], block.kinds)
         self._doubted[block] = _Doubted(raw, hold, read)
         self.dirty = True

@@ -72,7 +72,9 @@ class Evidence:
     def eligible(self) -> bool:
         """Whether an answer could show anything."""
         for gate in self.gates:
-            if not gate.is_open and (not self.has_alarms or self._may_be_a_strangers):
+            # An identity that fails holds back an answer, but not the asking: that shows life.
+            awaited = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses
+            if not gate.is_open and (not self.has_alarms or awaited or gate.state is State.FOREIGN):
                 return False
         return not (self.device.cut_off and self.block.pace in (Pace.CELLS, Pace.ON_REQUEST))
 
@@ -142,7 +144,7 @@ class Evidence:
         """Take an answer that is believed already, and return whether it was one."""
         if self.belief.state is not State.BELIEVED or raw != self.previous:
             return False
-        if not self.gates and not any(raw) and self.is_doubtful(raw):
+        if not self.gates and max(raw) <= 0 and self.is_doubtful(raw):
             return False
         for gate in self.gates:
             if not gate.is_open or (gate.is_identity and gate.connection != self.connection):
@@ -160,11 +162,13 @@ class Evidence:
         elif isinstance(error, ImplausibleError):
             self.on(Event.NONSENSE)
         else:
-            self.on(Event.REFUSAL if isinstance(error, RefusedError) else Event.SILENCE)
+            refused = isinstance(error, RefusedError) and not error.busy
+            self.on(Event.REFUSAL if refused else Event.SILENCE)
 
     def is_doubtful(self, raw: Sequence[int]) -> bool:
         """Whether a request brought only zeros or ones: newly, or not from a running device."""
-        if not any(raw) and not self.gates and (voucher := self.voucher) and not voucher.shows_life:
+        voucher = None if self.gates or max(raw) > 0 else self.voucher
+        if voucher and not voucher.shows_life:
             return True
         if self.previous is None or raw == self.previous:
             return False

@@ -31,8 +31,8 @@ def outliers(
     chemistry = chemistry or judge(middle, soc) or Chemistry.LFP
     if middle > chemistry.top or (soc is not None and soc >= 95):
         high = middle + max(scatter, KNEE_FLOOR)
-        if chemistry is not Chemistry.NMC:
-            low = min(middle, chemistry.top) - FLOOR
+        if chemistry is not Chemistry.NMC and middle > chemistry.top:
+            low = chemistry.top - FLOOR
     elif middle < chemistry.bottom or (soc is not None and soc <= 10):
         low, high = middle - max(scatter, KNEE_FLOOR), middle + max(scatter, KNEE_FLOOR)
     return tuple(

@@ -93,6 +93,8 @@ class Misses:
             job.reading = None  # else it goes on with the request that was lost
         if misses <= TOLERATED_MISSES and job.state is not State.FOREIGN:
             job.due = now + self._tick * (1 if nonsense else 0.1)
+            if self._line.link.bus.units[unit].failures > 1:
+                self._ask_another(job, now)
         elif job.block.optional and job.previous is None and not job.is_gate:
             job.due = now + job.interval
         else:
@@ -100,6 +102,13 @@ class Misses:
             if job not in self._reported:
                 self._reported.add(job)
                 _LOGGER.warning("%s: %s is unavailable: %s", self._line.name, _describe(job), error)
+
+    def _ask_another(self, failing: Job, now: float) -> None:
+        """One more failure would count against the whole unit, so it must not be one block's."""
+        others = [j for j in self._of(failing.device.unit) if j.has_alarms and j is not failing]
+        if others := [job for job in others if job.eligible]:
+            min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry(now)
+            failing.due = now + self._tick / 2
 
     def _pause(self, job: Job, misses: int) -> float:
         can_wait = job.state is State.SILENT and not (job.has_alarms or job.is_gate)

@@ -10,6 +10,7 @@ FETS = {
     "discharging": ("discharge_fet",),
     "both": ("charge_fet", "discharge_fet"),
 }
+LIMITER = "stop_current_limiter"
 # What disconnects a device wholly, the most direct first.
 DISCONNECTS = (
     "contactor",
@@ -34,11 +35,18 @@ class Stop(NamedTuple):
         return None if self.device.controls[self.key].stops else False
 
 
-def own_stops(device: Device, what: str) -> list[Stop]:
-    """Return the device's FETs for the direction, and for a missing one its disconnect."""
+def own_stops(device: Device, what: str, *, as_part: bool = False) -> list[Stop]:
+    """Return the device's FETs for the direction, and for a missing one its disconnect.
+
+    `as_part` is for when the whole has failed to stop, which a part's contactor may stand for.
+    """
     keys = [key for key in FETS[what] if key in device.controls]
     if len(keys) < len(FETS[what]):
-        keys += [key for key in DISCONNECTS if key in device.controls][:1]
+        order = ("shut_down", *DISCONNECTS) if as_part else DISCONNECTS
+        keys += [key for key in order if key in device.controls][:1]
+    # A current limiter charges past an open FET.
+    if what != "discharging" and LIMITER in device.controls and device.latest("current_limiter"):
+        keys.append(LIMITER)
     return [Stop(device, key) for key in keys]
 
 

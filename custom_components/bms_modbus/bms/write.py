@@ -71,15 +71,19 @@ class Write:
         return own(device, self.value) if own else default_put(device, self.key, self.value)
 
     async def glance(self) -> bool:
-        """Look once for another device, and at a stop's own register. Return if that was read."""
-        device, poller = self.device, self.poller
-        with suppress(LinkError):
-            await poller.identify(device, Urgency.STOP, tries=1)
-            if self.control.put is None:
-                for block in _blocks(device, self.control.via, self.key):
-                    await poller.read_now(device, block, Urgency.STOP, tries=1)
-                return True
-        return False
+        """Look for another device, and at a stop's own register. Raises `LinkError`.
+
+        Return whether that register was read.
+        """
+        device, poller, control = self.device, self.poller, self.control
+        await poller.identify(device, Urgency.STOP, tries=1)
+        if control.put is not None:
+            return False
+        # The other bits of a register are written back, so they are worth a second try.
+        tries = 1 if device.points[control.via or self.key].bit is None else 2
+        for block in _blocks(device, control.via, self.key):
+            await poller.read_now(device, block, Urgency.STOP, tries=tries)
+        return True
 
     async def read_first(self) -> None:
         """Read all that the checks need. Raises `WriteError`."""

@@ -5,6 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Awaitable
 from contextlib import suppress
 import logging
+from math import inf
 from time import monotonic
 from typing import Any, Protocol
 
@@ -52,6 +53,7 @@ class Writer:
         self._pending: defaultdict[Device, dict[int, tuple[Put, float]]] = defaultdict(dict)
         """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
+        self._unheard_at: dict[Device, float] = {}
         self._closed = False
 
     async def write(
@@ -100,8 +102,9 @@ class Writer:
 
     async def _stop(self, write: Write) -> bool:
         """Only two things keep it back: another device, or its own register showing it."""
+        asked_at = monotonic()
         async with self._sending.take(Urgency.STOP):
-            fresh = await write.glance()
+            fresh = await self._glance(write, asked_at)
             if write.device in write.poller.strangers:
                 error = WrongDeviceError("a device of another serial number or kind answers")
                 raise WriteError("not_delivered", error=error)
@@ -110,6 +113,17 @@ class Writer:
             await self._send(write, Urgency.STOP)
         await self._confirm(write)
         return True
+
+    async def _glance(self, write: Write, asked_at: float) -> bool:
+        """Stops that were asked for together wait for a silent device only once."""
+        if self._unheard_at.get(write.device, -inf) < asked_at:
+            try:
+                return await write.glance()
+            except NoReplyError:
+                self._unheard_at[write.device] = monotonic()
+            except LinkError:
+                pass
+        return False
 
     async def _change(self, write: Write) -> bool:
         device, key, control = write.device, write.key, write.control

@@ -16,7 +16,7 @@ type Failures = list[tuple[BmsCoordinator, HomeAssistantError]]
 
 
 async def stop(coordinator: BmsCoordinator, fields: Fields) -> None:
-    """Send every stop before waiting for any, and report all that were not confirmed."""
+    """Stop the device, and report every part that was not confirmed."""
     config, what = coordinator.runtime.system.config, fields["what"]
     if config.listen_only:
         raise invalid("listen_only")
@@ -33,10 +33,12 @@ async def stop(coordinator: BmsCoordinator, fields: Fields) -> None:
         )
 
 
-async def _stop(coordinator: BmsCoordinator, what: str) -> Failures:
+async def _stop(coordinator: BmsCoordinator, what: str, *, as_part: bool = False) -> Failures:
     """A device's own switch stops its parts too. Theirs are for when it has none, or it fails."""
     device, parts = coordinator.device, coordinator.family[1:]
-    failures = await _all(_send(coordinator, stop) for stop in own_stops(device, what))
+    failures = await _all(
+        _send(coordinator, stop) for stop in own_stops(device, what, as_part=as_part)
+    )
     if is_covered(device, what):
         if not failures:
             return []
@@ -45,7 +47,7 @@ async def _stop(coordinator: BmsCoordinator, what: str) -> Failures:
         failures.append((coordinator, _cannot_stop(coordinator)))
     # A silent part holds the line for its timeouts, so it goes last.
     parts.sort(key=lambda part: not part.device.reachable)
-    return failures + await _all(_stop(part, what) for part in parts)
+    return failures + await _all(_stop(part, what, as_part=True) for part in parts)
 
 
 async def _send(coordinator: BmsCoordinator, stop: Stop) -> Failures:

@@ -49,7 +49,8 @@ def _is_full(soc: float, values: Mapping[str, Any]) -> bool:
     """Some boards say 100 % only at a protection, so a finished absorption counts too."""
     if soc < NEARLY_FULL:
         return False
-    if soc >= 100 or "full" in (values.get("state"), values.get("running_status")):
+    states = values.get("state"), values.get("running_status")
+    if soc >= 100 or "full" in states or values.get("fully_charged"):
         return True
     chemistry, average = values.get("_chemistry"), values.get("cell_voltage_average")
     if chemistry is None or average is None or (current := values.get("current")) is None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 STEADY_AMPS, STEADY_SHARE = 1.5, 0.04  # how far a steady current strays: the larger of the two
-SMALLEST_STEP = 8.0  # A
+SMALLEST_STEP, AMPLE_STEP = 8.0, 35.0  # A
 MARGIN = 4.0  # seconds by which a device's own cell and current measurements may lie apart
 
 
@@ -91,4 +91,5 @@ class Steps:
             return None
         step = Step(before, after)
         unsteadiness = max(_tolerance(before.current), _tolerance(after.current))
-        return step if abs(step.amps) >= max(SMALLEST_STEP, 5 * unsteadiness) else None
+        least = min(max(SMALLEST_STEP, 5 * unsteadiness), AMPLE_STEP)
+        return step if abs(step.amps) >= least else None

@@ -48,6 +48,7 @@ class Members:
             now,
             whole=whole or not counted,
             silent=all(at < silent_since for at in heard.values()),
+            all_at=min((self._traffic.heard_at(unit) for unit in counted), default=now),
         )
         for unit, standing in standings.items():
             if standing is Standing.MEMBER:

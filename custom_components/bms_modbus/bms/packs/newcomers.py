@@ -28,14 +28,17 @@ class Newcomers:
         """When the traffic began, after the start or a silence."""
 
     def update(
-        self, heard: Mapping[int, float], now: float, *, whole: bool, silent: bool
+        self, heard: Mapping[int, float], now: float, *, whole: bool, silent: bool, all_at: float
     ) -> dict[int, Standing]:
-        """Take when each new unit was last heard, and whether all members or no units are."""
+        """Take when each new unit was last heard, and whether all members or no units are.
+
+        `all_at` is when the member that has been quiet longest was heard.
+        """
         self.began = inf if silent else min(self.began, now)
         self._whole_since = min(self._whole_since, now) if whole else inf
         heard = {unit: at for unit, at in heard.items() if now - at <= self._cycle}
         self._since = {unit: self._since.get(unit, at) for unit, at in heard.items()}
-        return {unit: self._standing(unit, at) for unit, at in heard.items()}
+        return {unit: self._standing(unit, at, all_at) for unit, at in heard.items()}
 
     @property
     def expected(self) -> bool:
@@ -45,8 +48,8 @@ class Newcomers:
     def _is_early(self, unit: int) -> bool:
         return self._since[unit] - self.began <= self._cycle
 
-    def _standing(self, unit: int, heard_at: float) -> Standing:
-        beside_all = heard_at - max(self._since[unit], self._whole_since)
+    def _standing(self, unit: int, heard_at: float, all_at: float) -> Standing:
+        beside_all = min(heard_at, all_at) - max(self._since[unit], self._whole_since)
         if beside_all >= (self._cycle if self._is_early(unit) else self._probation):
             return Standing.MEMBER
         if beside_all >= self._probation / 4 or heard_at - self._since[unit] >= self._probation:

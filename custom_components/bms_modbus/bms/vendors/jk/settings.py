@@ -39,7 +39,7 @@ _BALANCER = Control(access=Access.CONTROL, auxiliary=True, saved=True)
 def describe_settings(raw: Sequence[int] | None, model: str) -> Part:
     """Return the limits that suit a pack. No register states its chemistry or its ratings."""
     match = RATINGS.search(model)
-    balancer, rating = (int(match[1]), 10 * int(match[2])) if match else (2, 200)
+    balancer, rating = (min(int(match[1]), 2), 10 * int(match[2])) if match else (2, 200)
     part: Part = {"volts": list(LFP_VOLTS), "rating": rating, "balancer": balancer}
     if not raw or not _is_plausible(raw):
         return part

@@ -11,7 +11,7 @@ from ...packs import PackVendor, Part, Tables
 from ...slots import add_up, fitted
 from ...vendor import Layout, NotRecognisedError, Search
 from .readings import READINGS, STATUS, TEXTS, cells, has_cell_count
-from .settings import RULES, settings
+from .settings import settings
 
 
 class OtherProtocolError(NotRecognisedError):
@@ -76,4 +76,4 @@ class Pace(PackVendor):
         blocks = [READINGS, STATUS, cells(part["cells"])]
         blocks += [TEXTS] if part["texts"] else []
         blocks += [settings(part["cells"])] if part["settings"] else []
-        return Tables(blocks, rules=RULES)
+        return Tables(blocks)

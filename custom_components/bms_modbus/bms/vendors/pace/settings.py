@@ -6,13 +6,8 @@ from ...blocks import Block, Pace
 from ...controls import Control
 from ...link import Table
 from ...points import INT16, UINT16, Point, Type
-from ...rules import Order
 
 SETTINGS, SETTINGS_SIZE = 60, 55
-RULES = tuple(
-    Order(f"{kind}_protection_threshold", f"{kind}_fast_threshold", strict=False)
-    for kind in ("charge_overcurrent", "discharge_overcurrent")
-)
 
 type _Limits = tuple[float, float]
 

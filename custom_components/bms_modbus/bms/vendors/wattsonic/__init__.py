@@ -40,12 +40,11 @@ class Wattsonic(Vendor):
         first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
         unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE)
         layout = {key: part | {"unit": unit} for key, part in search.known.items()}
-        has_master = RACK in layout or layout.get(MAIN, {}).get("master", False)
-        if not has_master:
-            signs = await search.link.read_if_served(
-                unit, HOLDING, *master.SIGNS_OF_LIFE, tries=1 if search.known else 3
-            )
-            has_master = any(signs or ())
+        has_master = (
+            RACK in layout
+            or layout.get(MAIN, {}).get("master", False)
+            or await _finds_master(search, unit)
+        )
         layout.setdefault(MAIN, {"unit": unit, "master": has_master})
         if has_master and not layout[MAIN]["master"]:
             layout[RACK] = {"unit": unit}
@@ -77,6 +76,17 @@ class Wattsonic(Vendor):
             if "cells" in part
         ]
         return [rack, *clusters] if rack else clusters
+
+
+async def _finds_master(search: Search, unit: int) -> bool:
+    """A master that turns up later takes over the cluster's switch, so it has to show twice."""
+    for _ in range(2 if search.known else 1):
+        signs = await search.link.read_if_served(
+            unit, HOLDING, *master.SIGNS_OF_LIFE, tries=1 if search.known else 3
+        )
+        if not any(0 < word < 0xFFFF for word in signs or ()):
+            return False
+    return True
 
 
 async def _find_cluster(search: Search, unit: int, number: int) -> dict[str, Any] | None:

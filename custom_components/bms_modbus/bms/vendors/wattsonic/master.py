@@ -58,11 +58,16 @@ def _guarded(control: Control) -> Control:
     return replace(control, needs=needs, shown_by=control.needs, check=_clusters_vouch)
 
 
+def _misses_one(master: Device) -> bool:
+    """A cluster that the master has lost may be closed, and may be one that we never found."""
+    return bool(master.values.get("alarm_cluster_link"))
+
+
 def _of_clusters(master: Device) -> dict[str, Any]:
     """The contactor is on while any cluster feeds the bus. All else needs every cluster."""
     values: dict[str, Any] = {}
     states = [cluster.values.get("contactor_state") for cluster in master.children]
-    if "closed" in states or (states and None not in states):
+    if "closed" in states or (states and None not in states and not _misses_one(master)):
         values["contactor"] = "closed" in states
     for key, pick in EXTREMES.items():
         each: list[Any] = [cluster.values.get(key) for cluster in master.children]
@@ -82,7 +87,9 @@ def _all_switched(device: Device, on: bool) -> bool:
 
 def _switched(device: Device, on: bool) -> bool:
     master = device.parent or device
-    return master.values.get("contactor") is True if on else _all_switched(master, on=False)
+    if on:
+        return master.values.get("contactor") is True
+    return _all_switched(master, on=False) and not _misses_one(master)
 
 
 CONTACTOR_SWITCH = _guarded(
