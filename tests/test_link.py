@@ -22,6 +22,7 @@ from custom_components.bms_modbus.bms.link import (
 )
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
 from custom_components.bms_modbus.bms.link.turns import Turns
+from custom_components.bms_modbus.bms.link.unit import UnitState
 
 from .rig import until
 
@@ -127,3 +128,13 @@ async def test_each_kind_of_write_on_our_own_line(wire, function, table, value):
         Request(1, function, 2, 1, (value,)), Urgency.WRITE
     )
     assert await link.read(1, table, 2, 1) == [value]
+
+
+def test_a_new_user_of_a_port_is_not_fenced_with_the_last_ones_reads():
+    unit, theirs = UnitState(), Request(1, Function.READ_HOLDING, 0x100, 2)
+    ours = Request(1, Function.READ_HOLDING, 0, 16)
+    unit.answered(theirs, is_fence=False)
+    unit.owes(theirs._replace(size=5), 1)
+    assert unit.fence_before(ours) == theirs
+    unit.start_anew()
+    assert (unit.in_debt, unit.fence_before(ours)) == (True, None)

@@ -191,7 +191,7 @@ async def async_link(
             )
             endpoint.settings = settings
             for unit in endpoint.units.values():
-                unit.failures = 0
+                unit.start_anew()
         elif endpoint.settings != settings:
             raise CannotConnectError("another entry uses it with other settings", "port_busy")
         bus = endpoint.bus

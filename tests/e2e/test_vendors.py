@@ -47,9 +47,9 @@ def test_a_full_reading_of_an_xzh_pack_takes_three_requests(add_battery):
         model.soc, model.cell_voltages[0] = soc, volts
         shows(pack, soc=soc, cell_1_voltage=volts)
 
-    change(59, 3.301)
+    change(59, 3.31)
     start = len(requests)
-    change(58, 3.302)
+    change(58, 3.32)
 
     asked = {(r.function, r.address, r.count) for r in requests[start:]}
     assert asked == {(4, 0x1000, 18), (4, 0x1100, 26), (1, 0x1200, 144)}

@@ -70,6 +70,11 @@ class UnitState:
             raise NoReplyError("no answer")
         return None
 
+    def start_anew(self) -> None:
+        """Keep the debts. What it served may have been another device's, so it is tried last."""
+        self.failures = 0
+        self._lapsed.update(self._served.values())
+
     def answered(self, request: Request, *, is_fence: bool) -> None:
         """Settle every debt."""
         self._debts.clear()
