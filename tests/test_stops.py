@@ -216,6 +216,14 @@ async def test_a_stop_does_not_repeat_a_switch_that_has_since_read_as_off(mapped
     assert mapped.written == [(6, 200, 0)]
 
 
+async def test_a_stop_does_not_write_back_a_register_of_ones(mapped, impatient):
+    mapped.sim.faults.always("ones", address=200)
+    await mapped.shows(charge_fet="unknown")
+    with pytest.raises(HomeAssistantError, match="unconfirmed"):
+        await mapped.set("charge_fet", False)
+    assert mapped.written == [(6, 200, 0b10)]
+
+
 async def test_the_action_turns_off_a_limiter_that_charges_past_the_fet(add, impatient):
     pack = XzhPack()
     pack.poke("coil", 0x127A, 1)

@@ -44,6 +44,11 @@ class Evidence:
             point.key == "_serial" for point in self.block.points
         )
         self.is_gate = self.is_identity or self.block is self.device.witness
+        # A stop would write the ones beside its own bit back.
+        has_switch = any(p.key in self.device.switches for p in self.block.points)
+        self._ones_are_nonsense = self.is_gate or (
+            not self.block.table.is_bits and (self.block.size >= TELLING_ONES or has_switch)
+        )
         self.gates: list[Self] = []
         """Those that come before this one: the device's identity, then its witness."""
         self.dependants: list[Self] = []
@@ -226,10 +231,9 @@ class Evidence:
         block = self.block
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
-        is_telling = self.is_gate or (len(raw) >= TELLING_ONES and not block.table.is_bits)
         if (
             max(raw) == UNREAD
-            or (is_telling and block.is_all_ones(raw))
+            or (self._ones_are_nonsense and block.is_all_ones(raw))
             or (self.is_identity and not any(raw))
             or (block.plausible and not block.plausible(raw))
         ):
