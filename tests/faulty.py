@@ -5,6 +5,7 @@ from typing import NamedTuple
 import pytest
 
 from bms_simulator import DalyPack, Eg4Pack, Etica, JkPack, MapDevice, PacePack, Wattsonic, XzhPack
+from custom_components.bms_modbus.bms.belief import State
 
 from .maps.support import EXAMPLE
 from .rig import until
@@ -85,3 +86,9 @@ async def settled(part):
     """Wait until every block has been read once."""
     devices = part.entry.runtime_data.system.devices.values()
     await until(lambda: all(len(d.raw) == len(d.blocks) for d in devices), "every block", 60)
+
+
+async def recovered(part):
+    """Wait until no block awaits a second reading, so that a next fault is one of its own."""
+    jobs = part.entry.runtime_data.system.poller._jobs
+    await until(lambda: all(job.state is State.BELIEVED for job in jobs), "every block believed")

@@ -18,7 +18,7 @@ import pytest
 
 from bms_simulator import Bus, XzhPack
 
-from .faulty import BOARDS, VENDORS, etica, settled, smartgen, wattsonic, xzh
+from .faulty import BOARDS, VENDORS, etica, recovered, settled, smartgen, wattsonic, xzh
 from .rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
@@ -38,6 +38,7 @@ async def strike(part, kind, **options):
     rule = part.sim.faults.once(kind, **options)
     await until(lambda: rule.hits, kind)
     await part.polls(12)
+    await recovered(part)
 
 
 @every_route
@@ -281,6 +282,7 @@ async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, re
         rule = part.sim.faults.once("zeros", times=requests)
         await until(lambda: rule.hits == requests)  # noqa: B023
         await part.polls(31)
+        await recovered(part)
     await part.shows(soc=rig.battery.soc, alarm_cell_overvoltage="on")
     assert [
         (e, state) for e, state in news(states) if state not in (before[e], "unavailable")
