@@ -20,6 +20,7 @@ from custom_components.bms_modbus.bms.link import (
     Table,
     Urgency,
 )
+from custom_components.bms_modbus.bms.link.frames import Scanner, seal
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
 from custom_components.bms_modbus.bms.link.turns import Turns
 from custom_components.bms_modbus.bms.link.unit import UnitState
@@ -138,3 +139,14 @@ def test_a_new_user_of_a_port_is_not_fenced_with_the_last_ones_reads():
     assert unit.fence_before(ours) == theirs
     unit.start_anew()
     assert (unit.in_debt, unit.fence_before(ours)) == (True, None)
+
+
+def test_an_answer_of_bits_that_differs_from_the_last_is_never_taken_for_it():
+    scanner, request = Scanner(), seal(1, bytes.fromhex("0112000010"))
+    calm, alarm = (seal(1, bytes([1, 2, flags, 0])) for flags in (0, 4))
+    damaged = calm[:-1] + bytes([calm[-1] ^ 1])
+    heard = []
+    for answer in (calm, calm, alarm, alarm, calm, damaged, calm):
+        scanner.expect_echo(request)
+        heard.append([frame.pdu[2] for frame in scanner.feed(answer)])
+    assert heard == [[0], [0], [4], [4], [0], [], [0]]

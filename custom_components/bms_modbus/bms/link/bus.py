@@ -73,16 +73,20 @@ class Bus:
         self, request: Request, urgency: Urgency, *, patience: float, gap: float, insist: bool
     ) -> list[int]:
         """Take a turn and ask. A unit that is down is spared, unless the caller insists."""
-        unit = self.units[request.unit]
-        async with self._turns.take(urgency):
+        unit, is_write = self.units[request.unit], request.is_write
+        await self._turns.acquire(urgency)
+        try:
             spared = not insist and urgency is not Urgency.STOP
             if spared and unit.down and unit.error and monotonic() < unit.retry_at:
-                raise NotSentError(str(unit.error)) if request.is_write else copy(unit.error)
-            started, held_back = monotonic(), request.is_write
+                raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
+            started, held_back = monotonic(), is_write
             try:
                 # A stop waits for no fence: its acknowledgement is doubted instead.
-                if not (request.is_write and urgency is Urgency.STOP):
-                    await self._fence(request, unit, patience, gap)
+                is_stop = is_write and urgency is Urgency.STOP
+                if not is_stop and (fence := unit.fence_before(request)):
+                    self.statistics["fences"] += 1
+                    await self._send(fence, unit, patience, gap)
+                    unit.answered(fence, is_fence=True)
                 held_back = False
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
@@ -94,12 +98,8 @@ class Bus:
             _LOGGER.debug("%s: %s", request, values)
             unit.answered(request, is_fence=False)
             return values
-
-    async def _fence(self, request: Request, unit: UnitState, patience: float, gap: float) -> None:
-        if fence := unit.fence_before(request):
-            self.statistics["fences"] += 1
-            await self._send(fence, unit, patience, gap)
-            unit.answered(fence, is_fence=True)
+        finally:
+            self._turns.release()
 
     async def _send(
         self, request: Request, unit: UnitState, patience: float, gap: float
@@ -109,35 +109,32 @@ class Bus:
         wire_bytes = FRAME_OVERHEAD + request.reply_bytes + 2 * len(request.values)
         wire_time = wire_bytes * self._byte_time
         allowed = patience + wire_time
-        self.statistics["writes" if request.is_write else "reads"] += 1
-        mistakable = unit.may_mistake(request) if request.is_write else unit.in_debt
+        is_write = request.is_write
+        self.statistics["writes" if is_write else "reads"] += 1
+        mistakable = unit.may_mistake(request) if is_write else unit.in_debt
         watch, began = self.line.watch, monotonic()
         doubts = watch.doubts
-
-        def sent_at() -> float:
-            return max(began, watch.asked_at)
-
         try:
             try:
                 values = await self._ask(request, allowed)
             finally:
-                self._finished_at = monotonic()
-            unit.reply_time = max(0.0, self._finished_at - sent_at() - wire_time)
+                self._finished_at, sent_at = monotonic(), max(began, watch.asked_at)
+            unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
             if watch.linger:
                 await asyncio.sleep(min(watch.linger, allowed))
             _check(watch.doubts == doubts, "another master interrupted")
-            _check(not (request.is_write and mistakable), "the answer may be to an earlier write")
+            _check(not (is_write and mistakable), "the answer may be to an earlier write")
         except RefusedError as error:
-            unit.reply_time = max(0.0, monotonic() - sent_at() - FRAME_OVERHEAD * self._byte_time)
+            unit.reply_time = max(0.0, monotonic() - sent_at - FRAME_OVERHEAD * self._byte_time)
             if not mistakable and watch.doubts == doubts:
                 raise
             unit.refused_in_debt(request, patience)
-            self._hold_until = sent_at() + allowed
+            self._hold_until = sent_at + allowed
             raise GarbledError(f"{error}, which may belong to an earlier request") from error
         except (NoReplyError, asyncio.CancelledError) as error:
             unit.owes(request, patience)
             if isinstance(error, GarbledError):
-                self._hold_until = sent_at() + allowed  # the real answer may still be on its way
+                self._hold_until = sent_at + allowed  # the real answer may still be on its way
             raise
         self._failures = 0
         return values

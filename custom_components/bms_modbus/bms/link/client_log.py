@@ -6,8 +6,8 @@ No logger's level is touched, and every record that somebody asked for still rea
 import asyncio
 from collections.abc import Callable
 from contextvars import ContextVar
-import inspect
 import logging
+import sys
 from types import FrameType
 from weakref import WeakKeyDictionary
 
@@ -56,8 +56,9 @@ def _is_wanted(record: logging.LogRecord) -> bool:
     return logging.Logger.isEnabledFor(logging.getLogger(record.name), record.levelno)
 
 
-def _connection(frame: FrameType | None) -> asyncio.BaseProtocol | None:
+def _connection() -> asyncio.BaseProtocol | None:
     """A line of the log does not name its connection, but that is who is logging it."""
+    frame: FrameType | None = sys._getframe(3)  # noqa: SLF001 - past our hook and what calls it
     while frame is not None:
         if isinstance(caller := frame.f_locals.get("self"), asyncio.BaseProtocol):
             return caller
@@ -67,11 +68,10 @@ def _connection(frame: FrameType | None) -> asyncio.BaseProtocol | None:
 
 def _overhear(message: str, *args: object) -> None:
     """Stand in for the logger's `debug`, so that no record is made unless somebody wants it."""
-    match _connection(inspect.currentframe()), args:
-        case asyncio.BaseProtocol() as connection, (str(framing), str(direction), str(data), _):
-            claims = [
-                read(connection, framing, direction, bytes.fromhex(data)) for read in _READERS
-            ]
+    match args:
+        case str(framing), str(direction), str(text), _ if connection := _connection():
+            data = bytes.fromhex(text)
+            claims = [read(connection, framing, direction, data) for read in _READERS]
             _OUR_TROUBLE[connection] = any(claims)
     if logging.Logger.isEnabledFor(_TRAFFIC, logging.DEBUG):
         logging.Logger.debug(_TRAFFIC, message, *args, stacklevel=2)
@@ -79,7 +79,7 @@ def _overhear(message: str, *args: object) -> None:
 
 def _quieten(record: logging.LogRecord) -> bool:
     """Demote the client's warning for every stray byte; we log an outage once ourselves."""
-    connection, ours = _connection(inspect.currentframe()), ON_BEHALF_OF.get() is not None
+    connection, ours = _connection(), ON_BEHALF_OF.get() is not None
     if ours if connection is None else _OUR_TROUBLE.get(connection, ours):
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
     return _is_wanted(record)

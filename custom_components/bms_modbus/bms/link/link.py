@@ -31,8 +31,8 @@ class Link:
         """
         if not self.may_send or (request.is_write and not self.may_write):
             raise ForbiddenError("this entry may not send that")
-        if self.reply_unit is not None:
-            request = request._replace(reply_unit=self.reply_unit(request.unit))
+        if self.reply_unit and (reply_unit := self.reply_unit(request.unit)) != request.unit:
+            request = request._replace(reply_unit=reply_unit)
         return await self.bus.exchange(
             request, urgency, patience=self.timeout, gap=self.gap, insist=insist
         )

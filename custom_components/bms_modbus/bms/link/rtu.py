@@ -8,7 +8,7 @@ from typing import override
 
 import serialx
 
-from .deadline import answer_within
+from .deadline import Countdown
 from .errors import (
     CannotConnectError,
     ContestedError,
@@ -31,6 +31,8 @@ HUNT_DELAY = 0.1
 GAP_BITS = 3.5 * 11
 SHORTEST_GAP = 0.00175
 
+type _Outcome = list[int] | LinkError | None  # None once the time has run out
+
 
 class RtuLine(asyncio.Protocol):
     """A serial port or a URL of one."""
@@ -51,7 +53,7 @@ class RtuLine(asyncio.Protocol):
         self._opening = asyncio.Lock()
         self._scanner = Scanner(marks)
         self._hunt: asyncio.TimerHandle | None = None
-        self._pending: tuple[Request, asyncio.Future[list[int] | LinkError]] | None = None
+        self._pending: tuple[Request, asyncio.Future[_Outcome]] | None = None
         self._gap = SHORTEST_GAP if baudrate > 19200 else GAP_BITS / baudrate
         self._active_at = self._heard_at = -math.inf
         self.listen_time: float | None = None
@@ -103,21 +105,24 @@ class RtuLine(asyncio.Protocol):
         self._scanner.expect_echo(frame)
         self.watch.asked(request)
         self._active_at, received = monotonic(), self.received
+        countdown = Countdown(patience, self._finish)
         try:
             self._port.write(frame)
-            async with answer_within(patience):
-                outcome: list[int] | LinkError = await answer
+            outcome: _Outcome = await answer
         except OSError:
-            # Nothing, or just our own echo, is silence.
-            if self.received - received in (0, len(frame)):
-                raise NoReplyError("no answer") from None
-            raise GarbledError("the answer was unreadable") from None
+            outcome = None
         finally:
+            countdown.cancel()
             self._pending = None
             self.watch.gave_up()
-        if isinstance(outcome, LinkError):
+        if isinstance(outcome, list):
+            return outcome
+        if outcome is not None:
             raise outcome
-        return outcome
+        # Nothing, or just our own echo, is silence.
+        if self.received - received in (0, len(frame)):
+            raise NoReplyError("no answer")
+        raise GarbledError("the answer was unreadable")
 
     async def close(self) -> None:
         """Release the port; the next request opens it again."""
@@ -168,7 +173,7 @@ class RtuLine(asyncio.Protocol):
         for frame in self._scanner.hunt():
             self._dispatch(frame)
 
-    def _finish(self, outcome: list[int] | LinkError) -> None:
+    def _finish(self, outcome: _Outcome = None) -> None:
         if self._pending is not None and not self._pending[1].done():
             self._pending[1].set_result(outcome)
         self._pending = None

@@ -32,6 +32,14 @@ class Turns:
     @asynccontextmanager
     async def take(self, urgency: Urgency) -> AsyncIterator[None]:
         """Hold the wire."""
+        await self.acquire(urgency)
+        try:
+            yield
+        finally:
+            self.release()
+
+    async def acquire(self, urgency: Urgency) -> None:
+        """Wait for the wire."""
         if self._taken:
             turn = asyncio.get_running_loop().create_future()
             heapq.heappush(self._waiting, (monotonic() + urgency.value, next(self._order), turn))
@@ -39,15 +47,12 @@ class Turns:
                 await turn
             except asyncio.CancelledError:
                 if not turn.cancelled():
-                    self._hand_on()
+                    self.release()
                 raise
         self._taken = True
-        try:
-            yield
-        finally:
-            self._hand_on()
 
-    def _hand_on(self) -> None:
+    def release(self) -> None:
+        """Hand the wire on."""
         while self._waiting:
             turn = heapq.heappop(self._waiting)[2]
             if not turn.done():
