@@ -11,7 +11,7 @@ from ..search import Layout, Search
 from .identity import new_id, packs_of
 from .traffic import Traffic
 
-GATHER_TIME = 0.15
+GATHER_TIME = 0.2
 _STEPS = 20
 
 

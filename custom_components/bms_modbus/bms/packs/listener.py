@@ -75,7 +75,8 @@ class Listener:
             return
         for block in pack.blocks:
             if block.name == name and (block.alarms or not pack.online):
-                self._store(pack, block, self._traffic.words(unit, name))
+                raw = self._traffic.words(unit, name)
+                self._store(pack, block, raw, is_up=self._is_up(pack))
                 self._system.publish()
 
     def _publish(self, now: float, *, readings: bool) -> None:
@@ -98,7 +99,7 @@ class Listener:
         self, pack: Device, own: bytes | None, now: float, *, readings: bool
     ) -> list[Block]:
         """Store a pack's blocks, with its `own` readings if given. Return those that are fresh."""
-        traffic, fresh = self._traffic, []
+        traffic, fresh, is_up = self._traffic, [], self._is_up(pack)
         pack.reachable = now - traffic.heard_at(pack.unit) <= self._silent_after
         for block in pack.blocks:
             heard_at = traffic.heard_at(pack.unit, block.name)
@@ -106,12 +107,12 @@ class Listener:
                 pack.drop(block)
                 continue
             raw = traffic.words(pack.unit, block.name)
-            believed = self._believes(pack, block, raw)
+            believed = is_up and _is_sound(block, raw)
             self._doubts[pack, block] = 0 if believed else self._doubts[pack, block] + 1
             if believed and own and block is pack.witness:
                 raw = traffic.decode(block.name, own)
             if readings or block.alarms or not believed or block not in pack.raw:
-                self._store(pack, block, raw)
+                self._store(pack, block, raw, is_up=is_up)
             if readings and believed and heard_at > self._read_at:
                 fresh.append(block)
         return fresh
@@ -137,18 +138,16 @@ class Listener:
         bank.dirty |= behind
         return behind
 
-    def _believes(self, pack: Device, block: Block, raw: list[int] | None) -> bool:
-        """Whether a block is sound, and the pack's witness shows that the pack is up."""
-        if raw is None or block.is_all_ones(raw) or (block.plausible and not block.plausible(raw)):
-            return False
-        if (witness := pack.witness) is None or witness is block:
+    def _is_up(self, pack: Device) -> bool:
+        """Whether the pack's witness has been heard of late, and is sound."""
+        if (witness := pack.witness) is None:
             return True
         traffic = self._traffic
         heard = monotonic() - traffic.heard_at(pack.unit, witness.name) <= self._silent_after
-        return heard and self._believes(pack, witness, traffic.words(pack.unit, witness.name))
+        return heard and _is_sound(witness, traffic.words(pack.unit, witness.name))
 
-    def _store(self, pack: Device, block: Block, raw: list[int] | None) -> None:
-        if raw and self._believes(pack, block, raw):
+    def _store(self, pack: Device, block: Block, raw: list[int] | None, *, is_up: bool) -> None:
+        if raw and is_up and _is_sound(block, raw):
             pack.store(block, raw)
         elif raw:
             pack.doubt(block, raw, hold=self._doubts[pack, block] <= _TOLERATED)
@@ -174,3 +173,9 @@ class Listener:
         for name in self._reported.keys() - down.keys():
             _LOGGER.info("%s: %s is heard again", system.name, name)
         self._reported = down
+
+
+def _is_sound(block: Block, raw: list[int] | None) -> bool:
+    if raw is None or block.is_all_ones(raw):
+        return False
+    return block.plausible is None or block.plausible(raw)

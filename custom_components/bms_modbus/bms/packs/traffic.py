@@ -67,7 +67,9 @@ class Traffic(ABC):
     def heard_at(self, unit: int, name: str | None = None) -> float:
         """Return when a block, or anything, was last heard of a unit."""
         heard = self.latest.get(unit, {})
-        return max((at for key, (_, at) in heard.items() if name in (None, key)), default=-inf)
+        if name is not None:
+            return heard[name][1] if name in heard else -inf
+        return max([at for _, at in heard.values()], default=-inf)
 
     def words(self, unit: int, name: str) -> list[int] | None:
         """Return a block as it was last heard, plausible or not."""
