@@ -7,6 +7,7 @@ from .catalog.steps import Step
 
 CONF_EVERY_CHANGE = "every_change"
 _ABSENT = object()
+_NUMBER = int, float
 _ROUNDING = 1 - 1e-6
 
 
@@ -34,13 +35,15 @@ class Gauge:
         self._last = value
         if value == self._shown:
             return False
-        if not value or not all(isinstance(v, int | float) for v in (value, last, self._shown)):
+        if not value or not isinstance(value, _NUMBER):
             return True
         least, share, _, per_volt = self._step
         if per_volt:
             least *= values.get("voltage") or 0
-        return any(
-            abs(value - other) >= max(least, share * min(abs(value), abs(other))) * _ROUNDING
-            for other in (self._shown, last)
-            if other != value
-        )
+        for other in (self._shown, last):
+            if not isinstance(other, _NUMBER):
+                return True
+            step = max(least, share * min(abs(value), abs(other)))
+            if other != value and abs(value - other) >= step * _ROUNDING:
+                return True
+        return False

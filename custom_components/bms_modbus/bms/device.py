@@ -109,6 +109,10 @@ class Device(Answers):
         return list(dict.fromkeys(alarm.kind for block in self.blocks for alarm in block.alarms))
 
     @cached_property
+    def _no_alarms(self) -> dict[str, None]:
+        return {f"alarm_{kind}": None for kind in self.kinds}
+
+    @cached_property
     def controls(self) -> dict[str, Control]:
         """Everything that can be written."""
         own = {key: point.control for key, point in self.points.items() if point.control}
@@ -131,8 +135,8 @@ class Device(Answers):
         return [*threshold_rules(self.points), *self.extra_rules]
 
     @cached_property
-    def _given(self) -> list[str]:
-        return [*self.points, *(self.combined.keys if self.combined else ())]
+    def _given(self) -> dict[str, None]:
+        return dict.fromkeys([*self.points, *(self.combined.keys if self.combined else ())])
 
     @cached_property
     def _derived(self) -> list[Derived]:
@@ -234,7 +238,9 @@ class Device(Answers):
             complete = complete and missing.isdisjoint(block.needed)
         self.unread_kinds, self.all_read = unread, complete
         if self.kinds:
-            values.update((f"alarm_{kind}", None) for kind in self.kinds if kind not in unread)
+            values.update(self._no_alarms)
+            for kind in unread:
+                del values[f"alarm_{kind}"]
             values.update((f"alarm_{alarm.kind}", alarm) for alarm in active)
             values.update(summarise(active, complete=complete))
         for key, point in self.points.items() if raised else ():
@@ -272,15 +278,15 @@ class Device(Answers):
             # A value the device has but that could not be read stays unavailable.
             if values.get(key, _ABSENT if key in self._given else None) is not None:
                 continue
-            if not all(name in values for name in inputs):
+            arguments = [values.get(name, _ABSENT) for name in inputs]
+            if _ABSENT in arguments:
                 continue
-            arguments = [values[name] for name in inputs]
             if None in arguments:
                 values[key] = None
                 continue
             memo = self._memo.get(key)
             # Its own key among the optional inputs stands for its last result.
-            arguments += (memo and memo[1] if n == key else values.get(n) for n in optional)
+            arguments += [memo and memo[1] if n == key else values.get(n) for n in optional]
             if memo is None or memo[0] != arguments:
                 memo = self._memo[key] = arguments, compute(*arguments)
             values[key] = memo[1]

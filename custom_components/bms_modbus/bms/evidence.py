@@ -16,6 +16,7 @@ from .points import UNREAD
 from .reader import Plan
 
 TELLING_ONES = 8  # registers; fewer may all hold -1
+_OPEN = State.BELIEVED, State.REFUSED
 _order = count(1)
 
 
@@ -71,15 +72,17 @@ class Evidence:
     @property
     def is_open(self) -> bool:
         """Whether, as a gate, it lets others be believed. A refusal shows a running device."""
-        return self.belief.state in (State.BELIEVED, State.REFUSED)
+        return self.belief.state in _OPEN
 
     @property
     def eligible(self) -> bool:
         """Whether an answer could show anything."""
         for gate in self.gates:
+            if gate.belief.state in _OPEN:
+                continue
             # An identity that fails holds back an answer, but not the asking: that shows life.
             awaited = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses
-            if not gate.is_open and (not self.has_alarms or awaited or gate.state is State.FOREIGN):
+            if not self.has_alarms or awaited or gate.state is State.FOREIGN:
                 return False
         return not (self.device.cut_off and self.block.pace in (Pace.CELLS, Pace.ON_REQUEST))
 

@@ -38,6 +38,11 @@ class Job(Evidence):
             self._rate if self.block in self.device.raw else self._first_rate
         )
 
+    def goes_with(self, other: Job) -> bool:
+        """Whether this is another part of the same reading of a device."""
+        same_pace = self.block.pace is other.block.pace
+        return same_pace and self.device is other.device and self is not other
+
     def hurry(self, now: float) -> None:
         """Put the job ahead of those that are merely due."""
         self.due = min(self.due, now - 8 * self.interval)
@@ -71,10 +76,10 @@ def next_job(jobs: Iterable[Job], now: float, *, summary_first: bool) -> tuple[J
         if job.due > now:
             if job.due < wake_at and job.eligible:
                 wake_at = job.due
-        elif job.eligible:
+        else:
             score = job.score(now)
             if summary_first and job.block.pace is Pace.SUMMARY:
                 score += 1e9
-            if score > best_score:
+            if score > best_score and job.eligible:
                 best, best_score = job, score
     return best, wake_at

@@ -1,7 +1,7 @@
 """Reading a system's blocks at their paces."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Sequence
 from contextlib import suppress
 from functools import partial
 from time import monotonic
@@ -18,7 +18,8 @@ from .misses import LONGEST_RECHECK, Line, Misses
 from .points import UNREAD
 from .reader import Reading
 
-EARLY = 0.05  # alarm intervals
+EARLY = 0.05  # alarm intervals, as is the next
+QUICK = 0.2
 
 
 class _Polled(Line, Protocol):
@@ -43,7 +44,9 @@ class Poller:
         self._job_of = make_jobs(self._devices, system.config.intervals)
         self._jobs = list(dict.fromkeys(self._job_of.values()))
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
-        self._wake = asyncio.Event()
+        self._sleep: asyncio.Future[None] | None = None
+        self._held: Job | None = None
+        """Readings whose publishing waits for one more block of their device, to be done once."""
         self._misses = Misses(system, self._jobs)
 
     @property
@@ -62,7 +65,7 @@ class Poller:
         """Poll until cancelled."""
         for waiting in self._jobs:
             waiting.due = monotonic()
-        summary_first = True
+        loop, summary_first = asyncio.get_running_loop(), True
         while True:
             now = monotonic()
             job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
@@ -70,6 +73,9 @@ class Poller:
             if job is None and wake_at - now < EARLY * self._tick:
                 early, _ = next_job(self._jobs, wake_at, summary_first=summary_first)
                 job = early if early and early.state is State.BELIEVED else None
+            if self._held is not None and not (job and job.goes_with(self._held)):
+                self._show()
+                continue
             # Summaries take every other turn at most, so that a slow line starves nothing.
             summary_first = job is None or job.block.pace is not Pace.SUMMARY
             if job is not None:
@@ -79,10 +85,10 @@ class Poller:
                 job.state in UNDECIDED and job.eligible for job in self._jobs
             ):
                 self._first_pass.set()
-            self._wake.clear()
-            timer = asyncio.get_running_loop().call_later(min(wake_at - now, 60), self._wake.set)
+            self._sleep = loop.create_future()
+            timer = loop.call_later(min(wake_at - now, 60), self._wake)
             try:
-                await self._wake.wait()
+                await self._sleep
             finally:
                 timer.cancel()
 
@@ -101,8 +107,8 @@ class Poller:
             while not await reading.step(read):
                 pass
             job.started_at = monotonic()
-            error = self._take(job, reading.raw)
-            self._wake.set()
+            error = self._take(job, reading.raw, at_once=True)
+            self._wake()
             if error is not None:
                 raise error
             if job.state is not State.SUSPECT:
@@ -134,7 +140,7 @@ class Poller:
             if block.pace is not Pace.SETTINGS:
                 job = self._job_of[device, block]
                 job.due = min(job.due, monotonic())
-        self._wake.set()
+        self._wake()
 
     def distrust(self, device: Device, block: Block | None = None) -> None:
         """Read anew a block that failed a write's check, or a device that was cut off."""
@@ -143,9 +149,13 @@ class Poller:
             job = self._job_of[device, each]
             job.drop()
             job.reading, job.due = None, min(job.due, monotonic())
-        self._wake.set()
+        self._wake()
         if block is not None:
             self._publish()
+
+    def _wake(self) -> None:
+        if self._sleep is not None and not self._sleep.done():
+            self._sleep.set_result(None)
 
     async def _step(self, job: Job) -> None:
         block = job.block
@@ -154,9 +164,9 @@ class Poller:
             reading = job.reading = Reading(job.plan, adapt=adapt)
             job.started_at = monotonic()
 
-        async def read(address: int, size: int) -> list[int]:
+        def read(address: int, size: int) -> Awaitable[list[int]]:
             request = Request(job.device.unit, block.table.function, address, size)
-            return await self._link.exchange(request, block.pace.urgency)
+            return self._link.exchange(request, block.pace.urgency)
 
         try:
             # A fresher read, for a write, takes the place of this one.
@@ -170,10 +180,10 @@ class Poller:
             elif self._link.bus.units[job.device.unit].down:
                 self._reach(job.device, reachable=False)
             self._open_up(job)
-            self._publish()
+            self._show()
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
 
-    def _take(self, job: Job, raw: Sequence[int]) -> LinkError | None:
+    def _take(self, job: Job, raw: Sequence[int], *, at_once: bool = False) -> LinkError | None:
         """Have an answer judged, and schedule what follows. Return what is wrong with it."""
         now, was_open = monotonic(), job.is_open
         job.reading, job.connection = None, self._link.bus.line.connections
@@ -193,7 +203,7 @@ class Poller:
             job.take(raw)
         except LinkError as error:
             self._misses.add(job, error)
-            self._publish()
+            self._show()
             return error
         job.due = job.started_at + job.interval
         if job.state is State.BELIEVED:
@@ -207,8 +217,19 @@ class Poller:
                     other.hurry(now)
         else:
             job.due = min(job.due, now + LONGEST_RECHECK * self._tick)
-        self._publish(job.users if job.state is State.BELIEVED else (), job.started_at)
+        can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
+        if can_wait and not at_once and now - job.started_at < QUICK * self._tick:
+            self._held = job
+        else:
+            self._show(job)
         return None
+
+    def _show(self, job: Job | None = None) -> None:
+        """Publish what has changed, with the readings that were held."""
+        fresh = [each for each in (self._held, job) if each and each.state is State.BELIEVED]
+        self._held = None
+        started_at = fresh[0].started_at if fresh else 0
+        self._publish([user for each in fresh for user in each.users], started_at)
 
     def _open_up(self, gate: Job) -> None:
         """Bring on the blocks that were waiting for this one."""

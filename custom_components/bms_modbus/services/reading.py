@@ -1,6 +1,5 @@
 """Actions that return what is too large to be a state."""
 
-from contextlib import suppress
 from typing import Any
 
 from homeassistant.core import SupportsResponse
@@ -54,8 +53,11 @@ async def _read_missing(members: list[BmsCoordinator]) -> None:
                 system.poller.age(device, block) > system.config.intervals.cells
             )
             if is_old or (block not in device.raw and any(p.is_array for p in block.points)):
-                with suppress(LinkError):
+                try:
                     await system.poller.read_now(device, block, Urgency.READING)
+                except LinkError:
+                    if is_old:
+                        system.poller.distrust(device, block)
 
 
 async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:

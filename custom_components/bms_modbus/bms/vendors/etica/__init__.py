@@ -80,7 +80,8 @@ class Etica(Vendor):
         overrides = {"cells": options.get(CELL_COUNT), "probes": options.get(PROBE_COUNT)}
         for key, part in sorted(layout.items(), key=lambda item: item[1].get("number", 0)):
             if number := part.get("number"):
-                blocks = string_blocks(number, {n: overrides.get(n) or part[n] for n in ARRAYS})
+                counts = {name: overrides.get(name) or part[name] for name in ARRAYS}
+                blocks = string_blocks(number, counts, cell_entities=key in config.cell_entities)
                 Device(
                     key, "string", unit, blocks, number=number, parent=container, witness=blocks[0]
                 )

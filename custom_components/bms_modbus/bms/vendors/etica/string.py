@@ -120,15 +120,18 @@ def _alarms(number: int) -> Block:
     # fmt: on
 
 
-def string_blocks(number: int, counts: Mapping[str, int]) -> list[Block]:
+def string_blocks(
+    number: int, counts: Mapping[str, int], *, cell_entities: bool = False
+) -> list[Block]:
     """Return a string's blocks, its status first."""
     at, cells = offset_of(number), counts["cells"]
+    terminals = celsius("terminal_temperatures", at + 2991, counts["terminals"])
     arrays = (
         (cell_volts("cell_voltages", at + 191, cells), Pace.CELLS),
         (celsius("cell_temperatures", at + 891, counts["probes"]), Pace.CELLS),
         (percent("cell_socs", at + 1591, cells), Pace.ON_REQUEST),
         (percent("cell_sohs", at + 2291, cells), Pace.SETTINGS),
-        (celsius("terminal_temperatures", at + 2991, counts["terminals"]), Pace.CELLS),
+        (terminals, Pace.CELLS if cell_entities else Pace.ON_REQUEST),
     )
     return [
         _status(number, counts["packs"]),
