@@ -93,6 +93,12 @@ class Contender:
         """Time every turn of the event loop from now on."""
         self.hass.api.call(f"{_PROBE}.watch_loop")
 
+    def replay(self, reads: Mapping[tuple[int, int, int], float]) -> None:
+        """Have Home Assistant's Modbus client alone make these reads, at these rates."""
+        address = {key: self.battery.connection[key] for key in ("host", "port")}
+        listed = [[*read, rate] for read, rate in reads.items()]
+        self.hass.api.call(f"{_PROBE}.replay", **address, reads=listed)
+
     def sample(self) -> dict[str, Any]:
         """Return the process's counters, and the reads made since the last sample."""
         reads = self.battery.command("tally") if self.simulate else []
@@ -161,7 +167,7 @@ def measure(contenders: Sequence[Contender], seconds: float) -> list[Window]:
             raise RuntimeError(
                 f"With {contender.simulate!r}, entities were unavailable:\n{contender.hass.log()}"
             )
-        if contender.simulate and seconds >= _ENERGY_PERIOD and not changes:
+        if (contender.yaml or contender.answers) and seconds >= _ENERGY_PERIOD and not changes:
             raise RuntimeError(f"With {contender.simulate!r}, no state changed")
         window = Window(
             cpu=(last["cpu"] - first["cpu"] - burst["cpu"]) / (elapsed - burst["time"]),

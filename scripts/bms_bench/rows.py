@@ -86,22 +86,28 @@ def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
     contenders = (
         Contender(container, answers={"vendor": "etica"}, options={"cell_interval": _PERIOD}),
         Contender(container, partial(etica_cells, strings=9, cells=380)),
+        Contender(container),
     )
     with running(*contenders):
         contenders[0].add()
         settle(*contenders)
-        rest, ours, yaml = measure([idle, *contenders], seconds)
+        # Whole requests per period, which leaves out the occasional search for new parts.
+        reads = measure(contenders[:1], 4 * _PERIOD)[0].reads
+        contenders[2].replay({read: round(n * _PERIOD) / _PERIOD for read, n in reads.items()})
+        rest, ours, yaml, bare = measure([idle, *contenders], seconds)
     periods = [
         9 * 380 * 2 / sum(count * n for (f, at, count), n in w.reads.items() if _is_cell(f, at))
         for w in (ours, yaml)
     ]
     yield Figure("Seconds between reads of a cell", periods[0], periods[1], limit=_PERIOD * 1.1)
-    cpu = [share * 100 for share in _net(rest, ours, yaml)]
+    cpu = [share * 100 for share in _net(rest, ours, yaml, bare)]
     yield Figure("CPU (% of a core)", cpu[0], cpu[1])
     yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.06)
+    yield Figure("  the shared client alone, same requests", cpu[2] / cpu[1])
     changes = ours.state_changes, yaml.state_changes
     yield Figure("State changes per second", *changes, limit=changes[1] / 20)
     yield Figure("Requests per second", *(sum(w.reads.values()) for w in (ours, yaml)))
+    yield Figure("  the shared client alone", sum(bare.reads.values()))
     yield Figure("Entities", *(window.entities - rest.entities for window in (ours, yaml)))
     yield Figure("Memory over idle (MB)", *((w.memory - rest.memory) / 1e6 for w in (ours, yaml)))
 
