@@ -13,6 +13,7 @@ from pytest_homeassistant_custom_component.components.diagnostics import (
 )
 
 from bms_simulator import Wattsonic, XzhBank, XzhPack
+from bms_simulator.jk_bank import JkBank
 from custom_components.bms_modbus.bms.link.secrets import redact
 
 from .proxies import proxy
@@ -55,12 +56,16 @@ async def test_a_lone_pack(plug, scheme, caplog):
 
 
 @pytest.mark.parametrize("scheme", ["pty", *URLS])
-async def test_36_a_bank(plug, listening, scheme, caplog):
+@pytest.mark.parametrize(
+    ("vendor", "make", "second"), [("xzh", XzhBank, "pack_2"), ("jk", JkBank, "pack_1")]
+)
+async def test_36_a_bank(plug, listening, vendor, make, second, scheme, caplog, monkeypatch):
+    monkeypatch.setattr("custom_components.bms_modbus.bms.vendors.jk.LONGEST_CYCLE", 1)
     caplog.set_level(logging.DEBUG)
-    model = XzhBank(2)
-    bank = await plug("xzh", model, scheme)
+    model = make(2)
+    bank = await plug(vendor, model, scheme)
     model.packs[1].current = 7
-    await bank["pack_2"].shows(current=7)
+    await bank[second].shows(current=7)
     assert bank.sim.bytes_received == 0
     assert complaints(caplog) == []
     assert "Traceback" not in caplog.text
