@@ -25,7 +25,9 @@ from custom_components.bms_modbus.bms.link import (
     Urgency,
     most_telling,
 )
+from custom_components.bms_modbus.bms.link.frames import Frame
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
+from custom_components.bms_modbus.bms.link.watch import Watch
 
 from . import fast_time
 
@@ -229,3 +231,37 @@ async def test_33_whenever_another_client_starts_no_answer_of_its_is_taken(laten
                     assert await link.read(1, Table.HOLDING, address, 1) == [100 + address], seed
                 await asyncio.sleep(random.choice([0, 0, 0.1]))
             other.cancel()
+
+
+class BesideANeighbour:
+    """A shared line on which a neighbour asks as soon as our read seems answered."""
+
+    connections = 1
+
+    def __init__(self, size, later):
+        self.watch, self.size, self.later = Watch(), size, later
+
+    async def exchange(self, request, _patience):
+        self.watch.asked(request)
+        self.watch.heard(answer := registers(request.size, 0x15))
+        self.watch.asked(request._replace(address=50, size=self.size), ours=False)
+        for place, frame in enumerate(self.later, 1):
+            asyncio.get_running_loop().call_later(0.11 * place, self.watch.heard, frame)
+        return request.decode(answer.pdu)
+
+
+def registers(size, byte):
+    return Frame(1, bytes([3, 2 * size, *[byte] * 2 * size]), is_request=False)
+
+
+@pytest.mark.parametrize("size", [1, 6], ids=["another shape", "our shape"])
+@pytest.mark.parametrize("was_foreign", [True, False])
+@in_fast_time
+async def test_33_a_neighbours_request_does_not_hide_our_second_answer(size, was_foreign):
+    line = BesideANeighbour(size, [registers(6, 0)] * was_foreign + [registers(size, 7)])
+    reading = Link(Bus(line)).read(1, Table.HOLDING, 0, 6, tries=1)
+    if was_foreign:
+        with pytest.raises(GarbledError):
+            await reading
+    else:
+        assert await reading == [0x1515] * 6

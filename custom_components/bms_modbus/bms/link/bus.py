@@ -122,6 +122,8 @@ class Bus:
             unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
             if watch.linger:
                 await asyncio.sleep(min(watch.linger, allowed))
+                if watch.overtaken:  # then the answer too many comes one place later
+                    await asyncio.sleep(min(watch.linger, allowed))
             _check(watch.doubts == doubts, "another master interrupted")
             _check(not (is_write and mistakable), "the answer may be to an earlier write")
         except RefusedError as error:

@@ -37,6 +37,8 @@ class Watch:
         self._unasked: deque[float] = deque(maxlen=3)
         self._owed: deque[_Asked] = deque(maxlen=MOST_OWED)
         self._last: _Asked | None = None
+        self._ours: Request | None = None
+        """Our last request; a neighbour's may have followed while we linger."""
         self._foreign: _Asked | None = None
         self._repeatable: Frame | None = None
         self._habits = Habits()
@@ -48,6 +50,8 @@ class Watch:
         """Grows with everything heard that makes an answer of that moment untrustworthy."""
         self.linger = 0.0
         """Seconds for which a second answer could still discredit our last one."""
+        self.overtaken = False
+        """Whether a neighbour has since been given an answer that could have been ours."""
         self.late: Counter[int] = Counter()
         """How many answers of each unit came after they had been given up."""
 
@@ -70,7 +74,7 @@ class Watch:
             self._owed.popleft()
         self._last = _Asked(request, now, ours)
         if ours:
-            self.asked_at, self.linger = now, 0
+            self._ours, self.asked_at, self.linger, self.overtaken = request, now, 0, False
             self._habits.confirm()
 
     def gave_up(self) -> None:
@@ -109,6 +113,7 @@ class Watch:
     def _answered(self, asked: _Asked, frame: Frame, now: float) -> None:
         asked.answer = self._repeatable = frame
         request = asked.request
+        self.overtaken |= not asked.ours and self._fits_ours(frame)
         if asked.misfit:
             self._count(self._unasked, UNASKED_WINDOW, now)
         if not asked.waiting:
@@ -120,7 +125,7 @@ class Watch:
     def _stray(self, frame: Frame, now: float) -> None:
         """Account for an answer that the last request does not explain."""
         last = self._last
-        if last is not None and answers(frame, last.request):
+        if self._fits_ours(frame) or (last is not None and answers(frame, last.request)):
             self._doubt()
         if owed := next((asked for asked in self._owed if answers(frame, asked.request)), None):
             self._owed.remove(owed)
@@ -132,6 +137,9 @@ class Watch:
         else:
             self._count(self._unasked, UNASKED_WINDOW, now)
             self._doubt()
+
+    def _fits_ours(self, frame: Frame) -> bool:
+        return self._ours is not None and answers(frame, self._ours)
 
     def _doubt(self) -> None:
         self.doubts += 1
