@@ -4,7 +4,6 @@ from concurrent.futures import ThreadPoolExecutor
 import json
 import socket
 
-from playwright.sync_api import expect
 import pytest
 
 from bms_simulator import Wattsonic, rtu_frame
@@ -98,6 +97,16 @@ def test_beside_another_integration_and_another_client(home, gateway, browser):
 
         wait_for(is_noticed, "the other client to be noticed")
         with open_tab(browser, home, "/config/repairs") as tab:
-            tab.page.get_by_text("Another master is on the line").click(force=True)
-            expect(tab.page.get_by_text("answers that it did not ask for")).to_be_visible()
+            row = tab.page.get_by_text("Another master is on the line").first
+            explanation = tab.page.get_by_text("answers that it did not ask for")
+
+            def is_explained():
+                """The repair ends when the client is quiet, and a loading page loses clicks."""
+                is_noticed()
+                if row.is_visible() and not explanation.is_visible():
+                    row.click(force=True)
+                    tab.page.wait_for_timeout(2000)
+                return explanation.is_visible()
+
+            wait_for(is_explained, "the repair's explanation")
     assert "[tmodbus" not in home.log()
