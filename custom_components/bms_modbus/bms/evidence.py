@@ -16,7 +16,6 @@ from .points import UNREAD
 from .reader import Plan
 
 TELLING_ONES = 8  # registers; fewer may all hold -1
-_OPEN = State.BELIEVED, State.REFUSED
 _order = count(1)
 
 
@@ -72,13 +71,13 @@ class Evidence:
     @property
     def is_open(self) -> bool:
         """Whether, as a gate, it lets others be believed. A refusal shows a running device."""
-        return self.belief.state in _OPEN
+        return self.belief.state in (State.BELIEVED, State.REFUSED)
 
     @property
     def eligible(self) -> bool:
         """Whether an answer could show anything."""
         for gate in self.gates:
-            if gate.belief.state in _OPEN:
+            if gate.is_open:
                 continue
             # An identity that fails holds back an answer, but not the asking: that shows life.
             awaited = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses

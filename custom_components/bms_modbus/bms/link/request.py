@@ -21,10 +21,6 @@ class Function(IntEnum):
     WRITE_REGISTERS = 0x10
 
 
-_FUNCTIONS = {function.value: function for function in Function}
-_LAST_BIT_READ, _LAST_READ = Function.READ_DISCRETE, Function.READ_INPUT
-
-
 class Table(StrEnum):
     """The four Modbus address spaces."""
 
@@ -59,24 +55,24 @@ class Request(NamedTuple):
     @classmethod
     def parse(cls, unit: int, pdu: bytes) -> Request | None:
         """Return another master's request, without the values of a multiple write."""
-        if len(pdu) < 5 or (function := _FUNCTIONS.get(pdu[0])) is None:
+        if len(pdu) < 5 or pdu[0] not in Function:
             return None
-        address, word = struct.unpack_from(">HH", pdu, 1)
-        if function in (Function.WRITE_COIL, Function.WRITE_REGISTER):
+        code, address, word = struct.unpack_from(">BHH", pdu)
+        if (function := Function(code)) in (Function.WRITE_COIL, Function.WRITE_REGISTER):
             return cls(unit, function, address, 1, (word,))
         return cls(unit, function, address, word)
 
     @property
     def is_write(self) -> bool:
         """Whether the request changes the device."""
-        return self.function > _LAST_READ
+        return self.function > Function.READ_INPUT
 
     @property
     def reply_bytes(self) -> int:
         """How many data bytes the answer holds."""
-        if self.function > _LAST_READ:
+        if self.is_write:
             return 4
-        if self.function <= _LAST_BIT_READ:
+        if self.function <= Function.READ_DISCRETE:
             return (self.size + 7) // 8
         return 2 * (self.reply_count or self.size)
 
@@ -87,7 +83,7 @@ class Request(NamedTuple):
 
     def is_answered_by(self, unit: int, function: int) -> bool:
         """Whether a frame with this unit ID and function code can be the answer or a refusal."""
-        if self.reply_unit is not None and function == self.function and not self.is_write:
+        if function == self.function and not self.is_write and self.reply_unit is not None:
             return unit == self.reply_unit
         return function & 0x7F == self.function and unit in (self.unit, self.reply_unit)
 
@@ -116,11 +112,11 @@ class Request(NamedTuple):
         """Return what the PDU answers, or None if it answers something else."""
         if self.is_write:
             return [] if pdu == self.head else None
-        if pdu[0] != self.function or not pdu[1] == len(pdu) - 2 == self.reply_bytes:
+        if (pdu[0], pdu[1]) != self.shape or len(pdu) != 2 + self.reply_bytes:
             return None
-        if self.function <= _LAST_BIT_READ:
+        if self.function <= Function.READ_DISCRETE:
             return list(_bits(pdu[2:])[: self.size])
-        return list(struct.unpack_from(f">{pdu[1] // 2}H", pdu, 2))
+        return list(struct.unpack_from(f">{self.reply_bytes // 2}H", pdu, 2))
 
 
 @lru_cache(maxsize=64)
