@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 import sys
 
-from custom_components.bms_modbus.bms.config import Config
-from custom_components.bms_modbus.bms.device import MAIN
 from custom_components.bms_modbus.bms.maps.guards import control_of
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.reader import read_file
 from custom_components.bms_modbus.bms.maps.rows import Map, Row, Sort
 from custom_components.bms_modbus.bms.maps.template import template
 from custom_components.bms_modbus.bms.maps.vendor import MAP, MapVendor
-from custom_components.bms_modbus.bms.reader import Plan
+from custom_components.bms_modbus.bms.model.config import Config
+from custom_components.bms_modbus.bms.model.device import MAIN
+from custom_components.bms_modbus.bms.model.reader import Plan
 from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.catalog.meanings import KNOWN
 

@@ -4,13 +4,13 @@ from collections import deque
 from math import exp
 from random import Random
 
-from custom_components.bms_modbus.bms.blocks import Block, Pace
 from custom_components.bms_modbus.bms.cells.learner import Learner
-from custom_components.bms_modbus.bms.chemistry import Chemistry
-from custom_components.bms_modbus.bms.config import Intervals
-from custom_components.bms_modbus.bms.device import Device
 from custom_components.bms_modbus.bms.link import Table
-from custom_components.bms_modbus.bms.points import Point
+from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.chemistry import Chemistry
+from custom_components.bms_modbus.bms.model.config import Intervals
+from custom_components.bms_modbus.bms.model.device import Device
+from custom_components.bms_modbus.bms.model.points import Point
 
 CAPACITY = 280
 POLARISATION, RELAXATION = 0.1, 20  # mΩ that build up, and their time constant in seconds

@@ -13,7 +13,7 @@ from homeassistant.util import executor
 import pytest
 
 from bms_simulator import Simulator
-from custom_components.bms_modbus.bms.config import Intervals
+from custom_components.bms_modbus.bms.model.config import Intervals
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .faulty import start  # noqa: F401
@@ -21,15 +21,15 @@ from .rig import DOMAIN, Part, run_flow
 
 PACKAGE = "custom_components.bms_modbus"
 SHORTER = {
-    "connection.DEFAULT_TIMEOUT": 0.25,
+    "entry.connection.DEFAULT_TIMEOUT": 0.25,
     "flow.options.DEFAULT_TIMEOUT": 0.25,
-    "connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
+    "entry.connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
     "sensor.DRIFT_DELAY": 0.3,
-    "storage.ENERGY_DELAY": 0.1,
-    "runtime.ANNOUNCE_DELAY": 0.05,
+    "entry.storage.ENERGY_DELAY": 0.1,
+    "entry.runtime.ANNOUNCE_DELAY": 0.05,
     "bms.link.rtu.LISTEN_TIME": 0.02,
     "bms.system.HEARTBEAT_INTERVAL": 0.05,
-    "bms.writer.READ_BACK_INTERVAL": 0.02,
+    "bms.writing.writer.READ_BACK_INTERVAL": 0.02,
     "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
 }
 
@@ -71,7 +71,7 @@ def listening(quick, monkeypatch):
 @pytest.fixture
 def impatient(monkeypatch):
     """Give up on a write's read-back after a moment."""
-    monkeypatch.setattr(f"{PACKAGE}.bms.write.Write.patience", 0.5)
+    monkeypatch.setattr(f"{PACKAGE}.bms.writing.write.Write.patience", 0.5)
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import pytest
 
 from bms_simulator import DalyPack, Eg4Pack, Etica, JkPack, MapDevice, PacePack, Wattsonic, XzhPack
-from custom_components.bms_modbus.bms.belief import State
+from custom_components.bms_modbus.bms.polling.belief import State
 
-from .maps.support import EXAMPLE
+from .bms.maps.support import EXAMPLE
 from .rig import until
 
 

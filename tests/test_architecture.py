@@ -7,11 +7,34 @@ import re
 
 import pytest
 
-from custom_components.bms_modbus.bms.belief import TRANSITIONS, Event, State
+from custom_components.bms_modbus.bms.polling.belief import TRANSITIONS, Event, State
 
 ROOT = Path(__file__).parents[1]
 OURS = "custom_components.bms_modbus"
 VENDORS = "xzh", "wattsonic", "etica", "smartgen", "jk", "pace", "daly", "eg4"
+PLATFORMS = "sensor", "binary_sensor", "switch", "number", "select", "button", "event"
+FOUND_BY_NAME = (
+    *PLATFORMS,
+    *("config_flow", "diagnostics", "repairs", "logbook", "trigger", "condition"),
+)
+# From the bottom up.
+LAYERS = (
+    ("bms.link",),
+    ("bms.model",),
+    ("bms.polling", "bms.discovery", "bms.cells"),
+    ("bms.packs", "bms.maps", "bms.writing"),
+    ("bms.system", "bms.vendors"),
+    ("const", "catalog"),
+    ("display",),
+    ("entry", "coordinator"),
+    ("entity", "services", "web"),
+    ("flow",),
+    FOUND_BY_NAME,
+    ("released",),
+)
+LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+# The coordinator belongs to a loaded entry, but stays where Home Assistant's developers expect it.
+SIDEWAYS = {("entry", "coordinator"), ("coordinator", "entry")}
 
 
 def imported_by(path):
@@ -33,21 +56,36 @@ def imports(folder):
     return found
 
 
-@pytest.mark.parametrize(
-    ("folder", "allowed"),
-    [
-        ("bms/link", ["bms.link."]),
-        ("bms", ["bms."]),
-        ("catalog", ["catalog.", "bms."]),
-    ],
-)
-def test_lower_layers_know_nothing_of_higher_ones(folder, allowed):
-    prefixes = tuple(f"{OURS}.{prefix}" for prefix in allowed)
-    assert [
-        (file, module)
-        for file, module in imports(f"custom_components/bms_modbus/{folder}")
-        if module.startswith(("homeassistant", OURS)) and not module.startswith(prefixes)
-    ] == []
+def part_of(module):
+    """Return the entry of `LAYERS` that an absolute module name belongs to, if any."""
+    path = module.removeprefix(f"{OURS}.")
+    return next((part for part in LEVEL if f"{path}.".startswith(f"{part}.")), None)
+
+
+@pytest.mark.parametrize("part", LEVEL)
+def test_a_part_uses_only_those_below_it(part):
+    path = ROOT / OURS.replace(".", "/") / part.replace(".", "/")
+    files = list(path.rglob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
+    used = {name for file in files for name in imported_by(file)}
+    ours = {part_of(name) for name in used if name.startswith(OURS)} - {part}
+    assert None not in ours
+    allowed = {other for user, other in SIDEWAYS if user == part}
+    assert {other for other in ours if LEVEL[other] >= LEVEL[part]} <= allowed
+    if part.startswith("bms."):
+        assert [name for name in used if name.startswith("homeassistant")] == []
+
+
+def test_every_module_has_its_place():
+    top = ROOT / OURS.replace(".", "/")
+    assert {path.stem for path in top.glob("*.py")} == {
+        *FOUND_BY_NAME,
+        *("__init__", "const", "coordinator", "entity"),
+    }
+    modules = (".".join(p.relative_to(ROOT).with_suffix("").parts) for p in top.rglob("*.py"))
+    assert {module for module in modules if not part_of(module)} == {
+        f"{OURS}.__init__",
+        f"{OURS}.bms.__init__",
+    }
 
 
 @pytest.mark.parametrize("vendor", VENDORS)
@@ -55,8 +93,9 @@ def test_only_a_vendors_own_folder_knows_it(vendor):
     folder = "custom_components/bms_modbus"
     own = imports(f"{folder}/bms/vendors/{vendor}")
     users = {i for i in imports(folder) if f".vendors.{vendor}" in i[1]} - set(own)
+    users -= set(imports(f"{folder}/released"))
     assert {file for file, _ in users} <= {"__init__.py"}
-    platforms = "sensor", "binary_sensor", "switch", "number", "select", "button", "event", "entity"
+    platforms = *PLATFORMS, "entity"
     assert [p for p in platforms if vendor in (ROOT / folder / f"{p}.py").read_text().lower()] == []
 
 
@@ -73,7 +112,7 @@ def test_no_import_goes_in_a_circle():
         }
         for module, path in paths.items()
     }
-    assert f"{OURS}.bms.poller" in graph[f"{OURS}.bms.system"]
+    assert f"{OURS}.bms.polling.poller" in graph[f"{OURS}.bms.system"]
     TopologicalSorter(graph).prepare()
 
 
@@ -81,7 +120,7 @@ def test_no_import_goes_in_a_circle():
 def test_what_to_believe_knows_no_clock_and_no_io(module):
     used = {
         name.partition(".")[0]
-        for name in imported_by(ROOT / f"{OURS.replace('.', '/')}/bms/{module}.py")
+        for name in imported_by(ROOT / f"{OURS.replace('.', '/')}/bms/polling/{module}.py")
     }
     assert used <= {"collections", "custom_components", "enum", "itertools", "typing"}
 

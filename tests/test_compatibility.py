@@ -20,9 +20,9 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
-from custom_components.bms_modbus.offers import offers
+from custom_components.bms_modbus.display.offers import offers
 
-from .maps.support import EXAMPLE
+from .bms.maps.support import EXAMPLE
 from .rig import DOMAIN, Part, until
 
 FIXTURES = Path(__file__).parent / "fixtures"

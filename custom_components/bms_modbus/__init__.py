@@ -9,22 +9,25 @@ from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.typing import ConfigType
 
-from . import websocket
-from .assets import FRONTEND_URL as FRONTEND_URL, async_setup_assets
-from .bms.device import MAIN
 from .bms.link import LinkError
+from .bms.model.device import MAIN
 from .bms.system import System
 from .bms.vendors import VENDORS
-from .connection import address_of, async_link, make_config
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
-from .health import health_store
-from .issues import async_withdraw
-from .migration import async_migrate_entry as async_migrate_entry
-from .relink import async_adopt_pending
-from .runtime import BmsConfigEntry, Runtime
+from .entry.cell_health import health_store
+from .entry.connection import address_of, async_link, make_config
+from .entry.issues import async_withdraw
+from .entry.migration import async_migrate_entry as async_migrate_entry
+from .entry.relink import async_adopt_pending
+from .entry.runtime import BmsConfigEntry, Runtime
+from .entry.storage import Memory
+from .released import restore_old_paths
 from .services import async_setup_services
-from .storage import Memory
-from .template_view import async_serve_templates
+from .web import websocket
+from .web.assets import FRONTEND_URL as FRONTEND_URL, async_setup_assets
+from .web.template_view import async_serve_templates
+
+restore_old_paths()
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [

@@ -12,9 +12,9 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import BmsCoordinator
+from .display.offers import Offer
 from .entity import BmsEntity, async_setup_platform
-from .offers import Offer
-from .runtime import BmsConfigEntry
+from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0
 

@@ -8,12 +8,12 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
-from .bms.cells.keys import RESET
-from .bms.device import ONLINE
+from .bms.model.device import ONLINE
+from .bms.model.learned_keys import RESET
 from .coordinator import BmsCoordinator
+from .display.offers import Offer
 from .entity import BmsEntity, async_setup_platform
-from .offers import Offer
-from .runtime import BmsConfigEntry
+from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 

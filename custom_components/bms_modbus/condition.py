@@ -8,9 +8,9 @@ from homeassistant.helpers.condition import Condition, ConditionConfig
 from homeassistant.helpers.typing import ConfigType
 import probatio as vol
 
-from .alarm_filter import ALARM_OPTIONS, matches, schema
 from .const import DOMAIN
-from .lookup import all_coordinators, targeted_devices
+from .entry.alarm_filter import ALARM_OPTIONS, matches, schema
+from .entry.lookup import all_coordinators, targeted_devices
 
 SCHEMA = schema(ALARM_OPTIONS | {vol.Optional("or_unreadable", default=False): cv.boolean})
 

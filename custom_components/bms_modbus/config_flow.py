@@ -8,16 +8,16 @@ from homeassistant.core import callback
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio as vol
 
-from .bms.config import Access
+from .bms.model.config import Access
 from .bms.vendors import VENDORS
 from .const import CONF_ACCESS, CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_VENDOR, DOMAIN
+from .display.form_words import ENGLISH, async_words
 from .flow.detect import DETECT
 from .flow.fields import pick
 from .flow.findings import as_text, identity_for, replaces_a_device, report, same_serial
 from .flow.options import BmsOptionsFlow
 from .flow.preview import is_blank, preview
 from .flow.route import Input, RouteFlow
-from .form_words import ENGLISH, async_words
 
 
 class BmsConfigFlow(RouteFlow, domain=DOMAIN):

@@ -1,6 +1,6 @@
 """Names that are stored or that automations use."""
 
-from .bms.config import CELL_ENTITIES
+from .bms.model.config import CELL_ENTITIES
 
 DOMAIN = "bms_modbus"
 

@@ -11,15 +11,15 @@ from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
-from .announcer import Announcer
-from .bms.controls import WriteError
-from .bms.device import MAIN, Device
-from .bms.energy import ENERGY_KEYS
+from .bms.model.controls import WriteError
+from .bms.model.device import MAIN, Device
+from .bms.model.energy import ENERGY_KEYS
 from .bms.system import System
 from .const import DOMAIN
-from .errors import write_error
-from .storage import Memory
-from .totals import ShownTotals
+from .display.errors import write_error
+from .entry.events import Announcer
+from .entry.shown_energy import ShownTotals
+from .entry.storage import Memory
 
 _LOGGER = logging.getLogger(__name__)
 

@@ -10,12 +10,12 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_NAME
 from homeassistant.core import HomeAssistant
 from modbus_connection.encode import encode_string
 
-from .bms.device import Device
 from .bms.link import Link
 from .bms.link.shared import SharedLine
-from .bms.points import UNREAD
+from .bms.model.device import Device
+from .bms.model.points import UNREAD
 from .const import CONF_VENDOR
-from .runtime import BmsConfigEntry
+from .entry.runtime import BmsConfigEntry
 
 FORMAT = 1
 SERIALS = "serial", "_serial", "pack_serial"

@@ -14,8 +14,8 @@ from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from .const import DOMAIN
 from .coordinator import BmsCoordinator
-from .offers import Offer
-from .runtime import BmsConfigEntry
+from .display.offers import Offer
+from .entry.runtime import BmsConfigEntry
 
 BATCH = 8
 

@@ -8,7 +8,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .entity import BmsEntity, async_setup_platform
-from .runtime import BmsConfigEntry
+from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0
 

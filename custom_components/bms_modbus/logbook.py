@@ -7,8 +7,8 @@ from typing import Any
 from homeassistant.core import Event, HomeAssistant, callback
 
 from .const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
-from .lookup import find
-from .wording import Wording
+from .display.wording import Wording
+from .entry.lookup import find
 
 ALARM_LINES = {
     "raised": "raised {name} ({severity})",

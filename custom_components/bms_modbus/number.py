@@ -12,10 +12,10 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .bms.checks import nearest_step, step
+from .bms.writing.checks import nearest_step, step
 from .entity import BmsEntity, async_setup_platform
-from .runtime import BmsConfigEntry
-from .ties import async_enable_tied
+from .entry.runtime import BmsConfigEntry
+from .entry.tied_settings import async_enable_tied
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 

@@ -10,7 +10,7 @@ import probatio as vol
 from .bms.packs.scale import SCALES, with_override
 from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
-from .issues import CURRENT_SCALE
+from .entry.issues import CURRENT_SCALE
 
 
 class ListenFlow(RepairsFlow):

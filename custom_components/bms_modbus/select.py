@@ -7,9 +7,9 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .bms.checks import choices
+from .bms.writing.checks import choices
 from .entity import BmsEntity, async_setup_platform
-from .runtime import BmsConfigEntry
+from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 

@@ -15,14 +15,14 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
-from .announcer import alarm_data
 from .catalog import describe
-from .catalog.steps import Step, step_of
+from .catalog.significance import Step, step_of
 from .coordinator import BmsCoordinator
+from .display.gauge import CONF_EVERY_CHANGE, Gauge
+from .display.offers import Offer
 from .entity import BmsEntity, async_setup_platform
-from .offers import Offer
-from .runtime import BmsConfigEntry
-from .steps import CONF_EVERY_CHANGE, Gauge
+from .entry.events import alarm_data
+from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0
 # With a reading's wait, drift shows within five minutes, and that of a day's energy within one.

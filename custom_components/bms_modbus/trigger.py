@@ -8,9 +8,9 @@ from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers.trigger import Trigger, TriggerActionRunner, TriggerConfig
 from homeassistant.helpers.typing import ConfigType
 
-from .alarm_filter import ALARM_OPTIONS, matches, schema
 from .const import EVENT_ALARM, EVENT_CONNECTION
-from .lookup import targeted_devices
+from .entry.alarm_filter import ALARM_OPTIONS, matches, schema
+from .entry.lookup import targeted_devices
 
 
 class BatteryTrigger(Trigger):

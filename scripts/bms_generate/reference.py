@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from custom_components.bms_modbus.bms.vendors.smartgen import SmartGen
 from custom_components.bms_modbus.catalog import CATALOG, Entry, Kind, lookup
-from custom_components.bms_modbus.offers import offers
+from custom_components.bms_modbus.display.offers import offers
 
 from .samples import CONFIG, sample_devices
 

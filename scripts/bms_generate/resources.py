@@ -11,8 +11,8 @@ from custom_components.bms_modbus.catalog import CATALOG, KINDS, Entry, Kind
 from custom_components.bms_modbus.catalog.alarms import ACTIONS, SEVERITIES
 from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.catalog.controls import PROTECTIONS
-from custom_components.bms_modbus.form_words import WORDS
-from custom_components.bms_modbus.offers import READ_ONLY, WRITABLE
+from custom_components.bms_modbus.display.form_words import WORDS
+from custom_components.bms_modbus.display.offers import READ_ONLY, WRITABLE
 
 from .languages import LANGUAGES, Phrasebook
 from .topics import texts

@@ -1,8 +1,8 @@
 """One device of each kind that each vendor has, built without a link."""
 
-from custom_components.bms_modbus.bms.config import Access, Config
-from custom_components.bms_modbus.bms.device import Device
-from custom_components.bms_modbus.bms.vendor import Layout
+from custom_components.bms_modbus.bms.discovery.vendor import Layout
+from custom_components.bms_modbus.bms.model.config import Access, Config
+from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
 CONFIG = Config(access=Access.CONFIGURE)

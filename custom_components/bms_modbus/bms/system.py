@@ -7,14 +7,14 @@ from itertools import count
 import logging
 from time import monotonic
 
-from .blocks import Block
-from .config import Config
-from .device import Device
-from .energy import MEASURES
+from .discovery.vendor import Layout, Vendor
 from .link import Function, Link, LinkError, Request, Urgency
-from .poller import Poller
-from .vendor import Layout, Vendor
-from .writer import Writer
+from .model.blocks import Block
+from .model.config import Config
+from .model.device import Device
+from .model.energy import MEASURES
+from .polling.poller import Poller
+from .writing.writer import Writer
 
 _LOGGER = logging.getLogger(__name__)
 

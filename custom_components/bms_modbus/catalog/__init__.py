@@ -3,15 +3,15 @@
 import re
 from typing import NamedTuple
 
-from ..bms.device import Device
 from ..bms.maps.device import MapDevice
+from ..bms.model.device import Device
 from .alarms import ALARMS, KINDS
 from .board_details import BOARD_DETAILS
 from .boards import BOARDS
+from .cell_health import HEALTH
 from .cluster import CLUSTER
 from .controls import CONTROLS
 from .entry import Entry, Kind
-from .health import HEALTH
 from .readings import READINGS
 from .site import SITE
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ..bms.alarms import Severity
+from ..bms.model.alarms import Severity
 from .entry import (
     AMPS,
     CELL_VOLTS,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from ..bms.alarms import Severity
+from ..bms.model.alarms import Severity
 from .alarms import CLUSTER_MEASURED, KINDS, thresholds
 from .entry import (
     AMP_HOURS,

@@ -6,7 +6,9 @@ from typing import Any, NoReturn
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.detection import Attempt, plan
+from ..bms.discovery.detection import Attempt, plan
+from ..bms.discovery.timing import TimedLink, Timing
+from ..bms.discovery.vendor import NotRecognisedError, Search, Vendor
 from ..bms.link import (
     CannotConnectError,
     ContestedError,
@@ -19,10 +21,7 @@ from ..bms.link import (
 )
 from ..bms.link.errors import VAGUE_REASONS
 from ..bms.maps.vendor import MapVendor
-from ..bms.timing import TimedLink, Timing
-from ..bms.vendor import NotRecognisedError, Search, Vendor
 from ..bms.vendors import VENDORS
-from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
@@ -31,6 +30,7 @@ from ..const import (
     CONF_VENDOR,
     SERIAL,
 )
+from ..entry.connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from .overhear import async_hear_readings, async_hears_master
 from .probe import Found, async_look, explained, timing_of
 

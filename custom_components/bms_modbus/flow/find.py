@@ -7,8 +7,8 @@ from typing import Any
 
 from homeassistant.core import HomeAssistant
 
+from ..bms.discovery.vendor import Layout
 from ..bms.link import CannotConnectError, LinkError, NoReplyError
-from ..bms.vendor import Layout
 from ..const import CONF_LISTEN_ONLY, CONF_TRANSPORT, CONF_VENDOR, RTU_OVER_TCP, TCP
 from .detect import DETECT, Detection, NotDetectedError
 from .probe import Found, TooSlowError, async_probe

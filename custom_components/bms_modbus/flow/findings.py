@@ -6,11 +6,11 @@ import secrets
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
-from ..bms.device import Device
-from ..bms.vendor import Layout
+from ..bms.discovery.vendor import Layout
+from ..bms.model.device import Device
 from ..bms.vendors import VENDORS
 from ..const import CONF_BAUDRATE, CONF_LAYOUT, CONF_VENDOR
-from ..form_words import ENGLISH, Words
+from ..display.form_words import ENGLISH, Words
 from .probe import Found
 
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))

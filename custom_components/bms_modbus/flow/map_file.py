@@ -7,15 +7,15 @@ from homeassistant.components.file_upload import process_uploaded_file
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..bms.device import MAIN
+from ..bms.discovery.vendor import Layout
 from ..bms.maps.problems import MapError, Problem
 from ..bms.maps.reader import Understood, read_file
 from ..bms.maps.vendor import MAP, MapVendor
-from ..bms.vendor import Layout
+from ..bms.model.device import MAIN
 from ..catalog.meanings import KNOWN
 from ..const import CONF_MAP_FILE
-from ..map_view import async_map_link
-from ..template_view import URL, async_serve_templates
+from ..web.map_view import async_map_link
+from ..web.template_view import URL, async_serve_templates
 from .findings import as_text
 
 MOST_LISTED = 100

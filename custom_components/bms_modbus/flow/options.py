@@ -12,11 +12,10 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
-from ..bms.config import Access
-from ..bms.device import Device
+from ..bms.model.config import Access
+from ..bms.model.device import Device
 from ..bms.system import build
 from ..bms.vendors import VENDORS
-from ..connection import CONF_SHARE_CONNECTION, can_share, make_config
 from ..const import (
     CONF_ACCESS,
     CONF_CELL_ENTITIES,
@@ -27,9 +26,10 @@ from ..const import (
     DEFAULT_TIMEOUT,
     INTERVALS,
 )
-from ..form_words import Words, async_words
-from ..offers import offers
-from ..steps import CONF_EVERY_CHANGE
+from ..display.form_words import Words, async_words
+from ..display.gauge import CONF_EVERY_CHANGE
+from ..display.offers import offers
+from ..entry.connection import CONF_SHARE_CONNECTION, can_share, make_config
 from .fields import box, pick
 from .findings import name_of
 

@@ -6,13 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..bms.device import Device
+from ..bms.discovery.vendor import Search
 from ..bms.link import Link, rtu
+from ..bms.model.device import Device
 from ..bms.system import System
-from ..bms.vendor import Search
 from ..bms.vendors import VENDORS
-from ..connection import make_config
 from ..const import CONF_LAYOUT, CONF_VENDOR
+from ..entry.connection import make_config
 
 LONG_LISTEN = 4  # more of `LISTEN_TIME`: some banks' masters speak only every 4.4 s
 READINGS_TIME = 6.0

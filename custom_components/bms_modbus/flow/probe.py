@@ -9,15 +9,14 @@ from typing import Any, NamedTuple
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.device import Device
+from ..bms.discovery.timing import TimedLink, Timing
+from ..bms.discovery.vendor import Layout, Search, Vendor
 from ..bms.link import ContestedError, Link, LinkError, NoReplyError, Urgency, most_telling
 from ..bms.maps.survey import survey
 from ..bms.maps.vendor import MapVendor
+from ..bms.model.device import Device
 from ..bms.system import System
-from ..bms.timing import TimedLink, Timing
-from ..bms.vendor import Layout, Search, Vendor
 from ..bms.vendors import VENDORS
-from ..connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from ..const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
@@ -26,6 +25,7 @@ from ..const import (
     CONF_VENDOR,
     RTU_OVER_TCP,
 )
+from ..entry.connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
 from .overhear import async_hears_master
 
 PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second

@@ -14,13 +14,6 @@ from ..bms.link import LinkError, NoReplyError
 from ..bms.link.secrets import redact
 from ..bms.maps.vendor import MapVendor
 from ..bms.vendors import VENDORS
-from ..connection import (
-    CONF_SHARE_CONNECTION,
-    address_of,
-    async_endpoint_of,
-    async_port_is_held,
-    can_share,
-)
 from ..const import (
     CONF_BAUDRATE,
     CONF_LAYOUT,
@@ -34,6 +27,13 @@ from ..const import (
     DOMAIN,
     SERIAL,
     TRANSPORTS,
+)
+from ..entry.connection import (
+    CONF_SHARE_CONNECTION,
+    address_of,
+    async_endpoint_of,
+    async_port_is_held,
+    can_share,
 )
 from .detect import DETECT
 from .fields import BadFieldError, connection_schema, parse_connection, pick

@@ -14,8 +14,8 @@ import probatio as vol
 
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
-from ..errors import invalid
-from ..lookup import find
+from ..display.errors import invalid
+from ..entry.lookup import find
 
 type Fields = Mapping[str, Any]
 

@@ -12,13 +12,13 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
-from ..bms.checks import check_permitted, choices
-from ..bms.controls import WriteError
 from ..bms.link import NoReplyError, RefusedError
+from ..bms.model.controls import WriteError
+from ..bms.writing.checks import check_permitted, choices
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
-from ..errors import invalid, reading, write_error
-from ..relink import async_expect
+from ..display.errors import invalid, reading, write_error
+from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
 

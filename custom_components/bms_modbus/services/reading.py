@@ -5,10 +5,10 @@ from typing import Any
 from homeassistant.core import SupportsResponse
 import probatio as vol
 
-from ..bms.blocks import Pace
 from ..bms.link import LinkError, Urgency
+from ..bms.model.blocks import Pace
 from ..coordinator import BmsCoordinator
-from ..errors import failed, invalid, reading
+from ..display.errors import failed, invalid, reading
 from .action import Action, Fields
 
 ARRAYS = {

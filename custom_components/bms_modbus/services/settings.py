@@ -9,7 +9,8 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import json_loads
 import probatio as vol
 
-from ..bms.backup import (
+from ..bms.model.controls import WriteError
+from ..bms.writing.backup import (
     Step,
     UnrestorableError,
     exported_keys,
@@ -17,11 +18,10 @@ from ..bms.backup import (
     read_settings,
     setting_keys,
 )
-from ..bms.checks import check_permitted
-from ..bms.controls import WriteError
+from ..bms.writing.checks import check_permitted
 from ..coordinator import BmsCoordinator
-from ..errors import failed, invalid, reading, write_error
-from ..wording import Wording
+from ..display.errors import failed, invalid, reading, write_error
+from ..display.wording import Wording
 from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
 
 BACKUP_VERSION = 1

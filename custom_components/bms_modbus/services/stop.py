@@ -6,10 +6,10 @@ from collections.abc import Awaitable, Iterable
 from homeassistant.exceptions import HomeAssistantError
 import probatio as vol
 
-from ..bms.config import Access
-from ..bms.stops import FETS, Stop, is_covered, own_stops
+from ..bms.model.config import Access
+from ..bms.writing.stops import FETS, Stop, is_covered, own_stops
 from ..coordinator import BmsCoordinator
-from ..errors import failed, invalid
+from ..display.errors import failed, invalid
 from .action import Action, Fields
 
 type Failures = list[tuple[BmsCoordinator, HomeAssistantError]]

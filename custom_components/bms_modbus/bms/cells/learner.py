@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 from enum import IntEnum
 from typing import Any
 
-from ..blocks import Block, Pace
-from ..config import Intervals
-from ..device import Device
+from ..model.blocks import Block, Pace
+from ..model.config import Intervals
+from ..model.device import Device
+from ..model.learned_keys import RESISTANCE_MAX
 from .full_charge import FullCharge
-from .keys import RESISTANCE_MAX
+from .load_steps import Scan, Steps
 from .resistance import Resistances
-from .steps import Scan, Steps
 
 MIDDLE_SOC = 10, 90
 SAG = 0.1  # V by which a load may pull cells below the flat part of their curve

@@ -6,8 +6,8 @@ from math import isnan, nan
 from statistics import median, median_low
 import struct
 
-from ..health import MAD_TO_SIGMA, SIGMAS
-from .steps import Step
+from ..model.outliers import MAD_TO_SIGMA, SIGMAS
+from .load_steps import Step
 
 ROUND_WEIGHT = 25.0**2  # A²; smaller steps are pooled until they say as much as one of 25 A
 FEWEST_ROUNDS, MOST_ROUNDS = 6, 12

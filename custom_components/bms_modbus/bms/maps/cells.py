@@ -7,7 +7,7 @@ from difflib import get_close_matches
 import re
 from typing import Any
 
-from ..points import BIT, INT16, INT32, UINT32
+from ..model.points import BIT, INT16, INT32, UINT32
 from . import numbers
 from .keys import (
     ARRAYS,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, override
 
-from ..controls import Control
-from ..device import MAIN, Combined, Device
-from ..points import Point
+from ..model.controls import Control
+from ..model.device import MAIN, Combined, Device
+from ..model.points import Point
 from .guards import control_of, is_secret, put
 from .layout import array_sizes, is_small, make_blocks
 from .points import catalog_fields, point_of, value_key

@@ -5,7 +5,7 @@ import io
 from typing import Any
 
 from ..link import Table
-from ..points import UINT16
+from ..model.points import UINT16
 from .cells import NUMERIC
 from .keys import Preset, Profile
 from .row_writing import CHANGEABLE

@@ -5,11 +5,11 @@ from functools import partial
 import re
 from typing import Any
 
-from ..config import Access
-from ..controls import Control, Put, WriteError
-from ..device import Device
 from ..link import Function, Table
-from ..points import Point
+from ..model.config import Access
+from ..model.controls import Control, Put, WriteError
+from ..model.device import Device
+from ..model.points import Point
 from .rows import Row, Sort
 
 SECRET = re.compile(r"(?!alarm_)\w*pass_?(word|code)\w*")

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from ..blocks import Block, Pace
 from ..link import Table
-from ..points import UNREAD
+from ..model.blocks import Block, Pace
+from ..model.points import UNREAD
 from .guards import is_secret
 from .points import decoder_of
 from .rows import Map, Row, Sort

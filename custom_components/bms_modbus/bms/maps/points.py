@@ -6,8 +6,8 @@ import math
 import re
 from typing import Any, override
 
-from ..alarms import CRITICAL, Active, Alarm, Severity
-from ..points import BIT, FLOAT32, STRING, Point
+from ..model.alarms import CRITICAL, Active, Alarm, Severity
+from ..model.points import BIT, FLOAT32, STRING, Point
 from .guards import control_of
 from .keys import IDENTITY
 from .rows import Row, Sort

@@ -5,7 +5,7 @@ import re
 import unicodedata
 
 from ..link import Table
-from ..points import BIT, FLOAT32, STRING, UINT16, Type
+from ..model.points import BIT, FLOAT32, STRING, UINT16, Type
 from . import numbers
 from .cells import Cells
 from .keys import part_of

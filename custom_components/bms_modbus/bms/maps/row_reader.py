@@ -5,8 +5,8 @@ from functools import partial
 import re
 import unicodedata
 
-from ..controls import WriteError
-from ..points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
+from ..model.controls import WriteError
+from ..model.points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
 from . import numbers
 from .cells import LONGEST_NAME, NUMERIC, TWO_STATE, Cells
 from .keys import (

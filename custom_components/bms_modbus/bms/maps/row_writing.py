@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..link import Table
-from ..points import BIT, FLOAT32
+from ..model.points import BIT, FLOAT32
 from . import numbers
 from .cells import NUMERIC, TWO_STATE, Cells
 from .guards import is_secret

@@ -9,9 +9,9 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, Literal, Self
 
-from ..alarms import Severity
 from ..link import Table
-from ..points import FLOAT32, INT32, UINT32, Type
+from ..model.alarms import Severity
+from ..model.points import FLOAT32, INT32, UINT32, Type
 
 FORMAT = 1
 MAX_READ = 120

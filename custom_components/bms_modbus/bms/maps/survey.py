@@ -4,10 +4,10 @@ import asyncio
 from contextlib import suppress
 from functools import partial
 
-from ..blocks import Block
-from ..device import Device
 from ..link import Link, NoReplyError, RefusedError
-from ..reader import Plan, Reading
+from ..model.blocks import Block
+from ..model.device import Device
+from ..model.reader import Plan, Reading
 
 SURVEY_TIME = 20.0  # or as many timeouts, if they are longer than a second
 

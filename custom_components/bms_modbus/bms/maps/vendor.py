@@ -4,12 +4,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, override
 
-from ..blocks import Block
-from ..config import Config
-from ..device import MAIN, Device
+from ..discovery.vendor import Layout, Search, Vendor
 from ..link import Link, LinkError, NoReplyError, RefusedError
-from ..rules import Rule
-from ..vendor import Layout, Search, Vendor
+from ..model.blocks import Block
+from ..model.config import Config
+from ..model.device import MAIN, Device
+from ..model.rules import Rule
 from .device import make_device
 from .keys import Profile
 from .layout import make_blocks

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ..blocks import Block
-from ..device import Combined, Device
+from ..model.blocks import Block
+from ..model.device import Combined, Device
 from .totals import KEYS, total_keys, totals
 from .twins import same_past
 

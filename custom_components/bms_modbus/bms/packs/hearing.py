@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import median_high
 
+from ..discovery.search import Layout, Search
 from ..link import ContestedError, Link, NoReplyError
 from ..link.rtu import RtuLine
-from ..search import Layout, Search
 from .identity import new_id, packs_of
 from .traffic import Traffic
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from ..device import MAIN
-from ..search import Layout
+from ..discovery.search import Layout
+from ..model.device import MAIN
 from .bank import BANK
 
 type Part = dict[str, Any]

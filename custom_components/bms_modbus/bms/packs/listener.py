@@ -6,10 +6,10 @@ import logging
 from math import inf
 from time import monotonic
 
-from ..blocks import Block
-from ..device import Device
+from ..discovery.vendor import Host
 from ..link import CannotConnectError, LinkError, NoReplyError
-from ..vendor import Host
+from ..model.blocks import Block
+from ..model.device import Device
 from .hearing import hearing
 from .members import MakePack, Members
 from .newcomers import Newcomers

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from ..config import Config
-from ..device import Device
-from ..vendor import Host
+from ..discovery.vendor import Host
+from ..model.config import Config
+from ..model.device import Device
 from .bank import BANK, Bank
 from .identity import Part, new_id
 from .newcomers import Newcomers, Standing

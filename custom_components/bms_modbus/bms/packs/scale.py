@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..vendor import Host
+from ..discovery.vendor import Host
 
 SCALES = {"hundredths": 0.01, "tenths": 0.1}
 OVERRIDES = {name: f"current_in_{name}" for name in SCALES}

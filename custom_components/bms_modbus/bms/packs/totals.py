@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 from statistics import fmean
 from typing import Any
 
-from ..device import Device
+from ..model.device import Device
 
 # key: the packs' key, and how their values make the bank's
 TOTALS: dict[str, tuple[str, Callable[[Sequence[float]], float]]] = {

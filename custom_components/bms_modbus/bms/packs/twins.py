@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..blocks import Block
 from ..link import Link
+from ..model.blocks import Block
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 12
 _PAST = "cycles", "total_capacity", "discharged_capacity"

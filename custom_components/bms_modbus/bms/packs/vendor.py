@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import override
 
-from ..blocks import Block
-from ..config import Config
-from ..controls import Control
-from ..device import Device
+from ..discovery.vendor import Layout, NotRecognisedError, Search, Vendor
 from ..link import Link, RefusedError
-from ..rules import Rule
-from ..vendor import Layout, NotRecognisedError, Search, Vendor
+from ..model.blocks import Block
+from ..model.config import Config
+from ..model.controls import Control
+from ..model.device import Device
+from ..model.rules import Rule
 from .bank import BANK, Bank
 from .identity import Part, name, packs_of
 from .totals import KEYS

@@ -1,6 +1,6 @@
 """The supported vendors."""
 
-from ..vendor import Vendor
+from ..discovery.vendor import Vendor
 from .custom import Custom
 from .daly import Daly
 from .eg4 import Eg4

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import override
 
-from ...blocks import Block
-from ...config import Config
+from ...discovery.optional import read_values
+from ...discovery.vendor import Layout, Search
 from ...link import Link
-from ...optional import read_values
+from ...model.blocks import Block
+from ...model.config import Config
 from ...packs import PackVendor, Part, Tables
-from ...vendor import Layout, Search
 from . import map_81, map_d2
 
 _BOARDS = range(1, 18)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...config import Access
-from ...controls import Control
-from ...points import BIT, UINT16, Point, Type
-from ...slots import are_cells
+from ...model.config import Access
+from ...model.controls import Control
+from ...model.points import BIT, UINT16, Point, Type
+from ...model.slots import are_cells
 
 STATES = {0: "idle", 1: "charging", 2: "discharging"}
 

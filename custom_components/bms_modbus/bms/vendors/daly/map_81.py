@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, STRING, UINT16, UINT32, Point
-from ...slots import cell_voltages, flagged
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, STRING, UINT16, UINT32, Point
+from ...model.slots import cell_voltages, flagged
 from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x3C

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, STRING, UINT16, Point
-from ...slots import cell_voltages
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, STRING, UINT16, Point
+from ...model.slots import cell_voltages
 from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x31

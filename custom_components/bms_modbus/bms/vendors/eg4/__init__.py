@@ -5,13 +5,13 @@ from dataclasses import replace
 from statistics import fmean
 from typing import override
 
-from ...blocks import Block, Pace
-from ...config import Config
+from ...discovery.optional import read_values
+from ...discovery.vendor import Layout, Search
 from ...link import Link, Table
-from ...optional import read_values
+from ...model.blocks import Block, Pace
+from ...model.config import Config
+from ...model.slots import add_up
 from ...packs import PackVendor, Part, Tables
-from ...slots import add_up
-from ...vendor import Layout, Search
 from . import master, pack
 from .layouts import SIZE, is_master, is_pack
 

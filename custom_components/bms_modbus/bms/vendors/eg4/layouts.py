@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...slots import are_cells
+from ...model.slots import are_cells
 
 SIZE = 39
 TEMPERATURES = -45, 150

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ...alarms import PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, INT16, UINT16, Point
-from ...slots import are_cells, cell_voltages
+from ...model.alarms import PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, INT16, UINT16, Point
+from ...model.slots import are_cells, cell_voltages
 from .layouts import SIZE, TEMPERATURES, is_master, is_pack
 
 CELLS = 113

@@ -5,11 +5,11 @@ from functools import cached_property
 import struct
 from typing import override
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, INT16, STRING, UINT16, UINT32, Point
-from ...slots import cell_voltages, flagged
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, INT16, STRING, UINT16, UINT32, Point
+from ...model.slots import cell_voltages, flagged
 from .layouts import SIZE, TEMPERATURES, is_master, is_pack
 
 _NEAR_ZERO = 10  # °C

@@ -2,10 +2,18 @@
 
 from typing import Any, override
 
-from ...config import Access, Config
-from ...device import MAIN, Device
+from ...discovery.vendor import (
+    CELL_COUNT,
+    PROBE_COUNT,
+    Layout,
+    NotRecognisedError,
+    Option,
+    Search,
+    Vendor,
+)
 from ...link import NoReplyError, Table
-from ...vendor import CELL_COUNT, PROBE_COUNT, Layout, NotRecognisedError, Option, Search, Vendor
+from ...model.config import Access, Config
+from ...model.device import MAIN, Device
 from . import environment, ipc, system
 from .string import ARRAYS, offset_of, string_blocks
 

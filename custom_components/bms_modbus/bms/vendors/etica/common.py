@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...config import Access
-from ...controls import Control, Put
-from ...device import Device
 from ...link import Function
-from ...points import UINT16, UINT32, Point
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.config import Access
+from ...model.controls import Control, Put
+from ...model.device import Device
+from ...model.points import UINT16, UINT32, Point
 
 QUEUE_PATIENCE = 15.0  # the IPC acknowledges a write when it queues it
 PERCENT = 0, 100

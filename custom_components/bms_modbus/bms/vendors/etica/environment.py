@@ -1,12 +1,12 @@
 """ETICA's environment PLC: climate, gas, UPS, air conditioners and coolant."""
 
-from ...alarms import CRITICAL, WARNING, Alarm, Severity
-from ...blocks import Block, Pace
-from ...config import Access
-from ...controls import Control, Put
-from ...device import Combined, Device
 from ...link import Table
-from ...points import BIT, INT16, UINT16, Point
+from ...model.alarms import CRITICAL, WARNING, Alarm, Severity
+from ...model.blocks import Block, Pace
+from ...model.config import Access
+from ...model.controls import Control, Put
+from ...model.device import Combined, Device
+from ...model.points import BIT, INT16, UINT16, Point
 from .common import PERCENT, QUEUE_PATIENCE, has_content, single, switch
 
 RACKS = range(1, 10)

@@ -1,11 +1,11 @@
 """ETICA's industrial PC, which stands in front of everything, and the fire system."""
 
-from ...alarms import CRITICAL, WARNING, Alarm
-from ...blocks import Block, Pace
-from ...controls import Control, WriteError
-from ...device import Device
 from ...link import Table
-from ...points import BIT, Point
+from ...model.alarms import CRITICAL, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.controls import Control, WriteError
+from ...model.device import Device
+from ...model.points import BIT, Point
 from .common import QUEUE_PATIENCE, has_content, percent
 
 BATTERY_LINK = "battery_link"

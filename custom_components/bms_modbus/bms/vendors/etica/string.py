@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 
-from ...alarms import CRITICAL, LINK_LOST, Alarm
-from ...blocks import Block, Pace
-from ...controls import WriteError
-from ...device import Device
 from ...link import Table
-from ...points import UINT16, Point
+from ...model.alarms import CRITICAL, LINK_LOST, Alarm
+from ...model.blocks import Block, Pace
+from ...model.controls import WriteError
+from ...model.device import Device
+from ...model.points import UINT16, Point
 from .common import (
     POWERED,
     STATES,

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from datetime import datetime
 
-from ...alarms import CRITICAL, WARNING, Alarm
-from ...blocks import Block, Pace
-from ...clock import moment, sync_command
-from ...config import Access
-from ...controls import Control
 from ...link import Table
-from ...points import BIT, UINT16, Point
+from ...model.alarms import CRITICAL, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.clock import moment, sync_command
+from ...model.config import Access
+from ...model.controls import Control
+from ...model.points import BIT, UINT16, Point
 from .common import (
     POWERED,
     QUEUE_PATIENCE,

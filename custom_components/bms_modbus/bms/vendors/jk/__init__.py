@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import override
 
-from ...blocks import Block
-from ...config import Config
+from ...discovery.vendor import Host, Layout, Search
 from ...link import Link, Table
+from ...model.blocks import Block
+from ...model.config import Config
 from ...packs import Listener, PackVendor, Part, Tables, survey, with_bank
-from ...vendor import Host, Layout, Search
 from .information import MODEL_BLOCK, SERIAL_BLOCK
 from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
 from .settings import FUNCTION_BLOCK, RULES, SETTINGS, SETTINGS_SIZE, describe_settings, settings

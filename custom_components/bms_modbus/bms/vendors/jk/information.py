@@ -6,9 +6,9 @@ registers from 0x1400 reach one: neither of these blocks may grow.
 
 from collections.abc import Sequence
 
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import STRING, Point
+from ...model.blocks import Block, Pace
+from ...model.points import STRING, Point
 
 
 def _is_jk(raw: Sequence[int]) -> bool:

@@ -8,10 +8,10 @@ from typing import Any, override
 
 from modbus_connection.decode import decode_uint32
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, Severity
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, INT16, INT32, UINT16, UINT32, UNREAD, Point
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, Severity
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, INT16, INT32, UINT16, UINT32, UNREAD, Point
 from .settings import CHARGE_FET, DISCHARGE_FET, ON
 
 LIVE, LIVE_SIZE = 0x1200, 120

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from itertools import pairwise
 import re
 
-from ...blocks import Block, Pace
-from ...config import Access
-from ...controls import Control, WriteError
-from ...device import Device
 from ...link import Table
+from ...model.blocks import Block, Pace
+from ...model.config import Access
+from ...model.controls import Control, WriteError
+from ...model.device import Device
+from ...model.points import BIT, INT32, UINT32, Point
+from ...model.rules import Order
 from ...packs import Part
-from ...points import BIT, INT32, UINT32, Point
-from ...rules import Order
 
 SETTINGS, SETTINGS_SIZE = 0x1000, 68
 RATINGS = re.compile(r"(\d)A\d+S(\d{1,2})P")  # the balancer's amperes, and tens of the FETs'

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import override
 
-from ...blocks import Block
-from ...config import Config
+from ...discovery.optional import read_values
+from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import GarbledError, Link, LinkError, RefusedError
-from ...optional import read_values
+from ...model.blocks import Block
+from ...model.config import Config
+from ...model.slots import add_up, fitted
 from ...packs import PackVendor, Part, Tables
-from ...slots import add_up, fitted
-from ...vendor import Layout, NotRecognisedError, Search
 from .readings import READINGS, STATUS, TEXTS, cells, has_cell_count
 from .settings import settings
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, INT16, STRING, UINT16, Point
-from ...slots import are_cells, cell_voltages, flagged
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, INT16, STRING, UINT16, Point
+from ...model.slots import are_cells, cell_voltages, flagged
 
 CELLS, CELLS_SIZE = 15, 22
 _PERCENT = 0, 100

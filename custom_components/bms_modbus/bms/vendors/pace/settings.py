@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...blocks import Block, Pace
-from ...controls import Control
 from ...link import Table
-from ...points import INT16, UINT16, Point, Type
+from ...model.blocks import Block, Pace
+from ...model.controls import Control
+from ...model.points import INT16, UINT16, Point, Type
 
 SETTINGS, SETTINGS_SIZE = 60, 55
 

@@ -5,7 +5,7 @@ from typing import override
 
 from ...maps.keys import Profile
 from ...maps.vendor import MapVendor
-from ...rules import Rule
+from ...model.rules import Rule
 from .alarms import ALARM_SETTINGS, ALARMS, LEVELS
 from .parameters import PARAMETERS
 from .readings import MODULE_SIZE, MOST_MODULES, READINGS

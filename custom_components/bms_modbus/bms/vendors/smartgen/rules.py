@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...controls import WriteError
-from ...rules import Order, Rule
+from ...model.controls import WriteError
+from ...model.rules import Order, Rule
 from .readings import INPUTS
 
 

@@ -2,10 +2,18 @@
 
 from typing import Any, override
 
-from ...config import Config
-from ...device import MAIN, Device
+from ...discovery.vendor import (
+    CELL_COUNT,
+    PROBE_COUNT,
+    Layout,
+    NotRecognisedError,
+    Option,
+    Search,
+    Vendor,
+)
 from ...link import LinkError, NoReplyError
-from ...vendor import CELL_COUNT, PROBE_COUNT, Layout, NotRecognisedError, Option, Search, Vendor
+from ...model.config import Config
+from ...model.device import MAIN, Device
 from . import cluster, master
 from .common import HOLDING, MAX_READ
 

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
-from ...config import Access
-from ...controls import Control, Put
-from ...device import MAIN, Device
 from ...link import Function
-from ...points import INT16, UINT16, Point
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.config import Access
+from ...model.controls import Control, Put
+from ...model.device import MAIN, Device
+from ...model.points import INT16, UINT16, Point
 from .common import (
     CONTACTOR_PATIENCE,
     HOLDING,

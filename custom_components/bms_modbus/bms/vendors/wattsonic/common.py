@@ -1,9 +1,9 @@
 """What the Wattsonic master and its clusters have in common."""
 
-from ...alarms import Alarm, Severity
-from ...controls import Control, Put
 from ...link import Table
-from ...points import INT16, Point
+from ...model.alarms import Alarm, Severity
+from ...model.controls import Control, Put
+from ...model.points import INT16, Point
 
 HOLDING = Table.HOLDING
 MAX_READ = 100

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...alarms import CRITICAL, LINK_LOST, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
-from ...config import Access
-from ...controls import Control, Put, WriteError
-from ...device import MAIN, Combined, Device
 from ...link import Function
-from ...points import UINT16, Point
+from ...model.alarms import CRITICAL, LINK_LOST, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.config import Access
+from ...model.controls import Control, Put, WriteError
+from ...model.device import MAIN, Combined, Device
+from ...model.points import UINT16, Point
 from .common import (
     CONTACTOR_PATIENCE,
     HOLDING,

@@ -1,9 +1,9 @@
 """A Wattsonic cluster's three threshold tables, which share one layout."""
 
-from ...alarms import CRITICAL, PROTECTION, WARNING
-from ...blocks import Block, Pace
-from ...controls import Control
-from ...points import INT16, UINT16, Point
+from ...model.alarms import CRITICAL, PROTECTION, WARNING
+from ...model.blocks import Block, Pace
+from ...model.controls import Control
+from ...model.points import INT16, UINT16, Point
 from .common import HOLDING
 
 TABLES = {WARNING: 0x0080, PROTECTION: 0x0040, CRITICAL: 0x0400}

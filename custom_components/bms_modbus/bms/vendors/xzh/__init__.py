@@ -2,10 +2,10 @@
 
 from typing import Any, override
 
-from ...device import Device
+from ...discovery.vendor import Host, Layout, Option, Search
+from ...model.device import Device
 from ...packs import BANK, with_bank
 from ...packs.scale import OVERRIDES, SCALES
-from ...vendor import Host, Layout, Option, Search
 from .history import read_history
 from .listener import Listener, survey
 from .scale import CURRENT_SCALE

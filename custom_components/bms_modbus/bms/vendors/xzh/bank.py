@@ -3,11 +3,11 @@
 from collections.abc import Collection
 from typing import Any
 
-from ...device import Device
+from ...discovery.vendor import Search
 from ...link import Table
+from ...model.device import Device
 from ...packs import BANK, Bank, Part
 from ...packs.totals import EXTREMES, KEYS, TOTALS, WEIGHTED
-from ...vendor import Search
 from .readings import BANK_BLOCKS, EIA
 
 __all__ = ["BANK", "EXTREMES", "KEYS", "TOTALS", "WEIGHTED", "find_bank", "make_bank"]

@@ -5,10 +5,10 @@ from datetime import datetime
 import struct
 from typing import Any
 
-from ...clock import sync_command
-from ...config import Access
-from ...controls import PATIENCE, Control, Put, WriteError
-from ...device import Device
+from ...model.clock import sync_command
+from ...model.config import Access
+from ...model.controls import PATIENCE, Control, Put, WriteError
+from ...model.device import Device
 from ...packs.scale import SCALE
 
 OFF, ON = 0x55AA, 0xAA55

@@ -1,10 +1,10 @@
 """XZH function switches: the SFA block. Clearing a bit turns that protection off."""
 
-from ...blocks import Block, Pace
-from ...controls import Control, Put
-from ...device import Device
 from ...link import Function, Table
-from ...points import BIT, Point
+from ...model.blocks import Block, Pace
+from ...model.controls import Control, Put
+from ...model.device import Device
+from ...model.points import BIT, Point
 
 SFA = 0x1400
 

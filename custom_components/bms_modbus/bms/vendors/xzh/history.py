@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...alarms import merge
-from ...blocks import Block, Pace
-from ...device import Device
 from ...link import Function, Link, RefusedError, Request, Table, Urgency
+from ...model.alarms import merge
+from ...model.blocks import Block, Pace
+from ...model.device import Device
+from ...model.points import INT16, UINT16, Point
 from ...packs.scale import SCALE
-from ...points import INT16, UINT16, Point
 from .information import decode_clock
 from .readings import cell_volts, events, temperature
 

@@ -6,12 +6,12 @@ import struct
 
 from modbus_connection.encode import encode_string
 
-from ...blocks import Block, Pace
-from ...clock import moment
-from ...controls import Control, Put, WriteError
-from ...device import Device
 from ...link import Table
-from ...points import STRING, Point, decode_text
+from ...model.blocks import Block, Pace
+from ...model.clock import moment
+from ...model.controls import Control, Put, WriteError
+from ...model.device import Device
+from ...model.points import STRING, Point, decode_text
 
 VIA, VIA_SIZE = 0x1700, 51
 

@@ -1,9 +1,9 @@
 """Listening to a chained XZH bank."""
 
 from ... import packs
+from ...discovery.vendor import Host, Layout, Search
 from ...packs.hearing import GATHER_TIME
 from ...packs.listener import SILENT_AFTER
-from ...vendor import Host, Layout, Search
 from .pack import make_pack
 from .stream import Stream
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...config import Config
-from ...device import Device
+from ...model.config import Config
+from ...model.device import Device
 from ...packs import Tables
 from ...packs.scale import SCALES, override_of
 from ...packs.vendor import assemble

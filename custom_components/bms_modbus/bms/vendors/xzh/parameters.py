@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...blocks import Block, Pace
-from ...controls import Control, Put
-from ...device import Device
 from ...link import Table
-from ...points import INT16, UINT16, Point, Type
-from ...rules import Order
+from ...model.blocks import Block, Pace
+from ...model.controls import Control, Put
+from ...model.device import Device
+from ...model.points import INT16, UINT16, Point, Type
+from ...model.rules import Order
 from .readings import KELVIN, TEMPERATURES
 
 SPA, SPA_SIZE, SPA_READ = 0x1300, 106, 53

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...alarms import CRITICAL, PROTECTION, WARNING, Alarm
-from ...blocks import Block, Pace
 from ...link import Table
-from ...points import BIT, INT16, INT32, UINT16, UINT32, Point
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, Pace
+from ...model.points import BIT, INT16, INT32, UINT16, UINT32, Point
 from .commands import CHARGE_FET, DISCHARGE_FET
 
 PIA, PIB, PIC = 0x1000, 0x1100, 0x1200

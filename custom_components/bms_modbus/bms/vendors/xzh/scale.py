@@ -5,7 +5,7 @@ from math import inf
 from time import monotonic
 from typing import Any
 
-from ...device import Device
+from ...model.device import Device
 from ...packs import Part
 from ...packs.drift import Drift
 from ...packs.identity import is_another

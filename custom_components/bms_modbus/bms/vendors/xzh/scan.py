@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import override
 
-from ...blocks import Block
-from ...config import Config
-from ...device import Device
+from ...discovery.vendor import Layout, Search
 from ...link import Link, Table
+from ...model.blocks import Block
+from ...model.config import Config
+from ...model.device import Device
 from ...packs import PackVendor, Part, Tables
 from ...packs.identity import packs_of
-from ...vendor import Layout, Search
 from .bank import find_bank
 from .information import VIA, VIA_SIZE
 from .pack import describe, make_pack, tables

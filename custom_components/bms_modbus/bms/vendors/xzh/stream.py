@@ -2,11 +2,11 @@
 
 from typing import override
 
+from ...discovery.vendor import Layout
 from ...link import Function, Request
 from ...link.frames import Frame
 from ...packs import Part, Traffic
 from ...packs.identity import packs_of
-from ...vendor import Layout
 from .pack import describe
 from .rating import USUAL_RATING
 from .readings import PIA, PIB, PIC, pia_is_plausible, pib_is_plausible

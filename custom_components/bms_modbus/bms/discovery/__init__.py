@@ -1,0 +1,1 @@
+"""Finding out what is on a line, by reading only."""

@@ -1,0 +1,135 @@
+"""A run of addresses that is read together, at its own pace, and fails alone."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from ..link import Table, Urgency
+from .alarms import Active, Alarm
+from .config import Intervals
+from .points import UNREAD, Point
+
+FEWEST_ONES = 16
+
+
+class Pace(Enum):
+    """Which interval a block follows, and its weight when the line is too slow for all."""
+
+    SUMMARY = "alarms", 256, Urgency.ALARM
+    """Alarms of a whole system: first whenever due. A change brings on the DETAIL blocks."""
+    ALARM = "alarms", 64, Urgency.ALARM
+    READING = "readings", 4, Urgency.READING
+    DETAIL = "readings", 2, Urgency.READING
+    CELLS = "cells", 4, Urgency.BACKGROUND
+    SETTINGS = "settings", 16, Urgency.BACKGROUND
+    ON_REQUEST = "settings", 4, Urgency.BACKGROUND
+    """An array that only `get_cells` shows, which reads it if the cells' interval has passed."""
+
+    def __init__(self, interval: str, weight: int, urgency: Urgency) -> None:
+        """Name the parts."""
+        self._interval = interval
+        self.weight = weight
+        self.urgency = urgency
+
+    def seconds(self, intervals: Intervals) -> float:
+        """Return the interval the user chose for this pace."""
+        seconds: float = getattr(intervals, self._interval)
+        return seconds
+
+
+class Decoded(NamedTuple):
+    """What a block holds. `unread` are the kinds of alarm whose address was refused."""
+
+    values: dict[str, Any]
+    active: list[Active]
+    unread: frozenset[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Blocks of several devices that cover the same addresses are read once."""
+
+    name: str
+    table: Table
+    address: int
+    size: int
+    pace: Pace
+    rows: Sequence[Point | Alarm]
+    _: KW_ONLY
+    max_read: int = 120
+    plausible: Callable[[Sequence[int]], bool] | None = None
+    """False for what no working device of this kind would serve."""
+    foreign: Callable[[Sequence[int]], bool] | None = None
+    """True for what is positively another kind of device's, whose bits are no alarms of ours."""
+    borrowed: bool = False
+    """Whether these are the parent's registers, which say nothing of this device's health."""
+    optional: bool = False
+    """Whether some firmware lacks the block, so that its absence is no news."""
+    elastic: bool = False
+    """Whether to read around addresses the device refuses."""
+    reserved: Sequence[range] = ()
+    """Addresses to read around if the block fails. An alarm among them may be missing."""
+    stride: int = 1
+    """Addresses per register: 2 where addresses count bytes. `size` counts registers."""
+
+    def index(self, address: int) -> int:
+        """Return where an address lies in the block's raw values."""
+        return (address - self.address) // self.stride
+
+    def addresses(self, row: Point | Alarm) -> range:
+        """Return the address of each register of a row."""
+        return range(row.address, row.address + row.size * self.stride, self.stride)
+
+    @cached_property
+    def points(self) -> list[Point]:
+        """The rows that are values."""
+        return [row for row in self.rows if isinstance(row, Point)]
+
+    @cached_property
+    def alarms(self) -> list[Alarm]:
+        """The rows that are alarms."""
+        return [row for row in self.rows if isinstance(row, Alarm)]
+
+    @cached_property
+    def kinds(self) -> frozenset[str]:
+        """The kinds of alarm that cannot be called off without this block."""
+        return frozenset(alarm.kind for alarm in self.alarms)
+
+    @cached_property
+    def needed(self) -> frozenset[str]:
+        """The kinds of alarm that have to be read before all is well."""
+        return frozenset(
+            alarm.kind
+            for alarm in self.alarms
+            if not any(alarm.address in span for span in self.reserved)
+        )
+
+    def is_all_ones(self, raw: Sequence[int]) -> bool:
+        """Whether these are the values of a bus that nothing drives. A few set bits are not."""
+        if not self.table.is_bits:
+            return 0xFFFF in raw and set(raw) <= {0xFFFF, UNREAD}
+        return (
+            0 not in raw
+            and raw.count(1) >= FEWEST_ONES
+            and not any(alarm.inverted for alarm in self.alarms)
+        )
+
+    def decode(self, raw: Sequence[int]) -> Decoded:
+        """Decode every row."""
+        has_holes = UNREAD in raw
+        values = {}
+        for point in self.points:
+            at = self.index(point.address)
+            words = raw[at : at + point.size]
+            if not has_holes or UNREAD not in words or (point.is_array and max(words) > UNREAD):
+                values[point.key] = point.decode(words)
+        active, unread = [], set()
+        for alarm in self.alarms:
+            at = self.index(alarm.address)
+            if has_holes and UNREAD in raw[at : at + alarm.size]:
+                unread.add(alarm.kind)
+            elif found := alarm.decode(raw, alarm.address - at):
+                active.append(found)
+        return Decoded(values, active, frozenset(unread))

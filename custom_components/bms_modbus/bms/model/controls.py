@@ -1,0 +1,78 @@
+"""What may be written, and on which terms."""
+
+from collections.abc import Callable, Container
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..link import Function
+from .config import Access
+
+PATIENCE = 5.0
+
+
+class WriteError(Exception):
+    """A write was not made or did not take. `reason` names the message shown to the user."""
+
+    def __init__(self, reason: str, **details: object) -> None:
+        """Keep the reason and what fills its message."""
+        super().__init__(reason, details)
+        self.reason = reason
+        self.details = details
+
+
+class Put(NamedTuple):
+    """The one request that makes a write."""
+
+    address: int
+    values: tuple[int, ...]
+    function: Function = Function.WRITE_REGISTERS
+
+
+type Test[D = Any] = Callable[[D, Any], bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control[D = Any]:
+    """A writable value or, where no value has its key, a command. `D` is the device."""
+
+    access: Access = Access.CONFIGURE
+    limits: tuple[float, float] | None = None
+    step: float | None = None
+    """By default the point's resolution."""
+    choices: tuple[Any, ...] | None = None
+    """By default the point's options."""
+    put: Callable[[D, Any], Put] | None = None
+    """By default the point's own address and encoding."""
+    via: str | None = None
+    """The point that holds a switch's command, where the switch's own shows its effect."""
+    single: bool = False
+    """Whether the default request is a single write (05, 06) rather than a multiple one."""
+    needs: tuple[str, ...] = ()
+    """Further keys to read fresh, on whichever devices of the system have them."""
+    shown_by: tuple[str, ...] | None = None
+    """Those of them that `done` looks at, if not all."""
+    check: Callable[[D, Any], None] | None = None
+    """Raises `WriteError` against a value."""
+    done: Test[D] | None = None
+    """Whether the write took. By default the value reads back; a command is just acknowledged."""
+    settled: Test[D] | None = None
+    """Whether there is no need to write. By default `done`; a command is always sent."""
+    confirm: bool = False
+    """Whether this is an admin's confirmed action instead of an entity."""
+    risky: Container[Any] = ()
+    """Values that need that confirmation although others do not."""
+    stops: bool = False
+    """Whether the command switches something off, as `False` does for a switch."""
+    auxiliary: bool = False
+    """Whether the switch is for equipment, such as a fan, so that turning it off is no stop."""
+    saved: bool = False
+    """Whether the switch is kept in flash, and so limited like a setting."""
+    backup: bool = True
+    """Whether a setting may be copied to another device. If not, and it needs `confirm`, it is
+    left out of backups altogether."""
+    patience: float = PATIENCE
+
+    def is_stop(self, value: Any) -> bool:
+        """Whether writing this value stops the battery, or a part of it."""
+        is_off = value is False and self.access is Access.CONTROL
+        return self.stops or (is_off and not self.auxiliary)

@@ -1,0 +1,292 @@
+"""A device: raw blocks in, values by neutral key out."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from .alarms import LINK_LOST, Active, merge, summarise
+from .answers import Answers
+from .blocks import Block
+from .config import Access
+from .controls import Control
+from .derived import DERIVED, Derived
+from .energy import ENERGY_KEYS
+from .learned_keys import learned_keys
+from .points import Point
+from .rules import Rule, threshold_rules
+
+MAIN = "main"
+ONLINE = "_online"  # among the changed keys when `online` changes
+ELEMENTS = {
+    "cell_voltages": "cell_{}_voltage",
+    "cell_temperatures": "cell_{}_temperature",
+    "pack_socs": "pack_{}_soc",
+    "terminal_temperatures": "terminal_{}_temperature",
+}
+_ABSENT = object()
+
+
+class Combined(NamedTuple):
+    """Values a device works out from its children: which keys, and how.
+
+    A value `_complete` says whether every alarm of the whole has been read, where that is not
+    just the device's own and its children's.
+    """
+
+    keys: Sequence[str]
+    compute: Callable[[Device], Mapping[str, Any]]
+
+
+@dataclass(eq=False)
+class Device(Answers):
+    """In `values` a missing key could not be read, and None is a value the device lacks."""
+
+    id: str
+    """Its key in the layout, and part of its identity."""
+    role: str
+    unit: int
+    blocks: Sequence[Block]
+    _: KW_ONLY
+    number: int | None = None
+    parent: Device | None = None
+    model: str | None = None
+    serial: str | None = None
+    """If given, a device whose `_serial` value differs is not read or written."""
+    witness: Block | None = None
+    """The block whose `plausible` shows that the device is up and is what we take it for."""
+    behind: tuple[Device, str] | None = None
+    """Another device's kind of alarm, which says that all values here are stale."""
+    spared_by: Collection[str] = ()
+    """Its own kinds of alarm which say that the report it is `behind` is about another device."""
+    review: Callable[[Device], None] | None = None
+    """May change or withhold `values` as read, before any is worked out from them."""
+    combined: Combined | None = None
+    commands: Mapping[str, Control] = field(default_factory=dict)
+    extra_rules: Sequence[Rule] = ()
+    cell_entities: bool = False
+    """Whether each element of the arrays is a value of its own."""
+    heartbeat: int | None = None
+    """The holding register to count up in, every second."""
+    custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Catalog fields, a `name` at least, for keys the catalog does not have."""
+
+    def __post_init__(self) -> None:
+        """Start with nothing read."""
+        Answers.__init__(self, self.blocks)
+        self.children: list[Device] = []
+        if self.parent is not None:
+            self.parent.children.append(self)
+        self.values: dict[str, Any] = {}
+        self.written: dict[str, Any] = {}
+        self.alarms: tuple[Active, ...] = ()
+        """Its own, without its children's."""
+        self.unread_kinds: Collection[str] = self.kinds
+        """Kinds of alarm that may be on, or worse, for all we know."""
+        self.all_read = False
+        """Whether it has no alarm that may be on unseen."""
+        self.online = False
+        self.reachable = False
+        """Whether its unit answers anything at all."""
+        self.cut_off = False
+        self._reported_lost = self._own_link_lost = self._was_reachable = False
+        self._learned: Mapping[str, Any] = {}
+        self._memo: dict[str, tuple[list[Any], Any]] = {}
+
+    @cached_property
+    def points(self) -> dict[str, Point]:
+        """The points by key."""
+        return {point.key: point for block in self.blocks for point in block.points}
+
+    @cached_property
+    def block_of(self) -> dict[str, Block]:
+        """Where each point is read."""
+        return {point.key: block for block in self.blocks for point in block.points}
+
+    @cached_property
+    def kinds(self) -> list[str]:
+        """The kinds of alarm the device can raise."""
+        return list(dict.fromkeys(alarm.kind for block in self.blocks for alarm in block.alarms))
+
+    @cached_property
+    def _no_alarms(self) -> dict[str, None]:
+        return {f"alarm_{kind}": None for kind in self.kinds}
+
+    @cached_property
+    def controls(self) -> dict[str, Control]:
+        """Everything that can be written."""
+        own = {key: point.control for key, point in self.points.items() if point.control}
+        return own | dict(self.commands)
+
+    @cached_property
+    def switches(self) -> set[str]:
+        """What can be operated for as long as the device is `reachable`, even if unread."""
+        return {
+            key
+            for key, control in self.controls.items()
+            if control.access is Access.CONTROL
+            and (control.stops or key in self.keys)
+            and not (control.auxiliary and key in self.points and self.points[key].unless)
+        }
+
+    @cached_property
+    def rules(self) -> list[Rule]:
+        """How its settings have to stand to one another."""
+        return [*threshold_rules(self.points), *self.extra_rules]
+
+    @cached_property
+    def _given(self) -> dict[str, None]:
+        return dict.fromkeys([*self.points, *(self.combined.keys if self.combined else ())])
+
+    @cached_property
+    def _derived(self) -> list[Derived]:
+        keys, usable = set(self._given), []
+        for derived in DERIVED:
+            if keys.issuperset(derived.inputs):
+                usable.append(derived)
+                keys.add(derived.key)
+        return usable
+
+    @cached_property
+    def elements(self) -> dict[str, list[str]]:
+        """The keys of each array's elements."""
+        return {
+            key: [pattern.format(n + 1) for n in range(self.points[key].count)]
+            for key, pattern in ELEMENTS.items()
+            if key in self.points
+        }
+
+    @cached_property
+    def keys(self) -> list[str]:
+        """The key of every single value on offer."""
+        keys = [*self._given, *(derived.key for derived in self._derived)]
+        if self.kinds:
+            keys += ["alarm_level", "problem", *(f"alarm_{kind}" for kind in self.kinds)]
+        if "power" in keys:
+            keys += ENERGY_KEYS
+        keys += learned_keys(keys)
+        if self.cell_entities:
+            keys += [key for elements in self.elements.values() for key in elements]
+        arrays = {key for key, point in self.points.items() if point.is_array}
+        return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
+
+    def register(self, key: str, address: int) -> int:
+        """Return what an address in the block of this key is last known to hold, or else 0."""
+        return self.registers.get(self.block_of[key], address) or 0
+
+    def latest(self, key: str) -> Any:
+        """Return a value as last served, believed or not, to see whether a switch has moved."""
+        block = self.block_of.get(key)
+        return self._last_served(key, block, self.witness) if block else self.values.get(key)
+
+    def learn(self, values: Mapping[str, Any]) -> None:
+        """Take values that were learned over time; they show while the device is online."""
+        self._learned = {
+            key: value
+            for key, value in values.items()
+            if key[0] == "_" or (key in self.keys and key not in self._given)
+        }
+        self.dirty = True
+
+    def refresh(self) -> set[str]:
+        """Work out `values` anew and return the keys that changed."""
+        self.dirty = False
+        before, was_online = self.values, self.online
+        self.values = values = self._read_values()
+        if self.review is not None:
+            self.review(self)
+        if self.combined is not None and not self.cut_off:
+            values.update(self.combined.compute(self))
+        if self.children or "_complete" in values:
+            self._take_in_parts(values)
+        self._derive(values)
+        if self.cell_entities:
+            for key, elements in self.elements.items():
+                values.update(zip(elements, values.get(key, ()), strict=False))
+        own = [block for block in self.blocks if not block.borrowed]
+        self.online = not self.cut_off and (
+            any(block in self.raw for block in own)
+            or (self.combined is not None and any(child.online for child in self.children))
+        )
+        if self.online:
+            values.update(self._learned)
+        changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
+        if self.online != was_online:
+            changed.add(ONLINE)
+        if self.reachable != self._was_reachable:
+            self._was_reachable = self.reachable
+            changed |= self.switches
+        return changed | (before.keys() - values.keys())
+
+    def _read_values(self) -> dict[str, Any]:
+        reads = [*self._decoded.values(), *(doubted.read for doubted in self._doubted.values())]
+        self.alarms = active = merge(alarm for read in reads for alarm in read.active)
+        raised = {alarm.kind for alarm in active}
+        self.cut_off = self._is_cut_off(raised)
+        values: dict[str, Any] = {}
+        unread: set[str] = set()
+        complete = True
+        for block in self.blocks:
+            read = self._decoded.get(block)
+            # What the parent holds about a device it cannot reach is still true; the rest is stale.
+            if read is not None and (block.borrowed or not self.cut_off):
+                values.update(read.values)
+                missing = read.unread
+            else:
+                missing = block.kinds
+            unread |= missing
+            complete = complete and missing.isdisjoint(block.needed)
+        self.unread_kinds, self.all_read = unread, complete
+        if self.kinds:
+            values.update(self._no_alarms)
+            for kind in unread:
+                del values[f"alarm_{kind}"]
+            values.update((f"alarm_{alarm.kind}", alarm) for alarm in active)
+            values.update(summarise(active, complete=complete))
+        for key, point in self.points.items() if raised else ():
+            if point.unless and point.is_stale(raised):
+                values.pop(key, None)
+        return values
+
+    def _is_cut_off(self, raised: set[str]) -> bool:
+        """A report of a lost link that can no longer be read has not been withdrawn."""
+        if LINK_LOST in raised:
+            self._own_link_lost = True
+        elif self._own_link_lost:
+            self._own_link_lost = not any(
+                LINK_LOST in block.kinds - read.unread for block, read in self._decoded.items()
+            )
+        if self.behind is not None:
+            reporter, kind = self.behind
+            self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
+        return self._own_link_lost or (self._reported_lost and raised.isdisjoint(self.spared_by))
+
+    def _take_in_parts(self, values: dict[str, Any]) -> None:
+        """Make the level that of the whole. Each kind, and so each event, stays with its part."""
+        parts = [child for child in self.children if child.kinds]
+        if not (parts or self.kinds):
+            return
+        theirs = (alarm._replace(cells=()) for part in parts for alarm in part.alarms)
+        all_read = all(device.all_read for device in (self, *parts))
+        values.pop("alarm_level", None)
+        values.pop("problem", None)
+        complete = values.pop("_complete", all_read)
+        values.update(summarise(merge([*self.alarms, *theirs]), complete=complete))
+
+    def _derive(self, values: dict[str, Any]) -> None:
+        for key, inputs, compute, optional in self._derived:
+            # A value the device has but that could not be read stays unavailable.
+            if values.get(key, _ABSENT if key in self._given else None) is not None:
+                continue
+            arguments = [values.get(name, _ABSENT) for name in inputs]
+            if _ABSENT in arguments:
+                continue
+            if None in arguments:
+                values[key] = None
+                continue
+            memo = self._memo.get(key)
+            # Its own key among the optional inputs stands for its last result.
+            arguments += [memo and memo[1] if n == key else values.get(n) for n in optional]
+            if memo is None or memo[0] != arguments:
+                memo = self._memo[key] = arguments, compute(*arguments)
+            values[key] = memo[1]

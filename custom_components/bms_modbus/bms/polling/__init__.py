@@ -1,0 +1,1 @@
+"""When to read each block, and what to believe of its answers."""

@@ -1,0 +1,142 @@
+"""What follows a failed read: when to try again, and saying so once."""
+
+from collections.abc import Sequence
+import logging
+from time import monotonic
+from typing import Protocol
+
+from ..link import CannotConnectError, ContestedError, Link, LinkError, NoReplyError, RefusedError
+from ..model.config import Config
+from ..model.device import MAIN
+from ..model.reader import BAD_ADDRESS
+from .belief import TOLERATED_MISSES, Event, State
+from .evidence import ImplausibleError, WrongDeviceError
+from .jobs import Job
+
+__all__ = [
+    "LONGEST_RECHECK",
+    "PORT_TROUBLE",
+    "TOLERATED_MISSES",
+    "ImplausibleError",
+    "Line",
+    "Misses",
+    "WrongDeviceError",
+]
+
+_LOGGER = logging.getLogger(__name__)
+
+LONGEST_RECHECK = 8  # alarm intervals
+LONGEST_SILENT_RECHECK = 32  # for what can wait: silence holds the line for a whole timeout
+PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
+"""Not the battery's doing. At the start these are the owner's to report."""
+
+
+class Line(Protocol):
+    """The line whose failures are followed."""
+
+    name: str
+    link: Link
+    config: Config
+    started: bool
+    last_error: LinkError | None
+
+
+class Misses:
+    """Follows the failures of one system's jobs."""
+
+    def __init__(self, system: Line, jobs: Sequence[Job]) -> None:
+        """Start with nothing missed."""
+        self._line = system
+        self._jobs = jobs
+        self._tick = system.config.intervals.alarms
+        self._outages: dict[int, str] = {}
+        """What was logged as unavailable for each unit that is out, if anything."""
+        self._reported: set[Job] = set()
+
+    def answered(self, unit: int) -> None:
+        """Take note that a unit said something, whatever it was."""
+        if unit not in self._outages:
+            return
+        if (scope := self._outages.pop(unit)) and scope not in self._outages.values():
+            _LOGGER.info("%s: %s is answering again", self._line.name, scope)
+        for job in self._of(unit):
+            self._reported.discard(job)
+            job.on(Event.RETURN)
+            job.due = min(job.due, monotonic())
+
+    def ended(self, job: Job) -> None:
+        """Take note that a job's answer was believed."""
+        if job in self._reported:
+            self._reported.remove(job)
+            _LOGGER.info("%s: %s is readable again", self._line.name, _describe(job))
+
+    def add(self, job: Job, error: LinkError) -> None:
+        """Take note that a job failed, and decide when it is due again."""
+        now, unit = monotonic(), job.device.unit
+        self._line.last_error = error
+        if isinstance(error, ContestedError) or self._line.link.bus.units[unit].down:
+            self._unit_failed(unit, error)
+            return
+        refused = isinstance(error, RefusedError) and not error.busy
+        if refused:
+            self.answered(unit)
+        else:
+            job.identify_first(now)
+        job.fail(error)
+        misses, nonsense = job.belief.misses, isinstance(error, ImplausibleError)
+        # An elastic block finds its own way around addresses that are refused as such.
+        finds_way = job.block.elastic and getattr(error, "code", None) in BAD_ADDRESS
+        spans = job.plan.spans
+        if isinstance(error, RefusedError | NoReplyError) and not finds_way:
+            job.plan.missed(misses)
+        if refused or misses > TOLERATED_MISSES or job.plan.spans != spans:
+            job.reading = None  # else it goes on with the request that was lost
+        if misses <= TOLERATED_MISSES and job.state is not State.FOREIGN:
+            job.due = now + self._tick * (1 if nonsense else 0.1)
+            if self._line.link.bus.units[unit].failures > 1:
+                self._ask_another(job, now)
+        elif job.block.optional and job.previous is None and not job.is_gate:
+            job.due = now + job.interval
+        else:
+            job.due = now + self._pause(job, misses)
+            if job not in self._reported:
+                self._reported.add(job)
+                _LOGGER.warning("%s: %s is unavailable: %s", self._line.name, _describe(job), error)
+
+    def _ask_another(self, failing: Job, now: float) -> None:
+        """One more failure would count against the whole unit, so it must not be one block's."""
+        others = [j for j in self._of(failing.device.unit) if j.has_alarms and j is not failing]
+        if others := [job for job in others if job.eligible]:
+            min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry(now)
+            failing.due = now + self._tick / 2
+
+    def _pause(self, job: Job, misses: int) -> float:
+        can_wait = job.state is State.SILENT and not (job.has_alarms or job.is_gate)
+        longest = LONGEST_SILENT_RECHECK if can_wait else LONGEST_RECHECK
+        pause: float = self._tick * min(2 ** min(max(misses - 3, 0), 8), longest)
+        return min(pause, job.interval) if job.has_alarms and job.state is State.DOUBTED else pause
+
+    def _of(self, unit: int) -> list[Job]:
+        return [job for job in self._jobs if job.device.unit == unit]
+
+    def _unit_failed(self, unit: int, error: LinkError) -> None:
+        line = self._line
+        self._outages.setdefault(unit, "")
+        if not self._outages[unit] and (line.started or error.reason not in PORT_TROUBLE):
+            is_line = isinstance(error, CannotConnectError | ContestedError)
+            scope = "the line" if is_line else f"unit {unit}"
+            if scope not in self._outages.values():
+                _LOGGER.warning("%s: %s is unavailable: %s", line.name, scope, error)
+            self._outages[unit] = scope
+        # The blocks take turns at the next attempt, since it may be only some that are silent.
+        retry_at = max(line.link.bus.units[unit].retry_at, monotonic() + self._tick)
+        jobs = self._of(unit)
+        for job in jobs:
+            job.on(Event.OUTAGE)
+            job.reading, job.due = None, retry_at + self._tick / 10
+        min((job for job in jobs if job.eligible), key=lambda job: job.started_at).due = retry_at
+
+
+def _describe(job: Job) -> str:
+    owner = "" if job.device.id == MAIN else f" of {job.device.id.replace('_', ' ')}"
+    return f"the {job.block.name} block{owner}"

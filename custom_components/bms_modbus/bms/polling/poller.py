@@ -1,0 +1,248 @@
+"""Reading a system's blocks at their paces."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from time import monotonic
+from typing import Protocol
+
+from ..link import CannotConnectError, LinkError, NoReplyError, Request, Urgency
+from ..model.alarms import LINK_LOST
+from ..model.blocks import Block, Pace
+from ..model.device import Device
+from ..model.points import UNREAD
+from ..model.reader import Reading
+from .belief import TOLERATED_MISSES, UNDECIDED, State
+from .evidence import ImplausibleError, WrongDeviceError
+from .jobs import Job, make_jobs, next_job
+from .misses import LONGEST_RECHECK, Line, Misses
+
+EARLY = 0.05  # alarm intervals, as is the next
+QUICK = 0.2
+
+
+class _Polled(Line, Protocol):
+    """The devices to read, and where to report."""
+
+    devices: dict[str, Device]
+    first_pass: asyncio.Event
+
+    def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
+        """Report what changed."""
+
+
+class Poller:
+    """Makes one request at a time, always for the most overdue block."""
+
+    def __init__(self, system: _Polled) -> None:
+        """Plan the reads."""
+        self._publish, self._first_pass = system.publish, system.first_pass
+        self._link = system.link
+        self._tick = system.config.intervals.alarms
+        self._devices = list(system.devices.values())
+        self._job_of = make_jobs(self._devices, system.config.intervals)
+        self._jobs = list(dict.fromkeys(self._job_of.values()))
+        self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
+        self._sleep: asyncio.Future[None] | None = None
+        self._held: Job | None = None
+        """Readings whose publishing waits for one more block of their device, to be done once."""
+        self._misses = Misses(system, self._jobs)
+
+    @property
+    def strangers(self) -> set[Device]:
+        """The devices at whose address another one answers."""
+        return {job.device for job in self._identities if job.state is State.FOREIGN}
+
+    def has_given_up(self, device: Device) -> bool:
+        """Whether a device's first reads have all failed, rather than being yet to come."""
+        jobs = (self._job_of[device, block] for block in device.blocks)
+        return not any(job.state in UNDECIDED and job.eligible for job in jobs) and all(
+            map(self.has_given_up, device.children if device.combined else ())
+        )
+
+    async def run(self) -> None:
+        """Poll until cancelled."""
+        for waiting in self._jobs:
+            waiting.due = monotonic()
+        loop, summary_first = asyncio.get_running_loop(), True
+        while True:
+            now = monotonic()
+            job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
+            # Waking up costs more than a request, so reads that are nearly due go along.
+            if job is None and wake_at - now < EARLY * self._tick:
+                early, _ = next_job(self._jobs, wake_at, summary_first=summary_first)
+                job = early if early and early.state is State.BELIEVED else None
+            if self._held is not None and not (job and job.goes_with(self._held)):
+                self._show()
+                continue
+            # Summaries take every other turn at most, so that a slow line starves nothing.
+            summary_first = job is None or job.block.pace is not Pace.SUMMARY
+            if job is not None:
+                await self._step(job)
+                continue
+            if not self._first_pass.is_set() and not any(
+                job.state in UNDECIDED and job.eligible for job in self._jobs
+            ):
+                self._first_pass.set()
+            self._sleep = loop.create_future()
+            timer = loop.call_later(min(wake_at - now, 60), self._wake)
+            try:
+                await self._sleep
+            finally:
+                timer.cancel()
+
+    async def read_now(
+        self, device: Device, block: Block, urgency: Urgency, *, tries: int = 3
+    ) -> None:
+        """Read a block afresh and publish it. Raises `LinkError` unless it is believed."""
+        job = self._job_of[device, block]
+        for _ in range(3):  # for its device's identity, for a sign of life, and to be believed
+            for other in job.awaited:
+                # The block is read even so, for its alarms and to see a stop take effect.
+                with suppress(ImplausibleError):
+                    await self.read_now(other.device, other.block, urgency, tries=tries)
+            reading = Reading(job.plan, adapt=_has_holes(job))
+            read = partial(self._link.read, device.unit, block.table, urgency=urgency, tries=tries)
+            while not await reading.step(read):
+                pass
+            job.started_at = monotonic()
+            error = self._take(job, reading.raw, at_once=True)
+            self._wake()
+            if error is not None:
+                raise error
+            if job.state is not State.SUSPECT:
+                break
+        if job.device in self.strangers:
+            raise WrongDeviceError("another device answers")
+        if job.state is not State.BELIEVED:
+            raise ImplausibleError("its readings are implausible")
+
+    async def verify(self, device: Device, urgency: Urgency) -> None:
+        """Make sure that the device answering now is the one we know, and is up."""
+        await self.identify(device, urgency)
+        if device.witness is not None:
+            await self.read_now(device, device.witness, urgency)
+
+    async def identify(self, device: Device, urgency: Urgency, *, tries: int = 3) -> None:
+        """Read afresh whatever would show that another device is answering."""
+        for job in self._identities:
+            if job.device is device and job.is_gate:
+                await self.read_now(device, job.block, urgency, tries=tries)
+
+    def age(self, device: Device, block: Block) -> float:
+        """Return the seconds since a block was last asked for."""
+        return monotonic() - self._job_of[device, block].started_at
+
+    def refresh(self, device: Device) -> None:
+        """Bring on a device's alarms and readings."""
+        for block in device.blocks:
+            if block.pace is not Pace.SETTINGS:
+                job = self._job_of[device, block]
+                job.due = min(job.due, monotonic())
+        self._wake()
+
+    def distrust(self, device: Device, block: Block | None = None) -> None:
+        """Read anew a block that failed a write's check, or a device that was cut off."""
+        stale = [b for b in device.blocks if not b.borrowed and LINK_LOST not in b.kinds]
+        for each in stale if block is None else [block]:
+            job = self._job_of[device, each]
+            job.drop()
+            job.reading, job.due = None, min(job.due, monotonic())
+        self._wake()
+        if block is not None:
+            self._publish()
+
+    def _wake(self) -> None:
+        if self._sleep is not None and not self._sleep.done():
+            self._sleep.set_result(None)
+
+    async def _step(self, job: Job) -> None:
+        block = job.block
+        if (reading := job.reading) is None:
+            adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
+            reading = job.reading = Reading(job.plan, adapt=adapt)
+            job.started_at = monotonic()
+
+        def read(address: int, size: int) -> Awaitable[list[int]]:
+            request = Request(job.device.unit, block.table.function, address, size)
+            return self._link.exchange(request, block.pace.urgency)
+
+        try:
+            # A fresher read, for a write, takes the place of this one.
+            if await reading.step(read) and job.reading is reading:
+                self._take(job, reading.raw)
+        except LinkError as error:
+            job.connection = self._link.bus.line.connections
+            self._misses.add(job, error)
+            if not isinstance(error, NoReplyError | CannotConnectError):
+                self._reach(job.device, reachable=True)
+            elif self._link.bus.units[job.device.unit].down:
+                self._reach(job.device, reachable=False)
+            self._open_up(job)
+            self._show()
+            await asyncio.sleep(0)  # a unit that is down fails without ever waiting
+
+    def _take(self, job: Job, raw: Sequence[int], *, at_once: bool = False) -> LinkError | None:
+        """Have an answer judged, and schedule what follows. Return what is wrong with it."""
+        now, was_open = monotonic(), job.is_open
+        job.reading, job.connection = None, self._link.bus.line.connections
+        job.plan.served()
+        self._misses.answered(job.device.unit)
+        self._reach(job.device, reachable=True)
+        if job.only_watches and job.repeats(raw):
+            job.due = job.started_at + job.interval
+            if any(device.dirty for device in self._devices):
+                self._publish()
+            return None
+        if job.block.pace is Pace.SUMMARY and job.served not in (None, raw):
+            for other in self._jobs:
+                if other.block.pace is Pace.DETAIL and other.belief.misses <= TOLERATED_MISSES:
+                    other.hurry(now)
+        try:
+            job.take(raw)
+        except LinkError as error:
+            self._misses.add(job, error)
+            self._show()
+            return error
+        job.due = job.started_at + job.interval
+        if job.state is State.BELIEVED:
+            self._misses.ended(job)
+            if not was_open:
+                self._open_up(job)
+        elif job.state is State.SUSPECT:
+            job.due = now + self._tick / 2
+            for other in job.awaited:
+                if not other.belief.is_slipping:  # which has a retry of its own
+                    other.hurry(now)
+        else:
+            job.due = min(job.due, now + LONGEST_RECHECK * self._tick)
+        can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
+        if can_wait and not at_once and now - job.started_at < QUICK * self._tick:
+            self._held = job
+        else:
+            self._show(job)
+        return None
+
+    def _show(self, job: Job | None = None) -> None:
+        """Publish what has changed, with the readings that were held."""
+        fresh = [each for each in (self._held, job) if each and each.state is State.BELIEVED]
+        self._held = None
+        started_at = fresh[0].started_at if fresh else 0
+        self._publish([user for each in fresh for user in each.users], started_at)
+
+    def _open_up(self, gate: Job) -> None:
+        """Bring on the blocks that were waiting for this one."""
+        for job in gate.dependants if gate.is_open else ():
+            if job.state is not State.BELIEVED and not job.belief.misses:
+                job.due = min(job.due, monotonic())
+
+    def _reach(self, answering: Device, *, reachable: bool) -> None:
+        if answering.reachable is not reachable:
+            for device in self._devices:
+                if device.unit == answering.unit:
+                    device.reachable, device.dirty = reachable, True
+
+
+def _has_holes(job: Job) -> bool:
+    return job.block.elastic and UNREAD in (job.served or job.previous or ())

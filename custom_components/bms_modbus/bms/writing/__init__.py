@@ -1,0 +1,1 @@
+"""The one guarded path of every write, with stops and settings backups."""

@@ -1,0 +1,65 @@
+"""A control's request, and how to see whether it took."""
+
+from typing import Any
+
+from modbus_connection.decode import decode_int
+
+from ..link import Function, Table
+from ..model.controls import Put
+from ..model.device import Device
+
+
+def default_put(device: Device, key: str, value: Any) -> Put:
+    """Return the request that writes a point's own address."""
+    control = device.controls[key]
+    point, block = device.points[control.via or key], device.block_of[control.via or key]
+    known = [device.registers.get(block, address) for address in block.addresses(point)]
+    words = tuple(word or 0 for word in known)
+    changes = [(point, value)]
+    if None in known:
+        # Only a stop is sent to a register that was never read; it must start nothing beside it.
+        beside = (
+            device.points.get(device.controls[other].via or other) for other in device.switches
+        )
+        changes[:0] = [
+            (p, False) for p in beside if p in block.points and p and p.address == point.address
+        ]
+    for changed, to in changes:
+        words = changed.encode(
+            to, decode_int(list(words), signed=False, word_order=point.word_order)
+        )
+    if block.table is Table.COIL:
+        function = Function.WRITE_COIL if control.single else Function.WRITE_COILS
+        return Put(point.address, words, function)
+    if control.single and len(words) == 1:
+        return Put(point.address, words, Function.WRITE_REGISTER)
+    return Put(point.address, words)
+
+
+def has_result(device: Device, key: str) -> bool:
+    """Whether anything but an acknowledgement shows that a write took."""
+    return device.controls[key].done is not None or key in device.keys
+
+
+def is_done(device: Device, key: str, value: Any) -> bool:
+    """Whether the device shows the effect of a write."""
+    control = device.controls[key]
+    if control.done is not None:
+        return control.done(device, value)
+    if key not in device.keys or (shown := device.latest(key)) is None:
+        return False
+    return bool(shown == value) and (not control.via or device.latest(control.via) in (value, None))
+
+
+def is_settled(device: Device, key: str, value: Any) -> bool:
+    """Whether there is no need to write, going by what is believed."""
+    control, values = device.controls[key], device.values
+    if control.is_stop(value):
+        # A state can look off for many reasons; only the command's own register counts.
+        own = control.put is None and values.get(control.via or key) is False
+        return own and values.get(key) is False
+    if control.settled is not None:
+        return control.settled(device, value)
+    if control.via:
+        return bool(values.get(control.via) == value)
+    return key in values and is_done(device, key, value)

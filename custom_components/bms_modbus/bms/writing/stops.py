@@ -1,0 +1,71 @@
+"""Which switches stop a battery, and what else a stop concerns."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ..model.device import Device
+
+FETS = {
+    "charging": ("charge_fet",),
+    "discharging": ("discharge_fet",),
+    "both": ("charge_fet", "discharge_fet"),
+}
+LIMITER = "stop_current_limiter"
+# What disconnects a device wholly, the most direct first.
+DISCONNECTS = (
+    "contactor",
+    "main_breaker",
+    "shut_down",
+    "dc_switch",
+    "system_power",
+    "maintenance",
+    "in_use",
+)
+
+
+class Stop(NamedTuple):
+    """One switch to turn off, or command to give."""
+
+    device: Device
+    key: str
+
+    @property
+    def value(self) -> bool | None:
+        """What to write."""
+        return None if self.device.controls[self.key].stops else False
+
+
+def own_stops(device: Device, what: str, *, as_part: bool = False) -> list[Stop]:
+    """Return the device's FETs for the direction, and for a missing one its disconnect.
+
+    `as_part` is for when the whole has failed to stop, which a part's contactor may stand for.
+    """
+    keys = [key for key in FETS[what] if key in device.controls]
+    if len(keys) < len(FETS[what]):
+        order = ("shut_down", *DISCONNECTS) if as_part else DISCONNECTS
+        keys += [key for key in order if key in device.controls][:1]
+    # A current limiter charges past an open FET.
+    if what != "discharging" and LIMITER in device.controls and device.latest("current_limiter"):
+        keys.append(LIMITER)
+    return [Stop(device, key) for key in keys]
+
+
+def is_covered(device: Device, what: str) -> bool:
+    """Whether the device's own stops, once confirmed, leave nothing of `what` flowing."""
+    keys = {stop.key for stop in own_stops(device, what)}
+    return keys.issuperset(FETS[what]) or not keys.isdisjoint(DISCONNECTS)
+
+
+def undoes(device: Device, key: str, stop: Stop) -> bool:
+    """Whether turning this on could start again what the stop is to stop."""
+    if (device, key) == stop:
+        return True
+    is_whole = stop.key in (*DISCONNECTS, "power_off")
+    is_related = stop.device in _lineage(device) or device in _lineage(stop.device)
+    return is_whole and is_related and key in (*DISCONNECTS, *FETS["both"])
+
+
+def _lineage(device: Device | None) -> Iterator[Device]:
+    while device is not None:
+        yield device
+        device = device.parent

@@ -1,0 +1,160 @@
+"""One write on its way: what is read for it, and how it is seen to take."""
+
+import asyncio
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any
+
+from ..link import LinkError, Urgency
+from ..model.blocks import Block
+from ..model.config import Access
+from ..model.controls import Control, Put, WriteError
+from ..model.device import Device
+from ..polling.evidence import ImplausibleError
+from ..polling.poller import Poller
+from .effects import default_put, is_done
+from .stops import Stop, undoes
+
+STOP_PATIENCE = 15.0  # whoever waits for a stop needs the bad news soon
+
+
+@dataclass(eq=False)
+class Write:
+    """`devices` are all of the system's, since a control may need another's values."""
+
+    device: Device
+    key: str
+    value: Any
+    poller: Poller
+    devices: Iterable[Device]
+    deadline: asyncio.Timeout = field(default_factory=lambda: asyncio.timeout(None))
+    ended: asyncio.Event = field(default_factory=asyncio.Event)
+    queued: bool = True
+    overtaken: bool = False
+    put: Put | None = None
+    """Set from the moment that it may have gone out."""
+    acknowledged: bool = False
+    provable: bool = False
+    """A state that was so already cannot show that the write arrived."""
+
+    @property
+    def control(self) -> Control[Device]:
+        """The terms of the write."""
+        return self.device.controls[self.key]
+
+    @property
+    def is_stop(self) -> bool:
+        """Whether it stops the battery, or a part of it."""
+        return self.control.is_stop(self.value)
+
+    @property
+    def patience(self) -> float:
+        """How long it is given to take effect."""
+        return min(self.control.patience, STOP_PATIENCE) if self.is_stop else self.control.patience
+
+    def undoes(self, other: Write) -> bool:
+        """Whether this would start what the other stops."""
+        is_start = self.value is True and self.control.access is Access.CONTROL
+        stop = Stop(other.device, other.key)
+        return is_start and other.is_stop and undoes(self.device, self.key, stop)
+
+    def interrupt(self) -> None:
+        """End whatever it is waiting for."""
+        if not self.deadline.expired():
+            self.deadline.reschedule(0)
+
+    def request(self) -> Put:
+        """Return what to send, going by what the registers are known to hold now."""
+        device, own = self.device, self.control.put
+        return own(device, self.value) if own else default_put(device, self.key, self.value)
+
+    async def glance(self) -> bool:
+        """Look for another device, and at a stop's own register. Raises `LinkError`.
+
+        Return whether that register was read.
+        """
+        device, poller, control = self.device, self.poller, self.control
+        await poller.identify(device, Urgency.STOP, tries=1)
+        if control.put is not None:
+            return False
+        # The other bits of a register are written back, so they are worth a second try.
+        tries = 1 if device.points[control.via or self.key].bit is None else 2
+        for block in _blocks(device, control.via, self.key):
+            await poller.read_now(device, block, Urgency.STOP, tries=tries)
+        return True
+
+    async def read_first(self) -> None:
+        """Read all that the checks need. Raises `WriteError`."""
+        device, poller, auxiliary = self.device, self.poller, self.control.auxiliary
+        related = [key for rule in device.rules if self.key in rule.keys for key in rule.keys]
+        try:
+            # A fan is needed most when the battery is in trouble.
+            await (poller.identify if auxiliary else poller.verify)(device, Urgency.WRITE)
+            await self._read(Urgency.WRITE, self.control.needs, related)
+        except LinkError as error:
+            raise WriteError("not_sent", error=error) from error
+        if self._is_stale and not auxiliary:
+            raise WriteError("not_sent", error="the link to it is reported lost")
+
+    async def read_back(self, pause: float) -> None:
+        """Wait for the effect. Raises `WriteError`."""
+        control, until = self.control, monotonic() + self.patience
+        needs = control.needs if control.shown_by is None else control.shown_by
+        while True:
+            seen = False
+            with suppress(LinkError):
+                await self._read(Urgency.ALARM, needs)  # many at once must starve no alarm
+                seen = not self._is_stale or self.provable  # stale values count only by changing
+            if seen and is_done(self.device, self.key, self.value):
+                return
+            if self.overtaken:
+                raise WriteError("overtaken")
+            if monotonic() >= until:
+                raise self._failure(seen=seen)
+            await asyncio.sleep(pause)
+
+    @property
+    def _is_stale(self) -> bool:
+        block = self.device.block_of.get(self.key)
+        return self.device.cut_off and not (block and block.borrowed)
+
+    async def _read(
+        self, urgency: Urgency, needs: Sequence[str], related: Sequence[str] = ()
+    ) -> None:
+        device, via = self.device, self.control.via
+        regardless = self.is_stop or self.control.auxiliary  # of being believed
+        # A stop is confirmed by its effect alone if its command cannot be read.
+        vital = _blocks(device, self.key, *related, *needs, None if self.is_stop else via)
+        reads = [(device, block) for block in _blocks(device, self.key, *related, *needs, via)]
+        for other in self.devices:
+            if other is not device and (other.online or (regardless and other.reachable)):
+                reads += [(other, block) for block in _blocks(other, *needs)]
+        for owner, block in reads:
+            try:
+                await self.poller.read_now(owner, block, urgency)
+            except LinkError as error:
+                if regardless and isinstance(error, ImplausibleError):
+                    continue
+                if owner is device and block in vital:
+                    raise
+                self.poller.distrust(owner, block)  # the control's own tests see what is missing
+
+    def _failure(self, *, seen: bool) -> WriteError:
+        device, via = self.device, self.control.via
+        actual = device.latest(self.key)
+        if via and seen and self.value is True and device.latest(via) is True:
+            return WriteError("held_off")
+        if not self.acknowledged:
+            return WriteError("unanswered")
+        if not seen or self._is_stale or (actual is None and self.key in device.keys):
+            return WriteError("unconfirmed")
+        if actual in (None, self.value):
+            return WriteError("no_effect")
+        return WriteError("mismatch", value=self.value, actual=actual)
+
+
+def _blocks(device: Device, *keys: str | None) -> list[Block]:
+    found = (device.block_of.get(key) for key in keys if key)
+    return list(dict.fromkeys(filter(None, found)))

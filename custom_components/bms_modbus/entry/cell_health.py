@@ -1,0 +1,86 @@
+"""An entry's cell health: fed with every read, and kept through a restart."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from time import monotonic, time
+from typing import Any
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.storage import Store
+
+from ..bms.cells.learner import Learner, News
+from ..bms.model.blocks import Block, Pace
+from ..bms.model.device import Device
+from ..bms.system import System
+from ..const import DOMAIN
+
+VERSION = 1
+DELAYS = {News.REFINED: 3600, News.FINDING: 1}  # seconds; a container's file is large
+_ALARM_PACES = Pace.SUMMARY, Pace.ALARM
+
+
+def health_store(hass: HomeAssistant, entry_id: str) -> Store[dict[str, Any]]:
+    """Return the entry's file, which holds each device's `Learner.dump` by its id."""
+    return Store(hass, VERSION, f"{DOMAIN}.{entry_id}.health", atomic_writes=True)
+
+
+class Health:
+    """A learner for each device."""
+
+    def __init__(self, hass: HomeAssistant, entry_id: str, system: System) -> None:
+        """Do nothing until started."""
+        self._store = health_store(hass, entry_id)
+        self._system = system
+        self._stored: dict[str, Any] = {}
+        self._learners: dict[str, Learner] = {}
+        self._unsaved = News.NOTHING
+
+    async def async_start(self) -> None:
+        """Read what was stored, and follow the system's reads."""
+        self._stored = await self._store.async_load() or {}
+        for device in self._system.devices.values():
+            self._learner(device)
+        self._system.on_read = self._take
+
+    async def async_save(self) -> None:
+        """Save now, if there is anything new."""
+        if self._unsaved:
+            await self._store.async_save(self._data())
+
+    @callback
+    def async_reset(self, device: Device) -> None:
+        """Measure a device's resistances afresh."""
+        self._learner(device).reset()
+        self._changed(News.FINDING)
+
+    def _learner(self, device: Device) -> Learner:
+        """A listener builds a device anew when a pack that had left is heard again."""
+        known = self._learners.get(device.id)
+        if known is None or known.device is not device:
+            stored = known.dump() if known else self._stored.pop(device.id, {})
+            self._learners[device.id] = Learner(device, self._system.config.intervals, stored)
+        return self._learners[device.id]
+
+    def _take(self, fresh: Sequence[tuple[Device, Block]], start: float) -> None:
+        read: defaultdict[Device, list[Block]] = defaultdict(list)
+        for device, block in fresh:
+            if block.pace not in _ALARM_PACES or device.block_of.get("current") is block:
+                read[device].append(block)
+                if device.parent is not None:
+                    read.setdefault(device.parent, [])  # its totals may be made of these values
+        if read:
+            times = start, max(start, monotonic()), time()
+            if news := max(self._learner(d).take(blocks, *times) for d, blocks in read.items()):
+                self._changed(news)
+
+    def _changed(self, news: News) -> None:
+        # Asking the store again and again would put the save off for ever.
+        if news > self._unsaved:
+            self._unsaved = news
+            self._store.async_delay_save(self._data, DELAYS[news])
+        self._system.publish()
+
+    def _data(self) -> dict[str, Any]:
+        self._unsaved = News.NOTHING
+        # A listened pack that has not been heard yet keeps what it had.
+        return self._stored | {key: learner.dump() for key, learner in self._learners.items()}

@@ -1,0 +1,109 @@
+"""Raising and withdrawing an entry's repairs."""
+
+from homeassistant.config_entries import ConfigEntry
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr, issue_registry as ir
+
+from ..bms.model.device import MAIN
+from ..bms.packs.scale import SCALE, store_learned
+from ..bms.system import System
+from ..const import DOMAIN
+
+BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
+CURRENT_SCALE = "current_scale"
+
+
+@callback
+def async_withdraw(hass: HomeAssistant, entry: ConfigEntry, keep: str | None = None) -> None:
+    """Delete the entry's repairs, but for one."""
+    _withdraw_line(hass, entry, keep)
+    for domain, issue_id in list(ir.async_get(hass).issues):
+        if domain == DOMAIN and issue_id.startswith(_scale_issue(entry, "")):
+            ir.async_delete_issue(hass, DOMAIN, issue_id)
+
+
+def _scale_issue(entry: ConfigEntry, device_id: str) -> str:
+    return f"{CURRENT_SCALE}_{entry.entry_id}_{device_id}"
+
+
+def _withdraw_line(hass: HomeAssistant, entry: ConfigEntry, keep: str | None) -> None:
+    for issue in ISSUES:
+        if issue != keep:
+            ir.async_delete_issue(hass, DOMAIN, f"{issue}_{entry.entry_id}")
+
+
+class Issues:
+    """Follows the system's state."""
+
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, system: System) -> None:
+        """Leave any repair from an earlier attempt until something is known."""
+        self._hass = hass
+        self._entry = entry
+        self._system = system
+        self._raised: str | None = ""
+        self._unscaled: set[str] = set()
+
+    def _present(self) -> str | None:
+        system = self._system
+        if system.config.listen_only:
+            return None
+        if (watch := system.link.bus.line.watch).contested:
+            can_listen = system.vendor.listening_layout(system.layout) is not None
+            is_own = watch.marked or not system.vendor.master_marks
+            return BANK_MASTER if can_listen and is_own else SECOND_MASTER
+        return WRONG_DEVICE if system.strangers else None
+
+    @callback
+    def async_update(self) -> None:
+        """Raise the repairs that apply, and withdraw the others."""
+        self._update_line()
+        store_learned(self._system)  # so that a conflict outlasts a restart
+        self._update_scales()
+
+    def _update_scales(self) -> None:
+        """A pack that has fallen silent keeps its repair."""
+        devices = self._system.devices
+        unscaled = {
+            key
+            for key, device in devices.items()
+            if (device.values[SCALE] is None if SCALE in device.values else key in self._unscaled)
+        }
+        for key in self._unscaled - unscaled:
+            ir.async_delete_issue(self._hass, DOMAIN, _scale_issue(self._entry, key))
+        for key in unscaled - self._unscaled:
+            name = self._name(key)
+            ir.async_create_issue(
+                self._hass,
+                DOMAIN,
+                _scale_issue(self._entry, key),
+                data={"entry_id": self._entry.entry_id, "pack": key, "name": name},
+                is_fixable=True,
+                severity=ir.IssueSeverity.ERROR,
+                translation_key=CURRENT_SCALE,
+                translation_placeholders={"name": name},
+            )
+        self._unscaled = unscaled
+
+    def _name(self, device_id: str) -> str:
+        entry = self._entry
+        identity = f"{entry.unique_id}" + ("" if device_id == MAIN else f"_{device_id}")
+        registry = dr.async_get(self._hass)
+        device = registry.async_get_device_by_identifier((DOMAIN, identity), entry.entry_id)
+        return (device and (device.name_by_user or device.name)) or entry.title
+
+    def _update_line(self) -> None:
+        if (issue := self._present()) == self._raised:
+            return
+        self._raised = issue
+        _withdraw_line(self._hass, self._entry, issue)
+        if issue is not None:
+            ir.async_create_issue(
+                self._hass,
+                DOMAIN,
+                f"{issue}_{self._entry.entry_id}",
+                data={"entry_id": self._entry.entry_id},
+                is_fixable=issue == BANK_MASTER,
+                severity=ir.IssueSeverity.ERROR,
+                translation_key=issue,
+                translation_placeholders={"title": self._entry.title},
+            )

@@ -1,0 +1,1 @@
+"""What the browser is served: the card's files and subscription, and downloads."""

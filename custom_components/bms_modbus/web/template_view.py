@@ -1,0 +1,41 @@
+"""Serves the map templates that the set-up step links to."""
+
+from aiohttp import web
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
+from homeassistant.util.hass_dict import HassKey
+
+from ..bms.maps.template import template
+from ..bms.maps.vendor import MapVendor
+from ..bms.vendors import VENDORS
+from ..catalog.meanings import KNOWN
+from ..const import DOMAIN
+from .map_view import MapView, csv_download
+
+URL = f"/api/{DOMAIN}/template/{{vendor}}.csv"
+_REGISTERED: HassKey[bool] = HassKey(f"{DOMAIN}_template_view")
+
+
+class TemplateView(HomeAssistantView):
+    """A link carries no login, and a template says nothing of this installation."""
+
+    url = URL
+    name = f"api:{DOMAIN}:template"
+    requires_auth = False
+
+    async def get(self, request: web.Request, vendor: str) -> web.Response:
+        """Send a vendor's template as a download."""
+        if not isinstance(found := VENDORS.get(vendor), MapVendor):
+            raise web.HTTPNotFound
+        hass = request.app[KEY_HASS]
+        body = await hass.async_add_executor_job(template, KNOWN, found.profile)
+        return csv_download(body, f"{vendor}-map.csv")
+
+
+@callback
+def async_serve_templates(hass: HomeAssistant) -> None:
+    """Register the views, once. A flow asks too, since the first one runs before any set-up."""
+    if not hass.data.get(_REGISTERED):
+        hass.data[_REGISTERED] = True
+        hass.http.register_view(TemplateView)
+        hass.http.register_view(MapView)

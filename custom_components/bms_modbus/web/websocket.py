@@ -1,0 +1,173 @@
+"""The card's subscription: cells reach the browser without becoming states."""
+
+import asyncio
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from homeassistant.components.websocket_api import async_register_command
+from homeassistant.components.websocket_api.connection import ActiveConnection
+from homeassistant.components.websocket_api.const import ERR_NOT_FOUND
+from homeassistant.components.websocket_api.decorators import websocket_command
+from homeassistant.core import Event, HomeAssistant, callback
+from homeassistant.helpers import device_registry as dr, entity_registry as er
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
+import probatio as vol
+
+from ..bms.model.alarms import Active
+from ..bms.model.time_left import time_left
+from ..const import DOMAIN, SIGNAL_CHANGED
+from ..coordinator import BmsCoordinator
+from ..entry.events import alarm_data
+from ..entry.lookup import find
+
+GATHER_TIME = 0.25
+READINGS = "soc", "power", "voltage", "current"
+_TIMES = "time_to_full", "time_to_empty"
+# The keys whose history the card opens, of the whole battery and of each group of cells.
+_SUMMARY_KEYS = (
+    *READINGS,
+    *_TIMES,
+    "alarm_level",
+    *(f"cell_{of}_{end}" for of in ("voltage", "temperature") for end in ("min", "max", "delta")),
+)
+_GROUP_ARRAYS = {"voltages": "cell_voltages", "temperatures": "cell_temperatures"}
+_NO_CELLS = {
+    **dict.fromkeys(("voltages", "temperatures", "resistances")),
+    **dict.fromkeys(("balancing", "outliers", "high_resistance"), ()),
+}
+
+type _Entities = Callable[[str], dict[str, str]]
+
+
+@callback
+def async_setup(hass: HomeAssistant) -> None:
+    """Register the command."""
+    async_register_command(hass, subscribe_cells)
+
+
+@websocket_command(
+    {vol.Required("type"): f"{DOMAIN}/subscribe_cells", vol.Required("device_id"): str}
+)
+@callback
+def subscribe_cells(hass: HomeAssistant, connection: ActiveConnection, msg: dict[str, Any]) -> None:
+    """Send a device's summary and cells, and then each whenever it changes."""
+    device, entry = dr.async_get_device_and_config_entry_for_domain(
+        hass, msg["device_id"], domain=DOMAIN
+    )
+    if device is None or entry is None:
+        connection.send_error(msg["id"], ERR_NOT_FOUND, "No such battery")
+        return
+    name = device.name_by_user or device.name or ""
+    sent: dict[str, dict[str, Any]] = {}
+    timer: asyncio.TimerHandle | None = None
+    entities = cache(partial(_entity_ids, hass))
+
+    def flush() -> None:
+        nonlocal timer
+        timer = None
+        for slot, message in _messages(find(hass, msg["device_id"]), name, sent, entities).items():
+            if sent.get(slot) != message:
+                sent[slot] = message
+                connection.send_event(msg["id"], message)
+
+    @callback
+    def changed() -> None:
+        nonlocal timer
+        timer = timer or hass.loop.call_later(GATHER_TIME, flush)
+
+    @callback
+    def entities_changed(_event: Event[er.EventEntityRegistryUpdatedData]) -> None:
+        entities.cache_clear()
+        changed()
+
+    unlisten = hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, entities_changed)
+    disconnect = async_dispatcher_connect(hass, SIGNAL_CHANGED.format(entry.entry_id), changed)
+
+    def unsubscribe() -> None:
+        disconnect()
+        unlisten()
+        if timer is not None:
+            timer.cancel()
+
+    connection.subscriptions[msg["id"]] = unsubscribe
+    connection.send_result(msg["id"])
+    flush()
+
+
+def _entity_ids(hass: HomeAssistant, device_id: str) -> dict[str, str]:
+    """Return a device's enabled entities by key."""
+    found = er.async_entries_for_device(er.async_get(hass), device_id)
+    return {e.unique_id.rpartition("-")[2]: e.entity_id for e in found if e.platform == DOMAIN}
+
+
+def _messages(
+    coordinator: BmsCoordinator | None,
+    name: str,
+    sent: dict[str, dict[str, Any]],
+    entities: _Entities,
+) -> dict[str, dict[str, Any]]:
+    if coordinator is None:
+        cells = {slot: m["cells"] | _NO_CELLS for slot, m in sent.items() if "cells" in m}
+        summary = {"name": name, "available": False, "alarm_level": None, "alarms": []}
+        summary |= dict.fromkeys(READINGS + _TIMES) | {"entities": {}}
+    else:
+        members = (c for c in coordinator.family if c.device.elements)
+        cells = {c.device_id: _cells(c, entities(c.device_id)) for c in members}
+        summary = _summary(coordinator, entities)
+    return {"": {"summary": summary | {"groups": list(cells)}}} | {
+        slot: {"cells": group} for slot, group in cells.items()
+    }
+
+
+def _summary(coordinator: BmsCoordinator, entities: _Entities) -> dict[str, Any]:
+    device, family = coordinator.device, coordinator.family
+    active = [(c, alarm) for c in family for alarm in c.data.get("alarm_level", ())]
+    # A parent repeats its children's alarms, without saying whose they are.
+    below = {(alarm.kind, alarm.severity) for c, alarm in active if c is not coordinator}
+    active = [
+        (c, a) for c, a in active if c is not coordinator or (a.kind, a.severity) not in below
+    ]
+    active.sort(key=lambda item: -item[1].severity.rank)
+    all_read, own = "alarm_level" in coordinator.data, entities(coordinator.device_id)
+    return {
+        "name": coordinator.device_name,
+        "available": device.online,
+        **{key: device.values.get(key) for key in READINGS},
+        **{key: time_left(device, key) for key in _TIMES},
+        "alarm_level": active[0][1].severity.value if active else "ok" if all_read else None,
+        "alarms": [_alarm(c, alarm, entities(c.device_id)) for c, alarm in active],
+        "entities": {key: own[key] for key in _SUMMARY_KEYS if key in own},
+    }
+
+
+def _alarm(coordinator: BmsCoordinator, alarm: Active, entities: dict[str, str]) -> dict[str, Any]:
+    key = f"alarm_{alarm.kind}"
+    return alarm_data(coordinator.device, alarm) | {
+        "device": coordinator.device_name,
+        "entity_id": entities.get(key) or entities.get("alarm_level"),
+        "own_name": key in coordinator.device.custom,
+    }
+
+
+def _cells(coordinator: BmsCoordinator, entities: dict[str, str]) -> dict[str, Any]:
+    elements = coordinator.device.elements if coordinator.device.cell_entities else {}
+    values = coordinator.data
+    balancing = values.get("balancing")
+    return {
+        "device_id": coordinator.device_id,
+        "name": coordinator.device_name,
+        "voltages": values.get("cell_voltages"),
+        "temperatures": values.get("cell_temperatures"),
+        "balancing": balancing if isinstance(balancing, tuple) else (),
+        "outliers": values.get("outlying_cells") or (),
+        "resistances": values.get("_cell_resistances"),
+        "high_resistance": values.get("high_resistance_cells") or (),
+        "entities": {
+            "cell_resistance_max": entities.get("cell_resistance_max"),
+            **{
+                name: [entities.get(element) for element in elements.get(key, ())]
+                for name, key in _GROUP_ARRAYS.items()
+            },
+        },
+    }

@@ -1,0 +1,56 @@
+"""Reading maps from text, and uploading them as a browser does."""
+
+from pathlib import Path
+
+import pytest
+
+from custom_components.bms_modbus.bms.maps.problems import MapError
+from custom_components.bms_modbus.bms.maps.reader import read_map
+from custom_components.bms_modbus.bms.model.config import Config
+from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.catalog.meanings import KNOWN
+
+EXAMPLE = Path(__file__).parents[3] / "examples" / "hbcu300-made-up.csv"
+
+
+def sheet(*rows):
+    """Return a file for rows such as "soc holding 3 uint16 scale=0.1"; `~` stands for a space."""
+    records = []
+    for row in rows:
+        words = [word.replace("~", " ") for word in row.split()]
+        placed = [word for word in words if "=" not in word]
+        record = dict(zip(("key", "table", "address", "type"), placed, strict=False))
+        records.append(record | dict(word.split("=", 1) for word in words if "=" in word))
+    columns = ["key", "table", "address", "type"]
+    columns = list(dict.fromkeys(columns + [column for record in records for column in record]))
+    lines = [",".join(f'"{record.get(column, "")}"' for column in columns) for record in records]
+    return "\n".join([",".join(columns), *lines]) + "\n"
+
+
+def understand(text, vendor="custom"):
+    data = text if isinstance(text, bytes) else text.encode()
+    return read_map(data, KNOWN, VENDORS[vendor].profile)
+
+
+def rows_of(text, vendor="custom"):
+    return understand(text, vendor).map.rows
+
+
+def problems(text, vendor="custom"):
+    with pytest.raises(MapError) as caught:
+        understand(text, vendor)
+    return [str(problem) for problem in caught.value.problems]
+
+
+def device_of(text, vendor="custom"):
+    layout = {"main": {"unit": 1, "map": understand(text, vendor).map.stored()}}
+    return VENDORS[vendor].build(Config(), layout)[0]
+
+
+def values_of(device, registers):
+    """Return the device's values if every table held these registers and otherwise zeros."""
+    for block in device.blocks:
+        addresses = range(block.address, block.address + block.size * block.stride, block.stride)
+        device.store(block, [registers.get(address, 0) for address in addresses])
+    device.refresh()
+    return device.values
