@@ -14,7 +14,7 @@ from ..bms.vendors import VENDORS
 from ..const import CONF_LAYOUT, CONF_VENDOR
 from ..entry.connection import make_config
 
-LONG_LISTEN = 4  # more of `LISTEN_TIME`: some banks' masters speak only every 4.4 s
+LONG_LISTEN = 4  # more of `LISTEN_SECONDS`: some banks' masters speak only every 4.4 s
 READINGS_TIME = 6.0
 
 
@@ -25,7 +25,7 @@ async def async_hears_master(link: Link, *, long: bool) -> bool:
         await line.open()
         for _ in range(LONG_LISTEN if long else 0):
             if not line.watch.contested:
-                await asyncio.sleep(rtu.LISTEN_TIME)
+                await asyncio.sleep(rtu.LISTEN_SECONDS)
     return line.watch.contested
 
 

@@ -34,7 +34,7 @@ async def another_client(sim, unit, function, address):
 async def test_33_another_client_of_a_transparent_gateway(
     hass, start, make, shared, issue_registry, monkeypatch
 ):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.watch.QUIET_TIME", 1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.watch.QUIET_SECONDS", 1)
     rig, part = await start(make, "rtu_over_tcp", server={"transparent": True, "latency": 0.003})
     await share(part, shared)
     states = record_states(hass)

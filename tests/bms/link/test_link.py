@@ -69,7 +69,7 @@ async def test_with_no_fence_to_be_had_a_debt_has_to_lapse(wire):
     with pytest.raises(NoReplyError):
         await link.read(1, Table.HOLDING, 0, 1)
     assert sim.request_count == 1
-    await until(lambda: not link.bus.units[1].in_debt)
+    await until(lambda: not link.bus.units[1].may_answer_late)
     assert await link.read(1, Table.HOLDING, 1, 1) == [11]
 
 
@@ -135,10 +135,10 @@ def test_a_new_user_of_a_port_is_not_fenced_with_the_last_ones_reads():
     unit, theirs = UnitState(), Request(1, Function.READ_HOLDING, 0x100, 2)
     ours = Request(1, Function.READ_HOLDING, 0, 16)
     unit.answered(theirs, is_fence=False)
-    unit.owes(theirs._replace(size=5), 1)
+    unit.went_unanswered(theirs._replace(size=5), 1)
     assert unit.fence_before(ours) == theirs
     unit.start_anew()
-    assert (unit.in_debt, unit.fence_before(ours)) == (True, None)
+    assert (unit.may_answer_late, unit.fence_before(ours)) == (True, None)
 
 
 def test_an_answer_of_bits_that_differs_from_the_last_is_never_taken_for_it():

@@ -134,7 +134,7 @@ async def test_35_waiting_in_the_queue_is_not_silence(hass, beside, transport, m
 
 async def test_a_write_that_never_leaves_the_queue_is_not_sent(beside, monkeypatch):
     _, part, (_, silent) = await beside("tcp", access="control")
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.QUEUE_TIME", 0.1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.LONGEST_QUEUE_SECONDS", 0.1)
     holding = asyncio.create_task(silent.read_holding_registers(0, 1))
     await until(lambda: part.sim.requests[-1].unit == SILENT)
     with pytest.raises(HomeAssistantError, match=r"not sent.*occupied"):
@@ -191,7 +191,7 @@ async def test_39_busy_is_called_busy_and_a_write_goes_out_once(start, transport
 @pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
 async def test_39_a_timeout_longer_than_cores_holds(start, transport, monkeypatch):
     monkeypatch.setattr("modbus_connection._client._DEFAULT_TIMEOUT", 0.5)
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.CLIENT_TIMEOUT", 0.5)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.CLIENT_TIMEOUT_SECONDS", 0.5)
     _, part = await start(wattsonic, transport)
     await share(part, timeout=20)
     await strike(part, "late_reply", seconds=0.8)

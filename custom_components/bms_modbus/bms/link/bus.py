@@ -1,4 +1,4 @@
-"""One wire or socket: turns, gaps, late-reply protection and back-off for all who use it."""
+"""What all the links on one line share: turns, gaps, fences, and pauses for silent units."""
 
 import asyncio
 from collections import Counter, defaultdict
@@ -18,14 +18,14 @@ from .errors import (
 )
 from .request import Request
 from .turns import Turns, Urgency
-from .unit import DOWN_AFTER, UnitState
+from .unit import DOWN_AFTER_FAILURES, UnitState
 from .watch import Watch
 
 _LOGGER = logging.getLogger(__name__)
 
-LOCK_PAUSES = 0.05, 0.1, 0.3
-RESET_EVERY = 30  # timeouts
-FRAME_OVERHEAD = 13  # bytes of a request, and around an answer's data
+LOCKED_PORT_PAUSES_SECONDS = 0.05, 0.1, 0.3
+RESET_EVERY_TIMEOUTS = 30
+FRAME_OVERHEAD_BYTES = 13  # a read request, and what surrounds its answer's data
 
 
 class Line(Protocol):
@@ -72,27 +72,28 @@ class Bus:
     async def exchange(
         self, request: Request, urgency: Urgency, *, patience: float, gap: float, insist: bool
     ) -> list[int]:
-        """Take a turn and ask. A unit that is down is spared, unless the caller insists."""
+        """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
         await self._turns.acquire(urgency)
         try:
-            spared = not insist and urgency is not Urgency.STOP
-            if spared and unit.down and unit.error and monotonic() < unit.retry_at:
+            may_skip = not insist and urgency is not Urgency.STOP
+            if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
-            started, held_back = monotonic(), is_write
+            started, is_unsent_write = monotonic(), is_write
             try:
-                # A stop waits for no fence: its acknowledgement is doubted instead.
+                # A stop waits for no fence. Its acknowledgement may then be a late one, which
+                # `_send` reports as an unreadable answer, so that the stop is read back.
                 is_stop = is_write and urgency is Urgency.STOP
                 if not is_stop and (fence := unit.fence_before(request)):
                     self.statistics["fences"] += 1
                     await self._send(fence, unit, patience, gap)
                     unit.answered(fence, is_fence=True)
-                held_back = False
+                is_unsent_write = False
                 values = await self._send(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
-                if held_back and isinstance(error, NoReplyError | RefusedError):
+                if is_unsent_write and isinstance(error, NoReplyError | RefusedError):
                     raise NotSentError(str(error)) from error
                 raise
             _LOGGER.debug("%s: %s", request, values)
@@ -106,12 +107,12 @@ class Bus:
     ) -> list[int]:
         if (wait := max(self._finished_at + gap, self._hold_until) - monotonic()) > 0:
             await asyncio.sleep(wait)
-        wire_bytes = FRAME_OVERHEAD + request.reply_bytes + 2 * len(request.values)
+        wire_bytes = FRAME_OVERHEAD_BYTES + request.reply_bytes + 2 * len(request.values)
         wire_time = wire_bytes * self._byte_time
         allowed = patience + wire_time
         is_write = request.is_write
         self.statistics["writes" if is_write else "reads"] += 1
-        mistakable = unit.may_mistake(request) if is_write else unit.in_debt
+        may_be_late = unit.may_mistake(request) if is_write else unit.may_answer_late
         watch, began = self.line.watch, monotonic()
         doubts = watch.doubts
         try:
@@ -120,21 +121,26 @@ class Bus:
             finally:
                 self._finished_at, sent_at = monotonic(), max(began, watch.asked_at)
             unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
+            # A transparent gateway hands us other clients' answers too. If this was one,
+            # our own is about to follow.
             if watch.linger:
                 await asyncio.sleep(min(watch.linger, allowed))
-                if watch.overtaken:  # then the answer too many comes one place later
+                if watch.overtaken:  # a neighbour took ours for its own, so its own comes next
                     await asyncio.sleep(min(watch.linger, allowed))
             _check(watch.doubts == doubts, "another master interrupted")
-            _check(not (is_write and mistakable), "the answer may be to an earlier write")
+            _check(not (is_write and may_be_late), "the answer may be to an earlier write")
         except RefusedError as error:
-            unit.reply_time = max(0.0, monotonic() - sent_at - FRAME_OVERHEAD * self._byte_time)
-            if not mistakable and watch.doubts == doubts:
+            unit.reply_time = max(
+                0.0, monotonic() - sent_at - FRAME_OVERHEAD_BYTES * self._byte_time
+            )
+            if not may_be_late and watch.doubts == doubts:
                 raise
-            unit.refused_in_debt(request, patience)
+            # A refusal names no length, so it may be the late answer to any earlier request.
+            unit.refused_maybe_late(request, patience)
             self._hold_until = sent_at + allowed
             raise GarbledError(f"{error}, which may belong to an earlier request") from error
         except (NoReplyError, asyncio.CancelledError) as error:
-            unit.owes(request, patience)
+            unit.went_unanswered(request, patience)
             if isinstance(error, GarbledError):
                 self._hold_until = sent_at + allowed  # the real answer may still be on its way
             raise
@@ -143,7 +149,7 @@ class Bus:
 
     async def _ask(self, request: Request, allowed: float) -> list[int]:
         """A port that was closed a moment ago keeps its lock a little longer."""
-        for pause in LOCK_PAUSES:
+        for pause in LOCKED_PORT_PAUSES_SECONDS:
             try:
                 return await self.line.exchange(request, allowed)
             except CannotConnectError as error:
@@ -157,11 +163,12 @@ class Bus:
     ) -> None:
         self.statistics[error.reason] += 1
         if isinstance(error, RefusedError) and not error.busy:
-            unit.failures = self._failures = 0
+            unit.failures = self._failures = 0  # a unit that refuses one read is still there
             return
-        # Values must not stay up through several connects that each take this long.
-        if isinstance(error, CannotConnectError) and took > DOWN_AFTER * patience:
-            unit.failures = max(unit.failures, DOWN_AFTER - 1)
+        # A gateway without power lets each connect run into its timeout. Old values must not
+        # stay on show through several of those.
+        if isinstance(error, CannotConnectError) and took > DOWN_AFTER_FAILURES * patience:
+            unit.failures = max(unit.failures, DOWN_AFTER_FAILURES - 1)
         unit.failed(copy(error), patience)
         self._failures += 1
         # A gateway can keep a socket open that leads nowhere any more.
@@ -169,10 +176,10 @@ class Bus:
             self._remote
             and isinstance(error, NoReplyError)
             and unit.down
-            and self._failures >= DOWN_AFTER
+            and self._failures >= DOWN_AFTER_FAILURES
             and monotonic() >= self._reset_at
         ):
-            self._reset_at = monotonic() + RESET_EVERY * patience
+            self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * patience
             self.statistics["resets"] += 1
             await self.line.reset()
 

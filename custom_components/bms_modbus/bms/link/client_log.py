@@ -22,7 +22,7 @@ Returns whether any trouble with them is ours to report.
 _TRAFFIC = logging.getLogger("tmodbus.raw_traffic")
 _TRANSPORTS = [logging.getLogger(f"tmodbus.transport.async_{name}") for name in ("rtu", "tcp")]
 _READERS: list[Reader] = []
-_OUR_TROUBLE: WeakKeyDictionary[asyncio.BaseProtocol, bool] = WeakKeyDictionary()
+_IS_OURS_TO_REPORT: WeakKeyDictionary[asyncio.BaseProtocol, bool] = WeakKeyDictionary()
 
 ON_BEHALF_OF: ContextVar[object] = ContextVar("on_behalf_of", default=None)
 """Set during our requests, and so inherited by a connection that one of them opens."""
@@ -35,7 +35,7 @@ def subscribe(reader: Reader) -> None:
         vars(_TRAFFIC)["isEnabledFor"] = lambda _level: True
         vars(_TRAFFIC)["debug"] = _overhear
         for logger in _TRANSPORTS:
-            logger.addFilter(_quieten)
+            logger.addFilter(_lower_to_debug)
             logger.addFilter(redact_record)  # it stays, for a connect that outlives its entry
     if reader not in _READERS:
         _READERS.append(reader)
@@ -49,7 +49,7 @@ def unsubscribe(reader: Reader) -> None:
         vars(_TRAFFIC).pop("isEnabledFor", None)
         vars(_TRAFFIC).pop("debug", None)
         for logger in _TRANSPORTS:
-            logger.removeFilter(_quieten)
+            logger.removeFilter(_lower_to_debug)
 
 
 def _is_wanted(record: logging.LogRecord) -> bool:
@@ -72,14 +72,14 @@ def _overhear(message: str, *args: object) -> None:
         case str(framing), str(direction), str(text), _ if connection := _connection():
             data = bytes.fromhex(text)
             claims = [read(connection, framing, direction, data) for read in _READERS]
-            _OUR_TROUBLE[connection] = any(claims)
+            _IS_OURS_TO_REPORT[connection] = any(claims)
     if logging.Logger.isEnabledFor(_TRAFFIC, logging.DEBUG):
         logging.Logger.debug(_TRAFFIC, message, *args, stacklevel=2)
 
 
-def _quieten(record: logging.LogRecord) -> bool:
+def _lower_to_debug(record: logging.LogRecord) -> bool:
     """Demote the client's warning for every stray byte; we log an outage once ourselves."""
     connection, ours = _connection(), ON_BEHALF_OF.get() is not None
-    if ours if connection is None else _OUR_TROUBLE.get(connection, ours):
+    if ours if connection is None else _IS_OURS_TO_REPORT.get(connection, ours):
         record.levelno, record.levelname = logging.DEBUG, "DEBUG"
     return _is_wanted(record)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from math import inf
 from typing import Any
 
-STALL = 0.02
+STALL_SECONDS = 0.02  # a timer that is later than this was held up by a busy event loop
 
 
 class Countdown:
@@ -41,8 +41,11 @@ class Countdown:
             self.begin()
         now = self._loop.time()
         if self._due is None:
-            when = min(now + (STALL if self._has_begun else self._seconds), self._wait_until)
-        elif now - self._due > STALL and not self._stalled:
+            when = min(
+                now + (STALL_SECONDS if self._has_begun else self._seconds), self._wait_until
+            )
+        elif now - self._due > STALL_SECONDS and not self._stalled:
+            # The answer may be waiting unread behind whatever held the loop up.
             self._stalled = True
             when = self._due = now + self._seconds
         else:

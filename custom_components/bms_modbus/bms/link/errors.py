@@ -5,7 +5,7 @@ import socket
 
 from .secrets import redact
 
-GATEWAY_SILENCE = (0x0A, 0x0B)
+GATEWAY_SILENCE = (0x0A, 0x0B)  # a gateway's own exceptions: no path, no answer
 BUSY = (0x05, 0x06)
 EXCEPTIONS = {
     0x01: "illegal function",

@@ -8,7 +8,7 @@ from pymodbus.framer import FramerRTU
 
 from .request import Request
 
-MAX_FRAME = 264
+MAX_FRAME_BYTES = 264
 READS = frozenset((1, 2, 3, 4))
 BIT_READS = frozenset((1, 2))
 SINGLE_WRITES = frozenset((5, 6))
@@ -47,7 +47,7 @@ class Scanner:
     """Finds frames by length and CRC alone: timing does not survive USB or TCP."""
 
     def __init__(self, marks: Iterable[bytes] = ()) -> None:
-        """Start with nothing heard. `marks`, of up to five bytes, are counted between frames."""
+        """Start empty. `marks` start a bank master's own frames, in up to five bytes."""
         self.buffer = bytearray()
         self.skipped = self.marked = 0
         self.sent = b""
@@ -60,7 +60,7 @@ class Scanner:
         """Forget leftovers, and know our own request should the adapter echo it."""
         self.buffer.clear()
         if self.sent and self.sent[1] not in SINGLE_WRITES:
-            self._echoes = False
+            self._echoes = False  # the last request never came back, so this adapter has no echo
         self.sent, self._has_sent = frame, True
 
     def is_echo(self, frame: Frame) -> bool:
@@ -73,7 +73,7 @@ class Scanner:
         return self._echoes
 
     def feed(self, data: bytes) -> list[Frame]:
-        """Return the frames these bytes complete. Less than `MAX_FRAME` is ever kept."""
+        """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
         is_fresh = self.sent and not self.buffer
         if is_fresh and (last := self._answers.get(self.sent)) and last[0] == data:
             return [last[1]]
@@ -92,7 +92,8 @@ class Scanner:
         buffer = self.buffer
         start = used = 0
         while len(buffer) - start >= 5:
-            # Flags can hold any bytes, even a frame's. With nothing sent, there is no hurry.
+            # An answer of bits can hold any bytes, even those of a whole frame, so its end is
+            # waited for. A line that only listens has no timeout to beat, and always can.
             patient = not hunt or not (self._has_sent or start > used)
             length, is_request = self._frame_at(start, patient=patient)
             if length > 0:
@@ -115,11 +116,12 @@ class Scanner:
     def _frame_at(self, start: int, *, patient: bool) -> tuple[int, bool]:
         """Return the length of the frame here: 0 for none, -1 when more bytes may make one."""
         buffer = self.buffer
-        two_ways = (
+        # The first eight bytes of an answer of bits can have a request's CRC by chance.
+        is_ambiguous = (
             buffer[start + 1] in BIT_READS and buffer[start + 2] > 4 and self._holds(start, 8)
         )
-        if two_ways and (flags := self._flags_at(start, patient=patient)):
-            return flags, False
+        if is_ambiguous and (length := self._bits_answer_at(start, patient=patient)):
+            return length, False
         if self.sent and buffer.startswith(self.sent, start):
             return len(self.sent), True
         held = len(buffer) - start
@@ -139,7 +141,7 @@ class Scanner:
         frame = bytes(self.buffer[start : start + length])
         return len(frame) == length and not FramerRTU.compute_CRC(frame)
 
-    def _flags_at(self, start: int, *, patient: bool) -> int:
+    def _bits_answer_at(self, start: int, *, patient: bool) -> int:
         """Return the length of an answer of bits whose first bytes pass for a request.
 
         It is a request, and 0, if its own answer follows or the longer CRC fails; -1 until then.

@@ -10,18 +10,19 @@ from typing import NamedTuple
 
 from .request import Request
 
-SMALL = 4  # data bytes; what other clients usually read
-FIRST_REPLY_TIME = 0.12
-MARGIN = 0.03
-FADING = 0.97  # of a slow reply's weight, with each quicker one
-MOST_KEPT = 4096
+SMALL_ANSWER_BYTES = 4  # one or two registers, which is what other clients usually read
+FIRST_REPLY_SECONDS = 0.12  # assumed until a reply has been timed
+MARGIN_SECONDS = 0.03
+FADING_PER_ANSWER = 0.97  # how slowly one slow reply is forgotten
+MOST_KEPT_ANSWERS = 4096
 
 
-class _Habit(NamedTuple):
+class _LastAnswer(NamedTuple):
     pdu: bytes
     took: float
-    """The longest of late."""
+    """The longest recent reply time, in seconds."""
     steady: bool
+    """Whether it was the same as the answer before it."""
 
 
 class Habits:
@@ -29,14 +30,14 @@ class Habits:
 
     def __init__(self) -> None:
         """Start with nothing known."""
-        self._habits: dict[Request, _Habit] = {}
+        self._habits: dict[Request, _LastAnswer] = {}
         self._took: float | None = None
-        self._newest: tuple[Request, _Habit] | None = None
+        self._newest: tuple[Request, _LastAnswer] | None = None
 
     def confirm(self) -> None:
         """Learn from the newest answer, which nothing has discredited."""
         if self._newest is not None:
-            if len(self._habits) >= MOST_KEPT:
+            if len(self._habits) >= MOST_KEPT_ANSWERS:
                 self._habits.clear()
             (request, habit), self._newest = self._newest, None
             self._habits[request], self._took = habit, habit.took
@@ -46,18 +47,21 @@ class Habits:
         self._newest = None
 
     def linger(self, request: Request, pdu: bytes, took: float, *, wary: bool) -> float:
-        """Note an answer, and return how many seconds to listen for a second one."""
+        """Note an answer, and return how many seconds to listen for a second one.
+
+        `wary` says that another client has been heard lately.
+        """
         before, usual = self._habits.get(request), self._took
         same = before is not None and before.pdu == pdu
         if before is None:
             odd = usual is None
         else:
             odd, usual = before.steady or _unlike(before.pdu, pdu), before.took
-            took = max(took, FADING * before.took)
-        self._newest = request, _Habit(pdu, took, same)
-        if same or not (wary or odd or request.reply_bytes <= SMALL):
+            took = max(took, FADING_PER_ANSWER * before.took)
+        self._newest = request, _LastAnswer(pdu, took, same)
+        if same or not (wary or odd or request.reply_bytes <= SMALL_ANSWER_BYTES):
             return 0
-        return 1.25 * max(took, FIRST_REPLY_TIME if usual is None else usual) + MARGIN
+        return 1.25 * max(took, FIRST_REPLY_SECONDS if usual is None else usual) + MARGIN_SECONDS
 
 
 def _unlike(before: bytes, now: bytes) -> bool:

@@ -20,16 +20,17 @@ from .errors import (
 from .frames import Frame, Scanner, answers, seal
 from .port import Port
 from .request import Request
-from .watch import QUIET_TIME, Watch
+from .watch import QUIET_SECONDS, Watch
 
-CONNECT_TIMEOUT = 5.0
-CLOSE_TIMEOUT = 1.0
-LISTEN_TIME = 1.0  # five cycles of an XZH bank
-CHATTER = 200  # bytes; more than noise, so someone is talking at another speed
-HUNT_DELAY = 0.1
+CONNECT_SECONDS = 5.0
+CLOSE_SECONDS = 1.0
+LISTEN_SECONDS = 1.0  # five cycles of an XZH bank
+MOST_NOISE_BYTES = 200  # any more that make no frame are a master at another speed
+LOOK_BEHIND_NOISE_SECONDS = 0.1
 # Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
-SHORTEST_GAP = 0.00175
+SHORTEST_GAP_SECONDS = 0.00175
+LISTEN_TIME = LISTEN_SECONDS
 
 type _Outcome = list[int] | LinkError | None  # None once the time has run out
 
@@ -46,18 +47,18 @@ class RtuLine(asyncio.Protocol):
         *,
         marks: Iterable[bytes] = (),
     ) -> None:
-        """Describe the port; it opens on first use. `marks` are bytes that betray a master."""
+        """Describe the port; it opens on first use. `marks` start a bank master's frames."""
         self._url = url
         self._settings = baudrate, serialx.Parity(parity), serialx.StopBits(stopbits)
         self._port: Port | None = None
         self._opening = asyncio.Lock()
         self._scanner = Scanner(marks)
-        self._hunt: asyncio.TimerHandle | None = None
+        self._scan_timer: asyncio.TimerHandle | None = None
         self._pending: tuple[Request, asyncio.Future[_Outcome]] | None = None
-        self._gap = SHORTEST_GAP if baudrate > 19200 else GAP_BITS / baudrate
+        self._gap = SHORTEST_GAP_SECONDS if baudrate > 19200 else GAP_BITS / baudrate
         self._active_at = self._heard_at = -math.inf
         self.listen_time: float | None = None
-        """Seconds to listen before the first request, if not `LISTEN_TIME`."""
+        """Seconds to listen before the first request, if not `LISTEN_SECONDS`."""
         self.received = self.connections = 0
         self.gather_time = 0.0
         """Seconds to let bytes gather between reads, which spares a listener most wake-ups."""
@@ -73,19 +74,20 @@ class RtuLine(asyncio.Protocol):
                 return
             await self.close()
             port = Port(self)
-            await port.open(self._url, self._settings, CONNECT_TIMEOUT)
+            await port.open(self._url, self._settings, CONNECT_SECONDS)
             self._port = port
             self.connections += 1
-            if monotonic() - self._active_at > QUIET_TIME:
+            # After a mere reconnect the line is known to have no other master.
+            if monotonic() - self._active_at > QUIET_SECONDS:
                 await self._listen_first()
 
     async def _listen_first(self) -> None:
         received = self.received
-        seconds = LISTEN_TIME if self.listen_time is None else self.listen_time
+        seconds = LISTEN_SECONDS if self.listen_time is None else self.listen_time
         await asyncio.sleep(seconds)
         if self.received > received and not self.watch.contested:
-            await asyncio.sleep(2 * seconds)
-        if self.received - received > CHATTER and not self.watch.contested:
+            await asyncio.sleep(2 * seconds)  # a slow master, or only a gateway's greeting
+        if self.received - received > MOST_NOISE_BYTES and not self.watch.contested:
             await self.close()
             raise CannotConnectError("the line is busy with unreadable traffic", "garbled")
 
@@ -97,6 +99,7 @@ class RtuLine(asyncio.Protocol):
             await self.open()
         if self.watch.contested:
             raise ContestedError
+        # A gateway that has its one client already accepts the next, and hangs up.
         if self._port is None or not self._port.is_open:
             raise CannotConnectError("the connection was closed at once", "connection_closed")
         frame = seal(request.unit, request.encode())
@@ -128,7 +131,7 @@ class RtuLine(asyncio.Protocol):
         """Release the port; the next request opens it again."""
         port, self._port = self._port, None
         if port is not None:
-            await port.close(CLOSE_TIMEOUT)
+            await port.close(CLOSE_SECONDS)
 
     reset = close
 
@@ -145,23 +148,27 @@ class RtuLine(asyncio.Protocol):
         for frame in frames:
             self._dispatch(frame)
         if self.gather_time and self._port is not None and self._port.pause():
-            self._cancel_hunt()
-            self._hunt = asyncio.get_running_loop().call_later(self.gather_time, self._read_on)
+            self._cancel_scan_timer()
+            self._scan_timer = asyncio.get_running_loop().call_later(
+                self.gather_time, self._read_on
+            )
         elif not self._scanner.buffer:
-            self._cancel_hunt()
-        elif self._hunt is None:
-            self._hunt = asyncio.get_running_loop().call_later(HUNT_DELAY, self._look_behind_noise)
+            self._cancel_scan_timer()
+        elif self._scan_timer is None:
+            self._scan_timer = asyncio.get_running_loop().call_later(
+                LOOK_BEHIND_NOISE_SECONDS, self._look_behind_noise
+            )
 
     @override
     def connection_lost(self, exc: Exception | None) -> None:
         self._scanner.buffer.clear()
-        self._cancel_hunt()
+        self._cancel_scan_timer()
         self._finish(NoReplyError("the connection was lost"))
 
-    def _cancel_hunt(self) -> None:
-        if self._hunt is not None:
-            self._hunt.cancel()
-            self._hunt = None
+    def _cancel_scan_timer(self) -> None:
+        if self._scan_timer is not None:
+            self._scan_timer.cancel()
+            self._scan_timer = None
 
     def _read_on(self) -> None:
         self._look_behind_noise()
@@ -169,7 +176,7 @@ class RtuLine(asyncio.Protocol):
             self._port.resume()
 
     def _look_behind_noise(self) -> None:
-        self._hunt = None
+        self._scan_timer = None
         for frame in self._scanner.hunt():
             self._dispatch(frame)
 

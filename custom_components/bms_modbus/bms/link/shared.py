@@ -28,10 +28,10 @@ from .request import Function, Request
 from .tap import DEVICE_BUSY, Tap
 from .watch import Watch
 
-CLIENT_TIMEOUT = 10.0  # core's, unless somebody asks for another
-QUEUE_TIME = 90.0  # core retries a neighbour's busy device for 60 s
-NEIGHBOUR_TIME = 300.0  # since its last request, for which a neighbour is reckoned with
-ALIVE_TIME = 30.0  # since its last answer, for which the connection is known to work
+CLIENT_TIMEOUT_SECONDS = 10.0  # core's, unless somebody asks for another
+LONGEST_QUEUE_SECONDS = 90.0  # core retries a neighbour's busy device for 60 s
+NEIGHBOUR_ACTIVE_SECONDS = 300.0  # after its last request, a neighbour counts as present
+KNOWN_WORKING_SECONDS = 30.0  # after a neighbour's last answer, the connection counts as working
 
 
 class SharedLine:
@@ -42,9 +42,9 @@ class SharedLine:
         self._hold = hold
         self._holds = AsyncExitStack()
         self._units: dict[int, ModbusUnit] = {}
-        self._client_timeout = CLIENT_TIMEOUT
-        self._deaf = False
-        self._swallowed = 0
+        self._client_timeout = CLIENT_TIMEOUT_SECONDS
+        self._log_is_unreadable = False
+        self._answers_dropped = 0
         self._connecting: asyncio.Task[list[int]] | None = None
         self.watch = Watch()
         self.connections = 0
@@ -81,8 +81,8 @@ class SharedLine:
 
     async def _ask(self, unit: ModbusUnit, request: Request, patience: float) -> list[int]:
         tap, received = self._tap, self._tap.receptions
-        has_begun = (lambda: unit.connected) if self._deaf else None
-        deadline = answer_within(patience, has_begun, QUEUE_TIME)
+        has_begun = (lambda: unit.connected) if self._log_is_unreadable else None
+        deadline = answer_within(patience, has_begun, LONGEST_QUEUE_SECONDS)
         try:
             with tap.attached():
                 async with deadline as begin:
@@ -98,12 +98,13 @@ class SharedLine:
             raise await self._explain(error, unit, heard=tap.receptions > received) from None
         finally:
             self.connections = tap.connections
-        self._swallowed = 0
-        self._deaf = not tap.sent  # should a client not log as we know it, assume the worst
+        self._answers_dropped = 0
+        # Another version of the client may log differently. Requests then count as sent at once.
+        self._log_is_unreadable = not tap.sent
         return values
 
     async def _explain(self, error: Exception, unit: ModbusUnit, *, heard: bool) -> LinkError:
-        if not self._tap.sent and not self._deaf:
+        if not self._tap.sent and not self._log_is_unreadable:
             if unit.connected and isinstance(error, TimeoutError):
                 return CannotConnectError("another integration keeps it occupied")
             return CannotConnectError.caused_by(error)
@@ -115,20 +116,20 @@ class SharedLine:
         elif isinstance(error, ModbusConnectionError | OSError):
             return NoReplyError("the connection was lost")
         # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
-        # swallows one good answer after another, it serves no neighbour either.
-        self._swallowed += self._tap.answered and isinstance(error, TimeoutError)
-        alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_TIME
-        if (alone or self._swallowed > 1) and not self.watch.contested:
+        # drops one good answer after another, it serves no neighbour either.
+        self._answers_dropped += self._tap.answered and isinstance(error, TimeoutError)
+        alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
+        if (alone or self._answers_dropped > 1) and not self.watch.contested:
             await self._disconnect()
         return GarbledError("the answer was unreadable")
 
     async def reset(self) -> None:
         """Drop the connection, unless it works for others; the next request opens a new one."""
-        if monotonic() - self._tap.neighbour_answered_at > ALIVE_TIME:
+        if monotonic() - self._tap.neighbour_answered_at > KNOWN_WORKING_SECONDS:
             await self._disconnect()
 
     async def _disconnect(self) -> None:
-        self._swallowed = 0
+        self._answers_dropped = 0
         for unit in list(self._units.values())[:1]:
             with suppress(ModbusError):
                 await unit.disconnect()

@@ -12,7 +12,7 @@ from .request import Request
 from .watch import Watch
 
 DEVICE_BUSY = 0x06
-MBAP = 7  # bytes of a Modbus TCP header, of which the last is the unit
+TCP_HEADER_BYTES = 7  # the last of them is the unit
 
 
 class Tap:
@@ -93,7 +93,7 @@ class Tap:
             if self._asked is not None:
                 self._watch.asked(self._asked, ours=self._ours)
         else:
-            self._asked = Request.parse(data[MBAP - 1], data[MBAP:])
+            self._asked = Request.parse(data[TCP_HEADER_BYTES - 1], data[TCP_HEADER_BYTES:])
             self._transaction, self._tail = data[:4], b""
         if self._ours:
             self._watch.asked_at, self.sent = monotonic(), True
@@ -105,15 +105,17 @@ class Tap:
         """Find the last request's answer by its transaction ID; the client sorts out the rest."""
         heard = self._tail + data
         start = heard.find(self._transaction)
-        if start >= 0 and len(heard) >= start + MBAP + 2:
+        if start >= 0 and len(heard) >= start + TCP_HEADER_BYTES + 2:
             self._tail = b""
-            self._note_answer(Frame(heard[start + MBAP - 1], heard[start + MBAP :], False))
+            self._note_answer(
+                Frame(heard[start + TCP_HEADER_BYTES - 1], heard[start + TCP_HEADER_BYTES :], False)
+            )
         else:
-            self._tail = heard[-MBAP - 1 :]
+            self._tail = heard[-TCP_HEADER_BYTES - 1 :]
         # A late answer has an older transaction ID, or comes when we wait for none.
-        is_header = len(data) > MBAP and data[2:5] == bytes(3)
+        is_header = len(data) > TCP_HEADER_BYTES and data[2:5] == bytes(3)
         if is_header and (start < 0 or (self._ours and self._task is None)):
-            self._watch.late[data[MBAP - 1]] += 1
+            self._watch.late[data[TCP_HEADER_BYTES - 1]] += 1
 
     def _note_answer(self, frame: Frame) -> None:
         if self._asked is None or not answers(frame, self._asked):

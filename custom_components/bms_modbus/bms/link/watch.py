@@ -1,4 +1,4 @@
-"""Noticing another master on the wire, by pairing every answer with the request it is owed to."""
+"""Noticing another master on the wire, by pairing every answer with its request."""
 
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -9,12 +9,12 @@ from .frames import EXCEPTIONS, SINGLE_WRITES, Frame, answers
 from .habits import Habits
 from .request import Request
 
-QUIET_TIME = 30.0
-ANSWER_WINDOW = 2.0  # in which another master's request is answered
-UNASKED_WINDOW = 150.0  # long enough for a client that reads once a minute
-OWED_TIME = 300.0
-WARY_TIME = 600.0
-MOST_OWED = 256
+QUIET_SECONDS = 30.0  # without a sign of the other master, after which it has gone
+FOREIGN_ANSWER_SECONDS = 2.0  # in which another master's request is answered
+UNASKED_WINDOW_SECONDS = 150.0  # long enough for a client that reads once a minute
+UNANSWERED_KEPT_SECONDS = 300.0
+CAREFUL_SECONDS = 600.0  # after anything foreign, every changed answer waits for a second one
+MOST_UNANSWERED_REQUESTS = 256
 
 
 @dataclass(eq=False)
@@ -23,7 +23,7 @@ class _Asked:
     at: float
     ours: bool = False
     waiting: bool = True
-    misfit: bool = False
+    got_other_frame: bool = False
     """Whether something else came in its place, which may be the answer, damaged."""
     answer: Frame | None = None
 
@@ -35,14 +35,14 @@ class Watch:
         """Start on a wire of our own."""
         self._requests: deque[float] = deque(maxlen=2)
         self._unasked: deque[float] = deque(maxlen=3)
-        self._owed: deque[_Asked] = deque(maxlen=MOST_OWED)
+        self._unanswered: deque[_Asked] = deque(maxlen=MOST_UNANSWERED_REQUESTS)
         self._last: _Asked | None = None
         self._ours: Request | None = None
         """Our last request; a neighbour's may have followed while we linger."""
         self._foreign: _Asked | None = None
         self._repeatable: Frame | None = None
         self._habits = Habits()
-        self._until = self._wary_until = self.asked_at = -math.inf
+        self._until = self._careful_until = self.asked_at = -math.inf
         self.foreign_requests = 0
         self.marked = False
         """Whether the marks of a bank's own master have been seen."""
@@ -57,21 +57,21 @@ class Watch:
 
     @property
     def contested(self) -> bool:
-        """Whether the other master was heard within `QUIET_TIME`, or is still due."""
+        """Whether the other master was heard within `QUIET_SECONDS`, or is still due."""
         return monotonic() < self._until
 
     def proven(self) -> None:
         """Take other evidence of a second master."""
         self._doubt()
-        self._until = monotonic() + QUIET_TIME
+        self._until = monotonic() + QUIET_SECONDS
 
     def asked(self, request: Request, *, ours: bool = True) -> None:
         """Take note of a request on our connection: ours, or another integration's."""
         now = monotonic()
         if self._last is not None and self._last.answer is None:
-            self._owed.append(self._last)
-        while self._owed and self._owed[0].at < now - OWED_TIME:
-            self._owed.popleft()
+            self._unanswered.append(self._last)
+        while self._unanswered and self._unanswered[0].at < now - UNANSWERED_KEPT_SECONDS:
+            self._unanswered.popleft()
         self._last = _Asked(request, now, ours)
         if ours:
             self._ours, self.asked_at, self.linger, self.overtaken = request, now, 0, False
@@ -94,18 +94,22 @@ class Watch:
         elif frame == self._repeatable:
             self._repeatable = None  # a gateway's retry, or the answer behind a write's echo
         else:
-            self._stray(frame, now)
+            self._unexpected(frame, now)
 
     def _foreign_request(self, frame: Frame, now: float) -> None:
         request = Request.parse(frame.unit, frame.pdu)
         self._foreign = request and _Asked(request, now)
         self.foreign_requests += 1
-        self._count(self._requests, QUIET_TIME, now)
+        self._count(self._requests, QUIET_SECONDS, now)
         self._doubt()
 
     def _answers_foreign(self, frame: Frame, now: float) -> bool:
         asked = self._foreign
-        if asked is None or now - asked.at > ANSWER_WINDOW or not answers(frame, asked.request):
+        if (
+            asked is None
+            or now - asked.at > FOREIGN_ANSWER_SECONDS
+            or not answers(frame, asked.request)
+        ):
             return False
         self._foreign = None
         return True
@@ -114,28 +118,30 @@ class Watch:
         asked.answer = self._repeatable = frame
         request = asked.request
         self.overtaken |= not asked.ours and self._fits_ours(frame)
-        if asked.misfit:
-            self._count(self._unasked, UNASKED_WINDOW, now)
+        if asked.got_other_frame:  # so that frame was not this answer, but another client's
+            self._count(self._unasked, UNASKED_WINDOW_SECONDS, now)
         if not asked.waiting:
             self.late[request.unit] += 1
         elif asked.ours and not request.is_write and frame.pdu[0] not in EXCEPTIONS:
-            wary = now < self._wary_until
+            wary = now < self._careful_until
             self.linger = self._habits.linger(request, frame.pdu, now - asked.at, wary=wary)
 
-    def _stray(self, frame: Frame, now: float) -> None:
+    def _unexpected(self, frame: Frame, now: float) -> None:
         """Account for an answer that the last request does not explain."""
         last = self._last
         if self._fits_ours(frame) or (last is not None and answers(frame, last.request)):
-            self._doubt()
-        if owed := next((asked for asked in self._owed if answers(frame, asked.request)), None):
-            self._owed.remove(owed)
-            self.late[owed.request.unit] += owed.ours
-        elif frame.is_request:
+            self._doubt()  # two different answers fit, and either could be ours
+        if earlier := next(
+            (asked for asked in self._unanswered if answers(frame, asked.request)), None
+        ):
+            self._unanswered.remove(earlier)
+            self.late[earlier.request.unit] += earlier.ours
+        elif frame.is_request:  # a single write that answers none of ours
             self._foreign_request(frame, now)
-        elif last is not None and last.answer is None and not last.misfit:
-            last.misfit = True
+        elif last is not None and last.answer is None and not last.got_other_frame:
+            last.got_other_frame = True  # some firmware answers short, or from another unit ID
         else:
-            self._count(self._unasked, UNASKED_WINDOW, now)
+            self._count(self._unasked, UNASKED_WINDOW_SECONDS, now)
             self._doubt()
 
     def _fits_ours(self, frame: Frame) -> bool:
@@ -146,9 +152,9 @@ class Watch:
         self._habits.discard()
 
     def _count(self, times: deque[float], window: float, now: float) -> None:
-        self._wary_until = now + WARY_TIME
+        self._careful_until = now + CAREFUL_SECONDS
         times.append(now)
         if len(times) == times.maxlen and now - times[0] < window:
             # A slow client is waited for, so that the line is not given up anew at each read.
             pause = now - times[-2]
-            self._until = max(self._until, now + max(QUIET_TIME, 1.25 * pause))
+            self._until = max(self._until, now + max(QUIET_SECONDS, 1.25 * pause))
