@@ -4,6 +4,8 @@ from .bms.model.config import CELL_ENTITIES
 
 DOMAIN = "bms_modbus"
 
+ENTRY_MINOR_VERSION = 2
+
 # Entry data, beside `device`, `host`, `port` and `name`
 CONF_VENDOR = "vendor"
 CONF_TRANSPORT = "transport"
