@@ -143,7 +143,8 @@ async def test_15_a_runaway_is_limited_but_switching_off_never(battery, pack):
 
 async def test_the_limit_lapses(battery, monkeypatch):
     monkeypatch.setattr(
-        "custom_components.bms_modbus.bms.writing.writer.RATE_LIMITS", {"configure": (1, 0)}
+        "custom_components.bms_modbus.bms.writing.writer.MOST_WRITES_IN_SECONDS",
+        {"configure": (1, 0)},
     )
     await battery.set(TRIP, 3.6)
     await battery.set(TRIP, 3.61)

@@ -60,6 +60,6 @@ def is_settled(device: Device, key: str, value: Any) -> bool:
         return own and values.get(key) is False
     if control.settled is not None:
         return control.settled(device, value)
-    if control.via:
+    if control.via:  # a protection may hold the FET open, which no write changes
         return bool(values.get(control.via) == value)
     return key in values and is_done(device, key, value)

@@ -17,7 +17,7 @@ from ..polling.poller import Poller
 from .effects import default_put, is_done
 from .stops import Stop, undoes
 
-STOP_PATIENCE = 15.0  # whoever waits for a stop needs the bad news soon
+STOP_PATIENCE_SECONDS = 15.0  # whoever waits for a stop needs the bad news soon
 
 
 @dataclass(eq=False)
@@ -32,12 +32,13 @@ class Write:
     deadline: asyncio.Timeout = field(default_factory=lambda: asyncio.timeout(None))
     ended: asyncio.Event = field(default_factory=asyncio.Event)
     queued: bool = True
-    overtaken: bool = False
+    is_countermanded: bool = False
+    """Whether this is a start, and a stop of the same thing has been asked for since."""
     put: Put | None = None
     """Set from the moment that it may have gone out."""
     acknowledged: bool = False
-    provable: bool = False
-    """A state that was so already cannot show that the write arrived."""
+    can_be_seen: bool = False
+    """Whether its effect would show that it arrived. A state that was so already does not."""
 
     @property
     def control(self) -> Control[Device]:
@@ -52,7 +53,11 @@ class Write:
     @property
     def patience(self) -> float:
         """How long it is given to take effect."""
-        return min(self.control.patience, STOP_PATIENCE) if self.is_stop else self.control.patience
+        return (
+            min(self.control.patience, STOP_PATIENCE_SECONDS)
+            if self.is_stop
+            else self.control.patience
+        )
 
     def undoes(self, other: Write) -> bool:
         """Whether this would start what the other stops."""
@@ -70,7 +75,7 @@ class Write:
         device, own = self.device, self.control.put
         return own(device, self.value) if own else default_put(device, self.key, self.value)
 
-    async def glance(self) -> bool:
+    async def read_before_stop(self) -> bool:
         """Look for another device, and at a stop's own register. Raises `LinkError`.
 
         Return whether that register was read.
@@ -78,12 +83,14 @@ class Write:
         device, poller, control = self.device, self.poller, self.control
         await poller.identify(device, Urgency.STOP, tries=1)
         if control.put is not None:
-            return False
+            return False  # a command register, such as a breaker's, cannot be read
         # The other bits of a register are written back, so they are worth a second try.
         tries = 1 if device.points[control.via or self.key].bit is None else 2
         for block in _blocks(device, control.via, self.key):
             await poller.read_now(device, block, Urgency.STOP, tries=tries)
         return True
+
+    glance = read_before_stop
 
     async def read_first(self) -> None:
         """Read all that the checks need. Raises `WriteError`."""
@@ -106,10 +113,12 @@ class Write:
             seen = False
             with suppress(LinkError):
                 await self._read(Urgency.ALARM, needs)  # many at once must starve no alarm
-                seen = not self._is_stale or self.provable  # stale values count only by changing
+                # A site computer that has lost its BMS serves the last values it had, so
+                # they count only if they have changed since the write.
+                seen = not self._is_stale or self.can_be_seen
             if seen and is_done(self.device, self.key, self.value):
                 return
-            if self.overtaken:
+            if self.is_countermanded:
                 raise WriteError("overtaken")
             if monotonic() >= until:
                 raise self._failure(seen=seen)
@@ -117,6 +126,7 @@ class Write:
 
     @property
     def _is_stale(self) -> bool:
+        """Whether the value comes from behind a link that the device reports as lost."""
         block = self.device.block_of.get(self.key)
         return self.device.cut_off and not (block and block.borrowed)
 
@@ -124,20 +134,21 @@ class Write:
         self, urgency: Urgency, needs: Sequence[str], related: Sequence[str] = ()
     ) -> None:
         device, via = self.device, self.control.via
-        regardless = self.is_stop or self.control.auxiliary  # of being believed
+        # A failing battery serves nonsense, and that is when a stop or a fan is needed.
+        despite_doubt = self.is_stop or self.control.auxiliary
         # A stop is confirmed by its effect alone if its command cannot be read.
-        vital = _blocks(device, self.key, *related, *needs, None if self.is_stop else via)
+        required = _blocks(device, self.key, *related, *needs, None if self.is_stop else via)
         reads = [(device, block) for block in _blocks(device, self.key, *related, *needs, via)]
         for other in self.devices:
-            if other is not device and (other.online or (regardless and other.reachable)):
+            if other is not device and (other.online or (despite_doubt and other.reachable)):
                 reads += [(other, block) for block in _blocks(other, *needs)]
         for owner, block in reads:
             try:
                 await self.poller.read_now(owner, block, urgency)
             except LinkError as error:
-                if regardless and isinstance(error, ImplausibleError):
+                if despite_doubt and isinstance(error, ImplausibleError):
                     continue
-                if owner is device and block in vital:
+                if owner is device and block in required:
                     raise
                 self.poller.distrust(owner, block)  # the control's own tests see what is missing
 
@@ -145,7 +156,7 @@ class Write:
         device, via = self.device, self.control.via
         actual = device.latest(self.key)
         if via and seen and self.value is True and device.latest(via) is True:
-            return WriteError("held_off")
+            return WriteError("held_off")  # the switch took, and a protection keeps its FET open
         if not self.acknowledged:
             return WriteError("unanswered")
         if not seen or self._is_stale or (actual is None and self.key in device.keys):

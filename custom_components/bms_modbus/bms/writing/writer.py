@@ -25,10 +25,11 @@ __all__ = ["Writer", "default_put"]
 _LOGGER = logging.getLogger(__name__)
 
 # Settings live in flash, which wears; switches move contactors, which do too.
-RATE_LIMITS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}  # writes, in seconds
-READ_BACK_INTERVAL = 0.25
-OFF_PENDS = 4  # times its patience, for which an "off" that was not seen to take is kept up
-STILL_WORKING = 0x05
+MOST_WRITES_IN_SECONDS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}
+READ_BACK_INTERVAL_SECONDS = 0.25
+# A site computer can pass a command on long after we have given up reading it back.
+OFF_PENDING_TIMES_PATIENCE = 4
+STILL_WORKING_EXCEPTION_CODE = 0x05
 
 
 class _Written(Protocol):
@@ -53,7 +54,7 @@ class Writer:
         self._pending: defaultdict[Device, dict[int, tuple[Put, float]]] = defaultdict(dict)
         """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
-        self._unheard_at: dict[Device, float] = {}
+        self._found_silent_at: dict[Device, float] = {}
         self._closed = False
 
     async def write(
@@ -70,7 +71,7 @@ class Writer:
             return await self._run(write, self._change(write))
         for other in self._active:
             if other.undoes(write):
-                other.overtaken = True
+                other.is_countermanded = True
                 if other.queued:
                     other.interrupt()
         # A task of its own, so that it goes out even if its automation is cancelled.
@@ -94,17 +95,17 @@ class Writer:
             async with write.deadline:
                 return await work
         except TimeoutError:
-            reason = "dropped" if write.overtaken else "unloading"
+            reason = "dropped" if write.is_countermanded else "unloading"
             raise WriteError(reason if write.put is None else "unconfirmed") from None
         finally:
             self._active.remove(write)
             write.ended.set()
 
     async def _stop(self, write: Write) -> bool:
-        """Only two things keep it back: another device, or its own register showing it."""
+        """Send a stop, unless another device answers or the stop's own register shows it."""
         asked_at = monotonic()
         async with self._sending.take(Urgency.STOP):
-            fresh = await self._glance(write, asked_at)
+            fresh = await self._read_before_stop(write, asked_at)
             if write.device in write.poller.strangers:
                 error = WrongDeviceError("a device of another serial number or kind answers")
                 raise WriteError("not_delivered", error=error)
@@ -114,15 +115,15 @@ class Writer:
         await self._confirm(write)
         return True
 
-    async def _glance(self, write: Write, asked_at: float) -> bool:
+    async def _read_before_stop(self, write: Write, asked_at: float) -> bool:
         """Stops that were asked for together wait for a silent device only once."""
-        if self._unheard_at.get(write.device, -inf) < asked_at:
+        if self._found_silent_at.get(write.device, -inf) < asked_at:
             try:
-                return await write.glance()
+                return await write.read_before_stop()
             except NoReplyError:
-                self._unheard_at[write.device] = monotonic()
+                self._found_silent_at[write.device] = monotonic()
             except LinkError:
-                pass
+                pass  # a failing battery may refuse reads or serve nonsense, and still obey
         return False
 
     async def _change(self, write: Write) -> bool:
@@ -133,10 +134,11 @@ class Writer:
             write.queued = False
             await write.read_first()
             async with self._sending.take(Urgency.WRITE):
-                if write.overtaken or self._closed:
-                    raise WriteError("dropped" if write.overtaken else "unloading")
+                if write.is_countermanded or self._closed:
+                    raise WriteError("dropped" if write.is_countermanded else "unloading")
                 if self._is_needless(write):
                     if control.via and write.value is True and device.values.get(key) is False:
+                        # The switch is on already, and a protection keeps its FET open.
                         raise WriteError("held_off")
                     return False
                 check_related(device, device.values, key, write.value)
@@ -149,7 +151,10 @@ class Writer:
         return True
 
     def _assume_pending(self, device: Device) -> None:
-        """Commands that share a register merge with those that are still pending."""
+        """Take pending writes as carried out, so that one to the same register repeats them.
+
+        A site computer serves the old register for seconds after it has acknowledged a write.
+        """
         pending, now = self._pending[device], monotonic()
         for address, (put, until) in list(pending.items()):
             if until < now:
@@ -162,11 +167,12 @@ class Writer:
         if not is_settled(write.device, write.key, write.value):
             return False
         put = write.request()
+        # The register may look right only because an opposite write has yet to be carried out.
         earlier = self._pending[write.device].get(put.address)
         return earlier is None or earlier[0] == put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
-        most, seconds = RATE_LIMITS[access]
+        most, seconds = MOST_WRITES_IN_SECONDS[access]
         recent, now = self._recent[device, key], monotonic()
         while recent and recent[0] <= now - seconds:
             recent.popleft()
@@ -177,7 +183,7 @@ class Writer:
     async def _send(self, write: Write, urgency: Urgency) -> None:
         """Send the write, and never twice."""
         device, key, value = write.device, write.key, write.value
-        write.provable = has_result(device, key) and not is_done(device, key, value)
+        write.can_be_seen = has_result(device, key) and not is_done(device, key, value)
         self._assume_pending(device)
         write.put = put = write.request()
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
@@ -186,29 +192,34 @@ class Writer:
         )
         device.written[key] = value
         try:
+            # A gateway can pass a write on and lose the answer; reading back will tell.
             with suppress(NoReplyError):
                 await self._target.link.exchange(request, urgency, insist=True)
                 write.acknowledged = True
         except RefusedError as error:
-            if error.code != STILL_WORKING:
+            if error.code != STILL_WORKING_EXCEPTION_CODE:
                 raise WriteError("refused", error=error) from error
+            # Exception 05 means "accepted, but it will take a while".
             if not has_result(device, key):
                 raise WriteError("unconfirmed") from error
             write.acknowledged = True
         except LinkError as error:
             raise WriteError("not_delivered", error=error) from error
         lasting = value is False or write.control.auxiliary
-        until = monotonic() + write.control.patience * (OFF_PENDS if lasting else 1)
+        until = monotonic() + write.control.patience * (
+            OFF_PENDING_TIMES_PATIENCE if lasting else 1
+        )
         self._pending[device][put.address] = put, until
         device.registers.assume(put)
 
     async def _confirm(self, write: Write) -> None:
         device, put = write.device, write.put
-        if not write.acknowledged and not write.provable:
+        if not write.acknowledged and not write.can_be_seen:
             raise WriteError("unanswered")
         if has_result(device, write.key):
-            await write.read_back(READ_BACK_INTERVAL + self._target.link.gap)
+            await write.read_back(READ_BACK_INTERVAL_SECONDS + self._target.link.gap)
         pending = self._pending[device]
+        # A FET can open before the register of its command shows the write.
         if (
             put
             and pending.get(put.address, (None,))[0] is put
