@@ -19,7 +19,7 @@ from .writing.writer import Writer
 _LOGGER = logging.getLogger(__name__)
 
 HEARTBEAT_INTERVAL = 1.0
-RESTART_AFTER = 10  # alarm intervals
+RESTART_AFTER_ALARM_INTERVALS = 10
 
 
 def build(vendor: Vendor, config: Config, layout: Layout) -> list[Device]:
@@ -75,7 +75,7 @@ class System:
             self.poller = Poller(self)
             self.first_pass.set()
             self.publish()
-            await asyncio.sleep(RESTART_AFTER * self.config.intervals.alarms)
+            await asyncio.sleep(RESTART_AFTER_ALARM_INTERVALS * self.config.intervals.alarms)
 
     async def _follow(self) -> None:
         if self.config.listen_only:

@@ -51,7 +51,9 @@ async def test_terminals_that_are_entities_are_scanned(add):
 
 
 async def test_one_reading_of_a_pack_is_worked_out_once(start, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.polling.poller.QUICK", 1000)
+    monkeypatch.setattr(
+        "custom_components.bms_modbus.bms.polling.poller.QUICK_IN_ALARM_INTERVALS", 1000
+    )
     _, pack = await start(xzh, "tcp")
     shown = []
     pack.entry.runtime_data.system.on_read = lambda fresh, _: shown.append(
@@ -62,7 +64,9 @@ async def test_one_reading_of_a_pack_is_worked_out_once(start, monkeypatch):
 
 @pytest.mark.parametrize("fault", ["refused", "dropped_reply", "zeros"])
 async def test_readings_show_although_the_block_they_wait_for_fails(start, monkeypatch, fault):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.polling.poller.QUICK", 1000)
+    monkeypatch.setattr(
+        "custom_components.bms_modbus.bms.polling.poller.QUICK_IN_ALARM_INTERVALS", 1000
+    )
     rig, pack = await start(xzh, "tcp")
     pack.sim.faults.always(fault, function=4, address=0x1100)
     for amps in (-20, 35, 4):

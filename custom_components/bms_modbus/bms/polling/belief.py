@@ -25,12 +25,17 @@ class State(Enum):
     UNREAD = auto()
     BELIEVED = auto()
     HELD = auto()
+    """It has just failed, or is to be read again; what was believed stays for now."""
     SUSPECT = auto()
+    """Its last answer waits for a gate to be read."""
     DOUBTED = auto()
+    """It is answered, but with what cannot be believed."""
     REFUSED = auto()
     SILENT = auto()
     FOREIGN = auto()
+    """Another device answers."""
     OUT = auto()
+    """Its whole unit cannot be read."""
 
 
 class Event(Enum):
@@ -38,8 +43,8 @@ class Event(Enum):
 
     SOUND = auto()
     """A plausible answer that nothing speaks against."""
-    UNVOUCHED = auto()
-    """An answer for which the device's identity or witness has yet to speak."""
+    UNCONFIRMED = auto()
+    """An answer that has to wait until the device's serial number or witness has been read."""
     DISTRUST = auto()
     """The identity or the witness has failed, or the answer is from behind a lost link."""
     SLIP = auto()
@@ -55,6 +60,7 @@ class Event(Enum):
     """The unit answers again."""
     RECHECK = auto()
     """Another device could have taken this one's place."""
+    UNVOUCHED = UNCONFIRMED  # its released name
 
 
 SHOWS = dict.fromkeys(State, Shows.NOTHING) | {
@@ -66,11 +72,12 @@ SHOWS = dict.fromkeys(State, Shows.NOTHING) | {
 _ANY = frozenset(State)
 _OURS = _ANY - {State.FOREIGN}
 UNDECIDED = frozenset({State.UNREAD, State.HELD, State.SUSPECT})
+"""The states that the next read or two will settle."""
 
 # event: the states that it moves, and where to. It leaves any other as it is.
 TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
     Event.SOUND: (_ANY, State.BELIEVED),
-    Event.UNVOUCHED: (_OURS, State.SUSPECT),
+    Event.UNCONFIRMED: (_OURS, State.SUSPECT),
     Event.DISTRUST: (_OURS - {State.OUT}, State.DOUBTED),
     Event.SLIP: (UNDECIDED | {State.BELIEVED}, State.HELD),
     Event.NONSENSE: (_OURS, State.DOUBTED),
@@ -101,7 +108,7 @@ class Belief:
         """Follow the table. One bad frame must cause no flicker, so early failures are slips."""
         if event in _FAILURES or event is Event.STRANGER:
             self.misses += 1
-        elif event in (Event.SOUND, Event.UNVOUCHED, Event.OUTAGE):
+        elif event in (Event.SOUND, Event.UNCONFIRMED, Event.OUTAGE):
             self.misses = 0
         if event in _FAILURES and self.is_slipping:
             event = Event.SLIP

@@ -1,7 +1,13 @@
 """What each answer or failure means to a block's `Belief`. No I/O, and no clock.
 
-A device's *gates* are its identity and its witness. Its other blocks are believed only while
-those are, but the alarms that they raise show in any case.
+Two things that real devices do make a well-formed answer untrue:
+
+- Another device takes the address, as when packs are re-cabled. The block with the serial number,
+  here called the *identity*, tells that.
+- A device that is starting serves zeros, or ones. Its witness tells that.
+
+These two blocks are the device's gates. Its other blocks are believed only while the gates are, but
+the alarms that they raise show in any case, unless they are another device's.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,8 +21,11 @@ from ..model.points import UNREAD
 from ..model.reader import Plan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
 
-TELLING_ONES = 8  # registers; fewer may all hold -1
+FEWEST_REGISTERS_OF_ONES = 8
+"""So many registers of all ones are nonsense. Fewer may be readings that are each -1."""
+
 _order = count(1)
+"""Numbers answers and failures, so that "since" needs no clock."""
 
 
 class ImplausibleError(LinkError):
@@ -32,10 +41,10 @@ class WrongDeviceError(LinkError):
 
 
 class Evidence:
-    """One block, for every device that has it."""
+    """One block, for every device that has it. Answers go to `take`, and failures to `fail`."""
 
     def __init__(self, users: list[tuple[Device, Block]]) -> None:
-        """Take the devices with their blocks, the owner first."""
+        """Take the devices with their blocks. The first is the one whose registers they are."""
         self.users = users
         self.device, self.block = users[0]
         self.plan = Plan([block for _, block in users])
@@ -44,24 +53,27 @@ class Evidence:
             point.key == "_serial" for point in self.block.points
         )
         self.is_gate = self.is_identity or self.block is self.device.witness
-        # A stop would write the ones beside its own bit back.
+        # Switches can share a register, and a stop repeats the others' bits: it would turn them on.
         has_switch = any(p.key in self.device.switches for p in self.block.points)
         self._ones_are_nonsense = self.is_gate or (
-            not self.block.table.is_bits and (self.block.size >= TELLING_ONES or has_switch)
+            not self.block.table.is_bits
+            and (self.block.size >= FEWEST_REGISTERS_OF_ONES or has_switch)
         )
         self.gates: list[Self] = []
-        """Those that come before this one: the device's identity, then its witness."""
+        """The gates that this block waits for: the device's identity, then its witness."""
         self.dependants: list[Self] = []
+        """The blocks that have this one among their gates."""
         self.witnesses: list[Self] = []
-        """The device's or, if it has none, those of the devices around it."""
+        """The device's own or, if it has none, those of its parent and the parent's other parts."""
         self.belief = Belief()
         self.previous: Sequence[int] | None = None
         """The last answer that was believed."""
-        self.connection = 0
-        """Which opening of the line the last answer or failure came on."""
         self.served: Sequence[int] | None = None
         """The last answer, believed or not, while any of it shows."""
+        self.connection = 0
+        """Which opening of the line the last answer or failure came on."""
         self._heard = self._suspected = 0
+        """Where in `_order` the block was last heard, and where it became `SUSPECT`."""
 
     @property
     def state(self) -> State:
@@ -70,19 +82,24 @@ class Evidence:
 
     @property
     def is_open(self) -> bool:
-        """Whether, as a gate, it lets others be believed. A refusal shows a running device."""
+        """Whether, as a gate, it lets others be believed.
+
+        Some firmware lacks the block. Its refusal will do, since only a running device refuses.
+        """
         return self.belief.state in (State.BELIEVED, State.REFUSED)
 
     @property
     def eligible(self) -> bool:
-        """Whether an answer could show anything."""
+        """Whether it is worth asking for: behind a closed gate, only alarms could show."""
         for gate in self.gates:
             if gate.is_open:
                 continue
-            # An identity that fails holds back an answer, but not the asking: that shows life.
-            awaited = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses
-            if not self.has_alarms or awaited or gate.state is State.FOREIGN:
+            # Alarms wait for the identity's first try only. If that block alone is silent and
+            # nothing else were asked for, the whole unit would be taken for dead.
+            untried = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses
+            if not self.has_alarms or untried or gate.state is State.FOREIGN:
                 return False
+        # A master goes on serving the old cells of a part that it has lost.
         return not (self.device.cut_off and self.block.pace in (Pace.CELLS, Pace.ON_REQUEST))
 
     @property
@@ -91,40 +108,54 @@ class Evidence:
         return self.gates[0] if self.gates and self.gates[0].is_identity else None
 
     @property
-    def voucher(self) -> Self | None:
-        """The witness that has to show a running device before zeros are believed."""
+    def witness(self) -> Self | None:
+        """The witness that has to show a running device before this block's zeros are believed.
+
+        Of several, one that does or still may: one dead string says nothing of its container.
+        """
         usable = [w for w in self.witnesses if w in self.gates or not w.device.cut_off]
-        hopeful = (w for w in usable if w.state in UNDECIDED or w.shows_life)
-        return next(hopeful, usable[0] if usable else None)
+        return next((w for w in usable if w.may_be_running), usable[0] if usable else None)
 
     @property
-    def shows_life(self) -> bool:
-        """Whether the last answer, sound or not, is not that of a device that is starting."""
+    def is_running(self) -> bool:
+        """Whether the last answer shows a device that has started.
+
+        A broken sensor makes a witness implausible, but only a start leaves it all zeros or ones.
+        """
         served = self.served
         return self.is_open or bool(served and max(served) > 0 and min(served) < 0xFFFF)
 
-    @property
-    def awaited(self) -> list[Self]:
-        """The blocks that have to be heard before a suspect answer can be settled."""
-        if gates := [gate for gate in self.gates if gate.state in UNDECIDED]:
-            return gates
-        voucher = self.voucher if self.state is State.SUSPECT else None
-        return [voucher] if voucher and not self.is_preceded_by(voucher) else []
+    voucher, shows_life = witness, is_running  # their released names
 
     @property
-    def _may_be_a_strangers(self) -> bool:
+    def may_be_running(self) -> bool:
+        """Whether, as a witness, it shows a running device or has yet to be heard."""
+        return self.state in UNDECIDED or self.is_running
+
+    @property
+    def awaited(self) -> list[Self]:
+        """The blocks that have to be heard before this one's answer can be believed."""
+        if gates := [gate for gate in self.gates if gate.state in UNDECIDED]:
+            return gates
+        witness = self.witness if self.state is State.SUSPECT else None
+        return [witness] if witness and not self.is_preceded_by(witness) else []
+
+    @property
+    def _may_be_another_devices(self) -> bool:
         return any(
             gate.state is State.FOREIGN or (gate.is_identity and gate.state in UNDECIDED)
             for gate in self.gates
         )
 
     def is_preceded_by(self, other: Self) -> bool:
-        """Whether the other block has been heard since this one became suspect."""
+        """Whether the other block has been heard since this one became `SUSPECT`."""
         return self.state is State.SUSPECT and other._heard > self._suspected
 
     def take(self, raw: Sequence[int]) -> None:
         """Judge an answer and show what may be shown. Raises `LinkError`, to be given to `fail`."""
         self._heard = next(_order)
+        # While the line was closed, the cable or the network address may have gone to another
+        # device. Once is enough for each answer, as some gateways close after every request.
         identity = self.identity
         if (
             identity
@@ -132,25 +163,31 @@ class Evidence:
             and not self.is_preceded_by(identity)
         ):
             identity.on(Event.RECHECK)
-        if self._may_be_a_strangers:
-            self._suspect()
+        if self._may_be_another_devices:
+            self._suspect()  # and nothing of it is `served`, so not even its alarms show
             return
         self.served = raw = self._without_ones(raw)
-        self._vet(raw)
+        self._check(raw)
         if closed := [gate for gate in self.gates if not gate.is_open]:
-            self._suspect(hopeless=any(gate.state not in UNDECIDED for gate in closed))
-        elif self.is_doubtful(raw) and not self._is_vouched_for():
-            voucher = self.voucher
-            self._suspect(
-                hopeless=bool(voucher and voucher.state not in UNDECIDED and not voucher.shows_life)
-            )
+            self._suspect()
+            if any(gate.state not in UNDECIDED for gate in closed):
+                self.on(Event.DISTRUST)  # that gate has failed, so there is nothing to wait for
+        elif self.is_doubtful(raw) and not self._is_confirmed():
+            witness = self.witness
+            self._suspect()
+            if witness and not witness.may_be_running:
+                self.on(Event.DISTRUST)  # the device is starting, so the old values are void too
         else:
             self.store(raw)
 
     def repeats(self, raw: Sequence[int]) -> bool:
-        """Take an answer that is believed already, and return whether it was one."""
+        """Take an answer that is believed already, and return whether it was one.
+
+        This is a short cut past `take`, for alarms, which are nearly always what they were.
+        """
         if self.belief.state is not State.BELIEVED or raw != self.previous:
             return False
+        # "No alarm" is zeros before a restart and during it. Only the witness tells them apart.
         if not self.gates and max(raw) <= 0 and self.is_doubtful(raw):
             return False
         for gate in self.gates:
@@ -173,13 +210,19 @@ class Evidence:
             self.on(Event.REFUSAL if refused else Event.SILENCE)
 
     def is_doubtful(self, raw: Sequence[int]) -> bool:
-        """Whether a request brought only zeros or ones: newly, or not from a running device."""
-        voucher = None if self.gates or max(raw) > 0 else self.voucher
-        if voucher and not voucher.shows_life:
+        """Whether this may be the answer of a device that is starting.
+
+        It may if any request of the block has turned to all zeros or all ones. A block with no
+        gate to hold it back is also doubtful while it is zeros and its witness is not running.
+        """
+        witness = None if self.gates or max(raw) > 0 else self.witness
+        if witness and not witness.is_running:
             return True
         if self.previous is None or raw == self.previous:
             return False
-        return any(_is_blank(raw[at]) and not _is_blank(self.previous[at]) for at in self._parts())
+        return any(
+            _is_blank(raw[at]) and not _is_blank(self.previous[at]) for at in self._requests()
+        )
 
     def store(self, raw: Sequence[int]) -> None:
         """Believe an answer."""
@@ -209,6 +252,7 @@ class Evidence:
                 device.store(block, served)
             else:
                 device.doubt(block, served)
+        # A gate that has failed takes its dependants with it; another device, their alarms too.
         if self.state in (State.DOUBTED, State.SILENT, State.FOREIGN):
             for other in self.dependants:
                 if self.state is State.FOREIGN:
@@ -216,21 +260,22 @@ class Evidence:
                 if other.state is not State.DOUBTED or self.state is State.FOREIGN:
                     other.drop()
 
-    def _suspect(self, *, hopeless: bool = False) -> None:
+    def _suspect(self) -> None:
+        """Hold an answer back until the blocks that are `awaited` have been heard."""
         if self.state is not State.SUSPECT:
             self._suspected = self._heard
-        self.on(Event.UNVOUCHED)
-        if hopeless:
-            self.on(Event.DISTRUST)
+        self.on(Event.UNCONFIRMED)
 
-    def _is_vouched_for(self) -> bool:
-        """A booting device serves zeros: they count when they come again, after a sign of life."""
-        if (voucher := self.voucher) is None:
+    def _is_confirmed(self) -> bool:
+        """Zeros are true if they come twice, and the witness shows a running device in between."""
+        if (witness := self.witness) is None:
             return self.state is State.SUSPECT
-        return voucher.shows_life and self.is_preceded_by(voucher)
+        return witness.is_running and self.is_preceded_by(witness)
 
-    def _vet(self, raw: Sequence[int]) -> None:
+    def _check(self, raw: Sequence[int]) -> None:
+        """Raise if the answer is nonsense in itself, or another device's."""
         block = self.block
+        # Zeros and ones are no sign of another kind of device: ours serves them as it starts.
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
         if (
@@ -244,14 +289,18 @@ class Evidence:
             raise WrongDeviceError("a device with another serial number answers")
 
     def _without_ones(self, raw: Sequence[int]) -> Sequence[int]:
-        """A request that brought only ones has read no alarm."""
+        """Take a request that brought only ones as unread, and not as every alarm at once.
+
+        Ones are what a device serves for memory that it has not filled, or a part it cannot reach.
+        """
         if self.has_alarms:
-            for part in self._parts():
-                if self.block.is_all_ones(raw[part]):
-                    raw = [*raw[: part.start], *[UNREAD] * len(raw[part]), *raw[part.stop :]]
+            for at in self._requests():
+                if self.block.is_all_ones(raw[at]):
+                    raw = [*raw[: at.start], *[UNREAD] * len(raw[at]), *raw[at.stop :]]
         return raw
 
-    def _parts(self) -> list[slice]:
+    def _requests(self) -> list[slice]:
+        """Return where in an answer each request lies. A device can restart between two."""
         index = self.block.index
         return [slice(index(span.start), index(span.stop)) for span in self.plan.spans]
 
@@ -264,6 +313,7 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
     """Give each block its gates and its witnesses."""
     for each in dict.fromkeys(evidence.values()):
         device = each.device
+        # What a master holds about a part stays true while that part is dead.
         if each.block.borrowed and device.parent is not None:
             device = device.parent
         own = (evidence[device, block] for block in device.blocks if not block.borrowed)
@@ -271,6 +321,7 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
         each.gates = gates[: gates.index(each)] if each in gates else gates
         for gate in each.gates:
             gate.dependants.append(each)
+        # A container's environment has no voltage, but the same computer serves its strings'.
         around = [device]
         if device.witness is None and device.parent is not None:
             around = [device.parent, *device.parent.children]

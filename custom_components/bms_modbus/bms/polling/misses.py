@@ -14,7 +14,7 @@ from .evidence import ImplausibleError, WrongDeviceError
 from .jobs import Job
 
 __all__ = [
-    "LONGEST_RECHECK",
+    "LONGEST_PAUSE_IN_ALARM_INTERVALS",
     "PORT_TROUBLE",
     "TOLERATED_MISSES",
     "ImplausibleError",
@@ -25,8 +25,9 @@ __all__ = [
 
 _LOGGER = logging.getLogger(__name__)
 
-LONGEST_RECHECK = 8  # alarm intervals
-LONGEST_SILENT_RECHECK = 32  # for what can wait: silence holds the line for a whole timeout
+LONGEST_PAUSE_IN_ALARM_INTERVALS = 8
+LONGEST_SILENT_PAUSE_IN_ALARM_INTERVALS = 32
+"""For a silent block that can wait, since each try holds the line for a whole timeout."""
 PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
 """Not the battery's doing. At the start these are the owner's to report."""
 
@@ -48,7 +49,7 @@ class Misses:
         """Start with nothing missed."""
         self._line = system
         self._jobs = jobs
-        self._tick = system.config.intervals.alarms
+        self._alarm_interval = system.config.intervals.alarms
         self._outages: dict[int, str] = {}
         """What was logged as unavailable for each unit that is out, if anything."""
         self._reported: set[Job] = set()
@@ -92,11 +93,12 @@ class Misses:
         if refused or misses > TOLERATED_MISSES or job.plan.spans != spans:
             job.reading = None  # else it goes on with the request that was lost
         if misses <= TOLERATED_MISSES and job.state is not State.FOREIGN:
-            job.due = now + self._tick * (1 if nonsense else 0.1)
+            # A lost frame is asked for again at once; a device that is starting needs a moment.
+            job.due = now + self._alarm_interval * (1 if nonsense else 0.1)
             if self._line.link.bus.units[unit].failures > 1:
                 self._ask_another(job, now)
         elif job.block.optional and job.previous is None and not job.is_gate:
-            job.due = now + job.interval
+            job.due = now + job.interval  # this firmware lacks the block, which is no news
         else:
             job.due = now + self._pause(job, misses)
             if job not in self._reported:
@@ -108,12 +110,16 @@ class Misses:
         others = [j for j in self._of(failing.device.unit) if j.has_alarms and j is not failing]
         if others := [job for job in others if job.eligible]:
             min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry(now)
-            failing.due = now + self._tick / 2
+            failing.due = now + self._alarm_interval / 2
 
     def _pause(self, job: Job, misses: int) -> float:
         can_wait = job.state is State.SILENT and not (job.has_alarms or job.is_gate)
-        longest = LONGEST_SILENT_RECHECK if can_wait else LONGEST_RECHECK
-        pause: float = self._tick * min(2 ** min(max(misses - 3, 0), 8), longest)
+        longest = (
+            LONGEST_SILENT_PAUSE_IN_ALARM_INTERVALS
+            if can_wait
+            else LONGEST_PAUSE_IN_ALARM_INTERVALS
+        )
+        pause: float = self._alarm_interval * min(2 ** min(max(misses - 3, 0), 8), longest)
         return min(pause, job.interval) if job.has_alarms and job.state is State.DOUBTED else pause
 
     def _of(self, unit: int) -> list[Job]:
@@ -129,11 +135,11 @@ class Misses:
                 _LOGGER.warning("%s: %s is unavailable: %s", line.name, scope, error)
             self._outages[unit] = scope
         # The blocks take turns at the next attempt, since it may be only some that are silent.
-        retry_at = max(line.link.bus.units[unit].retry_at, monotonic() + self._tick)
+        retry_at = max(line.link.bus.units[unit].retry_at, monotonic() + self._alarm_interval)
         jobs = self._of(unit)
         for job in jobs:
             job.on(Event.OUTAGE)
-            job.reading, job.due = None, retry_at + self._tick / 10
+            job.reading, job.due = None, retry_at + self._alarm_interval / 10
         min((job for job in jobs if job.eligible), key=lambda job: job.started_at).due = retry_at
 
 

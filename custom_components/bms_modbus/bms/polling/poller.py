@@ -16,10 +16,15 @@ from ..model.reader import Reading
 from .belief import TOLERATED_MISSES, UNDECIDED, State
 from .evidence import ImplausibleError, WrongDeviceError
 from .jobs import Job, make_jobs, next_job
-from .misses import LONGEST_RECHECK, Line, Misses
+from .misses import LONGEST_PAUSE_IN_ALARM_INTERVALS, Line, Misses
 
-EARLY = 0.05  # alarm intervals, as is the next
-QUICK = 0.2
+EARLY_IN_ALARM_INTERVALS = 0.05
+"""How long before it is due a block may be read, to save waking up for it."""
+QUICK_IN_ALARM_INTERVALS = 0.2
+"""Readings that came this fast may wait for their device's next block, to be published with it."""
+_MOST_READS_TO_BELIEVE = 3
+"""One answer may wait for the serial number, after a new connection; the next for the witness, if
+it is zeros; the third is believed."""
 
 
 class _Polled(Line, Protocol):
@@ -39,7 +44,7 @@ class Poller:
         """Plan the reads."""
         self._publish, self._first_pass = system.publish, system.first_pass
         self._link = system.link
-        self._tick = system.config.intervals.alarms
+        self._alarm_interval = system.config.intervals.alarms
         self._devices = list(system.devices.values())
         self._job_of = make_jobs(self._devices, system.config.intervals)
         self._jobs = list(dict.fromkeys(self._job_of.values()))
@@ -70,7 +75,7 @@ class Poller:
             now = monotonic()
             job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
             # Waking up costs more than a request, so reads that are nearly due go along.
-            if job is None and wake_at - now < EARLY * self._tick:
+            if job is None and wake_at - now < EARLY_IN_ALARM_INTERVALS * self._alarm_interval:
                 early, _ = next_job(self._jobs, wake_at, summary_first=summary_first)
                 job = early if early and early.state is State.BELIEVED else None
             if self._held is not None and not (job and job.goes_with(self._held)):
@@ -97,7 +102,7 @@ class Poller:
     ) -> None:
         """Read a block afresh and publish it. Raises `LinkError` unless it is believed."""
         job = self._job_of[device, block]
-        for _ in range(3):  # for its device's identity, for a sign of life, and to be believed
+        for _ in range(_MOST_READS_TO_BELIEVE):
             for other in job.awaited:
                 # The block is read even so, for its alarms and to see a stop take effect.
                 with suppress(ImplausibleError):
@@ -211,14 +216,18 @@ class Poller:
             if not was_open:
                 self._open_up(job)
         elif job.state is State.SUSPECT:
-            job.due = now + self._tick / 2
+            job.due = now + self._alarm_interval / 2
             for other in job.awaited:
                 if not other.belief.is_slipping:  # which has a retry of its own
                     other.hurry(now)
         else:
-            job.due = min(job.due, now + LONGEST_RECHECK * self._tick)
+            job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
         can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
-        if can_wait and not at_once and now - job.started_at < QUICK * self._tick:
+        if (
+            can_wait
+            and not at_once
+            and now - job.started_at < QUICK_IN_ALARM_INTERVALS * self._alarm_interval
+        ):
             self._held = job
         else:
             self._show(job)
