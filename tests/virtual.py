@@ -48,7 +48,7 @@ def virtual_loop():
         if tasks:
             loop.run_until_complete(asyncio.wait(tasks))
         loop.close()
-        for each in patches:
+        for each in reversed(patches):  # a moved module is there under two names
             each.stop()
 
 
