@@ -10,7 +10,14 @@ import probatio as vol
 
 from .bms.model.config import Access
 from .bms.vendors import VENDORS
-from .const import CONF_ACCESS, CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_VENDOR, DOMAIN
+from .const import (
+    CONF_ACCESS,
+    CONF_LAYOUT,
+    CONF_LISTEN_ONLY,
+    CONF_VENDOR,
+    DOMAIN,
+    ENTRY_MINOR_VERSION,
+)
 from .display.form_words import ENGLISH, async_words
 from .flow.detect import DETECT
 from .flow.fields import pick
@@ -24,7 +31,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
     """Never writes to a device, and sends nothing at all where another master is heard."""
 
     VERSION = 1
-    MINOR_VERSION = 2
+    MINOR_VERSION = ENTRY_MINOR_VERSION
     _words = ENGLISH
 
     @staticmethod
