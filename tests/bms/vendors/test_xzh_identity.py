@@ -5,7 +5,7 @@ import pytest
 
 from bms_simulator import Bus, RegisterImage, XzhBank, XzhPack, rtu_frame
 from bms_simulator.model import read_pdu
-from custom_components.bms_modbus.bms.packs.roll import Roll
+from custom_components.bms_modbus.bms.packs.roll import ReadingOrder
 
 from ...rig import record_states, run_flow, until
 from .offline import decode
@@ -128,7 +128,7 @@ def test_44_no_sure_cycle_holds_a_pack_twice(packs, cycles, shift, master_first)
     """Every unit moves up for a while, or the first pack drops out and the others move down."""
     usual = {unit: unit for unit in range(1, packs + 1)}
     shifted = {unit + (shift or -1): pack for unit, pack in usual.items() if shift or unit > 1}
-    roll, sums = Roll(), []
+    roll, sums = ReadingOrder(), []
     for on_air in [usual] * 12 + [shifted] * cycles + [usual] * 12:
         units = list(on_air)
         for unit in units if master_first else units[1:] + units[:1]:

@@ -15,9 +15,9 @@ def cell_voltages(address: int, count: int) -> Point:
     return Point("cell_voltages", address, UINT16, 0.001, count=count, valid=(0.001, 6))
 
 
-def fitted(slots: Sequence[int]) -> int:
-    """Return how many of the slots are in use."""
-    return max((n for n, word in enumerate(slots, 1) if word not in _UNUSED), default=0)
+def fitted(slots: Sequence[float | None]) -> int:
+    """Return how many of the slots are in use, as registers or as values."""
+    return max((n for n, slot in enumerate(slots, 1) if slot and slot not in _UNUSED), default=0)
 
 
 def are_cells(slots: Sequence[int]) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 from ..model.blocks import Block
 from ..model.device import Combined, Device
 from .totals import KEYS, total_keys, totals
-from .twins import same_past
+from .twins import same_counters
 
 BANK = "bank"
 
@@ -35,33 +35,36 @@ class Bank(Device):
         )
         self._counted: int = part["packs"] if blocks else 0
         self.guests: set[Device] = set()
-        """Children that may be a known pack under another unit ID, or be gone in a moment."""
+        """New packs that the totals leave out: each may be a known one under another unit ID."""
         self.aliases: set[Device] = set()
         """Children on a unit where any of the packs may answer too."""
         self.settled = True
-        """Whether the packs' readings are known to be of as many different packs."""
+        """False while a master renumbers its packs, so that two units may show the same pack."""
         self.held: dict[str, Any] = {}
         """The totals as they were when it was last settled."""
 
     def _members(self) -> list[Device]:
+        """Return the packs to add up. XZH's first pack answers on unit 0 and on its own."""
         packs = [pack for pack in self.children if pack not in self.guests]
         own = [pack for pack in packs if pack not in self.aliases]
-        return [p for p in packs if p in own or not any(_is_twin(p, other) for other in own)]
+        return [p for p in packs if p in own or not any(_is_same_pack(p, other) for other in own)]
 
     def _combine(self, keys: Collection[str]) -> dict[str, Any]:
         packs, own = self._members(), self.values
         expected = max(self._counted, len(packs), 1)
         all_seen = len(packs) == expected
+        # Renumbering takes a moment, for which the totals stand. A silent pack ends them at once.
         if self.settled or not all(pack.online for pack in packs):
             self.held = totals(packs) if all_seen else {}
         values = dict(self.held)
         values["packs_online"] = sum(pack.online for pack in packs)
         served = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
+        # An XZH master that has lost a pack goes on serving the totals of the others.
         counts = "_packs_online" in self.points
-        served_whole = served.get("packs_online", 0) >= expected if counts else bool(served)
-        if not (served_whole and "current" in served):
-            values["_summed"] = tuple(pack.id for pack in packs)
-        if served_whole:
+        serves_all = served.get("packs_online", 0) >= expected if counts else bool(served)
+        if not (serves_all and "current" in served):
+            values["_summed"] = tuple(pack.id for pack in packs)  # whose energy makes the bank's
+        if serves_all:
             values |= served
             if "current" in served:
                 values.pop("power", None)
@@ -71,11 +74,12 @@ class Bank(Device):
             values["packs_online"] = max(values["packs_online"], served["packs_online"])
         packs_read = all_seen and all(pack.all_read for pack in packs)
         # Only blocks that count the packs speak for one that is silent.
-        covered = served_whole and (counts or all(pack.all_read for pack in packs))
+        covered = serves_all and (counts or all(pack.all_read for pack in packs))
         values["_complete"] = packs_read or (covered and bool(self.kinds) and self.all_read)
         return values
 
 
-def _is_twin(pack: Device, other: Device) -> bool:
-    namesakes = bool(pack.serial) and pack.serial == other.serial
-    return namesakes and pack.online and other.online and same_past(pack.values, other.values)
+def _is_same_pack(pack: Device, other: Device) -> bool:
+    """Boards leave the factory with equal serials, so their counters have to agree as well."""
+    same_serial = bool(pack.serial) and pack.serial == other.serial
+    return same_serial and pack.online and other.online and same_counters(pack.values, other.values)

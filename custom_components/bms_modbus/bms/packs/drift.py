@@ -3,21 +3,24 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-_LEAST_STEPS = 3
-_LEAST_CHARGE = 0.1  # Ah
-_LEAST_COUNTS = 50  # below it, a sensor's offset and the board's own needs weigh too much
-_LONGEST_GAP = 120  # seconds between readings
-_NEAR = 1.6  # so a mismatch has to be about tenfold
+_FEWEST_CAPACITY_STEPS = 3
+_LEAST_CHARGE_AH = 0.1
+_LEAST_CURRENT_COUNTS = 50  # below it, a sensor's offset and the board's own needs weigh too much
+_LONGEST_GAP_SECONDS = 120  # between readings
+_NEAR_FACTOR = (
+    1.6  # the scales are tenfold apart, so what is this near to one is far from the other
+)
+_LARGEST_STEP_FRACTION = 0.6  # of the charge in a stretch
 
 
 @dataclass
 class _Stretch:
-    """From one step of the capacity to a later one."""
+    """From one step of the capacity to a later one: boards move it in steps, not smoothly."""
 
-    counted: float = 0
-    charge: float = 0
+    count_hours: float = 0
+    charge_ah: float = 0
     steps: int = 0
-    largest: float = 0
+    largest_step_ah: float = 0
 
 
 class Drift:
@@ -36,23 +39,35 @@ class Drift:
         if last is None:
             return None
         step, seconds = capacity - last[1], now - last[2]
-        if seconds > _LONGEST_GAP or counts * last[0] <= 0 or abs(counts) < _LEAST_COUNTS:
+        if (
+            seconds > _LONGEST_GAP_SECONDS
+            or counts * last[0] <= 0
+            or abs(counts) < _LEAST_CURRENT_COUNTS
+        ):
+            # What flowed during an outage, or around a change of direction, is not known.
             self._stretch = self._suspected = None
         elif (stretch := self._stretch) is None:
             self._stretch = _Stretch() if step else None
         else:
-            stretch.counted += last[0] * seconds / 3600
-            stretch.charge += step
+            stretch.count_hours += last[0] * seconds / 3600
+            stretch.charge_ah += step
             stretch.steps += bool(step)
-            stretch.largest = max(stretch.largest, abs(step))
-            if step and stretch.steps >= _LEAST_STEPS and abs(stretch.charge) >= _LEAST_CHARGE:
+            stretch.largest_step_ah = max(stretch.largest_step_ah, abs(step))
+            if (
+                step
+                and stretch.steps >= _FEWEST_CAPACITY_STEPS
+                and abs(stretch.charge_ah) >= _LEAST_CHARGE_AH
+            ):
                 before, self._suspected = self._suspected, self._scale_of(stretch)
                 self._stretch = _Stretch()
                 return before if before == self._suspected else None
         return None
 
     def _scale_of(self, stretch: _Stretch) -> float | None:
-        if stretch.largest > abs(stretch.charge) * 0.6 or not stretch.counted:
-            return None  # the pack corrected its state of charge
-        found = stretch.charge / stretch.counted
-        return next((s for s in self._scales if s / _NEAR <= found <= s * _NEAR), None)
+        jumped = stretch.largest_step_ah > abs(stretch.charge_ah) * _LARGEST_STEP_FRACTION
+        if jumped or not stretch.count_hours:
+            return None  # the pack corrected its state of charge, as it does when full or empty
+        found = stretch.charge_ah / stretch.count_hours
+        return next(
+            (s for s in self._scales if s / _NEAR_FACTOR <= found <= s * _NEAR_FACTOR), None
+        )

@@ -1,4 +1,4 @@
-"""Tuning in to a bank's traffic, and finding its packs there."""
+"""Listening to a bank's traffic, and finding its packs there."""
 
 import asyncio
 from collections.abc import Iterator
@@ -11,8 +11,8 @@ from ..link.rtu import RtuLine
 from .identity import new_id, packs_of
 from .traffic import Traffic
 
-GATHER_TIME = 0.2
-_STEPS = 20
+GATHER_SECONDS = 0.2  # for which bytes are collected, so that a busy line wakes us seldom
+_PROGRESS_STEPS = 20
 
 
 @contextmanager
@@ -23,7 +23,7 @@ def hearing(link: Link, traffic: Traffic) -> Iterator[RtuLine]:
         raise ContestedError
     line.listeners.add(traffic.take)
     line.taps.add(traffic.feed)
-    line.gather_time = GATHER_TIME
+    line.gather_time = GATHER_SECONDS
     try:
         yield line
     finally:
@@ -36,14 +36,16 @@ async def survey(search: Search, known: Layout, traffic: Traffic, seconds: float
     """Return the layout of the packs that are heard within so many seconds."""
     with hearing(search.link, traffic) as line:
         await line.open()
-        for step in range(1, _STEPS + 1):
-            await asyncio.sleep(seconds / _STEPS)
-            search.progress(step / _STEPS)
-            if not traffic.renumbers and max(traffic.roll.times().values(), default=0) > 1:
+        for step in range(1, _PROGRESS_STEPS + 1):
+            await asyncio.sleep(seconds / _PROGRESS_STEPS)
+            search.progress(step / _PROGRESS_STEPS)
+            # A pack that is heard twice has been through a cycle, and so have all the others.
+            if not traffic.renumbers and max(traffic.order.times().values(), default=0) > 1:
                 break
-    times = traffic.roll.times()
+    times = traffic.order.times()
     usual = median_high(times.values() or [0])
-    units = sorted(unit for unit in times if times[unit] >= usual / 2)  # the rest were in passing
+    # While a master renumbers its packs, one of them is briefly heard under another unit.
+    units = sorted(unit for unit in times if times[unit] >= usual / 2)
     heard = [part for unit in units if (part := traffic.describe(unit))]
     if not heard:
         raise ContestedError if line.watch.contested else NoReplyError("no bank was heard")

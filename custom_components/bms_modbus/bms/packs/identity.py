@@ -10,8 +10,8 @@ from .bank import BANK
 type Part = dict[str, Any]
 """One device's part of a layout."""
 
-# How far one pack's values move between two readings
-_STEPS = {
+# How far one pack's values can fall and rise between two readings, each in its key's unit
+_LARGEST_CHANGE_BY_KEY = {
     "cycles": (0, 1),
     "discharged_capacity": (0, 50),
     "total_capacity": (-5, 5),
@@ -55,7 +55,7 @@ def name(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
     match("serial")
     match("unit")
     if len(left) == len(free) == 1 and not layout:
-        match()
+        match()  # a lone pack without a serial, whose owner has changed its address
     for pack in left:
         layout[MAIN if alone and not known else new_id(pack, {*layout, *known})] = pack
     return layout
@@ -65,7 +65,7 @@ def is_another(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
     """Whether two readings in a row on one unit are too far apart to be of one pack."""
     return any(
         not low <= after[key] - before[key] <= high
-        for key, (low, high) in _STEPS.items()
+        for key, (low, high) in _LARGEST_CHANGE_BY_KEY.items()
         if before.get(key) is not None and after.get(key) is not None
         # A pack sets its state of charge right when it is full or empty.
         if key != "soc" or 1 < after[key] < 99

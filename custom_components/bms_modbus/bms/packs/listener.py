@@ -18,9 +18,10 @@ from .traffic import Traffic
 
 _LOGGER = logging.getLogger(__name__)
 
-SILENT_AFTER = 10  # alarm intervals
-_LONGEST_TICK = 1.0
-_TOLERATED = 2  # ticks at which a block is not believed, before its values go
+SILENT_AFTER_ALARM_INTERVALS = 10
+_USUAL_SILENCE_SECONDS = 10  # the same, at the default interval
+_LONGEST_TICK_SECONDS = 1.0
+_HOLD_TICKS = 2  # for which a block's values outlast the zeros of a board that restarts
 
 
 class Listener:
@@ -31,9 +32,11 @@ class Listener:
         self._system = system
         self._traffic = traffic
         self._cycle = cycle
-        self._silent_after = max(SILENT_AFTER * system.config.intervals.alarms, cycle * 2)
-        probation = 2 * max(min(self._silent_after, SILENT_AFTER), cycle)
-        self._members = Members(system, traffic, make_pack, Newcomers(cycle, probation))
+        alarm_interval = system.config.intervals.alarms
+        self._silent_after = max(SILENT_AFTER_ALARM_INTERVALS * alarm_interval, cycle * 2)
+        # A new unit has to outlast the silence of a pack that was merely renumbered.
+        joins_after = 2 * max(min(self._silent_after, _USUAL_SILENCE_SECONDS), cycle)
+        self._members = Members(system, traffic, make_pack, Newcomers(cycle, joins_after))
         self._members.bank.settled = False
         self._doubts = Counter[tuple[Device, Block]]()
         self._read_at = self._settled_at = -inf
@@ -43,7 +46,7 @@ class Listener:
     async def run(self) -> None:
         """Listen until cancelled."""
         system, intervals = self._system, self._system.config.intervals
-        tick = min(intervals.alarms, intervals.readings, _LONGEST_TICK)
+        tick = min(intervals.alarms, intervals.readings, _LONGEST_TICK_SECONDS)
         started_at = readings_at = received_at = monotonic()
         with hearing(system.link, self._traffic) as line:
             while True:
@@ -70,13 +73,14 @@ class Listener:
                 self._report(failure)
 
     def _on_change(self, unit: int, name: str) -> None:
+        """Publish an alarm, or a pack that is back, without waiting for the next tick."""
         pack = self._members.packs.get(unit) or self._members.add_if_alarming(unit, name)
         if pack is None:
             return
         for block in pack.blocks:
             if block.name == name and (block.alarms or not pack.online):
                 raw = self._traffic.words(unit, name)
-                self._store(pack, block, raw, is_up=self._is_up(pack))
+                self._store(pack, block, raw, believed=self._is_up(pack) and _is_sound(block, raw))
                 self._system.publish()
 
     def _publish(self, now: float, *, readings: bool) -> None:
@@ -84,11 +88,11 @@ class Listener:
         members.follow(now, silent_since, whole=self._whole_cycle(silent_since) is not None)
         cycle = self._whole_cycle(silent_since)
         readings |= self._settle(cycle, now)
-        own = cycle.readings if cycle and members.bank.settled else {}
+        in_cycle = cycle.readings if cycle and members.bank.settled else {}
         fresh = [
             (pack, block)
             for pack in members.packs.values()
-            for block in self._update(pack, own.get(pack.unit), now, readings=readings)
+            for block in self._update(pack, in_cycle.get(pack.unit), now, readings=readings)
         ]
         self._read_at = now if readings else self._read_at
         if readings and self._system.started:
@@ -96,9 +100,9 @@ class Listener:
         self._system.publish(fresh)
 
     def _update(
-        self, pack: Device, own: bytes | None, now: float, *, readings: bool
+        self, pack: Device, in_cycle: bytes | None, now: float, *, readings: bool
     ) -> list[Block]:
-        """Store a pack's blocks, with its `own` readings if given. Return those that are fresh."""
+        """Store a pack's blocks, and return those that are fresh."""
         traffic, fresh, is_up = self._traffic, [], self._is_up(pack)
         pack.reachable = now - traffic.heard_at(pack.unit) <= self._silent_after
         for block in pack.blocks:
@@ -107,12 +111,15 @@ class Listener:
                 pack.drop(block)
                 continue
             raw = traffic.words(pack.unit, block.name)
+            # Its latest readings may be another pack's, if the master is renumbering them.
+            if is_up and in_cycle and block is pack.witness:
+                raw = traffic.decode(block.name, in_cycle)
             believed = is_up and _is_sound(block, raw)
-            self._doubts[pack, block] = 0 if believed else self._doubts[pack, block] + 1
-            if believed and own and block is pack.witness:
-                raw = traffic.decode(block.name, own)
+            # Zeros in that older cycle do not count against a pack that has started since.
+            running = is_up if block is pack.witness else believed
+            self._doubts[pack, block] = 0 if running else self._doubts[pack, block] + 1
             if readings or block.alarms or not believed or block not in pack.raw:
-                self._store(pack, block, raw, is_up=is_up)
+                self._store(pack, block, raw, believed=believed)
             if readings and believed and heard_at > self._read_at:
                 fresh.append(block)
         return fresh
@@ -121,7 +128,7 @@ class Listener:
         """Return readings that go together, where the latest may not; None if a pack is missing."""
         units = {pack.unit for pack in self._members.counted}
         if self._traffic.renumbers:
-            return self._traffic.roll.whole_cycle(units, silent_since)
+            return self._traffic.order.whole_cycle(units, silent_since)
         whole = all(self._traffic.heard_at(unit) >= silent_since for unit in units)
         return Cycle({}, sure=True) if whole else None
 
@@ -130,6 +137,7 @@ class Listener:
         bank, was_settled = self._members.bank, self._members.bank.settled
         bank.settled = cycle is not None and cycle.sure and not self._members.expecting
         if not bank.settled:
+            # The last totals bridge a renumbering, but not one that goes on and on.
             if bank.held and now - self._settled_at > self._silent_after:
                 bank.held, bank.dirty = {}, True
             return False
@@ -146,11 +154,11 @@ class Listener:
         heard = monotonic() - traffic.heard_at(pack.unit, witness.name) <= self._silent_after
         return heard and _is_sound(witness, traffic.words(pack.unit, witness.name))
 
-    def _store(self, pack: Device, block: Block, raw: list[int] | None, *, is_up: bool) -> None:
-        if raw and is_up and _is_sound(block, raw):
+    def _store(self, pack: Device, block: Block, raw: list[int] | None, *, believed: bool) -> None:
+        if raw and believed:
             pack.store(block, raw)
         elif raw:
-            pack.doubt(block, raw, hold=self._doubts[pack, block] <= _TOLERATED)
+            pack.doubt(block, raw, hold=self._doubts[pack, block] <= _HOLD_TICKS)
 
     def _report(self, failure: LinkError | None) -> None:
         """Log each outage once: of the whole bank, or else of a pack."""

@@ -7,7 +7,7 @@ from ..model.config import Config
 from ..model.device import Device
 from .bank import BANK, Bank
 from .identity import Part, new_id
-from .newcomers import Newcomers, Standing
+from .newcomers import Newcomers, Stage
 from .traffic import Traffic
 
 type MakePack = Callable[[str, Part, Config, Device | None], Device]
@@ -40,20 +40,24 @@ class Members:
         return self._newcomers.expected
 
     def follow(self, now: float, silent_since: float, *, whole: bool) -> None:
-        """Take in the units that stay, and let go of the guests that did not."""
+        """Add the new units that stay, and remove those that fell silent before they joined.
+
+        `whole` is whether every pack of the totals is heard. Otherwise a new unit may be the
+        missing pack, which its master has renumbered.
+        """
         heard = {unit: self._traffic.heard_at(unit) for unit in self._traffic.latest}
         counted = {pack.unit for pack in self.counted}
-        standings = self._newcomers.update(
+        stages = self._newcomers.update(
             {unit: at for unit, at in heard.items() if unit not in counted},
             now,
             whole=whole or not counted,
             silent=all(at < silent_since for at in heard.values()),
             all_at=min((self._traffic.heard_at(unit) for unit in counted), default=now),
         )
-        for unit, standing in standings.items():
-            if standing is Standing.MEMBER:
+        for unit, stage in stages.items():
+            if stage is Stage.MEMBER:
                 self._admit(unit)
-            elif standing is Standing.GUEST and unit not in self.packs:
+            elif stage is Stage.GUEST and unit not in self.packs:
                 self._add(self._describe(unit) | {"guest": True})
         for guest in list(self.bank.guests) if whole else ():
             if max(self._traffic.heard_at(guest.unit), self._newcomers.began) < silent_since:
@@ -89,6 +93,7 @@ class Members:
             self._system.set_layout(layout)
 
     def _describe(self, unit: int) -> Part:
+        """A pack's alarms can be heard before its cells. Its size is then assumed, for now."""
         return self._traffic.describe(unit) or {
             "unit": unit,
             **self._traffic.sketch,

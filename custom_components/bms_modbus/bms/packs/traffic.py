@@ -9,7 +9,7 @@ from typing import Any
 
 from ..link.frames import Frame
 from .identity import Part
-from .roll import Roll
+from .roll import ReadingOrder
 
 
 class Traffic(ABC):
@@ -28,7 +28,7 @@ class Traffic(ABC):
     def __init__(self) -> None:
         """Start with nothing heard."""
         self.latest: defaultdict[int, dict[str, tuple[bytes, float]]] = defaultdict(dict)
-        self.roll = Roll()
+        self.order = ReadingOrder()
         self.on_change: Callable[[int, str], None] = lambda _unit, _name: None
 
     def take(self, frame: Frame) -> object:
@@ -49,6 +49,7 @@ class Traffic(ABC):
 
     def revise(self, known: Part, heard: Part) -> Part:
         """Return a known pack's part, with what has been heard of it since."""
+        # A model is known only of a pack that was polled, which has stated its cell count.
         return (
             known if known.get("model") else known | {"cells": max(known["cells"], heard["cells"])}
         )
@@ -59,7 +60,7 @@ class Traffic(ABC):
         changed = name not in heard or heard[name][0] != payload
         heard[name] = payload, now
         if name == self.readings:
-            self.roll.heard(unit, payload, now)
+            self.order.heard(unit, payload, now)
         if changed:
             self.on_change(unit, name)
         return changed

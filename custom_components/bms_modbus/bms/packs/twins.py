@@ -6,34 +6,35 @@ from typing import Any
 from ..link import Link
 from ..model.blocks import Block
 
-_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 12
-_PAST = "cycles", "total_capacity", "discharged_capacity"
-_SAME_SOC = 1  # percent, between two reads of one pack
+_FEWEST_READS, _MOST_READS = 4, 12
+_COUNTERS = "cycles", "total_capacity", "discharged_capacity"
+_SAME_SOC_PERCENT = 1  # between two reads of one pack
 
 
-def same_past(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+def same_counters(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
     """Whether two readings agree in what changes slowly."""
     apart = abs((ours.get("soc") or 0) - (theirs.get("soc") or 0))
-    return apart <= _SAME_SOC and all(ours.get(key) == theirs.get(key) for key in _PAST)
+    return apart <= _SAME_SOC_PERCENT and all(ours.get(key) == theirs.get(key) for key in _COUNTERS)
 
 
 async def read_alike(link: Link, block: Block, first: int, second: int) -> bool:
     """Read two units in turn. They are one if they differ no more than each does from itself."""
     reads: list[list[int]] = []
     may_be_one = False
-    # Jitter can fall one way on each unit for a few rounds, but not for many.
-    for rounds in range(1, _MOST_ROUNDS + 1):
+    # Jitter can fall one way on each unit for a few turns, but not for many.
+    for turns in range(1, _MOST_READS + 1):
         pair = [await link.read(u, block.table, block.address, block.size) for u in (first, second)]
         reads += pair
-        may_be_one |= same_past(*(block.decode(raw).values for raw in pair))
-        if rounds > 1 and not may_be_one:
+        may_be_one |= same_counters(*(block.decode(raw).values for raw in pair))
+        if turns > 1 and not may_be_one:
             return False
-        if rounds >= _FEWEST_ROUNDS and all(map(_mingle, zip(*reads, strict=True))):
+        if turns >= _FEWEST_READS and all(map(_within_jitter, zip(*reads, strict=True))):
             return True
     return False
 
 
-def _mingle(words: Sequence[int]) -> bool:
+def _within_jitter(words: Sequence[int]) -> bool:
+    """Whether one register, read from two units in turn, lies no further apart than it jitters."""
     ours, theirs = words[::2], words[1::2]
     gap = max(min(ours), min(theirs)) - min(max(ours), max(theirs))
     return gap <= max(max(ours) - min(ours), max(theirs) - min(theirs))

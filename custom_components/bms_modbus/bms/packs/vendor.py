@@ -62,6 +62,7 @@ class PackVendor(Vendor):
         serials = first.get("serial"), second.get("serial")
         if all(serials) and serials[0] != serials[1]:
             return False
+        # Without serials, two packs at rest can read alike: suspect only a unit that any may have.
         if not all(serials) and not {first["unit"], second["unit"]} & {*self.aliases}:
             return False
         witness = self.tables(first, config).blocks[0]
@@ -77,6 +78,7 @@ class PackVendor(Vendor):
         packs = await self._each_once(search, [part for part in described if part])
         bank = await self.find_bank(search, answers)
         layout = name(packs, search.known, alone=len(packs) == 1 and not bank)
+        # A known pack that is silent may be asleep, and stays.
         layout |= {
             device_id: part
             for device_id, part in packs_of(search.known).items()
@@ -117,8 +119,9 @@ class PackVendor(Vendor):
                 if await self.same_pack(search.link, search.config, other, part):
                     break
             else:
-                namesake = part.get("serial") and part["serial"] in [p.get("serial") for p in packs]
-                packs.append(part | {"distinct": True} if namesake else part)
+                # Remember that this is another pack, though the factory gave it the same serial.
+                shares = part.get("serial") and part["serial"] in [p.get("serial") for p in packs]
+                packs.append(part | {"distinct": True} if shares else part)
         return sorted(packs, key=lambda part: part["unit"])
 
     async def _ask(self, link: Link, unit: int) -> list[int]:

@@ -7,8 +7,6 @@ from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point, Type
 from ...model.slots import are_cells
 
-STATES = {0: "idle", 1: "charging", 2: "discharging"}
-
 
 def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]) -> bool:
     """A pack that runs has cells, a voltage, a state of charge, and counts within its slots."""

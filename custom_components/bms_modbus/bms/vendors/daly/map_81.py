@@ -7,7 +7,8 @@ from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
-from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
+from ...packs.rows import STATES
+from .common import capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x3C
 _NEVER = 0xFFFF

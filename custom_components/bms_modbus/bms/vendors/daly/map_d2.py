@@ -8,7 +8,8 @@ from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, STRING, UINT16, Point
 from ...model.slots import cell_voltages
-from .common import STATES, capacities, electrical, fets, is_up, probes, switches, temperature
+from ...packs.rows import STATES
+from .common import capacities, electrical, fets, is_up, probes, switches, temperature
 
 _COUNTS = 0x31
 SHORT, LONG = 62, 80  # registers of readings, on older and on newer firmware

@@ -10,7 +10,7 @@ from ...discovery.vendor import Layout, Search
 from ...link import Link, Table
 from ...model.blocks import Block, Pace
 from ...model.config import Config
-from ...model.slots import add_up
+from ...model.slots import add_up, fitted
 from ...packs import PackVendor, Part, Tables
 from . import master, pack
 from .layouts import SIZE, is_master, is_pack
@@ -53,7 +53,7 @@ class Eg4(PackVendor):
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
         if is_master(raw):
             cells = (await read_values(link, unit, master.cells(16))).get("cell_voltages", ())
-            count = max((n for n, volts in enumerate(cells, 1) if volts), default=0)
+            count = fitted(cells)
             return {"unit": unit, "master": True, "cells": count} if count else None
         return {
             "unit": unit,

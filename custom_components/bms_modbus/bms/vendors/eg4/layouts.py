@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from ...model.slots import are_cells
 
 SIZE = 39
-TEMPERATURES = -45, 150
 
 
 def is_pack(raw: Sequence[int]) -> bool:

@@ -8,7 +8,8 @@ from ...model.alarms import PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, UINT16, Point
 from ...model.slots import are_cells, cell_voltages
-from .layouts import SIZE, TEMPERATURES, is_master, is_pack
+from ...packs.rows import TEMPERATURES_CELSIUS
+from .layouts import SIZE, is_master, is_pack
 
 CELLS = 113
 _WRAP = 655.36  # Ah
@@ -53,7 +54,7 @@ def totals(rack: float) -> Block:
         Point("_soc", 21),
         Point("_voltage", 22, UINT16, 0.01),
         Point("_current", 23, INT16, 0.01),
-        Point("_cell_temperature_max", 24, INT16, valid=TEMPERATURES),
+        Point("_cell_temperature_max", 24, INT16, valid=TEMPERATURES_CELSIUS),
         Point("_charge_current_limit", 25, UINT16, 0.01),
         *(capacities if rack else []),
         Point("_cycles", 30),

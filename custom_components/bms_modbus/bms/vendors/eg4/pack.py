@@ -10,9 +10,9 @@ from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
-from .layouts import SIZE, TEMPERATURES, is_master, is_pack
+from ...packs.rows import NEAR_ZERO_CELSIUS, TEMPERATURES_CELSIUS, levels
+from .layouts import SIZE, is_master, is_pack
 
-_NEAR_ZERO = 10  # °C
 _LIMITS = (
     "overvoltage",
     "cell_overvoltage",
@@ -43,9 +43,9 @@ class _Probes(Point):
     def decode(self, words: Sequence[int]) -> tuple[int | None, ...]:
         data = struct.pack(f">{self.size}H", *words)
         probes: Sequence[int] = struct.unpack(f"{self.count}b", data)
-        if (used := len(data.rstrip(b"\0"))) and abs(probes[used - 1]) > _NEAR_ZERO:
+        if (used := len(data.rstrip(b"\0"))) and abs(probes[used - 1]) > NEAR_ZERO_CELSIUS:
             probes = probes[:used]
-        known = [probe if probe >= TEMPERATURES[0] else None for probe in probes]
+        known = [probe if probe >= TEMPERATURES_CELSIUS[0] else None for probe in probes]
         return (*known, *[None] * (self.count - len(known)))
 
 
@@ -59,10 +59,7 @@ def _amp_hours(words: Sequence[int]) -> float | None:
 
 
 def _levels(kind: str, address: int, scale: float, offset: float = 0) -> list[Point]:
-    keys = "warning_threshold", "protection_threshold", "protection_recovery"
-    return [
-        Point(f"{kind}_{key}", at, UINT16, scale, offset) for at, key in enumerate(keys, address)
-    ]
+    return [Point(key, at, UINT16, scale, offset) for key, at in levels(kind, address)]
 
 
 def _has_settings(raw: Sequence[int]) -> bool:
@@ -78,7 +75,7 @@ def readings(cells: int, probes: int, current_scale: float) -> Block:
         Point("voltage", 0, UINT16, 0.01),
         Point("current", 1, INT16, current_scale),
         cell_voltages(2, cells),
-        Point("module_temperature", 18, INT16, valid=TEMPERATURES),
+        Point("module_temperature", 18, INT16, valid=TEMPERATURES_CELSIUS),
         Point("remaining_capacity", 21, no_data=(0,)),
         # Its unit on a pack that counts current in tenths is not known.
         *([Point("charge_current_limit", 22)] if current_scale == 0.01 else []),

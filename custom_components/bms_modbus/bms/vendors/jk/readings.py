@@ -11,7 +11,8 @@ from modbus_connection.decode import decode_uint32
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, Severity
 from ...model.blocks import Block, Pace
-from ...model.points import BIT, INT16, INT32, UINT16, UINT32, UNREAD, Point
+from ...model.points import BIT, INT16, INT32, UINT32, UNREAD, Point
+from ...model.slots import cell_voltages, fitted
 from .settings import CHARGE_FET, DISCHARGE_FET, ON
 
 LIVE, LIVE_SIZE = 0x1200, 120
@@ -82,8 +83,7 @@ def cells_present(raw: Sequence[int] | None) -> int:
     """Return the number of the last cell that is marked as present, or has a voltage."""
     if not raw or min(raw) == 0xFFFF:
         return 0
-    filled = max((n for n, word in enumerate(raw[:32], 1) if word), default=0)
-    return max(filled, decode_uint32(list(raw[0x20:0x22])).bit_length())
+    return max(fitted(raw[:32]), decode_uint32(list(raw[0x20:0x22])).bit_length())
 
 
 def _is_live(raw: Sequence[int]) -> bool:
@@ -136,7 +136,7 @@ def live(cells: int, tail: int) -> Block:
     """Return the main readings. Power, which has no sign here, and the extremes are derived."""
     return Block("live", Table.HOLDING, LIVE, LIVE_SIZE, Pace.READING, stride=2,
                  plausible=_is_live, rows=[
-        Point("cell_voltages", 0x1200, UINT16, 0.001, count=cells, valid=(0.001, 6)),
+        cell_voltages(0x1200, cells),
         *(Point(f"cell_{n + 1}_lead_resistance", 0x124A + 2 * n) for n in range(cells)),
         _probes("mosfet_temperature", MOSFET),
         Point("voltage", 0x1290, UINT32, 0.001),

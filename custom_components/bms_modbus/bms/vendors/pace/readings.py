@@ -7,13 +7,11 @@ from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, STRING, UINT16, Point
 from ...model.slots import are_cells, cell_voltages, flagged
+from ...packs.rows import NEAR_ZERO_CELSIUS, STATES, TEMPERATURES_CELSIUS
 
 CELLS, CELLS_SIZE = 15, 22
 _PERCENT = 0, 100
-_TEMPERATURES = -45, 150
-_NEAR_ZERO = 10  # °C
-_STATES = {0: "idle", 1: "charging", 2: "discharging"}
-_PROBES = Point("cell_temperatures", 31, INT16, 0.1, count=4, valid=_TEMPERATURES)
+_PROBES = Point("cell_temperatures", 31, INT16, 0.1, count=4, valid=TEMPERATURES_CELSIUS)
 
 
 def _is_up(raw: Sequence[int]) -> bool:
@@ -31,7 +29,7 @@ def _board_temperature(key: str, address: int) -> Point:
 
     def convert(words: Sequence[int]) -> float | None:
         *probes, own = _PROBES.decode([*words[:4], words[-1]])
-        cold = any(probe is not None and abs(probe) <= _NEAR_ZERO for probe in probes)
+        cold = any(probe is not None and abs(probe) <= NEAR_ZERO_CELSIUS for probe in probes)
         return own if cold or words[-1] not in (0, 0xFFFF) else None
 
     return Point(key, _PROBES.address, count=address - _PROBES.address + 1, convert=convert)
@@ -79,7 +77,7 @@ STATUS = Block("status", Table.HOLDING, 0, 13, Pace.ALARM, plausible=_is_up, row
     Alarm("temperature_sensor_fault", CRITICAL, 11, 2),
     Alarm("cell_fault", CRITICAL, 11, 4),
     Alarm("measurement_chip_fault", CRITICAL, 11, 5),
-    Point("state", 11, bit=8, bits=2, options=_STATES),
+    Point("state", 11, bit=8, bits=2, options=STATES),
     Point("charge_fet", 11, BIT, bit=10),
     Point("discharge_fet", 11, BIT, bit=11),
     Point("current_limiter", 11, BIT, bit=12),

@@ -2,12 +2,10 @@
 
 from ... import packs
 from ...discovery.vendor import Host, Layout, Search
-from ...packs.hearing import GATHER_TIME
-from ...packs.listener import SILENT_AFTER
 from .pack import make_pack
 from .stream import Stream
 
-__all__ = ["GATHER_TIME", "SILENT_AFTER", "SURVEY_TIME", "Listener", "survey"]
+__all__ = ["SURVEY_TIME", "Listener", "survey"]
 
 SURVEY_TIME = 3.0  # two cycles of sixteen packs
 
