@@ -228,7 +228,7 @@ async def test_a_master_that_pauses_is_waited_for(hass, serve, listening, vendor
     sim = await serve(JkPack(), "rtu_over_tcp")
     flow = asyncio.create_task(run_flow(hass, {"vendor": vendor, **sim.connection}))
     await until(lambda: sim.open_clients)
-    await asyncio.sleep(2 * rtu.LISTEN_TIME)
+    await asyncio.sleep(2 * rtu.LISTEN_SECONDS)
     sim.model = JkBank(2)
     assert (await flow)["data"]["listen_only"] is True
     assert sim.bytes_received == 0

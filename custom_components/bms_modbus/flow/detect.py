@@ -120,7 +120,7 @@ class Detection:
         marked = {each.baudrate for each in factory if each.vendor.master_marks}
         for attempt in {each.baudrate: each for each in factory}.values():
             try:
-                link = await self._link(attempt, listen=rtu.LISTEN_TIME / 2)
+                link = await self._link(attempt, listen=rtu.LISTEN_SECONDS / 2)
                 if await async_hears_master(link, long=attempt.baudrate in marked):
                     return ContestedError()
                 self._advance(self._done + 0.06)

@@ -10,7 +10,7 @@ from typing import override
 
 from ..link import GarbledError, Link, NoReplyError, RefusedError, Request, Urgency
 from ..link.frames import seal
-from ..link.unit import DEBT_LIFETIME
+from ..link.unit import LATEST_ANSWER_TIMEOUTS
 
 # In timeouts, which last a second unless the user chose more.
 SLOWEST = 3.5
@@ -179,7 +179,7 @@ class TimedLink(Link):
             return unit.fence_before(request) or request
         except NoReplyError:
             if self.wait is Wait.PATIENT or (self.wait is Wait.USUAL and timing.heard):
-                due = self.bus.line.watch.asked_at + DEBT_LIFETIME * timing.base
+                due = self.bus.line.watch.asked_at + LATEST_ANSWER_TIMEOUTS * timing.base
                 await asyncio.sleep(due - monotonic())
                 unit.answered(request, is_fence=True)
             return request
