@@ -1,8 +1,10 @@
 """Fixtures that put the integration, with shortened times, in front of the simulator."""
 
-from contextlib import AsyncExitStack
+import asyncio
+from contextlib import AsyncExitStack, nullcontext
 from functools import partial
 import gc
+from inspect import iscoroutinefunction
 import logging
 from unittest.mock import PropertyMock, patch
 
@@ -16,6 +18,7 @@ from bms_simulator import Simulator
 from custom_components.bms_modbus.bms.model.config import Intervals
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
+from .fast_time import skipping_waits
 from .faulty import start  # noqa: F401
 from .rig import DOMAIN, Part, run_flow
 
@@ -27,9 +30,9 @@ SHORTER = {
     "sensor.DRIFT_DELAY": 0.3,
     "entry.storage.ENERGY_DELAY": 0.1,
     "entry.runtime.ANNOUNCE_DELAY": 0.05,
-    "bms.link.rtu.LISTEN_TIME": 0.02,
+    "bms.link.rtu.LISTEN_SECONDS": 0.02,
     "bms.system.HEARTBEAT_INTERVAL": 0.05,
-    "bms.writing.writer.READ_BACK_INTERVAL": 0.02,
+    "bms.writing.writer.READ_BACK_INTERVAL_SECONDS": 0.02,
     "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
 }
 
@@ -45,6 +48,22 @@ def pytest_collection_finish():
     """Keep everything imported out of garbage collection, whose pauses would outlast timeouts."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+async def virtual_time(request):
+    """Skip every wait, but in tests that are marked `real_time` or have a clock of their own."""
+    marked = request.node.get_closest_marker("real_time")
+    case = getattr(request.node, "callspec", None)
+    is_first_case = not (case and any(case.indices.values()))
+    real = (
+        (marked and (is_first_case or not marked.kwargs.get("first_case_only")))
+        # The recorder works in a thread of its own, which the clock would run away from.
+        or {"freezer", "recorder_mock"} & set(request.fixturenames)
+        or not iscoroutinefunction(request.function)
+    )
+    with nullcontext() if real else skipping_waits(asyncio.get_running_loop()):
+        yield
 
 
 @pytest.fixture
@@ -65,7 +84,7 @@ def quick(monkeypatch):
 @pytest.fixture
 def listening(quick, monkeypatch):
     """Listen before sending for long enough to hear a bank."""
-    monkeypatch.setattr(f"{PACKAGE}.bms.link.rtu.LISTEN_TIME", 0.5)
+    monkeypatch.setattr(f"{PACKAGE}.bms.link.rtu.LISTEN_SECONDS", 0.5)
 
 
 @pytest.fixture

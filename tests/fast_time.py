@@ -1,56 +1,72 @@
-"""An event loop whose clock stands still while there is work, and skips every wait.
+"""Virtual time: a clock that stands still while there is work, and skips every wait.
 
-Sockets and ptys are real. Timeouts have their true lengths, cost no time, and are not
-affected by the machine's load.
+Sockets and ptys are real. Timeouts cost no time, and are not affected by the machine's load.
+The wall clock is left alone.
 """
 
 import asyncio
+from contextlib import contextmanager
+import select
 import selectors
 import sys
 import time
-from unittest.mock import patch
 
-TURN = 1e-6
-LONG_WAIT = 0.2
-KERNEL_TIME = 0.0001  # for bytes that are under way, before a long wait is skipped
+import pytest
+
+TURN_SECONDS = 1e-6
+LONG_WAIT_SECONDS = 0.2
+KERNEL_SECONDS = 0.0001  # for bytes that are under way, before a long wait is skipped
+THREAD_SECONDS = 2  # a thread that takes longer may itself be waiting for the clock
+FOLLOWERS = "custom_components.", "bms_simulator", "tests.", "tmodbus", "modbus_connection"
 
 
-class _Selector(selectors.SelectSelector):
-    now = 1000.0
+class _Clock:
+    def __init__(self, loop):
+        self.now = float(int(loop.time()) + 1)
+        self._select, self._run_in_executor = loop._selector.select, loop.run_in_executor
+        self._files = loop._selector.get_map()
+        self._threads = set()
+
+    def time(self):
+        return self.now
 
     def select(self, timeout=None):
         if timeout is None:
-            return super().select()
-        ready = super().select(KERNEL_TIME if timeout > LONG_WAIT else 0)
-        self.now += TURN if ready else timeout + TURN
+            return self._select()
+        ready = self._select(THREAD_SECONDS if timeout and self._threads else 0)
+        if timeout and not ready:
+            # A pty hands its bytes on in the background. select() waits for that; epoll does not.
+            readers = [fd for fd, key in self._files.items() if key.events & selectors.EVENT_READ]
+            select.select(readers, [], [], KERNEL_SECONDS if timeout > LONG_WAIT_SECONDS else 0)
+            ready = self._select(0)
+        self.now += TURN_SECONDS if ready else timeout + TURN_SECONDS
         return ready
 
-
-class _Loop(asyncio.SelectorEventLoop):
-    def run_in_executor(self, _executor, function, *arguments):
-        """The clock would run away from a thread."""
-        future = self.create_future()
-        try:
-            future.set_result(function(*arguments))
-        except OSError as error:
-            future.set_exception(error)
+    def run_in_executor(self, *arguments):
+        """The clock must not run away from a thread."""
+        future = self._run_in_executor(*arguments)
+        self._threads.add(future)
+        future.add_done_callback(self._threads.discard)
         return future
 
 
+@contextmanager
+def skipping_waits(loop):
+    """Put a loop in virtual time, with the integration and the simulator following it."""
+    clock, real = _Clock(loop), time.monotonic
+    with pytest.MonkeyPatch.context() as patch:
+        for name, module in list(sys.modules.items()):
+            if name.startswith(FOLLOWERS) and vars(module).get("monotonic") is real:
+                patch.setattr(module, "monotonic", clock.time)
+        patch.setattr(time, "monotonic", clock.time)
+        patch.setattr(loop, "time", clock.time)
+        patch.setattr(loop, "run_in_executor", clock.run_in_executor)
+        patch.setattr(loop._selector, "select", clock.select)
+        yield
+
+
 def run(work):
-    """Run a coroutine in fast time."""
-    selector, real = _Selector(), time.monotonic
-    modules = [
-        module
-        for name, module in list(sys.modules.items())
-        if name.startswith(("custom_components.", "bms_simulator"))
-        and vars(module).get("monotonic") is real
-    ]
-    patches = [patch.object(m, "monotonic", lambda: selector.now) for m in (time, *modules)]
-    for each in patches:
-        each.start()
-    try:
-        return asyncio.run(work, loop_factory=lambda: _Loop(selector), debug=False)
-    finally:
-        for each in patches:
-            each.stop()
+    """Run a coroutine in virtual time, from a test that has no loop of its own."""
+    runner = asyncio.Runner(debug=False, loop_factory=asyncio.SelectorEventLoop)
+    with runner, skipping_waits(runner.get_loop()):
+        return runner.run(work)

@@ -1,5 +1,6 @@
 """What the wire and the devices can do wrong, over real sockets and ptys.
 
+The first case of each test runs on the real clock, and the others in virtual time.
 Faults 9 (energy), 15 to 17 (writes) and 18 (the wrong vendor) are beside their subjects, and
 20 (blocking calls) needs the real process.
 """
@@ -21,6 +22,7 @@ from bms_simulator import Bus, XzhPack
 from ...faulty import BOARDS, VENDORS, etica, recovered, settled, smartgen, wattsonic, xzh
 from ...rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
+pytestmark = pytest.mark.real_time(first_case_only=True)
 everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
 every_vendor = pytest.mark.parametrize("make", VENDORS + BOARDS)
 # The boards share their way onto each transport with the others, so one transport does for them.

@@ -29,7 +29,11 @@ async def another_client(sim, unit, function, address):
 
 
 @pytest.mark.parametrize(
-    ("make", "shared"), [*((make, False) for make in VENDORS + BOARDS), (smartgen, True)]
+    ("make", "shared"),
+    [
+        *((make, False) for make in VENDORS + BOARDS),
+        pytest.param(smartgen, True, marks=pytest.mark.real_time),
+    ],
 )
 async def test_33_another_client_of_a_transparent_gateway(
     hass, start, make, shared, issue_registry, monkeypatch
