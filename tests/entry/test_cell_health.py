@@ -82,6 +82,7 @@ async def test_a_loose_terminal_is_named_kept_and_forgotten(start, make, caplog,
     assert name not in hass_storage
 
 
+@pytest.mark.real_time
 async def test_a_bank_that_is_only_listened_to(hass, add, listening):
     model = XzhBank(2)
     model.packs[1].loose_terminals[3] = 0.5
@@ -98,6 +99,7 @@ async def test_a_bank_that_is_only_listened_to(hass, add, listening):
     await until(lambda: bank["bank"].state("last_full_charge") != "unknown")
 
 
+@pytest.mark.real_time
 async def test_a_full_charge_is_noted_once_with_its_spread(hass, add):
     pack, began = XzhPack(current=0), dt_util.utcnow().replace(microsecond=0)
     battery = await add("xzh", pack)
