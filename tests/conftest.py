@@ -18,7 +18,7 @@ from bms_simulator import Simulator
 from custom_components.bms_modbus.bms.model.config import Intervals
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
-from .fast_time import skipping_waits
+from .fast_time import skipping_waits, uses_real_time
 from .faulty import start  # noqa: F401
 from .rig import DOMAIN, Part, run_flow
 
@@ -52,16 +52,8 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 async def virtual_time(request):
-    """Skip every wait, but in tests that are marked `real_time` or have a clock of their own."""
-    marked = request.node.get_closest_marker("real_time")
-    case = getattr(request.node, "callspec", None)
-    is_first_case = not (case and any(case.indices.values()))
-    real = (
-        (marked and (is_first_case or not marked.kwargs.get("first_case_only")))
-        # The recorder works in a thread of its own, which the clock would run away from.
-        or {"freezer", "recorder_mock"} & set(request.fixturenames)
-        or not iscoroutinefunction(request.function)
-    )
+    """Skip every wait. A test that is no coroutine makes a loop of its own, if it needs one."""
+    real = uses_real_time(request.node) or not iscoroutinefunction(request.function)
     with nullcontext() if real else skipping_waits(asyncio.get_running_loop()):
         yield
 

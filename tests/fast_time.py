@@ -50,6 +50,15 @@ class _Clock:
         return future
 
 
+def uses_real_time(item):
+    """Whether a test is marked `real_time`, or has something that the clock would run away from."""
+    if {"freezer", "recorder_mock"} & set(item.fixturenames):
+        return True
+    marker, case = item.get_closest_marker("real_time"), getattr(item, "callspec", None)
+    is_first_case = not (case and any(case.indices.values()))
+    return bool(marker) and (is_first_case or not marker.kwargs.get("first_case_only"))
+
+
 @contextmanager
 def skipping_waits(loop):
     """Put a loop in virtual time, with the integration and the simulator following it."""
