@@ -14,6 +14,7 @@ from ...discovery.vendor import (
 from ...link import LinkError, NoReplyError
 from ...model.config import Config
 from ...model.device import MAIN, Device
+from ...racks import in_order, known_at
 from . import cluster, master
 from .common import HOLDING, MAX_READ
 
@@ -47,7 +48,7 @@ class Wattsonic(Vendor):
     async def discover(self, search: Search) -> Layout:
         first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
         unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE)
-        layout = {key: part | {"unit": unit} for key, part in search.known.items()}
+        layout = known_at(search, unit)
         has_master = (
             RACK in layout
             or layout.get(MAIN, {}).get("master", False)
@@ -80,7 +81,7 @@ class Wattsonic(Vendor):
                 rack,
                 was_alone=RACK in layout and key == MAIN,
             )
-            for key, part in sorted(layout.items(), key=lambda item: item[1].get("number", 0))
+            for key, part in in_order(layout)
             if "cells" in part
         ]
         return [rack, *clusters] if rack else clusters

@@ -9,7 +9,8 @@ from ...model.blocks import Block, Pace
 from ...model.config import Access
 from ...model.controls import Control, Put
 from ...model.device import MAIN, Device
-from ...model.points import INT16, UINT16, Point
+from ...model.points import UINT16, Point
+from ...racks import array_block, cell_volts, celsius
 from .common import (
     CONTACTOR_PATIENCE,
     HOLDING,
@@ -65,14 +66,6 @@ def is_plausible(raw: Sequence[int]) -> bool:
     )
 
 
-def _cell_volts(key: str, address: int, count: int = 0) -> Point:
-    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
-
-
-def _celsius(key: str, address: int, count: int = 0) -> Point:
-    return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, 150))
-
-
 def _firmware(words: Sequence[int]) -> str:
     return "{1}.{2}.{3} (project {0})".format(*words)
 
@@ -88,42 +81,29 @@ def _readings(at: int, cells: int, probes: int) -> list[Block]:
             Point("soc", at + 0x103, valid=PERCENT),
             Point("soh", at + 0x104, valid=PERCENT),
             Point("cell_voltage_max_cell", at + 0x105),
-            _cell_volts("cell_voltage_max", at + 0x106),
+            cell_volts("cell_voltage_max", at + 0x106),
             Point("cell_voltage_min_cell", at + 0x107),
-            _cell_volts("cell_voltage_min", at + 0x108),
+            cell_volts("cell_voltage_min", at + 0x108),
             Point("cell_temperature_max_cell", at + 0x109),
-            _celsius("cell_temperature_max", at + 0x10A),
+            celsius("cell_temperature_max", at + 0x10A),
             Point("cell_temperature_min_cell", at + 0x10B),
-            _celsius("cell_temperature_min", at + 0x10C),
-            _cell_volts("cell_voltage_average", at + 0x10D),
+            celsius("cell_temperature_min", at + 0x10C),
+            cell_volts("cell_voltage_average", at + 0x10D),
             Point("insulation_resistance", at + 0x10E),
             Point("charge_current_limit", at + 0x10F, UINT16, 0.1),
             Point("discharge_current_limit", at + 0x110, UINT16, 0.1),
             Point("insulation_resistance_positive", at + 0x111),
             Point("insulation_resistance_negative", at + 0x112),
             Point("running_status", at + 0x113, options=RUNNING),
-            _celsius("cell_temperature_average", at + 0x114),
+            celsius("cell_temperature_average", at + 0x114),
         ]),
     ]
     # fmt: on
-    for point in (
-        _cell_volts("cell_voltages", at + VOLTAGES, cells),
-        _celsius("cell_temperatures", at + TEMPERATURES, probes),
-    ):
-        if point.count:
-            name = point.key.replace("_", " ")
-            blocks.append(
-                Block(
-                    name,
-                    HOLDING,
-                    point.address,
-                    point.count,
-                    Pace.CELLS,
-                    [point],
-                    max_read=MAX_READ,
-                )
-            )
-    return blocks
+    arrays = (
+        cell_volts("cell_voltages", at + VOLTAGES, cells),
+        celsius("cell_temperatures", at + TEMPERATURES, probes),
+    )
+    return blocks + [array_block(HOLDING, point, MAX_READ) for point in arrays if point.count]
 
 
 def _alarms(at: int, pace: Pace) -> list[Block]:

@@ -1,5 +1,6 @@
 """What the Wattsonic master and its clusters have in common."""
 
+from ... import racks
 from ...link import Table
 from ...model.alarms import Alarm, Severity
 from ...model.controls import Control, Put
@@ -33,8 +34,8 @@ ALARM_BITS = (
 
 
 def bits(address: int, severity: Severity, kinds: tuple[str, ...] = ALARM_BITS) -> list[Alarm]:
-    """Return a register's alarms, bit 0 first."""
-    return [Alarm(kind, severity, address, bit) for bit, kind in enumerate(kinds)]
+    """Return a register's alarms, which in most are the same sixteen."""
+    return racks.bits(address, severity, kinds)
 
 
 def current(address: int) -> Point:

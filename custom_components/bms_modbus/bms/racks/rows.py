@@ -1,0 +1,29 @@
+"""The rows that the tables of racks have alike."""
+
+from collections.abc import Iterable
+
+from ..link import Table
+from ..model.alarms import Alarm, Severity
+from ..model.blocks import Block, Pace
+from ..model.points import INT16, UINT16, Point
+
+
+def bits(address: int, severity: Severity, kinds: Iterable[str | None]) -> list[Alarm]:
+    """Return a register's alarms, bit 0 first. None stands for a bit that is not among them."""
+    return [Alarm(kind, severity, address, bit) for bit, kind in enumerate(kinds) if kind]
+
+
+def cell_volts(key: str, address: int, count: int = 0) -> Point:
+    """Return a cell voltage in millivolts; 0 is an absent cell."""
+    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
+
+
+def celsius(key: str, address: int, count: int = 0) -> Point:
+    """Return a temperature in signed tenths; -40 °C is a probe that is not connected."""
+    return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, 150))
+
+
+def array_block(table: Table, point: Point, max_read: int, pace: Pace = Pace.CELLS) -> Block:
+    """Return a block that holds one array and nothing else."""
+    name = point.key.replace("_", " ")
+    return Block(name, table, point.address, point.count, pace, [point], max_read=max_read)
