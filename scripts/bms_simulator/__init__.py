@@ -11,6 +11,7 @@ from .jk_bank import JkBank
 from .mapfile import MapDevice
 from .model import Bus, Model, RefusedError, RegisterImage
 from .pace import PacePack
+from .pylontech import Pylontech, PylontechString
 from .replay import Capture, from_diagnostics, replay
 from .server import TRANSPORTS, Simulator
 from .wattsonic import Wattsonic, WattsonicCluster
@@ -33,6 +34,8 @@ __all__ = [
     "MapDevice",
     "Model",
     "PacePack",
+    "Pylontech",
+    "PylontechString",
     "RefusedError",
     "RegisterImage",
     "Request",

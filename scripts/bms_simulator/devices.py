@@ -13,6 +13,7 @@ from .jk_bank import JkBank
 from .mapfile import HOLES, MapDevice
 from .model import Bus, Model
 from .pace import PROTOCOLS, PacePack
+from .pylontech import Pylontech
 from .replay import replay
 from .wattsonic import ABSENCES, FIRMWARES, Wattsonic
 from .xzh import XzhPack
@@ -141,6 +142,26 @@ def _etica(parser: ArgumentParser) -> Builder:
     return build
 
 
+def _pylontech(parser: ArgumentParser) -> Builder:
+    """Pylontech: a high-voltage stack, or several in parallel. Its --cells are one module's."""
+    _battery_options(parser, cells=30, unit=1)
+    parser.add_argument("--modules", type=int, default=4, help="in each string (default 4)")
+    parser.add_argument("--strings", type=int, default=1, help="1 to 32 (default 1)")
+
+    def build(args: Namespace) -> Model:
+        system = Pylontech(
+            args.strings,
+            modules=args.modules,
+            cells_per_module=args.cells,
+            unit=args.unit,
+            weak_cell=args.weak_cell,
+        )
+        _tune(system.strings, args)
+        return system
+
+    return build
+
+
 def _pack_options(parser: ArgumentParser, *, unit: int) -> None:
     _battery_options(parser, cells=16, unit=unit)
     parser.add_argument("--packs", type=int, default=1, help="their units count up from --unit")
@@ -255,6 +276,7 @@ DEVICES: dict[str, Callable[[ArgumentParser], Builder]] = {
     "xzh": _xzh,
     "wattsonic": _wattsonic,
     "etica": _etica,
+    "pylontech": _pylontech,
     "jk": _jk,
     "pace": _pace,
     "daly": _daly,

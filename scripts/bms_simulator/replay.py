@@ -17,6 +17,11 @@ _JK_BLOCKS = range(0x1000, 0x1700)
 _JK_MODEL = 0x1400
 
 
+def _is_jk(entry: Mapping[str, Any]) -> bool:
+    """A Pylontech stack has the same addresses, but was captured through its logger."""
+    return entry["address"] in _JK_BLOCKS and entry.get("link") != "solarman"
+
+
 class _Replay(RegisterImage):
     """Registers, with the habits of the device that served them."""
 
@@ -63,7 +68,7 @@ class Capture(_Replay):
         chosen = [by_id[name] for name in ids] if ids else polled or entries
         if any(entry.get("function") == 3 for entry in entries):
             self.written_table = "holding"
-            self.stride = 2 if all(entry["address"] in _JK_BLOCKS for entry in entries) else 1
+            self.stride = 2 if all(map(_is_jk, entries)) else 1
         self._streams: list[bytes] = []
         self._replies: dict[Request, bytes] = {}
         for entry in reversed(chosen):

@@ -45,7 +45,16 @@ def test_each_command_is_acknowledged_and_the_pty_is_removed():
 
 
 @pytest.mark.parametrize(
-    "vendor", ["xzh", "wattsonic", "etica", "pace", "daly --d2", "eg4 --packs 2 --master"]
+    "vendor",
+    [
+        "xzh",
+        "wattsonic",
+        "etica",
+        "pace",
+        "daly --d2",
+        "eg4 --packs 2 --master",
+        "pylontech --strings 2",
+    ],
 )
 def test_every_vendor_listens_on_loopback(vendor):
     where = json.loads(simulate(f"{vendor} --transport tcp --transport rtu_over_tcp").stdout)
