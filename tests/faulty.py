@@ -4,7 +4,17 @@ from typing import NamedTuple
 
 import pytest
 
-from bms_simulator import DalyPack, Eg4Pack, Etica, JkPack, MapDevice, PacePack, Wattsonic, XzhPack
+from bms_simulator import (
+    DalyPack,
+    Eg4Pack,
+    Etica,
+    JkPack,
+    MapDevice,
+    PacePack,
+    Pylontech,
+    Wattsonic,
+    XzhPack,
+)
 from custom_components.bms_modbus.bms.polling.belief import State
 
 from .bms.maps.support import EXAMPLE
@@ -61,8 +71,14 @@ def eg4():
     return Rig(pack, pack, None, (1, 3, 0, 39), None)
 
 
+def pylontech():
+    stack = Pylontech(modules=2, cells_per_module=32)  # arrays of two requests alike
+    return Rig(stack, stack.strings[0], None, (1, 3, 0x1103, 29), 0x1101)
+
+
 VENDORS = xzh, wattsonic, etica, smartgen
-BOARDS = jk, pace, daly, eg4
+# Those that are tried on one transport only.
+BOARDS = jk, pace, daly, eg4, pylontech
 
 
 @pytest.fixture

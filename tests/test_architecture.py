@@ -11,7 +11,7 @@ from custom_components.bms_modbus.bms.polling.belief import TRANSITIONS, Event, 
 
 ROOT = Path(__file__).parents[1]
 OURS = "custom_components.bms_modbus"
-VENDORS = "xzh", "wattsonic", "etica", "smartgen", "jk", "pace", "daly", "eg4"
+VENDORS = "xzh", "wattsonic", "etica", "smartgen", "jk", "pace", "daly", "eg4", "pylontech"
 PLATFORMS = "sensor", "binary_sensor", "switch", "number", "select", "button", "event"
 FOUND_BY_NAME = (
     *PLATFORMS,
@@ -22,12 +22,13 @@ LAYERS = (
     ("bms.link",),
     ("bms.model",),
     ("bms.polling", "bms.discovery", "bms.cells"),
-    ("bms.packs", "bms.maps", "bms.writing"),
+    ("bms.packs", "bms.racks", "bms.maps", "bms.writing"),
     ("bms.system", "bms.vendors"),
     ("const", "catalog"),
     ("display",),
     ("entry", "coordinator"),
     ("entity", "services", "web"),
+    ("incidents",),
     ("flow",),
     FOUND_BY_NAME,
     ("released",),
@@ -65,7 +66,7 @@ def part_of(module):
 @pytest.mark.parametrize("part", LEVEL)
 def test_a_part_uses_only_those_below_it(part):
     path = ROOT / OURS.replace(".", "/") / part.replace(".", "/")
-    files = list(path.rglob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
+    files = [*path.rglob("*.py"), *path.parent.glob(f"{path.name}.py")]
     used = {name for file in files for name in imported_by(file)}
     ours = {part_of(name) for name in used if name.startswith(OURS)} - {part}
     assert None not in ours

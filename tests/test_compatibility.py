@@ -16,6 +16,7 @@ from bms_simulator import (
     JkPack,
     MapDevice,
     PacePack,
+    Pylontech,
     Wattsonic,
     XzhBank,
     XzhPack,
@@ -38,6 +39,8 @@ MODELS = {
     "pace": PacePack,
     "daly": DalyPack,
     "eg4": lambda: Eg4Pack(2),
+    "pylontech": lambda: Pylontech(modules=2),
+    "pylontech_parallel": lambda: Pylontech(2, modules=2),
 }
 
 

@@ -150,6 +150,8 @@ alarm_raised:
             label: Current limiter fault
           - value: heater_fault
             label: Heater fault
+          - value: fan_fault
+            label: Fan fault
           - value: clock_fault
             label: Clock fault
           - value: balance_lead_resistance
@@ -178,6 +180,12 @@ alarm_raised:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: misuse
+            label: Operated wrongly
+          - value: bms_disconnected
+            label: BMS disconnected
+          - value: communication_fault
+            label: Communication fault
           - value: link_lost
             label: Link lost
           - value: master_link
@@ -202,6 +210,8 @@ alarm_raised:
             label: Link to the load lost
           - value: gps_link
             label: Link to the GPS module lost
+          - value: indicator_link
+            label: Link to the indicator lights lost
           - value: pcs_link
             label: Link to the inverter lost
           - value: pcs_control
@@ -552,6 +562,8 @@ alarm_cleared:
             label: Current limiter fault
           - value: heater_fault
             label: Heater fault
+          - value: fan_fault
+            label: Fan fault
           - value: clock_fault
             label: Clock fault
           - value: balance_lead_resistance
@@ -580,6 +592,12 @@ alarm_cleared:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: misuse
+            label: Operated wrongly
+          - value: bms_disconnected
+            label: BMS disconnected
+          - value: communication_fault
+            label: Communication fault
           - value: link_lost
             label: Link lost
           - value: master_link
@@ -604,6 +622,8 @@ alarm_cleared:
             label: Link to the load lost
           - value: gps_link
             label: Link to the GPS module lost
+          - value: indicator_link
+            label: Link to the indicator lights lost
           - value: pcs_link
             label: Link to the inverter lost
           - value: pcs_control

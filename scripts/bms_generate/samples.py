@@ -10,6 +10,8 @@ _CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
 _BANK = {"bank": {"unit": 0, "packs": 0}}
 _PACK = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
 _JK = {"cells": 1, "tail": 60, "volts": [2, 3.9], "rating": 200, "balancer": 2}
+_STRING = _CLUSTER | {"modules": 1, "module_probes": 1, "rated": True, "warnings": True}
+_SYSTEM = {"unit": 1, "system_warnings": True}
 LAYOUTS: list[tuple[str, Layout]] = [
     (
         "xzh",
@@ -30,6 +32,8 @@ LAYOUTS: list[tuple[str, Layout]] = [
             "pack_2": _PACK | {"unit": 2, "tenths": False},
         },
     ),
+    ("pylontech", {"main": _STRING | _SYSTEM}),
+    ("pylontech", {"main": _SYSTEM, "string_1": _STRING}),
     ("wattsonic", {"main": {"unit": 1, "master": True}, "cluster_1": _CLUSTER}),
     ("wattsonic", {"main": _CLUSTER | {"master": False}}),
     (

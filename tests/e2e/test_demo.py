@@ -11,7 +11,7 @@ import pytest
 
 from ha_harness import REPOSITORY
 
-BATTERIES = 6
+BATTERIES = 7
 
 
 @pytest.fixture

@@ -26,7 +26,7 @@ from .entry import (
 
 STATES = words(
     *("idle", "charging", "discharging", "float_charging", "full", "off", "starting"),
-    *("maintenance", "fault", "recovering", "powering_down", "protecting"),
+    *("maintenance", "fault", "recovering", "powering_down", "protecting", "asleep"),
     charge_prohibited="Charging prohibited",
     discharge_prohibited="Discharging prohibited",
     prohibited="Charging and discharging prohibited",
@@ -36,6 +36,8 @@ STATES = words(
 
 # A state class keeps a number that changes all day out of the logbook.
 _PLACE = NUMBER("", state_class="measurement")
+# Without one, a counter that is coarse or jumps is not on offer in the Energy dashboard.
+_LIFETIME = COUNTED("", state_class=None, precision=0)
 
 
 def _places() -> dict[str, Entry]:
@@ -95,6 +97,8 @@ READINGS = {
     "energy_discharged": COUNTED("Energy discharged"),
     "energy_charged_today": detail(COUNTED("Energy charged today", state_class=None)),
     "energy_discharged_today": detail(COUNTED("Energy discharged today", state_class=None)),
+    "lifetime_energy_charged": detail(_LIFETIME("Lifetime energy charged")),
+    "lifetime_energy_discharged": detail(_LIFETIME("Lifetime energy discharged")),
     "energy_last_charge": rare(COUNTED("Energy of the last charge", state_class=None)),
     "energy_last_discharge": rare(COUNTED("Energy of the last discharge", state_class=None)),
     "charges_today": rare(NUMBER("Charges today")),
@@ -107,6 +111,11 @@ READINGS = {
     "discharge_voltage_limit": rare(VOLTS("Allowed discharge voltage")),
     "charging_prohibited": FLAG("Charging prohibited", icon="mdi:battery-lock"),
     "discharging_prohibited": FLAG("Discharging prohibited", icon="mdi:battery-lock"),
+    "forced_charge_requested": detail(FLAG("Forced charge requested", icon="mdi:battery-alert")),
+    "balancing_charge_requested": detail(FLAG("Full charge requested", icon="mdi:scale-balance")),
+    "charge_circuit": rare(FLAG("Charge circuit closed", icon="mdi:electric-switch")),
+    "discharge_circuit": rare(FLAG("Discharge circuit closed", icon="mdi:electric-switch")),
+    "error_code_n": detail(TEXT("Error code {n}", icon="mdi:alert-circle-outline")),
     "insulation_resistance": detail(KILOHMS("Insulation resistance")),
     "insulation_resistance_positive": rare(KILOHMS("Insulation resistance, positive pole")),
     "insulation_resistance_negative": rare(KILOHMS("Insulation resistance, negative pole")),
@@ -129,6 +138,12 @@ READINGS = {
     "ambient_temperature": detail(CELSIUS("Ambient temperature")),
     "mosfet_temperature": detail(CELSIUS("Power switch temperature")),
     "module_temperature": detail(CELSIUS("Controller temperature")),
+    "module_n_voltage": detail(VOLTS("Module {n} voltage")),
+    "module_n_temperature": detail(CELSIUS("Module {n} temperature")),
+    "module_voltage_max": rare(VOLTS("Module voltage, highest")),
+    "module_voltage_min": rare(VOLTS("Module voltage, lowest")),
+    "module_temperature_max": rare(CELSIUS("Module temperature, highest")),
+    "module_temperature_min": rare(CELSIUS("Module temperature, lowest")),
     "packs_online": NUMBER("Packs online", state_class="measurement", icon="mdi:battery-check"),
     "pack_voltage_max": detail(VOLTS("Pack voltage, highest")),
     "pack_voltage_min": detail(VOLTS("Pack voltage, lowest")),

@@ -3,6 +3,12 @@
 from typing import Any
 
 from ..discovery.search import Layout, Search
+from ..discovery.timing import TimedLink
+
+
+def is_unattended(search: Search) -> bool:
+    """Whether a running entry is looking again, rather than a user setting one up."""
+    return TimedLink.of(search.link).timing.fixed
 
 
 def known_at(search: Search, unit: int) -> Layout:
