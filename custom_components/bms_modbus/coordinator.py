@@ -18,6 +18,7 @@ from .bms.system import System
 from .const import DOMAIN
 from .display.errors import write_error
 from .entry.events import Announcer
+from .entry.recorded_energy import async_recorded_totals
 from .entry.shown_energy import ShownTotals
 from .entry.storage import Memory
 
@@ -55,6 +56,8 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         if any(key in device.keys for key in ENERGY_KEYS):
             whole = runtime.coordinators[device.parent.id].totals if device.parent else None
             self.totals = ShownTotals(device, runtime.system.config, self.memory, whole, self._show)
+            resume = self.totals.async_resume(async_recorded_totals(self.hass, self.identity))
+            entry.async_create_background_task(self.hass, resume, "resume energy totals")
         self.device_id = self._register()
         self.announcer = Announcer(self)
 

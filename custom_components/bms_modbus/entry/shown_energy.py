@@ -1,6 +1,6 @@
 """Energy totals as they are shown: only what is on the disk, so that no crash makes one fall."""
 
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Mapping
 from functools import partial
 
 from homeassistant.core import callback
@@ -38,10 +38,29 @@ class ShownTotals:
         self._show = show
         self._hurried = bool(config.options.get(CONF_EVERY_CHANGE))
         self._saved = {key: rounded(meter.total) for key, meter in self._totals.meters.items()}
+        self._resuming = False
+
+    async def async_resume(self, recorded: Awaitable[Mapping[str, float]]) -> None:
+        """Show nothing until the totals are at least those that were last recorded.
+
+        They are less when an older configuration has been restored and the database was kept.
+        """
+        self._resuming, self.values = True, dict.fromkeys(ENERGY_KEYS)
+        try:
+            for key, total in (await recorded).items():
+                if (missing := round(total - (self._saved[key] or 0), 3)) > 0:
+                    self._totals.meters[key].make_up(missing)
+                    self._saved[key] = rounded(total)
+                    self._memory.async_changed(urgent=True)
+        finally:
+            self._resuming = False
+        self._show(self.async_take(measured=False) | self._refresh())
 
     @callback
     def async_take(self, *, measured: bool) -> set[str]:
         """Count the device's latest values, and return the totals that came or went."""
+        if self._resuming:
+            return set()
         values, from_parts = self._device.values, bool(self._parts())
         if moved := self._totals.update(values, measured=measured, from_parts=from_parts):
             first = any(self._saved[key] is None for key in moved)
@@ -69,7 +88,12 @@ class ShownTotals:
         ]
 
     def _on_saved(self, totals: dict[str, float | None]) -> None:
-        self._saved = {key: rounded(total) for key, total in totals.items()}
+        if self._resuming:
+            return
+        # A save that was under way while the totals were made up holds the older ones.
+        for key, total in totals.items():
+            if total is not None:
+                self._saved[key] = rounded(max(total, self._saved[key] or total))
         self._show(self._refresh())
 
     def _refresh(self) -> set[str]:

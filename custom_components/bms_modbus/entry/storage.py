@@ -7,6 +7,7 @@ import math
 from typing import Any, override
 
 from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.storage import Store
 
 from ..bms.model.alarms import Active, Severity
@@ -36,6 +37,7 @@ class Memory:
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         """Start empty."""
         self._hass = hass
+        self._entry_id = entry_id
         self._store = _Store(
             hass, VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True, minor_version=MINOR_VERSION
         )
@@ -84,8 +86,10 @@ class Memory:
         self._saved_at = self._hass.loop.time()
         data = self._data()
         await self._store.async_save(data)
-        # While stopping, the store puts the write off to the very end.
-        if self._hass.is_stopping or self._store.failed:
+        if self._hass.is_stopping:  # the store then puts the write off to the very end
+            return
+        self._report(failed=self._store.failed)
+        if self._store.failed:
             return
         for device, meters in data["energy"].items():
             if on_saved := self.on_saved.get(device):
@@ -94,6 +98,23 @@ class Memory:
     async def async_remove(self) -> None:
         """Delete the file."""
         await self._store.async_remove()
+        self._report(failed=False)
+
+    def _report(self, *, failed: bool) -> None:
+        """On a full disk the totals stand still, which the user has to be told."""
+        issue_id = f"cannot_save_{self._entry_id}"
+        if failed and (entry := self._hass.config_entries.async_get_entry(self._entry_id)):
+            ir.async_create_issue(
+                self._hass,
+                DOMAIN,
+                issue_id,
+                is_fixable=False,
+                severity=ir.IssueSeverity.ERROR,
+                translation_key="cannot_save",
+                translation_placeholders={"title": entry.title},
+            )
+        else:
+            ir.async_delete_issue(self._hass, DOMAIN, issue_id)
 
     def _cancel_timer(self) -> None:
         if self._timer is not None:

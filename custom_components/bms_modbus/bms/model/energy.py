@@ -26,6 +26,12 @@ class Meter:
         """Add energy integrated from power."""
         self.total = (self.total or 0.0) + energy
 
+    def make_up(self, energy: float) -> None:
+        """Add energy that was counted and shown once, but is missing from what was stored."""
+        self.add(energy)
+        if self.counter is not None:  # or catching up with the device would add it again
+            self.counter += energy
+
     def count(self, reading: float, now: float) -> None:
         """Follow the device's own counter.
 
@@ -56,14 +62,15 @@ def _follows(before: float, after: float, seconds: float) -> bool:
     return 0 <= after - before <= SLACK + HIGHEST_POWER * max(seconds, 0) / 3600
 
 
-def integrate(before: float, after: float, seconds: float) -> tuple[float, float]:
-    """Return the kWh charged and discharged while power went straight between two values."""
-    swing = abs(before) + abs(after)
-    if not swing:
-        return 0.0, 0.0
-    charging = max(before, 0) + max(after, 0)
-    scale = seconds / 3_600_000 / 2 / swing
-    return charging**2 * scale, (swing - charging) ** 2 * scale
+def _energy_between(before: float, after: float, seconds: float) -> tuple[float, float]:
+    """Return the kWh charged and discharged between two readings of power, in watts.
+
+    Each reading stands for half the time. A real load jumps: a straight line through zero would
+    cancel charge against discharge whenever the sign changes, and leave both totals short.
+    """
+    kwh_per_watt = seconds / 2 / 3_600_000
+    charging, discharging = max(before, 0) + max(after, 0), max(-before, 0) + max(-after, 0)
+    return charging * kwh_per_watt, discharging * kwh_per_watt
 
 
 class Totals:
@@ -113,7 +120,7 @@ class Totals:
         elif measured:
             last, self._sample = self._sample, (power, now := monotonic())
             if last and now - last[1] <= self._longest_gap:
-                return integrate(last[0], power, now - last[1])
+                return _energy_between(last[0], power, now - last[1])
         return 0.0, 0.0
 
 

@@ -1,0 +1,64 @@
+"""The energy totals that the recorder saw last, which a restored configuration can be behind."""
+
+import asyncio
+from contextlib import suppress
+import logging
+
+from homeassistant.components.recorder import history, statistics
+from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, Platform, UnitOfEnergy
+from homeassistant.core import HomeAssistant
+from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers.recorder import DATA_INSTANCE
+from homeassistant.util import dt as dt_util
+from homeassistant.util.unit_conversion import EnergyConverter
+from sqlalchemy.exc import SQLAlchemyError
+
+from ..bms.model.energy import ENERGY_KEYS
+from ..const import DOMAIN
+
+_LOGGER = logging.getLogger(__name__)
+
+_LONGEST_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
+
+
+async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str, float]:
+    """Return a device's last recorded totals in kWh, as far as there are any."""
+    if (recorder := hass.data.get(DATA_INSTANCE)) is None:
+        return {}
+    registry, totals = er.async_get(hass), {}
+    try:
+        async with asyncio.timeout(_LONGEST_WAIT_SECONDS):
+            if not await asyncio.shield(recorder.async_db_ready):
+                return {}
+            for key in ENERGY_KEYS:
+                entity = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, f"{identity}-{key}")
+                if entity is not None:
+                    totals[key] = await recorder.async_add_executor_job(_last_total, hass, entity)
+    except (TimeoutError, SQLAlchemyError, HomeAssistantError) as error:
+        _LOGGER.debug("%s: the recorded totals could not be read: %r", identity, error)
+    return {key: total for key, total in totals.items() if total is not None}
+
+
+def _last_total(hass: HomeAssistant, entity_id: str) -> float | None:
+    """Return the last state or, where states have been purged, that of the last statistics."""
+    rows = (
+        statistics.get_last_short_term_statistics(hass, 1, entity_id, False, {"state"})
+        or statistics.get_last_statistics(hass, 1, entity_id, False, {"state"})
+    ).get(entity_id)
+    since = dt_util.utc_from_timestamp(rows[0]["start"] if rows else 0)
+    states = history.state_changes_during_period(
+        hass, since, entity_id=entity_id, include_start_time_state=False
+    )
+    for state in reversed(states.get(entity_id, [])):
+        with suppress(ValueError):  # unavailable
+            return _in_kwh(float(state.state), state.attributes.get(ATTR_UNIT_OF_MEASUREMENT))
+    if not rows or (total := rows[0]["state"]) is None:
+        return None
+    _, metadata = statistics.get_metadata(hass, statistic_ids={entity_id})[entity_id]
+    return _in_kwh(total, metadata["unit_of_measurement"])
+
+
+def _in_kwh(total: float, unit: str | None) -> float:
+    """The user may have chosen another unit for the sensor."""
+    return EnergyConverter.convert(total, unit, UnitOfEnergy.KILO_WATT_HOUR)
