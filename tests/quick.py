@@ -7,7 +7,7 @@ import pytest
 from .fast_time import uses_real_time
 
 # These start further processes, or make thousands of requests.
-SLOW_FILES = {"test_soak.py", "test_cli.py"}
+SLOW_FILES = {"test_soak.py", "test_cli.py", "test_house.py"}
 
 
 def _is_slow(item):

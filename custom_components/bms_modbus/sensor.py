@@ -2,6 +2,7 @@
 
 import asyncio
 from datetime import datetime
+import math
 from typing import Any, override
 
 from homeassistant.components.sensor import (
@@ -94,6 +95,8 @@ class SteadySensor(BmsSensor):
         self._shown: Any = None
         self._timer: asyncio.TimerHandle | None = None
         self._asked = False
+        self._is_estimate = step.estimate
+        self._moved_at = -math.inf
 
     @property
     @override
@@ -123,13 +126,23 @@ class SteadySensor(BmsSensor):
         moved = [gauge.has_moved(values) for gauge in self._gauges]
         if not self._gauges[0].differs(values):
             return
-        if self._asked or any(moved):
+        if self._asked or (any(moved) and not self._keeps_moving()):
             self._asked = False
             self._show()
         elif self._timer is None:
             is_energy = self.entry.device_class == "energy"
             delay = min(ENERGY_DRIFT_DELAY, DRIFT_DELAY) if is_energy else DRIFT_DELAY
             self._timer = self.hass.loop.call_at(self.coordinator.next_beat(delay), self._show)
+
+    def _keeps_moving(self) -> bool:
+        """Note a significant move; return whether it is one more of an estimate's.
+
+        In a house, time to empty jumps with every appliance. That it comes or goes is still news.
+        """
+        if not self._is_estimate or None in (self._shown, super().reading):
+            return False
+        before, self._moved_at = self._moved_at, self.hass.loop.time()
+        return self._moved_at - before < DRIFT_DELAY
 
     def _show(self) -> None:
         self._settle()

@@ -104,6 +104,20 @@ async def test_a_significant_move_brings_along_what_follows_from_it(battery, pac
     await battery.shows(power=round(52.81 * 30.3, 1), time_to_full=round(112 / 30.3, 2))
 
 
+async def test_time_left_follows_a_change_of_load_but_not_a_load_that_keeps_changing(
+    hass, battery, pack
+):
+    pack.current = 56
+    await battery.shows(current=56, time_to_full=2)
+    for amps in (14, 56, 28):
+        pack.current = amps
+        await battery.shows(current=amps, time_to_full=2)
+    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=290))
+    await battery.shows(time_to_full=4)
+    pack.current = -42
+    await battery.shows(time_to_full="unknown", time_to_empty=4)
+
+
 async def test_availability_is_never_held_back(battery, pack):
     pack.current = 30.1
     await battery.polls()

@@ -16,6 +16,8 @@ class Step(NamedTuple):
     """Another key, whose significant move makes any move of this one significant."""
     per_volt: bool = False
     """Whether `least` is a current, to be multiplied by the battery's voltage."""
+    estimate: bool = False
+    """Whether it assumes a steady load, so that its moves are noise while they keep coming."""
 
 
 _BY_UNIT = {
@@ -36,10 +38,11 @@ _BY_UNIT = {
     "h": Step(0.1, 0.05),
 }
 _OTHER_UNIT = Step(0, 0.001)
+_TIME_LEFT = Step(0.1, 0.25, follows="current", estimate=True)
 _BY_KEY = {
     "power": Step(0.3, 0.01, follows="current", per_volt=True),
-    "time_to_full": Step(0.1, 0.25, follows="current"),
-    "time_to_empty": Step(0.1, 0.25, follows="current"),
+    "time_to_full": _TIME_LEFT,
+    "time_to_empty": _TIME_LEFT,
     "cpu_usage": Step(10),
     "memory_usage": Step(5),
     "ups_load": Step(5),

@@ -37,8 +37,8 @@ class Gauge:
             return False
         if not value or not isinstance(value, _NUMBER):
             return True
-        least, share, _, per_volt = self._step
-        if per_volt:
+        least, share = self._step.least, self._step.share
+        if self._step.per_volt:
             least *= values.get("voltage") or 0
         for other in (self._shown, last):
             if not isinstance(other, _NUMBER):
