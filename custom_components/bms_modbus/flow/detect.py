@@ -86,7 +86,11 @@ class Detection:
             if talker := await self._listen():
                 return await self._overhear(talker)
             found = await self._go(self._rounds.factory, until=0.4)
-            return found or await self._go(self._rounds.usual, until=0.6) or self._give_up()
+            found = found or await self._go(self._rounds.usual, until=0.6)
+            # A look-alike's message ends the flow, but another unit may still be a battery.
+            if not found and self._failure and self._failure.reason not in VAGUE_REASONS:
+                found = await self._go(self._rounds.every, until=1.0)
+            return found or self._give_up()
 
     async def async_rest(self) -> Found:
         """Try every unit, after `async_usual` has failed. Raises `LinkError`."""
@@ -145,8 +149,6 @@ class Detection:
         raise talker
 
     async def _go(self, attempts: Sequence[Attempt], *, until: float) -> Found | None:
-        if self._failure is not None and self._failure.reason not in VAGUE_REASONS:
-            return None  # a look-alike has been named
         began = self._done
         for done, attempt in enumerate(attempts, 1):
             try:

@@ -1,6 +1,7 @@
 """One run of discovery, and what it finds."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
@@ -11,6 +12,8 @@ from .sweep import Ask, NotRecognisedError, Sweep
 from .timing import TimedLink, Wait
 
 __all__ = ["Layout", "NotRecognisedError", "Search"]
+
+_FEW_SLOTS = 16
 
 type Layout = dict[str, dict[str, Any]]
 """What discovery found, by device id. It is stored with the entry, so it is plain JSON."""
@@ -48,10 +51,20 @@ class Search:
             raise sweep.failure or NoReplyError("no answer")
         return {unit: sweep.found[unit] for unit in self.units if unit in sweep.found}
 
-    async def first_unit(self, table: Table, *probes: tuple[int, int]) -> int:
-        """Return the first unit that serves one of these reads, given as address and size."""
+    async def first_unit(
+        self, table: Table, *probes: tuple[int, int], check: Ask[None] | None = None
+    ) -> int:
+        """Return the first unit that serves one of these reads, given as address and size.
 
-        async def ask(link: Link, unit: int) -> list[int]:
+        `check` raises `LinkError` for a unit that serves it but is another kind of device.
+        """
+
+        async def ask(link: Link, unit: int) -> None:
+            await probe(link, unit)
+            if check:
+                await check(self.link, unit)
+
+        async def probe(link: Link, unit: int) -> list[int]:
             failures: list[LinkError] = []
             for address, size in probes:
                 try:
@@ -63,6 +76,12 @@ class Search:
 
         (unit,) = await self.answering(ask, one=True)
         return unit
+
+    async def count_more(self, unit: int, table: Table, address: int, known: int, most: int) -> int:
+        """Return the length of an array whose slots after the `known` ones may have come alive."""
+        with suppress(NoReplyError):
+            known += await self.count_filled(unit, table, address + known, most - known, _FEW_SLOTS)
+        return known
 
     async def count_filled(
         self, unit: int, table: Table, address: int, most: int, max_read: int

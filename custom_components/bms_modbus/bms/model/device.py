@@ -170,6 +170,11 @@ class Device(Answers):
         arrays = {key for key, point in self.points.items() if point.is_array}
         return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
 
+    @property
+    def parts_unreached(self) -> int:
+        """How many parts it counts that are not among its children."""
+        return 0
+
     def register(self, key: str, address: int) -> int:
         """Return what an address in the block of this key is last known to hold, or else 0."""
         return self.registers.get(self.block_of[key], address) or 0

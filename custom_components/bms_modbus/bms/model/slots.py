@@ -7,7 +7,6 @@ from .points import UINT16, Point
 
 _UNUSED = 0, 0xFFFF
 _USUAL, _HIGHEST = range(500, 5000), 6000  # mV
-_TOLERANCE = 0.05
 
 
 def cell_voltages(address: int, count: int) -> Point:
@@ -20,16 +19,19 @@ def fitted(slots: Sequence[float | None]) -> int:
     return max((n for n, slot in enumerate(slots, 1) if slot and slot not in _UNUSED), default=0)
 
 
+def in_series(slots: Sequence[int], volts: float) -> int:
+    """Return the cell count of a pack that states none. A last cell with a broken lead reads 0."""
+    if not (used := [word for word in slots if word not in _UNUSED]):
+        return len(slots)
+    count, usual = fitted(slots), median(used)
+    unseen = round((volts * 1000 - sum(used)) / usual) - (count - len(used))
+    return min(count + max(unseen, 0), len(slots))
+
+
 def are_cells(slots: Sequence[int]) -> bool:
     """Whether these are cell voltages, of which a few may have failed."""
     used = [word for word in slots if word not in _UNUSED]
     return bool(used) and int(median(used)) in _USUAL and sum(w > _HIGHEST for w in used) <= 1
-
-
-def add_up(slots: Sequence[int], volts: float) -> bool:
-    """Whether the cells make this voltage, give or take one of them."""
-    used = [word / 1000 for word in slots if word not in _UNUSED]
-    return are_cells(slots) and abs(sum(used) - volts) <= _TOLERANCE * volts + median(used)
 
 
 def flagged(words: Sequence[int]) -> tuple[int, ...]:

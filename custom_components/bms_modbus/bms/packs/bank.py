@@ -1,7 +1,7 @@
 """A bank's device. With a pack missing its totals are unavailable, since they would look right."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, override
 
 from ..model.blocks import Block
 from ..model.device import Combined, Device
@@ -42,6 +42,13 @@ class Bank(Device):
         """False while a master renumbers its packs, so that two units may show the same pack."""
         self.held: dict[str, Any] = {}
         """The totals as they were when it was last settled."""
+
+    @property
+    @override
+    def parts_unreached(self) -> int:
+        """An XZH master counts the packs behind it, which need not answer on our line."""
+        counted: int = max(self._counted, self.values.get("_packs_online") or 0)
+        return max(0, counted - len(self._members()))
 
     def _members(self) -> list[Device]:
         """Return the packs to add up. XZH's first pack answers on unit 0 and on its own."""

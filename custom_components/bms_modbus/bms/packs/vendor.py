@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import override
 
+from ..discovery.fit import check_fit
 from ..discovery.vendor import Layout, NotRecognisedError, Search, Vendor
 from ..link import Link, RefusedError
 from ..model.blocks import Block
@@ -35,11 +36,18 @@ class PackVendor(Vendor):
     aliases: tuple[int, ...] = ()
     """Units on which a pack may answer besides its own."""
     unrecognised: type[NotRecognisedError] = NotRecognisedError
-    """What to raise for a signature that is refused or implausible."""
+    """What to raise for a unit that answers, but not as a pack."""
 
     @abstractmethod
     def signature(self, unit: int) -> Block:
-        """Return the one read that the search sends to a unit; `plausible` recognises a pack."""
+        """Return the first read that the search sends to a unit."""
+
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        """Raise `NotRecognisedError` unless the unit that gave this signature is a pack.
+
+        A vendor overrides this to give `check_fit` the blocks with its cells and its alarms.
+        """
+        await check_fit(link, unit, [self.signature(unit)], raw)
 
     @abstractmethod
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
@@ -71,18 +79,19 @@ class PackVendor(Vendor):
     @override
     async def discover(self, search: Search) -> Layout:
         answers = await search.answering(self._ask)
-        answering = set(answers)
+        recognised = set(answers)
         if len(answers) > 1 and await self._passes_every_unit(search, first := next(iter(answers))):
             answers = {first: answers[first]}
-        described = [await self.describe(search.link, unit, raw) for unit, raw in answers.items()]
-        packs = await self._each_once(search, [part for part in described if part])
-        bank = await self.find_bank(search, answers)
+        described = await self._describe_each(search.link, answers)
+        recognised -= answers.keys() - described.keys()
+        packs = await self._each_once(search, [part for part in described.values() if part])
+        bank = await self.find_bank(search, {unit: answers[unit] for unit in described})
         layout = name(packs, search.known, alone=len(packs) == 1 and not bank)
-        # A known pack that is silent may be asleep, and stays.
+        # A known pack that is silent may be asleep, and one that serves nonsense may be starting.
         layout |= {
             device_id: part
             for device_id, part in packs_of(search.known).items()
-            if device_id not in layout and part["unit"] not in answering
+            if device_id not in layout and part["unit"] not in recognised
         }
         if bank or len(layout) > 1 or BANK in search.known:
             return {BANK: bank or {"unit": 0, "packs": 0}} | layout
@@ -108,6 +117,20 @@ class PackVendor(Vendor):
         """Return a pack's device."""
         return assemble(device_id, part, self.tables(part, config), bank)
 
+    async def _describe_each(
+        self, link: Link, answers: Mapping[int, Sequence[int]]
+    ) -> dict[int, Part | None]:
+        """Leave out a pack of another layout, so that it does not hide the others on its line."""
+        described, failure = {}, None
+        for unit, raw in answers.items():
+            try:
+                described[unit] = await self.describe(link, unit, raw)
+            except NotRecognisedError as error:
+                failure = failure or error
+        if failure and not described:
+            raise failure
+        return described
+
     async def _each_once(self, search: Search, found: Sequence[Part]) -> list[Part]:
         """Leave out a pack's second unit. It keeps the one that is its own, or was known."""
         known = {part["unit"] for part in packs_of(search.known).values()}
@@ -132,8 +155,12 @@ class PackVendor(Vendor):
             if error.busy:
                 raise
             raise self.unrecognised(str(error)) from error
-        if block.plausible and not block.plausible(raw):
-            raise self.unrecognised("its readings are not those of a pack")
+        if not any(raw) or block.is_all_ones(raw):
+            raise self.unrecognised("its readings are blank")
+        try:
+            await self.check(link, unit, raw)
+        except NotRecognisedError as error:
+            raise self.unrecognised(str(error)) from error
         return raw
 
     async def _passes_every_unit(self, search: Search, unit: int) -> bool:

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import override
 
+from ...discovery.fit import check_fit
 from ...discovery.optional import read_values
-from ...discovery.vendor import Layout, Search
+from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import Link
 from ...model.blocks import Block
 from ...model.config import Config
 from ...packs import PackVendor, Part, Tables
 from . import map_81, map_d2
+from .common import PROBE_SLOTS
 
 _BOARDS = range(1, 18)
 _ASKED, _ANSWERING = 0x80, 0x50  # plus the board number
@@ -42,6 +44,15 @@ class Daly(PackVendor):
     @override
     def signature(self, unit: int) -> Block:
         return map_d2.readings(1, 0) if unit == _D2 else map_81.readings(1, 0)
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        tables = map_d2 if unit == _D2 else map_81
+        counts = self.signature(unit).decode(raw).values
+        cells, probes = counts["cell_count"], counts["probe_count"]
+        if not (0 < cells <= tables.CELL_SLOTS and probes <= PROBE_SLOTS):
+            raise NotRecognisedError("it counts more cells or probes than it has registers for")
+        await check_fit(link, unit, [tables.readings(cells, probes), tables.STATUS], raw)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:

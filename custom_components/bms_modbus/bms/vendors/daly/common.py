@@ -7,12 +7,14 @@ from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point, Type
 from ...model.slots import are_cells
 
+PROBE_SLOTS = 8
+
 
 def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]) -> bool:
     """A pack that runs has cells, a voltage, a state of charge, and counts within its slots."""
     return (
         0 < counts[0] <= len(cells)
-        and counts[1] <= 8
+        and counts[1] <= PROBE_SLOTS
         and 0 < electrical[0] < 0xFFFF
         and electrical[2] <= 1000
         and are_cells(cells[: counts[0]])

@@ -10,6 +10,7 @@ from ...model.slots import cell_voltages, flagged
 from ...packs.rows import STATES
 from .common import capacities, electrical, fets, is_up, probes, switches, temperature
 
+CELL_SLOTS = 48
 _COUNTS = 0x3C
 _NEVER = 0xFFFF
 
@@ -36,7 +37,7 @@ def _sleep_hours(words: Sequence[int]) -> float | None:
 def readings(cells: int, probe_count: int) -> Block:
     """Return the main readings."""
     return Block("readings", Table.HOLDING, 0x00, 64, Pace.READING,
-                 plausible=lambda raw: is_up(raw[:0x30], raw[0x38:], raw[_COUNTS:]), rows=[
+                 plausible=lambda raw: is_up(raw[:CELL_SLOTS], raw[0x38:], raw[_COUNTS:]), rows=[
         cell_voltages(0x00, cells),
         *probes(0x30, probe_count),
         *electrical(0x38),

@@ -11,6 +11,7 @@ from ...model.slots import cell_voltages
 from ...packs.rows import STATES
 from .common import capacities, electrical, fets, is_up, probes, switches, temperature
 
+CELL_SLOTS = 32
 _COUNTS = 0x31
 SHORT, LONG = 62, 80  # registers of readings, on older and on newer firmware
 
@@ -33,7 +34,7 @@ _millivolts, _decivolts = partial(Point, scale=0.001), partial(Point, scale=0.1)
 def readings(cells: int, probe_count: int, size: int = SHORT) -> Block:
     """Return the main readings."""
     return Block("readings", Table.HOLDING, 0x00, size, Pace.READING,
-                 plausible=lambda raw: is_up(raw[:0x20], raw[0x28:], raw[_COUNTS:]), rows=[
+                 plausible=lambda raw: is_up(raw[:CELL_SLOTS], raw[0x28:], raw[_COUNTS:]), rows=[
         cell_voltages(0x00, cells),
         *probes(0x20, probe_count),
         *electrical(0x28),
@@ -48,7 +49,7 @@ def readings(cells: int, probe_count: int, size: int = SHORT) -> Block:
 
 # Read from the cell count on, which tells a quiet pack from one that is starting.
 STATUS = Block("status", Table.HOLDING, _COUNTS, 13, Pace.ALARM,
-               plausible=lambda raw: 0 < raw[0] <= 32, rows=[
+               plausible=lambda raw: 0 < raw[0] <= CELL_SLOTS, rows=[
     Point("balancing", 0x34, BIT),
     *fets(0x35),
     *_pair("cell_overvoltage", 0x3A, 0),

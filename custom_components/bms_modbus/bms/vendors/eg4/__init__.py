@@ -1,28 +1,24 @@
 """EG4 LL packs, with or without the master of their rack. Nothing is ever written."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from statistics import fmean
 from typing import override
 
+from ...discovery.fit import NoCellsError, check_fit
 from ...discovery.optional import read_values
-from ...discovery.vendor import Layout, Search
+from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import Link, Table
 from ...model.blocks import Block, Pace
 from ...model.config import Config
-from ...model.slots import add_up, fitted
+from ...model.slots import fitted
 from ...packs import PackVendor, Part, Tables
 from . import master, pack
-from .layouts import SIZE, is_master, is_pack
+from .layouts import CELL_COUNTS, SIZE, is_master
 
 _FURTHER_UNITS = range(17, 65)
-
-
-def _is_either(raw: Sequence[int]) -> bool:
-    return is_master(raw) or (is_pack(raw) and add_up(raw[2:18], raw[0] / 100))
-
-
-_SIGNATURE = Block("readings", Table.HOLDING, 0, SIZE, Pace.READING, (), plausible=_is_either)
+_SIGNATURE = Block("readings", Table.HOLDING, 0, SIZE, Pace.READING, ())
 
 
 class Eg4(PackVendor):
@@ -48,6 +44,16 @@ class Eg4(PackVendor):
     @override
     def signature(self, unit: int) -> Block:
         return _SIGNATURE
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        if is_master(raw):
+            with suppress(NoCellsError):  # no capture shows that a master serves its extremes
+                await check_fit(link, unit, [master.OWN_EXTREMES], raw)
+        elif raw[36] in CELL_COUNTS:
+            await check_fit(link, unit, [pack.readings(raw[36], 4, 0.01), pack.STATUS], raw)
+        else:
+            raise NotRecognisedError("it has neither a pack's layout nor a master's")
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
@@ -79,7 +85,7 @@ class Eg4(PackVendor):
         unit = next((unit for unit, raw in answers.items() if is_master(raw)), None)
         if unit is None:
             return None
-        others = [raw[37] / 10 for raw in answers.values() if is_pack(raw)]
+        others = [raw[37] / 10 for raw in answers.values() if not is_master(raw)]
         capacity = round(fmean(others) * len(answers)) if others else 0
         return {"unit": unit, "packs": len(answers), "capacity": capacity}
 

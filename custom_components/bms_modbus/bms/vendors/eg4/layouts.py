@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from ...model.slots import are_cells
 
 SIZE = 39
+CELL_COUNTS = range(4, 17)
 
 
 def is_pack(raw: Sequence[int]) -> bool:
     """A pack has a voltage, then as many cells as it counts."""
-    return 0 < raw[0] < 0xFFFF and 4 <= raw[36] <= 16 and are_cells(raw[2 : 2 + raw[36]])
+    return 0 < raw[0] < 0xFFFF and raw[36] in CELL_COUNTS and are_cells(raw[2 : 2 + raw[36]])
 
 
 def is_master(raw: Sequence[int]) -> bool:

@@ -63,6 +63,12 @@ def totals(rack: float) -> Block:
     ])
 
 
+# For the search alone. Once it runs, they are worked out from its cells.
+OWN_EXTREMES = Block("extremes", Table.HOLDING, 0, SIZE, Pace.READING, rows=[
+    Point("cell_voltage_max", 37, UINT16, 0.001),
+    Point("cell_voltage_min", 38, UINT16, 0.001),
+])
+
 # What each bit of the two alarm words means is not established; that one is set is still news.
 STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_master,
                foreign=is_pack, rows=[

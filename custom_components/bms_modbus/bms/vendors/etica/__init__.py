@@ -1,7 +1,10 @@
 """ETICA containers."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, override
 
+from ...discovery.fit import NoCellsError, check_fit
 from ...discovery.vendor import (
     CELL_COUNT,
     PROBE_COUNT,
@@ -11,9 +14,10 @@ from ...discovery.vendor import (
     Search,
     Vendor,
 )
-from ...link import NoReplyError, Table
+from ...link import Link, NoReplyError, Table
 from ...model.config import Access, Config
 from ...model.device import MAIN, Device
+from ...racks import in_order, known_at
 from . import environment, ipc, system
 from .string import ARRAYS, offset_of, string_blocks
 
@@ -52,20 +56,25 @@ class Etica(Vendor):
     @override
     async def discover(self, search: Search) -> Layout:
         link = search.link
-        unit = await search.first_unit(
-            Table.INPUT, (system.STATUS.address, system.RESERVED.start - 1)
-        )
-        layout = {key: part | {"unit": unit} for key, part in search.known.items()}
+        status = system.STATUS.address, system.RESERVED.start - 1
+        # A container that is known is searched again at any time, even while it is starting.
+        check = _check_known if search.known else _check_new
+        unit = await search.first_unit(Table.INPUT, status, check=check)
+        layout = known_at(search, unit)
         layout[MAIN] = {"unit": unit}
-        counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
-        strings = counted[0] if counted and counted[0] <= MOST_STRINGS else 0
-        if not strings and not search.known:
-            raise NotRecognisedError("it reports no strings")
+        strings = await _count_strings(link, unit)
         for number in range(1, strings + 1):
             key = f"string_{number}"
             if not layout.get(key, {}).get("cells"):
                 layout[key] = {"unit": unit, "number": number} | await _count(search, unit, number)
+            else:
+                address, most = ARRAYS["probes"]
+                layout[key]["probes"] = await search.count_more(
+                    unit, Table.INPUT, offset_of(number) + address, layout[key]["probes"], most
+                )
             search.progress(0.5 + number / strings / 2)
+        if not search.known:  # now that there are cells to hold against a string's voltage
+            await _check_strings(link, unit, [layout[f"string_{n + 1}"] for n in range(strings)])
         for key, (address, _) in SUBSYSTEMS.items():
             at = _unit_of(key, unit, search.config)
             if key not in layout and await link.read_if_served(
@@ -86,7 +95,7 @@ class Etica(Vendor):
             commands=system.COMMANDS,
         )
         overrides = {"cells": options.get(CELL_COUNT), "probes": options.get(PROBE_COUNT)}
-        for key, part in sorted(layout.items(), key=lambda item: item[1].get("number", 0)):
+        for key, part in in_order(layout):
             if number := part.get("number"):
                 counts = {name: overrides.get(name) or part[name] for name in ARRAYS}
                 blocks = string_blocks(number, counts, cell_entities=key in config.cell_entities)
@@ -114,6 +123,33 @@ class Etica(Vendor):
                 if device.role not in ("ipc", "fire"):
                     device.behind = computer, ipc.BATTERY_LINK
         return devices
+
+
+async def _count_strings(link: Link, unit: int) -> int:
+    counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
+    return counted[0] if counted and counted[0] <= MOST_STRINGS else 0
+
+
+async def _check_known(link: Link, unit: int) -> None:
+    with suppress(NoCellsError):
+        await check_fit(link, unit, [system.STATUS])
+
+
+async def _check_new(link: Link, unit: int) -> None:
+    """An inverter's first registers can pass for the summary, so a string has to fit as well."""
+    await _check_known(link, unit)
+    uncounted = [dict.fromkeys(ARRAYS, 0)] * await _count_strings(link, unit)
+    await _check_strings(link, unit, uncounted)
+
+
+async def _check_strings(link: Link, unit: int, strings: Sequence[Mapping[str, int]]) -> None:
+    failure = NotRecognisedError("it reports no strings")
+    for number, counts in enumerate(strings, 1):
+        try:
+            return await check_fit(link, unit, string_blocks(number, counts))
+        except NotRecognisedError as error:
+            failure = error  # one string that is lost or broken says nothing of the others
+    raise failure
 
 
 def _unit_of(subsystem: str, default: int, config: Config) -> int:

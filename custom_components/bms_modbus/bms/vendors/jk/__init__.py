@@ -1,14 +1,16 @@
 """JK (Jikong) boards on the protocol "JK BMS RS485 Modbus"."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import override
 
-from ...discovery.vendor import Host, Layout, Search
+from ...discovery.fit import NoCellsError, check_fit
+from ...discovery.vendor import Host, Layout, NotRecognisedError, Search
 from ...link import Link, Table
 from ...model.blocks import Block
 from ...model.config import Config
 from ...packs import Listener, PackVendor, Part, Tables, survey, with_bank
-from .information import MODEL_BLOCK, SERIAL_BLOCK
+from .information import MODEL_BLOCK, SERIAL_BLOCK, is_jk
 from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
 from .settings import FUNCTION_BLOCK, RULES, SETTINGS, SETTINGS_SIZE, describe_settings, settings
 from .stream import MARK, Heard
@@ -33,6 +35,13 @@ class Jk(PackVendor):
     @override
     def signature(self, unit: int) -> Block:
         return MODEL_BLOCK
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        if not is_jk(raw):
+            raise NotRecognisedError("it does not call itself JK")
+        with suppress(NoCellsError):  # it has named itself, and is still starting
+            await check_fit(link, unit, [live(32, 0), ALARM_BLOCK])
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:

@@ -11,13 +11,14 @@ from ...model.blocks import Block, Pace
 from ...model.points import STRING, Point
 
 
-def _is_jk(raw: Sequence[int]) -> bool:
+def is_jk(raw: Sequence[int]) -> bool:
+    """Whether the model's name is one of JK's."""
     return raw[0].to_bytes(2) == b"JK"
 
 
 # fmt: off
 MODEL_BLOCK = Block("model", Table.HOLDING, 0x1400, 16, Pace.SETTINGS, stride=2,
-                    plausible=_is_jk, rows=[
+                    plausible=is_jk, rows=[
     Point("_model", 0x1400, STRING, count=8),
     Point("_hardware", 0x1410, STRING, count=4),
     Point("_firmware", 0x1418, STRING, count=4),

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from typing import override
 
+from ...discovery.fit import check_fit
 from ...discovery.optional import read_values
 from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import GarbledError, Link, LinkError, RefusedError
 from ...model.blocks import Block
 from ...model.config import Config
-from ...model.slots import add_up, fitted
+from ...model.slots import in_series
 from ...packs import PackVendor, Part, Tables
-from .readings import READINGS, STATUS, TEXTS, cells, has_cell_count
+from .readings import READINGS, SLOTS, STATUS, TEXTS, cells, has_cell_count
 from .settings import settings
 
 
@@ -50,17 +51,19 @@ class Pace(PackVendor):
         return STATUS
 
     @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        await check_fit(link, unit, [READINGS, cells(SLOTS), STATUS], raw)
+
+    @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
-        block = cells(16)
+        block = cells(SLOTS)
         try:
-            slots = (await link.read(unit, block.table, block.address, block.size))[:16]
+            served = await link.read(unit, block.table, block.address, block.size)
         except RefusedError as error:
             raise OtherProtocolError(str(error)) from error
-        if has_cell_count(slots):
+        if has_cell_count(served):
             raise OtherProtocolError("it has the newer layout, with a cell count in register 15")
-        if not add_up(slots, raw[1] / 100):
-            raise OtherProtocolError("its cells do not add up to its voltage")
-        count = fitted(slots)
+        count = in_series(served[:SLOTS], raw[1] / 100)
         texts = await read_values(link, unit, TEXTS)
         return {
             "unit": unit,

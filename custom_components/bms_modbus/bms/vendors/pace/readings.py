@@ -9,7 +9,7 @@ from ...model.points import BIT, INT16, STRING, UINT16, Point
 from ...model.slots import are_cells, cell_voltages, flagged
 from ...packs.rows import NEAR_ZERO_CELSIUS, STATES, TEMPERATURES_CELSIUS
 
-CELLS, CELLS_SIZE = 15, 22
+CELLS, CELLS_SIZE, SLOTS = 15, 22, 16
 _PERCENT = 0, 100
 _PROBES = Point("cell_temperatures", 31, INT16, 0.1, count=4, valid=TEMPERATURES_CELSIUS)
 
@@ -20,8 +20,11 @@ def _is_up(raw: Sequence[int]) -> bool:
 
 
 def has_cell_count(raw: Sequence[int]) -> bool:
-    """Whether the first cell's register is the cell count, as in the newer layout."""
-    return 0 < raw[0] <= 32
+    """Whether the first cell's register is the cell count, as in the newer layout.
+
+    A dead cell can read a few millivolts too, but then probes follow the cells, not more cells.
+    """
+    return 0 < raw[0] <= 32 and not any(_PROBES.decode(raw[SLOTS : SLOTS + _PROBES.count]))
 
 
 def _board_temperature(key: str, address: int) -> Point:
@@ -96,7 +99,7 @@ TEXTS = Block("texts", Table.HOLDING, 150, 30, Pace.SETTINGS, optional=True, row
 def cells(count: int) -> Block:
     """Return the fitted cells, and the temperatures."""
     return Block("cells", Table.HOLDING, CELLS, CELLS_SIZE, Pace.READING,
-                 plausible=lambda raw: are_cells(raw[:16]) and not has_cell_count(raw), rows=[
+                 plausible=lambda raw: are_cells(raw[:SLOTS]) and not has_cell_count(raw), rows=[
         cell_voltages(15, count),
         _PROBES,
         _board_temperature("mosfet_temperature", 35),

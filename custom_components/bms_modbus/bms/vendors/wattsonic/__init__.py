@@ -2,6 +2,7 @@
 
 from typing import Any, override
 
+from ...discovery.fit import check_fit
 from ...discovery.vendor import (
     CELL_COUNT,
     PROBE_COUNT,
@@ -11,10 +12,10 @@ from ...discovery.vendor import (
     Search,
     Vendor,
 )
-from ...link import LinkError, NoReplyError
+from ...link import Link, LinkError, NoReplyError
 from ...model.config import Config
 from ...model.device import MAIN, Device
-from ...racks import in_order, known_at
+from ...racks import in_order, is_unattended, known_at
 from . import cluster, master
 from .common import HOLDING, MAX_READ
 
@@ -47,7 +48,9 @@ class Wattsonic(Vendor):
     @override
     async def discover(self, search: Search) -> Layout:
         first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
-        unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE)
+        # A running entry has its rack, and only looks for more of it.
+        check = None if search.known and is_unattended(search) else _check
+        unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE, check=check)
         layout = known_at(search, unit)
         has_master = (
             RACK in layout
@@ -59,10 +62,13 @@ class Wattsonic(Vendor):
             layout[RACK] = {"unit": unit}
         for number in CLUSTERS if has_master else (1,):
             key = f"cluster_{number}" if layout[MAIN]["master"] or number > 1 else MAIN
-            if not layout.get(key, {}).get("cells") and (
-                found := await _find_cluster(search, unit, number)
-            ):
-                layout[key] = layout.get(key, {}) | found
+            if (part := layout.get(key, {})).get("cells"):
+                temperatures = cluster.base_of(number) + cluster.TEMPERATURES
+                part["probes"] = await search.count_more(
+                    unit, HOLDING, temperatures, part["probes"], cluster.MOST_PROBES
+                )
+            elif found := await _find_cluster(search, unit, number):
+                layout[key] = part | found
             search.progress(0.5 + number / 10)
         if not any("cells" in part for part in layout.values()):
             raise NotRecognisedError("no cluster has readings")
@@ -87,6 +93,27 @@ class Wattsonic(Vendor):
         return [rack, *clusters] if rack else clusters
 
 
+async def _check(link: Link, unit: int) -> None:
+    """Raise unless a cluster's readings fit together. The master's are too few to tell by."""
+    failure: LinkError = NotRecognisedError("no cluster has readings")
+    for number in CLUSTERS:
+        blocks = cluster.make_cluster(number, unit, cluster.MOST_CELLS, 0, None).blocks
+        status = await link.read_if_served(
+            unit, HOLDING, blocks[0].address, blocks[0].size, tries=2
+        )
+        # With no highest cell, it is a slot that is empty or still starting.
+        if not status or status[0x06] in (0, 0xFFFF):
+            continue
+        if not cluster.is_plausible(status):
+            failure = LookAlikeError("its mean cell does not lie between its lowest and highest")
+            continue
+        try:
+            return await check_fit(link, unit, blocks, status)
+        except NotRecognisedError as error:
+            failure = error
+    raise failure
+
+
 async def _finds_master(search: Search, unit: int) -> bool:
     """A master that turns up later takes over the cluster's switch, so it has to show twice."""
     for _ in range(2 if search.known else 1):
@@ -103,12 +130,8 @@ async def _find_cluster(search: Search, unit: int, number: int) -> dict[str, Any
     status = await search.link.read_if_served(
         unit, HOLDING, at + cluster.STATUS, cluster.STATUS_SIZE, tries=2
     )
-    if status is None or not any(status):
+    if status is None or not cluster.is_plausible(status):
         return None
-    if not cluster.is_plausible(status):
-        if not status[0x06]:
-            return None  # no cell reading at all: a slot that is empty or still starting
-        raise LookAlikeError("its mean cell voltage does not lie between its lowest and highest")
     try:
         cells = await search.count_filled(
             unit, HOLDING, at + cluster.VOLTAGES, cluster.MOST_CELLS, MAX_READ

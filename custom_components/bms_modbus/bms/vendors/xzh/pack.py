@@ -5,6 +5,7 @@ from typing import Any
 
 from ...model.config import Config
 from ...model.device import Device
+from ...model.slots import fitted
 from ...packs import Tables
 from ...packs.scale import SCALES, override_of
 from ...packs.vendor import assemble
@@ -47,7 +48,7 @@ def describe(
 ) -> dict[str, Any]:
     """Return a pack's part of the layout, from as many of PIA, PIB, VIA and SPA as are at hand."""
     in_series = round(readings[0] * 10 / readings[8]) if readings[8] else 0
-    filled = max((n for n, word in enumerate((cells or ())[:16], 1) if word), default=0)
+    filled = fitted((cells or ())[:16])
     part: dict[str, Any] = {"unit": unit, "cells": filled or min(in_series, 16) or 16, "probes": 4}
     if settings and 0 < settings[1] <= 16:
         part |= {"cells": settings[1], "probes": min(settings[0], 8)}

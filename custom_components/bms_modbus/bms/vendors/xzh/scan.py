@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import override
 
+from ...discovery.fit import check_fit
 from ...discovery.vendor import Layout, Search
 from ...link import Link, Table
 from ...model.blocks import Block
@@ -14,7 +15,7 @@ from .bank import find_bank
 from .information import VIA, VIA_SIZE
 from .pack import describe, make_pack, tables
 from .parameters import SPA, SPA_READ
-from .readings import BANK_BLOCKS, PIB, pia
+from .readings import BANK_BLOCKS, PIB, PIC_BLOCK, pia, pib
 from .scale import carry_over
 
 NOBODY = 0x7F  # a pack address no bank reaches
@@ -29,6 +30,10 @@ class Packs(PackVendor):
     @override
     def signature(self, unit: int) -> Block:
         return pia(0.01)
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        await check_fit(link, unit, [self.signature(unit), pib(16, 0), PIC_BLOCK], raw)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
