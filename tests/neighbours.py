@@ -2,7 +2,8 @@
 
 from homeassistant.components.modbus import async_get_unit
 from homeassistant.config_entries import ConfigFlow
-from modbus_connection import ModbusSerialParams, ModbusTcpParams
+from homeassistant.exceptions import ConfigEntryNotReady
+from modbus_connection import ModbusError, ModbusSerialParams, ModbusTcpParams
 from pytest_homeassistant_custom_component.common import (
     MockConfigEntry,
     MockModule,
@@ -25,7 +26,7 @@ async def share(part, shared=True, **options):
     await part.polls()
 
 
-async def add_neighbour(hass, place, *units):
+async def add_neighbour(hass, place, *units, reads_to_load=False):
     """Load an integration that holds these units where an entry's data leads."""
     if place["transport"] == "tcp":
         params = ModbusTcpParams(host=place["host"], port=place["port"])
@@ -37,6 +38,11 @@ async def add_neighbour(hass, place, *units):
 
     async def set_up(hass, entry):
         entry.runtime_data = [async_get_unit(hass, entry, params, unit) for unit in units]
+        try:
+            if reads_to_load:
+                await entry.runtime_data[0].read_holding_registers(2, 1)
+        except ModbusError as error:
+            raise ConfigEntryNotReady from error
         return True
 
     async def unload(_hass, _entry):
@@ -47,5 +53,5 @@ async def add_neighbour(hass, place, *units):
     entry = MockConfigEntry(domain="meter")
     entry.add_to_hass(hass)
     with mock_config_flow("meter", ConfigFlow):
-        assert await hass.config_entries.async_setup(entry.entry_id)
+        assert await hass.config_entries.async_setup(entry.entry_id) or reads_to_load
     return entry

@@ -4,7 +4,7 @@ from .bms.model.config import CELL_ENTITIES
 
 DOMAIN = "bms_modbus"
 
-ENTRY_MINOR_VERSION = 2
+ENTRY_MINOR_VERSION = 3
 
 # Entry data, beside `device`, `host`, `port` and `name`
 CONF_VENDOR = "vendor"
@@ -24,6 +24,7 @@ SERIAL, TCP, RTU_OVER_TCP = TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
 CONF_ACCESS = "access"
 CONF_TIMEOUT = "timeout"
 CONF_GAP = "gap"
+CONF_SHARE_CONNECTION = "share_connection"
 CONF_CELL_ENTITIES = CELL_ENTITIES
 INTERVALS = {
     "alarm_interval": "alarms",

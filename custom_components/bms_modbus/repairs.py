@@ -1,20 +1,32 @@
-"""The repairs that can be fixed from here: listening to a bank, and a pack's current scale."""
+"""The repairs that can be fixed from here: listening, sharing, and a pack's current scale."""
 
-from typing import Any
+from abc import abstractmethod
+from typing import Any, override
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
+from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.selector import SelectSelector, SelectSelectorConfig
 import probatio as vol
 
 from .bms.packs.scale import SCALES, with_override
 from .bms.vendors import VENDORS
-from .const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_UNIT_ID, CONF_VENDOR
+from .const import (
+    CONF_LAYOUT,
+    CONF_LISTEN_ONLY,
+    CONF_SHARE_CONNECTION,
+    CONF_UNIT_ID,
+    CONF_VENDOR,
+    DOMAIN,
+)
+from .entry.addresses import async_endpoint_of
 from .entry.issues import CURRENT_SCALE
+from .entry.share_offer import share_issue
 
 
-class ListenFlow(RepairsFlow):
-    """Device ids stay as they are, and with them the history."""
+class _ConfirmFlow(RepairsFlow):
+    """Says what a change to an entry means, and makes it."""
 
     def __init__(self, entry_id: str) -> None:
         """Repair this entry."""
@@ -25,7 +37,7 @@ class ListenFlow(RepairsFlow):
         return await self.async_step_confirm()
 
     async def async_step_confirm(self, user_input: Any = None) -> RepairsFlowResult:
-        """Say what listening means, and switch."""
+        """Ask, and then make the change."""
         entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
         if user_input is None:
             return self.async_show_form(
@@ -33,11 +45,44 @@ class ListenFlow(RepairsFlow):
                 data_schema=vol.Schema({}),
                 description_placeholders={"title": entry.title},
             )
+        await self._async_change(entry)
+        return self.async_create_entry(data={})
+
+    @abstractmethod
+    async def _async_change(self, entry: ConfigEntry) -> None:
+        """Change the entry, and reload it."""
+
+
+class ListenFlow(_ConfirmFlow):
+    """Device ids stay as they are, and with them the history."""
+
+    @override
+    async def _async_change(self, entry: ConfigEntry) -> None:
         layout = VENDORS[entry.data[CONF_VENDOR]].listening_layout(entry.data[CONF_LAYOUT])
         changes = {CONF_LISTEN_ONLY: True, CONF_UNIT_ID: None, CONF_LAYOUT: layout}
         self.hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
         self.hass.config_entries.async_schedule_reload(entry.entry_id)
-        return self.async_create_entry(data={})
+
+
+class _ShareFlow(_ConfirmFlow):
+    """All entries on the port change together, since they use one line."""
+
+    @override
+    async def _async_change(self, entry: ConfigEntry) -> None:
+        entries, port = self.hass.config_entries, await async_endpoint_of(self.hass, entry.data)
+        on_port = [
+            each
+            for each in entries.async_entries(DOMAIN)
+            if await async_endpoint_of(self.hass, each.data) == port
+        ]
+        for each in on_port:
+            async with each.setup_lock:
+                pass  # a set-up that is under way has to end first
+            await entries.async_unload(each.entry_id)
+            entries.async_update_entry(each, options={**each.options, CONF_SHARE_CONNECTION: True})
+            ir.async_delete_issue(self.hass, DOMAIN, share_issue(each))
+        for each in on_port:
+            entries.async_schedule_reload(each.entry_id)
 
 
 class ScaleFlow(RepairsFlow):
@@ -80,4 +125,6 @@ async def async_create_fix_flow(
     """Return the flow of a repair."""
     if issue_id.startswith(CURRENT_SCALE):
         return ScaleFlow(data["entry_id"], data["pack"], data["name"])
+    if issue_id.startswith(CONF_SHARE_CONNECTION):
+        return _ShareFlow(data["entry_id"])
     return ListenFlow(data["entry_id"])

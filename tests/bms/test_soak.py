@@ -1,7 +1,7 @@
 """Every vendor on every kind of line, with one request in ten faulted.
 
 Meanwhile settings are written, alarms raised and stops asked for. Short by default;
-`SOAK_REQUESTS=1000000 scripts/test tests/test_soak.py -s` is the long run.
+`SOAK_REQUESTS=1000000 scripts/test tests/bms/test_soak.py -s` is the long run.
 """
 
 import asyncio
@@ -22,6 +22,7 @@ from custom_components.bms_modbus.bms.discovery.vendor import Search
 from custom_components.bms_modbus.bms.link import Bus, ContestedError, Link
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
 from custom_components.bms_modbus.bms.link.shared import SharedLine
+from custom_components.bms_modbus.bms.link.tcp import TcpLine
 from custom_components.bms_modbus.bms.model.alarms import Alarm
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
@@ -34,7 +35,7 @@ from .maps.support import EXAMPLE, understand
 CASES = [
     (make, line)
     for make in (*faulty.VENDORS, *faulty.BOARDS)
-    for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu")
+    for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu", "shared_tcp")
     if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
 ]
 REQUESTS = -(-int(os.environ.get("SOAK_REQUESTS", "12000")) // len(CASES))  # for each case
@@ -205,10 +206,12 @@ async def connect(stack, rig, sim, kind):
     url = place.get("device") or f"socket://{place['host']}:{place['port']}"
     if kind in ("serial", "rtu_over_tcp"):
         line = RtuLine(url, sim.model.baudrate or 115200)
+    elif kind == "tcp":
+        line = TcpLine(url.removeprefix("socket://"))
     else:
         connection = ModbusConnection(
             ModbusTcpParams(host=place["host"], port=place["port"])
-            if kind == "tcp"
+            if kind == "shared_tcp"
             else ModbusSerialParams(device=url, baudrate=115200)
         )
         stack.push_async_callback(connection.close)
@@ -222,7 +225,7 @@ async def soak(make, kind):
     rig, vendor = make(), VENDORS[make.__name__]
     known = {"main": {"map": MAP}} if make is faulty.smartgen else {}
     async with AsyncExitStack() as stack:
-        transport = "rtu_over_tcp" if kind == "shared_rtu" else kind
+        transport = {"shared_rtu": "rtu_over_tcp", "shared_tcp": "tcp"}.get(kind, kind)
         sim = await stack.enter_async_context(Simulator(rig.model, transport))
         bus = await connect(stack, rig, sim, kind)
         # Long enough, on the shared connection, for its client to repeat a write.

@@ -262,7 +262,7 @@ async def test_sharing_is_an_option_where_it_makes_a_difference(hass, add):
     await run_flow(hass, {}, entry=battery.entry)
     await until(lambda: async_get_connection_info(hass))
     assert battery.entry.options["share_connection"] is True
-    assert "share_connection" not in await fields(await add("wattsonic", rack(), "tcp"))
+    assert "share_connection" in await fields(await add("wattsonic", rack(), "tcp"))
     assert "share_connection" not in await fields(await add("xzh", XzhPack(), "serial", unit_id=0))
 
 

@@ -2,15 +2,12 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field, replace
 import logging
-import os
-from typing import Any
 
 from homeassistant.components.modbus import async_get_temporary_unit, async_get_unit
-from homeassistant.components.modbus.connection import async_get_connection_info
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.core import HomeAssistant
@@ -18,10 +15,12 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.util.hass_dict import HassKey
 from modbus_connection import ModbusSerialParams, ModbusTcpParams, ModbusUnit
 
-from ..bms.link import Bus, CannotConnectError, Line, Link
+from ..bms.link import Bus, CannotConnectError, Link, client_log
+from ..bms.link.line import SOCKET_BAUDRATE, OwnLine
 from ..bms.link.rtu import RtuLine
-from ..bms.link.secrets import redact, redact_record
+from ..bms.link.secrets import redact
 from ..bms.link.shared import SharedLine
+from ..bms.link.tcp import TcpLine
 from ..bms.link.unit import UnitState
 from ..bms.model.config import Access, Config, Intervals
 from ..bms.vendors import VENDORS
@@ -31,6 +30,7 @@ from ..const import (
     CONF_GAP,
     CONF_LISTEN_ONLY,
     CONF_PARITY,
+    CONF_SHARE_CONNECTION,
     CONF_STOPBITS,
     CONF_TIMEOUT,
     CONF_TRANSPORT,
@@ -42,11 +42,19 @@ from ..const import (
     SERIAL,
     TCP,
 )
+from .addresses import Data, address_of, async_endpoint_of, async_held_connection
+from .share_offer import ShareOffer
 
-CONF_SHARE_CONNECTION = "share_connection"  # an option
-SOCKET_BAUDRATE = 115200  # core's spelling of RTU over TCP, needed to share a connection
+__all__ = [
+    "CONF_SHARE_CONNECTION",
+    "address_of",
+    "async_link",
+    "can_share",
+    "make_config",
+    "needs_own_line",
+    "shares",
+]
 
-type Data = Mapping[str, Any]
 type Params = ModbusTcpParams | ModbusSerialParams
 
 
@@ -76,48 +84,19 @@ def make_config(data: Data, options: Data) -> Config:
     )
 
 
-def address_of(data: Data) -> str:
-    """Return the port, or host and port, as users write it but without a URL's secrets."""
-    if data[CONF_TRANSPORT] == SERIAL:
-        return redact(data[CONF_DEVICE])
-    host = data[CONF_HOST]
-    return f"[{host}]:{data[CONF_PORT]}" if ":" in host else f"{host}:{data[CONF_PORT]}"
-
-
-async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
-    """Return the same text for every spelling of one port."""
-    return await _async_canonical(hass, address_of(data))
-
-
-async def _async_canonical(hass: HomeAssistant, address: str) -> str:
-    if address.startswith("/"):
-        return await hass.async_add_executor_job(os.path.realpath, address)
-    return redact(address).removeprefix("socket://").removeprefix("tcp://")
-
-
 def needs_own_line(data: Data, unit: int | None) -> bool:
     """Core's RTU client takes unit 0 for a broadcast, and cannot listen."""
     return data[CONF_TRANSPORT] != TCP and (VENDORS[data[CONF_VENDOR]].needs_own_line or unit == 0)
 
 
 def can_share(data: Data) -> bool:
-    """Whether `share_connection` makes a difference. Modbus TCP is always shared."""
-    return data[CONF_TRANSPORT] != TCP and not needs_own_line(data, data.get(CONF_UNIT_ID))
+    """Whether `share_connection` makes a difference."""
+    return not needs_own_line(data, data.get(CONF_UNIT_ID))
 
 
-async def async_port_is_held(hass: HomeAssistant, data: Data) -> bool:
-    """Whether core has a shared RTU connection on this port, for any integration."""
-    return data[CONF_TRANSPORT] != TCP and await _async_held_as(hass, data) is not None
-
-
-async def _async_held_as(hass: HomeAssistant, data: Data) -> str | None:
-    """Return core's spelling of the port: it takes two names of one port for two ports."""
-    name = await async_endpoint_of(hass, data)
-    for connection in async_get_connection_info(hass):
-        kind, device = connection.endpoint[:2]
-        if kind == "serial" and await _async_canonical(hass, device) == name:
-            return device
-    return None
+def shares(data: Data, options: Data) -> bool:
+    """Whether the link goes through core's shared connection, and not a line of our own."""
+    return bool(options.get(CONF_SHARE_CONNECTION)) and can_share(data)
 
 
 def _params(data: Data) -> Params:
@@ -133,7 +112,26 @@ def _params(data: Data) -> Params:
     return ModbusSerialParams(device=f"socket://{address_of(data)}", baudrate=SOCKET_BAUDRATE)
 
 
-def _line(hass: HomeAssistant, params: Params, *, own: bool) -> Line:
+async def _async_shared_params(hass: HomeAssistant, data: Data) -> Params:
+    """Use core's spelling of a port that it holds: it takes two names of one port for two."""
+    params, held = _params(data), await async_held_connection(hass, data)
+    if held is not None and isinstance(params, ModbusSerialParams):
+        return replace(params, device=held.endpoint[1])
+    return params
+
+
+def _own_line(data: Data, listen: float | None) -> OwnLine:
+    params = _params(data)
+    if isinstance(params, ModbusTcpParams):
+        return TcpLine(address_of(data))
+    marks = {mark for vendor in VENDORS.values() for mark in vendor.master_marks}
+    line = RtuLine(params.device, params.baudrate, params.parity, params.stopbits, marks=marks)
+    may_have_master = VENDORS[data[CONF_VENDOR]].needs_own_line
+    line.listen_time = listen if listen is not None or may_have_master else 0
+    return line
+
+
+def _shared_line(hass: HomeAssistant, params: Params) -> SharedLine:
     @asynccontextmanager
     async def hold(unit: int) -> AsyncIterator[ModbusUnit]:
         try:
@@ -142,10 +140,8 @@ def _line(hass: HomeAssistant, params: Params, *, own: bool) -> Line:
         except HomeAssistantError as error:
             raise CannotConnectError(str(error), "port_busy") from None
 
-    if own and isinstance(params, ModbusSerialParams):
-        marks = {mark for vendor in VENDORS.values() for mark in vendor.master_marks}
-        return RtuLine(params.device, params.baudrate, params.parity, params.stopbits, marks=marks)
-    logging.getLogger(async_get_unit.__module__).addFilter(redact_record)
+    if isinstance(params, ModbusSerialParams) and redact(params.device) != params.device:
+        client_log.hide_secrets(logging.getLogger(async_get_unit.__module__))
     return SharedLine(hold)
 
 
@@ -163,29 +159,40 @@ async def async_link(
     A line of our own listens for `listen` seconds before it first sends. By default it does so
     only for devices that may have a master of their own.
     """
-    vendor = VENDORS[data[CONF_VENDOR]]
-    config, params = make_config(data, options), _params(data)
-    own = needs_own_line(data, config.unit_id) or (
-        can_share(data) and not options.get(CONF_SHARE_CONNECTION)
-    )
-    if not own and isinstance(params, ModbusSerialParams):
-        params = replace(params, device=await _async_held_as(hass, data) or params.device)
-    is_serial = data[CONF_TRANSPORT] == SERIAL
-    settings = (
-        own,
-        data[CONF_TRANSPORT],
-        *map(data.get, (CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS)),
-    )
+    vendor, config = VENDORS[data[CONF_VENDOR]], make_config(data, options)
+    shared = await _async_shared_params(hass, data) if shares(data, options) else None
+    async with AsyncExitStack() as stack:
+        bus = await stack.enter_async_context(_async_bus(hass, data, shared, listen))
+        if entry is not None and shared is not None:
+            _show_in_core(hass, entry, shared, config.unit_id)
+        elif entry is not None and can_share(data) and isinstance(bus.line, OwnLine):
+            offer = ShareOffer(hass, entry, bus.line)
+            stack.enter_context(offer.following())
+            await offer.async_look()  # a serial port that is taken keeps the entry from loading
+        yield Link(
+            bus,
+            timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
+            gap=options.get(CONF_GAP, vendor.gap),
+            may_send=not config.listen_only,
+            may_write=entry is not None and config.access is not Access.MONITOR,
+            reply_unit=vendor.reply_unit,
+        )
+
+
+@asynccontextmanager
+async def _async_bus(
+    hass: HomeAssistant, data: Data, shared: Params | None, listen: float | None
+) -> AsyncIterator[Bus]:
+    """Hold the port's one bus, which its first user makes and its last one closes."""
+    keys = CONF_TRANSPORT, CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
+    settings = shared is None, *map(data.get, keys)
     name = await async_endpoint_of(hass, data)
     endpoint = hass.data.setdefault(_ENDPOINTS, defaultdict(_Endpoint))[name]
     async with endpoint.lock:
         if endpoint.bus is None:
-            line = _line(hass, params, own=own)
-            if isinstance(line, RtuLine):
-                line.listen_time = listen if listen is not None or vendor.needs_own_line else 0
             endpoint.bus = Bus(
-                line,
-                baudrate=data[CONF_BAUDRATE] if is_serial else None,
+                _own_line(data, listen) if shared is None else _shared_line(hass, shared),
+                baudrate=data[CONF_BAUDRATE] if data[CONF_TRANSPORT] == SERIAL else None,
                 units=endpoint.units,
                 remote=not name.startswith("/"),
             )
@@ -197,16 +204,7 @@ async def async_link(
         bus = endpoint.bus
         endpoint.users += 1
     try:
-        if entry is not None and not own:
-            _show_in_core(hass, entry, params, config.unit_id)
-        yield Link(
-            bus,
-            timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
-            gap=options.get(CONF_GAP, vendor.gap),
-            may_send=not config.listen_only,
-            may_write=entry is not None and config.access is not Access.MONITOR,
-            reply_unit=vendor.reply_unit,
-        )
+        yield bus
     finally:
         endpoint.users -= 1
         if not endpoint.users:

@@ -8,6 +8,7 @@ from ..bms.model.device import MAIN
 from ..bms.packs.scale import SCALE, store_learned
 from ..bms.system import System
 from ..const import DOMAIN
+from .share_offer import share_issue
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
 CURRENT_SCALE = "current_scale"
@@ -17,6 +18,7 @@ CURRENT_SCALE = "current_scale"
 def async_withdraw(hass: HomeAssistant, entry: ConfigEntry, keep: str | None = None) -> None:
     """Delete the entry's repairs, but for one."""
     _withdraw_line(hass, entry, keep)
+    ir.async_delete_issue(hass, DOMAIN, share_issue(entry))
     for domain, issue_id in list(ir.async_get(hass).issues):
         if domain == DOMAIN and issue_id.startswith(_scale_issue(entry, "")):
             ir.async_delete_issue(hass, DOMAIN, issue_id)

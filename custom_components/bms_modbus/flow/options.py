@@ -3,7 +3,7 @@
 from typing import Any
 
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
-from homeassistant.helpers.entity_platform import MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
+from homeassistant.helpers import entity_platform
 from homeassistant.helpers.selector import (
     BooleanSelector,
     SelectOptionDict,
@@ -33,6 +33,8 @@ from ..entry.connection import CONF_SHARE_CONNECTION, can_share, make_config
 from .fields import box, pick
 from .findings import name_of
 
+# Core does not export its limit, and may rename it.
+_MOST_ENTITIES: int = getattr(entity_platform, "MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY", 10_000)
 LONGEST = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
 
 
@@ -52,7 +54,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
                 for device in self._devices(user_input)
                 for offer in offers(device, config)
             )
-            if count <= MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY:
+            if count <= _MOST_ENTITIES:
                 return self.async_create_entry(data=user_input)
             errors["base"] = "too_many_entities"
         # A stored list may name a device that is gone; its field's default leaves that out.
@@ -65,7 +67,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
             errors=errors,
             description_placeholders={
                 "count": str(count),
-                "limit": str(MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY),
+                "limit": str(_MOST_ENTITIES),
             },
         )
 

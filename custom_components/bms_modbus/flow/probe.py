@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
+from statistics import median
 from typing import Any, NamedTuple
 
 from homeassistant.core import HomeAssistant
@@ -44,6 +45,8 @@ class Found(NamedTuple):
     devices: list[Device]
     timeout: float | None = None
     """What the link needs, if that is more than the options give."""
+    request_seconds: float = 0.0
+    """What a request takes, with the pause after it, less its time on a serial wire."""
 
 
 def timing_of(link: Link, data: Mapping[str, Any]) -> Timing:
@@ -113,7 +116,9 @@ async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) ->
     timing = TimedLink.of(search.link).timing
     link = replace(search.link, timeout=timing.timeout)
     devices = await _preview(vendor, link, data, search.config.options)
-    return Found(data, devices, timing.timeout if timing.timeout > timing.base else None)
+    timeout = timing.timeout if timing.timeout > timing.base else None
+    reply_seconds = median(link.bus.units[device.unit].reply_time or 0.0 for device in devices)
+    return Found(data, devices, timeout, link.gap + reply_seconds)
 
 
 async def _preview(

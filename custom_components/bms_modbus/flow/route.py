@@ -19,6 +19,7 @@ from ..const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
     CONF_MAP_FILE,
+    CONF_SHARE_CONNECTION,
     CONF_TIMEOUT,
     CONF_TRANSPORT,
     CONF_UNIT_ID,
@@ -28,13 +29,8 @@ from ..const import (
     SERIAL,
     TRANSPORTS,
 )
-from ..entry.connection import (
-    CONF_SHARE_CONNECTION,
-    address_of,
-    async_endpoint_of,
-    async_port_is_held,
-    can_share,
-)
+from ..entry.addresses import address_of, async_endpoint_of, async_port_is_held
+from ..entry.connection import can_share, shares
 from .detect import DETECT
 from .fields import BadFieldError, connection_schema, parse_connection, pick
 from .find import async_find
@@ -115,6 +111,8 @@ class RouteFlow(ConfigFlow):
                 self._neighbour = entry
                 self._taken |= {part["unit"] for part in entry.data[CONF_LAYOUT].values()}
         self._options = dict(self._entry.options) if self._entry else {}
+        if self._data[CONF_TRANSPORT] != self._present.get(CONF_TRANSPORT):
+            self._options.pop(CONF_SHARE_CONNECTION, None)  # it was chosen for another line
         if await self._async_could_share():
             return await self.async_step_share()
         return await self._async_start()
@@ -141,6 +139,8 @@ class RouteFlow(ConfigFlow):
         )
 
     async def _async_could_share(self) -> bool:
+        if self._neighbour and not shares(self._neighbour.data, self._neighbour.options):
+            return False  # entries on one port use one line, and that one is our own
         return (
             not self._options.get(CONF_SHARE_CONNECTION)
             and (self._data[CONF_VENDOR] == DETECT or can_share(self._data))

@@ -1,8 +1,10 @@
-"""The constants of `bms/link/`, from before their names carried a unit."""
+"""The constants of `bms/link/` from before their names carried a unit, and what has moved."""
 
-from ..bms.link import bus, deadline, frames, habits, rtu, shared, tap, unit, watch
+from ..bms.link import bus, deadline, frames, habits, line, rtu, shared, tap, unit, watch
+from ..entry import addresses
 
 NAMES = {
+    "entry.connection.async_port_is_held": addresses.async_port_is_held,
     "bms.link.bus.LOCK_PAUSES": bus.LOCKED_PORT_PAUSES_SECONDS,
     "bms.link.bus.RESET_EVERY": bus.RESET_EVERY_TIMEOUTS,
     "bms.link.bus.FRAME_OVERHEAD": bus.FRAME_OVERHEAD_BYTES,
@@ -13,8 +15,8 @@ NAMES = {
     "bms.link.habits.MARGIN": habits.MARGIN_SECONDS,
     "bms.link.habits.FADING": habits.FADING_PER_ANSWER,
     "bms.link.habits.MOST_KEPT": habits.MOST_KEPT_ANSWERS,
-    "bms.link.rtu.CONNECT_TIMEOUT": rtu.CONNECT_SECONDS,
-    "bms.link.rtu.CLOSE_TIMEOUT": rtu.CLOSE_SECONDS,
+    "bms.link.rtu.CONNECT_TIMEOUT": line.CONNECT_SECONDS,
+    "bms.link.rtu.CLOSE_TIMEOUT": line.CLOSE_SECONDS,
     "bms.link.rtu.LISTEN_TIME": rtu.LISTEN_SECONDS,
     "bms.link.rtu.CHATTER": rtu.MOST_NOISE_BYTES,
     "bms.link.rtu.HUNT_DELAY": rtu.LOOK_BEHIND_NOISE_SECONDS,

@@ -20,6 +20,7 @@ import pytest
 from bms_simulator import Bus, XzhPack
 
 from ...faulty import BOARDS, VENDORS, etica, recovered, settled, smartgen, wattsonic, xzh
+from ...neighbours import share
 from ...rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 pytestmark = pytest.mark.real_time(first_case_only=True)
@@ -136,10 +137,13 @@ async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, ou
     assert complaints(caplog) == lines[:1]
 
 
-@pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
-async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, caplog):
+@pytest.mark.parametrize(
+    ("transport", "shared"), [("tcp", True), ("tcp", False), ("rtu_over_tcp", False)]
+)
+async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, shared, caplog):
     """Loopback refuses at once, so the hanging is mocked. The plugin fails on a loop error."""
     _, part = await start(etica, transport)
+    await share(part, shared)
     attempts = []
 
     async def hang(*_):
@@ -147,8 +151,8 @@ async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport
         await asyncio.sleep(1)
         raise ModbusTimeoutError("could not connect")
 
-    shared = "modbus_connection.tmodbus.ModbusConnection._connect_client"
-    with patch(shared if transport == "tcp" else "serialx.create_serial_connection", hang):
+    client = "modbus_connection.tmodbus.ModbusConnection._connect_client"
+    with patch(client if shared else "serialx.create_serial_connection", hang):
         part.sim.drop_clients()
         await until(lambda: len(attempts) == 2)
         await hass.config_entries.async_unload(part.entry.entry_id)

@@ -1,6 +1,7 @@
 """Gateways that pass on what others asked for, add bytes of their own, or hang up."""
 
 import asyncio
+from itertools import product
 
 import pytest
 
@@ -87,7 +88,7 @@ async def test_a_heartbeat_before_every_answer(start, caplog):
 
 
 @pytest.mark.parametrize(
-    ("transport", "shared"), [("tcp", True), ("rtu_over_tcp", False), ("rtu_over_tcp", True)]
+    ("transport", "shared"), list(product(["tcp", "rtu_over_tcp"], [False, True]))
 )
 @pytest.mark.parametrize("kind", ["hang_up", "still_working"])
 async def test_38_a_write_that_was_carried_out_is_done(start, transport, shared, kind):

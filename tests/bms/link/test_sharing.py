@@ -12,8 +12,10 @@ from modbus_connection import ModbusTimeoutError
 import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
+from bms_simulator import PacePack
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
-from custom_components.bms_modbus.entry.connection import async_port_is_held
+from custom_components.bms_modbus.bms.link.tcp import TcpLine
+from custom_components.bms_modbus.entry.addresses import async_port_is_held
 from custom_components.bms_modbus.entry.migration import async_migrate_entry
 
 from ...faulty import VENDORS, settled, wattsonic
@@ -50,10 +52,12 @@ async def beside(hass, start):
     await hass.config_entries.async_unload(entries[0].entry_id)
 
 
+@pytest.mark.parametrize(("transport", "line"), [("rtu_over_tcp", RtuLine), ("tcp", TcpLine)])
 @pytest.mark.parametrize("make", VENDORS)
-async def test_rtu_has_a_line_of_its_own(hass, start, make):
-    _, part = await start(make, "rtu_over_tcp")
-    assert isinstance(bus_of(part).line, RtuLine)
+async def test_a_new_entry_has_a_line_of_its_own(hass, start, make, transport, line):
+    _, part = await start(make, transport)
+    assert isinstance(bus_of(part).line, line)
+    assert "debug" not in vars(logging.getLogger("tmodbus.raw_traffic"))
     assert not await async_port_is_held(hass, part.entry.data)
 
 
@@ -63,7 +67,8 @@ async def test_rtu_has_a_line_of_its_own(hass, start, make):
         ("wattsonic", {"transport": "rtu_over_tcp"}, True),
         ("smartgen", {"transport": "serial"}, True),
         ("custom", {"transport": "serial", "unit_id": 0}, False),
-        ("etica", {"transport": "tcp"}, False),
+        ("etica", {"transport": "tcp"}, True),
+        ("xzh", {"transport": "tcp", "unit_id": 0}, True),
         ("xzh", {"unit_id": 1}, False),
         ("xzh_bank", {}, False),
     ],
@@ -74,9 +79,36 @@ async def test_older_entries_go_on_sharing(hass, name, changes, shares):
     entry = MockConfigEntry(domain=DOMAIN, **stored | {"data": stored["data"] | changes})
     entry.add_to_hass(hass)
     assert await async_migrate_entry(hass, entry)
-    assert entry.minor_version == 2
+    assert entry.minor_version == 3
     assert entry.options == stored["options"] | ({"share_connection": True} if shares else {})
     assert entry.data == stored["data"] | changes
+
+
+@pytest.mark.parametrize(
+    ("minor_version", "transport", "before", "after"),
+    [
+        (2, "tcp", {}, True),
+        (2, "tcp", {"share_connection": False}, True),
+        (2, "rtu_over_tcp", {}, False),
+        (3, "tcp", {}, False),
+    ],
+)
+async def test_modbus_tcp_entries_go_on_sharing(
+    hass, serve, minor_version, transport, before, after
+):
+    path = Path(__file__).parents[2] / "fixtures" / "entry-1.2-pace.json"
+    stored = json.loads(await hass.async_add_executor_job(path.read_text))["entry"]
+    sim = await serve(PacePack(soc=41), transport)
+    changes = {"data": stored["data"] | sim.connection, "minor_version": minor_version}
+    entry = MockConfigEntry(domain=DOMAIN, **stored | changes | {"options": before})
+    entry.add_to_hass(hass)
+    assert await hass.config_entries.async_setup(entry.entry_id)
+    part = Part(hass, entry, sim)
+    await part.shows(soc=41)
+    assert (entry.minor_version, await async_port_is_held(hass, entry.data)) == (3, after)
+    await part.configure(share_connection=False)
+    await part.shows(soc=41)
+    assert not await async_port_is_held(hass, entry.data)
 
 
 async def test_an_entry_of_a_later_release_is_left_alone(hass):
@@ -147,6 +179,7 @@ async def test_a_write_that_never_leaves_the_queue_is_not_sent(beside, monkeypat
 async def test_a_client_that_logs_nothing_is_taken_to_have_sent(start, monkeypatch):
     monkeypatch.setattr("tmodbus.transport.async_tcp.log_raw_traffic", lambda *_: None)
     _, part = await start(wattsonic, "tcp", access="configure")
+    await share(part)
     rule = part.sim.faults.once("unacknowledged_write")
     await part.set(THRESHOLD, 3.55)
     assert rule.hits == len(part.written) == 1

@@ -13,6 +13,7 @@ from modbus_connection import (
     ModbusUnit,
 )
 
+from . import client_log
 from .deadline import answer_within
 from .errors import (
     CannotConnectError,
@@ -81,6 +82,7 @@ class SharedLine:
 
     async def _ask(self, unit: ModbusUnit, request: Request, patience: float) -> list[int]:
         tap, received = self._tap, self._tap.receptions
+        self._log_is_unreadable |= client_log.has_failed()
         has_begun = (lambda: unit.connected) if self._log_is_unreadable else None
         deadline = answer_within(patience, has_begun, LONGEST_QUEUE_SECONDS)
         try:
@@ -104,7 +106,7 @@ class SharedLine:
         return values
 
     async def _explain(self, error: Exception, unit: ModbusUnit, *, heard: bool) -> LinkError:
-        if not self._tap.sent and not self._log_is_unreadable:
+        if not (self._tap.sent or self._log_is_unreadable or client_log.has_failed()):
             if unit.connected and isinstance(error, TimeoutError):
                 return CannotConnectError("another integration keeps it occupied")
             return CannotConnectError.caused_by(error)

@@ -1,0 +1,83 @@
+"""Modbus TCP on a line of our own."""
+
+from collections import deque
+import re
+from time import monotonic
+from typing import override
+
+from pymodbus.framer import FramerSocket
+from pymodbus.pdu import DecodePDU
+
+from .errors import UnsupportedError
+from .frames import EXCEPTIONS, Frame
+from .line import OwnLine
+from .request import Request
+from .watch import MOST_UNANSWERED_REQUESTS
+
+_FRAMER = FramerSocket(DecodePDU(is_server=False))
+# Any transaction ID, protocol 0, a length that an answer can have, and the unit. The framer
+# cannot look for this by itself, and gateways put heartbeats and greetings between frames.
+_HEADER = re.compile(rb"..\x00\x00\x00[\x03-\xff].", re.DOTALL)
+_HEADER_BYTES = 7
+
+
+class TcpLine(OwnLine):
+    """Takes only the answer under the present transaction ID. The gateway keeps masters apart."""
+
+    def __init__(self, address: str) -> None:
+        """Take `host:port`."""
+        super().__init__(f"socket://{address}")
+        self._transaction = 0
+        self._unanswered: deque[int] = deque(maxlen=MOST_UNANSWERED_REQUESTS)
+        self._sent = self._buffer = b""
+        self._received_bytes = 0
+
+    @override
+    async def exchange(self, request: Request, patience: float) -> list[int]:
+        if request.reply_count:
+            raise UnsupportedError("Modbus TCP cannot carry this request")
+        return await super().exchange(request, patience)
+
+    @override
+    def _frame(self, request: Request) -> bytes:
+        self._transaction = self._transaction % 0xFFFF + 1
+        self._unanswered.append(self._transaction)
+        self._sent = _FRAMER.encode(request.encode(), request.unit, self._transaction)
+        # With no checksum, what is left of an answer that broke off would swallow the next.
+        self._buffer, self._received_bytes = b"", 0
+        self.watch.asked_at = monotonic()
+        return self._sent
+
+    @override
+    def _was_garbled(self) -> bool:
+        return self._received_bytes > 0
+
+    @override
+    def data_received(self, data: bytes) -> None:
+        self._received_bytes += len(data)
+        self._buffer += data
+        while header := _HEADER.search(self._buffer):
+            self._buffer = self._buffer[header.start() :]
+            if int.from_bytes(self._buffer[:2]) not in self._unanswered:
+                self._buffer = self._buffer[1:]  # noise that only looks like a header
+                continue
+            size, unit, transaction, pdu = _FRAMER.decode(self._buffer)
+            if not size:
+                return
+            frame, self._buffer = self._buffer[:size], self._buffer[size:]
+            if self._pending is None or transaction != self._transaction:
+                self._unanswered.remove(transaction)
+                self.watch.late[unit] += 1
+            elif self._take(self._pending[0], unit, pdu, is_echo=frame == self._sent):
+                self._unanswered.pop()
+        self._buffer = self._buffer[1 - _HEADER_BYTES :]
+
+    def _take(self, request: Request, unit: int, pdu: bytes, *, is_echo: bool) -> bool:
+        is_data = not request.is_write and pdu[0] not in EXCEPTIONS
+        # The echo of a read can pass for three bytes of bits.
+        if is_data and (is_echo or len(pdu) != 2 + pdu[1]):
+            return False
+        # A gateway may repeat the unit ID that was asked, where a Daly answers with another.
+        if is_data and unit == request.unit and request.reply_unit is not None:
+            unit = request.reply_unit
+        return self._take_answer(Frame(unit, pdu, is_request=False))

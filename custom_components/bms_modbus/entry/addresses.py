@@ -1,0 +1,66 @@
+"""Where an entry's data leads, and whether Home Assistant has a Modbus connection there."""
+
+from collections.abc import Iterable, Mapping
+import os
+from typing import TYPE_CHECKING, Any
+
+from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
+from homeassistant.core import HomeAssistant, callback
+
+from ..bms.link.secrets import redact
+from ..const import CONF_TRANSPORT, SERIAL, TCP
+
+if TYPE_CHECKING:
+    from homeassistant.components.modbus.connection import ModbusConnectionInfo
+
+try:
+    from homeassistant.components.modbus.connection import async_get_connection_info
+except ImportError:  # core does not export it; without it, sharing is only an option
+    async_get_connection_info = None  # type: ignore[assignment]
+
+type Data = Mapping[str, Any]
+
+
+def address_of(data: Data) -> str:
+    """Return the port, or host and port, as users write it but without a URL's secrets."""
+    if data[CONF_TRANSPORT] == SERIAL:
+        return redact(data[CONF_DEVICE])
+    host = data[CONF_HOST]
+    return f"[{host}]:{data[CONF_PORT]}" if ":" in host else f"{host}:{data[CONF_PORT]}"
+
+
+async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
+    """Return the same text for every spelling of one port."""
+    return await _async_canonical(hass, address_of(data))
+
+
+async def _async_canonical(hass: HomeAssistant, address: str) -> str:
+    if address.startswith("/"):
+        return await hass.async_add_executor_job(os.path.realpath, address)
+    return redact(address).removeprefix("socket://").removeprefix("tcp://")
+
+
+@callback
+def async_core_connections(hass: HomeAssistant) -> list[ModbusConnectionInfo]:
+    """Return the Modbus connections that Home Assistant holds, for any integration."""
+    return [] if async_get_connection_info is None else async_get_connection_info(hass)
+
+
+async def async_held_connection(
+    hass: HomeAssistant, data: Data, among: Iterable[ModbusConnectionInfo] | None = None
+) -> ModbusConnectionInfo | None:
+    """Return the one that leads to the same place, with the same framing."""
+    for connection in async_core_connections(hass) if among is None else among:
+        match connection.endpoint:
+            case "tcp", str(host), int(port) if data[CONF_TRANSPORT] == TCP:
+                if (host.lower(), port) == (data[CONF_HOST].lower(), data[CONF_PORT]):
+                    return connection
+            case "serial", str(device) if data[CONF_TRANSPORT] != TCP:
+                if await _async_canonical(hass, device) == await async_endpoint_of(hass, data):
+                    return connection
+    return None
+
+
+async def async_port_is_held(hass: HomeAssistant, data: Data) -> bool:
+    """Whether there is a connection that this entry could share."""
+    return await async_held_connection(hass, data) is not None

@@ -1,0 +1,102 @@
+"""The repair that offers `share_connection`, where two integrations need one port."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+import math
+from time import monotonic
+
+from homeassistant.config_entries import SIGNAL_CONFIG_ENTRY_CHANGED, ConfigEntry, ConfigEntryState
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
+from homeassistant.helpers.event import async_track_time_interval
+
+from ..bms.link.line import OwnLine
+from ..const import CONF_SHARE_CONNECTION, DOMAIN
+from .addresses import address_of, async_core_connections, async_held_connection
+
+LOOK_EVERY_SECONDS = 5
+LOOKS_TO_BE_SURE = 3  # the other integration is given the time to connect
+# A gateway may close an idle socket, so one of two clients is not always connected.
+ROOM_REMEMBERED_SECONDS = 900
+
+
+def share_issue(entry: ConfigEntry) -> str:
+    """Return the repair's ID."""
+    return f"{CONF_SHARE_CONNECTION}_{entry.entry_id}"
+
+
+class ShareOffer:
+    """Raises the repair while only one of our line and Home Assistant's connection is open."""
+
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, line: OwnLine) -> None:
+        """Follow an entry that has a line of its own."""
+        self._hass, self._entry, self._line = hass, entry, line
+        self._looks_with_one_open = 0
+        self._both_open_at = -math.inf
+        self._shut_out: set[str] = set()
+        """The entries that failed to load at our address while we were connected."""
+
+    @contextmanager
+    def following(self) -> Iterator[None]:
+        """Keep looking."""
+        every = timedelta(seconds=LOOK_EVERY_SECONDS)
+        stop_timer = async_track_time_interval(
+            self._hass, self.async_look, every, cancel_on_shutdown=True
+        )
+        stop_listening = async_dispatcher_connect(
+            self._hass, SIGNAL_CONFIG_ENTRY_CHANGED, self._entry_changed
+        )
+        try:
+            yield
+        finally:
+            stop_timer()
+            stop_listening()
+
+    async def async_look(self, *_: object) -> None:
+        """Raise or withdraw the repair."""
+        held = await async_held_connection(self._hass, self._entry.data)
+        self._shut_out = set(filter(self._is_retrying, self._shut_out))
+        if held is None:
+            self._looks_with_one_open = 0
+        elif address_of(self._entry.data).startswith("/"):  # a serial port opens only once
+            self._looks_with_one_open = LOOKS_TO_BE_SURE
+        elif held.connected and self._line.is_open:
+            self._looks_with_one_open, self._both_open_at = 0, monotonic()
+        else:  # a gateway that is off has neither
+            self._looks_with_one_open += held.connected or self._line.is_open
+        has_room = monotonic() - self._both_open_at < ROOM_REMEMBERED_SECONDS
+        if has_room or not (self._shut_out or self._looks_with_one_open >= LOOKS_TO_BE_SURE):
+            ir.async_delete_issue(self._hass, DOMAIN, share_issue(self._entry))
+            return
+        ir.async_create_issue(
+            self._hass,
+            DOMAIN,
+            share_issue(self._entry),
+            data={"entry_id": self._entry.entry_id},
+            is_fixable=True,
+            severity=ir.IssueSeverity.WARNING,
+            translation_key=CONF_SHARE_CONNECTION,
+            translation_placeholders={"title": self._entry.title},
+        )
+
+    def _is_retrying(self, entry_id: str) -> bool:
+        entry = self._hass.config_entries.async_get_entry(entry_id)
+        retrying = ConfigEntryState.SETUP_RETRY, ConfigEntryState.SETUP_IN_PROGRESS
+        return entry is not None and entry.state in retrying
+
+    @callback
+    def _entry_changed(self, _change: object, other: ConfigEntry) -> None:
+        """An integration that fails to load holds its connection only up to this moment."""
+        if other.state is not ConfigEntryState.SETUP_RETRY or not self._line.is_open:
+            return
+        theirs = [
+            each for each in async_core_connections(self._hass) if other.entry_id in each.units
+        ]
+
+        async def note() -> None:
+            if await async_held_connection(self._hass, self._entry.data, theirs):
+                self._shut_out.add(other.entry_id)
+
+        self._hass.async_create_task(note())
