@@ -11,6 +11,8 @@ MEASURES = "power", "current", *ENERGY_KEYS
 # No supported battery moves more than 1500 V * 1600 A; the slack is for coarse counters.
 HIGHEST_POWER = 2400.0  # kW
 SLACK = 20.0  # kWh; also what 30 s at that power move
+# A counter that is known to jump is given less credit: more than this, through a gap, is a jump.
+HIGHEST_BRIDGED_KW = 50.0
 
 
 @dataclass
@@ -23,14 +25,27 @@ class Meter:
     suspect: float | None = None
 
     def add(self, energy: float) -> None:
-        """Add energy integrated from power."""
+        """Add energy to the total."""
         self.total = (self.total or 0.0) + energy
 
     def make_up(self, energy: float) -> None:
-        """Add energy that was counted and shown once, but is missing from what was stored."""
+        """Add energy that the device's counter holds too, though we did not get it from there."""
         self.add(energy)
         if self.counter is not None:  # or catching up with the device would add it again
             self.counter += energy
+
+    def bridge(self, reading: float, now: float, longest_gap: float) -> None:
+        """Take from a counter of whole kWh only what was missed in a gap.
+
+        `counter` is where we reckon it stands, with the fraction that integration has added.
+        Whatever it does while we watch only corrects that, so its jumps do not count.
+        """
+        if self.counter is None:
+            self.counter = reading
+        missed, seconds = reading - self.counter, now - self.counter_at
+        if seconds > longest_gap and 0 < missed <= HIGHEST_BRIDGED_KW * seconds / 3600:
+            self.add(missed)
+        self.counter, self.counter_at = min(max(self.counter, reading), reading + 1), now
 
     def count(self, reading: float, now: float) -> None:
         """Follow the device's own counter.
@@ -79,13 +94,14 @@ class Totals:
     def __init__(
         self, meters: dict[str, Meter], counted: Collection[str], longest_gap: float
     ) -> None:
-        """Go on from the stored meters. `counted` are the keys the device has counters for."""
+        """Go on from the stored meters. `counted` are the keys that the device itself serves."""
         self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
         self.values: dict[str, float | None] = {}
         self.on_gain: Callable[[str, float], None] = lambda *_: None
         self._counted = counted
         self._longest_gap = longest_gap
         self._sample: tuple[float, float] | None = None
+        self._began = monotonic()
 
     def update(
         self, values: Mapping[str, Any], *, measured: bool, from_parts: bool = False
@@ -101,7 +117,14 @@ class Totals:
                 continue
             total = meter.total
             if key not in self._counted:
-                meter.add(integrated)
+                lifetime = values.get(lifetime_key := f"lifetime_{key}")
+                if total is None:
+                    if self._awaits(lifetime_key, values):
+                        continue
+                    meter.total = lifetime
+                meter.make_up(integrated)
+                if lifetime is not None:
+                    meter.bridge(lifetime, time(), self._longest_gap)
             elif measured and values[key] is not None:
                 meter.count(values[key], time())
             if total is not None and meter.total is not None and meter.total > total:
@@ -112,7 +135,12 @@ class Totals:
     def gain(self, key: str, energy: float) -> None:
         """Add what a part has gained, unless the device counts for itself."""
         if key not in self._counted:
-            self.meters[key].add(energy)
+            self.meters[key].make_up(energy)
+
+    def _awaits(self, key: str, values: Mapping[str, Any]) -> bool:
+        """Whether a counter to start from may yet come. A total cannot leap to it later."""
+        is_unread = key in self._counted and key not in values
+        return is_unread and monotonic() - self._began <= self._longest_gap
 
     def _integrate(self, power: float | None, *, measured: bool) -> tuple[float, float]:
         if power is None:
