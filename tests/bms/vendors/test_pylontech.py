@@ -19,6 +19,7 @@ PARALLEL = {
     "main": {"unit": 1, "system_warnings": True},
     **{f"string_{n}": STRING | {"number": n} for n in (1, 2)},
 }
+NAMELESS = dict.fromkeys(range(0x1000, 0x1005), 0)
 GENERAL = {("bms_warning", "warning")}
 
 
@@ -76,7 +77,7 @@ async def test_a_single_stack_is_one_device_that_only_reads(add, caplog):
     with pytest.raises(HomeAssistantError, match="no switch"):
         await stack.call("stop")
     assert stack.sim.writes == []
-    assert max(request.count for request in stack.sim.requests) == 32
+    assert max(request.count for request in stack.sim.requests) < 32  # other clients' size
     assert complaints(caplog) == []
 
 
@@ -233,8 +234,14 @@ async def test_refusals_now_and_then_cost_nothing(hass, serve):
 
 @pytest.mark.parametrize(
     "words",
-    [{0x1000: 0x4479}, {0x1137: 60}, {0x1107: 101}, {0x1137: 0, 0x1000: 0, 0x1001: 0, 0x1002: 0}],
-    ids=["another maker", "half the cells", "over full", "no name and no count"],
+    [
+        {0x1000: 0x4479},
+        {0x1107: 101},
+        {0x1110: 3000},
+        NAMELESS | {0x1137: 60},
+        NAMELESS | {0x1137: 0},
+    ],
+    ids=["another maker", "over full", "highest under lowest", "half the cells", "no count"],
 )
 async def test_18_what_does_not_fit_is_refused(hass, serve, words):
     model = Pylontech()
@@ -244,6 +251,14 @@ async def test_18_what_does_not_fit_is_refused(hass, serve, words):
     result = await run_flow(hass, {"vendor": "pylontech", **sim.connection})
     assert result["errors"] == {"base": "wrong_vendor"}
     assert max(request.address for request in sim.requests) < 0x1400  # where JK has its passcodes
+
+
+async def test_a_stack_that_cannot_measure_its_cells_can_be_set_up(add):
+    model = Pylontech()
+    model.empty += [range(0x1110, 0x1114), range(0x1500, 0x1800)]
+    model.strings[0].raise_alarm("bms_fault")
+    stack = await add("pylontech", model)
+    await stack.shows(alarm_level="critical", soc=60, cell_voltage_min="unknown")
 
 
 async def test_a_module_is_added_by_itself_but_removed_only_by_the_user(hass, add):

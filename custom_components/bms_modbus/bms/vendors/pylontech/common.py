@@ -3,7 +3,9 @@
 from ...link import Table
 
 HOLDING = Table.HOLDING
-MAX_READ = 32  # as much as every logger is known to answer
+# Every logger answers 32 registers, which is what other programs ask for. A logger can hand us
+# their answer, and with one less that is never as long as ours.
+MAX_READ = 31
 MAKER, MODEL, SYSTEM = 0x1000, 0x1005, 0x1100
 MOST_STRINGS = 32
 # The second word of warnings is the one alarm that the two kinds of block keep in different places.

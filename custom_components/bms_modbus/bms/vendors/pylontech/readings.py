@@ -90,7 +90,7 @@ def readings(at: int, *, of_several: bool = False) -> Block:
 
 
 def counters(at: int) -> Block:
-    """Return the energy counters. None of them suits `energy_charged`, which comes from power."""
+    """Return the energy counters. None is fine and steady enough to be `energy_charged`."""
     # fmt: off
     return Block("counters", HOLDING, at + 0x20, 0x11, Pace.READING, rows=[
         Point("soh", at + 0x20, valid=(1, 100)),

@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ...discovery.fit import NoCellsError, check_fit
 from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import Link, NoReplyError
 from ...model.blocks import Block
+from ...model.derived import SUM_TOLERANCE
 from ...model.device import MAIN
 from ...model.points import decode_text
 from ...racks import is_unattended, known_at
@@ -54,9 +56,13 @@ async def find_layout(search: Search) -> Layout:
 
 async def _ask(link: Link, unit: int) -> dict[str, Any]:
     raw = await link.read(unit, HOLDING, _SUMMARY.address, _SUMMARY.size, tries=1)
-    if not (values := _values(_SUMMARY, raw)):
-        raise NotRecognisedError("it has no voltage and state of charge at 0x1103")
-    return values
+    try:
+        await check_fit(link, unit, [_SUMMARY], raw)
+    except NoCellsError:
+        # A stack that can no longer measure its cells still has its voltage, and its name.
+        if not _values(_SUMMARY, raw):
+            raise
+    return _SUMMARY.decode(raw).values
 
 
 def _values(block: Block, raw: Sequence[int]) -> dict[str, Any]:
@@ -64,9 +70,11 @@ def _values(block: Block, raw: Sequence[int]) -> dict[str, Any]:
     return block.decode(raw).values if is_sound else {}
 
 
-def _fits(values: Mapping[str, Any], cells: int) -> bool:
-    high, low = values["cell_voltage_max"] or 0, values["cell_voltage_min"] or 0
-    return bool(0.9 * cells * low <= values["voltage"] <= 1.1 * cells * high)
+def _adds_up(values: Mapping[str, Any], cells: int) -> bool:
+    """Whether so many cells, between the lowest and the highest, can make the voltage."""
+    volts, low, high = (values[k] or 0 for k in ("voltage", "cell_voltage_min", "cell_voltage_max"))
+    margin = SUM_TOLERANCE * volts
+    return volts > 0 and cells * low - margin <= volts <= cells * high + margin
 
 
 @dataclass
@@ -106,7 +114,7 @@ class _Stack:
         maker = decode_text(await self.read(MAKER, 5))
         if maker and not maker.lower().startswith("pylon"):
             raise NotRecognisedError("it does not name Pylontech as its maker")
-        if not (_fits(values, counts["cells"]) if counts["cells"] else maker):
+        if not (maker or _adds_up(values, counts["cells"])):
             raise NotRecognisedError("its cells do not add up to its voltage")
 
     async def describe_system(self, known: Part) -> Part:
@@ -129,7 +137,7 @@ class _Stack:
             if values := await self.values(readings.readings(base_of(number))):
                 own = await self.counts(base_of(number))
                 counts = own if own["cells"] else whole
-                if _fits(values, counts["cells"]):
+                if number <= whole["strings"] or _adds_up(values, counts["cells"]):
                     found[number] = counts
 
         for number in range(2, MOST_STRINGS + 1):
