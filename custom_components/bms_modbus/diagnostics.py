@@ -19,7 +19,7 @@ from .entry.runtime import BmsConfigEntry
 
 FORMAT = 1
 SERIALS = "serial", "_serial", "pack_serial"
-REDACTED = {CONF_HOST, CONF_DEVICE, CONF_NAME, *SERIALS}
+REDACTED = {CONF_HOST, CONF_DEVICE, CONF_NAME, "logger_serial", *SERIALS}
 
 
 async def async_get_config_entry_diagnostics(

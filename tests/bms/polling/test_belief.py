@@ -1,6 +1,6 @@
 """The four rules of what to believe, for every vendor, whatever is done to its blocks.
 
-`BELIEF_EXAMPLES=300 scripts/test tests/test_belief.py` is the long run.
+`BELIEF_EXAMPLES=300 scripts/test tests/bms/polling/test_belief.py` is the long run.
 """
 
 import asyncio
@@ -104,6 +104,14 @@ SUBJECTS = {
     "daly": lambda: Subject("daly", sim.DalyPack, 0x81, {0x38: 0}, ("charge_fet", 0x121, 0)),
     "daly_d2": lambda: Subject("daly", sim.DalyD2Pack, 0xD2, {0x28: 0}, ("charge_fet", 0xA5, 0)),
     "eg4": lambda: Subject("eg4", lambda: sim.Eg4Pack(2), 2, {0: 0}),
+    "pylontech": lambda: Subject(
+        "pylontech", lambda: sim.Pylontech(modules=2), 1, {0x1103: 0},
+        battery=lambda stack: stack.strings[0],
+    ),
+    "pylontech_parallel": lambda: Subject(
+        "pylontech", lambda: sim.Pylontech(2, modules=1), 1, {0x1103: 0, 0x1403: 0},
+        battery=lambda system: system.strings[0], part="string_1",
+    ),
 }  # fmt: skip
 
 

@@ -15,27 +15,27 @@ FEWEST_ONES = 16
 
 
 class Pace(Enum):
-    """Which interval a block follows, and its weight when the line is too slow for all."""
+    """Which of the user's intervals a block follows, and how urgent its requests are."""
 
-    SUMMARY = "alarms", 256, Urgency.ALARM
-    """Alarms of a whole system: first whenever due. A change brings on the DETAIL blocks."""
-    ALARM = "alarms", 64, Urgency.ALARM
-    READING = "readings", 4, Urgency.READING
-    DETAIL = "readings", 2, Urgency.READING
-    CELLS = "cells", 4, Urgency.BACKGROUND
-    SETTINGS = "settings", 16, Urgency.BACKGROUND
-    ON_REQUEST = "settings", 4, Urgency.BACKGROUND
+    SUMMARY = "summary", "alarms", Urgency.ALARM
+    """Alarms of a whole system, or fire. A change brings on the DETAIL blocks."""
+    ALARM = "alarm", "alarms", Urgency.ALARM
+    READING = "reading", "readings", Urgency.READING
+    DETAIL = "detail", "readings", Urgency.READING
+    """What lies behind a summary, part by part."""
+    CELLS = "cells", "cells", Urgency.BACKGROUND
+    SETTINGS = "settings", "settings", Urgency.BACKGROUND
+    ON_REQUEST = "on request", "settings", Urgency.BACKGROUND
     """An array that only `get_cells` shows, which reads it if the cells' interval has passed."""
 
-    def __init__(self, interval: str, weight: int, urgency: Urgency) -> None:
+    def __init__(self, _name: str, interval: str, urgency: Urgency) -> None:
         """Name the parts."""
-        self._interval = interval
-        self.weight = weight
+        self.interval = interval
         self.urgency = urgency
 
     def seconds(self, intervals: Intervals) -> float:
         """Return the interval the user chose for this pace."""
-        seconds: float = getattr(intervals, self._interval)
+        seconds: float = getattr(intervals, self.interval)
         return seconds
 
 

@@ -1,16 +1,20 @@
-"""The reads a system needs, and which of them is next."""
+"""The reads that a system needs: each block with its queue, and with the time it falls due."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 import math
 
-from ..link import Urgency
 from ..model.blocks import Block, Pace
 from ..model.config import Intervals
 from ..model.device import Device
 from ..model.energy import MEASURES
 from ..model.reader import Reading
-from .belief import Event
+from .belief import UNDECIDED, Event, State
 from .evidence import Evidence, relate
+from .scheduler import ALARMS, CELLS, READINGS, RETRIES, SETTINGS, Queue
+
+_QUEUES = {"alarms": ALARMS, "readings": READINGS, "cells": CELLS, "settings": SETTINGS}
+_NOT_ANSWERING = State.SILENT, State.OUT, State.FOREIGN
+_AT_ONCE = -math.inf
 
 
 class Job(Evidence):
@@ -19,33 +23,98 @@ class Job(Evidence):
     def __init__(self, users: list[tuple[Device, Block]], intervals: Intervals) -> None:
         """Take the devices with their blocks, the owner first."""
         super().__init__(users)
-        self.interval = self.block.pace.seconds(intervals)
-        # However short their interval, cells must not hold up the alarms more than readings do.
-        shortest = intervals.readings if self.block.pace is Pace.CELLS else 0
-        self._rate = self.block.pace.weight / max(self.interval, shortest)
-        # Cells and settings that are still missing come soon, but after alarms and readings.
-        self._first_rate = max(self._rate, 1 / intervals.readings)
-        self.only_watches = self.block.pace.urgency is Urgency.ALARM and not any(
+        pace = self.block.pace
+        self.interval = pace.seconds(intervals)
+        self.is_summary = pace is Pace.SUMMARY
+        is_alarm = pace is Pace.DETAIL and self.has_alarms
+        self.usual_queue = ALARMS if is_alarm else _QUEUES[pace.interval]
+        self.only_watches = self.usual_queue is ALARMS and not any(
             point.is_array or point.key in MEASURES for _, block in users for point in block.points
         )
         """Whether nothing is integrated or learned from it, so that only a change is news."""
+        self.companion: Job | None = None
+        """A slower block that lies within this one, or around it: one request serves both."""
+        self.leader: Job | None = None
+        """The block whose companion this is."""
         self.reading: Reading | None = None
         self.due = self.started_at = 0.0
+        self.answered_at = -math.inf
+        """When the last read that was answered began."""
 
-    def score(self, now: float) -> float:
-        """Return how overdue the job is, for its pace and weight."""
-        return (now - self.due) * (
-            self._rate if self.block in self.device.raw else self._first_rate
+    @property
+    def queue(self) -> Queue:
+        """Where it waits when it is due."""
+        state = self.belief.state
+        # No alarm can be called off until its device's gates have been read.
+        if self.due == _AT_ONCE or (self.is_gate and state in UNDECIDED):
+            return ALARMS
+        # Every reading waits for the serial number, so that must not wait among the settings.
+        if state in _NOT_ANSWERING or (self.is_identity and state is State.DOUBTED):
+            return RETRIES
+        return self.usual_queue
+
+    @property
+    def is_unread(self) -> bool:
+        """Whether it has not been asked for since the load, or since an outage."""
+        return self.belief.state is State.UNREAD
+
+    @property
+    def needs_turn(self) -> bool:
+        """Whether it is worth a request of its own."""
+        return self.eligible and not self.goes_along
+
+    @property
+    def goes_along(self) -> bool:
+        """Whether it is read in its leader's turn. They part when either fails, to fail alone."""
+        return (
+            self.leader is not None
+            and self.due != _AT_ONCE
+            and all(
+                j.state is State.BELIEVED and len(j.plan.spans) == 1 for j in (self, self.leader)
+            )
         )
+
+    def served_by_turn(self, now: float) -> list[Job]:
+        """Return the jobs that one request will serve in this one's turn, this one first."""
+        if (other := self.companion) and other.goes_along:
+            # It is taken along if it would be late by the next turn, and not every time.
+            is_served = other.due <= now + 0.9 * (now - self.started_at)
+        else:
+            # After a load the readings come first, as the witness, and may bring the alarms.
+            other = self.leader
+            is_served = bool(other and other.is_unread and self.contains(other))
+            is_served &= len(self.plan.spans) == 1
+        return [self, other] if other and is_served else [self]
+
+    def contains(self, other: Job) -> bool:
+        """Whether this block's answer holds all of another's, of the same unit and table."""
+        ours, theirs = self.block, other.block
+        return (
+            ours.stride == theirs.stride
+            and 0 <= ours.index(theirs.address) <= ours.size - theirs.size
+        )
+
+    def part_of(self, answer: Sequence[int], asked: Job) -> Sequence[int]:
+        """Return this block's registers from the answer for a block that contains it."""
+        at = asked.block.index(self.block.address)
+        return answer if asked is self else answer[at : at + self.block.size]
 
     def goes_with(self, other: Job) -> bool:
         """Whether this is another part of the same reading of a device."""
         same_pace = self.block.pace is other.block.pace
         return same_pace and self.device is other.device and self is not other
 
-    def hurry(self, now: float) -> None:
-        """Put the job ahead of those that are merely due."""
-        self.due = min(self.due, now - 8 * self.interval)
+    def bring_on(self, now: float) -> None:
+        """Have the job fall due now, if it has not already."""
+        self.due = min(self.due, now)
+
+    def hurry(self, now: float | None = None) -> None:
+        """Put the job at the head of the alarms' queue: an answer waits for it."""
+        self.due = _AT_ONCE
+
+    def score(self, now: float) -> float:
+        """Return how overdue the job is, in its intervals."""
+        return (now - self.due) / self.interval
 
     def identify_first(self, now: float) -> None:
         """Have the device's identity read again: another pack may be answering."""
@@ -66,20 +135,30 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
         users.sort(key=lambda user: user[1].borrowed)
         jobs |= dict.fromkeys(users, Job(users, intervals))
     relate(jobs)
+    _pair(dict.fromkeys(jobs.values()))
     return jobs
 
 
-def next_job(jobs: Iterable[Job], now: float, *, summary_first: bool) -> tuple[Job | None, float]:
-    """Return the job to run now, or else the time when one falls due."""
-    best, best_score, wake_at = None, -math.inf, math.inf
-    for job in jobs:
-        if job.due > now:
-            if job.due < wake_at and job.eligible:
-                wake_at = job.due
-        else:
-            score = job.score(now)
-            if summary_first and job.block.pace is Pace.SUMMARY:
-                score += 1e9
-            if score > best_score and job.eligible:
-                best, best_score = job, score
-    return best, wake_at
+def in_order(jobs: Iterable[Job]) -> list[Job]:
+    """Return each job once, the most urgent first, and each after what it takes to believe it."""
+    urgent_first = sorted(jobs, key=lambda job: (job.usual_queue, not job.is_summary))
+    return list(
+        dict.fromkeys(
+            each for job in urgent_first for each in (*job.gates, *job.witnesses[:1], job)
+        )
+    )
+
+
+def _pair(jobs: Iterable[Job]) -> None:
+    """Many boards keep their alarms among their readings. Those registers are asked for once."""
+    jobs = list(jobs)
+    for leader in (job for job in jobs if job.usual_queue is ALARMS):
+        for other in jobs:
+            if (
+                (other.device.unit, other.block.table) == (leader.device.unit, leader.block.table)
+                and other.usual_queue is not ALARMS
+                and other.interval >= leader.interval
+                and not (leader.companion or other.leader)
+                and (leader.contains(other) or other.contains(leader))
+            ):
+                leader.companion, other.leader = other, leader

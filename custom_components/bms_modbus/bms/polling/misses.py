@@ -60,10 +60,11 @@ class Misses:
             return
         if (scope := self._outages.pop(unit)) and scope not in self._outages.values():
             _LOGGER.info("%s: %s is answering again", self._line.name, scope)
+        now = monotonic()
         for job in self._of(unit):
             self._reported.discard(job)
             job.on(Event.RETURN)
-            job.due = min(job.due, monotonic())
+            job.due = now
 
     def ended(self, job: Job) -> None:
         """Take note that a job's answer was believed."""
@@ -83,6 +84,9 @@ class Misses:
             self.answered(unit)
         else:
             job.identify_first(now)
+            # If the unit is dead, the other units' first alarms must not wait for its timeouts.
+            for other in self._of(unit):
+                other.due = max(other.due, now) if other.is_unread else other.due
         job.fail(error)
         misses, nonsense = job.belief.misses, isinstance(error, ImplausibleError)
         # An elastic block finds its own way around addresses that are refused as such.
@@ -109,7 +113,7 @@ class Misses:
         """One more failure would count against the whole unit, so it must not be one block's."""
         others = [j for j in self._of(failing.device.unit) if j.has_alarms and j is not failing]
         if others := [job for job in others if job.eligible]:
-            min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry(now)
+            min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry()
             failing.due = now + self._alarm_interval / 2
 
     def _pause(self, job: Job, misses: int) -> float:

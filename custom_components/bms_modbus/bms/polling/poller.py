@@ -15,11 +15,14 @@ from ..model.points import UNREAD
 from ..model.reader import Reading
 from .belief import TOLERATED_MISSES, UNDECIDED, State
 from .evidence import ImplausibleError, WrongDeviceError
-from .jobs import Job, make_jobs, next_job
+from .jobs import Job, in_order, make_jobs
 from .misses import LONGEST_PAUSE_IN_ALARM_INTERVALS, Line, Misses
+from .periods import Periods
+from .scheduler import Scheduler
 
+_LONGEST_REST_SECONDS = 60
 EARLY_IN_ALARM_INTERVALS = 0.05
-"""How long before it is due a block may be read, to save waking up for it."""
+"""Waking up costs more than a request, so blocks that are this near to due are read as well."""
 QUICK_IN_ALARM_INTERVALS = 0.2
 """Readings that came this fast may wait for their device's next block, to be published with it."""
 _MOST_READS_TO_BELIEVE = 3
@@ -38,7 +41,7 @@ class _Polled(Line, Protocol):
 
 
 class Poller:
-    """Makes one request at a time, always for the most overdue block."""
+    """Makes one request at a time, for the block whose turn it is."""
 
     def __init__(self, system: _Polled) -> None:
         """Plan the reads."""
@@ -47,9 +50,11 @@ class Poller:
         self._alarm_interval = system.config.intervals.alarms
         self._devices = list(system.devices.values())
         self._job_of = make_jobs(self._devices, system.config.intervals)
-        self._jobs = list(dict.fromkeys(self._job_of.values()))
+        self._jobs = in_order(self._job_of.values())
+        self._scheduler = Scheduler(self._jobs)
+        self.periods = Periods(self._jobs)
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
-        self._sleep: asyncio.Future[None] | None = None
+        self._woken = asyncio.Event()
         self._held: Job | None = None
         """Readings whose publishing waits for one more block of their device, to be done once."""
         self._misses = Misses(system, self._jobs)
@@ -68,34 +73,17 @@ class Poller:
 
     async def run(self) -> None:
         """Poll until cancelled."""
-        for waiting in self._jobs:
-            waiting.due = monotonic()
-        loop, summary_first = asyncio.get_running_loop(), True
+        now = monotonic()
+        for job in self._jobs:
+            job.due = now
         while True:
-            now = monotonic()
-            job, wake_at = next_job(self._jobs, now, summary_first=summary_first)
-            # Waking up costs more than a request, so reads that are nearly due go along.
-            if job is None and wake_at - now < EARLY_IN_ALARM_INTERVALS * self._alarm_interval:
-                early, _ = next_job(self._jobs, wake_at, summary_first=summary_first)
-                job = early if early and early.state is State.BELIEVED else None
-            if self._held is not None and not (job and job.goes_with(self._held)):
+            chosen = self._scheduler.choose(monotonic())
+            if self._held is not None and not (chosen and chosen.goes_with(self._held)):
                 self._show()
-                continue
-            # Summaries take every other turn at most, so that a slow line starves nothing.
-            summary_first = job is None or job.block.pace is not Pace.SUMMARY
-            if job is not None:
-                await self._step(job)
-                continue
-            if not self._first_pass.is_set() and not any(
-                job.state in UNDECIDED and job.eligible for job in self._jobs
-            ):
-                self._first_pass.set()
-            self._sleep = loop.create_future()
-            timer = loop.call_later(min(wake_at - now, 60), self._wake)
-            try:
-                await self._sleep
-            finally:
-                timer.cancel()
+            if chosen is None:
+                await self._rest()
+            else:
+                await self._step(chosen)
 
     async def read_now(
         self, device: Device, block: Block, urgency: Urgency, *, tries: int = 3
@@ -113,7 +101,7 @@ class Poller:
                 pass
             job.started_at = monotonic()
             error = self._take(job, reading.raw, at_once=True)
-            self._wake()
+            self._woken.set()
             if error is not None:
                 raise error
             if job.state is not State.SUSPECT:
@@ -139,13 +127,16 @@ class Poller:
         """Return the seconds since a block was last asked for."""
         return monotonic() - self._job_of[device, block].started_at
 
+    def has_read_since(self, device: Device, block: Block, moment: float) -> bool:
+        """Whether a read of a block that began after `moment` was answered, changed or not."""
+        return self._job_of[device, block].answered_at > moment
+
     def refresh(self, device: Device) -> None:
         """Bring on a device's alarms and readings."""
         for block in device.blocks:
             if block.pace is not Pace.SETTINGS:
-                job = self._job_of[device, block]
-                job.due = min(job.due, monotonic())
-        self._wake()
+                self._job_of[device, block].bring_on(monotonic())
+        self._woken.set()
 
     def distrust(self, device: Device, block: Block | None = None) -> None:
         """Read anew a block that failed a write's check, or a device that was cut off."""
@@ -153,45 +144,81 @@ class Poller:
         for each in stale if block is None else [block]:
             job = self._job_of[device, each]
             job.drop()
-            job.reading, job.due = None, min(job.due, monotonic())
-        self._wake()
+            job.reading = None
+            job.bring_on(monotonic())
+        self._woken.set()
         if block is not None:
             self._publish()
 
-    def _wake(self) -> None:
-        if self._sleep is not None and not self._sleep.done():
-            self._sleep.set_result(None)
+    async def _rest(self) -> None:
+        """Wait until a block falls due, or is brought on."""
+        if not self._first_pass.is_set() and not any(
+            job.state in UNDECIDED and job.eligible for job in self._jobs
+        ):
+            self._first_pass.set()
+        self._woken.clear()
+        seconds = min(self._scheduler.next_due() - monotonic(), _LONGEST_REST_SECONDS)
+        timer = asyncio.get_running_loop().call_later(seconds, self._woken.set)
+        try:
+            await self._woken.wait()
+        finally:
+            timer.cancel()
+        now = monotonic()
+        soon = now + EARLY_IN_ALARM_INTERVALS * self._alarm_interval
+        for job in self._jobs:
+            if job.due <= soon and job.state is State.BELIEVED:
+                job.bring_on(now)
 
-    async def _step(self, job: Job) -> None:
-        block = job.block
+    async def _step(self, chosen: Job) -> None:
+        """Make one request, and take the answer if it completes its block."""
+        began = monotonic()
+        served = chosen.served_by_turn(began)
+        job = max(served, key=lambda each: each.block.size)
         if (reading := job.reading) is None:
             adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
             reading = job.reading = Reading(job.plan, adapt=adapt)
-            job.started_at = monotonic()
+            for each in served:
+                if each.state is State.BELIEVED:
+                    self.periods.take(each, began - each.started_at)
+                each.started_at = began
 
         def read(address: int, size: int) -> Awaitable[list[int]]:
-            request = Request(job.device.unit, block.table.function, address, size)
-            return self._link.exchange(request, block.pace.urgency)
+            request = Request(job.device.unit, job.block.table.function, address, size)
+            return self._link.exchange(request, chosen.block.pace.urgency)
 
         try:
-            # A fresher read, for a write, takes the place of this one.
-            if await reading.step(read) and job.reading is reading:
-                self._take(job, reading.raw)
+            is_complete = await reading.step(read)
         except LinkError as error:
-            job.connection = self._link.bus.line.connections
-            self._misses.add(job, error)
-            if not isinstance(error, NoReplyError | CannotConnectError):
-                self._reach(job.device, reachable=True)
-            elif self._link.bus.units[job.device.unit].down:
-                self._reach(job.device, reachable=False)
-            self._open_up(job)
-            self._show()
+            self._charge(began, answered=not isinstance(error, NoReplyError | CannotConnectError))
+            self._fail(job, error)
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
+            return
+        self._charge(began, answered=True)
+        # A fresher read, for a write, takes the place of this one.
+        if is_complete and job.reading is reading:
+            for each in sorted(served, key=lambda each: not each.is_gate):
+                self._take(each, each.part_of(reading.raw, job))
+
+    def _charge(self, began: float, *, answered: bool) -> None:
+        """Time beyond a timeout was spent waiting for others who use the line."""
+        seconds = min(monotonic() - began, self._link.timeout + self._link.gap)
+        self._scheduler.charge(seconds, answered=answered)
+
+    def _fail(self, job: Job, error: LinkError) -> None:
+        job.connection = self._link.bus.line.connections
+        self._misses.add(job, error)
+        if not isinstance(error, NoReplyError | CannotConnectError):
+            self._reach(job.device, reachable=True)
+        elif self._link.bus.units[job.device.unit].down:
+            self._reach(job.device, reachable=False)
+        self._open_up(job)
+        self._show()
 
     def _take(self, job: Job, raw: Sequence[int], *, at_once: bool = False) -> LinkError | None:
         """Have an answer judged, and schedule what follows. Return what is wrong with it."""
         now, was_open = monotonic(), job.is_open
         job.reading, job.connection = None, self._link.bus.line.connections
+        job.answered_at = job.started_at
         job.plan.served()
         self._misses.answered(job.device.unit)
         self._reach(job.device, reachable=True)
@@ -200,10 +227,10 @@ class Poller:
             if any(device.dirty for device in self._devices):
                 self._publish()
             return None
-        if job.block.pace is Pace.SUMMARY and job.served not in (None, raw):
+        if job.is_summary and job.served not in (None, raw):
             for other in self._jobs:
                 if other.block.pace is Pace.DETAIL and other.belief.misses <= TOLERATED_MISSES:
-                    other.hurry(now)
+                    other.bring_on(now)
         try:
             job.take(raw)
         except LinkError as error:
@@ -219,7 +246,7 @@ class Poller:
             job.due = now + self._alarm_interval / 2
             for other in job.awaited:
                 if not other.belief.is_slipping:  # which has a retry of its own
-                    other.hurry(now)
+                    other.hurry()
         else:
             job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
         can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
@@ -244,7 +271,7 @@ class Poller:
         """Bring on the blocks that were waiting for this one."""
         for job in gate.dependants if gate.is_open else ():
             if job.state is not State.BELIEVED and not job.belief.misses:
-                job.due = min(job.due, monotonic())
+                job.bring_on(monotonic())
 
     def _reach(self, answering: Device, *, reachable: bool) -> None:
         if answering.reachable is not reachable:

@@ -1,0 +1,131 @@
+"""Whose turn it is on a line that may be too slow for all. No I/O, and no clock.
+
+Blocks that are due wait in queues, each in the order in which they fell due. The queues share the
+line's time: each request is charged to its queue, and the queue that has had least of its share
+goes next. So what one queue leaves unused goes to the others, and none starves.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from enum import IntEnum
+import math
+from operator import attrgetter
+from typing import NamedTuple, Protocol
+
+
+class Queue(IntEnum):
+    """What a block waits with. The most urgent is first."""
+
+    ALARMS = 0
+    READINGS = 1
+    CELLS = 2
+    SETTINGS = 3
+    RETRIES = 4
+    """Of what has stopped answering, where each try may hold the line for a whole timeout."""
+
+
+ALARMS, READINGS, CELLS, SETTINGS, RETRIES = Queue
+
+# Settings change least, so they have only a part of the sixth that they share with the cells.
+# Boards serve their cells among their readings, which then have the other part.
+_SHARES = {ALARMS: 1 / 2, READINGS: 1 / 3, CELLS: 1 / 6, RETRIES: 1 / 6}
+_SHARES_WITH_SETTINGS = _SHARES | {CELLS: 1 / 8, SETTINGS: 1 / 24}
+_SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 10}
+
+_SUMMARY_SPACING_IN_REQUESTS = 3.5
+"""Summaries go out of turn for every fourth request at most, which is half of the alarms' share."""
+
+
+class Task(Protocol):
+    """A block, as the scheduler sees it. Times are in seconds."""
+
+    due: float
+    interval: float
+    is_summary: bool
+
+    @property
+    def queue(self) -> Queue:
+        """Where it waits when it is due."""
+
+    @property
+    def needs_turn(self) -> bool:
+        """Whether it is worth a request of its own."""
+
+    @property
+    def is_unread(self) -> bool:
+        """Whether it has not been asked for since the load, or since an outage."""
+
+
+class _Turn(NamedTuple):
+    began: float
+    queue: Queue
+    share: float
+    is_summary: bool
+
+
+class Scheduler[T: Task]:
+    """Ask `choose` for a task, make one request for it, and `charge` the time that took."""
+
+    def __init__(self, tasks: Sequence[T]) -> None:
+        """Take the tasks. Of those that fell due together, the earlier one goes first."""
+        self._tasks = tasks
+        self._used: defaultdict[Queue, float] = defaultdict(float)
+        """Each queue's seconds over its share, counted from the least of those that wait."""
+        self._turn: _Turn | None = None
+        self._summaries_from = -math.inf
+        self._settings_queue = SETTINGS
+
+    def choose(self, now: float) -> T | None:
+        """Return the task to make a request for, if any is due."""
+        if not (queues := self._waiting(now)):
+            self._used.clear()
+            return None
+        queue = min(sorted(queues), key=self._used.__getitem__)
+        # A queue that had nothing due has saved nothing up.
+        least = self._used[queue]
+        for each, used in self._used.items():
+            self._used[each] = max(used - least, 0)
+        summaries = [task for task in queues.get(ALARMS, ()) if task.is_summary]
+        if is_summary := bool(summaries) and now >= self._summaries_from:
+            queue, queues[ALARMS] = ALARMS, summaries
+        self._turn = _Turn(now, queue, shares(queues)[queue], is_summary)
+        return min(queues[queue], key=attrgetter("due"))
+
+    def charge(self, seconds: float, *, answered: bool) -> None:
+        """Take the time of the request that was last chosen."""
+        assert self._turn is not None
+        began, queue, share, is_summary = self._turn
+        if is_summary:
+            self._summaries_from = began + _SUMMARY_SPACING_IN_REQUESTS * seconds
+        # A lost reply is not its queue's doing. If the alarms paid for it, they would wait twice.
+        if answered or queue is RETRIES:
+            self._used[queue] += seconds / share
+
+    def next_due(self) -> float:
+        """Return when `choose` will next have a task."""
+        return min((task.due for task in self._tasks if task.needs_turn), default=math.inf)
+
+    def _waiting(self, now: float) -> dict[Queue, list[T]]:
+        """After a load or an outage, a queue waits until those above it have been read once."""
+        queues: dict[Queue, list[T]] = {}
+        lowest = RETRIES
+        for task in self._tasks:
+            if task.due <= now and task.needs_turn:
+                queues.setdefault(queue := self._queue_of(task, now), []).append(task)
+                lowest = min(lowest, queue) if task.is_unread else lowest
+        return {queue: each for queue, each in queues.items() if not lowest < queue < RETRIES}
+
+    def _queue_of(self, task: T, now: float) -> Queue:
+        """Settings that cannot all be read within their interval take turns with the cells."""
+        if (queue := task.queue) is not SETTINGS:
+            return queue
+        if task.is_unread and now > task.due + task.interval:
+            self._settings_queue = CELLS
+        return self._settings_queue
+
+
+def shares(waiting: Collection[Queue]) -> Mapping[Queue, float]:
+    """Return the share of each queue. Those that wait divide the line in these proportions."""
+    if CELLS not in waiting:
+        return _SHARES_WITHOUT_CELLS
+    return _SHARES_WITH_SETTINGS if SETTINGS in waiting else _SHARES
