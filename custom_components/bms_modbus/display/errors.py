@@ -17,6 +17,7 @@ from .wording import WORDS, Wording
 DEVICE_FAILURES = (
     *("not_sent", "not_delivered", "refused", "unanswered", "unconfirmed", "mismatch"),
     *("no_effect", "overtaken", "dropped", "unloading", "held_off", "stop_failed", "rate_limited"),
+    *("start_outstanding", "feedback_unproven"),
 )
 # The details that are values of the setting concerned.
 VALUES = "value", "actual", "measured", "minimum", "maximum", "nearest", "lower", "upper"

@@ -1,6 +1,7 @@
-"""Stops, and the action that finds them: rows 21, 23, 27, 28, 31 and 38 of the faults."""
+"""Stops, and the action that finds them: rows 21, 23, 27, 28, 31, 38 and 58 of the faults."""
 
 import asyncio
+import json
 from pathlib import Path
 
 from homeassistant.core import Context
@@ -96,7 +97,8 @@ async def test_28_a_stop_passes_the_queue_and_drops_its_starts(add):
     starts = [asyncio.create_task(battery.set(key, True)) for key in keys]
     await until(lambda: battery.written)
     await battery["environment"].set("fan_a", True)
-    await battery.set("main_breaker", False)
+    with pytest.raises(HomeAssistantError, match="an earlier start may still take effect"):
+        await battery.set("main_breaker", False)
     first, *others = await asyncio.gather(*starts, return_exceptions=True)
     assert battery.written == [(6, 502, 1), (6, 1, 1), (6, 502, 2)]
     assert "was sent, but a stop came" in str(first)
@@ -184,6 +186,57 @@ async def test_the_action_goes_on_after_a_silent_pack_and_names_it(add, impatien
         await bank["bank"].call("stop", what="charging")
     assert [write.unit for write in bank.sim.writes] == [2, 3, 1]
     assert [pack.charge_enabled for pack in packs] == [True, False, False]
+
+
+async def test_58_a_pack_that_is_counted_but_cannot_be_reached(add):
+    pack = XzhPack(ems=True)
+    pack.poke("input", 0x2016, 2)
+    bank = (await add("xzh", pack, unit_id="0", access="control"))["bank"]
+    with pytest.raises(HomeAssistantError, match=r"for: XZH bank\. .*counts, 1 cannot be reached"):
+        await bank.call("stop", what="charging")
+    assert bank.written == [CHARGE_OFF]
+
+
+async def test_58_a_breaker_that_has_never_read_as_closed(add, impatient):
+    model = Etica(1, cells=20)
+    model.strings[0].current = 0
+    model.poke("input", 1, 0)
+    battery = await add("etica", model, access="control")
+    battery.sim.faults.always("ignored_write", address=502)
+    with pytest.raises(HomeAssistantError, match=r"for: ETICA container\. .*never read as on"):
+        await battery.call("stop")
+
+
+async def test_58_what_is_known_of_a_switch_outlasts_a_reload(hass, add, hass_storage):
+    model = Etica(1, cells=20)
+    battery = await add("etica", model, access="control")
+    await battery.set("main_breaker", False)
+    battery.sim.faults.once("late_write", seconds=3)
+    start = asyncio.create_task(battery.set("main_breaker", True))
+    await until(lambda: len(battery.written) == 2)
+    await battery.reload()
+    await asyncio.gather(start, return_exceptions=True)
+    battery.sim.faults.once("late_write", seconds=3)
+    await battery.call("stop")
+    assert [words[-1] for words in battery.written] == [2, 1, 2]
+    for _ in range(40):
+        assert not model.breaker_closed
+        await asyncio.sleep(0.1)
+    await hass.config_entries.async_remove(battery.entry.entry_id)
+    assert [key for key in hass_storage if key.endswith(".switches")] == []
+
+
+async def test_stored_switches_open(hass, add, hass_storage, impatient):
+    model = Etica(1, cells=20)
+    model.breaker_closed = False
+    battery = await add("etica", model, access="control")
+    await hass.config_entries.async_unload(battery.entry.entry_id)
+    stored = json.loads((TWO_FETS.parent / "fixtures/switches-1.json").read_text())
+    hass_storage[f"bms_modbus.{battery.entry.entry_id}.switches"] = stored
+    await hass.config_entries.async_setup(battery.entry.entry_id)
+    began = hass.loop.time()
+    await battery.set("main_breaker", False)
+    assert hass.loop.time() - began > 1  # the start that was outstanding had 2 s left
 
 
 async def test_the_action_on_a_rack_and_its_clusters(add):

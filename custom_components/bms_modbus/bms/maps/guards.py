@@ -53,8 +53,13 @@ def control_of(row: Row) -> Control | None:
         risky=next((risky for key, risky in RISKY.items() if re.fullmatch(key, row.key)), ()),
         stops=row.key == "shut_down",
         auxiliary=bool(_EQUIPMENT.fullmatch(row.key)),
+        # No document of ours says that the register reads back what was written.
+        feedback_optional=operates,
         backup=not private,
     )
+    if control.stops:
+        # A command has no state, so only a current that stops can show it.
+        control = replace(control, needs=("current",), done=_has_current)
     if row.sort is Sort.COMMAND:
         raw = replace(row, scale=1, offset=0)
         return replace(control, put=lambda _device, _value: put(raw, row.write_value))
@@ -71,6 +76,10 @@ def put(row: Row, value: Any) -> Put:
         return Put(row.address, words, Function.WRITE_COIL if row.single else Function.WRITE_COILS)
     single = row.single and len(words) == 1
     return Put(row.address, words, Function.WRITE_REGISTER if single else Function.WRITE_REGISTERS)
+
+
+def _has_current(device: Device, _value: Any) -> bool:
+    return device.latest("current") is not None
 
 
 def _check_scale(row: Row, device: Device, _value: Any) -> None:

@@ -8,6 +8,7 @@ from ..link import Function
 from .config import Access
 
 PATIENCE = 5.0
+RESTING_AMPS = 0.5
 
 
 class WriteError(Exception):
@@ -67,10 +68,15 @@ class Control[D = Any]:
     """Whether the switch is for equipment, such as a fan, so that turning it off is no stop."""
     saved: bool = False
     """Whether the switch is kept in flash, and so limited like a setting."""
+    feedback_optional: bool = False
+    """Whether what shows the switch may always read as off, as a contact that is not wired does."""
+    resting_amps: float = RESTING_AMPS
+    """The current below which the switch may be open, since no sensor reads exactly 0."""
     backup: bool = True
     """Whether a setting may be copied to another device. If not, and it needs `confirm`, it is
     left out of backups altogether."""
     patience: float = PATIENCE
+    """The seconds that a write is given to take effect."""
 
     def is_stop(self, value: Any) -> bool:
         """Whether writing this value stops the battery, or a part of it."""

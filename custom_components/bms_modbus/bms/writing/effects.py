@@ -51,6 +51,17 @@ def is_done(device: Device, key: str, value: Any) -> bool:
     return bool(shown == value) and (not control.via or device.latest(control.via) in (value, None))
 
 
+def shows_on(device: Device, key: str) -> bool | None:
+    """Whether what a stop turns off shows as anything but off. None if that cannot be read."""
+    control = device.controls[key]
+    if control.via and device.latest(control.via):
+        return True  # a protection may hold its FET open, but only for as long as it lasts
+    if is_done(device, key, None if control.stops else False):
+        return False
+    shown_by = (key,) if key in device.keys else control.needs
+    return True if any(device.latest(each) is not None for each in shown_by) else None
+
+
 def is_settled(device: Device, key: str, value: Any) -> bool:
     """Whether there is no need to write, going by what is believed."""
     control, values = device.controls[key], device.values

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ..model.controls import RESTING_AMPS
 from ..model.device import Device
 
 FETS = {
@@ -35,18 +36,23 @@ class Stop(NamedTuple):
         return None if self.device.controls[self.key].stops else False
 
 
-def own_stops(device: Device, what: str, *, as_part: bool = False) -> list[Stop]:
+def own_stops(
+    device: Device, what: str, *, as_part: bool = False, limiter_was_on: bool = False
+) -> list[Stop]:
     """Return the device's FETs for the direction, and for a missing one its disconnect.
 
     `as_part` is for when the whole has failed to stop, which a part's contactor may stand for.
+    `limiter_was_on` stands in for a reading of the current limiter, if there is none now.
     """
     keys = [key for key in FETS[what] if key in device.controls]
     if len(keys) < len(FETS[what]):
         order = ("shut_down", *DISCONNECTS) if as_part else DISCONNECTS
         keys += [key for key in order if key in device.controls][:1]
     # A current limiter charges past an open FET.
-    if what != "discharging" and LIMITER in device.controls and device.latest("current_limiter"):
-        keys.append(LIMITER)
+    if what != "discharging" and LIMITER in device.controls:
+        is_on = device.latest("current_limiter")
+        if is_on or (is_on is None and limiter_was_on):
+            keys.append(LIMITER)
     return [Stop(device, key) for key in keys]
 
 
@@ -54,6 +60,24 @@ def is_covered(device: Device, what: str) -> bool:
     """Whether the device's own stops, once confirmed, leave nothing of `what` flowing."""
     keys = {stop.key for stop in own_stops(device, what)}
     return keys.issuperset(FETS[what]) or not keys.isdisjoint(DISCONNECTS)
+
+
+def is_charging(device: Device) -> bool | None:
+    """Whether a charging current flows. None if the current is not believed."""
+    if (amps := device.values.get("current")) is None:
+        return None
+    resting = max((each.resting_amps for each in device.controls.values()), default=RESTING_AMPS)
+    return bool(amps >= resting)
+
+
+def is_flowing(stop: Stop) -> bool | None:
+    """Whether a current flows that the stop would end. None if no current can tell."""
+    if (amps := stop.device.latest("current")) is None:
+        return None
+    # An open FET still passes a current in the other direction.
+    through = {"charge_fet": amps, "discharge_fet": -amps} | dict.fromkeys(DISCONNECTS, abs(amps))
+    resting = stop.device.controls[stop.key].resting_amps
+    return bool(through[stop.key] >= resting) if stop.key in through else None
 
 
 def undoes(device: Device, key: str, stop: Stop) -> bool:

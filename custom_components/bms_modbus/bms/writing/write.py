@@ -18,6 +18,7 @@ from .effects import default_put, is_done
 from .stops import Stop, undoes
 
 STOP_PATIENCE_SECONDS = 15.0  # whoever waits for a stop needs the bad news soon
+TRIES_PER_READ = 3
 
 
 @dataclass(eq=False)
@@ -33,7 +34,7 @@ class Write:
     ended: asyncio.Event = field(default_factory=asyncio.Event)
     queued: bool = True
     is_countermanded: bool = False
-    """Whether this is a start, and a stop of the same thing has been asked for since."""
+    """Whether this turns something on, and turning it off has been asked for since."""
     put: Put | None = None
     """Set from the moment that it may have gone out."""
     acknowledged: bool = False
@@ -51,6 +52,11 @@ class Write:
         return self.control.is_stop(self.value)
 
     @property
+    def turns_on(self) -> bool:
+        """Whether it turns a switch on."""
+        return self.value is True and self.control.access is Access.CONTROL
+
+    @property
     def patience(self) -> float:
         """How long it is given to take effect."""
         return (
@@ -60,10 +66,10 @@ class Write:
         )
 
     def undoes(self, other: Write) -> bool:
-        """Whether this would start what the other stops."""
-        is_start = self.value is True and self.control.access is Access.CONTROL
+        """Whether this would turn on what the other turns off."""
         stop = Stop(other.device, other.key)
-        return is_start and other.is_stop and undoes(self.device, self.key, stop)
+        turns_off = other.is_stop or other.value is False
+        return self.turns_on and turns_off and undoes(self.device, self.key, stop)
 
     def interrupt(self) -> None:
         """End whatever it is waiting for."""
@@ -78,7 +84,7 @@ class Write:
     async def read_before_stop(self) -> bool:
         """Look for another device, and at a stop's own register. Raises `LinkError`.
 
-        Return whether that register was read.
+        Return whether that register was read, and is believed.
         """
         device, poller, control = self.device, self.poller, self.control
         await poller.identify(device, Urgency.STOP, tries=1)
@@ -86,9 +92,13 @@ class Write:
             return False  # a command register, such as a breaker's, cannot be read
         # The other bits of a register are written back, so they are worth a second try.
         tries = 1 if device.points[control.via or self.key].bit is None else 2
-        for block in _blocks(device, control.via, self.key):
-            await poller.read_now(device, block, Urgency.STOP, tries=tries)
-        return True
+        is_believed = True
+        for block in _blocks(device, self.key, control.via):
+            try:
+                await poller.read_now(device, block, Urgency.STOP, tries=tries)
+            except ImplausibleError:
+                is_believed = False  # but a switch that reads as on among nonsense still counts
+        return is_believed
 
     glance = read_before_stop
 
@@ -107,22 +117,38 @@ class Write:
 
     async def read_back(self, pause: float) -> None:
         """Wait for the effect. Raises `WriteError`."""
-        control, until = self.control, monotonic() + self.patience
-        needs = control.needs if control.shown_by is None else control.shown_by
+        until = monotonic() + self._read_back_seconds
         while True:
             seen = False
             with suppress(LinkError):
-                await self._read(Urgency.ALARM, needs)  # many at once must starve no alarm
+                await self._read_effect()
                 # A site computer that has lost its BMS serves the last values it had, so
                 # they count only if they have changed since the write.
                 seen = not self._is_stale or self.can_be_seen
-            if seen and is_done(self.device, self.key, self.value):
+            if seen and self.has_taken():
                 return
             if self.is_countermanded:
                 raise WriteError("overtaken")
             if monotonic() >= until:
                 raise self._failure(seen=seen)
             await asyncio.sleep(pause)
+
+    def has_taken(self) -> bool:
+        """Whether what was just read shows its effect."""
+        return is_done(self.device, self.key, self.value)
+
+    @property
+    def _read_back_seconds(self) -> float:
+        return self.patience
+
+    @property
+    def _tries(self) -> int:
+        return TRIES_PER_READ
+
+    async def _read_effect(self) -> None:
+        needs, shown_by = self.control.needs, self.control.shown_by
+        # No more urgent than an alarm, so that many at once starve none.
+        await self._read(Urgency.ALARM, needs if shown_by is None else shown_by)
 
     @property
     def _is_stale(self) -> bool:
@@ -144,7 +170,7 @@ class Write:
                 reads += [(other, block) for block in _blocks(other, *needs)]
         for owner, block in reads:
             try:
-                await self.poller.read_now(owner, block, urgency)
+                await self.poller.read_now(owner, block, urgency, tries=self._tries)
             except LinkError as error:
                 if despite_doubt and isinstance(error, ImplausibleError):
                     continue

@@ -2,8 +2,7 @@
 
 import asyncio
 from collections import defaultdict, deque
-from collections.abc import Awaitable
-from contextlib import suppress
+from collections.abc import Awaitable, Collection, Coroutine
 import logging
 from math import inf
 from time import monotonic
@@ -18,6 +17,8 @@ from ..polling.evidence import WrongDeviceError
 from ..polling.poller import Poller
 from .checks import check_permitted, check_related, checked_value
 from .effects import default_put, has_result, is_done, is_settled
+from .stop_write import StopWrite
+from .switches import Switches
 from .write import Write
 
 __all__ = ["Writer", "default_put"]
@@ -27,8 +28,9 @@ _LOGGER = logging.getLogger(__name__)
 # Settings live in flash, which wears; switches move contactors, which do too.
 MOST_WRITES_IN_SECONDS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}
 READ_BACK_INTERVAL_SECONDS = 0.25
-# A site computer can pass a command on long after we have given up reading it back.
-OFF_PENDING_TIMES_PATIENCE = 4
+# A site computer can pass a command on, or a gateway show it, long after we have given up
+# reading it back. One that has not been seen to take after this long is taken to be void.
+VOID_AFTER_TIMES_PATIENCE = 4
 STILL_WORKING_EXCEPTION_CODE = 0x05
 
 
@@ -55,7 +57,11 @@ class Writer:
         """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
         self._found_silent_at: dict[Device, float] = {}
+        self._stops: dict[tuple[Device, str], asyncio.Task[bool]] = {}
+        """The last stop of each switch."""
+        self._detached: set[asyncio.Task[Any]] = set()
         self._closed = False
+        self.switches = Switches(system.devices.values())
 
     async def write(
         self, device: Device, key: str, value: Any = None, *, confirmed: bool = False
@@ -64,21 +70,30 @@ class Writer:
         target = self._target
         check_permitted(target.config, device, key, value, confirmed=confirmed)
         value = checked_value(device, key, value)
-        write = Write(device, key, value, target.poller, target.devices.values())
         if self._closed:
             raise WriteError("unloading")
-        if not write.is_stop:
+        terms = device, key, value, target.poller, target.devices.values()
+        if not device.controls[key].is_stop(value):
+            self._countermand(write := Write(*terms))
             return await self._run(write, self._change(write))
-        for other in self._active:
-            if other.undoes(write):
-                other.is_countermanded = True
-                if other.queued:
-                    other.interrupt()
-        # A task of its own, so that it goes out even if its automation is cancelled.
-        task = asyncio.create_task(self._run(write, self._stop(write)), eager_start=True)
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        stop = StopWrite(*terms, switches=self.switches, unit=target.link.bus.units[device.unit])
+        self._countermand(stop)
+        if (task := self._stops.get((device, key))) is None or task.done():
+            task = self._stops[device, key] = self.detach(self._run(stop, self._stop(stop)))
         await asyncio.wait([task])
         return task.result()
+
+    def observe(self, device: Device, changed: Collection[str]) -> None:
+        """Follow a device whose values have changed."""
+        self.switches.observe(device, changed)
+
+    def detach[T](self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+        """Begin work at once that goes on even if the automation that asked for it is cancelled."""
+        task = asyncio.create_task(work, eager_start=True)
+        self._detached.add(task)
+        task.add_done_callback(self._detached.discard)
+        task.add_done_callback(lambda done: done.cancelled() or done.exception())
+        return task
 
     async def close(self) -> None:
         """Let the stops go out, and end every other wait, before the link is given up."""
@@ -88,6 +103,14 @@ class Writer:
                 write.interrupt()
         while self._active:
             await self._active[0].ended.wait()
+
+    def _countermand(self, write: Write) -> None:
+        """Drop whatever is waiting to turn on what this turns off."""
+        for other in self._active:
+            if other.undoes(write):
+                other.is_countermanded = True
+                if other.queued:
+                    other.interrupt()
 
     async def _run(self, write: Write, work: Awaitable[bool]) -> bool:
         self._active.append(write)
@@ -101,19 +124,26 @@ class Writer:
             self._active.remove(write)
             write.ended.set()
 
-    async def _stop(self, write: Write) -> bool:
-        """Send a stop, unless another device answers or the stop's own register shows it."""
+    async def _stop(self, write: StopWrite) -> bool:
+        """Send a stop, unless another device answers or its switch's state says that it is in."""
         asked_at = monotonic()
-        async with self._sending.take(Urgency.STOP):
-            fresh = await self._read_before_stop(write, asked_at)
+        # A silent unit's stop holds the line for its timeouts, so the others' go first.
+        async with self._sending.take(Urgency.WRITE if write.unit.down else Urgency.STOP):
+            write.begin()
+            has_read_register = await self._read_before_stop(write, asked_at)
             if write.device in write.poller.strangers:
                 error = WrongDeviceError("a device of another serial number or kind answers")
                 raise WriteError("not_delivered", error=error)
-            if fresh and self._is_needless(write):
+            has_read_register = has_read_register and not self._is_contradicted(write)
+            if is_needed := write.is_needed(has_read_register=has_read_register):
+                await self._send(write, Urgency.STOP)
+                write.state.stop_sent(monotonic(), acknowledged=write.acknowledged)
+            elif has_read_register and write.has_taken():
                 return False
-            await self._send(write, Urgency.STOP)
+            else:
+                write.acknowledged = True  # it was, when it was last sent
         await self._confirm(write)
-        return True
+        return is_needed
 
     async def _read_before_stop(self, write: Write, asked_at: float) -> bool:
         """Stops that were asked for together wait for a silent device only once."""
@@ -136,7 +166,8 @@ class Writer:
             async with self._sending.take(Urgency.WRITE):
                 if write.is_countermanded or self._closed:
                     raise WriteError("dropped" if write.is_countermanded else "unloading")
-                if self._is_needless(write):
+                self._assume_pending(device)
+                if is_settled(device, key, write.value) and not self._is_contradicted(write):
                     if control.via and write.value is True and device.values.get(key) is False:
                         # The switch is on already, and a protection keeps its FET open.
                         raise WriteError("held_off")
@@ -162,14 +193,12 @@ class Writer:
             else:
                 device.registers.assume(put)
 
-    def _is_needless(self, write: Write) -> bool:
+    def _is_contradicted(self, write: Write) -> bool:
+        """Whether its register may look right only because another write has yet to reach it."""
         self._assume_pending(write.device)
-        if not is_settled(write.device, write.key, write.value):
-            return False
         put = write.request()
-        # The register may look right only because an opposite write has yet to be carried out.
         earlier = self._pending[write.device].get(put.address)
-        return earlier is None or earlier[0] == put
+        return earlier is not None and earlier[0] != put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
         most, seconds = MOST_WRITES_IN_SECONDS[access]
@@ -191,26 +220,41 @@ class Writer:
             "%s: writing at %#06x of unit %d", self._target.name, put.address, device.unit
         )
         device.written[key] = value
+        # Noted before it goes out, since its caller may be cancelled while it is on the line.
+        pending, now = self._pending[device], monotonic()
+        earlier = pending.get(put.address)
+        void_at = now + write.patience * VOID_AFTER_TIMES_PATIENCE
+        # Only what turns nothing of the battery on is repeated in a shared register for that long.
+        lasting = value is False or write.control.auxiliary
+        times = VOID_AFTER_TIMES_PATIENCE if lasting else 1
+        pending[put.address] = put, now + write.control.patience * times
+        if write.turns_on:
+            self.switches.start_sent(device, key, now, void_at)
         try:
-            # A gateway can pass a write on and lose the answer; reading back will tell.
-            with suppress(NoReplyError):
-                await self._target.link.exchange(request, urgency, insist=True)
-                write.acknowledged = True
+            write.acknowledged = await self._exchange(write, request, urgency)
+        except WriteError:
+            self.switches.start_failed(void_at)
+            pending.pop(put.address, None)
+            if earlier:
+                pending[put.address] = earlier
+            raise
+        device.registers.assume(put)
+
+    async def _exchange(self, write: Write, request: Request, urgency: Urgency) -> bool:
+        """Return whether the write was acknowledged. Raises `WriteError` if nothing will follow."""
+        try:
+            await self._target.link.exchange(request, urgency, insist=True)
+        except NoReplyError:
+            return False  # a gateway can pass a write on and lose the answer; reading back tells
         except RefusedError as error:
             if error.code != STILL_WORKING_EXCEPTION_CODE:
                 raise WriteError("refused", error=error) from error
             # Exception 05 means "accepted, but it will take a while".
-            if not has_result(device, key):
+            if not has_result(write.device, write.key):
                 raise WriteError("unconfirmed") from error
-            write.acknowledged = True
         except LinkError as error:
             raise WriteError("not_delivered", error=error) from error
-        lasting = value is False or write.control.auxiliary
-        until = monotonic() + write.control.patience * (
-            OFF_PENDING_TIMES_PATIENCE if lasting else 1
-        )
-        self._pending[device][put.address] = put, until
-        device.registers.assume(put)
+        return True
 
     async def _confirm(self, write: Write) -> None:
         device, put = write.device, write.put

@@ -116,7 +116,9 @@ def power_switch(key: str, address: int, **more: Any) -> Control:
             on or (amps is not None and abs(amps) < RESTING_CURRENT)
         )
 
-    return switch(address, on=1, off=2, done=done, shown_by=(), **more)
+    return switch(
+        address, on=1, off=2, done=done, shown_by=(), resting_amps=RESTING_CURRENT, **more
+    )
 
 
 def switch(address: int, *, on: int, off: int, **more: Any) -> Control:

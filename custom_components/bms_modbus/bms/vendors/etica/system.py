@@ -42,7 +42,7 @@ def _encode_clock(now: datetime) -> list[int]:
 STATUS = Block("status", Table.INPUT, 1, 47, Pace.READING, plausible=lambda raw: raw[2] != 0,
                reserved=[RESERVED], rows=[
     Point("main_breaker", 1, options={0: False, 1: True},
-          control=power_switch("main_breaker", 502)),
+          control=power_switch("main_breaker", 502, feedback_optional=True)),
     volts("voltage", 2),
     current(3),
     percent("soc", 4),

@@ -1,0 +1,100 @@
+"""A system behind a gateway that is slow to pass writes on, or to show them, in virtual time."""
+
+import asyncio
+from contextlib import contextmanager
+
+from custom_components.bms_modbus.bms.discovery.vendor import Search
+from custom_components.bms_modbus.bms.link import Bus, Link
+from custom_components.bms_modbus.bms.model.config import Access, Config
+from custom_components.bms_modbus.bms.model.controls import WriteError
+from custom_components.bms_modbus.bms.system import System
+from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.bms.writing.stopping import stop_device
+
+from ...virtual import ModelLine, virtual_loop
+from ..maps.support import understand
+
+
+class SlowGateway(ModelLine):
+    """`real` takes a write `delay` seconds late. Reads show it `staleness` seconds after that."""
+
+    def __init__(self, make):
+        super().__init__(make())
+        self.real = make()
+        self.delay = self.staleness = 0
+        self.ignored = set()
+        """Addresses at which writes are acknowledged without being carried out."""
+        self.on_carried_out = lambda: None
+        self.sent = []
+        """The time, unit and address of each write."""
+
+    def _answer(self, request):
+        if not request.is_write:
+            return super()._answer(request)
+        loop = asyncio.get_running_loop()
+        self.sent.append((loop.time(), request.unit, request.address))
+        if request.unit not in self.model.units():
+            return super()._answer(request)
+        if request.address not in self.ignored:
+            loop.call_later(self.delay, self._carry_out, self.real, request)
+            loop.call_later(self.delay + self.staleness, self._carry_out, self.model, request)
+        return []
+
+    def _carry_out(self, model, request):
+        ModelLine(model)._answer(request)
+        self.on_carried_out()
+
+
+class Bench:
+    def __init__(self, loop, vendor, make, units, map_text):
+        self.loop, self.line = loop, SlowGateway(make)
+        self.link = Link(Bus(self.line), may_write=True)
+        self.vendor, self.config, known = VENDORS[vendor], Config(access=Access.CONTROL), {}
+        if map_text:
+            known = {"main": {"unit": 1, "map": understand(map_text, vendor).map.stored()}}
+        self.layout = self.run(self.vendor.discover(Search(self.link, self.config, units, known)))
+        self._load({})
+
+    def _load(self, dumped):
+        self.system = System("Test", self.vendor, self.link, self.config, self.layout)
+        self.system.writer.switches.load(dumped, self.loop.time())
+        self._polling = self.loop.create_task(self.system.run())
+        self.wait(2)
+
+    def reload(self):
+        self.run(self.system.writer.close())
+        self._polling.cancel()
+        self._load(self.system.writer.switches.dump(self.loop.time()))
+
+    def run(self, work):
+        return self.loop.run_until_complete(work)
+
+    def wait(self, seconds):
+        self.run(asyncio.sleep(seconds))
+
+    async def write(self, key, value, part="main"):
+        """Return the reason of a failure, or None."""
+        try:
+            await self.system.writer.write(self.system.devices[part], key, value)
+        except WriteError as error:
+            return error.reason
+        return None
+
+    async def stop(self, part="main", what="charging"):
+        """Return the reason of each failure, by part."""
+        attempts = await stop_device(self.system.writer, self.system.devices[part], what)
+        return {each.device.id: each.error.reason for each in attempts if each.error}
+
+    def stop_each_second(self, times, parts, what="charging"):
+        """As an automation in mode `restart` does, which cancels its last run."""
+        for _ in range(times):
+            calls = [self.loop.create_task(self.stop(part, what)) for part in parts]
+            self.wait(1)
+            for call in calls:
+                call.cancel()
+
+
+@contextmanager
+def bench(vendor, make, units=(1,), map_text=None):
+    with virtual_loop() as loop:
+        yield Bench(loop, vendor, make, units, map_text)
