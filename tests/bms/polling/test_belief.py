@@ -148,6 +148,7 @@ class Battery(RuleBasedStateMachine):
         self.blocks = [(d, b) for d in self.system.devices.values() for b in d.blocks]
         self.faults, self.nonsense, self.wrong = {}, False, []
         self.raised = self.known_raised = False
+        self.glitch = None
         self.system.on_values = self.published
         self.line.spoil = self.spoil
         self.loop.create_task(self.system.run())
@@ -183,6 +184,10 @@ class Battery(RuleBasedStateMachine):
                 return [1 if table in ("coil", "discrete") else 0xFFFF] * len(values)
             case "noise":
                 return [Random(at).getrandbits(16) for at in asked[2]]
+        if self.glitch and overlap(self.glitch, asked):
+            word, self.glitch = self.glitch[2], None
+            ones = 1 if table in ("coil", "discrete") else 0xFFFF
+            values = [ones if at in word else v for at, v in zip(asked[2], values, strict=True)]
         if self.nonsense and table == self.part.witness.table:
             return [
                 self.subject.nonsense.get(at, v) for at, v in zip(asked[2], values, strict=True)
@@ -204,6 +209,10 @@ class Battery(RuleBasedStateMachine):
             self.wrong.append(("soc", device.values["soc"]))
         if self.known_raised and device.values.get(f"alarm_{KIND}", "unread") is None:
             self.wrong.append("the alarm was called off")
+        if self.known_raised and KIND in device.ended:
+            self.wrong.append("an unbroken alarm would be announced again")
+        if device.values.get(f"alarm_{KIND}"):
+            device.ended.discard(KIND)
 
     fooled = False
     """Zeros that last, beside sound main readings, cannot be told from true ones."""
@@ -249,6 +258,23 @@ class Battery(RuleBasedStateMachine):
         self.raised, self.known_raised = not self.raised, False
         (self.battery.raise_alarm if self.raised else self.battery.clear_alarm)(KIND)
 
+    @precondition(lambda self: not self.faults)
+    @rule(data=st.data())
+    def turn_a_word_of_alarms_to_ones_for_one_answer(self, data):
+        device, block = data.draw(st.sampled_from([(d, b) for d, b in self.blocks if b.kinds]))
+        start = data.draw(st.sampled_from(block.alarms)).address
+        start -= block.index(start) % 8 if block.table.is_bits else 0
+        size = 8 if block.table.is_bits else 1
+        if block.index(start) + size > block.size:
+            return
+        self.run(asyncio.sleep(10))
+        self.glitch = *extent(device, block)[:2], range(start, start + size)
+        before, shown = set(device.alarms), set()
+        self.system.on_published = lambda: shown.update(device.alarms)
+        self.run(asyncio.sleep(10))
+        self.system.on_published, self.glitch = lambda: None, None
+        assert {alarm.kind for alarm in shown - before} <= {KIND}
+
     @rule(seconds=st.sampled_from([0.02, 0.4, 1.5, 6]))
     def wait(self, seconds):
         self.run(asyncio.sleep(seconds))
@@ -271,6 +297,10 @@ class Battery(RuleBasedStateMachine):
             assert values.get(f"alarm_{KIND}")
             assert KIND in [alarm.kind for alarm in whole["alarm_level"]]
             self.known_raised = True
+        # An alarm that is off but cannot be shown so is news when it comes again. The maps'
+        # nonsense is all zeros, which cannot be told from a restart.
+        if self.nonsense and not (self.raised or self.faults or self.subject.map_file):
+            assert KIND in self.part.ended
         if not (self.faults or self.nonsense):
             assert values["soc"] == self.battery.soc
             assert self.raised or whole["alarm_level"] == ()

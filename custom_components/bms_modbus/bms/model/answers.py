@@ -22,6 +22,10 @@ class Answers:
         """The blocks that are believed."""
         self.registers = Registers(blocks)
         self.dirty = False
+        self.ended: set[str] = set()
+        """Kinds of alarm that went off while "off" could not be shown. If one is raised again that
+        is news, and whoever announces it takes it out."""
+        self._blocks = blocks
         self._decoded: dict[Block, Decoded] = {}
         self._doubted: dict[Block, _Doubted] = {}
 
@@ -53,6 +57,18 @@ class Answers:
         self.raw.pop(block, None)
         if any([self._decoded.pop(block, None), self._doubted.pop(block, None)]):
             self.dirty = True
+
+    def note_ended(self, block: Block) -> None:
+        """Take it that a running device served this block, and note the alarms that are off."""
+        ended = set(block.kinds)
+        for each in self._blocks:
+            doubted = self._doubted.get(each)
+            reads = [read for read in (self._decoded.get(each), doubted and doubted.read) if read]
+            for read in reads:
+                ended -= read.unread.union(alarm.kind for alarm in read.active)
+            if not reads:
+                ended -= each.kinds
+        self.ended |= ended
 
     def _last_served(self, key: str, block: Block, witness: Block | None) -> Any:
         """What is nonsense in itself does not count, nor do zeros beside a witness of zeros."""

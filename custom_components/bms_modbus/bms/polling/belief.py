@@ -48,7 +48,9 @@ class Event(Enum):
     DISTRUST = auto()
     """The identity or the witness has failed, or the answer is from behind a lost link."""
     SLIP = auto()
-    """The first or second failure in a row. The third is one of the next three."""
+    """The first or second failure in a row. The third is one of the next three.
+
+    Also an answer in which a word of alarms has just turned all ones."""
     NONSENSE = auto()
     REFUSAL = auto()
     SILENCE = auto()

@@ -17,6 +17,7 @@ from typing import Self
 from ..link import LinkError, RefusedError
 from ..model.blocks import Block, Pace
 from ..model.device import Device
+from ..model.ones import NewOnes
 from ..model.points import UNREAD
 from ..model.reader import Plan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
@@ -72,8 +73,11 @@ class Evidence:
         """The last answer, believed or not, while any of it shows."""
         self.connection = 0
         """Which opening of the line the last answer or failure came on."""
-        self._heard = self._suspected = 0
-        """Where in `_order` the block was last heard, and where it became `SUSPECT`."""
+        self.is_held_back = False
+        """Whether a word of the last answer had just turned all ones, and has to be read again."""
+        self._new_ones = NewOnes([block for _, block in users])
+        self.heard = self._suspected = self._changed = 0
+        """Where in `_order` it was last heard, became `SUSPECT`, and brought a different answer."""
 
     @property
     def state(self) -> State:
@@ -111,10 +115,11 @@ class Evidence:
     def witness(self) -> Self | None:
         """The witness that has to show a running device before this block's zeros are believed.
 
-        Of several, one that does or still may: one dead string says nothing of its container.
+        Of several, one that does or still may: one dead string says nothing of its container. One
+        behind a lost link counts too, since a site computer reports that link lost while it boots.
         """
-        usable = [w for w in self.witnesses if w in self.gates or not w.device.cut_off]
-        return next((w for w in usable if w.may_be_running), usable[0] if usable else None)
+        witnesses = self.witnesses
+        return next((w for w in witnesses if w.may_be_running), witnesses[0] if witnesses else None)
 
     @property
     def is_running(self) -> bool:
@@ -137,8 +142,19 @@ class Evidence:
         """The blocks that have to be heard before this one's answer can be believed."""
         if gates := [gate for gate in self.gates if gate.state in UNDECIDED]:
             return gates
-        witness = self.witness if self.state is State.SUSPECT else None
-        return [witness] if witness and not self.is_preceded_by(witness) else []
+        if (witness := self.witness) is None:
+            return []
+        if self.state is State.SUSPECT:
+            return [] if self.is_preceded_by(witness) else [witness]
+        # Its alarms show even so, and only the witness tells their end from a restart.
+        has_ended = self.has_alarms and self._has_blank_request and witness.is_running
+        is_open_question = self.state is State.DOUBTED and witness.heard < self._changed
+        return [witness] if has_ended and is_open_question else []
+
+    @property
+    def _has_blank_request(self) -> bool:
+        served = self.served
+        return served is not None and any(_is_blank(served[at]) for at in self._requests())
 
     @property
     def _may_be_another_devices(self) -> bool:
@@ -149,11 +165,11 @@ class Evidence:
 
     def is_preceded_by(self, other: Self) -> bool:
         """Whether the other block has been heard since this one became `SUSPECT`."""
-        return self.state is State.SUSPECT and other._heard > self._suspected
+        return self.state is State.SUSPECT and other.heard > self._suspected
 
     def take(self, raw: Sequence[int]) -> None:
         """Judge an answer and show what may be shown. Raises `LinkError`, to be given to `fail`."""
-        self._heard = next(_order)
+        self.heard, self.is_held_back = next(_order), False
         # While the line was closed, the cable or the network address may have gone to another
         # device. Once is enough for each answer, as some gateways close after every request.
         identity = self.identity
@@ -166,9 +182,15 @@ class Evidence:
         if self._may_be_another_devices:
             self._suspect()  # and nothing of it is `served`, so not even its alarms show
             return
-        self.served = raw = self._without_ones(raw)
+        raw = self._without_ones(raw)
+        held_back = self._new_ones.held_back(raw)
+        if raw != self.served:
+            self._changed = self.heard
+        self.served, self.is_held_back = held_back or raw, held_back is not None
         self._check(raw)
-        if closed := [gate for gate in self.gates if not gate.is_open]:
+        if self.is_held_back:
+            self.on(Event.SLIP)
+        elif closed := [gate for gate in self.gates if not gate.is_open]:
             self._suspect()
             if any(gate.state not in UNDECIDED for gate in closed):
                 self.on(Event.DISTRUST)  # that gate has failed, so there is nothing to wait for
@@ -193,14 +215,14 @@ class Evidence:
         for gate in self.gates:
             if not gate.is_open or (gate.is_identity and gate.connection != self.connection):
                 return False
-        self._heard = next(_order)
+        self.heard = next(_order)
         for device, block in self.users:
             device.registers.take(block, raw)
         return True
 
     def fail(self, error: LinkError) -> None:
         """Take a failure of this block alone."""
-        self._heard = next(_order)
+        self.heard = next(_order)
         if isinstance(error, WrongDeviceError):
             self.on(Event.STRANGER)
         elif isinstance(error, ImplausibleError):
@@ -220,9 +242,7 @@ class Evidence:
             return True
         if self.previous is None or raw == self.previous:
             return False
-        return any(
-            _is_blank(raw[at]) and not _is_blank(self.previous[at]) for at in self._requests()
-        )
+        return any(_is_blank(raw[at]) and raw[at] != self.previous[at] for at in self._requests())
 
     def store(self, raw: Sequence[int]) -> None:
         """Believe an answer."""
@@ -252,6 +272,9 @@ class Evidence:
                 device.store(block, served)
             else:
                 device.doubt(block, served)
+            # Here an alarm that ends is not called off. If it comes again, that must still be told.
+            if (shows is Shows.ALARMS or device.cut_off) and self._is_from_running_device:
+                device.note_ended(block)
         # A gate that has failed takes its dependants with it; another device, their alarms too.
         if self.state in (State.DOUBTED, State.SILENT, State.FOREIGN):
             for other in self.dependants:
@@ -263,7 +286,7 @@ class Evidence:
     def _suspect(self) -> None:
         """Hold an answer back until the blocks that are `awaited` have been heard."""
         if self.state is not State.SUSPECT:
-            self._suspected = self._heard
+            self._suspected = self.heard
         self.on(Event.UNCONFIRMED)
 
     def _is_confirmed(self) -> bool:
@@ -271,6 +294,18 @@ class Evidence:
         if (witness := self.witness) is None:
             return self.state is State.SUSPECT
         return witness.is_running and self.is_preceded_by(witness)
+
+    @property
+    def _is_from_running_device(self) -> bool:
+        """Whether the alarms that are off in `served` are so, even if its readings are nonsense."""
+        witness = self.witness
+        if self.served is None or not self.has_alarms:
+            return False
+        return (
+            self.state is State.BELIEVED
+            or not self._has_blank_request
+            or bool(witness and witness.is_running and self._changed < witness.heard < self.heard)
+        )
 
     def _check(self, raw: Sequence[int]) -> None:
         """Raise if the answer is nonsense in itself, or another device's."""
@@ -292,8 +327,11 @@ class Evidence:
         """Take a request that brought only ones as unread, and not as every alarm at once.
 
         Ones are what a device serves for memory that it has not filled, or a part it cannot reach.
+        A block of one word, such as a fire system's, is too little to tell by. If it has turned all
+        ones, it is doubted as zeros are, and so shows if that lasts beside a running witness.
         """
-        if self.has_alarms:
+        is_one_word = self.block.size == 1 and self.previous is not None and self.witnesses
+        if self.has_alarms and not is_one_word:
             for at in self._requests():
                 if self.block.is_all_ones(raw[at]):
                     raw = [*raw[: at.start], *[UNREAD] * len(raw[at]), *raw[at.stop :]]

@@ -104,7 +104,7 @@ class Poller:
             self._woken.set()
             if error is not None:
                 raise error
-            if job.state is not State.SUSPECT:
+            if job.state is not State.SUSPECT and not job.is_held_back:
                 break
         if job.device in self.strangers:
             raise WrongDeviceError("another device answers")
@@ -216,7 +216,7 @@ class Poller:
 
     def _take(self, job: Job, raw: Sequence[int], *, at_once: bool = False) -> LinkError | None:
         """Have an answer judged, and schedule what follows. Return what is wrong with it."""
-        now, was_open = monotonic(), job.is_open
+        now, was_open, was_held_back = monotonic(), job.is_open, job.is_held_back
         job.reading, job.connection = None, self._link.bus.line.connections
         job.answered_at = job.started_at
         job.plan.served()
@@ -238,17 +238,20 @@ class Poller:
             self._show()
             return error
         job.due = job.started_at + job.interval
-        if job.state is State.BELIEVED:
+        if job.is_held_back:
+            # Words that take turns at being all ones must not have the line to themselves.
+            job.bring_on(now) if was_held_back else job.hurry()
+        elif job.state is State.BELIEVED:
             self._misses.ended(job)
             if not was_open:
                 self._open_up(job)
         elif job.state is State.SUSPECT:
             job.due = now + self._alarm_interval / 2
-            for other in job.awaited:
-                if not other.belief.is_slipping:  # which has a retry of its own
-                    other.hurry()
         else:
             job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
+        for other in () if job.state is State.BELIEVED else job.awaited:
+            if not other.belief.is_slipping:  # which has a retry of its own
+                other.hurry()
         can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
         if (
             can_wait
