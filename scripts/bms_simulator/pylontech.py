@@ -225,6 +225,8 @@ class Pylontech(Model):
         self.strings_with_arrays = 1 if is_h3 else strings
         self.refused: list[range] = []
         """Addresses that this firmware does not serve."""
+        self.refusal: int | None = ILLEGAL_ADDRESS
+        """What it answers for those; None for silence."""
         self.empty: list[range] = [] if is_h3 else [range(0x113A, 0x1200)]
         """Addresses that it serves as zeros."""
         self._heartbeat = 0
@@ -237,7 +239,7 @@ class Pylontech(Model):
         """Serve the identity, the system and 32 strings, of which absent ones hold zeros."""
         addresses = range(address, address + count)
         if any(at in span for span in self.refused for at in addresses):
-            raise RefusedError(ILLEGAL_ADDRESS)
+            raise RefusedError(self.refusal)
         for string in self.strings:
             string.check()
         if address < _SYSTEM:

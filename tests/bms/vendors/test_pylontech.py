@@ -169,9 +169,10 @@ def test_a_force_h3_does_not_look_switched_off(word, shown):
     assert (values["charge_circuit"], values["heater"]) == shown
 
 
-@pytest.mark.parametrize("how", ["refused", "empty"])
-async def test_firmware_that_serves_the_least(add, how, caplog):
-    model = Pylontech(modules=7, cells_per_module=15)
+@pytest.mark.parametrize(("how", "refusal"), [("refused", 2), ("refused", None), ("empty", None)])
+async def test_firmware_that_serves_the_least(hass, add, how, refusal, caplog):
+    model = Pylontech(modules=7, cells_per_module=15, current=0)
+    model.refusal = refusal
     setattr(model, how, [range(0x1000, 0x1100), range(0x113A, 0x1500), range(0x1569, 0x10000)])
     stack = await add("pylontech", model)
     await settled(stack)
@@ -180,6 +181,9 @@ async def test_firmware_that_serves_the_least(add, how, caplog):
     assert [key for key, state in states.items() if state == "unavailable"] == []
     cells = await stack.ask("get_cells")
     assert (len(cells["voltages"]), cells["temperatures"]) == (105, [])
+    changes = record_states(hass)
+    await asyncio.sleep(15)  # in which the rest is looked for again, several times
+    assert [state for state in changes if state.state == "unavailable"] == []
     assert complaints(caplog) == []
 
 
