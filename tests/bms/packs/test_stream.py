@@ -58,6 +58,13 @@ def test_noise_never_becomes_a_frame_and_the_stream_recovers(pieces, sizes):
     assert set(stream.latest) == {1, 2}
 
 
+def test_66_no_stray_byte_between_frames_loses_one():
+    frames = list(XzhBank(16).chatter())
+    for stray in range(256):
+        data = bytes([stray]).join([b"", *frames, b""]) + CYCLE * 2
+        assert sealed(scan(data, (61,), hunt=bool(stray % 2))) == frames + FRAMES * 2, stray
+
+
 @seeded
 @given(st.integers(0, 8 * len(CYCLE) - 1), sizes)
 def test_a_flipped_bit_costs_one_frame(bit, sizes):

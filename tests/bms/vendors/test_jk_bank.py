@@ -51,6 +51,36 @@ def echo(unit):
     return rtu_frame(unit, bytes.fromhex("1016200001"))
 
 
+class Padded(JkBank):
+    """Its adapters put a byte before and after the echoes of these units."""
+
+    padded = ()
+
+    def chatter(self):
+        for frame in super().chatter():
+            yield b"\0" + frame + b"\0" if len(frame) == 8 and frame[0] in self.padded else frame
+
+
+@pytest.mark.parametrize("padded", [(1,), (0,), (0, 1)])
+async def test_66_a_byte_around_an_echo_loses_no_pack(listen, padded):
+    bank = Padded([JkPack(0, capacity=100), JkPack(1, capacity=280)])
+    bank.padded = padded
+    entry = await listen(bank)
+    await entry["bank"].shows(total_capacity=380)
+    assert entry.sim.bytes_received == 0
+
+
+@pytest.mark.parametrize("master_echoes", [True, False])
+@pytest.mark.parametrize("stray", [b"\0", b"\xff", b"\x02", b"\x55", b"\0\xfe\0"])
+def test_66_stray_bytes_between_all_frames(master_echoes, stray):
+    bank = JkBank([JkPack(n, soc=10 + n) for n in (0, 2, 7)])
+    bank.master_echoes = master_echoes
+    data = stray.join([*bank.chatter(), *bank.chatter()])
+    for size in (1, 7, len(data)):
+        chunks = (data[at : at + size] for at in range(0, len(data), size))
+        assert charges(hear(*chunks)) == {0: 10, 2: 12, 7: 17}
+
+
 def test_what_is_overheard_reads_as_what_is_polled():
     pack = JkPack(1, current=77.7)
     pack.temperatures[:] = [-1, 2, 3, 40]

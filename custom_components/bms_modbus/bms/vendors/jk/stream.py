@@ -15,6 +15,10 @@ MASTER, LAST_UNIT = 0, 15
 HEAD, FRAME, ECHO, POLL = 6, 300, 8, 9  # bytes; of a poll, those before its CRC
 START = re.compile(re.escape(MARK) + rb"|(?P<unit>[\x01-\x0f])\x10\x16.\0\x01\x02\0\0", re.DOTALL)
 
+_ECHO = re.compile(rb"(?=(.\x10\x16.{%d}))" % (ECHO - 3), re.DOTALL)
+_MOST_STRAY_BYTES = 4  # some adapters, JK's own among them, add a 00 as they turn the line around
+_AFTER_FRAME_BYTES = _MOST_STRAY_BYTES + POLL
+
 SKETCH: Part = {"cells": 16, "probes": 4, "tail": max(TAILS)} | describe_settings(None, "")
 # By the frame's type. Type 3, the identity with its passcodes, is skipped.
 BLOCKS = {
@@ -29,6 +33,12 @@ LONGS = (
 )
 BYTE_PAIRS = 0x1116, 0x1118, 0x1248, 0x12A6, 0x12B8, 0x12C0, 0x12D0, 0x12EE, 0x1312
 _BY_NAME = {block.name: block for blocks in BLOCKS.values() for block in blocks}
+
+
+def _echoing(after: bytes) -> int | None:
+    """Return the unit whose echo is among the bytes that follow a frame."""
+    echoes = (echo for echo in _ECHO.findall(after) if echo == seal(echo[0], echo[1:-2]))
+    return next((echo[0] for echo in echoes), None)
 
 
 class Heard(Traffic):
@@ -63,11 +73,14 @@ class Heard(Traffic):
                 self._asked = polled[0]
                 del buffer[:POLL]
                 continue
-            if len(buffer) <= len(MARK) or (buffer[4] in BLOCKS and len(buffer) < FRAME + ECHO):
+            if len(buffer) <= len(MARK) or (buffer[4] in BLOCKS and len(buffer) < FRAME):
                 return
             frame, unit = bytes(buffer[:FRAME]), None
             if frame[4] in BLOCKS and sum(frame[:-1]) % 256 == frame[-1]:
-                unit = self._sender(bytes(buffer[FRAME : FRAME + ECHO]))
+                after = bytes(buffer[FRAME : FRAME + _AFTER_FRAME_BYTES])
+                if _echoing(after) is None and len(after) < _AFTER_FRAME_BYTES:
+                    return
+                unit = self._sender(after)
             self._asked = None
             del buffer[: len(MARK) if unit is None else FRAME]
             if unit is not None:
@@ -76,12 +89,13 @@ class Heard(Traffic):
 
     def _sender(self, after: bytes) -> int | None:
         """The echo names the unit. A frame without one, sent unasked, is the master's."""
-        if after[1:3] == b"\x10\x16" and after == seal(after[0], after[1:-2]):
-            self._absent.discard(after[0])
-            self._master_echoes |= after[0] == MASTER
-            return after[0]
+        if (unit := _echoing(after)) is not None:
+            self._absent.discard(unit)
+            self._master_echoes |= unit == MASTER
+            return unit
         unasked = self._asked is None or self._asked in self._absent
-        no_echo = after.startswith(MARK) or START.match(after + b"\0")
+        following = START.search(after)
+        no_echo = following is not None and following.start() <= _MOST_STRAY_BYTES
         return MASTER if unasked and no_echo and not self._master_echoes else None
 
     @override
