@@ -18,7 +18,9 @@ def _levels(
     """Level 1 is a field's first bit, and level 2 its second."""
     for name, start in zip(names, starts, strict=False):
         yield (name, WARNING), 16 * address + start
-        yield (name, PROTECTION), 16 * address + start + 1
+        # The levels of charge and of health restrict nothing.
+        second = (f"{name}:2", WARNING) if name.startswith(("soc", "soh")) else (name, PROTECTION)
+        yield second, 16 * address + start + 1
 
 
 _FIELDS, _PAIRS = (0, 3, 8, 11), range(0, 16, 2)
@@ -32,24 +34,25 @@ _ALARMS = dict([
     *_levels(0x6F, ("overvoltage", "undervoltage", "charge_overcurrent", "discharge_overcurrent"),
              _FIELDS),
     *_levels(0x70, ("soc_low", "soh_low", "mosfet_overtemperature", "thermal_runaway"), _FIELDS),
-    (("charger_link", CRITICAL), 16 * 0x6D + 7),
-    (("load_link", CRITICAL), 16 * 0x6D + 15),
-    (("mosfet_overtemperature:charge", CRITICAL), 16 * 0x6E + 6),
+    (("charger_link", WARNING), 16 * 0x6D + 7),
+    (("load_link", WARNING), 16 * 0x6D + 15),
+    (("mosfet_overtemperature:charge", PROTECTION), 16 * 0x6E + 6),
     (("mosfet_sensor_fault:charge", CRITICAL), 16 * 0x6E + 7),
-    (("mosfet_overtemperature:discharge", CRITICAL), 16 * 0x6E + 14),
+    (("mosfet_overtemperature:discharge", PROTECTION), 16 * 0x6E + 14),
     (("mosfet_sensor_fault:discharge", CRITICAL), 16 * 0x6E + 15),
     (("short_circuit", PROTECTION), 16 * 0x6F + 6),
-    (("too_low_to_charge", CRITICAL), 16 * 0x6F + 14),
-    (("too_high_to_discharge", CRITICAL), 16 * 0x6F + 15),
+    (("too_low_to_charge", PROTECTION), 16 * 0x6F + 14),
+    (("too_high_to_discharge", PROTECTION), 16 * 0x6F + 15),
     (("parallel_link", WARNING), 16 * 0x70 + 7),
     *bits(0x72, CRITICAL, (
         *[None] * 8, "measurement_chip_fault", "measurement_chip_fault:link",
         "measurement_chip_fault:sampling", "voltage_sensor_fault:cell", "voltage_wire_fault",
         "voltage_sensor_fault:pack", "current_sensor_fault", "temperature_sensor_fault")),
     *bits(0x73, CRITICAL, (
-        "temperature_wire_fault", "memory_fault:eeprom", "memory_fault:flash", "clock_fault",
-        "charge_fet_fault", "discharge_fet_fault", "precharge_fet_fault", "precharge_failure",
-        *[None] * 7, "heater_fault")),
+        "temperature_wire_fault", "memory_fault:eeprom", "memory_fault:flash", None,
+        "charge_fet_fault", "discharge_fet_fault", "precharge_fet_fault", "precharge_failure")),
+    (("clock_fault", WARNING), 16 * 0x73 + 3),
+    (("heater_fault", WARNING), 16 * 0x73 + 15),
 ])
 _D2_ALARMS = dict([
     *_levels(0x3A, ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage",
@@ -62,8 +65,10 @@ _D2_ALARMS = dict([
         None, None, "mosfet_sensor_fault:charge", "mosfet_sensor_fault:discharge",
         "charge_fet_fault:stuck", "discharge_fet_fault:stuck", "charge_fet_fault:open",
         "discharge_fet_fault:open", "measurement_chip_fault", "voltage_wire_fault",
-        "temperature_sensor_fault", "memory_fault", "clock_fault", "precharge_failure",
-        "external_link", "internal_link")),
+        "temperature_sensor_fault", "memory_fault", None, "precharge_failure", None,
+        "internal_link")),
+    (("clock_fault", WARNING), 16 * 0x3C + 12),
+    (("external_link", WARNING), 16 * 0x3C + 14),
     *bits(0x3D, CRITICAL, ("current_sensor_fault", "voltage_sensor_fault")),
     *bits(0x3D, PROTECTION, (None, None, "short_circuit", "too_low_to_charge")),
 ])

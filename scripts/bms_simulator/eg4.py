@@ -12,12 +12,12 @@ _LIMITS = (
     *("overvoltage", "cell_overvoltage", "undervoltage", "cell_undervoltage"),
     *("charge_overcurrent", "discharge_overcurrent", "ambient_temperature"),
     *("mosfet_overtemperature", "charge_overtemperature", "discharge_overtemperature"),
-    *("charge_undertemperature", "discharge_undertemperature", "soc_low"),
+    *("charge_undertemperature", "discharge_undertemperature"),
 )
 # fmt: off
 _ALARMS = dict([
-    *bits(26, WARNING, _LIMITS),
-    *bits(27, PROTECTION, (*_LIMITS, "short_circuit")),
+    *bits(26, WARNING, (*_LIMITS, "soc_low")),
+    *bits(27, PROTECTION, (*_LIMITS, None, "short_circuit")),
     *bits(28, CRITICAL, ("voltage_sensor_fault", "temperature_sensor_fault",
                          "current_sensor_fault", None, "cell_voltage_spread")),
 ])
@@ -107,6 +107,10 @@ class Eg4Pack(Board):
         texts = text(self.model, 12) + text("SIM001", 3) + text(self.serial, 8)
         return readings + self.settings + texts
 
+    def _protections(self) -> int:
+        """The master's bits are not established, but 1 and 15 are states. Any other will do."""
+        return bool(self.alarm_word(27)) | self.heater << 15
+
     def _master(self, others: Sequence[Eg4Pack]) -> list[int]:
         """Its capacities wrap, as every register does."""
         packs = [self, *(pack for pack in others if pack.online)]
@@ -116,7 +120,7 @@ class Eg4Pack(Board):
         (high, high_at), (low, low_at) = highest(self.millivolts), lowest(self.millivolts)
         # fmt: off
         return slots((
-            *[0] * 19, state, self.alarm_word(27), 100 * remaining / full,
+            *[0] * 19, state, self._protections(), 100 * remaining / full,
             100 * min(pack.voltage for pack in packs), 100 * amps,
             max(max(pack.temperatures) for pack in packs), 100 * limit, 100 * remaining,
             100 * full, 0, 0, max(pack.cycles for pack in packs), 0, 0, 5600, self.alarm_word(26),

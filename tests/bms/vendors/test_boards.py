@@ -70,6 +70,24 @@ def test_no_other_bit_is_an_alarm(vendor, make, words):
     assert active(decode(vendor, {"main": PART | {"unit": model.unit}}, model)["main"]) == set()
 
 
+@pytest.mark.parametrize(
+    ("vendor", "make", "soc", "address", "word", "shown"),
+    [
+        ("daly", DalyD2Pack, 8.7, 0x3B, 0x0080, {("soc_low", "warning")}),
+        ("daly", DalyD2Pack, 100, 0x3B, 0x0030, {("soc_high", "warning")}),
+        ("daly", DalyPack, 5, 0x70, 0b100_010, {("soc_low", "warning"), ("soh_low", "warning")}),
+        ("eg4", Eg4Pack, 100, 27, 0x1000, set()),
+        ("eg4", Eg4Pack, 4, 27, 0x1000, {("soc_low", "warning")}),
+    ],
+)
+def test_65_a_state_of_charge_restricts_nothing(vendor, make, soc, address, word, shown):
+    model = make(soc=soc)
+    model.trips = False
+    model.poke("holding", address, word)
+    device = decode(vendor, {"main": PART | {"unit": model.unit}}, model)["main"]
+    assert (active(device), device.values["problem"]) == (shown, False)
+
+
 @every_board
 async def test_a_pack(add, vendor, make):
     model = make(cells=8, current=-20, soc=55, capacity=200)

@@ -144,6 +144,14 @@ def test_wrapped_capacities_are_right_or_unknown(full, remaining, shown):
     assert (bank.values["total_capacity"], bank.values["remaining_capacity"]) == shown
 
 
+@pytest.mark.parametrize(("word", "problem"), [(0x8002, False), (0x8003, True), (0x4000, True)])
+def test_65_a_masters_states_are_no_alarms(word, problem):
+    line = rack()
+    line.poke("holding", 20, word, 1)
+    bank = decode("eg4", {"bank": {"unit": 1, "packs": 3, "capacity": 840}}, line)["bank"]
+    assert bool(bank.values["alarm_bms_fault"]) is problem
+
+
 async def test_a_master_alone_offers_no_capacity(add):
     master = rack().devices[0]
     for address in range(113, 129):

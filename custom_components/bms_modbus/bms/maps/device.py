@@ -10,7 +10,7 @@ from ..model.device import MAIN, Combined, Device
 from ..model.points import Point
 from .guards import control_of, is_secret, put
 from .layout import array_sizes, is_small, make_blocks
-from .points import catalog_fields, point_of, value_key
+from .points import catalog_fields, is_zero_if_absent, point_of, value_key
 from .rows import Map, Row, Sort
 
 
@@ -23,7 +23,11 @@ class MapDevice(Device):
     @cached_property
     @override
     def points(self) -> dict[str, Point]:
-        arrays = {key: Point(key, 0, count=size) for key, size in array_sizes(self.rows).items()}
+        unmarked = {row.key for row in self.rows if is_zero_if_absent(row)}
+        arrays = {
+            key: Point(key, 0, count=size, zero_if_absent=key in unmarked)
+            for key, size in array_sizes(self.rows).items()
+        }
         secrets = {
             row.key: point_of(row)
             for row in self.rows

@@ -47,6 +47,11 @@ def value_key(row: Row) -> str:
     return f"_{row.key}" if row.key in IDENTITY else row.key
 
 
+def is_zero_if_absent(row: Row) -> bool:
+    """Whether a row is a probe's temperature, with no `no_data` to say what a missing one reads."""
+    return not row.name and not row.no_data and row.key.endswith(("_temperature", "_temperatures"))
+
+
 def decoder_of(row: Row) -> Point | Alarm:
     """Return a block's row for a map's row."""
     return _alarm(row) if row.sort is Sort.ALARM else point_of(row)
@@ -57,7 +62,12 @@ def point_of(row: Row) -> Point:
     point = replace(_plain(row), control=control_of(row))
     if row.sort in (Sort.READING, Sort.ARRAY):
         no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
-        point = replace(point, valid=row.limits or _possible(row), no_data=no_data)
+        point = replace(
+            point,
+            valid=row.limits or _possible(row),
+            no_data=no_data,
+            zero_if_absent=row.sort is Sort.READING and is_zero_if_absent(row),
+        )
         return _packed(point, row) if row.packed else point
     if row.options:
         return replace(point, options=dict(row.options))

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from .agreement import rack_contradicts
 from .alarms import LINK_LOST, Active, merge, summarise
 from .answers import Answers
 from .blocks import Block
@@ -14,6 +15,7 @@ from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
 from .learned_keys import learned_keys
 from .points import Point
+from .probes import PROBES_LEARNED, Probes
 from .rules import Rule, threshold_rules
 
 MAIN = "main"
@@ -90,6 +92,7 @@ class Device(Answers):
         """Whether its unit answers anything at all."""
         self.cut_off = False
         self._reported_lost = self._own_link_lost = self._was_reachable = False
+        self._current_instead: float | None = None
         self._learned: Mapping[str, Any] = {}
         self._memo: dict[str, tuple[list[Any], Any]] = {}
 
@@ -97,6 +100,11 @@ class Device(Answers):
     def points(self) -> dict[str, Point]:
         """The points by key."""
         return {point.key: point for block in self.blocks for point in block.points}
+
+    @cached_property
+    def probes(self) -> Probes:
+        """Which of its temperature probes exist."""
+        return Probes(self.points.values())
 
     @cached_property
     def block_of(self) -> dict[str, Block]:
@@ -193,6 +201,10 @@ class Device(Answers):
         }
         self.dirty = True
 
+    def recheck_current(self) -> None:
+        """Take note that a part's current has changed, which seldom bears on a rack's own."""
+        self.dirty |= self._current_of_parts() != self._current_instead
+
     def refresh(self) -> set[str]:
         """Work out `values` anew and return the keys that changed."""
         self.dirty = False
@@ -204,6 +216,10 @@ class Device(Answers):
             values.update(self.combined.compute(self))
         if self.children or "_complete" in values:
             self._take_in_parts(values)
+        self._current_instead = self._current_of_parts()
+        if self._current_instead is not None and "current" in values:
+            values["current"] = self._current_instead
+        probes_learned = self.probes.review(values)
         self._derive(values)
         if self.cell_entities:
             for key, elements in self.elements.items():
@@ -216,6 +232,10 @@ class Device(Answers):
         if self.online:
             values.update(self._learned)
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
+        if self.parent and before.get("current") != values.get("current"):
+            self.parent.recheck_current()
+        if probes_learned:
+            changed.add(PROBES_LEARNED)
         if self.online != was_online:
             changed.add(ONLINE)
         if self.reachable != self._was_reachable:
@@ -277,6 +297,16 @@ class Device(Answers):
         values.pop("problem", None)
         complete = values.pop("_complete", all_read)
         values.update(summarise(merge([*self.alarms, *theirs]), complete=complete))
+
+    def _current_of_parts(self) -> float | None:
+        """Return the sum of a rack's parts, but only if that contradicts its own current."""
+        if not self.children or "current" not in self.points:
+            return None
+        each: list[Any] = [c.values.get("current") for c in self.children if "current" in c.points]
+        if (own := self.latest("current")) is None or None in each:
+            return None
+        total: float = round(sum(each), 2)
+        return total if rack_contradicts(own, total) else None
 
     def _derive(self, values: dict[str, Any]) -> None:
         for key, inputs, compute, optional in self._derived:

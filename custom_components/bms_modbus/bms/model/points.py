@@ -57,6 +57,8 @@ class Point:
     convert: Callable[[Sequence[int]], Any] | None = None
     unless: str | tuple[str, ...] | None = None
     """The kinds of alarm which say that this value is stale."""
+    zero_if_absent: bool = False
+    """For a temperature: whether a slot without a probe may read 0 °C. See `Probes`."""
     control: Control | None = None
 
     @cached_property

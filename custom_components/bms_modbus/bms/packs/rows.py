@@ -5,7 +5,6 @@ from collections.abc import Iterator
 STATES = {0: "idle", 1: "charging", 2: "discharging"}
 TEMPERATURES_CELSIUS = -45, 150
 """Beyond these, a probe is open or shorted."""
-NEAR_ZERO_CELSIUS = 10
 
 _LEVELS = "warning_threshold", "protection_threshold", "protection_recovery"
 

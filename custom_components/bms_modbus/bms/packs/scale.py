@@ -3,15 +3,23 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..discovery.vendor import Host
+from .learned import LEARNED, store_learned
+
+__all__ = [
+    "LEARNED",
+    "OVERRIDES",
+    "SCALE",
+    "SCALES",
+    "override_of",
+    "store_learned",
+    "with_override",
+]
 
 SCALES = {"hundredths": 0.01, "tenths": 0.1}
 OVERRIDES = {name: f"current_in_{name}" for name in SCALES}
 """The options that list the ids of the packs to which the owner gave a scale."""
 SCALE = "_current_scale"
 """Among a pack's values: its amperes per count, or None while the evidence conflicts."""
-LEARNED = "_learned"
-"""Among a pack's values: what to store in its part of the layout."""
 
 
 def override_of(options: Mapping[str, Any], device_id: str) -> float | None:
@@ -27,12 +35,3 @@ def with_override(options: Mapping[str, Any], device_id: str, scale: str) -> dic
         others = [other for other in options.get(key, ()) if other != device_id]
         changed[key] = [*others, device_id] if name == scale else others
     return changed
-
-
-def store_learned(system: Host) -> None:
-    """Put into the layout what has been learned of the packs."""
-    for device in system.devices.values():
-        if (learned := device.values.get(LEARNED)) is not None:
-            part = system.layout[device.id]
-            if not learned.items() <= part.items():
-                system.set_layout(system.layout | {device.id: part | learned}, rebuild=False)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ...model.alarms import PROTECTION, WARNING, Severity
 from ...model.config import Access
 from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point, Type
@@ -19,6 +20,11 @@ def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]
         and electrical[2] <= 1000
         and are_cells(cells[: counts[0]])
     )
+
+
+def second_level(kind: str) -> Severity:
+    """Return what level 2 does. At that of charge or health, real packs keep both FETs on."""
+    return WARNING if kind in ("soc_low", "soc_high", "soh_low") else PROTECTION
 
 
 def electrical(address: int) -> list[Point]:

@@ -8,7 +8,7 @@ from ...model.blocks import Block, Pace
 from ...model.points import BIT, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
 from ...packs.rows import STATES
-from .common import capacities, electrical, fets, is_up, probes, switches, temperature
+from .common import capacities, electrical, fets, is_up, probes, second_level, switches, temperature
 
 CELL_SLOTS = 48
 _COUNTS = 0x3C
@@ -16,8 +16,8 @@ _NEVER = 0xFFFF
 
 
 def _level(kind: str, address: int, bit: int) -> list[Alarm]:
-    """Return a field of three bits: 1 is a warning, and anything more a protection."""
-    severities = WARNING, PROTECTION, PROTECTION
+    """Return a field of three bits: 1 is a warning, and anything more its second level."""
+    severities = WARNING, second_level(kind), second_level(kind)
     return [Alarm(kind, severity, address, at) for at, severity in enumerate(severities, bit)]
 
 
@@ -59,25 +59,25 @@ STATUS = Block("status", Table.HOLDING, 0x41, 62, Pace.ALARM, plausible=any, row
     temperature("module_temperature", 0x5B),
     *_level("cell_overvoltage", 0x6D, 0),
     *_level("cell_undervoltage", 0x6D, 3),
-    Alarm("charger_link", CRITICAL, 0x6D, 7),
+    Alarm("charger_link", WARNING, 0x6D, 7),
     *_level("cell_voltage_spread", 0x6D, 8),
     *_level("charge_overtemperature", 0x6D, 11),
-    Alarm("load_link", CRITICAL, 0x6D, 15),
+    Alarm("load_link", WARNING, 0x6D, 15),
     *_level("charge_undertemperature", 0x6E, 0),
     *_level("discharge_overtemperature", 0x6E, 3),
-    Alarm("mosfet_overtemperature", CRITICAL, 0x6E, 6),
+    Alarm("mosfet_overtemperature", PROTECTION, 0x6E, 6),
     Alarm("mosfet_sensor_fault", CRITICAL, 0x6E, 7),
     *_level("discharge_undertemperature", 0x6E, 8),
     *_level("cell_temperature_spread", 0x6E, 11),
-    Alarm("mosfet_overtemperature", CRITICAL, 0x6E, 14),
+    Alarm("mosfet_overtemperature", PROTECTION, 0x6E, 14),
     Alarm("mosfet_sensor_fault", CRITICAL, 0x6E, 15),
     *_level("overvoltage", 0x6F, 0),
     *_level("undervoltage", 0x6F, 3),
     Alarm("short_circuit", PROTECTION, 0x6F, 6),
     *_level("charge_overcurrent", 0x6F, 8),
     *_level("discharge_overcurrent", 0x6F, 11),
-    Alarm("too_low_to_charge", CRITICAL, 0x6F, 14),
-    Alarm("too_high_to_discharge", CRITICAL, 0x6F, 15),
+    Alarm("too_low_to_charge", PROTECTION, 0x6F, 14),
+    Alarm("too_high_to_discharge", PROTECTION, 0x6F, 15),
     *_level("soc_low", 0x70, 0),
     *_level("soh_low", 0x70, 3),
     Alarm("parallel_link", WARNING, 0x70, 7),  # was on in a pack that worked
@@ -92,13 +92,13 @@ STATUS = Block("status", Table.HOLDING, 0x41, 62, Pace.ALARM, plausible=any, row
     Alarm("temperature_wire_fault", CRITICAL, 0x73, 0),
     Alarm("memory_fault", CRITICAL, 0x73, 1),
     Alarm("memory_fault", CRITICAL, 0x73, 2),
-    Alarm("clock_fault", CRITICAL, 0x73, 3),
+    Alarm("clock_fault", WARNING, 0x73, 3),
     Alarm("charge_fet_fault", CRITICAL, 0x73, 4),
     Alarm("discharge_fet_fault", CRITICAL, 0x73, 5),
     Alarm("precharge_fet_fault", CRITICAL, 0x73, 6),
     Alarm("precharge_failure", CRITICAL, 0x73, 7),
     Point("current_limiter", 0x73, BIT, bit=14),
-    Alarm("heater_fault", CRITICAL, 0x73, 15),
+    Alarm("heater_fault", WARNING, 0x73, 15),
 ])
 
 SETTINGS = Block("settings", Table.HOLDING, 0x109, 26, Pace.SETTINGS, optional=True, rows=[

@@ -9,7 +9,7 @@ from ...model.blocks import Block, Pace
 from ...model.points import BIT, STRING, UINT16, Point
 from ...model.slots import cell_voltages
 from ...packs.rows import STATES
-from .common import capacities, electrical, fets, is_up, probes, switches, temperature
+from .common import capacities, electrical, fets, is_up, probes, second_level, switches, temperature
 
 CELL_SLOTS = 32
 _COUNTS = 0x31
@@ -17,7 +17,7 @@ SHORT, LONG = 62, 80  # registers of readings, on older and on newer firmware
 
 
 def _pair(kind: str, address: int, bit: int) -> list[Alarm]:
-    return [Alarm(kind, WARNING, address, bit), Alarm(kind, PROTECTION, address, bit + 1)]
+    return [Alarm(kind, WARNING, address, bit), Alarm(kind, second_level(kind), address, bit + 1)]
 
 
 def _levels(kind: str, address: int, point: Callable[[str, int], Point]) -> list[Point]:
@@ -74,9 +74,9 @@ STATUS = Block("status", Table.HOLDING, _COUNTS, 13, Pace.ALARM,
     Alarm("voltage_wire_fault", CRITICAL, 0x3C, 9),
     Alarm("temperature_sensor_fault", CRITICAL, 0x3C, 10),
     Alarm("memory_fault", CRITICAL, 0x3C, 11),
-    Alarm("clock_fault", CRITICAL, 0x3C, 12),
+    Alarm("clock_fault", WARNING, 0x3C, 12),
     Alarm("precharge_failure", CRITICAL, 0x3C, 13),
-    Alarm("external_link", CRITICAL, 0x3C, 14),
+    Alarm("external_link", WARNING, 0x3C, 14),
     Alarm("internal_link", CRITICAL, 0x3C, 15),
     Alarm("current_sensor_fault", CRITICAL, 0x3D, 0),
     Alarm("voltage_sensor_fault", CRITICAL, 0x3D, 1),

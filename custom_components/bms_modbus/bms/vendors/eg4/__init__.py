@@ -64,7 +64,7 @@ class Eg4(PackVendor):
         return {
             "unit": unit,
             "cells": raw[36],
-            "probes": 6 if raw[35] else 4,
+            "probes": pack.probe_count(raw[35]),
             # The one pack seen to count current in tenths had 4 cells and no capacities.
             "tenths": raw[36] == 4 and not any((raw[21], *raw[31:33], raw[37])),
             "model": (await read_values(link, unit, pack.TEXTS)).get("_model"),

@@ -15,6 +15,7 @@ CELLS = 113
 _WRAP = 655.36  # Ah
 _CAPACITY_TOLERANCE = 0.2
 _SOC_TOLERANCE = 0.05
+_STATE_BITS = 1, 15  # among the protections: float charging has stopped, and the heater is on
 _UNLESS_ENABLED = {0: True, 1: False}
 
 
@@ -74,7 +75,7 @@ STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_master,
                foreign=is_pack, rows=[
     Point("discharging_prohibited", 19, BIT, bit=5, options=_UNLESS_ENABLED),
     Point("charging_prohibited", 19, BIT, bit=6, options=_UNLESS_ENABLED),
-    Alarm("bms_fault", PROTECTION, 20),
+    *(Alarm("bms_fault", PROTECTION, 20, bit) for bit in range(16) if bit not in _STATE_BITS),
     Alarm("bms_warning", WARNING, 34),
 ])
 # fmt: on

@@ -6,11 +6,11 @@ import struct
 from typing import override
 
 from ...link import Table
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
-from ...packs.rows import NEAR_ZERO_CELSIUS, TEMPERATURES_CELSIUS, levels
+from ...packs.rows import TEMPERATURES_CELSIUS, levels
 from .layouts import SIZE, is_master, is_pack
 
 _LIMITS = (
@@ -26,13 +26,13 @@ _LIMITS = (
     "discharge_overtemperature",
     "charge_undertemperature",
     "discharge_undertemperature",
-    "soc_low",
 )
+_SOC, _LOW_SOC_PERCENT = 24, 50
 _STATES = {0x04: "protecting", 0x02: "discharging", 0x09: "charging"}
 
 
 class _Probes(Point):
-    """Two probes to a register. Absent ones come last and hold 0, believed only in the cold."""
+    """Two probes to a register."""
 
     @cached_property
     @override
@@ -43,10 +43,20 @@ class _Probes(Point):
     def decode(self, words: Sequence[int]) -> tuple[int | None, ...]:
         data = struct.pack(f">{self.size}H", *words)
         probes: Sequence[int] = struct.unpack(f"{self.count}b", data)
-        if (used := len(data.rstrip(b"\0"))) and abs(probes[used - 1]) > NEAR_ZERO_CELSIUS:
-            probes = probes[:used]
-        known = [probe if probe >= TEMPERATURES_CELSIUS[0] else None for probe in probes]
-        return (*known, *[None] * (self.count - len(known)))
+        return tuple(probe if probe >= TEMPERATURES_CELSIUS[0] else None for probe in probes)
+
+
+class _LowChargeAlarm(Alarm):
+    """The document's "low capacity" protection, which healthy packs also set when they are full."""
+
+    @override
+    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+        return super().decode(raw, start) if raw[_SOC - start] < _LOW_SOC_PERCENT else None
+
+
+def probe_count(last_pair: int) -> int:
+    """Return how many probes to offer. 48 V packs leave the last two slots empty."""
+    return 6 if last_pair else 4
 
 
 def _state(words: Sequence[int]) -> str:
@@ -83,7 +93,8 @@ def readings(cells: int, probes: int, current_scale: float) -> Block:
         Point("soc", 24, valid=(0, 100)),
         Point("cycles", 29, UINT32),
         Point("total_capacity", 31, count=2, convert=_amp_hours),
-        _Probes("cell_temperatures", 33, count=probes),
+        _Probes("cell_temperatures", 33, count=probes, zero_if_absent=True),
+        Point("_probe_count", 35, convert=lambda words: probe_count(words[0])),
         Point("cell_count", 36),
         Point("rated_capacity", 37, UINT16, 0.1, no_data=(0,)),
         Point("balancing", 38, convert=flagged),
@@ -98,6 +109,8 @@ STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_pack,
     Point("heater", 25, BIT, bit=15),
     *(Alarm(kind, WARNING, 26, bit) for bit, kind in enumerate(_LIMITS)),
     *(Alarm(kind, PROTECTION, 27, bit) for bit, kind in enumerate(_LIMITS)),
+    Alarm("soc_low", WARNING, 26, 12),
+    _LowChargeAlarm("soc_low", WARNING, 27, 12),
     Alarm("short_circuit", PROTECTION, 27, 13),
     Alarm("voltage_sensor_fault", CRITICAL, 28, 0),
     Alarm("temperature_sensor_fault", CRITICAL, 28, 1),

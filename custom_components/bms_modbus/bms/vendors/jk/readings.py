@@ -52,9 +52,11 @@ class _Probes(Point):
 
 
 def _probes(key: str, slots: dict[int, int], count: int = 0) -> Point:
-    """A missing probe reads -200 °C."""
+    """A missing probe reads -200 °C. On firmware 11 it reads 0 °C, and is marked as present."""
     used = list(slots.items())[: count or 1]
-    return _Probes(key, min(slots), INT16, 0.1, count=count, valid=(-100, 300), slots=used)
+    return _Probes(
+        key, min(slots), INT16, 0.1, count=count, valid=(-100, 300), zero_if_absent=True, slots=used
+    )
 
 
 class _LeadAlarm(Alarm):

@@ -1,17 +1,21 @@
 """PACE readings, alarms and texts."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, STRING, UINT16, Point
 from ...model.slots import are_cells, cell_voltages, flagged
-from ...packs.rows import NEAR_ZERO_CELSIUS, STATES, TEMPERATURES_CELSIUS
+from ...packs.rows import STATES, TEMPERATURES_CELSIUS
 
 CELLS, CELLS_SIZE, SLOTS = 15, 22, 16
 _PERCENT = 0, 100
-_PROBES = Point("cell_temperatures", 31, INT16, 0.1, count=4, valid=TEMPERATURES_CELSIUS)
+_temperature = partial(
+    Point, type=INT16, scale=0.1, valid=TEMPERATURES_CELSIUS, zero_if_absent=True
+)
+_PROBES = _temperature("cell_temperatures", 31, count=4)
 
 
 def _is_up(raw: Sequence[int]) -> bool:
@@ -25,17 +29,6 @@ def has_cell_count(raw: Sequence[int]) -> bool:
     A dead cell can read a few millivolts too, but then probes follow the cells, not more cells.
     """
     return 0 < raw[0] <= 32 and not any(_PROBES.decode(raw[SLOTS : SLOTS + _PROBES.count]))
-
-
-def _board_temperature(key: str, address: int) -> Point:
-    """A board without this sensor serves 0 or all ones, which are believed only in the cold."""
-
-    def convert(words: Sequence[int]) -> float | None:
-        *probes, own = _PROBES.decode([*words[:4], words[-1]])
-        cold = any(probe is not None and abs(probe) <= NEAR_ZERO_CELSIUS for probe in probes)
-        return own if cold or words[-1] not in (0, 0xFFFF) else None
-
-    return Point(key, _PROBES.address, count=address - _PROBES.address + 1, convert=convert)
 
 
 def _both(kind: str, bit: int) -> list[Alarm]:
@@ -102,7 +95,7 @@ def cells(count: int) -> Block:
                  plausible=lambda raw: are_cells(raw[:SLOTS]) and not has_cell_count(raw), rows=[
         cell_voltages(15, count),
         _PROBES,
-        _board_temperature("mosfet_temperature", 35),
-        _board_temperature("ambient_temperature", 36),
+        _temperature("mosfet_temperature", 35),
+        _temperature("ambient_temperature", 36),
     ])
 # fmt: on

@@ -1,6 +1,7 @@
 """A Wattsonic cluster, behind a master or on its own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...link import Function
@@ -101,7 +102,7 @@ def _readings(at: int, cells: int, probes: int) -> list[Block]:
     # fmt: on
     arrays = (
         cell_volts("cell_voltages", at + VOLTAGES, cells),
-        celsius("cell_temperatures", at + TEMPERATURES, probes),
+        replace(celsius("cell_temperatures", at + TEMPERATURES, probes), zero_if_absent=True),
     )
     return blocks + [array_block(HOLDING, point, MAX_READ) for point in arrays if point.count]
 

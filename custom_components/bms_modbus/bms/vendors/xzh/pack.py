@@ -66,7 +66,8 @@ def tables(part: dict[str, Any], config: Config, given: float | None = None) -> 
     rating = rating_of(part)
     if (scale := given or scale_of(rating)) != scale_of(rating):
         rating = 400 if scale == 0.1 else USUAL_RATING
-    blocks = [pia(scale), PIC_BLOCK, pib(part["cells"], part["probes"])]
+    has_settings = "high_voltage_cells" in part  # which is also where it counts its probes
+    blocks = [pia(scale), PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
     commands = {}
     if not config.listen_only:
         settings = spa(

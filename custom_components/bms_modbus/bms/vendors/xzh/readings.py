@@ -1,11 +1,13 @@
 """XZH readings: PIA, PIB and PIC of a pack, and EIA, EIB and EIC of a bank."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, INT32, UINT16, UINT32, Point
+from ...model.slots import fitted
 from .commands import CHARGE_FET, DISCHARGE_FET
 
 PIA, PIB, PIC = 0x1000, 0x1100, 0x1200
@@ -20,6 +22,15 @@ STATES = {5: "off", 0: "discharging", 2: "float_charging", 1: "charging", 3: "fu
 def temperature(key: str, address: int, count: int = 0) -> Point:
     """Return a reading in tenths of a kelvin."""
     return Point(key, address, UINT16, 0.1, KELVIN, count=count, valid=TEMPERATURES)
+
+
+def _probe(key: str, address: int, count: int = 0) -> Point:
+    """A slot without a probe holds 273.1 K."""
+    return replace(temperature(key, address, count), zero_if_absent=True)
+
+
+def _probes_in_use(words: Sequence[int]) -> int:
+    return fitted(temperature("", 0, len(words)).decode(words))
 
 
 def cell_volts(key: str, address: int, count: int = 0) -> Point:
@@ -65,14 +76,16 @@ def pia(current_scale: float) -> Block:
     # fmt: on
 
 
-def pib(cells: int, probes: int) -> Block:
-    """Return the fitted cells and probes."""
+def pib(cells: int, probes: int, *, counted: bool = True) -> Block:
+    """Return the fitted cells and probes. The pack has `counted` them, unless it was only heard."""
+    cell_probes = temperature if counted else _probe
     # fmt: off
     return Block("PIB", Table.INPUT, PIB, 26, Pace.READING, plausible=pib_is_plausible, rows=[
         cell_volts("cell_voltages", 0x1100, cells),
-        *([temperature("cell_temperatures", 0x1110, probes)] if probes else []),
-        temperature("ambient_temperature", 0x1118),
-        temperature("mosfet_temperature", 0x1119),
+        *([cell_probes("cell_temperatures", 0x1110, probes)] if probes else []),
+        *([] if counted else [Point("_probe_count", 0x1110, count=8, convert=_probes_in_use)]),
+        _probe("ambient_temperature", 0x1118),
+        _probe("mosfet_temperature", 0x1119),
     ])
     # fmt: on
 

@@ -9,7 +9,8 @@ from ...model.device import Device
 from ...packs import Part
 from ...packs.drift import Drift
 from ...packs.identity import is_another
-from ...packs.scale import LEARNED, SCALE, SCALES
+from ...packs.learned import LEARNED
+from ...packs.scale import SCALE, SCALES
 from .rating import (
     COARSE_RATING,
     USUAL_RATING,

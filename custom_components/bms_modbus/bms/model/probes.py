@@ -1,0 +1,100 @@
+"""Which temperature probes exist, where a slot without one reads 0 °C. No I/O, and no clock.
+
+Owners stop charging at 0 °C, so a spare slot must not pass for a frost, nor a frost for a spare
+slot. A probe exists once it has read anything else. Until then, the other probes decide.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from .points import Point
+
+PROBES_LEARNED = "_probes"
+"""Among a device's changed keys when `Probes.known` has changed."""
+
+type Known = dict[str, list[bool | None]]
+"""By key, whether each slot has a probe; None while a frost leaves that open. It is plain JSON."""
+
+_CELLS = "cell_temperatures"
+_EXTREMES = "cell_temperature_min", "cell_temperature_max"
+_SPARE_CELSIUS = -0.1, 0  # in tenths, a register of all ones and one of zeros
+# How near to 0 °C the cells have to be for a slot that reads it to be believed.
+_NEAR_CELSIUS = 5
+_NEAR_FOR_LAST_SLOTS_CELSIUS = 2  # boards are filled from the first slot, so these are suspect
+_REMOVED_AFTER_CHANGES = 100
+
+
+class Probes:
+    """Takes the spare slots out of a device's values."""
+
+    def __init__(self, points: Iterable[Point]) -> None:
+        """Start with nothing known."""
+        self._keys = [point.key for point in points if point.zero_if_absent]
+        self.known: Known = {}
+        """Changed in place, so that its owner can replace it with one that is stored."""
+        self._cells: list[float] = []
+        """The cell temperatures that are beyond doubt."""
+        self._stuck = Counter[tuple[str, int]]()
+
+    def review(self, values: dict[str, Any]) -> bool:
+        """Make each spare slot None, and return whether more is `known` than before."""
+        if not self._keys:
+            return False
+        before, cells = self._cells, values.get(_CELLS) or map(values.get, _EXTREMES)
+        self._cells = [cell for cell in cells if cell is not None and not _looks_spare(cell)]
+        learned = False
+        for key in self._keys:
+            if (served := values.get(key)) is None:
+                continue
+            slots = served if isinstance(served, tuple) else (served,)
+            known = self._judge(key, slots, values, moved=self._cells != before)
+            if known != self.known.get(key):
+                self.known[key], learned = known, True
+            if False in known:
+                shown = [None if has is False else s for s, has in zip(slots, known, strict=True)]
+                values[key] = tuple(shown) if isinstance(served, tuple) else None
+        if False in self.known.get(_CELLS, ()):
+            _withhold_own_extremes(values)
+        return learned
+
+    def _judge(
+        self, key: str, slots: Sequence[float | None], values: dict[str, Any], *, moved: bool
+    ) -> list[bool | None]:
+        known = [*self.known.get(key, ()), *[None] * len(slots)][: len(slots)]
+        # A rack names the probes that are its coldest and hottest, so it knows them to exist.
+        named = [values.get(f"{extreme}_cell") for extreme in _EXTREMES] if key == _CELLS else []
+        from_zero = max(min(self._cells), -max(self._cells), 0) if self._cells else 0
+        for at in reversed(range(len(slots))):
+            if (slot := slots[at]) is None:
+                continue
+            if not _looks_spare(slot) or at + 1 in named:
+                known[at] = True
+                self._stuck.pop((key, at), None)
+            elif known[at] is None:
+                is_last = key == _CELLS and True not in known[at:]
+                near = _NEAR_FOR_LAST_SLOTS_CELSIUS if is_last else _NEAR_CELSIUS
+                # A JK whose two probes are unplugged has only its two spare slots left to show.
+                if from_zero > near or (slots[0] is None and not self._cells):
+                    known[at] = False
+            elif known[at] and moved and from_zero > _NEAR_CELSIUS:
+                # A real probe moves with the others. This one was removed, or the board replaced.
+                self._stuck[key, at] += 1
+                known[at] = self._stuck[key, at] < _REMOVED_AFTER_CHANGES
+        return known
+
+
+def _looks_spare(celsius: float) -> bool:
+    return _SPARE_CELSIUS[0] <= celsius <= _SPARE_CELSIUS[1]
+
+
+def _withhold_own_extremes(values: dict[str, Any]) -> None:
+    """A device may count its spare slots in. What is None is then worked out from the probes."""
+    if values.get("cell_temperature_min_cell"):
+        return  # it names its coldest probe, so it tells probes from slots
+    spoiled = [
+        key for key in _EXTREMES if values.get(key) is not None and _looks_spare(values[key])
+    ]
+    for key in (*spoiled, "cell_temperature_average", "cell_temperature_delta"):
+        if key in values:
+            values[key] = None
