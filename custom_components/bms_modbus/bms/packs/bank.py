@@ -1,11 +1,12 @@
 """A bank's device. With a pack missing its totals are unavailable, since they would look right."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, override
 
+from ..model.agreement import checked
 from ..model.blocks import Block
 from ..model.device import Combined, Device
-from .totals import KEYS, total_keys, totals
+from .totals import KEYS, known_values, total_keys, totals
 from .twins import same_counters
 
 BANK = "bank"
@@ -15,7 +16,8 @@ class Bank(Device):
     """Packs in parallel, and the totals that one of them may serve.
 
     A point of the bank's own blocks whose key is a total's, after an underscore, takes the place
-    of that total for as long as `_packs_online`, if there is such a point, counts every pack.
+    of that total for as long as `_packs_online`, if there is such a point, counts every pack,
+    and the packs do not contradict it.
     """
 
     def __init__(
@@ -72,7 +74,10 @@ class Bank(Device):
         if not (serves_all and "current" in served):
             values["_summed"] = tuple(pack.id for pack in packs)  # whose energy makes the bank's
         if serves_all:
-            values |= served
+            covers = max(expected, served.get("packs_online", 0))
+            for key, total in _checked(served, packs, covers).items():
+                # In place of one that is contradicted comes the packs' own, where there is one.
+                values[key] = values.get(key) if total is None else total
             if "current" in served:
                 values.pop("power", None)
                 if None not in (volts := values.get("voltage"), amps := values["current"]):
@@ -84,6 +89,20 @@ class Bank(Device):
         covered = serves_all and (counts or all(pack.all_read for pack in packs))
         values["_complete"] = packs_read or (covered and bool(self.kinds) and self.all_read)
         return values
+
+
+def _checked(served: Mapping[str, Any], packs: Sequence[Device], covers: int) -> dict[str, Any]:
+    """Return a master's totals of so many packs, with None for those that ours contradict.
+
+    If it counts packs that we never found, those that we did find may be no part of its bank. Its
+    current is checked all the same, since a wrong one would go into the energy totals for good.
+    """
+    kept = dict(served)
+    for key, total in served.items():
+        if total is not None and (key == "current" or len(packs) == covers):
+            read = known_values(packs, key)
+            kept[key] = checked(key, total, read, covers - len(read))
+    return kept
 
 
 def _is_same_pack(pack: Device, other: Device) -> bool:

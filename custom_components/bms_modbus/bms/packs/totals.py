@@ -59,6 +59,12 @@ def totals(packs: Sequence[Device]) -> dict[str, Any]:
     return found
 
 
+def known_values(packs: Sequence[Device], key: str) -> list[Any]:
+    """Return what a total is made of, from those packs that have a value for it."""
+    values = (pack.values.get(_SOURCES.get(key, key)) for pack in packs)
+    return [value for value in values if value is not None]
+
+
 def _column(packs: Sequence[Device], key: str) -> list[Any]:
     values = [pack.values.get(key) for pack in packs]
     return [] if None in values else values
