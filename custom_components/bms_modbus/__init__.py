@@ -16,11 +16,14 @@ from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 from .entry.cell_health import health_store
 from .entry.connection import address_of, async_link, make_config
+from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
 from .entry.migration import async_migrate_entry as async_migrate_entry
 from .entry.relink import async_adopt_pending
 from .entry.runtime import BmsConfigEntry, Runtime
 from .entry.storage import Memory
+from .entry.switch_memory import switch_store
+from .incidents import async_setup_incidents
 from .released import restore_old_paths
 from .services import async_setup_services
 from .web import websocket
@@ -44,6 +47,7 @@ PLATFORMS = [
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     """Register the actions and the card."""
     async_setup_services(hass)
+    await async_setup_incidents(hass)
     websocket.async_setup(hass)
     async_serve_templates(hass)
     await async_setup_assets(hass)
@@ -67,6 +71,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
             stack.push_async_callback(runtime.async_stop)
             await runtime.async_connect()
         except LinkError as error:
+            await async_announce_no_port(hass, entry, memory)
             raise ConfigEntryNotReady(
                 translation_domain=DOMAIN,
                 translation_key="not_ready",
@@ -96,6 +101,7 @@ async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None
     async_withdraw(hass, entry)
     await Memory(hass, entry.entry_id).async_remove()
     await health_store(hass, entry.entry_id).async_remove()
+    await switch_store(hass, entry.entry_id).async_remove()
 
 
 async def async_remove_config_entry_device(

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping
 import logging
 from typing import Any, Protocol, override
 
-from homeassistant.config_entries import ConfigEntry
-from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
@@ -48,6 +48,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         super().__init__(runtime.hass, _LOGGER, config_entry=entry, name=self.identity)
         self.runtime = runtime
         self.device = device
+        self.system = runtime.system
         self.memory = runtime.memory
         self.data = {}
         self._first_beat = runtime.hass.loop.time() + STAGGER * len(runtime.coordinators)
@@ -58,6 +59,8 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             self.totals = ShownTotals(device, runtime.system.config, self.memory, whole, self._show)
             resume = self.totals.async_resume(async_recorded_totals(self.hass, self.identity))
             entry.async_create_background_task(self.hass, resume, "resume energy totals")
+        self.current_unread_since: float | None = None
+        """Since when, on the loop's clock, the device has answered without giving its current."""
         self.device_id = self._register()
         self.announcer = Announcer(self)
 
@@ -66,6 +69,15 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         """The name the user sees."""
         registered = dr.async_get(self.hass).async_get(self.device_id)
         return (registered and (registered.name_by_user or registered.name)) or self.identity
+
+    @property
+    def can_act(self) -> bool:
+        """Whether automations are listening, and an action on the device would be taken."""
+        return (
+            self.hass.state is CoreState.running
+            and self.runtime.entry.state is ConfigEntryState.LOADED
+            and self.system.started
+        )
 
     @property
     def family(self) -> list[BmsCoordinator]:
@@ -119,6 +131,10 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)
         if "_hardware" in changed and (hardware := self.data.get("_hardware")):
             dr.async_get(self.hass).async_update_device(self.device_id, hw_version=hardware)
+        if self.data.get("current") is not None or not self.device.reachable:
+            self.current_unread_since = None
+        elif self.current_unread_since is None:
+            self.current_unread_since = self.hass.loop.time()
         self.announcer.async_take(changed)
 
     def _show(self, changed: set[str]) -> None:

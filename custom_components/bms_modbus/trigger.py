@@ -2,21 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from contextlib import ExitStack
 from typing import Any, cast, override
 
 from homeassistant.core import CALLBACK_TYPE, Event, HomeAssistant, callback
 from homeassistant.helpers.trigger import Trigger, TriggerActionRunner, TriggerConfig
 from homeassistant.helpers.typing import ConfigType
+import probatio as vol
 
 from .const import EVENT_ALARM, EVENT_CONNECTION
-from .entry.alarm_filter import ALARM_OPTIONS, matches, schema
+from .entry.alarm_filter import ALARM_OPTIONS, IDS, matches, schema
+from .entry.events import EVENT_ALARM_REPEATED
 from .entry.lookup import targeted_devices
+from .incidents.watch import Watch
 
 
-class BatteryTrigger(Trigger):
-    """Fires on one of our events from a targeted device, with the event's data as variables."""
+class _Targeted(Trigger):
+    """Has a target and options."""
 
-    event = EVENT_ALARM
     schema = schema(ALARM_OPTIONS)
 
     @classmethod
@@ -30,6 +33,12 @@ class BatteryTrigger(Trigger):
         self._config = config
         self.options = config.options or {}
 
+
+class BatteryTrigger(_Targeted):
+    """Fires on one of our events from a targeted device, with the event's data as variables."""
+
+    event = EVENT_ALARM
+
     @abstractmethod
     def wants(self, data: Mapping[str, Any]) -> bool:
         """Whether the event is one to fire on."""
@@ -41,12 +50,18 @@ class BatteryTrigger(Trigger):
         @callback
         def handle(event: Event) -> None:
             data = event.data
-            if self.wants(data) and data["device_id"] in targeted_devices(
-                self._hass, self._config.target
-            ):
+            if not self.wants(data):
+                return
+            targets = targeted_devices(self._hass, self._config.target)
+            # What a master repeats is news only to a target that leaves out the parts concerned.
+            if data["device_id"] in targets and targets.isdisjoint(data.get("parts", ())):
                 run_action(dict(data), f"{self._config.key} on {data['device']}", event.context)
 
-        return self._hass.bus.async_listen(self.event, handle)
+        events = [self.event, EVENT_ALARM_REPEATED] if self.event == EVENT_ALARM else [self.event]
+        listeners = ExitStack()
+        for event in events:
+            listeners.callback(self._hass.bus.async_listen(event, handle))
+        return listeners.close
 
 
 class AlarmRaised(BatteryTrigger):
@@ -79,10 +94,36 @@ class StoppedAnswering(BatteryTrigger):
         return bool(data["type"] == "lost")
 
 
+class AnsweringAgain(StoppedAnswering):
+    """A device whose silence was announced answers again."""
+
+    @override
+    def wants(self, data: Mapping[str, Any]) -> bool:
+        return bool(data["type"] == "restored")
+
+
+class IncidentChanged(_Targeted):
+    """It is time to decide again: see `Watch`."""
+
+    schema = schema(ALARM_OPTIONS | {vol.Optional("switches", default=list): IDS})
+
+    @override
+    async def async_attach_runner(
+        self, run_action: TriggerActionRunner, did_not_trigger: Any = None
+    ) -> CALLBACK_TYPE:
+        def tell(facts: dict[str, Any]) -> None:
+            worst = facts["alarms"][0] if facts["alarms"] else {}
+            run_action(worst | facts, "the batteries' alarms", None)
+
+        return Watch(self._hass, self._config.target, self.options, tell).async_stop
+
+
 async def async_get_triggers(hass: HomeAssistant) -> dict[str, type[Trigger]]:
     """Return the triggers."""
     return {
         "alarm_raised": AlarmRaised,
         "alarm_cleared": AlarmCleared,
         "stopped_answering": StoppedAnswering,
+        "answering_again": AnsweringAgain,
+        "incident_changed": IncidentChanged,
     }

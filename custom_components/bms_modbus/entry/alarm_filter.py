@@ -9,6 +9,8 @@ import probatio as vol
 
 from ..bms.model.alarms import Severity
 
+# A list, or a text with commas, as an automation that was written by hand may give a blueprint.
+IDS = vol.All(cv.ensure_list_csv, [cv.string], lambda ids: list(filter(None, ids)))
 ALARM_OPTIONS: dict[Any, Any] = {
     vol.Optional("severity", default=Severity.WARNING.value): vol.In([s.value for s in Severity]),
     vol.Optional("kind", default=list): vol.All(cv.ensure_list, [cv.string]),

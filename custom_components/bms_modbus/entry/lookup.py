@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers import entity_registry as er
+from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.target import TargetSelection, async_extract_referenced_entity_ids
 
 from ..const import DOMAIN
@@ -23,17 +23,19 @@ def find(hass: HomeAssistant, device_id: str) -> BmsCoordinator | None:
     return next((c for c in all_coordinators(hass) if c.device_id == device_id), None)
 
 
+def registered_devices(hass: HomeAssistant) -> Iterator[dr.DeviceEntry]:
+    """Yield our devices, whether or not their entries could be loaded."""
+    registry = dr.async_get(hass)
+    for entry in hass.config_entries.async_entries(DOMAIN, include_disabled=False):
+        yield from dr.async_entries_for_config_entry(registry, entry.entry_id)
+
+
 def targeted_devices(hass: HomeAssistant, target: dict[str, Any] | None) -> set[str]:
     """Return the devices a target means, with their children; without a target, all."""
     if not target or not TargetSelection(target).has_any_target:
-        return {coordinator.device_id for coordinator in all_coordinators(hass)}
+        return {device.id for device in registered_devices(hass)}
     chosen = _devices_of(hass, target)
-    children = {
-        member.device_id
-        for coordinator in all_coordinators(hass)
-        if coordinator.device_id in chosen
-        for member in coordinator.family
-    }
+    children = {device.id for device in registered_devices(hass) if device.via_device_id in chosen}
     return chosen | (children - _devices_of(hass, target.get("exclude", {})))
 
 

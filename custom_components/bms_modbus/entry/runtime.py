@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 
-from homeassistant.config_entries import ConfigEntry
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_send
@@ -19,8 +19,10 @@ from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
 from ..display.offers import Offer, offers
 from .cell_health import Health
+from .events import SIGNAL_ALARMS
 from .issues import Issues
 from .storage import Memory
+from .switch_memory import SwitchMemory
 
 type BmsConfigEntry = ConfigEntry[Runtime]
 
@@ -48,6 +50,7 @@ class Runtime:
         """One for each platform, to be given devices that appear later."""
         self.resources = AsyncExitStack()
         self.history_lock = asyncio.Lock()
+        self._switches = SwitchMemory(hass, entry.entry_id, system)
         self._issues = Issues(hass, entry, system)
         self._signal = SIGNAL_CHANGED.format(entry.entry_id)
         self._tasks: list[asyncio.Task[None]] = []
@@ -62,6 +65,7 @@ class Runtime:
         """Start reading, whether or not the battery answers. Raises `LinkError` for a bad port."""
         system = self.system
         await self.health.async_start()
+        await self._switches.async_start()
         self._begin(system.run(), "read")
         while not system.first_pass.is_set():
             with suppress(TimeoutError):
@@ -77,12 +81,7 @@ class Runtime:
         """Go on once the entities exist."""
         self.system.started = True
         self._remove_leftovers()
-        coordinators = list(self.coordinators.values())
-        if self.hass.state is CoreState.running:
-            self._begin(self._announce(coordinators, 0), "announce")
-        else:
-            later = callback(lambda _: self._announce_soon(coordinators))
-            self.entry.async_on_unload(async_at_started(self.hass, later))
+        self.entry.async_on_unload(self.entry.async_on_state_change(self._on_entry_state))
         if self.system.vendor.grows:
             self._begin(self._watch_layout(), "search")
         if CONF_PENDING in self.entry.data:
@@ -96,8 +95,12 @@ class Runtime:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+        for coordinator in self.coordinators.values():
+            coordinator.announcer.async_stop()
         await self.memory.async_save()
         await self.health.async_save()
+        await self._switches.async_save()
+        async_dispatcher_send(self.hass, SIGNAL_ALARMS)
         async_dispatcher_send(self.hass, self._signal)
 
     def _add(self, device: Device) -> BmsCoordinator:
@@ -108,6 +111,18 @@ class Runtime:
     def _begin(self, work: Coroutine[None, None, None], name: str) -> None:
         self._tasks.append(self.entry.async_create_background_task(self.hass, work, name))
 
+    def _on_entry_state(self) -> None:
+        """Home Assistant refuses actions on an entry until it has marked it as loaded."""
+        if self.entry.state is not ConfigEntryState.LOADED:
+            return
+        coordinators = list(self.coordinators.values())
+        if self.hass.state is CoreState.running:
+            self._begin(self._announce(coordinators, 0), "announce")
+        else:
+            later = callback(lambda _: self._announce_soon(coordinators))
+            self.entry.async_on_unload(async_at_started(self.hass, later))
+        async_dispatcher_send(self.hass, SIGNAL_ALARMS)
+
     def _announce_soon(self, coordinators: list[BmsCoordinator]) -> None:
         if self.system.started:
             self._begin(self._announce(coordinators, ANNOUNCE_DELAY), "announce")
@@ -115,8 +130,7 @@ class Runtime:
     async def _announce(self, coordinators: list[BmsCoordinator], delay: float) -> None:
         """Start the announcers, and tell them of devices that have been silent all along."""
         system = self.system
-        if delay:
-            await asyncio.sleep(delay)
+        await asyncio.sleep(delay)  # even 0 lets Home Assistant finish loading the entry
         for coordinator in coordinators:
             coordinator.announcer.async_start()
         if system.config.listen_only:

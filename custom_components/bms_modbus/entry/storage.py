@@ -14,7 +14,7 @@ from ..bms.model.alarms import Active, Severity
 from ..bms.model.energy import Meter
 from ..const import DOMAIN
 
-VERSION, MINOR_VERSION = 1, 2
+VERSION, MINOR_VERSION = 1, 3
 ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows within a minute
 HURRIED_DELAY = 1
 
@@ -47,6 +47,12 @@ class Memory:
         self.alarms: dict[str, dict[str, Active]] = {}
         self.lost: set[str] = set()
         """The devices whose silence has been announced."""
+        self.repeated: dict[str, dict[str, list[str]]] = {}
+        """The kinds of alarm that a master only repeats, each with the parts that have it."""
+        self.unsent: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+        """The events that could not be fired yet, with their data."""
+        self.probes: dict[str, dict[str, list[bool | None]]] = {}
+        """Which slots have a temperature probe, where a spare one reads 0 °C."""
         self.on_saved: dict[str, Callable[[dict[str, float | None]], None]] = {}
         """Each is given its device's totals once they are on the disk."""
 
@@ -67,6 +73,9 @@ class Memory:
             for device, alarms in stored["alarms"].items()
         }
         self.lost = set(stored.get("lost", ()))
+        self.repeated = stored.get("repeated", {})
+        self.unsent = stored.get("unsent", {})
+        self.probes = stored.get("probes", {})
 
     @callback
     def async_changed(self, *, urgent: bool = False, hurried: bool = False) -> None:
@@ -132,4 +141,7 @@ class Memory:
                 for device, alarms in self.alarms.items()
             },
             "lost": sorted(self.lost),
+            "repeated": {device: dict(kinds) for device, kinds in self.repeated.items() if kinds},
+            "unsent": {device: list(events) for device, events in self.unsent.items() if events},
+            "probes": {device: dict(known) for device, known in self.probes.items() if known},
         }

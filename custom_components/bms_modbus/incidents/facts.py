@@ -1,0 +1,105 @@
+"""The present state of an incident, as the blueprints decide from it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from homeassistant.const import Platform
+from homeassistant.core import HomeAssistant
+from homeassistant.helpers import entity_registry as er
+
+from ..bms.model.device import Device
+from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
+from ..const import DOMAIN
+from ..coordinator import BmsCoordinator
+from ..entry.alarm_filter import matches
+from ..entry.events import alarm_data
+from ..entry.lookup import all_coordinators, registered_devices
+
+# After a load or an outage, alarms are read first. Until then the current is late, not unreadable.
+CURRENT_PATIENCE_IN_READING_INTERVALS = 2
+
+type Options = Mapping[str, Any]
+
+
+def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[str, Any]:
+    """Return the matching alarms, whether one may be on unseen, and what a cut could spare."""
+    alarms = active_alarms(hass, targets, options)
+    return {
+        "alarms": alarms,
+        "unreadable": is_unreadable(hass, targets, options),
+        "supplies_not_charging": list(_supplies_not_charging(hass)) if alarms else [],
+    }
+
+
+def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> list[dict[str, Any]]:
+    """Return the matching alarms that are on, the worst first, and a part's before its master's."""
+    found = [
+        (coordinator, alarm)
+        for coordinator in all_coordinators(hass)
+        if coordinator.device_id in targets
+        for alarm in coordinator.device.alarms
+        if matches(options, alarm.kind, alarm.severity)
+    ]
+    found.sort(key=lambda each: (-each[1].severity.rank, bool(each[0].device.children)))
+    return [
+        {
+            "device_id": owner.device_id,
+            "device": owner.device_name,
+            **alarm_data(owner.device, alarm),
+        }
+        for owner, alarm in found
+    ]
+
+
+def is_unreadable(hass: HomeAssistant, targets: set[str], options: Options) -> bool:
+    """Whether a matching alarm may be on unseen."""
+    loaded = {c.device_id: c for c in all_coordinators(hass) if c.device_id in targets}
+    not_loaded = {device.id for device in registered_devices(hass)} & targets - loaded.keys()
+    return (
+        not loaded
+        or bool(not_loaded)
+        or any(
+            matches(options, kind, "critical") and not _parts_answer_for(coordinator, kind, targets)
+            for coordinator in loaded.values()
+            for kind in coordinator.device.unread_kinds
+        )
+    )
+
+
+def _parts_answer_for(whole: BmsCoordinator, kind: str, targets: set[str]) -> bool:
+    """Some firmware lacks the block in which a bank repeats its packs' alarms."""
+    device, parts = whole.device, whole.family[1:]
+    return (
+        all(block.optional for block in device.blocks if kind in block.kinds)
+        and kind not in whole.memory.alarms[device.id]
+        and any(part.device_id in targets and kind in part.device.kinds for part in parts)
+    )
+
+
+def _supplies_not_charging(hass: HomeAssistant) -> Iterator[str]:
+    """Yield the devices and switches whose cut is a whole supply that is not charging."""
+    registry = er.async_get(hass)
+    for coordinator in all_coordinators(hass):
+        if _may_be_charging(coordinator):
+            continue
+        if any(_stops_wholly(member.device) for member in coordinator.family):
+            yield coordinator.device_id
+        for key in DISCONNECTS:
+            unique_id = f"{coordinator.identity}-{key}"
+            if entity_id := registry.async_get_entity_id(Platform.SWITCH, DOMAIN, unique_id):
+                yield entity_id
+
+
+def _stops_wholly(device: Device) -> bool:
+    return any(stop.key in DISCONNECTS for stop in own_stops(device, "charging"))
+
+
+def _may_be_charging(coordinator: BmsCoordinator) -> bool:
+    """A silent device does not count: a stop would arrive only once it could be read again."""
+    device = coordinator.device
+    if "current" not in device.keys and device.parent is not None:
+        return _may_be_charging(coordinator.runtime.coordinators[device.parent.id])
+    if (since := coordinator.current_unread_since) is None:
+        return bool(is_charging(device))
+    patience = CURRENT_PATIENCE_IN_READING_INTERVALS * coordinator.system.config.intervals.readings
+    return coordinator.hass.loop.time() - since >= patience

@@ -1,0 +1,204 @@
+"""Carrying out an automation's decisions, and remembering what it has done and told.
+
+An automation decides again and again during an incident, in runs that overlap and across
+restarts. Each decision switches only what is not yet as decided, and reports only what is new.
+"""
+
+import asyncio
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from enum import StrEnum
+import math
+from typing import Any, NamedTuple
+
+from homeassistant.core import Context, HomeAssistant
+
+from .news import Done, News, Report, sentences
+from .targets import Result, Target, target_of
+
+UNDO_PAUSE_SECONDS = 30  # so that a fight with another automation wears out no relay
+
+
+class Want(StrEnum):
+    """What a decision is."""
+
+    ON = "on"
+    OFF = "off"
+    AS_IS = "as_is"
+    OVER = "over"
+    """The incident has ended. What was turned on is turned off, and what was turned off stays."""
+
+
+class Decision(NamedTuple):
+    """The fields of `bms_modbus.keep_switched`, with times in seconds."""
+
+    want: Want
+    targets: Sequence[str]
+    spare: Collection[str]
+    reason: str
+    after: float
+    patience: float
+    context: Context
+
+
+class Keeper:
+    """One automation's switches."""
+
+    def __init__(
+        self, hass: HomeAssistant, stored: dict[str, Any], save: Callable[[], None]
+    ) -> None:
+        """Go on from what `dump` gave."""
+        self._hass = hass
+        self._save = save
+        self._done = Done(**stored["done"]) if stored.get("done") else None
+        self._left_for: str = stored.get("left_for", "")
+        """What was told of leaving the switches as they are."""
+        self._latest: tuple[Want, str] | None = None
+        self._overtaken = asyncio.Event()
+        """Set when another decision takes the place of the latest."""
+        self._is_waiting = False
+        self._under_way: set[tuple[str, str]] = set()
+        self._undone_at: dict[str, float] = {}
+
+    def dump(self) -> dict[str, Any]:
+        """Return what has to outlast a restart."""
+        stored = {"done": self._done and asdict(self._done), "left_for": self._left_for}
+        return {key: value for key, value in stored.items() if value}
+
+    async def keep(self, decision: Decision) -> Report:
+        """Carry out a decision, unless another is made before its time has come."""
+        if (decision.want, decision.reason) != self._latest:
+            self._latest, self._is_waiting = (decision.want, decision.reason), False
+            self._overtaken.set()
+            self._overtaken = asyncio.Event()
+        if decision.want is Want.OVER and not self._holds_on:  # so there is no run-on to wait for
+            report = self._interrupted(decision)
+            self._forget()
+            return report
+        if decision.after and not await self._wait_once(decision.after):
+            return Report()
+        if decision.want is Want.AS_IS:
+            return self._leave(decision)
+        if decision.want is Want.OVER:
+            return await self._end(decision)
+        self._left_for = ""
+        if self._done is None or self._done.want != decision.want:
+            self._done = Done(decision.want.value)
+        return await self._switch(self._done, decision)
+
+    @property
+    def _holds_on(self) -> bool:
+        return self._done is not None and self._done.want == Want.ON
+
+    def _forget(self) -> None:
+        if self.dump():
+            self._done, self._left_for = None, ""
+            self._save()
+
+    def _interrupted(self, decision: Decision) -> Report:
+        """Tell of what was being turned off when a restart ended the run, as it may be off now."""
+        done = self._done or Done(Want.OFF)
+        untold = [
+            target_id
+            for target_id, names in done.confirmed.items()
+            if not (names or target_id in done.failed or (done.want, target_id) in self._under_way)
+        ]
+        names = [target.name for target in self._targets(untold, Want.OFF, decision)]
+        return Report(bool(names), bool(names), sentences({"Not confirmed as off": names}))
+
+    async def _stands_for(self, seconds: float) -> bool:
+        """Wait, and return whether no other decision was made meanwhile."""
+        overtaken = self._overtaken
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await overtaken.wait()
+        return not overtaken.is_set()
+
+    async def _wait_once(self, seconds: float) -> bool:
+        """Of the runs that make one decision, the first waits and the others leave it to that."""
+        if self._is_waiting:
+            return False
+        self._is_waiting, overtaken = True, self._overtaken
+        try:
+            return await self._stands_for(seconds)
+        finally:
+            if not overtaken.is_set():
+                self._is_waiting = False
+
+    def _targets(self, ids: Collection[str], wanted: str, decision: Decision) -> list[Target]:
+        return [target_of(self._hass, i, wanted, decision.patience, decision.context) for i in ids]
+
+    def _leave(self, decision: Decision) -> Report:
+        held = self._done.confirmed if self._done and self._holds_on else {}
+        targets = self._targets([i for i, names in held.items() if names], Want.ON, decision)
+        text = sentences(
+            {
+                "Turned on earlier": [target.name for target in targets if not target.undone],
+                "Off now": [target.name for target in targets if target.undone],
+            }
+        )
+        if not decision.reason or decision.reason + text == self._left_for:
+            return Report()
+        self._left_for = decision.reason + text
+        self._save()
+        return Report(is_new=True, text=text)
+
+    async def _end(self, decision: Decision) -> Report:
+        assert self._done
+        tried, found = self._done.confirmed, self._done.found_in_place
+        self._done = ending = Done(Want.OFF.value)
+        started = [target_id for target_id in tried if target_id not in found]
+        report = await self._switch(ending, decision._replace(targets=started, reason=""))
+        if self._done is ending:
+            self._forget()
+        if left := [t.name for t in self._targets(found, Want.OFF, decision) if t.undone]:
+            text = f"{sentences({'Left on, as it was before': left})} {report.text}"
+            return Report(is_new=True, failed=report.failed, text=text.strip())
+        return report
+
+    async def _switch(self, done: Done, decision: Decision) -> Report:
+        targets = self._targets(decision.targets, done.want, decision)
+        spared = [t for t in targets if t.id in decision.spare]
+        due = [t for t in targets if t not in spared and self._is_due(done, t)]
+        for target in due:
+            if target.id not in done.confirmed and target.was_in_place:
+                done.found_in_place.append(target.id)
+            # Stored before anything is sent, in case a restart ends this run.
+            done.confirmed.setdefault(target.id, [])
+            self._save()
+        # Taken before the wait, or a run that has nothing to switch would tell these by themselves.
+        news = News(done)
+        news.take_spared(spared)
+        news.take_reason(decision.reason)
+        claims = {(done.want, target.id) for target in due}
+        self._under_way |= claims
+        try:
+            attempts = await asyncio.gather(*(self._attempt(done, target) for target in due))
+        finally:
+            self._under_way -= claims
+        if self._done is not None and self._done.want != done.want:
+            return Report()  # the opposite has been decided since, and that run tells
+        for target, attempt in zip(due, attempts, strict=True):
+            if attempt is not None:
+                news.take(target.id, *attempt)
+        if news.is_new:
+            self._save()
+        return news.report()
+
+    def _is_due(self, done: Done, target: Target) -> bool:
+        if (done.want, target.id) in self._under_way:
+            return False
+        is_settled = done.confirmed.get(target.id) and not done.failed.get(target.id)
+        return not is_settled or bool(target.undone) or target.is_in_doubt
+
+    async def _attempt(self, done: Done, target: Target) -> tuple[Result, list[str]] | None:
+        """Return the result, and the names that were switched back after being confirmed."""
+        undone = [name for name in target.undone if name in done.confirmed[target.id]]
+        if undone:
+            now = self._hass.loop.time
+            pause = self._undone_at.get(target.id, -math.inf) + UNDO_PAUSE_SECONDS - now()
+            if pause > 0 and not (await self._stands_for(pause) and target.undone):
+                return None
+            self._undone_at[target.id] = now()
+        return await target.switch(), undone

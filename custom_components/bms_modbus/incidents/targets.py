@@ -1,0 +1,217 @@
+"""What a blueprint switches, and how each sort is confirmed.
+
+Home Assistant skips an unavailable switch and reports success, so its call alone proves nothing.
+"""
+
+import asyncio
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple, override
+
+from homeassistant.const import (
+    ATTR_ENTITY_ID,
+    ATTR_FRIENDLY_NAME,
+    STATE_OFF,
+    STATE_ON,
+    STATE_UNAVAILABLE,
+)
+from homeassistant.core import (
+    DOMAIN as HOMEASSISTANT,
+    Context,
+    HomeAssistant,
+    callback,
+    valid_entity_id,
+)
+from homeassistant.exceptions import HomeAssistantError
+from homeassistant.helpers import device_registry as dr, entity_registry as er
+from homeassistant.helpers.event import async_track_state_change_event
+
+from ..bms.writing.stops import is_charging, is_covered, own_stops
+from ..catalog import describe
+from ..const import DOMAIN
+from ..coordinator import BmsCoordinator
+from ..entry.lookup import find
+from ..services.action import coordinator_of
+from ..services.stop import attempt_stop
+
+
+class Result(NamedTuple):
+    """The names of what was confirmed and of what was not, and the errors behind that."""
+
+    confirmed: Sequence[str] = ()
+    failed: Sequence[str] = ()
+    errors: Sequence[str] = ()
+
+
+class Battery:
+    """A battery whose charging is to be stopped."""
+
+    was_in_place = False
+
+    def __init__(self, hass: HomeAssistant, device_id: str) -> None:
+        """Take one of our devices, loaded or not."""
+        self._hass = hass
+        self.id = device_id
+
+    @property
+    def name(self) -> str:
+        """What the user calls it."""
+        registered = dr.async_get(self._hass).async_get(self.id)
+        return (registered and (registered.name_by_user or registered.name)) or self.id
+
+    @property
+    def undone(self) -> list[str]:
+        """The names of the switches that a stop would turn off, and that are seen to be on."""
+        coordinator = find(self._hass, self.id)
+        return list(_switches_on(coordinator)) if coordinator else []
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Never: a battery keeps its switches through an outage."""
+        return False
+
+    async def switch(self) -> Result:
+        """Stop its charging."""
+        try:
+            outcome = await attempt_stop(coordinator_of(self._hass, self.id), "charging")
+        except HomeAssistantError as error:
+            return Result(failed=[self.name], errors=[str(error)])
+        return Result(
+            [_switch_name(part, key) for part, key in outcome.turned_off],
+            list(dict.fromkeys(part.device_name for part, _ in outcome.failures)),
+            [f"{part.device_name}: {error}" for part, error in outcome.failures],
+        )
+
+
+def _switch_name(coordinator: BmsCoordinator, key: str) -> str:
+    return f"{coordinator.device_name} {describe(coordinator.device, key).name}"
+
+
+def _switches_on(coordinator: BmsCoordinator) -> Iterator[str]:
+    device = coordinator.device
+    for key in (stop.key for stop in own_stops(device, "charging")):
+        # A breaker with no feedback contact always reads off, but the current beside it tells.
+        read_together = device.block_of.get(key) is device.block_of.get("current", ())
+        if device.values.get(key) or (read_together and is_charging(device)):
+            yield _switch_name(coordinator, key)
+    if not is_covered(device, "charging"):
+        for part in coordinator.family[1:]:
+            yield from _switches_on(part)
+
+
+class Switch:
+    """Another integration's switch, of which only the state tells."""
+
+    def __init__(
+        self, hass: HomeAssistant, entity_id: str, wanted: str, patience: float, context: Context
+    ) -> None:
+        """`wanted` is `on` or `off`, and `patience` the seconds that it may take to show."""
+        self._hass = hass
+        self._wanted = wanted
+        self._patience = patience
+        self._context = context
+        self.id = entity_id
+        self.was_in_place = self._state == wanted
+
+    @property
+    def _state(self) -> str:
+        state = self._hass.states.get(self.id)
+        return state.state if state else STATE_UNAVAILABLE
+
+    @property
+    def name(self) -> str:
+        """What the user calls it."""
+        state = self._hass.states.get(self.id)
+        return str(state.attributes.get(ATTR_FRIENDLY_NAME, self.id)) if state else self.id
+
+    @property
+    def undone(self) -> list[str]:
+        """Its name, if it is seen to be the other way."""
+        return [self.name] if self._state in {STATE_ON, STATE_OFF} - {self._wanted} else []
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether it may have lost its power, and with that its relay."""
+        return self._state not in (STATE_ON, STATE_OFF)
+
+    async def switch(self) -> Result:
+        """Send the command even if it looks right: an earlier one may still be under way."""
+        with suppress(TimeoutError, HomeAssistantError):
+            async with asyncio.timeout(self._patience):
+                # After a restart, its integration may be slower to connect than ours.
+                await self._until(lambda: self._state != STATE_UNAVAILABLE)
+                await self._call(blocking=False)
+                await self._until(lambda: self._state == self._wanted)
+        names = [self.name]
+        return Result(confirmed=names) if self._state == self._wanted else Result(failed=names)
+
+    async def _call(self, *, blocking: bool) -> None:
+        await self._hass.services.async_call(
+            HOMEASSISTANT,
+            f"turn_{self._wanted}",
+            {ATTR_ENTITY_ID: self.id},
+            blocking=blocking,
+            context=self._context,
+        )
+
+    async def _until(self, holds: Callable[[], bool]) -> None:
+        changed = asyncio.Event()
+        stop = async_track_state_change_event(
+            self._hass, self.id, callback(lambda _: changed.set())
+        )
+        try:
+            while not holds():
+                await changed.wait()
+                changed.clear()
+        finally:
+            stop()
+
+
+class OwnSwitch(Switch):
+    """A battery's own switch, whose action fails unless it is confirmed."""
+
+    def __init__(
+        self, hass: HomeAssistant, entity: er.RegistryEntry, wanted: str, context: Context
+    ) -> None:
+        """Take one of our switches."""
+        super().__init__(hass, entity.entity_id, wanted, 0, context)
+        self._battery = Battery(hass, str(entity.device_id))
+        self._key = entity.unique_id.rpartition("-")[2]
+        # A FET that a protection holds open, or a fan that the PLC runs, only looks as wanted.
+        self.was_in_place = self.was_in_place and wanted == STATE_OFF and not self._is_stop
+
+    @property
+    def _is_stop(self) -> bool:
+        coordinator = find(self._hass, self._battery.id)
+        control = coordinator.device.controls.get(self._key) if coordinator else None
+        return self._wanted == STATE_OFF and control is not None and not control.auxiliary
+
+    @property
+    @override
+    def is_in_doubt(self) -> bool:
+        return False
+
+    @override
+    async def switch(self) -> Result:
+        if self._state == STATE_UNAVAILABLE:
+            return await self._battery.switch() if self._is_stop else Result(failed=[self.name])
+        try:
+            await self._call(blocking=True)
+        except HomeAssistantError as error:
+            return Result(failed=[self.name], errors=[str(error)])
+        return Result(confirmed=[self.name])
+
+
+type Target = Battery | Switch
+
+
+def target_of(
+    hass: HomeAssistant, target_id: str, wanted: str, patience: float, context: Context
+) -> Target:
+    """Return the target with this entity ID or device ID."""
+    if not valid_entity_id(target_id):
+        return Battery(hass, target_id)
+    entity = er.async_get(hass).async_get(target_id)
+    if entity is not None and entity.platform == DOMAIN:
+        return OwnSwitch(hass, entity, wanted, context)
+    return Switch(hass, target_id, wanted, patience, context)
