@@ -18,6 +18,7 @@ from ..rig import until
 SHIPPED = Path(blueprint_files.__file__).parents[1] / "blueprints"
 RELEASED = Path(__file__).parents[1] / "fixtures" / "blueprint-0.1.0-ventilate.yaml"
 SOON = {"milliseconds": 50}
+TURNED_OFF = "Cell overvoltage: protection. Turned off: XZH pack Charging allowed."
 
 
 @pytest.fixture
@@ -142,7 +143,7 @@ async def test_cut_charging(hass, battery, pack, use_blueprint, sent):
     pack.raise_alarm("cell_overvoltage", "protection")
     await until(lambda: not pack.charge_enabled)
     await finished(hass)
-    assert sent == []
+    assert [call.data["message"] for call in sent] == [TURNED_OFF]
 
 
 async def finished(hass):
@@ -170,7 +171,7 @@ async def test_cut_charging_without_switches_stops_the_battery(
     await until(lambda: not pack.charge_enabled)
     await finished(hass)
     assert pack.discharge_enabled
-    assert sent == []
+    assert [call.data["message"] for call in sent] == [TURNED_OFF]
 
 
 @pytest.mark.parametrize("silent", [False, True])
@@ -191,8 +192,8 @@ async def test_cut_charging_tries_a_switch_that_is_unavailable(
     await until(lambda: not pack.charge_enabled)
     await finished(hass)
     assert other_pack.charge_enabled == silent
-    told = [call.data["message"].partition("off: ")[2] for call in sent]
-    assert told == (["Other pack."] if silent else [])
+    told = [call.data["message"].partition("Not confirmed as off: ")[2] for call in sent]
+    assert told == ["Other pack." if silent else ""]
 
 
 async def test_cut_charging_tells_of_a_refusal(battery, pack, use_blueprint, sent):

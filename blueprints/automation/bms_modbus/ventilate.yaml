@@ -1,10 +1,9 @@
 blueprint:
   name: "BMS Modbus: ventilate on hydrogen or heat"
   description: >-
-    Runs fans while a battery reports hydrogen, flammable gas or heat, and for a while after. It
-    does not start them during a fire alarm, when they would feed the fire and vent the
-    extinguishing agent, nor while the fire alarm cannot be read. If they do not start, it tells
-    you. This adds to the BMS's own protection and never replaces it.
+    Runs fans while a battery reports hydrogen, flammable gas or heat, and for a while after. In a
+    fire it does what you choose below. It tells you what it turned on or off, and what it could
+    not. This adds to the BMS's own protection and never replaces it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -26,6 +25,20 @@ blueprint:
           multiple: true
           filter:
             domain: [switch, fan, input_boolean]
+    on_fire:
+      name: In a fire
+      description: >-
+        Your site's fire plan decides this. Fans feed a fire and vent the extinguishing agent, but
+        without them explosive gas can gather. With "Turn the fans off", they also do not start
+        while the fire alarm cannot be read.
+      default: turn_off
+      selector:
+        select:
+          options:
+            - value: turn_off
+              label: Turn the fans off
+            - value: keep_running
+              label: Keep the fans running
     kinds:
       name: Kinds of alarm
       description: Keys from the entity reference, without `alarm_`.
@@ -38,9 +51,13 @@ blueprint:
         - cell_overtemperature
         - charge_overtemperature
         - discharge_overtemperature
+        - module_overtemperature
+        - thermal_runaway
       selector:
-        text:
+        select:
           multiple: true
+          custom_value: true
+          options: []
     run_on:
       name: Keep running for
       description: After the last alarm has cleared. Fans stay on while alarms cannot be read.
@@ -50,13 +67,13 @@ blueprint:
         duration:
     patience:
       name: Time to confirm
-      description: How long a switch may take to show as on.
+      description: How long a switch may take to show as on or off.
       default:
         seconds: 10
       selector:
         duration:
     notify:
-      name: How to tell you that they did not start
+      name: How to tell you
       description: Actions that can use the variables `title` and `message`.
       default:
         - action: persistent_notification.create
@@ -67,84 +84,93 @@ blueprint:
       selector:
         action:
 
-mode: restart
+# So that a fire waits behind no earlier run.
+mode: parallel
+max: 100
 
+# These only say when to decide again: an alarm changes, Home Assistant starts or a battery answers
+# again; and during an alarm, a fan is switched or a minute passes.
 triggers:
-  - trigger: bms_modbus.alarm_raised
+  - trigger: bms_modbus.incident_changed
     target:
       device_id: !input batteries
     options:
       kind: !input kinds
-  - trigger: bms_modbus.alarm_cleared
+      switches: !input fans
+  - trigger: bms_modbus.incident_changed
     target:
       device_id: !input batteries
     options:
-      kind: !input kinds
+      kind: [fire]
+      switches: !input fans
 
 variables:
+  batteries: !input batteries
   chosen_fans: !input fans
   fans: "{{ chosen_fans.replace(',', ' ').split() if chosen_fans is string else chosen_fans }}"
-  title: "{{ trigger.device | default('Battery') }}: the fans did not start"
+  on_fire: !input on_fire
+  run_on: !input run_on
+  patience: !input patience
+  # Alarms are unreadable for a moment after every start and outage, which is not worth a message.
+  doubt: {seconds: 10}
 
 actions:
-  - if:
-      - condition: bms_modbus.alarm_active
-        target:
-          device_id: !input batteries
-        options:
-          kind: !input kinds
+  - action: bms_modbus.get_incident
+    data:
+      device_id: !input batteries
+      kind: !input kinds
+    response_variable: gas
+  - action: bms_modbus.get_incident
+    data:
+      device_id: !input batteries
+      kind: [fire]
+    response_variable: fire
+
+  - alias: Decide; the first line that fits holds
+    variables:
+      off_in_fire: "{{ on_fire == 'turn_off' }}"
+      decision: >-
+        {% if fire.alarms and off_in_fire %}
+          {{ dict(want='off', reason='The fire alarm is on.') }}
+        {% elif fire.alarms %}
+          {{ dict(want='on' if gas.alarms else 'as_is',
+                  reason='The fire alarm is on. As you chose, running fans are kept running.') }}
+        {% elif gas.alarms and fire.unreadable and off_in_fire %}
+          {{ dict(want='as_is', after=doubt,
+                  reason='The fire alarm is on, or cannot be read.'
+                         if fans | reject('is_state', 'on') | list else '') }}
+        {% elif gas.alarms %}
+          {{ dict(want='on') }}
+        {% elif gas.unreadable or fire.unreadable and not off_in_fire %}
+          {{ dict(want='as_is', after=doubt, reason='The alarms cannot be read.') }}
+        {% else %}
+          {{ dict(want='over', after=run_on) }}
+        {% endif %}
+
+  - action: bms_modbus.keep_switched
+    data: "{{ dict(decision, automation=this.entity_id, targets=fans, patience=patience) }}"
+    response_variable: report
+
+  - variables:
+      alarm: "{{ (fire.alarms + gas.alarms) | first | default(none) }}"
+  # An outage outside an incident is not this blueprint's news.
+  - condition: "{{ report.is_new and (alarm is not none or report.text != '') }}"
+  - variables:
+      title: >-
+        {% if alarm %}{{ alarm.name }} at {{ alarm.device }}
+        {%- else %}{{ [batteries] | flatten | map('device_name') | join(', ') }}
+        {%- endif %}: the fans
+        {% if report.failed %}{{ 'did not start' if decision.want == 'on' else 'may still be on' }}
+        {% elif decision.want == 'over' %}are no longer needed
+        {% elif decision.want != 'as_is' %}are {{ decision.want }}
+        {% elif gas.alarms %}are not started
+        {% else %}are left alone
+        {% endif %}
+      message: >-
+        {{ 'The alarms have ended.' if decision.want == 'over' else decision.reason | default('') }}
+        {{ report.text }}
+  - sequence: !input notify
+  - if: "{{ report.failed }}"
     then:
-      - if: &fire_or_unreadable
-          - condition: bms_modbus.alarm_active
-            target:
-              device_id: !input batteries
-            options:
-              kind: [fire]
-              or_unreadable: true
-        then:
-          - variables:
-              message: The fire alarm is on, or cannot be read.
-          - continue_on_error: true
-            sequence: !input notify
-          - alias: Wait until the fire alarm can be read, asking ever less often
-            repeat:
-              while:
-                - and: *fire_or_unreadable
-                - not:
-                    - condition: bms_modbus.alarm_active
-                      target:
-                        device_id: !input batteries
-                      options:
-                        kind: [fire]
-              sequence:
-                - delay: "{{ [repeat.index / 10, 60] | min }}"
-      - not: *fire_or_unreadable
-      - action: homeassistant.turn_on
-        continue_on_error: true
-        target:
-          entity_id: !input fans
-      - wait_template: "{{ not fans | reject('is_state', 'on') | list }}"
-        timeout: !input patience
-      - if: "{{ not wait.completed }}"
-        then:
-          - variables:
-              message: "Not confirmed as on: {{ fans | reject('is_state', 'on') | join(', ') }}."
-          - sequence: !input notify
-          - stop: The fans were not confirmed as on
-            error: true
-    else:
-      - delay: !input run_on
-      - alias: Wait until the alarms can be read, asking ever less often
-        repeat:
-          while:
-            - condition: bms_modbus.alarm_active
-              target:
-                device_id: !input batteries
-              options:
-                kind: !input kinds
-                or_unreadable: true
-          sequence:
-            - delay: "{{ [repeat.index / 10, 60] | min }}"
-      - action: homeassistant.turn_off
-        target:
-          entity_id: !input fans
+      - stop: The fans were not confirmed
+        error: true

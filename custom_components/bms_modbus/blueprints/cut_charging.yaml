@@ -1,9 +1,9 @@
 blueprint:
   name: "BMS Modbus: cut charging on a protection"
   description: >-
-    Turns charging off when a battery protects itself, and leaves it off until you have had a
-    look. If that is not confirmed, it tells you. This adds to the BMS's own protection and never
-    replaces it.
+    Keeps charging off while a battery protects itself, or can no longer do so, and then leaves it
+    off until you have had a look. It tells you what it turned off, and what it could not. This
+    adds to the BMS's own protection and never replaces it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -20,7 +20,9 @@ blueprint:
       name: What to turn off
       description: >-
         The charger or inverter, or the battery's own "Charging allowed". Leave it empty to have
-        the batteries themselves stop charging; one that can only disconnect wholly does that.
+        the batteries themselves stop charging. Where that would cut the whole supply, as a
+        contactor or breaker does, it is done only for a critical alarm, or while charging current
+        flows or cannot be read.
       default: []
       selector:
         entity:
@@ -30,22 +32,61 @@ blueprint:
     kinds:
       name: Kinds of alarm
       description: >-
-        Keys from the entity reference, without `alarm_`. The default leaves out an empty battery,
-        which needs charging.
+        Keys from the entity reference, without `alarm_`. They count from a protection up, and
+        thermal runaway from a warning. The default leaves out an empty battery, which needs
+        charging.
       default:
+        # Charging does harm.
         - cell_overvoltage
         - overvoltage
         - module_overvoltage
+        - charger_overvoltage
         - charge_overcurrent
+        - charge_limit_exceeded
         - overcurrent
         - charge_overtemperature
         - charge_undertemperature
         - cell_overtemperature
         - cell_undertemperature
+        - module_overtemperature
+        - module_undertemperature
+        - terminal_overtemperature
+        - mosfet_overtemperature
+        - box_overtemperature
+        - reverse_connection
+        - insulation_low
+        # The BMS cannot stop a charge.
+        - charge_fet_fault
+        - positive_relay_welded
+        - negative_relay_welded
+        - contactor_close_fault
+        # The BMS cannot see the cells.
+        - measurement_chip_fault
+        - voltage_sensor_fault
+        - voltage_wire_fault
+        - temperature_sensor_fault
+        - temperature_wire_fault
+        - current_sensor_fault
+        - cell_count_mismatch
+        - module_fault
+        - module_link
+        - internal_link
+        - temperature_board_link
+        # The cells or the site are in danger.
+        - cell_fault
+        - temperature_rise
+        - thermal_runaway
         - fire
+        - hydrogen
+        - flammable_gas
+        - flood
+        - emergency_stop
+        - shutdown_demanded
       selector:
-        text:
+        select:
           multiple: true
+          custom_value: true
+          options: []
     patience:
       name: Time to confirm
       description: How long a switch may take to show as off.
@@ -54,7 +95,7 @@ blueprint:
       selector:
         duration:
     notify:
-      name: How to tell you that it failed
+      name: How to tell you
       description: Actions that can use the variables `title` and `message`.
       default:
         - action: persistent_notification.create
@@ -69,75 +110,66 @@ blueprint:
 mode: parallel
 max: 100
 
+# These only say when to decide again: an alarm changes, Home Assistant starts or a battery answers
+# again; and during an alarm, a switch moves, a battery begins to charge or a minute passes.
 triggers:
-  - trigger: bms_modbus.alarm_raised
+  - trigger: bms_modbus.incident_changed
     target:
       device_id: !input batteries
     options:
       severity: protection
       kind: !input kinds
+      switches: !input switches
+  - trigger: bms_modbus.incident_changed
+    target:
+      device_id: !input batteries
+    options:
+      kind: [thermal_runaway]
+      switches: !input switches
 
 variables:
-  chosen_batteries: !input batteries
-  chosen_switches: !input switches
-  switches: >-
-    {{ chosen_switches.replace(',', ' ').split() if chosen_switches is string
-       else chosen_switches }}
-  own: "{{ switches | select('in', integration_entities('bms_modbus')) | list }}"
-  # A battery's own switch fails unless it is confirmed. Of the others, only the state tells.
-  others: "{{ switches | reject('in', own) | list }}"
-  # Home Assistant skips an unavailable switch and reports success. The stop action tries anyway.
-  skipped: "{{ own | select('is_state', 'unavailable') | list }}"
-  to_switch: "{{ switches | reject('in', skipped) | list }}"
-  to_stop: >-
-    {{ skipped | map('device_id') | unique | list if switches
-       else [chosen_batteries] | flatten }}
-  # The battery that raised the alarm waits for no other's confirmation.
-  alarmed: >-
-    {{ [trigger.device_id, device_attr(trigger.device_id, 'via_device_id')]
-       if trigger.device_id is defined else [] }}
-  switched: false
-  stopped: []
+  batteries: !input batteries
+  switches: !input switches
+  patience: !input patience
 
 actions:
-  - parallel:
-      - continue_on_error: true
-        if: "{{ to_switch | count > 0 }}"
-        then:
-          - action: homeassistant.turn_off
-            target:
-              entity_id: "{{ to_switch }}"
-          - variables:
-              switched: true
-      - repeat:
-          for_each: "{{ to_stop | select('in', alarmed) | list }}"
-          sequence: &stop_each
-            - continue_on_error: true
-              sequence:
-                - action: bms_modbus.stop
-                  data:
-                    device_id: "{{ repeat.item }}"
-                    what: charging
-                - variables:
-                    stopped: "{{ stopped + [repeat.item] }}"
-      - repeat:
-          for_each: "{{ to_stop | reject('in', alarmed) | list }}"
-          sequence: *stop_each
-  - wait_template: "{{ not others | reject('is_state', 'off') | list }}"
-    timeout: !input patience
+  - action: bms_modbus.get_incident
+    data:
+      device_id: !input batteries
+      kind: !input kinds
+    response_variable: incident
+
+  - alias: Decide
+    variables:
+      alarms: >-
+        {{ incident.alarms | rejectattr('severity', 'eq', 'warning') | list
+           or incident.alarms | selectattr('kind', 'eq', 'thermal_runaway') | list }}
+      want: "{{ 'off' if alarms else 'as_is' if incident.unreadable else 'over' }}"
+      spare: >-
+        {{ [] if 'critical' in alarms | map(attribute='severity')
+           else incident.supplies_not_charging }}
+
+  - action: bms_modbus.keep_switched
+    data:
+      automation: "{{ this.entity_id }}"
+      want: "{{ want }}"
+      targets: "{{ switches or batteries }}"
+      spare: "{{ spare }}"
+      patience: "{{ patience }}"
+    response_variable: report
+
+  - condition: "{{ report.is_new }}"
   - variables:
-      failed: >-
-        {{ ([] if switched else to_switch | reject('is_state', 'off') | list or to_switch)
-           + others | reject('is_state', 'off') | list
-           + skipped | select('is_state', 'on') | list
-           + to_stop | reject('in', stopped) | map('device_name') | list }}
-  - if: "{{ failed | count > 0 }}"
+      title: >-
+        {{ alarms[0].device if alarms else [batteries] | flatten | map('device_name') | join(', ') }}:
+        {{ 'charging may still be on' if report.failed else 'an alarm against charging' }}
+      message: >-
+        {% for alarm in alarms | unique(attribute='kind') -%}
+        {{ alarm.name }}: {{ alarm.severity }}.
+        {% else %}The alarm has ended.
+        {% endfor %}{{ report.text }}
+  - sequence: !input notify
+  - if: "{{ report.failed }}"
     then:
-      - variables:
-          title: "{{ trigger.device }}: charging may still be on"
-          message: >-
-            {{ trigger.name }}: {{ trigger.severity }}. Not confirmed as off:
-            {{ failed | unique | join(', ') }}.
-      - sequence: !input notify
       - stop: Charging was not confirmed as off
         error: true
