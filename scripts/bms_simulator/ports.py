@@ -8,6 +8,7 @@ from pathlib import Path
 import select
 import tempfile
 import termios
+import time
 import tty
 from typing import cast
 
@@ -26,6 +27,7 @@ class Client:
         """Start with nothing received."""
         self.reader = RequestReader(rtu=rtu)
         self.muted = False
+        self.attached_at = time.monotonic()
 
     def send(self, data: bytes) -> None:
         """Deliver bytes, or lose them if the program is not taking any."""

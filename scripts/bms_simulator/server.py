@@ -41,10 +41,12 @@ class Simulator[M: Model]:
         idle_timeout: float | None = None,
         seed: int = 0,
         transparent: bool = False,
+        deaf_seconds: float = 0,
     ) -> None:
         """Hold `baudrate` if given, and wait `latency` seconds before each reply.
 
-        A `transparent` gateway gives every reply to every client.
+        A `transparent` gateway gives every reply to every client. What a client sends in
+        its first `deaf_seconds` is ignored.
         """
         if transport not in TRANSPORTS:
             raise ValueError(f"Transport must be one of {', '.join(TRANSPORTS)}")
@@ -53,6 +55,9 @@ class Simulator[M: Model]:
         self.baudrate = baudrate
         self.latency = latency
         self.transparent = transparent
+        self.deaf_seconds = deaf_seconds
+        self.relabels = False
+        """Whether a gateway puts each reply under the transaction ID of the newest request."""
         self._rtu = transport != "tcp"
         self.faults = Faults(rtu=self._rtu)
         self.requests: list[Request] = []
@@ -179,7 +184,8 @@ class Simulator[M: Model]:
                 _log(self.writes, request)
             speed = self.model.baudrate
             understood = speed is None or client.runs_at(speed)
-            if understood and not client.muted and not self._pending.full():
+            is_deaf = client.muted or request.time < client.attached_at + self.deaf_seconds
+            if understood and not is_deaf and not self._pending.full():
                 self._pending.put_nowait((client, request))
                 self._request_arrived.set()
 
@@ -227,11 +233,12 @@ class Simulator[M: Model]:
         if kind is Fault.WRONG_UNIT:
             unit = unit % 247 + 1
         pdu = damage_pdu(kind, pdu)
-        frame = rtu_frame(unit, pdu) if self._rtu else tcp_frame(unit, pdu, request.transaction)
-        frame = damage_frame(kind, frame, self._random)
         if kind is Fault.LATE_REPLY:
             await self._hold(rule.seconds)
-        elif kind is Fault.SPLIT_REPLY:
+        transaction = (self.requests[-1] if self.relabels else request).transaction
+        frame = rtu_frame(unit, pdu) if self._rtu else tcp_frame(unit, pdu, transaction)
+        frame = damage_frame(kind, frame, self._random)
+        if kind is Fault.SPLIT_REPLY:
             cut = self._random.randrange(1, len(frame))
             await self._transmit(frame[:cut], client)
             await asyncio.sleep(_PAUSE if rule.seconds is None else rule.seconds)

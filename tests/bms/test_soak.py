@@ -248,7 +248,7 @@ async def soak(make, kind):
             gc.collect()
             memory.append(sys.getallocatedblocks())
     assert battery.counts["writes"] == sim.write_count - written
-    assert bool(battery.counts["writes"]) == (make is not faulty.eg4)
+    assert bool(battery.counts["writes"]) == (make not in (faulty.eg4, faulty.pylontech))
     return battery.counts + Counter(faults=sim.faults.counts.total()), memory
 
 

@@ -63,14 +63,16 @@ async def wire(socket_enabled, quick):
         await line.close()
 
 
-async def test_with_no_fence_to_be_had_a_debt_has_to_lapse(wire):
+async def test_with_no_fence_to_be_had_a_read_is_repeated_for_a_while(wire):
     sim, link = wire
-    sim.faults.once("late_reply", seconds=0.2)
+    sim.faults.once("late_reply", seconds=0.15)
     with pytest.raises(NoReplyError):
-        await link.read(1, Table.HOLDING, 0, 1)
-    assert sim.request_count == 1
+        await link.read(1, Table.HOLDING, 0, 1, tries=1)
+    assert await link.read(1, Table.HOLDING, 2, 1, tries=1) == [12]
+    assert sim.request_count == 3
     await until(lambda: not link.bus.units[1].may_answer_late)
     assert await link.read(1, Table.HOLDING, 1, 1) == [11]
+    assert sim.request_count == 4
 
 
 async def test_a_late_refusal_is_not_taken_for_the_next_answer(wire):

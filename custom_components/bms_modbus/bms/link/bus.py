@@ -89,7 +89,8 @@ class Bus:
                     await self._send(fence, unit, patience, gap)
                     unit.answered(fence, is_fence=True)
                 is_unsent_write = False
-                values = await self._send(request, unit, patience, gap)
+                ask = self._send if is_write else self._read
+                values = await ask(request, unit, patience, gap)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
@@ -102,9 +103,30 @@ class Bus:
         finally:
             self._turns.release()
 
-    async def _send(
+    async def _read(
         self, request: Request, unit: UnitState, patience: float, gap: float
     ) -> list[int]:
+        """Ask once, and once more for each answer that may be to an earlier read of this shape."""
+        self._hold_until = max(self._hold_until, unit.behind_at + patience)
+        dropped = [
+            await self._send(request, unit, patience, gap, is_dropped=True)
+            for _ in range(unit.repeats_before(request))
+        ]
+        values = await self._send(request, unit, patience, gap)
+        if dropped and dropped[0] != values:
+            unit.behind_at = monotonic()
+        return values
+
+    async def _send(
+        self,
+        request: Request,
+        unit: UnitState,
+        patience: float,
+        gap: float,
+        *,
+        is_dropped: bool = False,
+    ) -> list[int]:
+        """Ask once. Whose answer comes does not matter if it `is_dropped` anyway."""
         if (wait := max(self._finished_at + gap, self._hold_until) - monotonic()) > 0:
             await asyncio.sleep(wait)
         wire_bytes = FRAME_OVERHEAD_BYTES + request.reply_bytes + 2 * len(request.values)
@@ -127,7 +149,7 @@ class Bus:
                 await asyncio.sleep(min(watch.linger, allowed))
                 if watch.overtaken:  # a neighbour took ours for its own, so its own comes next
                     await asyncio.sleep(min(watch.linger, allowed))
-            _check(watch.doubts == doubts, "another master interrupted")
+            _check(is_dropped or watch.doubts == doubts, "another master interrupted")
             _check(not (is_write and may_be_late), "the answer may be to an earlier write")
         except RefusedError as error:
             unit.reply_time = max(

@@ -22,6 +22,9 @@ from .watch import Watch
 
 CONNECT_SECONDS = 5.0
 CLOSE_SECONDS = 1.0
+# Some gateways, and adapters that restart when opened, ignore a connection's first moment.
+SLOW_START_SECONDS = 0.75
+SLOW_START_CONNECTIONS = 8  # that wait so long, after one whose first request was ignored
 SOCKET_BAUDRATE = 115200  # means nothing to a socket, but core shares one only at this speed
 
 type _Outcome = list[int] | LinkError | None  # None once the time has run out
@@ -39,6 +42,8 @@ class OwnLine(asyncio.Protocol, ABC):
         self._port: Port | None = None
         self._opening = asyncio.Lock()
         self._pending: tuple[Request, asyncio.Future[_Outcome]] | None = None
+        self._is_unused = False
+        self._slow_starts_left = 0
         self.connections = 0
         self.watch = Watch()
 
@@ -68,6 +73,10 @@ class OwnLine(asyncio.Protocol, ABC):
             await port.open(self._url, self._settings, CONNECT_SECONDS)
             self._port = port
             self.connections += 1
+            self._is_unused = True
+            if self._slow_starts_left:
+                self._slow_starts_left -= 1
+                await asyncio.sleep(SLOW_START_SECONDS)
             await self._opened()
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
@@ -79,7 +88,7 @@ class OwnLine(asyncio.Protocol, ABC):
         # A gateway that has its one client already accepts the next, and hangs up.
         if self._port is None or not self._port.is_open:
             raise CannotConnectError("the connection was closed at once", "connection_closed")
-        frame = self._frame(request)
+        frame, is_first, self._is_unused = self._frame(request), self._is_unused, False
         answer = asyncio.get_running_loop().create_future()
         self._pending = request, answer
         countdown = Countdown(patience, self._finish)
@@ -98,6 +107,8 @@ class OwnLine(asyncio.Protocol, ABC):
             raise outcome
         if self._was_garbled():
             raise GarbledError("the answer was unreadable")
+        if is_first:
+            self._slow_starts_left = SLOW_START_CONNECTIONS
         raise NoReplyError("no answer")
 
     async def close(self) -> None:

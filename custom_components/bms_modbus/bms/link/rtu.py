@@ -18,7 +18,6 @@ LOOK_BEHIND_NOISE_SECONDS = 0.1
 # Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
 SHORTEST_GAP_SECONDS = 0.00175
-LISTEN_TIME = LISTEN_SECONDS
 
 
 class RtuLine(OwnLine):

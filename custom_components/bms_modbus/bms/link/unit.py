@@ -5,8 +5,12 @@ for the answer to any later request of that shape. Gateways hand the same troubl
 TCP. After a request goes unanswered we therefore trust nothing from the unit until a *fence*
 has come back: a read whose shape differs from every unanswered one. Units answer in order, so
 nothing older can follow it.
+
+Where all of a unit's reads have one shape there may be no fence. Each read is then asked once more
+for every answer that may still come, and only its last answer counts: that one cannot be older.
 """
 
+import math
 from time import monotonic
 
 from .errors import LinkError, NoReplyError
@@ -15,8 +19,7 @@ from .request import Function, Request
 DOWN_AFTER_FAILURES = 3
 LONGEST_PAUSE_TIMEOUTS = 8  # between tries of a unit that is down
 LATEST_ANSWER_TIMEOUTS = 15  # an answer that has not come by then never will
-MOST_CUT_REGISTERS = 4  # by which a read is shortened to make a fence
-DEBT_LIFETIME = LATEST_ANSWER_TIMEOUTS
+MOST_CUT_REGISTERS = 4  # by which a read is shortened to make a fence, in a search
 
 
 class UnitState:
@@ -24,11 +27,15 @@ class UnitState:
 
     def __init__(self) -> None:
         """Start with nothing asked."""
-        self._unanswered: dict[tuple[int, int], float] = {}
-        """Until when an answer of each shape may still come."""
+        self._unanswered: dict[tuple[int, int], list[float]] = {}
+        """By shape, until when each answer may still come."""
+        self._repeated_at = -math.inf
+        """When a read that had no fence was last answered."""
         self._served: dict[tuple[int, int], Request] = {}
         self._fallen_silent: set[Request] = set()
         """Reads that were served once, but not when last asked."""
+        self.behind_at = -math.inf
+        """When answers last may have been a request behind. A pause lets the last one arrive."""
         self.failures = 0
         self.error: LinkError | None = None
         self.retry_at = 0.0
@@ -43,11 +50,13 @@ class UnitState:
     @property
     def may_answer_late(self) -> bool:
         """Whether an answer may still be on its way."""
-        if self._unanswered:
-            now = monotonic()
-            self._unanswered = {
-                shape: until for shape, until in self._unanswered.items() if until > now
-            }
+        for shape, times in list(self._unanswered.items()):
+            if min(times) <= (now := monotonic()):
+                self._unanswered[shape] = [until for until in times if until > now]
+                if not self._unanswered[shape]:
+                    del self._unanswered[shape]
+                # If that answer did come, the repeated reads have been one behind ever since.
+                self.behind_at = max(self.behind_at, self._repeated_at)
         return bool(self._unanswered)
 
     def may_mistake(self, write: Request) -> bool:
@@ -64,15 +73,23 @@ class UnitState:
         # Blocks that have fallen silent must not keep the others from being asked.
         reads.sort(key=lambda read: read != request and read in self._fallen_silent)
         # Whole blocks first, and only registers cut short: some firmware serves no part of one.
-        for shorter in range(MOST_CUT_REGISTERS + 1):
+        # Trying cut after cut on such firmware would make one lost reply an outage.
+        for shorter in range((1 if self._served else MOST_CUT_REGISTERS) + 1):
             for read in reads:
                 if shorter and (read.size <= shorter or read.function <= Function.READ_DISCRETE):
                     continue
                 if (fence := read._replace(size=read.size - shorter)).shape not in self._unanswered:
                     return None if fence == request else fence
-        if request.shape in self._unanswered:
-            raise NoReplyError("no answer")  # no fence is left, so the late answers are waited out
+        # Repeating a write, or a read that steps through a history, would change the device.
+        if request.shape in self._unanswered and (request.is_write or request.reply_count):
+            raise NoReplyError("no answer")
         return None
+
+    def repeats_before(self, request: Request) -> int:
+        """Return how many answers to a read that has no fence may belong to earlier ones."""
+        if not self._unanswered or request.is_write:
+            return 0
+        return len(self._unanswered.get(request.shape, ()))
 
     def start_anew(self) -> None:
         """Take a new line. What it served may have been another device's, so is tried last."""
@@ -80,8 +97,12 @@ class UnitState:
         self._fallen_silent.update(self._served.values())
 
     def answered(self, request: Request, *, is_fence: bool) -> None:
-        """Note a trusted answer. Units answer in order, so no older one can follow."""
-        self._unanswered.clear()
+        """Note a trusted answer. No older one can follow it, unless its read was repeated."""
+        if self.repeats_before(request) and not is_fence:
+            self._repeated_at = monotonic()
+        else:
+            self._unanswered.clear()
+            self._repeated_at = -math.inf
         self._fallen_silent.discard(request)
         self.failures = 0
         if not (is_fence or request.is_write or request.reply_count):
@@ -89,17 +110,15 @@ class UnitState:
 
     def went_unanswered(self, request: Request, patience: float) -> None:
         """Remember that this request may yet be answered."""
-        self._unanswered[request.shape] = monotonic() + LATEST_ANSWER_TIMEOUTS * patience
-        self._note_unserved(request)
+        self._expect(request, monotonic() + LATEST_ANSWER_TIMEOUTS * patience)
 
     def refused_maybe_late(self, request: Request, patience: float = 1.0) -> None:
         """Allow that the refusal was a late one, without waiting longer for late answers."""
-        self._unanswered[request.shape] = max(
-            self._unanswered.values(), default=monotonic() + patience
-        )
-        self._note_unserved(request)
+        latest = max(map(max, self._unanswered.values()), default=monotonic() + patience)
+        self._expect(request, latest)
 
-    def _note_unserved(self, request: Request) -> None:
+    def _expect(self, request: Request, until: float) -> None:
+        self._unanswered.setdefault(request.shape, []).append(until)
         if self._served.get(request.shape) == request:
             self._fallen_silent.add(request)
 
