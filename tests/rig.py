@@ -12,7 +12,8 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from bms_simulator import Simulator
 
 DOMAIN = "bms_modbus"
-TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
+TRANSPORTS = "serial", "tcp", "rtu_over_tcp"  # those that can be shared
+EVERY_TRANSPORT = *TRANSPORTS, "solarman"
 RTU = "serial", "rtu_over_tcp"
 
 

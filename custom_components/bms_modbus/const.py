@@ -13,12 +13,13 @@ CONF_BAUDRATE = "baudrate"
 CONF_PARITY = "parity"
 CONF_STOPBITS = "stopbits"
 CONF_UNIT_ID = "unit_id"
+CONF_LOGGER_SERIAL = "logger_serial"
 CONF_LISTEN_ONLY = "listen_only"
 CONF_LAYOUT = "layout"
 CONF_PENDING = "pending"
 CONF_MAP_FILE = "map_file"  # only a field of the form: the map is kept in the layout
 
-SERIAL, TCP, RTU_OVER_TCP = TRANSPORTS = "serial", "tcp", "rtu_over_tcp"
+SERIAL, TCP, RTU_OVER_TCP, SOLARMAN = TRANSPORTS = "serial", "tcp", "rtu_over_tcp", "solarman"
 
 # Entry options, beside those a vendor declares. Times are in seconds.
 CONF_ACCESS = "access"

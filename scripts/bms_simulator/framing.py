@@ -1,11 +1,13 @@
 """Turn bytes into requests, and answers into bytes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 import struct
 import time
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
+
+from . import logger
 
 READ_TABLES = {1: "coil", 2: "discrete", 3: "holding", 4: "input"}
 WRITE_TABLES = {5: "coil", 6: "holding", 15: "coil", 16: "holding"}
@@ -30,6 +32,7 @@ class Request:
     frame: bytes = field(default=b"", compare=False)
     transaction: int = field(default=0, compare=False, repr=False)
     time: float = field(default=0.0, compare=False, repr=False)
+    logger_serial: int = field(default=0, compare=False, repr=False)
 
     @property
     def is_write(self) -> bool:
@@ -72,9 +75,11 @@ def parse_request(unit: int, pdu: bytes, frame: bytes, transaction: int = 0) -> 
 class RequestReader:
     """Collects one client's bytes into requests."""
 
-    def __init__(self, *, rtu: bool) -> None:
-        """Read RTU frames, or Modbus TCP frames."""
-        self._take = self._take_rtu if rtu else self._take_tcp
+    def __init__(self, *, rtu: bool, wrapped: bool = False) -> None:
+        """Read RTU frames, Modbus TCP frames, or RTU frames `wrapped` for a Solarman logger."""
+        self._take = self._take_wrapped if wrapped else self._take_rtu if rtu else self._take_tcp
+        self.acknowledgements: list[int] = []
+        """The codes of the wrapped frames that were no requests."""
         self._buffer = b""
         self._last_byte = 0.0
 
@@ -99,6 +104,17 @@ class RequestReader:
                     self._buffer = self._buffer[start + size :]
                     return parse_request(frame[0], frame[1:-2], frame)
         self._buffer = self._buffer[-_MAX_RTU_FRAME:]
+        return None
+
+    def _take_wrapped(self) -> Request | None:
+        while found := logger.unwrap(self._buffer):
+            size, code, sequence, serial, payload = found
+            frame, self._buffer, rtu = self._buffer[:size], self._buffer[size:], payload[15:]
+            if code != logger.REQUEST:
+                self.acknowledgements.append(code)
+            elif len(rtu) > 3 and rtu == rtu_frame(rtu[0], rtu[1:-2]):
+                request = parse_request(rtu[0], rtu[1:-2], frame, sequence)
+                return replace(request, logger_serial=serial)
         return None
 
     def _take_tcp(self) -> Request | None:

@@ -23,9 +23,9 @@ type Receiver = Callable[[Client, bytes], None]
 class Client:
     """One attached program."""
 
-    def __init__(self, *, rtu: bool) -> None:
+    def __init__(self, *, rtu: bool, wrapped: bool = False) -> None:
         """Start with nothing received."""
-        self.reader = RequestReader(rtu=rtu)
+        self.reader = RequestReader(rtu=rtu, wrapped=wrapped)
         self.muted = False
         self.attached_at = time.monotonic()
 
@@ -87,8 +87,8 @@ class Port:
 
 
 class _Socket(Client, asyncio.Protocol):
-    def __init__(self, port: Port, *, rtu: bool) -> None:
-        super().__init__(rtu=rtu)
+    def __init__(self, port: Port, *, rtu: bool, wrapped: bool) -> None:
+        super().__init__(rtu=rtu, wrapped=wrapped)
         self._port = port
         self._idle: asyncio.TimerHandle | None = None
         self._congested = False
@@ -135,11 +135,11 @@ class _Socket(Client, asyncio.Protocol):
 class TcpPort(Port):
     """A listening socket on loopback."""
 
-    def __init__(self, receive: Receiver, number: int, *, rtu: bool) -> None:
+    def __init__(self, receive: Receiver, number: int, *, rtu: bool, wrapped: bool = False) -> None:
         """Listen on a port number; zero picks a free one."""
         super().__init__(receive)
         self._number = number
-        self._rtu = rtu
+        self._rtu, self._wrapped = rtu, wrapped
         self._server: asyncio.Server | None = None
 
     @property
@@ -151,7 +151,7 @@ class TcpPort(Port):
         """Listen."""
         if self._server is None:
             self._server = await asyncio.get_running_loop().create_server(
-                lambda: _Socket(self, rtu=self._rtu), HOST, self._number
+                lambda: _Socket(self, rtu=self._rtu, wrapped=self._wrapped), HOST, self._number
             )
             self._number = self._server.sockets[0].getsockname()[1]
 

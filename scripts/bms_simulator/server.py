@@ -8,10 +8,11 @@ from typing import Self
 
 from .faults import SILENCES, Fault, Faults, Rule, damage_frame, damage_pdu, foreign
 from .framing import Request, rtu_frame, tcp_frame
+from .logger import WRONG_SERIAL, Logger
 from .model import BUSY, Model, exception_pdu, read_pdu, write_pdu
 from .ports import Client, Port, PtyPort, TcpPort
 
-TRANSPORTS = ("tcp", "rtu_over_tcp", "serial")
+TRANSPORTS = ("tcp", "rtu_over_tcp", "serial", "solarman")
 LOG_LIMIT = 5000
 
 _BITS_PER_BYTE = 10
@@ -42,6 +43,7 @@ class Simulator[M: Model]:
         seed: int = 0,
         transparent: bool = False,
         deaf_seconds: float = 0,
+        logger: Logger | None = None,
     ) -> None:
         """Hold `baudrate` if given, and wait `latency` seconds before each reply.
 
@@ -58,8 +60,9 @@ class Simulator[M: Model]:
         self.deaf_seconds = deaf_seconds
         self.relabels = False
         """Whether a gateway puts each reply under the transaction ID of the newest request."""
-        self._rtu = transport != "tcp"
-        self.faults = Faults(rtu=self._rtu)
+        self.logger = (logger or Logger()) if transport == "solarman" else None
+        self._rtu = transport in ("serial", "rtu_over_tcp")
+        self.faults = Faults(rtu=transport != "tcp")
         self.requests: list[Request] = []
         self.writes: list[Request] = []
         self.request_count = self.write_count = 0
@@ -67,7 +70,7 @@ class Simulator[M: Model]:
         self.port: Port = (
             PtyPort(self._receive, device)
             if transport == "serial"
-            else TcpPort(self._receive, port, rtu=self._rtu)
+            else TcpPort(self._receive, port, rtu=self._rtu, wrapped=self.logger is not None)
         )
         self.port.max_clients = max_clients
         self.port.idle_timeout = idle_timeout
@@ -127,6 +130,8 @@ class Simulator[M: Model]:
             self._line_tasks = [self._spawn(self._serve())]
             if self._rtu:
                 self._line_tasks.append(self._spawn(self._relay_chatter()))
+            if self.logger:
+                self._line_tasks.append(self._spawn(self._send_heartbeats(self.logger)))
 
     async def reboot(self, seconds: float = 0) -> None:
         """Be gone for a while. The model keeps running; see `Model.restart`."""
@@ -149,7 +154,7 @@ class Simulator[M: Model]:
     ) -> asyncio.Task[None]:
         """Let another master repeat a read on the wire, until the task is cancelled."""
         if not self._rtu:
-            raise ValueError("A second master cannot be heard on Modbus TCP")
+            raise ValueError("A second master cannot be heard on Modbus TCP or through a logger")
         request = Request(unit, function, address, count)
 
         async def poll() -> None:
@@ -192,6 +197,10 @@ class Simulator[M: Model]:
     async def _serve(self) -> None:
         while True:
             client, request = await self._pending.get()
+            if self.logger and request.logger_serial != self.logger.serial:
+                if self.logger.tells_serial:
+                    self._deliver(self.logger.answer(request.transaction, WRONG_SERIAL), client)
+                continue
             kind, rule = self.faults.draw(request)
             async with self._wire:
                 await self._exchange(client, request, kind, rule)
@@ -207,37 +216,45 @@ class Simulator[M: Model]:
         if kind is Fault.DISCONNECT:
             client.drop()
             return
-        if kind is Fault.FOREIGN_EXCHANGE and not request.is_write:
-            other = Request(request.unit, request.function, request.address ^ 0x100, request.count)
-            await self._transmit(self._foreign_exchange(other), client)
-        if kind is Fault.FOREIGN_ANSWER and not request.is_write:
-            await self._answer_another(client, request)
-            await asyncio.sleep(rule.seconds or self.latency or _PAUSE)
+        if kind in (Fault.FOREIGN_EXCHANGE, Fault.FOREIGN_ANSWER) and not request.is_write:
+            await self._serve_another(client, request, kind, rule)
+            if self.logger and kind is Fault.FOREIGN_ANSWER:
+                return  # the other client has got ours
         pdu = self._answer(request, kind, rule)
         if kind is Fault.HANG_UP:
             client.drop()
         elif pdu is not None:
             await self._reply(client, request, pdu, kind, rule)
+        elif self.logger and kind in (None, Fault.DEAD):
+            self._deliver(self.logger.answer(request.transaction, b""), client)
 
-    async def _answer_another(self, client: Client, request: Request) -> None:
+    async def _serve_another(
+        self, client: Client, request: Request, kind: Fault, rule: Rule
+    ) -> None:
         """Pass on the answer to a client that asked just before, for as much from elsewhere."""
+        if kind is Fault.FOREIGN_EXCHANGE and not self.logger:
+            other = Request(request.unit, request.function, request.address ^ 0x100, request.count)
+            await self._transmit(self._foreign_exchange(other), client)
+            return
         if pdu := self.model.answer(request):
+            frame = rtu_frame(self.model.reply_unit(request.unit), foreign(pdu))
+            sequence = request.transaction + 100 * (kind is Fault.FOREIGN_EXCHANGE)
             await self._transmit(
-                rtu_frame(self.model.reply_unit(request.unit), foreign(pdu)), client
+                self.logger.answer(sequence, frame) if self.logger else frame, client
             )
+        await asyncio.sleep(rule.seconds or self.latency or _PAUSE)
 
     async def _reply(
         self, client: Client, request: Request, pdu: bytes, kind: Fault | None, rule: Rule
     ) -> None:
-        unit = self.model.reply_unit(request.unit) if self._rtu else request.unit
+        unit = request.unit if self.transport == "tcp" else self.model.reply_unit(request.unit)
         if kind is Fault.WRONG_UNIT:
             unit = unit % 247 + 1
         pdu = damage_pdu(kind, pdu)
         if kind is Fault.LATE_REPLY:
             await self._hold(rule.seconds)
         transaction = (self.requests[-1] if self.relabels else request).transaction
-        frame = rtu_frame(unit, pdu) if self._rtu else tcp_frame(unit, pdu, transaction)
-        frame = damage_frame(kind, frame, self._random)
+        frame = self._frame(unit, pdu, transaction, kind)
         if kind is Fault.SPLIT_REPLY:
             cut = self._random.randrange(1, len(frame))
             await self._transmit(frame[:cut], client)
@@ -246,6 +263,25 @@ class Simulator[M: Model]:
         await self._transmit(frame, client)
         if kind is Fault.LATE_REPLY:
             await asyncio.sleep(_PAUSE)
+
+    def _frame(self, unit: int, pdu: bytes, transaction: int, kind: Fault | None) -> bytes:
+        if self.transport == "tcp":
+            return damage_frame(kind, tcp_frame(unit, pdu, transaction), self._random)
+        rtu = rtu_frame(unit, pdu)
+        if self.logger is None:
+            return damage_frame(kind, rtu, self._random)
+        if kind is Fault.HEARTBEAT:
+            return self.logger.heartbeat() + self.logger.answer(transaction, rtu)
+        # A logger wraps whatever its serial side brought.
+        if kind in (Fault.BAD_CRC, Fault.STRAY_BYTE, Fault.ASCII):
+            return self.logger.answer(transaction, damage_frame(kind, rtu, self._random))
+        return damage_frame(kind, self.logger.answer(transaction, rtu), self._random)
+
+    async def _send_heartbeats(self, logger: Logger) -> None:
+        while logger.heartbeat_seconds:
+            await asyncio.sleep(logger.heartbeat_seconds)
+            async with self._wire:
+                self._deliver(logger.heartbeat())
 
     def _answer(self, request: Request, kind: Fault | None, rule: Rule) -> bytes | None:
         if kind in (Fault.GARBAGE, Fault.ASCII):
@@ -320,7 +356,8 @@ class Simulator[M: Model]:
 
     def _wire_size(self, frame: bytes) -> int:
         # Behind a Modbus TCP gateway a unit and a CRC replace the 7-byte header.
-        return len(frame) if self._rtu else max(1, len(frame) - 4)
+        # A logger's wrapper of 27 bytes or so stays on the network too.
+        return len(frame) if self._rtu else max(1, len(frame) - (27 if self.logger else 4))
 
     async def _transmit(self, data: bytes, client: Client | None = None) -> None:
         size = _ADAPTER_CHUNK if self.baudrate and self._rtu else len(data)

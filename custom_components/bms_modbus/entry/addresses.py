@@ -8,7 +8,7 @@ from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.core import HomeAssistant, callback
 
 from ..bms.link.secrets import redact
-from ..const import CONF_TRANSPORT, SERIAL, TCP
+from ..const import CONF_TRANSPORT, RTU_OVER_TCP, SERIAL, TCP
 
 if TYPE_CHECKING:
     from homeassistant.components.modbus.connection import ModbusConnectionInfo
@@ -55,7 +55,7 @@ async def async_held_connection(
             case "tcp", str(host), int(port) if data[CONF_TRANSPORT] == TCP:
                 if (host.lower(), port) == (data[CONF_HOST].lower(), data[CONF_PORT]):
                     return connection
-            case "serial", str(device) if data[CONF_TRANSPORT] != TCP:
+            case "serial", str(device) if data[CONF_TRANSPORT] in (SERIAL, RTU_OVER_TCP):
                 if await _async_canonical(hass, device) == await async_endpoint_of(hass, data):
                     return connection
     return None

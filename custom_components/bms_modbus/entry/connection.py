@@ -20,6 +20,7 @@ from ..bms.link.line import SOCKET_BAUDRATE, OwnLine
 from ..bms.link.rtu import RtuLine
 from ..bms.link.secrets import redact
 from ..bms.link.shared import SharedLine
+from ..bms.link.solarman import SolarmanLine
 from ..bms.link.tcp import TcpLine
 from ..bms.link.unit import UnitState
 from ..bms.model.config import Access, Config, Intervals
@@ -29,6 +30,7 @@ from ..const import (
     CONF_BAUDRATE,
     CONF_GAP,
     CONF_LISTEN_ONLY,
+    CONF_LOGGER_SERIAL,
     CONF_PARITY,
     CONF_SHARE_CONNECTION,
     CONF_STOPBITS,
@@ -40,6 +42,7 @@ from ..const import (
     DOMAIN,
     INTERVALS,
     SERIAL,
+    SOLARMAN,
     TCP,
 )
 from .addresses import Data, address_of, async_endpoint_of, async_held_connection
@@ -85,7 +88,9 @@ def make_config(data: Data, options: Data) -> Config:
 
 
 def needs_own_line(data: Data, unit: int | None) -> bool:
-    """Core's RTU client takes unit 0 for a broadcast, and cannot listen."""
+    """Core's RTU client takes unit 0 for a broadcast, and cannot listen. Nor has core Solarman."""
+    if data[CONF_TRANSPORT] == SOLARMAN:
+        return True
     return data[CONF_TRANSPORT] != TCP and (VENDORS[data[CONF_VENDOR]].needs_own_line or unit == 0)
 
 
@@ -121,6 +126,8 @@ async def _async_shared_params(hass: HomeAssistant, data: Data) -> Params:
 
 
 def _own_line(data: Data, listen: float | None) -> OwnLine:
+    if data[CONF_TRANSPORT] == SOLARMAN:
+        return SolarmanLine(address_of(data), data.get(CONF_LOGGER_SERIAL))
     params = _params(data)
     if isinstance(params, ModbusTcpParams):
         return TcpLine(address_of(data))

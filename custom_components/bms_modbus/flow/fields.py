@@ -28,15 +28,19 @@ from ..bms.maps.vendor import MapVendor
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
+    CONF_LOGGER_SERIAL,
     CONF_MAP_FILE,
     CONF_PARITY,
     CONF_STOPBITS,
+    CONF_TRANSPORT,
     CONF_UNIT_ID,
+    RTU_OVER_TCP,
     SERIAL,
-    TCP,
+    SOLARMAN,
 )
 
 BAUDRATES = "2400", "4800", "9600", "19200", "38400", "57600", "115200"
+_MODBUS_PORT, _SOLARMAN_PORT = 502, 8899
 PARITIES = {"none": "N", "even": "E", "odd": "O"}
 HOST = re.compile(
     r"(?:[a-z+]+://)?(?:\[(?P<v6>[^]]+)\]|(?P<name>[\w.-]+))(?:\s*:\s*(?P<port>\d{1,6}))?/?",
@@ -112,13 +116,23 @@ def connection_schema(
         fields[vol.Required(CONF_HOST, default=present.get(CONF_HOST, vol.UNDEFINED))] = (
             TextSelector()
         )
-        fields[vol.Required(CONF_PORT, default=present.get(CONF_PORT, 502))] = box(1, 65535)
+        fields[vol.Required(CONF_PORT, default=_port(transport, present))] = box(1, 65535)
+    if transport == SOLARMAN:
+        serial = {"suggested_value": str(present.get(CONF_LOGGER_SERIAL) or "")}
+        fields[vol.Optional(CONF_LOGGER_SERIAL, description=serial)] = Typed()
     unit = present.get(CONF_UNIT_ID)
     suggested = {"suggested_value": None if unit is None else str(unit)}
     fields[vol.Optional(CONF_UNIT_ID, description=suggested)] = Typed()
-    if present.get(CONF_LISTEN_ONLY) and transport != TCP:
+    if present.get(CONF_LISTEN_ONLY) and transport in (SERIAL, RTU_OVER_TCP):
         fields[vol.Required(CONF_LISTEN_ONLY, default=True)] = BooleanSelector()
     return vol.Schema(fields)
+
+
+def _port(transport: str, present: Mapping[str, Any]) -> int:
+    """A gateway keeps its port when its mode changes, but a logger has a port of its own."""
+    usual = _SOLARMAN_PORT if transport == SOLARMAN else _MODBUS_PORT
+    is_same_kind = (present.get(CONF_TRANSPORT) == SOLARMAN) == (transport == SOLARMAN)
+    return int(present.get(CONF_PORT, usual)) if is_same_kind else usual
 
 
 def parse_connection(transport: str, typed: Mapping[str, Any]) -> dict[str, Any]:
@@ -140,6 +154,11 @@ def parse_connection(transport: str, typed: Mapping[str, Any]) -> dict[str, Any]
         host, port = _split_host(_tidy(typed[CONF_HOST]))
         data[CONF_HOST] = host
         data[CONF_PORT] = _whole(CONF_HOST, port, 1, 65535) if port else int(typed[CONF_PORT])
+    if transport == SOLARMAN:
+        serial = _tidy(typed.get(CONF_LOGGER_SERIAL, "")).replace(" ", "")
+        data[CONF_LOGGER_SERIAL] = (
+            _whole(CONF_LOGGER_SERIAL, serial, 1, 2**32 - 1) if serial else None
+        )
     if unit := _tidy(typed.get(CONF_UNIT_ID, "")):
         data[CONF_UNIT_ID] = _whole(CONF_UNIT_ID, unit, 0, 255)
     return data

@@ -1,4 +1,4 @@
-"""Looking for a battery, and under the other network transport if nothing answers."""
+"""Looking for a battery, and under the other network transports if nothing answers."""
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
@@ -9,64 +9,75 @@ from homeassistant.core import HomeAssistant
 
 from ..bms.discovery.vendor import Layout
 from ..bms.link import CannotConnectError, LinkError, NoReplyError
-from ..const import CONF_LISTEN_ONLY, CONF_TRANSPORT, CONF_VENDOR, RTU_OVER_TCP, TCP
+from ..const import (
+    CONF_LISTEN_ONLY,
+    CONF_LOGGER_SERIAL,
+    CONF_SHARE_CONNECTION,
+    CONF_TRANSPORT,
+    CONF_VENDOR,
+    RTU_OVER_TCP,
+    SOLARMAN,
+    TCP,
+)
 from .detect import DETECT, Detection, NotDetectedError
+from .logger import SilentLoggerError, async_through_logger
 from .probe import Found, TooSlowError, async_probe
 
 OTHER_TRANSPORT = {TCP: RTU_OVER_TCP, RTU_OVER_TCP: TCP}
 
+type _Data = Mapping[str, Any]
+
 
 async def async_find(
     hass: HomeAssistant,
-    data: Mapping[str, Any],
-    options: Mapping[str, Any],
+    data: _Data,
+    options: _Data,
     *,
     known: Layout,
     taken: Collection[int],
     progress: Callable[[float], None],
 ) -> Found:
-    """Return what was found, whose transport may be the other one. Raises `LinkError`."""
-    if data[CONF_VENDOR] == DETECT:
-        return await _detect(
-            data, partial(Detection, hass, options=options, taken=taken, progress=progress)
-        )
+    """Return what was found, whose transport may be another one. Raises `LinkError`."""
+    detect = partial(Detection, hass, taken=taken, progress=progress)
     probe = partial(async_probe, hass, known=known, taken=taken, progress=progress)
+    unshared = {key: value for key, value in options.items() if key != CONF_SHARE_CONNECTION}
+    is_detecting, detection = data[CONF_VENDOR] == DETECT, None
     try:
-        return await probe(data, options)
-    except LinkError as error:
-        if other := _other_way(data, error):
-            with suppress(CannotConnectError, NoReplyError):
-                return await probe(other, options, briefly=True)
-        raise
-
-
-async def _detect(
-    data: Mapping[str, Any], begin: Callable[[Mapping[str, Any]], Detection]
-) -> Found:
-    """Try the usual settings both ways before the long search."""
-    detection = begin(data)
-    try:
-        return await detection.async_usual()
+        # Where units are taken, another entry has the logger's connection and its serial number.
+        if data[CONF_TRANSPORT] == SOLARMAN and not taken:
+            data = await async_through_logger(data)
+        if not is_detecting:
+            return await probe(data, options)
+        # The usual settings are tried every way before the long search.
+        detection = detect(data, options)
+        with suppress(NotDetectedError, TooSlowError):
+            return await detection.async_usual()
     except (CannotConnectError, NoReplyError) as error:
-        if other := _other_way(data, error):
-            second = begin(other)
-            try:
-                return await second.async_usual()
-            except CannotConnectError, NoReplyError:
-                pass
-            except NotDetectedError, TooSlowError:
-                return await second.async_rest()
-        if isinstance(error, CannotConnectError):
+        for other in [] if taken else await _other_ways(data, error):
+            with suppress(CannotConnectError, NoReplyError):
+                if not is_detecting:
+                    return await probe(other, unshared, briefly=True)
+                return await _detect_if_heard(detect(other, unshared))
+        if detection is None or isinstance(error, CannotConnectError):
             raise
-    except NotDetectedError, TooSlowError:
-        pass
     return await detection.async_rest()
 
 
-def _other_way(data: Mapping[str, Any], error: LinkError) -> dict[str, Any] | None:
+async def _detect_if_heard(detection: Detection) -> Found:
+    try:
+        return await detection.async_usual()
+    except NotDetectedError, TooSlowError:
+        return await detection.async_rest()
+
+
+async def _other_ways(data: _Data, error: LinkError) -> list[_Data]:
     """Frames of the wrong kind are ignored, answered with noise, or end the connection."""
-    other = OTHER_TRANSPORT.get(data[CONF_TRANSPORT])
-    suspect = isinstance(error, NoReplyError) or error.reason == "connection_closed"
-    if other and suspect and not data[CONF_LISTEN_ONLY]:
-        return {**data, CONF_TRANSPORT: other}
-    return None
+    is_suspect = isinstance(error, NoReplyError) or error.reason == "connection_closed"
+    if isinstance(error, SilentLoggerError):
+        plain = {key: value for key, value in data.items() if key != CONF_LOGGER_SERIAL}
+        return [plain | {CONF_TRANSPORT: other} for other in (RTU_OVER_TCP, TCP)]
+    if data[CONF_TRANSPORT] not in OTHER_TRANSPORT or not is_suspect or data[CONF_LISTEN_ONLY]:
+        return []
+    with suppress(CannotConnectError, SilentLoggerError):
+        return [await async_through_logger(data)]
+    return [{**data, CONF_TRANSPORT: OTHER_TRANSPORT[data[CONF_TRANSPORT]]}]

@@ -18,6 +18,7 @@ from ..const import (
     CONF_BAUDRATE,
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
+    CONF_LOGGER_SERIAL,
     CONF_MAP_FILE,
     CONF_SHARE_CONNECTION,
     CONF_TIMEOUT,
@@ -41,7 +42,7 @@ from .probe import Found
 type Input = dict[str, Any] | None
 
 ANY_VENDOR = "Modbus"
-TRANSPORT_NAMES = {"tcp": "Modbus TCP", "rtu_over_tcp": "RTU over TCP"}
+TRANSPORT_NAMES = {"tcp": "Modbus TCP", "rtu_over_tcp": "RTU over TCP", "solarman": "Solarman"}
 
 
 class RouteFlow(ConfigFlow):
@@ -109,6 +110,8 @@ class RouteFlow(ConfigFlow):
                 if entry.data[CONF_LISTEN_ONLY]:
                     return self._duplicate(entry)
                 self._neighbour = entry
+                if CONF_LOGGER_SERIAL in self._data:
+                    self._data[CONF_LOGGER_SERIAL] = entry.data.get(CONF_LOGGER_SERIAL)
                 self._taken |= {part["unit"] for part in entry.data[CONF_LAYOUT].values()}
         self._options = dict(self._entry.options) if self._entry else {}
         if self._data[CONF_TRANSPORT] != self._present.get(CONF_TRANSPORT):
@@ -228,6 +231,7 @@ class RouteFlow(ConfigFlow):
         if not user_input["switch_transport"]:
             return self._connection_form({"base": "wrong_transport"}, TRANSPORT_NAMES[works])
         self._data[CONF_TRANSPORT] = works
+        self._options.pop(CONF_SHARE_CONNECTION, None)  # it was found on a line of our own
         return await self._async_reached()
 
     def _duplicate(self, entry: ConfigEntry) -> ConfigFlowResult:

@@ -19,16 +19,31 @@ import pytest
 
 from bms_simulator import Bus, XzhPack
 
-from ...faulty import BOARDS, VENDORS, etica, recovered, settled, smartgen, wattsonic, xzh
+from ...faulty import (
+    BOARDS,
+    VENDORS,
+    etica,
+    pylontech,
+    recovered,
+    settled,
+    smartgen,
+    wattsonic,
+    xzh,
+)
 from ...neighbours import share
-from ...rig import RTU, TRANSPORTS, complaints, record_states, run_flow, until
+from ...rig import EVERY_TRANSPORT, RTU, TRANSPORTS, complaints, record_states, run_flow, until
 
 pytestmark = pytest.mark.real_time(first_case_only=True)
-everywhere = pytest.mark.parametrize("transport", TRANSPORTS)
+ON_A_LOGGER = list(product([pylontech, smartgen, wattsonic], ["solarman"]))
+over_a_network = pytest.mark.parametrize(
+    ("make", "transport"), [*product(VENDORS + BOARDS, ["tcp", "rtu_over_tcp"]), *ON_A_LOGGER]
+)
+everywhere = pytest.mark.parametrize("transport", EVERY_TRANSPORT)
 every_vendor = pytest.mark.parametrize("make", VENDORS + BOARDS)
 # The boards share their way onto each transport with the others, so one transport does for them.
 every_route = pytest.mark.parametrize(
-    ("make", "transport"), [*product(VENDORS, TRANSPORTS), *product(BOARDS, ["rtu_over_tcp"])]
+    ("make", "transport"),
+    [*product(VENDORS, TRANSPORTS), *product(BOARDS, ["rtu_over_tcp"]), *ON_A_LOGGER],
 )
 
 
@@ -109,9 +124,8 @@ async def test_3_one_dead_unit_of_several(add, transport, kind, caplog):
     await bank["pack_2"].shows(current=10)
 
 
-@pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
+@over_a_network
 @pytest.mark.parametrize("outage", ["reboot", "mute"])
-@every_vendor
 async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, outage, caplog):
     caplog.set_level(logging.INFO, "custom_components")
     rig, part = await start(make, transport)
@@ -138,7 +152,8 @@ async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, ou
 
 
 @pytest.mark.parametrize(
-    ("transport", "shared"), [("tcp", True), ("tcp", False), ("rtu_over_tcp", False)]
+    ("transport", "shared"),
+    [("tcp", True), ("tcp", False), ("rtu_over_tcp", False), ("solarman", False)],
 )
 async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, shared, caplog):
     """Loopback refuses at once, so the hanging is mocked. The plugin fails on a loop error."""
@@ -161,8 +176,7 @@ async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport
     assert "shielded" not in caplog.text
 
 
-@pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
-@every_vendor
+@over_a_network
 async def test_5_one_client_only_and_closed_sockets(hass, start, make, transport, caplog):
     rig, part = await start(make, transport, server={"max_clients": 1})
     states = record_states(hass)

@@ -88,7 +88,7 @@ async def test_a_heartbeat_before_every_answer(start, caplog):
 
 
 @pytest.mark.parametrize(
-    ("transport", "shared"), list(product(["tcp", "rtu_over_tcp"], [False, True]))
+    ("transport", "shared"), [*product(["tcp", "rtu_over_tcp"], [False, True]), ("solarman", False)]
 )
 @pytest.mark.parametrize("kind", ["hang_up", "still_working"])
 async def test_38_a_write_that_was_carried_out_is_done(start, transport, shared, kind):

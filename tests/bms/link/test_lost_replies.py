@@ -19,11 +19,15 @@ from custom_components.bms_modbus.bms.link import (
 from custom_components.bms_modbus.entry.connection import _own_line
 
 from ...neighbours import share
-from ...rig import TRANSPORTS, complaints, record_states, until
+from ...rig import EVERY_TRANSPORT, complaints, record_states, until
 from .test_faults import news
 
 ADDRESSES = 0, 100, 200
-ROUTES = [*((transport, False) for transport in TRANSPORTS), ("tcp", True), ("rtu_over_tcp", True)]
+ROUTES = [
+    *((transport, False) for transport in EVERY_TRANSPORT),
+    ("tcp", True),
+    ("rtu_over_tcp", True),
+]
 
 
 def sparse(size):
@@ -115,7 +119,7 @@ async def test_51_a_stop_is_not_lost_to_a_gateway_known_to_start_slowly(socket_e
         )
 
 
-@pytest.mark.parametrize("transport", TRANSPORTS)
+@pytest.mark.parametrize("transport", EVERY_TRANSPORT)
 async def test_51_no_late_reply_passes_on_a_busy_line(socket_enabled, transport):
     async with wired(transport, latency=0.05) as (sim, link):
         sim.relabels = True

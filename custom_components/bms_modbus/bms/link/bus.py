@@ -3,10 +3,12 @@
 import asyncio
 from collections import Counter, defaultdict
 from copy import copy
+from functools import partial
 import logging
 from time import monotonic
 from typing import Protocol
 
+from .confirming import Confirmer
 from .errors import (
     CannotConnectError,
     ContestedError,
@@ -66,6 +68,7 @@ class Bus:
         self._byte_time = 10 / baudrate if baudrate else 0.0
         self._remote = remote or not baudrate
         self._turns = Turns()
+        self._confirmer = Confirmer(line.watch) if line.watch.swaps_answers else None
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
 
@@ -81,16 +84,19 @@ class Bus:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
             started, is_unsent_write = monotonic(), is_write
             try:
-                # A stop waits for no fence. Its acknowledgement may then be a late one, which
-                # `_send` reports as an unreadable answer, so that the stop is read back.
-                is_stop = is_write and urgency is Urgency.STOP
-                if not is_stop and (fence := unit.fence_before(request)):
-                    self.statistics["fences"] += 1
-                    await self._send(fence, unit, patience, gap)
-                    unit.answered(fence, is_fence=True)
-                is_unsent_write = False
-                ask = self._send if is_write else self._read
-                values = await ask(request, unit, patience, gap)
+                if is_write:
+                    # A stop waits for no fence. Its acknowledgement may then be a late one, which
+                    # `_send` reports as an unreadable answer, so that the stop is read back.
+                    if urgency is not Urgency.STOP:
+                        await self._fence(request, unit, patience, gap)
+                    is_unsent_write = False
+                    values = await self._send(request, unit, patience, gap)
+                    unit.answered(request, is_fence=False)
+                elif self._confirmer is None or request.reply_count:
+                    values = await self._read(request, unit, patience, gap)
+                else:
+                    read = partial(self._read, request, unit, patience, gap)
+                    values = await self._confirmer.read(request, read)
             except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
@@ -98,15 +104,21 @@ class Bus:
                     raise NotSentError(str(error)) from error
                 raise
             _LOGGER.debug("%s: %s", request, values)
-            unit.answered(request, is_fence=False)
             return values
         finally:
             self._turns.release()
 
+    async def _fence(self, request: Request, unit: UnitState, patience: float, gap: float) -> None:
+        if fence := unit.fence_before(request):
+            self.statistics["fences"] += 1
+            await self._send(fence, unit, patience, gap)
+            unit.answered(fence, is_fence=True)
+
     async def _read(
         self, request: Request, unit: UnitState, patience: float, gap: float
     ) -> list[int]:
-        """Ask once, and once more for each answer that may be to an earlier read of this shape."""
+        """Return an answer that cannot be a late one: behind a fence, or else behind repeats."""
+        await self._fence(request, unit, patience, gap)
         self._hold_until = max(self._hold_until, unit.behind_at + patience)
         dropped = [
             await self._send(request, unit, patience, gap, is_dropped=True)
@@ -115,6 +127,7 @@ class Bus:
         values = await self._send(request, unit, patience, gap)
         if dropped and dropped[0] != values:
             unit.behind_at = monotonic()
+        unit.answered(request, is_fence=False)
         return values
 
     async def _send(

@@ -13,7 +13,7 @@ QUIET_SECONDS = 30.0  # without a sign of the other master, after which it has g
 FOREIGN_ANSWER_SECONDS = 2.0  # in which another master's request is answered
 UNASKED_WINDOW_SECONDS = 150.0  # long enough for a client that reads once a minute
 UNANSWERED_KEPT_SECONDS = 300.0
-CAREFUL_SECONDS = 600.0  # after anything foreign, every changed answer waits for a second one
+CAREFUL_SECONDS = 600.0  # after anything foreign, every changed answer is checked
 MOST_UNANSWERED_REQUESTS = 256
 
 
@@ -31,8 +31,9 @@ class _Asked:
 class Watch:
     """Two foreign requests, or three answers that nobody asked for, prove a second master."""
 
-    def __init__(self) -> None:
-        """Start on a wire of our own."""
+    def __init__(self, *, swaps_answers: bool = False) -> None:
+        """Start with nothing heard. A gateway that `swaps_answers` can give ours to another."""
+        self.swaps_answers = swaps_answers
         self._requests: deque[float] = deque(maxlen=2)
         self._unasked: deque[float] = deque(maxlen=3)
         self._unanswered: deque[_Asked] = deque(maxlen=MOST_UNANSWERED_REQUESTS)
@@ -59,6 +60,15 @@ class Watch:
     def contested(self) -> bool:
         """Whether the other master was heard within `QUIET_SECONDS`, or is still due."""
         return monotonic() < self._until
+
+    @property
+    def is_careful(self) -> bool:
+        """Whether anything foreign was heard within `CAREFUL_SECONDS`."""
+        return monotonic() < self._careful_until
+
+    def heard_other_client(self) -> None:
+        """Take a sign of another client, which does not yet make it a second master."""
+        self._careful_until = monotonic() + CAREFUL_SECONDS
 
     def proven(self) -> None:
         """Take other evidence of a second master."""
@@ -123,8 +133,9 @@ class Watch:
         if not asked.waiting:
             self.late[request.unit] += 1
         elif asked.ours and not request.is_write and frame.pdu[0] not in EXCEPTIONS:
-            wary = now < self._careful_until
-            self.linger = self._habits.linger(request, frame.pdu, now - asked.at, wary=wary)
+            self.linger = self._habits.linger(
+                request, frame.pdu, now - asked.at, wary=self.is_careful
+            )
 
     def _unexpected(self, frame: Frame, now: float) -> None:
         """Account for an answer that the last request does not explain."""
@@ -152,7 +163,7 @@ class Watch:
         self._habits.discard()
 
     def _count(self, times: deque[float], window: float, now: float) -> None:
-        self._careful_until = now + CAREFUL_SECONDS
+        self.heard_other_client()
         times.append(now)
         if len(times) == times.maxlen and now - times[0] < window:
             # A slow client is waited for, so that the line is not given up anew at each read.

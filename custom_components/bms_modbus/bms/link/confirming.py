@@ -1,0 +1,73 @@
+"""Reading again where an answer may be another client's, and ours will not follow it.
+
+A Solarman logger with two clients can swap their answers. Nothing in such a frame gives it away,
+so an answer that would change what we believe is confirmed by the same read.
+"""
+
+from collections.abc import Awaitable, Callable, Sequence
+
+from .errors import NoReplyError
+from .habits import MOST_KEPT_ANSWERS, SMALL_ANSWER_BYTES
+from .request import Request
+from .watch import Watch
+
+MOST_READS = 3
+DRIFT_COUNTS = 4  # by which a register moves between two reads, in a battery at work
+MOST_MOVING_SHARE = 0.25  # of a block's registers, such as current and power, that move further
+
+type _Answer = list[int]
+
+
+class Confirmer:
+    """Remembers the last confirmed answer to each read."""
+
+    def __init__(self, watch: Watch) -> None:
+        """Start with nothing known."""
+        self._watch = watch
+        self._last: dict[Request, _Answer] = {}
+        self._steady: set[Request] = set()
+        """The reads whose last two answers were the same."""
+
+    async def read(self, request: Request, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
+        """Return an answer to the request, of one to `MOST_READS`."""
+        last, answers = self._last.get(request), [await ask()]
+        while len(answers) < MOST_READS and not self._settles(request, last, answers):
+            try:
+                answers.append(await ask())
+            except NoReplyError:  # a logger with two clients also drops one request in twenty
+                answers.append(await ask())
+        chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(answers, last)
+        if not all(_has_drifted(chosen, answer) for answer in answers):
+            self._watch.heard_other_client()
+        if len(self._last) >= MOST_KEPT_ANSWERS:
+            self._last.clear()
+            self._steady.clear()
+        self._last[request] = chosen
+        (self._steady.add if chosen == last else self._steady.discard)(request)
+        return chosen
+
+    def _settles(self, request: Request, last: _Answer | None, answers: Sequence[_Answer]) -> bool:
+        if answers[-1] == last:
+            return True
+        if self._watch.is_careful:  # two of its answers in a row can be alike as well
+            return False
+        if len(answers) > 1:
+            return answers[-1] == answers[-2]
+        is_telling = request.reply_bytes > SMALL_ANSWER_BYTES and request not in self._steady
+        return is_telling and last is not None and _has_drifted(last, answers[0])
+
+
+def _has_drifted(before: _Answer, now: _Answer) -> bool:
+    moved = sum(abs(old - new) > DRIFT_COUNTS for old, new in zip(before, now, strict=True))
+    return moved <= MOST_MOVING_SHARE * len(now)
+
+
+def _most_like_the_rest(answers: Sequence[_Answer], last: _Answer | None) -> _Answer:
+    """The last confirmed answer counts twice, so that one of ours outweighs two of another's."""
+    voters = [*answers, *([last, last] if last else [])]
+
+    def differences(answer: _Answer) -> int:
+        pairs = (pair for other in voters for pair in zip(answer, other, strict=True))
+        return sum((one != other) + (abs(one - other) > DRIFT_COUNTS) for one, other in pairs)
+
+    return min(reversed(answers), key=differences)
