@@ -13,6 +13,7 @@ from homeassistant.helpers.start import async_at_started
 from ..bms.discovery.vendor import Layout, Search
 from ..bms.link import LinkError
 from ..bms.model.device import ONLINE, Device
+from ..bms.model.probes import PROBES_LEARNED
 from ..bms.polling.misses import PORT_TROUBLE
 from ..bms.system import System
 from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
@@ -104,6 +105,7 @@ class Runtime:
         async_dispatcher_send(self.hass, self._signal)
 
     def _add(self, device: Device) -> BmsCoordinator:
+        device.probes.known = self.memory.probes.setdefault(device.id, {})
         self.offers[device.id] = offers(device, self.system.config)
         coordinator = self.coordinators[device.id] = BmsCoordinator(self, device)
         return coordinator
@@ -166,6 +168,8 @@ class Runtime:
             async_dispatcher_send(self.hass, self._signal)
         if ONLINE in changed:
             self._look_for_pending(device)
+        if PROBES_LEARNED in changed:
+            self.memory.async_changed(hurried=True)
 
     def _look_for_pending(self, device: Device) -> None:
         """A new address or speed may take effect only with a restart of the device."""
