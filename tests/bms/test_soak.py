@@ -8,6 +8,7 @@ import asyncio
 from collections import Counter, defaultdict
 from contextlib import AsyncExitStack, nullcontext, suppress
 import gc
+from itertools import cycle
 import logging
 import os
 import sys
@@ -16,12 +17,22 @@ from modbus_connection import ModbusError, ModbusSerialParams, ModbusTcpParams
 from modbus_connection.tmodbus import ModbusConnection
 import pytest
 
-from bms_simulator import WIRE_FAULTS, Simulator
+from bms_simulator import (
+    WIRE_FAULTS,
+    Bus as Packs,
+    Eg4Pack,
+    JkBank,
+    PacePack,
+    Simulator,
+    XzhBank,
+    XzhPack,
+)
 from bms_simulator.model import read_pdu
 from custom_components.bms_modbus.bms.discovery.vendor import Search
 from custom_components.bms_modbus.bms.link import Bus, ContestedError, Link
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
 from custom_components.bms_modbus.bms.link.shared import SharedLine
+from custom_components.bms_modbus.bms.link.solarman import SolarmanLine
 from custom_components.bms_modbus.bms.link.tcp import TcpLine
 from custom_components.bms_modbus.bms.model.alarms import Alarm
 from custom_components.bms_modbus.bms.model.config import Access, Config
@@ -32,17 +43,25 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from .. import fast_time, faulty
 from .maps.support import EXAMPLE, understand
 
+BANK_PACKS = 16
+BOARDS = {faulty.pace: PacePack, faulty.eg4: Eg4Pack, faulty.xzh: XzhPack}
 CASES = [
-    (make, line)
-    for make in (*faulty.VENDORS, *faulty.BOARDS)
-    for line in ("serial", "rtu_over_tcp", "tcp", "shared_rtu", "shared_tcp")
-    if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
+    *(
+        (make, line, 1)
+        for make in (*faulty.VENDORS, *faulty.BOARDS)
+        for line in ("serial", "rtu_over_tcp", "tcp", "solarman", "shared_rtu", "shared_tcp")
+        if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
+    ),
+    (faulty.pace, "tcp", BANK_PACKS),
+    (faulty.eg4, "serial", BANK_PACKS),
+    (faulty.xzh, "rtu_over_tcp", BANK_PACKS),
 ]
 REQUESTS = -(-int(os.environ.get("SOAK_REQUESTS", "12000")) // len(CASES))  # for each case
 ROUND = 250  # requests
 COMMON = (*WIRE_FAULTS, "heartbeat", "hang_up", "busy")
 ON_WRITES = "hang_up", "busy", "still_working", "unacknowledged_write", "late_reply"
 SECOND_MASTER = "foreign_answer", "foreign_exchange"
+ON_CHATTER = "dropped_reply", "stray_byte", "bad_crc", "truncated_reply", "garbage"
 SILENT_UNIT = 99
 MAP = understand(EXAMPLE.read_bytes(), "smartgen").map.stored()
 SETTINGS = {
@@ -208,6 +227,8 @@ async def connect(stack, rig, sim, kind):
         line = RtuLine(url, sim.model.baudrate or 115200)
     elif kind == "tcp":
         line = TcpLine(url.removeprefix("socket://"))
+    elif kind == "solarman":
+        line = SolarmanLine(url.removeprefix("socket://"), sim.logger.serial)
     else:
         connection = ModbusConnection(
             ModbusTcpParams(host=place["host"], port=place["port"])
@@ -221,8 +242,17 @@ async def connect(stack, rig, sim, kind):
     return Bus(line, baudrate=115200 if kind == "serial" else None)
 
 
-async def soak(make, kind):
-    rig, vendor = make(), VENDORS[make.__name__]
+def bank(make, packs):
+    """Each pack is different, so that one's answer would show as another's."""
+    members = [BOARDS[make](unit, current=unit, soc=30 + unit) for unit in range(1, packs + 1)]
+    for pack in members:
+        pack.serial = f"SOAK{pack.unit:011}"
+    return make()._replace(model=Packs(*members), part="pack_3")
+
+
+async def soak(make, kind, packs):
+    rig, vendor = make() if packs == 1 else bank(make, packs), VENDORS[make.__name__]
+    units = rig.readings[:1] if packs == 1 else tuple(rig.model.units())
     known = {"main": {"map": MAP}} if make is faulty.smartgen else {}
     async with AsyncExitStack() as stack:
         transport = {"shared_rtu": "rtu_over_tcp", "shared_tcp": "tcp"}.get(kind, kind)
@@ -231,8 +261,9 @@ async def soak(make, kind):
         # Long enough, on the shared connection, for its client to repeat a write.
         timeout = 3 if isinstance(bus.line, SharedLine) else 1
         link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
-        config = Config(unit_id=rig.readings[0], access=Access.CONFIGURE)
-        layout = await vendor.discover(Search(link, config, (config.unit_id,), known))
+        config = Config(unit_id=units[0] if packs == 1 else None, access=Access.CONFIGURE)
+        layout = await vendor.discover(Search(link, config, units, known))
+        assert packs in (1, sum(key.startswith("pack_") for key in layout))
         battery = Soak(rig, sim, System("Soak", vendor, link, config, layout))
         stack.callback(asyncio.create_task(battery.system.run()).cancel)
         await battery.recovers()
@@ -253,14 +284,60 @@ async def soak(make, kind):
 
 
 @pytest.mark.timeout(300 + REQUESTS // 10)
-@pytest.mark.parametrize(("make", "line"), CASES)
-def test_soak(make, line, socket_enabled, caplog):
+@pytest.mark.parametrize(("make", "line", "packs"), CASES)
+def test_soak(make, line, packs, socket_enabled, caplog):
     caplog.set_level(logging.CRITICAL)  # captured records would be the only thing that grows
     caplog.set_level(logging.ERROR, "custom_components")
-    counts, memory = fast_time.run(soak(make, line))
+    counts, memory = fast_time.run(soak(make, line, packs))
     later = memory[len(memory) // 2 :]
     growth = (later[-1] - later[0]) // len(later)
-    print(make.__name__, line, dict(counts), f"blocks of memory a round: {growth}", flush=True)  # noqa: T201
+    print(make.__name__, line, packs, dict(counts), f"memory a round: {growth}", flush=True)  # noqa: T201
     assert not caplog.records
     assert counts["faults"] > counts["requests"] * 0.05
     assert growth < 50 + 2000 / len(later)
+
+
+async def alarm_shows(device, pack):
+    pack.raise_alarm("cell_overvoltage")
+    await until(lambda: device.values.get("alarm_cell_overvoltage"), "the alarm", 120)
+    pack.clear_alarm("cell_overvoltage")
+    await until(lambda: device.values.get("alarm_cell_overvoltage", 1) is None, "its end", 120)
+
+
+async def listen(vendor, model):
+    """Return the counts for a bank whose own master asks, with one frame in ten faulted."""
+    counts, wrong = Counter(), []
+    async with AsyncExitStack() as stack:
+        sim = await stack.enter_async_context(Simulator(model, "rtu_over_tcp"))
+        link = Link(await connect(stack, None, sim, "rtu_over_tcp"), may_send=False)
+        config = Config(listen_only=True)
+        system = System(
+            "Soak", vendor, link, config, await vendor.overhear(Search(link, config, ()))
+        )
+        devices = sorted((d for d in system.devices.values() if d.parent), key=lambda d: d.unit)
+        packs = dict(zip(devices, model.packs, strict=True))
+
+        def check(device, _changed, _measured):
+            if device in packs and device.values.get("soc") not in (None, packs[device].soc):
+                wrong.append((device.id, device.values["soc"]))
+
+        system.on_values = check
+        stack.callback(asyncio.create_task(system.run()).cancel)
+        sim.faults.randomly(0.1, ON_CHATTER)
+        for device, pack in cycle(packs.items()):
+            await alarm_shows(device, pack)
+            counts["alarms"] += 1
+            if sim.faults.counts.total() > REQUESTS // 10:
+                break
+        await until(lambda: all("soc" in device.values for device in packs), "every pack")
+    assert (wrong, sim.bytes_received) == ([], 0)
+    return counts + Counter(faults=sim.faults.counts.total())
+
+
+@pytest.mark.timeout(300 + REQUESTS // 10)
+@pytest.mark.parametrize(("vendor", "make"), [("xzh", XzhBank), ("jk", JkBank)])
+def test_soak_a_bank_that_is_listened_to(vendor, make, socket_enabled, caplog):
+    caplog.set_level(logging.ERROR)
+    counts = fast_time.run(listen(VENDORS[vendor], make(BANK_PACKS)))
+    print(vendor, "listening", BANK_PACKS, dict(counts), flush=True)  # noqa: T201
+    assert not caplog.records
