@@ -77,8 +77,7 @@ class Bus:
     ) -> list[int]:
         """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
-        await self._turns.acquire(urgency)
-        try:
+        async with self._turns.take(urgency):
             may_skip = not insist and urgency is not Urgency.STOP
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
@@ -105,8 +104,6 @@ class Bus:
                 raise
             _LOGGER.debug("%s: %s", request, values)
             return values
-        finally:
-            self._turns.release()
 
     async def _fence(self, request: Request, unit: UnitState, patience: float, gap: float) -> None:
         if fence := unit.fence_before(request):

@@ -53,8 +53,6 @@ class Scanner:
         self.sent = b""
         self._marks = tuple(marks)
         self._echoes = self._has_sent = False
-        self._answers: dict[bytes, tuple[bytes, Frame]] = {}
-        """The bits that last followed each request: alarms are nearly always what they were."""
 
     def expect_echo(self, frame: bytes) -> None:
         """Forget leftovers, and know our own request should the adapter echo it."""
@@ -74,14 +72,8 @@ class Scanner:
 
     def feed(self, data: bytes) -> list[Frame]:
         """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
-        is_fresh = self.sent and not self.buffer
-        if is_fresh and (last := self._answers.get(self.sent)) and last[0] == data:
-            return [last[1]]
         self.buffer += data
-        frames = self._scan(hunt=False)
-        if is_fresh and frames and len(frames[0].pdu) + 3 == len(data) and data[1] in BIT_READS:
-            self._answers[self.sent] = data, frames[0]
-        return frames
+        return self._scan(hunt=False)
 
     def hunt(self) -> list[Frame]:
         """Look behind noise that poses as the start of a long frame."""
