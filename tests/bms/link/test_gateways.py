@@ -33,7 +33,7 @@ async def another_client(sim, unit, function, address):
     ("make", "shared"),
     [
         *((make, False) for make in VENDORS + BOARDS),
-        pytest.param(smartgen, True, marks=pytest.mark.real_time),
+        (smartgen, True),
     ],
 )
 async def test_33_another_client_of_a_transparent_gateway(

@@ -97,7 +97,8 @@ class SharedLine:
         except (ModbusError, OSError) as error:
             if deadline.aborted:
                 raise RefusedError(DEVICE_BUSY) from None
-            raise await self._explain(error, unit, heard=tap.receptions > received) from None
+            heard = tap.receptions > received
+            raise await self._explain(error, unit, patience, heard=heard) from None
         finally:
             self.connections = tap.connections
         self._answers_dropped = 0
@@ -105,7 +106,9 @@ class SharedLine:
         self._log_is_unreadable = not tap.sent
         return values
 
-    async def _explain(self, error: Exception, unit: ModbusUnit, *, heard: bool) -> LinkError:
+    async def _explain(
+        self, error: Exception, unit: ModbusUnit, patience: float, *, heard: bool
+    ) -> LinkError:
         if not (self._tap.sent or self._log_is_unreadable or client_log.has_failed()):
             if unit.connected and isinstance(error, TimeoutError):
                 return CannotConnectError("another integration keeps it occupied")
@@ -117,6 +120,9 @@ class SharedLine:
                 return NoReplyError("no answer")
         elif isinstance(error, ModbusConnectionError | OSError):
             return NoReplyError("the connection was lost")
+        # The client gives up at the first frame that does not fit. If that was another client's
+        # answer, only what follows proves it, and a new connection would not hear that.
+        await asyncio.sleep(self.watch.asked_at + patience - monotonic())
         # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
         # drops one good answer after another, it serves no neighbour either.
         self._answers_dropped += self._tap.answered and isinstance(error, TimeoutError)
