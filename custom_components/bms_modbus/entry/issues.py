@@ -5,7 +5,8 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
 from ..bms.model.device import MAIN
-from ..bms.packs.scale import SCALE, store_learned
+from ..bms.packs.learned import store_learned
+from ..bms.packs.scale import SCALE
 from ..bms.system import System
 from ..const import DOMAIN
 from .share_offer import share_issue

@@ -3,7 +3,6 @@
 from datetime import timedelta
 
 from aiohttp import hdrs, web
-from homeassistant.components.http.auth import async_sign_path
 from homeassistant.components.http.decorators import require_admin
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
@@ -16,6 +15,11 @@ from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.model.device import MAIN
 from ..bms.vendors import VENDORS
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
+
+try:
+    from homeassistant.components.http.auth import async_sign_path
+except ImportError:  # core does not export it; without it, the form has no link to the map
+    async_sign_path = None  # type: ignore[assignment]
 
 _LINK_LIFE = timedelta(hours=1)
 
@@ -51,6 +55,8 @@ def csv_download(body: bytes, name: str) -> web.Response:
 @callback
 def async_map_link(hass: HomeAssistant, entry: ConfigEntry) -> str:
     """Return a link for a form. It carries no login, so it is signed for the user who asks."""
+    if async_sign_path is None:
+        return ""
     url = async_sign_path(hass, MapView.url.format(entry_id=entry.entry_id), _LINK_LIFE)
     return f'<a href="{url}" target="_blank">↓&nbsp;{_file_name(entry)}</a>'
 
