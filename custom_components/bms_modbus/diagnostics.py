@@ -44,6 +44,7 @@ async def async_get_config_entry_diagnostics(
             "late_replies": bus.line.watch.late.total(),
             "second_master": bus.line.watch.contested,
             "units_down": [unit for unit, state in bus.units.items() if state.down],
+            **system.poller.periods.values,
             "last_error": system.last_error and system.last_error.reason,
         },
         "devices": {device.id: _summary(device) for device in system.devices.values()},

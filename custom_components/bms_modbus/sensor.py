@@ -16,7 +16,9 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .bms.model.device import ONLINE
 from .catalog import describe
+from .catalog.periods import PERIODS
 from .catalog.significance import Step, step_of
 from .coordinator import BmsCoordinator
 from .display.gauge import CONF_EVERY_CHANGE, Gauge
@@ -41,6 +43,8 @@ async def async_setup_entry(
 def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
     if offer.key == "alarm_level":
         return AlarmLevelSensor(coordinator, offer)
+    if offer.key in PERIODS and offer.key not in coordinator.device.keys:
+        return PeriodSensor(coordinator, offer)
     step = step_of(offer.key, offer.described.entry)
     if step is None or coordinator.runtime.system.config.options.get(CONF_EVERY_CHANGE):
         return BmsSensor(coordinator, offer)
@@ -158,6 +162,26 @@ class SteadySensor(BmsSensor):
         if self._timer is not None:
             self._timer.cancel()
             self._timer = None
+
+
+class PeriodSensor(BmsSensor):
+    """A pace that the entry achieves. The poller reports only moves that are worth recording."""
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        listener = self._handle_coordinator_update
+        self.async_on_remove(self.coordinator.async_add_listener(listener, ONLINE))
+
+    @property
+    @override
+    def reading(self) -> float | None:
+        return self.coordinator.runtime.system.poller.periods.values.get(self.key)
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self.coordinator.device.online
 
 
 class AlarmLevelSensor(BmsSensor):

@@ -4,6 +4,7 @@ from collections import defaultdict
 
 from custom_components.bms_modbus.bms.vendors.smartgen import SmartGen
 from custom_components.bms_modbus.catalog import CATALOG, Entry, Kind, lookup
+from custom_components.bms_modbus.catalog.periods import PERIODS
 from custom_components.bms_modbus.display.offers import offers
 
 from .samples import CONFIG, sample_devices
@@ -42,7 +43,7 @@ def _owners() -> dict[str, str]:
 
 
 def _section(key: str, entry: Entry) -> str:
-    if key.startswith("alarm_") or key == "problem":
+    if (key.startswith("alarm_") and key not in PERIODS) or key == "problem":
         return "Alarms"
     return next(title for title, kinds in SECTIONS.items() if entry.kind in kinds)
 

@@ -111,9 +111,16 @@ class System:
         if fresh:
             self.on_read(fresh, started_at or monotonic())
 
+    def publish_periods(self, keys: set[str]) -> None:
+        """Report the paces achieved as the whole's. They are in `poller.periods`."""
+        for device in self.devices.values():
+            if device.parent is None:
+                self.on_values(device, keys, False)
+
     def _refresh(self, device: Device) -> set[str]:
         was_cut_off = device.cut_off
         keys = device.refresh()
+        self.writer.observe(device, keys)
         if was_cut_off and not device.cut_off:
             self.poller.distrust(device)
         if (parent := device.parent) is not None and keys:

@@ -12,13 +12,14 @@ from .cell_health import HEALTH
 from .cluster import CLUSTER
 from .controls import CONTROLS
 from .entry import Entry, Kind
+from .periods import PERIODS
 from .readings import READINGS
 from .site import SITE
 
 __all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "alarm_name", "describe", "lookup"]
 
 CATALOG: dict[str, Entry] = (
-    READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH
+    READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH | PERIODS
 )
 _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
 

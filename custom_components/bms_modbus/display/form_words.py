@@ -21,6 +21,11 @@ WORDS = {
     "cells": "{n} cells",
     "baud": "{n} baud",
     "slow_link": "slow link: timeout {n} s",
+    "full_line": (
+        "This line cannot carry every read at the usual pace. Expect alarms about every "
+        "{alarms} s and readings about every {readings} s. The sensors Alarm period and "
+        "Reading period will show what it achieves."
+    ),
     "name": "Name",
     "value": "Value",
     "raw": "Raw",

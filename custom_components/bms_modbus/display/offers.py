@@ -8,6 +8,7 @@ from ..bms.model.config import Config
 from ..bms.model.device import Device
 from ..bms.model.learned_keys import RESET, RESISTANCE_MAX
 from ..bms.model.rules import tied_keys
+from ..bms.polling.periods import period_keys
 from ..catalog import Described, Kind, describe
 
 WRITABLE = {
@@ -57,6 +58,9 @@ def offers(device: Device, config: Config) -> list[Offer]:
             found.append(Offer(platform, key, described))
     if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
         found.append(Offer(Platform.BUTTON, RESET, describe(device, RESET)))
+    if device.parent is None and not config.listen_only:
+        keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
+        found += [Offer(Platform.SENSOR, key, describe(device, key)) for key in keys]
     return _with_ties(device, found)
 
 

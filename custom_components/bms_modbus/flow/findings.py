@@ -7,14 +7,27 @@ import secrets
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
 from ..bms.discovery.vendor import Layout
+from ..bms.link import Request
+from ..bms.link.bus import FRAME_OVERHEAD_BYTES
+from ..bms.model.config import Intervals
 from ..bms.model.device import Device
+from ..bms.polling.periods import ALARM_PERIOD, READING_PERIOD, expected_periods
 from ..bms.vendors import VENDORS
-from ..const import CONF_BAUDRATE, CONF_LAYOUT, CONF_VENDOR
+from ..const import (
+    CONF_BAUDRATE,
+    CONF_LAYOUT,
+    CONF_LISTEN_ONLY,
+    CONF_TRANSPORT,
+    CONF_VENDOR,
+    SERIAL,
+)
 from ..display.form_words import ENGLISH, Words
 from .probe import Found
 
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
 FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
+_BITS_IN_A_BYTE_ON_THE_WIRE = 10
+_NOTICEABLY_SLOWER = 1.15
 
 
 def as_text(text: str) -> str:
@@ -49,7 +62,26 @@ def report(found: Found, words: Words = ENGLISH) -> str:
         facts.append(words("baud", n=baudrate))
     if found.timeout is not None:
         facts.append(words("slow_link", n=f"{found.timeout:g}"))
-    return f"{', '.join(facts)}\n\n{overview(found.devices, words)}"
+    paragraphs = ", ".join(facts), overview(found.devices, words), _slow_line(found, words)
+    return "\n\n".join(filter(None, paragraphs))
+
+
+def _slow_line(found: Found, words: Words) -> str | None:
+    """Say so if the line will be noticeably slower than the default intervals."""
+    if found.data.get(CONF_LISTEN_ONLY) or not found.request_seconds:
+        return None
+    baudrate = found.data.get(CONF_BAUDRATE) if found.data[CONF_TRANSPORT] == SERIAL else None
+
+    def seconds_for(request: Request) -> float:
+        bits = _BITS_IN_A_BYTE_ON_THE_WIRE * (FRAME_OVERHEAD_BYTES + request.reply_bytes)
+        return found.request_seconds + (bits / baudrate if baudrate else 0)
+
+    usual = Intervals()
+    periods = expected_periods(found.devices, usual, seconds_for)
+    alarms, readings = periods[ALARM_PERIOD], periods[READING_PERIOD]
+    if max(alarms / usual.alarms, readings / usual.readings) < _NOTICEABLY_SLOWER:
+        return None
+    return words("full_line", alarms=f"{round(alarms, 1):g}", readings=f"{readings:.0f}")
 
 
 def identity_for(found: Found, taken: Iterable[str | None]) -> str:

@@ -39,6 +39,9 @@ class _Polled(Line, Protocol):
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
         """Report what changed."""
 
+    def publish_periods(self, keys: set[str]) -> None:
+        """Report which of the paces achieved have moved."""
+
 
 class Poller:
     """Makes one request at a time, for the block whose turn it is."""
@@ -52,7 +55,8 @@ class Poller:
         self._job_of = make_jobs(self._devices, system.config.intervals)
         self._jobs = in_order(self._job_of.values())
         self._scheduler = Scheduler(self._jobs)
-        self.periods = Periods(self._jobs)
+        self.periods = Periods(self._jobs, system.config.intervals.readings)
+        self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
         self._woken = asyncio.Event()
         self._held: Job | None = None
@@ -84,6 +88,8 @@ class Poller:
                 await self._rest()
             else:
                 await self._step(chosen)
+                if moved := self.periods.refresh(monotonic()):
+                    self._publish_periods(moved)
 
     async def read_now(
         self, device: Device, block: Block, urgency: Urgency, *, tries: int = 3
@@ -164,9 +170,9 @@ class Poller:
         finally:
             timer.cancel()
         now = monotonic()
-        soon = now + EARLY_IN_ALARM_INTERVALS * self._alarm_interval
         for job in self._jobs:
-            if job.due <= soon and job.state is State.BELIEVED:
+            early = EARLY_IN_ALARM_INTERVALS * min(self._alarm_interval, job.interval)
+            if job.due <= now + early and job.state is State.BELIEVED:
                 job.bring_on(now)
 
     async def _step(self, chosen: Job) -> None:

@@ -32,8 +32,9 @@ _SHARES = {ALARMS: 1 / 2, READINGS: 1 / 3, CELLS: 1 / 6, RETRIES: 1 / 6}
 _SHARES_WITH_SETTINGS = _SHARES | {CELLS: 1 / 8, SETTINGS: 1 / 24}
 _SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 10}
 
-_SUMMARY_SPACING_IN_REQUESTS = 3.5
-"""Summaries go out of turn for every fourth request at most, which is half of the alarms' share."""
+SUMMARY_SHARE = 1 / 4
+"""A system's summary and fire go out of turn, for up to half of the alarms' share."""
+_SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
 
 
 class Task(Protocol):
