@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from bms_simulator import Etica, PacePack, Wattsonic, XzhPack
+from bms_simulator import Etica, PacePack, Wattsonic, XzhBank, XzhPack
 
 from ...rig import record_states, until
 
@@ -20,21 +20,17 @@ def rack():
 
 def for_one_answer(model, table, words):
     """Serve these words in the next answer that has them."""
-    answer, first = model.answer, min(words)
+    view = model.view
 
-    def once(request):
-        if not 0 <= first - request.address < request.count:
-            return answer(request)
-        model.answer = answer
-        for address, word in words.items():
-            model.poke(table, address, word)
-        pdu = answer(request)
-        for address in words:
-            model.poke(table, address, None)
-        return pdu
+    def once(unit, asked, address, count):
+        values = view(unit, asked, address, count)
+        if asked != table or not 0 <= min(words) - address < count:
+            return values
+        model.view = view
+        return [words.get(at, value) for at, value in enumerate(values, address)]
 
-    model.answer = once
-    return lambda: model.answer is answer
+    model.view = once
+    return lambda: model.view is view
 
 
 @pytest.mark.parametrize(
@@ -107,3 +103,21 @@ async def test_63_a_word_of_all_ones(hass, add, vendor, make, table, words, kind
     for address, word in words.items():
         model.poke(table, address, word)
     await until(lambda: told(events, kind) == ["raised"])
+
+
+async def test_62_63_a_bank_that_is_listened_to(hass, add, listening):
+    model = XzhBank(2)
+    bank, pack = await add("xzh", model, "rtu_over_tcp"), model.packs[1]
+    await bank.shows(alarm_level="ok")
+    events = async_capture_events(hass, "bms_modbus_alarm")
+    await until(for_one_answer(pack, "coil", dict.fromkeys(range(0x1210, 0x1220), 1)))
+    await asyncio.sleep(2)
+    assert events == []
+
+    pack.poke("input", 0x1000, 0)
+    await bank.shows(alarm_level="unavailable")
+    for bit in (1, 0, 1):
+        for address in range(0x1210, 0x1220):
+            pack.poke("coil", address, bit)
+        await asyncio.sleep(3)
+    assert told(events, "cell_overvoltage") == ["raised", "raised"]

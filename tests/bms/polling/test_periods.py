@@ -45,8 +45,8 @@ def periods(part):
     ("vendor", "make", "transport", "speed", "expected"),
     [
         ("xzh", lambda: bank(XzhPack, range(8)), "rtu_over_tcp", (19200, 0.15), (2.8, 7.5)),
-        ("eg4", lambda: bank(Eg4Pack, range(2, 14)), "serial", (9600, 0), (2.4, 5)),
-        ("etica", lambda: Etica(9, cells=120), "tcp", (None, 0.1), (2.2, 5)),
+        ("eg4", lambda: bank(Eg4Pack, range(2, 14)), "serial", (9600, 0), (2.4, 4.7)),
+        ("etica", lambda: Etica(9), "tcp", (None, 0.1), (3, 5)),
         ("wattsonic", lambda: Wattsonic(5), "rtu_over_tcp", (57600, 0), (1.25, 11.5)),
     ],
 )

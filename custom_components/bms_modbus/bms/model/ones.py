@@ -28,7 +28,8 @@ class NewOnes:
     def held_back(self, raw: Sequence[int]) -> Sequence[int] | None:
         """Take an answer. If a word is newly all ones, return it with that word as it last was."""
         width = len(self._ones)
-        ones = {at for at in self._starts if list(raw[at : at + width]) == self._ones}
+        starts = self._starts if raw.count(self._ones[0]) >= width else ()  # seldom any
+        ones = {at for at in starts if list(raw[at : at + width]) == self._ones}
         new, self._seen = ones - self._seen, ones
         if new:
             raw = list(raw)

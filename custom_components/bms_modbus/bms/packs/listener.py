@@ -5,11 +5,13 @@ from collections import Counter
 import logging
 from math import inf
 from time import monotonic
+from typing import NamedTuple
 
 from ..discovery.vendor import Host
 from ..link import CannotConnectError, LinkError, NoReplyError
 from ..model.blocks import Block
 from ..model.device import Device
+from ..model.ones import NewOnes
 from .hearing import hearing
 from .members import MakePack, Members
 from .newcomers import Newcomers
@@ -22,6 +24,12 @@ SILENT_AFTER_ALARM_INTERVALS = 10
 _USUAL_SILENCE_SECONDS = 10  # the same, at the default interval
 _LONGEST_TICK_SECONDS = 1.0
 _HOLD_TICKS = 2  # for which a block's values outlast the zeros of a board that restarts
+
+
+class _Ones(NamedTuple):
+    ones: NewOnes
+    heard_at: float
+    words: list[int]
 
 
 class Listener:
@@ -39,6 +47,7 @@ class Listener:
         self._members = Members(system, traffic, make_pack, Newcomers(cycle, joins_after))
         self._members.bank.settled = False
         self._doubts = Counter[tuple[Device, Block]]()
+        self._ones: dict[tuple[int, Block], _Ones] = {}
         self._read_at = self._settled_at = -inf
         self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
@@ -79,7 +88,7 @@ class Listener:
             return
         for block in pack.blocks:
             if block.name == name and (block.alarms or not pack.online):
-                raw = self._traffic.words(unit, name)
+                raw = self._words(pack, block)
                 self._store(pack, block, raw, believed=self._is_up(pack) and _is_sound(block, raw))
                 self._system.publish()
 
@@ -110,7 +119,7 @@ class Listener:
             if now - heard_at > self._silent_after:
                 pack.drop(block)
                 continue
-            raw = traffic.words(pack.unit, block.name)
+            raw = self._words(pack, block)
             # Its latest readings may be another pack's, if the master is renumbering them.
             if is_up and in_cycle and block is pack.witness:
                 raw = traffic.decode(block.name, in_cycle)
@@ -158,7 +167,23 @@ class Listener:
         if raw and believed:
             pack.store(block, raw)
         elif raw:
-            pack.doubt(block, raw, hold=self._doubts[pack, block] <= _HOLD_TICKS)
+            hold = self._doubts[pack, block] <= _HOLD_TICKS
+            pack.doubt(block, raw, hold=hold)
+            # A pack that is starting serves zeros. Any other has really ended what it leaves out.
+            if not hold and any(raw):
+                pack.note_ended(block)
+
+    def _words(self, pack: Device, block: Block) -> list[int] | None:
+        """A word of alarms that has turned all ones counts once the next frame has it too."""
+        raw = self._traffic.words(pack.unit, block.name)
+        if not (raw and block.alarms) or block.is_all_ones(raw):
+            return raw
+        key, heard_at = (pack.unit, block), self._traffic.heard_at(pack.unit, block.name)
+        last = self._ones.get(key)
+        if last is None or last.heard_at != heard_at:
+            ones = last.ones if last else NewOnes([block])
+            last = self._ones[key] = _Ones(ones, heard_at, list(ones.held_back(raw) or raw))
+        return last.words
 
     def _report(self, failure: LinkError | None) -> None:
         """Log each outage once: of the whole bank, or else of a pack."""

@@ -15,7 +15,7 @@ from .scheduler import ALARMS, READINGS, SETTINGS, SUMMARY_SHARE, Queue, shares
 ALARM_PERIOD, READING_PERIOD = "alarm_period", "reading_period"
 _KEYS = {Pace.SUMMARY: ALARM_PERIOD, Pace.ALARM: ALARM_PERIOD, Pace.READING: READING_PERIOD}
 _FEWEST_WAITS, _MOST_WAITS = 2, 10
-"""A block's period is the mean of its last waits: so many that one lost reply is not significant."""
+"""A block's period is the mean of its last waits but the longest, which one lost reply makes."""
 _SIGNIFICANT_SHARE = 0.15
 
 
@@ -45,7 +45,7 @@ class Periods:
             # A block that has failed shows as unavailable, and says nothing of the line.
             if len(waits) >= _FEWEST_WAITS and job.state is State.BELIEVED:
                 key = _KEYS[job.block.pace]
-                slowest[key] = max(slowest[key], fmean(waits))
+                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1]))
         moved = {
             key: round(seconds, 1)
             for key, seconds in slowest.items()

@@ -206,9 +206,9 @@ class Poller:
                 self._take(each, each.part_of(reading.raw, job))
 
     def _charge(self, began: float, *, answered: bool) -> None:
-        """Time beyond a timeout was spent waiting for others who use the line."""
-        seconds = min(monotonic() - began, self._link.timeout + self._link.gap)
-        self._scheduler.charge(seconds, answered=answered)
+        """Leave out the wait for others who use the line, such as a write or a search."""
+        began = max(began, self._link.bus.line.watch.asked_at - self._link.gap)
+        self._scheduler.charge(monotonic() - began, answered=answered)
 
     def _fail(self, job: Job, error: LinkError) -> None:
         job.connection = self._link.bus.line.connections
