@@ -98,7 +98,7 @@ async def test_63_a_word_of_all_ones(hass, add, vendor, make, table, words, kind
         await until(for_one_answer(model, table, words))
         await asyncio.sleep(0.5)
     assert events == []
-    assert [s.entity_id for s in states if s.state == "unavailable" or "alarm" in s.entity_id] == []
+    assert [s.entity_id for s in states if s.state in ("unavailable", "on", "critical")] == []
 
     for address, word in words.items():
         model.poke(table, address, word)
@@ -107,7 +107,7 @@ async def test_63_a_word_of_all_ones(hass, add, vendor, make, table, words, kind
 
 async def test_62_63_a_bank_that_is_listened_to(hass, add, listening):
     model = XzhBank(2)
-    bank, pack = await add("xzh", model, "rtu_over_tcp"), model.packs[1]
+    bank, pack = (await add("xzh", model, "rtu_over_tcp"))["bank"], model.packs[1]
     await bank.shows(alarm_level="ok")
     events = async_capture_events(hass, "bms_modbus_alarm")
     await until(for_one_answer(pack, "coil", dict.fromkeys(range(0x1210, 0x1220), 1)))

@@ -33,7 +33,9 @@ async def last_step(hass, vendor, sim):
     )
     entry = (await submit(hass, result, {}))["result"]
     await hass.async_block_till_done()
-    return said and [float(seconds) for seconds in said.groups()], Part(hass, entry, sim, "_bank" * ("bank" in entry.data["layout"]))
+    return said and [float(seconds) for seconds in said.groups()], Part(
+        hass, entry, sim, "_bank" * ("bank" in entry.data["layout"])
+    )
 
 
 def periods(part):
@@ -56,7 +58,7 @@ async def test_a_full_line_is_announced_and_measured(
     sim = await serve(make(), transport, baudrate=speed[0], latency=speed[1])
     said, whole = await last_step(hass, vendor, sim)
     assert said == pytest.approx(expected, rel=0.15)
-    await asyncio.sleep(45)
+    await asyncio.sleep(70)
     assert periods(whole) == pytest.approx(expected, rel=0.25)
 
 
@@ -64,7 +66,7 @@ async def test_a_line_that_keeps_up_and_then_slows_down(hass, serve, usual):
     sim = await serve(XzhPack(), "tcp")
     said, pack = await last_step(hass, "xzh", sim)
     assert said is None
-    assert periods(pack) == ["unknown"] * 2
+    assert pack.state("reading_period") == "unknown"
     assert pack.entities["alarm_period"].entity_category is EntityCategory.DIAGNOSTIC
     await asyncio.sleep(20)
     assert periods(pack) == [1, 5]

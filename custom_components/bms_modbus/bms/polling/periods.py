@@ -14,7 +14,7 @@ from .scheduler import ALARMS, READINGS, SETTINGS, SUMMARY_SHARE, Queue, shares
 
 ALARM_PERIOD, READING_PERIOD = "alarm_period", "reading_period"
 _KEYS = {Pace.SUMMARY: ALARM_PERIOD, Pace.ALARM: ALARM_PERIOD, Pace.READING: READING_PERIOD}
-_FEWEST_WAITS, _MOST_WAITS = 2, 10
+_LAST_WAITS = 10
 """A block's period is the mean of its last waits but the longest, which one lost reply makes."""
 _SIGNIFICANT_SHARE = 0.15
 
@@ -26,7 +26,7 @@ class Periods:
         """Start with nothing measured."""
         self.values: dict[str, float] = {}
         self._waits: dict[Job, deque[float]] = {
-            job: deque(maxlen=_MOST_WAITS) for job in jobs if job.block.pace in _KEYS
+            job: deque(maxlen=_LAST_WAITS) for job in jobs if job.block.pace in _KEYS
         }
         self._refresh_seconds, self._refresh_at = refresh_seconds, 0.0
 
@@ -43,9 +43,9 @@ class Periods:
         slowest: defaultdict[str, float] = defaultdict(float)
         for job, waits in self._waits.items():
             # A block that has failed shows as unavailable, and says nothing of the line.
-            if len(waits) >= _FEWEST_WAITS and job.state is State.BELIEVED:
+            if waits and job.state is State.BELIEVED:
                 key = _KEYS[job.block.pace]
-                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1]))
+                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1] or waits))
         moved = {
             key: round(seconds, 1)
             for key, seconds in slowest.items()

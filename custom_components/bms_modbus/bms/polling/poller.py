@@ -55,7 +55,7 @@ class Poller:
         self._job_of = make_jobs(self._devices, system.config.intervals)
         self._jobs = in_order(self._job_of.values())
         self._scheduler = Scheduler(self._jobs)
-        self.periods = Periods(self._jobs, system.config.intervals.readings)
+        self.periods = Periods(self._jobs, self._alarm_interval)
         self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
         self._woken = asyncio.Event()
