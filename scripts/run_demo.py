@@ -84,7 +84,7 @@ def exhibits() -> list[Exhibit]:
         Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1),
         Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 1),
         Exhibit("JK", "jk", "serial", jk, 0),
-        Exhibit("Pylontech", "pylontech", "tcp", stack, 0),
+        Exhibit("Pylontech", "pylontech", "solarman", stack, 0),
         Exhibit("ETICA", "etica", "tcp", container, 2, metric="temperature"),
         Exhibit(
             "HBCU300 (made-up map)", "smartgen", "tcp", hbcu, 2, answers={"map_file": MADE_UP_MAP}

@@ -174,7 +174,7 @@ async def test_firmware_that_serves_the_least(hass, add, how, refusal, caplog):
     model = Pylontech(modules=7, cells_per_module=15, current=0)
     model.refusal = refusal
     setattr(model, how, [range(0x1000, 0x1100), range(0x113A, 0x1500), range(0x1569, 0x10000)])
-    stack = await add("pylontech", model)
+    stack = await add("pylontech", model, "solarman")
     await settled(stack)
     await stack.shows(soc=60, alarm_level="ok", cell_temperature_min=24)
     states = {key: stack.state(key) for key in stack.entities}

@@ -28,7 +28,7 @@ async def test_a_real_stack(add, all_entities, caplog, name, vendor):
     if not CAPTURES.exists():
         pytest.skip("../shared/captures is not there")
     entries = [e for e in json.loads(CAPTURES.read_text()) if e["id"].startswith(name)]
-    stack = await add(vendor, Capture(entries), "rtu_over_tcp", unit_id="1")
+    stack = await add(vendor, Capture(entries), "solarman", unit_id="1")
     await settled(stack)
     wanted, cells, device = {}, {"voltages": [], "temperatures": []}, {}
     for key, value in (item for entry in entries for item in entry["expected"].items()):

@@ -9,7 +9,7 @@ from ...model.config import Config
 from ...model.device import MAIN, Device
 from ...racks import in_order
 from . import alarms, readings
-from .common import STRING_WARNINGS, SYSTEM, base_of
+from .common import SYSTEM, base_of
 from .search import find_layout
 
 
@@ -19,7 +19,7 @@ class Pylontech(Vendor):
     key = "pylontech"
     name = "Pylontech"
     manufacturer = "Pylontech"
-    transport = "tcp"
+    transport = "solarman"
     other_baudrates = (115200,)
     grows = True
 
@@ -33,12 +33,12 @@ class Pylontech(Vendor):
         blocks = [
             readings.readings(SYSTEM, of_several=bool(strings)),
             alarms.alarms(SYSTEM, Pace.SUMMARY),
-            alarms.faults(SYSTEM, alarms.of_system() if main.get("system_warnings") else ()),
+            alarms.faults(SYSTEM, Pace.ALARM),
             readings.counters(SYSTEM),
+            *([alarms.system_warnings()] if main.get("system_warnings") else []),
             *([readings.VERSION] if main.get("model") else []),
-            # A single stack's cells are those of string 1.
-            *_only_in_a_string(base_of(1), main),
-            *([alarms.string_warnings(base_of(1))] if main.get("warnings") else []),
+            # A single stack is also string 1. A Force H2 leaves the system's warnings empty.
+            *_only_in_a_string(base_of(1), main, Pace.ALARM),
         ]
         whole = Device(
             MAIN,
@@ -58,11 +58,10 @@ def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
     blocks = [
         readings.readings(at),
         alarms.alarms(at, Pace.ALARM),
-        alarms.faults(
-            at, alarms.more_warnings(at + STRING_WARNINGS) if part.get("warnings") else ()
-        ),
+        # These hold only warnings, and many strings would fill the line with them every second.
+        alarms.faults(at, Pace.DETAIL),
         readings.counters(at),
-        *_only_in_a_string(at, part),
+        *_only_in_a_string(at, part, Pace.DETAIL),
     ]
     return Device(
         device_id,
@@ -77,8 +76,9 @@ def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
     )
 
 
-def _only_in_a_string(at: int, part: Mapping[str, Any]) -> list[Block]:
+def _only_in_a_string(at: int, part: Mapping[str, Any], warning_pace: Pace) -> list[Block]:
     return [
+        *([alarms.string_warnings(at, warning_pace)] if part.get("warnings") else []),
         *readings.arrays(at, part),
         *([readings.rating(at)] if part.get("rated") else []),
         *([readings.serial(at)] if part.get("serial") else []),

@@ -75,12 +75,10 @@ def alarms(at: int, pace: Pace) -> Block:
     # fmt: on
 
 
-def faults(at: int, later: Sequence[Alarm]) -> Block:
-    """Return the error codes, and in the same request the `later` alarms that firmware may lack."""
-    end = max((alarm.address + 1 for alarm in later), default=at + 0x3A)
+def faults(at: int, pace: Pace) -> Block:
+    """Return the error codes, and the few values that lie beside them."""
     # fmt: off
-    return Block("faults", HOLDING, at + 0x32, end - at - 0x32, Pace.ALARM,
-                 reserved=[range(at + 0x3A, end)] if later else (), rows=[
+    return Block("faults", HOLDING, at + 0x32, 8, pace, rows=[
         # Sources disagree on which word of a code holds the bits that they name.
         Alarm(UNKNOWN, WARNING, at + 0x32, size=4),
         Point("error_code_1", at + 0x32, count=2, convert=_code),
@@ -90,30 +88,23 @@ def faults(at: int, later: Sequence[Alarm]) -> Block:
         # A full battery forbids charging, so these are no alarms.
         Point("charging_prohibited", at + 0x38, BIT),
         Point("discharging_prohibited", at + 0x39, BIT),
-        *later,
     ])
     # fmt: on
 
 
-def more_warnings(address: int) -> list[Alarm]:
-    """Return the second word of warnings."""
-    return bits(address, WARNING, _MORE_WARNINGS)
-
-
-def of_system() -> list[Alarm]:
+def system_warnings() -> Block:
     """Return the alarms that only newer firmware has in the system's block."""
     # What each level of an insulation fault restricts is not known.
-    return [
-        Alarm("insulation_low", WARNING, SYSTEM + 0x49),
-        *more_warnings(SYSTEM + SYSTEM_WARNINGS),
-    ]
+    insulation = Alarm("insulation_low", WARNING, SYSTEM + 0x49)
+    rows = [insulation, *bits(SYSTEM + SYSTEM_WARNINGS, WARNING, _MORE_WARNINGS)]
+    return Block("system warnings", HOLDING, insulation.address, 6, Pace.ALARM, rows)
 
 
-def string_warnings(at: int) -> Block:
-    """Return a string's second word of warnings. A Force H2 leaves the system's empty."""
+def string_warnings(at: int, pace: Pace) -> Block:
+    """Return a string's second word of warnings."""
     address = at + STRING_WARNINGS
     # With the word before it, so that all sixteen bits cannot pass for a line that nothing drives.
-    return Block("warnings", HOLDING, address - 1, 2, Pace.ALARM, more_warnings(address))
+    return Block("warnings", HOLDING, address - 1, 2, pace, bits(address, WARNING, _MORE_WARNINGS))
 
 
 def _code(words: Sequence[int]) -> str:
