@@ -13,11 +13,16 @@ from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
 from ..bms.link import NoReplyError, RefusedError
+from ..bms.model.blocks import Pace
 from ..bms.model.controls import WriteError
+from ..bms.model.device import Device
 from ..bms.writing.checks import check_permitted, choices
+from ..catalog import describe
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
 from ..display.errors import invalid, reading, write_error
+from ..display.offers import WRITABLE
+from ..display.wording import Wording
 from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
@@ -93,6 +98,8 @@ async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Write any setting by its key, also one that is too risky to be an entity."""
     device, key, value = coordinator.device, fields["key"], fields["value"]
     if key not in device.points or key not in device.controls:
+        if _is_setting(device, key):
+            raise invalid("read_only_setting", name=Wording(coordinator.hass, device).name(key))
         raise invalid("unknown_setting", key=key)
     # The editor's text box gives text, whatever the setting takes.
     with suppress(vol.Invalid, ValueError):
@@ -103,6 +110,15 @@ async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
         elif not allowed or isinstance(allowed[0], str):
             value = str(value)
     await coordinator.async_write(key, value, confirmed=fields["confirm"])
+
+
+def _is_setting(device: Device, key: str) -> bool:
+    """Whether it is read with the settings, or is what other devices let be set."""
+    if key not in device.keys or key not in device.block_of:
+        return False
+    return (
+        device.block_of[key].pace is Pace.SETTINGS or describe(device, key).entry.kind in WRITABLE
+    )
 
 
 async def set_address(coordinator: BmsCoordinator, fields: Fields) -> None:

@@ -38,7 +38,7 @@ async def attempt_stop(coordinator: BmsCoordinator, what: str) -> Outcome:
         if error and key:
             outcome.failures.append((part, write_error(device, key, error)))
         elif error:
-            reason = failed(error.reason, device=part.device_name, **error.details)
+            reason = failed(error.reason, **error.details | {"device": part.device_name})
             outcome.failures.append((part, reason))
         elif key:
             outcome.turned_off.append((part, key))

@@ -215,7 +215,7 @@ async def test_58_what_is_known_of_a_switch_outlasts_a_reload(hass, add, hass_st
     start = asyncio.create_task(battery.set("main_breaker", True))
     await until(lambda: len(battery.written) == 2)
     await battery.reload()
-    await asyncio.gather(start, return_exceptions=True)
+    await asyncio.gather(start, asyncio.sleep(1), return_exceptions=True)
     battery.sim.faults.once("late_write", seconds=3)
     await battery.call("stop")
     assert [words[-1] for words in battery.written] == [2, 1, 2]

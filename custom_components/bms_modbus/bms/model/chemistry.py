@@ -36,14 +36,15 @@ def judge(
     """
     if average > HIGHEST_LFP:
         return Chemistry.NMC
-    if before is _by_trip(trip) is Chemistry.NMC and average > Chemistry.LFP.top:
+    if before is by_trip(trip) is Chemistry.NMC and average > Chemistry.LFP.top:
         return before  # sagging under load
     if soc is not None and soc >= 40 and 3.05 <= average <= (3.78 if soc >= 90 else 3.42):
         return Chemistry.LFP
-    return before or _by_trip(trip) or _likeliest(average, soc)
+    return before or by_trip(trip) or _likeliest(average, soc)
 
 
-def _by_trip(trip: float | None) -> Chemistry | None:
+def by_trip(trip: float | None) -> Chemistry | None:
+    """Return the chemistry that a cell overvoltage protection threshold was set for."""
     if not trip:
         return None
     if trip <= HIGHEST_LTO:

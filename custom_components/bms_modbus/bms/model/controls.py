@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..link import Function
 from .config import Access
 
-PATIENCE = 5.0
+PATIENCE_SECONDS = PATIENCE = 5.0
 RESTING_AMPS = 0.5
 
 
@@ -75,7 +75,7 @@ class Control[D = Any]:
     backup: bool = True
     """Whether a setting may be copied to another device. If not, and it needs `confirm`, it is
     left out of backups altogether."""
-    patience: float = PATIENCE
+    patience: float = PATIENCE_SECONDS
     """The seconds that a write is given to take effect."""
 
     def is_stop(self, value: Any) -> bool:

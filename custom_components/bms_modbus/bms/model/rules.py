@@ -1,7 +1,7 @@
 """How settings have to stand to one another."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import combinations
+from itertools import combinations, product
 import re
 from typing import Any, NamedTuple, Protocol
 
@@ -29,6 +29,8 @@ class Order(NamedTuple):
     low: str
     high: str
     strict: bool = True
+    binds_high: bool = True
+    """Whether `high` is held to it as well, or may be set whatever `low` is."""
 
     @property
     def keys(self) -> tuple[str, str]:
@@ -38,7 +40,7 @@ class Order(NamedTuple):
     def check(self, present: Mapping[str, Any], key: str, value: Any) -> None:
         """Let a device that already breaks the rule move towards keeping it."""
         other = self.high if key == self.low else self.low
-        if (bound := present.get(other)) is None:
+        if (bound := present.get(other)) is None or (key == self.high and not self.binds_high):
             return
         sign = 1 if key == self.low else -1
         excess = sign * (value - bound)
@@ -50,12 +52,51 @@ class Order(NamedTuple):
         raise WriteError(reason, value=value, other=other, bound=bound)
 
 
+_CELL_HIGH_TRIP = "cell_overvoltage_protection_threshold"
+_CELL_LOW_TRIP = "cell_undervoltage_protection_threshold"
+_HIGH_TRIP, _LOW_TRIP = "overvoltage_protection_threshold", "undervoltage_protection_threshold"
+# What stands between settings that are no pair of thresholds, on any device that has both.
+_BELOW = (
+    ("empty_cell_voltage", "full_cell_voltage"),
+    ("requested_discharge_voltage", "requested_charge_voltage"),
+    ("float_release_voltage", "float_lock_voltage"),
+    (_CELL_LOW_TRIP, "requested_cell_float_voltage"),
+    (_CELL_LOW_TRIP, "requested_cell_charge_voltage"),
+    (_LOW_TRIP, "requested_charge_voltage"),
+    (_LOW_TRIP, "full_charge_voltage"),
+    ("heating_start_temperature", "heating_stop_temperature"),
+    ("fan_stop_temperature", "fan_start_temperature"),
+    ("balancing_min_temperature", "balancing_max_temperature"),
+    ("balancing_stop_spread", "balancing_start_spread"),
+    ("balancing_start_spread", "balancing_max_spread"),
+    ("forced_charge_start_soc", "forced_charge_stop_soc"),
+)
+_AT_MOST = (
+    ("requested_cell_float_voltage", "requested_cell_charge_voltage"),
+    # Nothing is asked for, or waited for, that a protection would end first.
+    ("requested_cell_float_voltage", _CELL_HIGH_TRIP),
+    ("requested_cell_charge_voltage", _CELL_HIGH_TRIP),
+    ("full_cell_voltage", _CELL_HIGH_TRIP),
+    ("requested_charge_voltage", _HIGH_TRIP),
+    ("full_charge_voltage", _HIGH_TRIP),
+    (_CELL_LOW_TRIP, "empty_cell_voltage"),
+    (_LOW_TRIP, "requested_discharge_voltage"),
+    ("power_off_cell_voltage", _CELL_LOW_TRIP),
+    ("requested_charge_current", "charge_overcurrent_protection_threshold"),
+    ("requested_discharge_current", "discharge_overcurrent_protection_threshold"),
+    ("charge_overcurrent_protection_threshold", "charge_overcurrent_fast_threshold"),
+    ("discharge_overcurrent_protection_threshold", "discharge_overcurrent_fast_threshold"),
+)
+
+
 def threshold_rules(keys: Collection[str]) -> list[Order]:
-    """Return the rules that the names `<kind>_<severity>_threshold` and `_recovery` imply."""
+    """Return the rules that the keys imply, `<kind>_<severity>_threshold` and `_recovery` first."""
     kinds = sorted({match["kind"] for key in keys if (match := THRESHOLD.fullmatch(key))})
-    return [
-        rule for kind in kinds for rule in _rules_of(kind) if rule.low in keys and rule.high in keys
-    ]
+    rules = [rule for kind in kinds for rule in _rules_of(kind)]
+    rules += [Order(*pair) for pair in _BELOW] + [Order(*pair, strict=False) for pair in _AT_MOST]
+    # Balancing that never starts is a slip, but must not keep a protection from being tightened.
+    rules.append(Order("balancing_start_voltage", _CELL_HIGH_TRIP, strict=False, binds_high=False))
+    return [rule for rule in rules if rule.low in keys and rule.high in keys]
 
 
 def _rules_of(kind: str) -> Iterator[Order]:
@@ -68,9 +109,11 @@ def _rules_of(kind: str) -> Iterator[Order]:
     for milder, harsher in combinations(trips, 2):
         yield order(milder, harsher, strict=False)
     if (opposite := re.sub(r"under(?=voltage|temperature)", "over", kind)) != kind:
-        for trip in trips:
-            for severity in Severity:
-                yield Order(trip, f"{opposite}_{severity}_threshold")
+        levels = [f"{severity}_{end}" for end in ("threshold", "recovery") for severity in Severity]
+        for under, over in product(levels, levels):
+            # Two recoveries may overlap; neither may lie beyond the other side's threshold.
+            if "threshold" in under + over:
+                yield Order(f"{kind}_{under}", f"{opposite}_{over}")
 
 
 def tied_keys(rules: Iterable[Rule], keys: Iterable[str], barred: Collection[str] = ()) -> set[str]:

@@ -9,7 +9,7 @@ from ..model.config import Access
 from ..model.controls import WriteError
 from ..model.device import Device
 from ..polling.poller import Poller
-from .checks import check_fit, checked_value
+from .checks import check_setting, checked_value
 
 READ_ONLY_SETTINGS = "settings"  # the name of a block whose every point is a setting
 
@@ -82,7 +82,7 @@ def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
         blocked = []
         for key, value in list(left.items()):
             try:
-                check_fit(device, present, key, value)
+                check_setting(device, present, key, value)
             except WriteError as error:
                 blocked.append(UnrestorableError(key, error))
             else:

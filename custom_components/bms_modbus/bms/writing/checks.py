@@ -10,6 +10,7 @@ from ..model.controls import WriteError
 from ..model.device import Device
 from ..model.points import BIT, FLOAT32
 from ..model.rules import check_rules
+from .limits import check_suits_cells, nearest_that_suits
 
 
 def choices(device: Device, key: str) -> tuple[Any, ...] | None:
@@ -87,9 +88,20 @@ def checked_value(device: Device, key: str, value: Any) -> Any:
 
 def check_related(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
     """Raise `WriteError` if the value does not fit the device's other settings or its state."""
-    check_fit(device, present, key, value)
+    check_setting(device, present, key, value)
     if (check := device.controls[key].check) is not None:
         check(device, value)
+
+
+def check_setting(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
+    """Raise `WriteError` if the value breaks the device's rules, or does not suit its cells."""
+    try:
+        check_fit(device, present, key, value)
+    except WriteError as error:
+        if "nearest" in error.details:  # what it offers instead has to suit the cells too
+            error.details["nearest"] = nearest_that_suits(present, key, error.details["nearest"])
+        raise
+    check_suits_cells(present, key, value)
 
 
 def check_fit(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:

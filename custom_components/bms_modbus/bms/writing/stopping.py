@@ -41,7 +41,7 @@ async def _stop(
         error = WriteError("parts_unreached", count=device.parts_unreached)
         attempts.append(Attempt(device, None, error))
     elif not parts:
-        attempts.append(Attempt(device, None, WriteError("cannot_stop")))
+        attempts.append(Attempt(device, None, WriteError("cannot_stop", device=device.id)))
     # A silent part holds the line for its timeouts, so it goes last.
     parts = sorted(parts, key=lambda part: not part.reachable)
     isolators = [part for part in parts if Stop(part, DC_SWITCH) in own_stops(part, what)]

@@ -65,14 +65,14 @@ def settings(cells: int) -> Block:
         *_levels("ambient_overtemperature", 99, 0.1, hot, INT16),
         *_levels("ambient_undertemperature", 102, 0.1, cold, INT16),
         _setting("balancing_start_voltage", 105, 0.001, (3.3, 4.5)),
-        _setting("balancing_start_spread", 106, 0.001, None),
+        _setting("balancing_start_spread", 106, 0.001, (0.02, 0.5)),
         _setting("full_charge_voltage", 107, 0.001, pack_high),
-        _setting("full_charge_current", 108, 0.001, None),
-        _setting("sleep_cell_voltage", 109, 0.001, None),
+        _setting("full_charge_current", 108, 0.001, (0.5, 5)),
+        _setting("sleep_cell_voltage", 109, 0.001, (2, 4)),
         _setting("sleep_cell_delay", 110, 1, (1, 120)),
         _setting("short_circuit_delay", 111, 25, (100, 500)),
         _setting("soc_low_warning_threshold", 112, 1, (0, 100)),
         _setting("charge_overcurrent_fast_threshold", 113, 1, None),
-        _setting("charge_overcurrent_fast_delay", 114, 25, None),
+        _setting("charge_overcurrent_fast_delay", 114, 25, (25, 6375)),
     ])
     # fmt: on

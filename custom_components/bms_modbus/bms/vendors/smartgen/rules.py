@@ -1,10 +1,10 @@
-"""The rules of the manual's section 8 that the names of thresholds do not imply already."""
+"""The rules of the manual's section 8 that the keys of its settings do not imply already."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from ...model.controls import WriteError
-from ...model.rules import Order, Rule
+from ...model.rules import Rule
 from .readings import INPUTS
 
 
@@ -21,11 +21,4 @@ class Distinct(NamedTuple):
                 raise WriteError("already_assigned", value=value, other=other)
 
 
-RULES: tuple[Rule, ...] = (
-    Distinct(tuple(f"input_{n}_function" for n in INPUTS), "not_used"),
-    Order("fan_stop_temperature", "fan_start_temperature"),
-    Order("requested_discharge_voltage", "requested_charge_voltage"),
-    Order("forced_charge_start_soc", "forced_charge_stop_soc"),
-    Order("empty_cell_voltage", "full_cell_voltage"),
-    Order("balancing_start_spread", "balancing_max_spread"),
-)
+RULES: tuple[Rule, ...] = (Distinct(tuple(f"input_{n}_function" for n in INPUTS), "not_used"),)

@@ -1,0 +1,114 @@
+"""Which voltages and temperatures suit a battery's cells, whatever range its BMS would take.
+
+These keep out what no data sheet of the chemistry allows. They go by a setting's key, so they
+hold for every vendor and map.
+"""
+
+from collections.abc import Mapping
+import re
+from typing import Any, NamedTuple
+
+from ..model.chemistry import Chemistry, by_trip, judge
+from ..model.controls import WriteError
+
+type _Range = tuple[float, float]
+
+_LEVEL = "(warning|protection|critical)_(threshold|recovery)"
+
+
+class _Limit(NamedTuple):
+    """Patterns for a cell's and for a whole battery's keys, and each chemistry's range."""
+
+    keys: str
+    battery_keys: str
+    lfp: _Range
+    nmc: _Range
+    lto: _Range
+
+    def of(self, chemistry: Chemistry) -> _Range:
+        return {Chemistry.LFP: self.lfp, Chemistry.NMC: self.nmc, Chemistry.LTO: self.lto}[
+            chemistry
+        ]
+
+
+def _for_all(keys: str, celsius: _Range) -> _Limit:
+    return _Limit(keys, "", celsius, celsius, celsius)
+
+
+# fmt: off
+_VOLTS_PER_CELL = (
+    _Limit(f"(cell_overvoltage|overvoltage_per_cell)_{_LEVEL}|float_(lock|release)_voltage",
+           f"overvoltage_{_LEVEL}", (3.0, 3.9), (3.5, 4.3), (2.3, 2.95)),
+    # What a charger is asked to hold stays short of where a protection may be set.
+    _Limit(r"requested_cell_(charge|float)_voltage|full_cell_voltage|charge_taper_\d+_voltage",
+           "requested_charge_voltage|full_charge_voltage", (3.0, 3.7), (3.5, 4.25), (2.3, 2.85)),
+    _Limit(f"(cell_undervoltage|undervoltage_per_cell)_{_LEVEL}|cell_undervoltage_limit"
+           r"|(empty|power_off)_cell_voltage|discharge_taper_\d+_voltage",
+           f"undervoltage_{_LEVEL}|requested_discharge_voltage",
+           (2.0, 3.4), (2.5, 3.8), (1.5, 2.4)),
+    # Set to 0, these never apply, which harms no cell.
+    _Limit("(balancing_start|balancing_min|forced_charge_start|sleep_cell)_voltage",
+           "", (0, 3.9), (0, 4.3), (0, 2.95)),
+)
+_CELSIUS = (
+    # JK's own program ends at 80 °C, which is above every maker's factory setting.
+    _for_all(f"(cell|charge|discharge|ambient)_overtemperature_{_LEVEL}", (20, 80)),
+    # Charging in the cold plates lithium, except on titanate. Owners' boards go down to -20 °C.
+    _Limit(f"charge_undertemperature_{_LEVEL}", "", (-20, 30), (-20, 30), (-45, 30)),
+    _for_all(f"(cell|discharge|ambient)_undertemperature_{_LEVEL}", (-45, 30)),
+    _for_all(f"(mosfet|terminal|box)_overtemperature_{_LEVEL}", (20, 140)),
+    _for_all("(heating|fan)_(start|stop)_temperature|balancing_(min|max)_temperature"
+             "|container_temperature_limit", (-45, 80)),
+)
+# fmt: on
+
+
+def check_suits_cells(present: Mapping[str, Any], key: str, value: Any) -> None:
+    """Raise `WriteError` for a value that is absurd for the cells, and worse than what is set."""
+    if nearest_that_suits(present, key, value) != value:
+        ends = _ends(present, key)
+        cells = "/".join(chemistry.name for chemistry in _chemistries(present))
+        raise WriteError("unsuited", value=value, cells=cells, minimum=min(ends), maximum=max(ends))
+
+
+def nearest_that_suits(present: Mapping[str, Any], key: str, value: Any) -> Any:
+    """Return the value itself, unless it is out of the range that suits the cells."""
+    if not (ends := _ends(present, key)):
+        return value
+    if present.get(key) is not None:
+        ends.append(present[key])  # one that is outside already may be brought back step by step
+    return min(max(value, min(ends)), max(ends))
+
+
+def _ends(present: Mapping[str, Any], key: str) -> list[float]:
+    """Return both ends of the range for each chemistry that the cells may have, if it has one."""
+    for limit in (*_VOLTS_PER_CELL, *_CELSIUS):
+        is_of_battery = re.fullmatch(limit.battery_keys, key)
+        if is_of_battery or re.fullmatch(limit.keys, key):
+            cells = _cells_in_series(present) if is_of_battery else 1
+            ends = (end for chemistry in _chemistries(present) for end in limit.of(chemistry))
+            return [round(end * cells, 3) for end in ends] if cells else []
+    return []
+
+
+def _chemistries(present: Mapping[str, Any]) -> list[Chemistry]:
+    return [known] if (known := _chemistry(present)) else list(Chemistry)
+
+
+def _chemistry(present: Mapping[str, Any]) -> Chemistry | None:
+    """Judged anew where there is a trip: the first guess is made before any setting is read."""
+    trip = present.get("cell_overvoltage_protection_threshold")
+    if (average := _average_cell_volts(present)) is None:
+        return by_trip(trip)
+    return judge(average, present.get("soc"), trip, None if trip else present.get("_chemistry"))
+
+
+def _average_cell_volts(present: Mapping[str, Any]) -> float | None:
+    high, low = present.get("cell_voltage_max"), present.get("cell_voltage_min")
+    return present.get("cell_voltage_average") or ((high + low) / 2 if high and low else None)
+
+
+def _cells_in_series(present: Mapping[str, Any]) -> int | None:
+    """By the voltages first, since a stated count may be that of one module."""
+    volts, average = present.get("voltage"), _average_cell_volts(present)
+    return round(volts / average) if volts and average else present.get("cell_count")
