@@ -123,6 +123,20 @@ async def test_readings_that_only_drift_are_asked_for_once():
         assert sim.request_count == 10 + 1  # the first answer is confirmed
 
 
+async def test_a_changing_load_is_no_sign_of_another_client():
+    async with wired(latency=0.15) as (sim, link):
+        for turn in range(10):
+            sim.model.load("holding", 0, [3300 + 20 * turn] * 32)
+            step = 3310 + 20 * turn  # comes between an answer and its confirmation
+            asyncio.get_running_loop().call_later(0.2, sim.model.load, "holding", 0, [step] * 32)
+            await link.read(1, Table.HOLDING, 0, 32)
+        assert not link.bus.line.watch.is_careful
+        await link.read(1, Table.HOLDING, 0, 32)
+        sim.faults.once("foreign_answer")
+        assert await link.read(1, Table.HOLDING, 0, 32) == [step] * 32
+        assert link.bus.line.watch.is_careful
+
+
 async def test_a_confirmation_may_be_lost():
     async with wired(latency=0.1) as (sim, link):
         asyncio.get_running_loop().call_later(0.05, sim.faults.once, "dropped_reply")

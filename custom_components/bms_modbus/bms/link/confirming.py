@@ -37,7 +37,7 @@ class Confirmer:
             except NoReplyError:  # a logger with two clients also drops one request in twenty
                 answers.append(await ask())
         chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(answers, last)
-        if not all(_has_drifted(chosen, answer) for answer in answers):
+        if _one_is_out_of_place(last, answers):
             self._watch.heard_other_client()
         if len(self._last) >= MOST_KEPT_ANSWERS:
             self._last.clear()
@@ -52,7 +52,7 @@ class Confirmer:
         if self._watch.is_careful:  # two of its answers in a row can be alike as well
             return False
         if len(answers) > 1:
-            return answers[-1] == answers[-2]
+            return _has_drifted(answers[-2], answers[-1])
         is_telling = request.reply_bytes > SMALL_ANSWER_BYTES and request not in self._steady
         return is_telling and last is not None and _has_drifted(last, answers[0])
 
@@ -60,6 +60,13 @@ class Confirmer:
 def _has_drifted(before: _Answer, now: _Answer) -> bool:
     moved = sum(abs(old - new) > DRIFT_COUNTS for old, new in zip(before, now, strict=True))
     return moved <= MOST_MOVING_SHARE * len(now)
+
+
+def _one_is_out_of_place(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
+    """A change of load moves many registers too, but it is not undone by the very next read."""
+    if len(answers) < 2 or _has_drifted(answers[-2], answers[-1]):
+        return False
+    return answers[-1] == last or (len(answers) > 2 and _has_drifted(answers[-3], answers[-1]))
 
 
 def _most_like_the_rest(answers: Sequence[_Answer], last: _Answer | None) -> _Answer:
