@@ -1,12 +1,15 @@
 """Measure BMS Modbus beside the YAML modbus integration. Exits with 1 if a target is missed."""
 
 from argparse import ArgumentParser
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 import os
 import sys
 import traceback
 
+from .figure import Figure
 from .rig import Contender, running
-from .rows import ROWS, SECONDS, Figure
+from .rows import ROWS, SECONDS, TOGETHER
 
 
 def _number(value: float | None) -> str:
@@ -21,8 +24,25 @@ def _is_missed(figure: Figure) -> bool:
 
 def _line(figure: Figure) -> str:
     verdict = "" if figure.limit is None else "MISSED" if _is_missed(figure) else "met"
-    numbers = (f"{_number(value):>10}" for value in (figure.yaml, figure.ours, figure.limit))
-    return f"{figure.name:<48}{''.join(numbers)}  {verdict}".rstrip()
+    numbers = (
+        f"{_number(value):>10}" for value in (figure.yaml, figure.line, figure.ours, figure.limit)
+    )
+    return f"{figure.name:<56}{''.join(numbers)}  {verdict}".rstrip()
+
+
+def _run(name: str, idle: Contender, seconds: float | None) -> tuple[str, int]:
+    """Return a row's report, and how many targets it missed."""
+    heads = "".join(f"{head:>10}" for head in ("YAML", "the line", "ours", "at most"))
+    lines, missed = [f"\n{name}: {ROWS[name].__doc__}", f"{'':<56}{heads}"], 0
+    try:
+        for figure in ROWS[name](idle, seconds or SECONDS[name]):
+            lines.append(_line(figure))
+            missed += _is_missed(figure)
+    except Exception:  # noqa: BLE001 - the other rows are still worth having
+        lines.append(traceback.format_exc())
+        missed += 1
+    lines.append(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
+    return "\n".join(lines), missed
 
 
 def main() -> int:
@@ -38,18 +58,12 @@ def main() -> int:
     print("CPU is the whole process's CPU time, less that of an idle Home Assistant.")
     missed = 0
     idle = Contender()
-    with running(idle):
-        for name in args.rows or ROWS:
-            print(f"\n{name}: {ROWS[name].__doc__}", flush=True)
-            print(f"{'':<48}{'YAML':>10}{'ours':>10}{'at most':>10}", flush=True)
-            try:
-                for figure in ROWS[name](idle, args.seconds or SECONDS[name]):
-                    print(_line(figure))
-                    missed += _is_missed(figure)
-            except Exception:  # noqa: BLE001 - the other rows are still worth having
-                traceback.print_exc()
-                missed += 1
-            print(f"Load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores", flush=True)
+    with running(idle), ThreadPoolExecutor() as pool:
+        for group in TOGETHER:
+            names = [name for name in group if name in (args.rows or ROWS)]
+            for report, count in pool.map(partial(_run, idle=idle, seconds=args.seconds), names):
+                print(report, flush=True)
+                missed += count
     print(f"\nTargets missed: {missed}")
     return int(missed > 0)
 

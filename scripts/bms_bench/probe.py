@@ -1,7 +1,5 @@
 """An integration, installed in every measured Home Assistant, that reports on its process."""
 
-import asyncio
-import itertools
 import os
 from pathlib import Path
 import time
@@ -18,7 +16,6 @@ from homeassistant.core import (
     callback,
 )
 from homeassistant.helpers.typing import ConfigType
-from homeassistant.setup import async_setup_component
 
 DOMAIN = "bench_probe"
 
@@ -44,28 +41,8 @@ def _resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
 
 
-async def _replay(hass: HomeAssistant, host: str, port: int, reads: list[list[Any]]) -> None:
-    """Make reads at their rates through the shared client, and do nothing with the answers."""
-    # Imported here, so that an idle Home Assistant's memory does not hold them.
-    from homeassistant.components.modbus import async_get_temporary_unit  # noqa: PLC0415
-    from modbus_connection import ModbusTcpParams  # noqa: PLC0415
-
-    async with async_get_temporary_unit(hass, ModbusTcpParams(host=host, port=port), 1) as unit:
-        read = {
-            2: unit.read_discrete_inputs,
-            3: unit.read_holding_registers,
-            4: unit.read_input_registers,
-        }
-        began = time.monotonic()
-        for second in itertools.count(1):
-            for function, address, count, rate in reads:
-                for _ in range(int(second * rate) - int((second - 1) * rate)):
-                    await read[function](address, count)
-            await asyncio.sleep(began + second - time.monotonic())
-
-
 async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
-    """Offer the actions `watch_loop`, `replay`, `unavailable`, `cpu` and `sample`."""
+    """Offer the actions `watch_loop`, `unavailable`, `cpu` and `sample`."""
     state_changes = outages = 0
     watch: LoopWatch | None = None
 
@@ -90,10 +67,6 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
         nonlocal watch
         watch = watch or LoopWatch(vars(hass.loop)["_selector"])
 
-    async def replay(call: ServiceCall) -> None:
-        await async_setup_component(hass, "modbus", {})
-        hass.async_create_background_task(_replay(hass, **call.data), "replay")
-
     async def sample(_call: ServiceCall) -> ServiceResponse:
         states = hass.states.async_all()
         result: ServiceResponse = {
@@ -113,7 +86,6 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
     hass.bus.async_listen(EVENT_STATE_CHANGED, count)
     hass.services.async_register(DOMAIN, "watch_loop", watch_loop)
-    hass.services.async_register(DOMAIN, "replay", replay)
     for action in (unavailable, cpu, sample):
         hass.services.async_register(
             DOMAIN, action.__name__, action, supports_response=SupportsResponse.ONLY

@@ -18,6 +18,7 @@ from typing import Any
 from ha_harness import HomeAssistant, add_entry, set_options, wait_for
 
 type Connection = dict[str, Any]
+type YamlHub = Callable[[Connection], Mapping[str, Any]]
 
 _PROBE = "bench_probe"
 _SETTLE = 10
@@ -50,7 +51,7 @@ class Contender:
     """A Home Assistant with a simulator of its own, or with neither `yaml` nor `answers`, idle."""
 
     simulate: str = ""
-    yaml: Callable[[Connection], Mapping[str, Any]] | None = None
+    yaml: YamlHub | None = None
     answers: Mapping[str, Any] = field(default_factory=dict)
     options: Mapping[str, Any] = field(default_factory=dict)
     current: tuple[float, float] | None = None
@@ -92,12 +93,6 @@ class Contender:
     def watch_loop(self) -> None:
         """Time every turn of the event loop from now on."""
         self.hass.api.call(f"{_PROBE}.watch_loop")
-
-    def replay(self, reads: Mapping[tuple[int, int, int], float]) -> None:
-        """Have Home Assistant's Modbus client alone make these reads, at these rates."""
-        address = {key: self.battery.connection[key] for key in ("host", "port")}
-        listed = [[*read, rate] for read, rate in reads.items()]
-        self.hass.api.call(f"{_PROBE}.replay", **address, reads=listed)
 
     def sample(self) -> dict[str, Any]:
         """Return the process's counters, and the reads made since the last sample."""

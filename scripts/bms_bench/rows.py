@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from functools import partial
 import math
 import time
-from typing import NamedTuple
 
 from ha_harness import devices, set_options, wait_for
 
 from .delays import alarm_delays
+from .figure import Figure
+from .full_line import full_line
 from .rig import Contender, Window, measure, running, settle
 from .yaml_hubs import etica_cells, xzh_per_point
 
@@ -28,15 +29,6 @@ _COMMON_KINDS = [
     ),
 ]
 _LINEAR_TOLERANCE = 1.25
-
-
-class Figure(NamedTuple):
-    """One line of the report. It meets its target when `ours` is at most `limit`."""
-
-    name: str
-    ours: float
-    yaml: float | None = None
-    limit: float | None = None
 
 
 def _net(idle: Window, *windows: Window) -> list[float]:
@@ -86,28 +78,22 @@ def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
     contenders = (
         Contender(container, answers={"vendor": "etica"}, options={"cell_interval": _PERIOD}),
         Contender(container, partial(etica_cells, strings=9, cells=380)),
-        Contender(container),
     )
     with running(*contenders):
         contenders[0].add()
         settle(*contenders)
-        # Whole requests per period, which leaves out the occasional search for new parts.
-        reads = measure(contenders[:1], 4 * _PERIOD)[0].reads
-        contenders[2].replay({read: round(n * _PERIOD) / _PERIOD for read, n in reads.items()})
-        rest, ours, yaml, bare = measure([idle, *contenders], seconds)
+        rest, ours, yaml = measure([idle, *contenders], seconds)
     periods = [
         9 * 380 * 2 / sum(count * n for (f, at, count), n in w.reads.items() if _is_cell(f, at))
         for w in (ours, yaml)
     ]
     yield Figure("Seconds between reads of a cell", periods[0], periods[1], limit=_PERIOD * 1.1)
-    cpu = [share * 100 for share in _net(rest, ours, yaml, bare)]
+    cpu = [share * 100 for share in _net(rest, ours, yaml)]
     yield Figure("CPU (% of a core)", cpu[0], cpu[1])
     yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.06)
-    yield Figure("  the shared client alone, same requests", cpu[2] / cpu[1])
     changes = ours.state_changes, yaml.state_changes
     yield Figure("State changes per second", *changes, limit=changes[1] / 20)
     yield Figure("Requests per second", *(sum(w.reads.values()) for w in (ours, yaml)))
-    yield Figure("  the shared client alone", sum(bare.reads.values()))
     yield Figure("Entities", *(window.entities - rest.entities for window in (ours, yaml)))
     yield Figure("Memory over idle (MB)", *((w.memory - rest.memory) / 1e6 for w in (ours, yaml)))
 
@@ -221,5 +207,15 @@ ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
     "scale": _scale,
     "bank": _bank,
     "alarms": _alarms,
+    "full line": full_line,
 }
-SECONDS = {"pack": _DRIFT_PERIOD, "bank": _DRIFT_PERIOD, "cells": 60, "scale": 30, "alarms": 0}
+SECONDS = {
+    "pack": _DRIFT_PERIOD,
+    "bank": _DRIFT_PERIOD,
+    "cells": 60,
+    "scale": 30,
+    "alarms": 0,
+    "full line": 120,
+}
+TOGETHER = ("pack", "bank"), ("cells",), ("scale",), ("alarms", "full line")
+"""Rows that run at the same time: they mostly wait, and those of `full line` measure no CPU."""

@@ -1,5 +1,6 @@
 """The same batteries, configured for Home Assistant's own YAML `modbus` integration."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .rig import Connection
@@ -26,7 +27,8 @@ _XZH_POINTS: dict[int, dict[str, Any]] = {
 
 
 def _entity(unit: int, table: str, address: int, count: int = 1, **more: Any) -> dict[str, Any]:
-    name = f"{table} {address}"
+    name = f"{unit} {table} {address}"
+    is_number = table in ("input", "holding")
     return {
         "name": name,
         "unique_id": name,
@@ -35,34 +37,57 @@ def _entity(unit: int, table: str, address: int, count: int = 1, **more: Any) ->
         "address": address,
         "scan_interval": _SCAN_INTERVAL,
         **({"virtual_count": count - 1} if count > 1 else {}),
-        **({"state_class": "measurement", "data_type": "uint16"} if table == "input" else {}),
+        **({"state_class": "measurement", "data_type": "uint16"} if is_number else {}),
         **more,
     }
 
 
-def xzh_per_point(connection: Connection) -> dict[str, Any]:
-    """A sensor for each reading, and a binary sensor for one coil of each PIC byte."""
+def _hub(connection: Connection, baudrate: int = 9600) -> dict[str, Any]:
+    if connection["transport"] != "serial":
+        kind = "tcp" if connection["transport"] == "tcp" else "rtuovertcp"
+        return {"name": "hub", "type": kind, "host": connection["host"], "port": connection["port"]}
     return {
-        "name": "pack",
+        "name": "hub",
         "type": "serial",
         "port": connection["device"],
         "method": "rtu",
-        "baudrate": 19200,
+        "baudrate": baudrate,
         "bytesize": 8,
         "parity": "N",
         "stopbits": 1,
-        "sensors": [_entity(0, "input", at, **point) for at, point in _XZH_POINTS.items()],
-        "binary_sensors": [_entity(0, "coil", at) for at in range(0x1200, 0x1290, 8)],
+    }
+
+
+def xzh_per_point(connection: Connection, units: Sequence[int] = (0,)) -> dict[str, Any]:
+    """A sensor for each reading, and a binary sensor for one coil of each PIC byte."""
+    points, coils = _XZH_POINTS.items(), range(0x1200, 0x1290, 8)
+    return _hub(connection, 19200) | {
+        "sensors": [_entity(unit, "input", at, **point) for unit in units for at, point in points],
+        "binary_sensors": [_entity(unit, "coil", at) for unit in units for at in coils],
+    }
+
+
+def eg4_per_point(connection: Connection, units: Sequence[int]) -> dict[str, Any]:
+    """A sensor for each register from the voltage to the alarm words."""
+    sensors = [_entity(unit, "holding", at) for unit in units for at in range(29)]
+    return _hub(connection) | {"sensors": sensors}
+
+
+def etica_per_point(connection: Connection, strings: int, cells: int) -> dict[str, Any]:
+    """The cells, the fire system, and each string's voltage, current, charge and 36 alarms."""
+    hub, each = etica_cells(connection, strings, cells), range(strings)
+    readings = [
+        _entity(1, "input", 3000 * string + at) for string in each for at in (115, 116, 118)
+    ]
+    return hub | {
+        "sensors": [_entity(1, "holding", 256), *readings, *hub["sensors"]],
+        "binary_sensors": [_entity(1, "discrete_input", 100 * n + 201, 36) for n in each],
     }
 
 
 def etica_cells(connection: Connection, strings: int, cells: int) -> dict[str, Any]:
     """A sensor for each cell's voltage and temperature, read 120 at a time."""
-    return {
-        "name": "container",
-        "type": "tcp",
-        "host": connection["host"],
-        "port": connection["port"],
+    return _hub(connection) | {
         "sensors": [
             _entity(1, "input", 3000 * string + start + cell, min(120, cells - cell), **point)
             for string in range(strings)

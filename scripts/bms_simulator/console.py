@@ -8,6 +8,7 @@ import re
 import shlex
 from typing import Any
 
+from .framing import Request
 from .model import Model, RefusedError
 from .server import Simulator
 
@@ -15,7 +16,7 @@ HELP = (
     "raise ALARM [LEVEL [CELL...]] | clear ALARM [LEVEL] | set PATH VALUE | get PATH"
     " | poke TABLE ADDRESS VALUE [UNIT] | peek TABLE ADDRESS [UNIT] | tick SECONDS"
     " | fault KIND [once|always|RATE] [OPTION=VALUE...] | heal | unplug | replug | restart"
-    " | stats | tally | quit"
+    " | stats | tally | log | quit"
 )
 _STATS = ("request_count", "write_count", "bytes_received", "bytes_sent", "open_clients")
 
@@ -76,16 +77,21 @@ class Console:
                 return {name: sum(getattr(s, name) for s in self._servers) for name in _STATS}
             case ["tally"]:
                 return self._tally()
+            case ["log"]:
+                return [(r.time, r.unit, r.function, r.address) for r in self._take_log()]
             case _:
                 raise ValueError(f"Commands: {HELP}")
         return None
 
     def _tally(self) -> list[tuple[int, ...]]:
-        seen: Counter[tuple[int, ...]] = Counter()
-        for server in self._servers:
-            seen.update((r.function, r.address, r.count) for r in server.requests)
-            server.requests.clear()
+        seen = Counter((r.function, r.address, r.count) for r in self._take_log())
         return [(*request, times) for request, times in seen.items()]
+
+    def _take_log(self) -> list[Request]:
+        requests = [request for server in self._servers for request in server.requests]
+        for server in self._servers:
+            server.requests.clear()
+        return requests
 
     def _find(self, path: str) -> tuple[Any, str | int]:
         """Follow a path such as `packs[1].cell_voltages[0]` up to its last step."""
