@@ -10,6 +10,7 @@ from bms_simulator import Bus as Wiring, Simulator
 from custom_components.bms_modbus.bms.discovery.vendor import Search
 from custom_components.bms_modbus.bms.link import Bus, Link
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
+from custom_components.bms_modbus.bms.link.solarman import SolarmanLine
 from custom_components.bms_modbus.bms.link.tcp import TcpLine
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.system import System
@@ -66,8 +67,15 @@ class Site:
         }
 
 
+def _line_to(sim):
+    address = f"{sim.connection['host']}:{sim.connection['port']}"
+    if sim.transport == "solarman":
+        return SolarmanLine(address, sim.logger.serial)
+    return TcpLine(address) if sim.transport == "tcp" else RtuLine(f"socket://{address}", 115200)
+
+
 @asynccontextmanager
-async def site(vendor_key, model, *, baudrate=None, latency=0.0):
+async def site(vendor_key, model, transport="rtu_over_tcp", *, baudrate=None, latency=0.0):
     """Find the devices, and load them behind a gateway of this speed. Their cells jitter."""
 
     async def live():
@@ -76,11 +84,9 @@ async def site(vendor_key, model, *, baudrate=None, latency=0.0):
             model.tick(1)
 
     vendor = VENDORS[vendor_key]
-    is_tcp = vendor.transport == "tcp"
     async with AsyncExitStack() as stack:
-        sim = await stack.enter_async_context(Simulator(model, "tcp" if is_tcp else "rtu_over_tcp"))
-        address = f"{sim.connection['host']}:{sim.connection['port']}"
-        line = TcpLine(address) if is_tcp else RtuLine(f"socket://{address}", 115200)
+        sim = await stack.enter_async_context(Simulator(model, transport))
+        line = _line_to(sim)
         stack.push_async_callback(line.close)
         link = Link(Bus(line), gap=vendor.gap, reply_unit=vendor.reply_unit)
         layout = await vendor.discover(Search(link, Config(), tuple(model.units()), {}))

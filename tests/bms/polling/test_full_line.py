@@ -5,7 +5,16 @@ from collections import Counter
 
 import pytest
 
-from bms_simulator import DalyD2Pack, Eg4Pack, Etica, JkPack, PacePack, Wattsonic, XzhPack
+from bms_simulator import (
+    DalyD2Pack,
+    Eg4Pack,
+    Etica,
+    JkPack,
+    PacePack,
+    Pylontech,
+    Wattsonic,
+    XzhPack,
+)
 
 from .slow_line import bank, site
 
@@ -71,7 +80,7 @@ async def test_twelve_packs_at_9600_baud():
 
 
 async def test_50_a_container_on_a_link_of_100_ms():
-    async with site("etica", Etica(9, cells=380), latency=0.1) as line:
+    async with site("etica", Etica(9, cells=380), "tcp", latency=0.1) as line:
         assert await line.seconds_until(lambda: line.all_have("alarm_level")) < 5
         assert await line.seconds_until(lambda: line.all_have("cell_voltage_max")) < 6
         waits = await line.watch(100)
@@ -91,6 +100,16 @@ async def test_50_a_rack_with_a_gap_between_requests():
         # Six blocks of status, five of contactors and one of the clusters in use, at 0.35 s each.
         assert longest(waits, 0x1044) < 3 * 12 * 0.35 + 1.5
         assert {0x2800, 0x6800} <= {address for _, _, address in waits}
+
+
+async def test_a_stack_of_192_cells_behind_a_logger():
+    stack = Pylontech(modules=6, cells_per_module=32)
+    async with site("pylontech", stack, "solarman", latency=0.15) as line:
+        await asyncio.sleep(35)
+        waits = await line.watch(70)
+        assert longest(waits, 0x1100, 0x1132, 0x1448) < 2
+        assert longest(waits, 0x1103, 0x1120) < 5
+        assert longest(waits, *range(0x1500, 0x1900)) < 30
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ class Poller:
         self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
         self._woken = asyncio.Event()
-        self._held: Job | None = None
+        self._unpublished: Job | None = None
         """Readings whose publishing waits for one more block of their device, to be done once."""
         self._misses = Misses(system, self._jobs)
 
@@ -82,7 +82,9 @@ class Poller:
             job.due = now
         while True:
             chosen = self._scheduler.choose(monotonic())
-            if self._held is not None and not (chosen and chosen.goes_with(self._held)):
+            if self._unpublished is not None and not (
+                chosen and chosen.goes_with(self._unpublished)
+            ):
                 self._show()
             if chosen is None:
                 await self._rest()
@@ -243,36 +245,38 @@ class Poller:
             self._misses.add(job, error)
             self._show()
             return error
-        job.due = job.started_at + job.interval
-        if job.is_held_back:
-            # Words that take turns at being all ones must not have the line to themselves.
-            job.bring_on(now) if was_held_back else job.hurry()
-        elif job.state is State.BELIEVED:
+        self._reschedule(job, now)
+        if job.is_held_back and not was_held_back:  # words may take turns at being all ones
+            job.hurry()
+        if job.state is State.BELIEVED:
             self._misses.ended(job)
             if not was_open:
                 self._open_up(job)
-        elif job.state is State.SUSPECT:
-            job.due = now + self._alarm_interval / 2
-        else:
-            job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
-        for other in () if job.state is State.BELIEVED else job.awaited:
-            if not other.belief.is_slipping:  # which has a retry of its own
-                other.hurry()
-        can_wait = job.state is State.BELIEVED and not job.has_alarms and self._held is None
-        if (
-            can_wait
-            and not at_once
-            and now - job.started_at < QUICK_IN_ALARM_INTERVALS * self._alarm_interval
-        ):
-            self._held = job
+        is_quick = now - job.started_at < QUICK_IN_ALARM_INTERVALS * self._alarm_interval
+        can_wait = is_quick and job.state is State.BELIEVED and not (job.has_alarms or at_once)
+        if can_wait and self._unpublished is None:
+            self._unpublished = job
         else:
             self._show(job)
         return None
 
+    def _reschedule(self, job: Job, now: float) -> None:
+        """An answer that is not believed is asked for again sooner, after what it waits for."""
+        job.due = job.started_at + self._scheduler.pause(job)
+        if job.state is State.BELIEVED:
+            return
+        if job.state is State.DOUBTED:
+            job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
+        else:
+            job.due = now + self._alarm_interval / 2
+        for other in job.awaited:
+            if not other.belief.is_slipping:  # which has a retry of its own
+                other.hurry()
+
     def _show(self, job: Job | None = None) -> None:
-        """Publish what has changed, with the readings that were held."""
-        fresh = [each for each in (self._held, job) if each and each.state is State.BELIEVED]
-        self._held = None
+        """Publish what has changed, with the readings that were waiting."""
+        fresh = [each for each in (self._unpublished, job) if each and each.state is State.BELIEVED]
+        self._unpublished = None
         started_at = fresh[0].started_at if fresh else 0
         self._publish([user for each in fresh for user in each.users], started_at)
 

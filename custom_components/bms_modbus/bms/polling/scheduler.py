@@ -35,6 +35,7 @@ _SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 10}
 SUMMARY_SHARE = 1 / 4
 """A system's summary and fire go out of turn, for up to half of the alarms' share."""
 _SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
+_LOAD_WINDOW_SECONDS = 10
 
 
 class Task(Protocol):
@@ -75,6 +76,8 @@ class Scheduler[T: Task]:
         self._turn: _Turn | None = None
         self._summaries_from = -math.inf
         self._settings_queue = SETTINGS
+        self._load = self._ended = 0.0
+        """The share of late that requests have taken, up to the end of the last one."""
 
     def choose(self, now: float) -> T | None:
         """Return the task to make a request for, if any is due."""
@@ -96,11 +99,22 @@ class Scheduler[T: Task]:
         """Take the time of the request that was last chosen."""
         assert self._turn is not None
         began, queue, share, is_summary = self._turn
+        fading = math.exp(-max(began + seconds - self._ended, 0) / _LOAD_WINDOW_SECONDS)
+        self._load = self._load * fading + seconds / _LOAD_WINDOW_SECONDS
+        self._ended = began + seconds
         if is_summary:
             self._summaries_from = began + _SUMMARY_SPACING_IN_REQUESTS * seconds
         # A lost reply is not its queue's doing. If the alarms paid for it, they would wait twice.
         if answered or queue is RETRIES:
             self._used[queue] += seconds / share
+
+    def pause(self, task: T) -> float:
+        """Return the time from the start of a task's read until it is due again.
+
+        On a busy line the alarms will keep it waiting, so it is early if there is time to spare.
+        """
+        is_early = task.queue in (READINGS, CELLS) and 0.5 < self._load < 0.9
+        return task.interval * (0.9 if is_early else 1)
 
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
