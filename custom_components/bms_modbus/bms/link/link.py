@@ -1,5 +1,6 @@
 """One entry's way onto a bus, with its timing and its permissions."""
 
+import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,6 +21,8 @@ class Link:
     may_write: bool = False
     reply_unit: Callable[[int], int] | None = None
     """Gives the unit ID that a unit answers with."""
+    pause: float = 0.0
+    """Seconds to leave the line to others before each request. A `gap` keeps it silent."""
 
     async def exchange(
         self, request: Request, urgency: Urgency, *, insist: bool = False
@@ -33,6 +36,8 @@ class Link:
             raise ForbiddenError("this entry may not send that")
         if self.reply_unit and (reply_unit := self.reply_unit(request.unit)) != request.unit:
             request = request._replace(reply_unit=reply_unit)
+        if self.pause:
+            await asyncio.sleep(self.pause)
         return await self.bus.exchange(
             request, urgency, patience=self.timeout, gap=self.gap, insist=insist
         )
