@@ -22,14 +22,15 @@ class Rfc2217:
         return data.replace(IAC, IAC * 2)
 
     async def serve(self, reader, reply, forward):
-        buffer = b""
+        buffer, agreed = b"", set()
         while data := await reader.read(4096):
             buffer += data
             while match := TELNET.match(buffer):
                 item, buffer = match[0], buffer[match.end() :]
                 if item[:1] != IAC or item == IAC * 2:
                     forward(item.replace(IAC * 2, IAC))
-                elif item[1] in AGREEMENT:
+                elif item[1] in AGREEMENT and item not in agreed:
+                    agreed.add(item)  # or the two sides would go on agreeing for ever
                     reply(bytes([0xFF, AGREEMENT[item[1]], item[2]]))
                 elif item[1] == 0xFA:
                     reply(item[:3] + bytes([item[3] + 100]) + item[4:])

@@ -1,5 +1,6 @@
 """Energy totals, on the recorder's statistics. These are rows 9, 45 and 46 of the faults."""
 
+import asyncio
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -216,6 +217,7 @@ async def test_45_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, c
     pack.voltage = 50
     battery = await add("xzh", pack, unit_id="0")
     await battery.shows(power=6000, energy_charged=0)
+    await asyncio.sleep(2)  # which probes exist is saved first
     clock[0] += 60
     await battery.polls()
     assert battery.state("energy_charged") == 0
