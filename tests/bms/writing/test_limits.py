@@ -9,6 +9,7 @@ import pytest
 
 from bms_generate.samples import sample_devices
 from bms_simulator import DalyPack, JkPack, MapDevice, PacePack
+from custom_components.bms_modbus.bms.model.chemistry import Chemistry
 from custom_components.bms_modbus.bms.model.controls import WriteError
 from custom_components.bms_modbus.bms.writing.checks import check_setting
 from custom_components.bms_modbus.bms.writing.limits import check_suits_cells
@@ -117,6 +118,8 @@ async def test_70_a_maps_own_range_does_not_let_an_absurd_value_in(add, upload, 
         (cells(3.3, count=240), "undervoltage_protection_threshold", 648, 100),
         # Half-full NMC reads as full LFP does, and only its trip tells them apart.
         (cells(3.6, 4.2, soc=65), "requested_cell_charge_voltage", 4.1, 4.3),
+        (cells(3.6, 4.2, soc=65) | {"_chemistry": Chemistry.LFP}, TRIP, 4.25, 4.4),
+        (cells(3.7, 3.9) | {"_chemistry": Chemistry.NMC}, TRIP, 4.2, 4.4),
         # A board that was left on the preset for other cells.
         (cells(3.3, 4.2), "requested_cell_charge_voltage", 3.5, 4.1),
         ({TRIP: 2.7}, "full_cell_voltage", 2.6, 3.5),

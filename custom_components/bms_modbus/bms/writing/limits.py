@@ -96,11 +96,14 @@ def _chemistries(present: Mapping[str, Any]) -> list[Chemistry]:
 
 
 def _chemistry(present: Mapping[str, Any]) -> Chemistry | None:
-    """Judged anew where there is a trip: the first guess is made before any setting is read."""
     trip = present.get("cell_overvoltage_protection_threshold")
     if (average := _average_cell_volts(present)) is None:
         return by_trip(trip)
-    return judge(average, present.get("soc"), trip, None if trip else present.get("_chemistry"))
+    # The first guess is made before any setting is read, so the trip overrules it. But cells that
+    # have read as NMC stay that, or a trip that was lowered to 3.9 V could never be raised again.
+    before = present.get("_chemistry")
+    is_kept = before is Chemistry.NMC or not trip
+    return judge(average, present.get("soc"), trip, before if is_kept else None)
 
 
 def _average_cell_volts(present: Mapping[str, Any]) -> float | None:
