@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import override
 
 from ..discovery.fit import check_fit
@@ -78,7 +79,7 @@ class PackVendor(Vendor):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        answers = await search.answering(self._ask)
+        answers = await search.answering(partial(self._ask, search))
         recognised = set(answers)
         if len(answers) > 1 and await self._passes_every_unit(search, first := next(iter(answers))):
             answers = {first: answers[first]}
@@ -147,7 +148,7 @@ class PackVendor(Vendor):
                 packs.append(part | {"distinct": True} if shares else part)
         return sorted(packs, key=lambda part: part["unit"])
 
-    async def _ask(self, link: Link, unit: int) -> list[int]:
+    async def _ask(self, search: Search, link: Link, unit: int) -> list[int]:
         block = self.signature(unit)
         try:
             raw = await link.read(unit, block.table, block.address, block.size, tries=1)
@@ -158,7 +159,7 @@ class PackVendor(Vendor):
         if not any(raw) or block.is_all_ones(raw):
             raise self.unrecognised("its readings are blank")
         try:
-            await self.check(link, unit, raw)
+            await self.check(search.link, unit, raw)  # it has answered, so no haste from here on
         except NotRecognisedError as error:
             raise self.unrecognised(str(error)) from error
         return raw
