@@ -24,4 +24,5 @@ NAMES = {
     "bms.vendors.eg4.layouts.TEMPERATURES": rows.TEMPERATURES_CELSIUS,
     "bms.vendors.xzh.listener.GATHER_TIME": hearing.GATHER_SECONDS,
     "bms.vendors.xzh.listener.SILENT_AFTER": listener.SILENT_AFTER_ALARM_INTERVALS,
+    "bms.vendors.xzh.parameters.RULES": (),  # they now follow from the keys
 }

@@ -158,7 +158,8 @@ async def test_what_may_not_be_written(pack):
         ("discharge_overcurrent_protection_threshold", 221),
         ("charge_undertemperature_warning_threshold", -0.1),
         ("short_circuit_delay", 110),
-        ("balancing_start_spread", 0.02),
+        ("balancing_start_spread", 0.019),
+        ("discharge_overcurrent_fast_threshold", 150),
         ("pack_serial", "X"),
         ("charge_fet", False),
     ):

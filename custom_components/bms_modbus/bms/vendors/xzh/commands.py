@@ -7,7 +7,7 @@ from typing import Any
 
 from ...model.clock import sync_command
 from ...model.config import Access
-from ...model.controls import PATIENCE, Control, Put, WriteError
+from ...model.controls import PATIENCE_SECONDS, Control, Put, WriteError
 from ...model.device import Device
 from ...packs.scale import SCALE
 
@@ -73,7 +73,7 @@ def _switches(key: str, address: int, word: int, *, to: bool) -> Control:
 
 
 COMMANDS = {
-    "sync_clock": sync_command(0x1500, _clock_words, PATIENCE),
+    "sync_clock": sync_command(0x1500, _clock_words, PATIENCE_SECONDS),
     "calibrate_zero": Control(
         put=_fixed(0x150D, OFF), check=_near("calibration_not_idle", "current", 0, 5), confirm=True
     ),

@@ -12,7 +12,7 @@ from ...packs.vendor import assemble
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
 from .information import CLOCK_BLOCK, PCT_BLOCK, VIA_BLOCK
-from .parameters import RULES, spa
+from .parameters import spa
 from .rating import (
     COARSE_RATING,
     RATING,
@@ -77,7 +77,7 @@ def tables(part: dict[str, Any], config: Config, given: float | None = None) -> 
         commands = dict(COMMANDS)
         if scale != 0.01:
             del commands["calibrate_current"]  # its unit on these boards is not documented
-    return Tables(blocks, commands, RULES)
+    return Tables(blocks, commands)
 
 
 def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:

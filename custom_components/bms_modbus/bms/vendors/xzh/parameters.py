@@ -8,31 +8,10 @@ from ...model.blocks import Block, Pace
 from ...model.controls import Control, Put
 from ...model.device import Device
 from ...model.points import INT16, UINT16, Point, Type
-from ...model.rules import Order
 from .readings import KELVIN, TEMPERATURES
 
 SPA, SPA_SIZE, SPA_READ = 0x1300, 106, 53
 LIVE_CAPACITY = 0x135A
-
-RULES = (
-    Order(
-        "charge_overcurrent_protection_threshold", "charge_overcurrent_fast_threshold", strict=False
-    ),
-    Order(
-        "discharge_overcurrent_protection_threshold",
-        "discharge_overcurrent_fast_threshold",
-        strict=False,
-    ),
-    Order("heating_start_temperature", "heating_stop_temperature"),
-    Order("balancing_min_temperature", "balancing_max_temperature"),
-    Order("balancing_stop_spread", "balancing_start_spread"),
-    Order("float_release_voltage", "float_lock_voltage"),
-    Order("requested_charge_voltage", "overvoltage_protection_threshold", strict=False),
-    Order("requested_charge_current", "charge_overcurrent_protection_threshold", strict=False),
-    Order(
-        "requested_discharge_current", "discharge_overcurrent_protection_threshold", strict=False
-    ),
-)
 
 
 def _setting(
