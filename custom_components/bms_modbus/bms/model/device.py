@@ -231,6 +231,8 @@ class Device(Answers):
         )
         if self.online:
             values.update(self._learned)
+            if "cell_voltages" not in values:
+                values.pop("outlying_cells", None)  # no "all is well" of cells that were not read
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()
