@@ -10,7 +10,6 @@ from typing import override
 
 from ..link import GarbledError, Link, NoReplyError, RefusedError, Request, Urgency
 from ..link.frames import seal
-from ..link.unit import LATEST_ANSWER_TIMEOUTS
 
 # In timeouts, which last a second unless the user chose more.
 SLOWEST = 3.5
@@ -143,7 +142,7 @@ class TimedLink(Link):
         first = request
         if not timing.fixed:
             unit.failures = 0  # silence is no reason to drop the connection here
-            first = await self._first_to_go(request)
+            first = unit.fence_before(request) or request
         late, began, unit.reply_time = watch.late.copy(), monotonic(), None
         try:
             values = await Link.exchange(link, request, urgency, insist=insist)
@@ -171,18 +170,6 @@ class TimedLink(Link):
             await asyncio.sleep(HASTY * timing.base)
             timing.came_late(watch.late - late)
         timing.drained_at = 0.0
-
-    async def _first_to_go(self, request: Request) -> Request:
-        """Return the request's fence, or itself. A read of one register may have to wait."""
-        unit, timing = self.bus.units[request.unit], self.timing
-        try:
-            return unit.fence_before(request) or request
-        except NoReplyError:
-            if self.wait is Wait.PATIENT or (self.wait is Wait.USUAL and timing.heard):
-                due = self.bus.line.watch.asked_at + LATEST_ANSWER_TIMEOUTS * timing.base
-                await asyncio.sleep(due - monotonic())
-                unit.answered(request, is_fence=True)
-            return request
 
 
 def _poses_as_write(request: Request) -> bool:
