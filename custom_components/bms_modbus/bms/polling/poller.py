@@ -51,8 +51,10 @@ class Poller:
         self._publish, self._first_pass = system.publish, system.first_pass
         self._link = system.link
         self._alarm_interval = system.config.intervals.alarms
+        intervals = system.config.intervals
+        self._early_seconds = EARLY_IN_ALARM_INTERVALS * min(intervals.alarms, intervals.readings)
         self._devices = list(system.devices.values())
-        self._job_of = make_jobs(self._devices, system.config.intervals)
+        self._job_of = make_jobs(self._devices, intervals)
         self._jobs = in_order(self._job_of.values())
         self._scheduler = Scheduler(self._jobs)
         self.periods = Periods(self._jobs, self._alarm_interval)
@@ -173,8 +175,7 @@ class Poller:
             timer.cancel()
         now = monotonic()
         for job in self._jobs:
-            early = EARLY_IN_ALARM_INTERVALS * min(self._alarm_interval, job.interval)
-            if job.due <= now + early and job.state is State.BELIEVED:
+            if job.due <= now + self._early_seconds and job.state is State.BELIEVED:
                 job.bring_on(now)
 
     async def _step(self, chosen: Job) -> None:

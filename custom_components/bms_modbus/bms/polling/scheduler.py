@@ -36,6 +36,7 @@ SUMMARY_SHARE = 1 / 4
 """A system's summary and fire go out of turn, for up to half of the alarms' share."""
 _SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
 _LOAD_WINDOW_SECONDS = 10
+_DUE = attrgetter("due")
 
 
 class Task(Protocol):
@@ -93,7 +94,7 @@ class Scheduler[T: Task]:
         if is_summary := bool(summaries) and now >= self._summaries_from:
             queue, queues[ALARMS] = ALARMS, summaries
         self._turn = _Turn(now, queue, shares(queues)[queue], is_summary)
-        return min(queues[queue], key=attrgetter("due"))
+        return min(queues[queue], key=_DUE)
 
     def charge(self, seconds: float, *, answered: bool) -> None:
         """Take the time of the request that was last chosen."""
@@ -118,7 +119,8 @@ class Scheduler[T: Task]:
 
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
-        return min((task.due for task in self._tasks if task.needs_turn), default=math.inf)
+        in_turn = sorted(self._tasks, key=_DUE)
+        return next((task.due for task in in_turn if task.needs_turn), math.inf)
 
     def _waiting(self, now: float) -> dict[Queue, list[T]]:
         """After a load or an outage, a queue waits until those above it have been read once."""
