@@ -30,7 +30,7 @@ ALARMS, READINGS, CELLS, SETTINGS, RETRIES = Queue
 # Boards serve their cells among their readings, which then have the other part.
 _SHARES = {ALARMS: 1 / 2, READINGS: 1 / 3, CELLS: 1 / 6, RETRIES: 1 / 6}
 _SHARES_WITH_SETTINGS = _SHARES | {CELLS: 1 / 8, SETTINGS: 1 / 24}
-_SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 10}
+_SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 12}
 
 SUMMARY_SHARE = 1 / 4
 """A system's summary and fire go out of turn, for up to half of the alarms' share."""
