@@ -18,7 +18,7 @@ from .writing.writer import Writer
 
 _LOGGER = logging.getLogger(__name__)
 
-HEARTBEAT_INTERVAL = 1.0
+HEARTBEAT_SECONDS = 1.0
 RESTART_AFTER_ALARM_INTERVALS = 10
 
 
@@ -137,7 +137,7 @@ class System:
 
     async def _beat(self, device: Device, address: int) -> None:
         for beat in count():
-            await asyncio.sleep(HEARTBEAT_INTERVAL)
+            await asyncio.sleep(HEARTBEAT_SECONDS)
             if device.online:
                 request = Request(device.unit, Function.WRITE_REGISTER, address, 1, (beat % 256,))
                 with suppress(LinkError):

@@ -23,5 +23,6 @@ NAMES = {
     "bms.polling.misses.LONGEST_SILENT_RECHECK": misses.LONGEST_SILENT_PAUSE_IN_ALARM_INTERVALS,
     "bms.polling.poller.EARLY": poller.EARLY_IN_ALARM_INTERVALS,
     "bms.polling.poller.QUICK": poller.QUICK_IN_ALARM_INTERVALS,
+    "bms.system.HEARTBEAT_INTERVAL": system.HEARTBEAT_SECONDS,
     "bms.system.RESTART_AFTER": system.RESTART_AFTER_ALARM_INTERVALS,
 }

@@ -7,7 +7,7 @@ Two things that real devices do make a well-formed answer untrue:
 - A device that is starting serves zeros, or ones. Its witness tells that.
 
 These two blocks are the device's gates. Its other blocks are believed only while the gates are, but
-the alarms that they raise show in any case, unless they are another device's.
+the alarms that they raise show in any case, unless they are another device's, or all ones.
 """
 
 from collections.abc import Mapping, Sequence
@@ -147,9 +147,9 @@ class Evidence:
         if self.state is State.SUSPECT:
             return [] if self.is_preceded_by(witness) else [witness]
         # Its alarms show even so, and only the witness tells their end from a restart.
-        has_ended = self.has_alarms and self._has_blank_request and witness.is_running
-        is_open_question = self.state is State.DOUBTED and witness.heard < self._changed
-        return [witness] if has_ended and is_open_question else []
+        may_have_ended = self.state is State.DOUBTED and self.has_alarms and self._has_blank_request
+        can_tell = witness.is_running and witness.heard < self._changed
+        return [witness] if may_have_ended and can_tell else []
 
     @property
     def _has_blank_request(self) -> bool:

@@ -77,7 +77,8 @@ class Job(Evidence):
     def served_by_turn(self, now: float) -> list[Job]:
         """Return the jobs that one request will serve in this one's turn, this one first."""
         if (other := self.companion) and other.goes_along:
-            # It is taken along if it would be late by the next turn, and not every time.
+            # It is taken along if it would be late by the next turn, and not every time. That
+            # turn is reckoned a little soon, or five turns of 1 s would count as over 5 s.
             is_served = other.due <= now + 0.9 * (now - self.started_at)
         else:
             # After a load the readings come first, as the witness, and may bring the alarms.
@@ -120,7 +121,7 @@ class Job(Evidence):
         """Have the device's identity read again: another pack may be answering."""
         if self.identity and self.identity.is_open:
             self.identity.on(Event.RECHECK)
-            self.identity.hurry(now)
+            self.identity.hurry()
 
 
 def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Device, Block], Job]:
@@ -135,7 +136,7 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
         users.sort(key=lambda user: user[1].borrowed)
         jobs |= dict.fromkeys(users, Job(users, intervals))
     relate(jobs)
-    _pair(dict.fromkeys(jobs.values()))
+    _pair(list(dict.fromkeys(jobs.values())))
     return jobs
 
 
@@ -149,9 +150,8 @@ def in_order(jobs: Iterable[Job]) -> list[Job]:
     )
 
 
-def _pair(jobs: Iterable[Job]) -> None:
+def _pair(jobs: Sequence[Job]) -> None:
     """Many boards keep their alarms among their readings. Those registers are asked for once."""
-    jobs = list(jobs)
     for leader in (job for job in jobs if job.usual_queue is ALARMS):
         for other in jobs:
             if (

@@ -36,6 +36,8 @@ SUMMARY_SHARE = 1 / 4
 """A system's summary and fire go out of turn, for up to half of the alarms' share."""
 _SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
 _LOAD_WINDOW_SECONDS = 10
+_BUSY_LOAD, _FULL_LOAD = 0.5, 0.9
+_EARLY_IN_INTERVALS = 0.1
 _DUE = attrgetter("due")
 
 
@@ -78,7 +80,7 @@ class Scheduler[T: Task]:
         self._summaries_from = -math.inf
         self._settings_queue = SETTINGS
         self._load = self._ended = 0.0
-        """The share of late that requests have taken, up to the end of the last one."""
+        """How much of the last seconds requests have taken, and when the last one ended."""
 
     def choose(self, now: float) -> T | None:
         """Return the task to make a request for, if any is due."""
@@ -114,8 +116,8 @@ class Scheduler[T: Task]:
 
         On a busy line the alarms will keep it waiting, so it is early if there is time to spare.
         """
-        is_early = task.queue in (READINGS, CELLS) and 0.5 < self._load < 0.9
-        return task.interval * (0.9 if is_early else 1)
+        is_early = task.queue in (READINGS, CELLS) and _BUSY_LOAD < self._load < _FULL_LOAD
+        return task.interval * (1 - _EARLY_IN_INTERVALS if is_early else 1)
 
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
