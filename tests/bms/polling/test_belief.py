@@ -38,6 +38,7 @@ from ..maps.support import EXAMPLE, understand
 EXAMPLES = int(os.environ.get("BELIEF_EXAMPLES", "10"))
 TWO_FETS = Path(__file__).parents[2] / "two-fets.csv"
 KIND = "cell_overvoltage"
+BATTERY_LINK_LOST = "holding", 4097
 SETTLING = 60  # seconds
 UNREADABLE = "refused", "busy", "silent", "ones"
 
@@ -148,7 +149,7 @@ class Battery(RuleBasedStateMachine):
         self.blocks = [(d, b) for d in self.system.devices.values() for b in d.blocks]
         self.faults, self.nonsense, self.wrong = {}, False, []
         self.raised = self.known_raised = False
-        self.glitch = None
+        self.glitch, self.booting = None, False
         self.system.on_values = self.published
         self.line.spoil = self.spoil
         self.loop.create_task(self.system.run())
@@ -184,6 +185,8 @@ class Battery(RuleBasedStateMachine):
                 return [1 if table in ("coil", "discrete") else 0xFFFF] * len(values)
             case "noise":
                 return [Random(at).getrandbits(16) for at in asked[2]]
+        if self.booting:
+            return [int((table, at) == BATTERY_LINK_LOST) for at in asked[2]]
         if self.glitch and overlap(self.glitch, asked):
             word, self.glitch = self.glitch[2], None
             ones = 1 if table in ("coil", "discrete") else 0xFFFF
@@ -274,6 +277,24 @@ class Battery(RuleBasedStateMachine):
         self.run(asyncio.sleep(10))
         self.system.on_published, self.glitch = lambda: None, None
         assert {alarm.kind for alarm in shown - before} <= {KIND}
+
+    @precondition(lambda self: "fire" in self.system.devices and not self.faults)
+    @rule(seconds=st.sampled_from([0.5, 3, 30]))
+    def boot_the_site_computer_during_a_fire(self, seconds):
+        fire, seen = self.system.devices["fire"], set()
+        self.model.poke("holding", 256, 8)
+        self.run(asyncio.sleep(10))
+        fire.ended.clear()
+        self.system.on_published = lambda: seen.add(fire.values.get("alarm_fire", "unread"))
+        self.booting = True
+        self.run(asyncio.sleep(seconds))
+        self.booting = False
+        self.run(asyncio.sleep(10))
+        self.system.on_published = lambda: None
+        assert fire.values["alarm_fire"]
+        assert None not in seen
+        assert not fire.ended
+        self.model.poke("holding", 256, None)
 
     @rule(seconds=st.sampled_from([0.02, 0.4, 1.5, 6]))
     def wait(self, seconds):
