@@ -102,7 +102,10 @@ def _cases() -> Iterator[_Case]:
         _Wait("a cell", cells, cells, 30, 6, 60),
     )
     alarms = _at(3, range(0x1100, 0x1101), range(0x1132, 0x1133), range(0x1448, 0x1449))
-    readings, arrays = _at(3, range(0x1103, 0x1121)), _at(3, range(0x1500, 0x15C0), range(0x1800, 0x18C0))
+    readings, arrays = (
+        _at(3, range(0x1103, 0x1121)),
+        _at(3, range(0x1500, 0x15C0), range(0x1800, 0x18C0)),
+    )
     yield _case(
         "Pylontech",
         "pylontech --modules 6 --cells 32 --transport solarman --latency 0.15",
