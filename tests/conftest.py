@@ -31,7 +31,7 @@ SHORTER = {
     "entry.storage.ENERGY_DELAY": 0.1,
     "entry.runtime.ANNOUNCE_DELAY": 0.05,
     "bms.link.rtu.LISTEN_SECONDS": 0.02,
-    "bms.system.HEARTBEAT_INTERVAL": 0.05,
+    "bms.system.HEARTBEAT_SECONDS": 0.05,
     "bms.writing.writer.READ_BACK_INTERVAL_SECONDS": 0.02,
     "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
 }

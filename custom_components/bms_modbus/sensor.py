@@ -165,7 +165,7 @@ class SteadySensor(BmsSensor):
 
 
 class PeriodSensor(BmsSensor):
-    """A pace that the entry achieves. The poller reports only moves that are worth recording."""
+    """The time between two reads. The poller reports only moves that are worth recording."""
 
     @override
     async def async_added_to_hass(self) -> None:

@@ -13,6 +13,7 @@ from .model.blocks import Block
 from .model.config import Config
 from .model.device import Device
 from .model.energy import MEASURES
+from .polling.periods import period_keys
 from .polling.poller import Poller
 from .writing.writer import Writer
 
@@ -112,9 +113,9 @@ class System:
             self.on_read(fresh, started_at or monotonic())
 
     def publish_periods(self, keys: set[str]) -> None:
-        """Report the paces achieved as the whole's. They are in `poller.periods`."""
+        """Report the paces achieved, which are in `poller.periods`."""
         for device in self.devices.values():
-            if device.parent is None:
+            if period_keys(device):
                 self.on_values(device, keys, False)
 
     def _refresh(self, device: Device) -> set[str]:

@@ -58,7 +58,7 @@ def offers(device: Device, config: Config) -> list[Offer]:
             found.append(Offer(platform, key, described))
     if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
         found.append(Offer(Platform.BUTTON, RESET, describe(device, RESET)))
-    if device.parent is None and not config.listen_only:
+    if not config.listen_only:
         keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
         found += [Offer(Platform.SENSOR, key, describe(device, key)) for key in keys]
     return _with_ties(device, found)

@@ -63,12 +63,10 @@ async def test_a_full_line_is_announced_and_measured(
 
 
 async def test_a_line_that_keeps_up_and_then_slows_down(hass, serve, usual):
-    sim = await serve(XzhPack(), "tcp")
+    sim = await serve(bank(XzhPack, range(2)), "tcp")
     said, pack = await last_step(hass, "xzh", sim)
     assert said is None
-    assert pack.state("reading_period") == "unknown"
     assert pack.entities["alarm_period"].entity_category is EntityCategory.DIAGNOSTIC
-    await asyncio.sleep(20)
     assert periods(pack) == [1, 5]
 
     states = record_states(hass)
@@ -77,9 +75,9 @@ async def test_a_line_that_keeps_up_and_then_slows_down(hass, serve, usual):
         await asyncio.sleep(20)
     assert [state for state in states if state.entity_id.endswith("_period")] == []
 
-    sim.latency = 0.8
+    sim.latency = 0.9
     await asyncio.sleep(60)
-    assert pack.state("alarm_period") == pytest.approx(1.4, rel=0.2)
+    assert pack.state("alarm_period") == pytest.approx(3.4, rel=0.2)
     sim.faults.always("dead")
     await pack.shows(alarm_period="unavailable", reading_period="unavailable")
 

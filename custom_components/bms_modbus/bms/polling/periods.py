@@ -1,34 +1,47 @@
 """The paces that a line achieves, and those that it can be expected to. No I/O, and no clock."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from statistics import fmean
 
 from ..link import Request
 from ..model.blocks import Pace
 from ..model.config import Intervals
-from ..model.device import Device
+from ..model.device import MAIN, Device
 from .belief import State
 from .jobs import Job, make_jobs
 from .scheduler import ALARMS, READINGS, SETTINGS, SUMMARY_SHARE, Queue, shares
 
 ALARM_PERIOD, READING_PERIOD = "alarm_period", "reading_period"
 _KEYS = {Pace.SUMMARY: ALARM_PERIOD, Pace.ALARM: ALARM_PERIOD, Pace.READING: READING_PERIOD}
+_LEAST_SECONDS = 0.001
 _LAST_WAITS = 10
 """A block's period is the mean of its last waits but the longest, which one lost reply makes."""
-_SIGNIFICANT_SHARE = 0.15
+_SIGNIFICANT_SHARE, _SIGNIFICANT_SECONDS = 0.15, 0.4
+_LASTING_IN_ALARM_INTERVALS = 20
+"""How long a move has to last to be shown. A hiccup of the line is not worth a row of history."""
 
 
 class Periods:
     """How many seconds lie between two reads, for the slowest block of alarms and of readings."""
 
-    def __init__(self, jobs: Iterable[Job], refresh_seconds: float) -> None:
+    def __init__(self, jobs: Sequence[Job], intervals: Intervals) -> None:
         """Start with nothing measured."""
         self.values: dict[str, float] = {}
+        self._jobs, self._intervals = jobs, intervals
         self._waits: dict[Job, deque[float]] = {
             job: deque(maxlen=_LAST_WAITS) for job in jobs if job.block.pace in _KEYS
         }
-        self._refresh_seconds, self._refresh_at = refresh_seconds, 0.0
+        self._refresh_at = 0.0
+        self._off_since: dict[str, float] = {}
+
+    def begin(self, request_seconds: float) -> set[str]:
+        """Go by the time of the first request until there are waits to go by. Return the keys."""
+        expected = _expected(
+            self._jobs, self._intervals, lambda _: max(request_seconds, _LEAST_SECONDS)
+        )
+        self.values = {key: round(seconds, 1) for key, seconds in expected.items()}
+        return set(self.values)
 
     def take(self, job: Job, seconds: float) -> None:
         """Take the time from one read of a block to the next."""
@@ -36,28 +49,38 @@ class Periods:
             self._waits[job].append(seconds)
 
     def refresh(self, now: float) -> set[str]:
-        """Work out `values` now and then. Return the keys that moved enough to be recorded."""
+        """Work out `values` now and then. Return the keys that have moved, and stayed there."""
         if now < self._refresh_at:
             return set()
-        self._refresh_at = now + self._refresh_seconds
+        self._refresh_at = now + self._intervals.alarms
         slowest: defaultdict[str, float] = defaultdict(float)
         for job, waits in self._waits.items():
             # A block that has failed shows as unavailable, and says nothing of the line.
-            if waits and job.state is State.BELIEVED:
+            if len(waits) > 1 and job.state is State.BELIEVED:
                 key = _KEYS[job.block.pace]
-                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1] or waits))
-        moved = {
-            key: round(seconds, 1)
+                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1]))
+        self._off_since = {
+            key: self._off_since.get(key, now)
             for key, seconds in slowest.items()
-            if abs(round(seconds, 1) - self.values.get(key, 0)) > _SIGNIFICANT_SHARE * seconds
+            if abs(seconds - self.values.get(key, 0))
+            > max(_SIGNIFICANT_SHARE * seconds, _SIGNIFICANT_SECONDS)
         }
-        self.values |= moved
-        return set(moved)
+        lasting = _LASTING_IN_ALARM_INTERVALS * self._intervals.alarms
+        moved = {key for key, since in self._off_since.items() if now - since >= lasting}
+        self.values |= {key: round(slowest[key], 1) for key in moved}
+        return moved
 
 
-def period_keys(whole: Device) -> list[str]:
-    """Return the periods that a device and its parts have. A map may have no alarms."""
-    paces = {block.pace for device in (whole, *whole.children) for block in device.blocks}
+def period_keys(device: Device) -> list[str]:
+    """Return the entry's periods, if this is the device that shows them. A map may have no alarms.
+
+    That is the whole, but a lone device keeps them, and their history, when it becomes a part.
+    """
+    whole = device.parent or device
+    family = whole, *whole.children
+    if device is not next((each for each in family if each.id == MAIN), whole):
+        return []
+    paces = {block.pace for each in family for block in each.blocks}
     return list(dict.fromkeys(key for pace, key in _KEYS.items() if pace in paces))
 
 
@@ -65,9 +88,15 @@ def expected_periods(
     devices: Iterable[Device], intervals: Intervals, seconds_for: Callable[[Request], float]
 ) -> dict[str, float]:
     """Work out the periods from the time that each request takes."""
+    return _expected(set(make_jobs(devices, intervals).values()), intervals, seconds_for)
+
+
+def _expected(
+    jobs: Iterable[Job], intervals: Intervals, seconds_for: Callable[[Request], float]
+) -> dict[str, float]:
     rounds: defaultdict[Pace, float] = defaultdict(float)
     needs: defaultdict[Queue, float] = defaultdict(float)
-    for job in set(make_jobs(devices, intervals).values()):
+    for job in jobs:
         if job.leader is None and job.usual_queue is not SETTINGS:
             unit, function = job.device.unit, job.block.table.function
             requests = (Request(unit, function, span.start, len(span)) for span in job.plan.spans)

@@ -57,7 +57,7 @@ class Poller:
         self._job_of = make_jobs(self._devices, intervals)
         self._jobs = in_order(self._job_of.values())
         self._scheduler = Scheduler(self._jobs)
-        self.periods = Periods(self._jobs, self._alarm_interval)
+        self.periods = Periods(self._jobs, intervals)
         self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
         self._woken = asyncio.Event()
@@ -203,6 +203,9 @@ class Poller:
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
         self._charge(began, answered=True)
+        if not self.periods.values:
+            reply_seconds = self._link.bus.units[job.device.unit].reply_time or 0
+            self._publish_periods(self.periods.begin(self._link.gap + reply_seconds))
         # A fresher read, for a write, takes the place of this one.
         if is_complete and job.reading is reading:
             for each in sorted(served, key=lambda each: not each.is_gate):
