@@ -230,6 +230,44 @@ async def test_a_stop_that_a_restart_cut_short_is_still_told(site):
     assert site.told["cut"] == ["The alarm has ended. Not confirmed as off: input_boolean.charger."]
 
 
+async def test_what_was_turned_off_stays_off_when_the_link_burns(site):
+    battery = await site.add("xzh", pack := XzhPack(), unit_id="0")
+    await site.automate(
+        cut=("cut_charging", {"switches": ["input_boolean.charger"]}),
+        fans=("ventilate", {"fans": ["fan.roof"]}),
+    )
+    pack.raise_alarm("aerosol")
+    await until(lambda: site.told["cut"])
+    await battery.sim.unplug()
+    await site.restart(lambda: [relay.set(on=True) for relay in (site.charger, site.roof)])
+    await asyncio.sleep(40)
+    assert not site.charger.on
+    assert not site.roof.on
+    assert site.told["cut"][1:] == [
+        f"Fire: critical when it could last be read. Turned off {AGAIN}: input_boolean.charger."
+    ]
+    assert site.told["fans"][1:] == [
+        f"The fire alarm was on, and cannot be read now. Turned off {AGAIN}: fan.roof."
+    ]
+
+
+async def test_a_dead_pack_does_not_join_two_incidents_into_one(site):
+    alarmed, dead = XzhPack(1), XzhPack(2)
+    await site.add("xzh", Bus(alarmed, dead), "rtu_over_tcp")
+    await site.automate(cut=("cut_charging", {}))
+    dead.online = False
+    await asyncio.sleep(15)
+    for count in (1, 2):
+        alarmed.charge_enabled = True
+        alarmed.raise_alarm("cell_overvoltage", "protection")
+        await until(lambda: len(site.told["cut"]) == count, patience=30)  # noqa: B023
+        assert not alarmed.charge_enabled
+        assert "Turned off: XZH pack 1 Charging allowed." in site.told["cut"][-1]
+        assert site.told["cut"][-1].endswith("Not confirmed as off: XZH pack 2.")
+        alarmed.clear_alarm("cell_overvoltage")
+        await asyncio.sleep(5)
+
+
 async def test_57_a_missing_adapter(site):
     battery = await site.add("xzh", XzhPack(), "serial", unit_id="0")
     await site.automate(news=("notify_on_alarms", {}))

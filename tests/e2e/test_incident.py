@@ -10,10 +10,9 @@ from .support import shows
 
 def test_gas_a_power_cut_and_a_fire(hass, add_battery):
     model = Etica(1, cells=20)
-    devices = add_battery("etica", model, access="control").devices()
-    container, plc = (
-        next(d for d in devices if key in d.entity_ids) for key in ("main_breaker", "fan_a")
-    )
+    battery = add_battery("etica", model, access="control")
+    (plc,) = wait_for(lambda: [d for d in battery.devices() if "fan_a" in d.entity_ids], "the fan")
+    container = battery.devices()[0]
     shows(container, alarm_level="ok")
     start = len(hass.log())
     data = {"level": "warning", "logger": "owner", "message": "Told: {{ message }}"}

@@ -1,12 +1,13 @@
 """The present state of an incident, as the blueprints decide from it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import entity_registry as er
 
+from ..bms.model.alarms import Active
 from ..bms.model.device import Device
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
 from ..const import DOMAIN
@@ -22,47 +23,64 @@ type Options = Mapping[str, Any]
 
 
 def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[str, Any]:
-    """Return the matching alarms, whether one may be on unseen, and what a cut could spare."""
+    """Return the response of `bms_modbus.get_incident`, which docs/automations.md describes."""
     alarms = active_alarms(hass, targets, options)
+    last_seen = _listed(hass, targets, options, _last_seen)
     return {
         "alarms": alarms,
+        "last_seen": last_seen,
         "unreadable": is_unreadable(hass, targets, options),
-        "supplies_not_charging": list(_supplies_not_charging(hass)) if alarms else [],
+        "loaded": _are_loaded(hass, targets),
+        "supplies_not_charging": list(_supplies_not_charging(hass)) if alarms or last_seen else [],
     }
 
 
 def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> list[dict[str, Any]]:
-    """Return the matching alarms that are on, the worst first, and a part's before its master's."""
+    """Return the matching alarms that are on."""
+    return _listed(hass, targets, options, lambda coordinator: coordinator.device.alarms)
+
+
+def _last_seen(coordinator: BmsCoordinator) -> list[Active]:
+    """Return the alarms that were on when they could last be read."""
+    device = coordinator.device
+    announced = coordinator.memory.alarms[device.id].values()
+    return [alarm for alarm in announced if f"alarm_{alarm.kind}" not in device.values]
+
+
+def _listed(
+    hass: HomeAssistant,
+    targets: set[str],
+    options: Options,
+    alarms_of: Callable[[BmsCoordinator], Iterable[Active]],
+) -> list[dict[str, Any]]:
+    """The worst is first, and a part's comes before its master's."""
     found = [
         (coordinator, alarm)
         for coordinator in all_coordinators(hass)
         if coordinator.device_id in targets
-        for alarm in coordinator.device.alarms
+        for alarm in alarms_of(coordinator)
         if matches(options, alarm.kind, alarm.severity)
     ]
     found.sort(key=lambda each: (-each[1].severity.rank, bool(each[0].device.children)))
     return [
-        {
-            "device_id": owner.device_id,
-            "device": owner.device_name,
-            **alarm_data(owner.device, alarm),
-        }
+        {"device_id": owner.device_id, "device": owner.device_name}
+        | alarm_data(owner.device, alarm)
         for owner, alarm in found
     ]
 
 
+def _are_loaded(hass: HomeAssistant, targets: set[str]) -> bool:
+    ours = {device.id for device in registered_devices(hass)} & targets
+    return bool(ours) and ours <= {c.device_id for c in all_coordinators(hass)}
+
+
 def is_unreadable(hass: HomeAssistant, targets: set[str], options: Options) -> bool:
     """Whether a matching alarm may be on unseen."""
-    loaded = {c.device_id: c for c in all_coordinators(hass) if c.device_id in targets}
-    not_loaded = {device.id for device in registered_devices(hass)} & targets - loaded.keys()
-    return (
-        not loaded
-        or bool(not_loaded)
-        or any(
-            matches(options, kind, "critical") and not _parts_answer_for(coordinator, kind, targets)
-            for coordinator in loaded.values()
-            for kind in coordinator.device.unread_kinds
-        )
+    return not _are_loaded(hass, targets) or any(
+        matches(options, kind, "critical") and not _parts_answer_for(coordinator, kind, targets)
+        for coordinator in all_coordinators(hass)
+        if coordinator.device_id in targets
+        for kind in coordinator.device.unread_kinds
     )
 
 

@@ -54,7 +54,7 @@ class Keeper:
         self._done = Done(**stored["done"]) if stored.get("done") else None
         self._left_for: str = stored.get("left_for", "")
         """What was told of leaving the switches as they are."""
-        self._latest: tuple[Want, str] | None = None
+        self._latest: tuple[Want, str, float] | None = None
         self._overtaken = asyncio.Event()
         """Set when another decision takes the place of the latest."""
         self._is_waiting = False
@@ -68,8 +68,8 @@ class Keeper:
 
     async def keep(self, decision: Decision) -> Report:
         """Carry out a decision, unless another is made before its time has come."""
-        if (decision.want, decision.reason) != self._latest:
-            self._latest, self._is_waiting = (decision.want, decision.reason), False
+        if (gist := (decision.want, decision.reason, decision.after)) != self._latest:
+            self._latest, self._is_waiting = gist, False
             self._overtaken.set()
             self._overtaken = asyncio.Event()
         if decision.want is Want.OVER and not self._holds_on:  # so there is no run-on to wait for

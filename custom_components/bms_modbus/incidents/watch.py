@@ -74,7 +74,7 @@ class Watch:
         if self._hass.state is not CoreState.running:
             return
         facts = incident(self._hass, targeted_devices(self._hass, self._target), self._options)
-        if facts["alarms"]:
+        if _lasts(facts):
             # No signal says that a battery has begun to charge.
             self._later("look", LOOK_SECONDS, self._look)
         # The cells that an alarm names come and go, and no decision depends on them.
@@ -92,6 +92,10 @@ class Watch:
 
     @callback
     def _repeat(self, _now: datetime | None = None) -> None:
-        if self._told and self._told["alarms"]:
+        if self._told and _lasts(self._told):
             self._told = None
             self._look()
+
+
+def _lasts(facts: dict[str, Any]) -> bool:
+    return bool(facts["alarms"] or facts["last_seen"])
