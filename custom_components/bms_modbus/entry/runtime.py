@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import CoreState, HomeAssistant, callback
@@ -207,8 +208,9 @@ class Runtime:
     async def _watch_layout(self) -> None:
         """Look for devices that were added, or were silent when last looked for."""
         system = self.system
-        search = Search(system.link, system.config, (system.config.unit_id or 0,), system.layout)
         intervals = system.config.intervals
+        link = replace(system.link, pause=intervals.alarms)  # on a full line, polling goes first
+        search = Search(link, system.config, (system.config.unit_id or 0,), system.layout)
         pause = FIRST_SEARCH_PAUSE * intervals.alarms
         while True:
             with suppress(LinkError):
