@@ -115,6 +115,12 @@ async def test_a_folder_that_cannot_be_written_is_tried_again(start, folder, cap
     assert (folder / "ventilate.yaml").exists()
 
 
+async def test_without_the_helper_that_core_does_not_export_none_is_placed(start, folder):
+    with patch.object(blueprint_files, "async_get_blueprints", None):
+        await start()
+    assert not folder.exists()
+
+
 async def test_notify(battery, pack, use_blueprint, sent):
     await use_blueprint("notify_on_alarms", batteries=[battery.device.id])
     pack.raise_alarm("cell_overvoltage", "protection", cells=[3])

@@ -141,10 +141,16 @@ actions:
 
   - alias: Decide
     variables:
+      # An alarm that can no longer be read has not ended.
       alarms: >-
-        {{ incident.alarms | rejectattr('severity', 'eq', 'warning') | list
-           or incident.alarms | selectattr('kind', 'eq', 'thermal_runaway') | list }}
-      want: "{{ 'off' if alarms else 'as_is' if incident.unreadable else 'over' }}"
+        {% set known = incident.alarms + incident.last_seen %}
+        {{ known | rejectattr('severity', 'eq', 'warning') | list
+           or known | selectattr('kind', 'eq', 'thermal_runaway') | list }}
+      is_seen: "{{ alarms | select('in', incident.alarms) | list | count > 0 }}"
+      want: "{{ 'off' if alarms else 'over' if incident.loaded else 'as_is' }}"
+      # After a start or an outage, give the battery the time to say that it has ended.
+      after: "{{ 30 if alarms and not is_seen else 0 }}"
+      targets: "{{ switches or batteries }}"
       spare: >-
         {{ [] if 'critical' in alarms | map(attribute='severity')
            else incident.supplies_not_charging }}
@@ -153,7 +159,8 @@ actions:
     data:
       automation: "{{ this.entity_id }}"
       want: "{{ want }}"
-      targets: "{{ switches or batteries }}"
+      after: "{{ after }}"
+      targets: "{{ targets }}"
       spare: "{{ spare }}"
       patience: "{{ patience }}"
     response_variable: report
@@ -162,10 +169,12 @@ actions:
   - variables:
       title: >-
         {{ alarms[0].device if alarms else [batteries] | flatten | map('device_name') | join(', ') }}:
-        {{ 'charging may still be on' if report.failed else 'an alarm against charging' }}
+        {{ 'charging may still be on' if report.failed
+           else 'charging is off' if [targets] | flatten | reject('in', spare) | list
+           else 'an alarm against charging' }}
       message: >-
         {% for alarm in alarms | unique(attribute='kind') -%}
-        {{ alarm.name }}: {{ alarm.severity }}.
+        {{ alarm.name }}: {{ alarm.severity }}{{ ' when it could last be read' if not is_seen }}.
         {% else %}The alarm has ended.
         {% endfor %}{{ report.text }}
   - sequence: !input notify

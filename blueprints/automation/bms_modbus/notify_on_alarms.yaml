@@ -35,7 +35,7 @@ blueprint:
 
 # The first run of a burst waits for the rest of it, and the others only hand their events over.
 mode: parallel
-max: 100
+max: 1000
 
 triggers:
   - trigger: bms_modbus.alarm_raised

@@ -132,6 +132,8 @@ actions:
       decision: >-
         {% if fire.alarms and off_in_fire %}
           {{ dict(want='off', reason='The fire alarm is on.') }}
+        {% elif fire.last_seen and off_in_fire %}
+          {{ dict(want='off', after=doubt, reason='The fire alarm was on, and cannot be read now.') }}
         {% elif fire.alarms %}
           {{ dict(want='on' if gas.alarms else 'as_is',
                   reason='The fire alarm is on. As you chose, running fans are kept running.') }}
@@ -152,7 +154,7 @@ actions:
     response_variable: report
 
   - variables:
-      alarm: "{{ (fire.alarms + gas.alarms) | first | default(none) }}"
+      alarm: "{{ (fire.alarms + gas.alarms + fire.last_seen + gas.last_seen) | first | default(none) }}"
   # An outage outside an incident is not this blueprint's news.
   - condition: "{{ report.is_new and (alarm is not none or report.text != '') }}"
   - variables:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from homeassistant.components.automation import automations_with_blueprint
 from homeassistant.components.automation.const import DOMAIN as AUTOMATION
-from homeassistant.components.automation.helpers import async_get_blueprints
 from homeassistant.const import SERVICE_RELOAD, STATE_UNAVAILABLE
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
@@ -15,6 +14,11 @@ from homeassistant.setup import async_when_setup
 from homeassistant.util.file import WriteError, write_utf8_file
 
 from ..const import DOMAIN
+
+try:
+    from homeassistant.components.automation.helpers import async_get_blueprints
+except ImportError:  # core does not export it; without it, the blueprints have to be imported
+    async_get_blueprints = None  # type: ignore[assignment]
 
 _LOGGER = logging.getLogger(__name__)
 _SHIPPED = Path(__file__).parents[1] / "blueprints"
@@ -31,7 +35,8 @@ _COPIED = {
 @callback
 def async_setup_blueprints(hass: HomeAssistant) -> None:
     """Wait for automations, which bring their own examples only while there is no folder."""
-    async_when_setup(hass, AUTOMATION, _async_place)
+    if async_get_blueprints is not None:
+        async_when_setup(hass, AUTOMATION, _async_place)
 
 
 async def _async_place(hass: HomeAssistant, _component: str) -> None:
