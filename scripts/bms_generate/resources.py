@@ -29,6 +29,7 @@ ATTRIBUTES: dict[str, Any] = {
     "alarm_level": {"alarms": {"name": "Alarms"}},
     "balancing": CELLS,
     "outlying_cells": CELLS,
+    "sinking_cells": CELLS,
     "high_resistance_cells": CELLS,
 }
 

@@ -149,6 +149,31 @@ def test_a_loose_terminal_shows_once_it_is_measured(hass, pack, pack_card):
     close_history(card.page, "Cell resistance, highest")
 
 
+def test_a_sinking_cell_and_a_tapped_one_show_their_days(hass, pack, pack_card):
+    sample = json.loads((REPOSITORY / "tests" / "fixtures" / "health-1.2.json").read_text())
+    pack.devices()
+    hass.api.command("config_entries/disable", entry_id=pack.entry_id, disabled_by="user")
+    path = hass.config_dir / ".storage" / f"bms_modbus.{pack.entry_id}.health"
+    path.write_text(json.dumps(sample))
+    hass.api.command("config_entries/disable", entry_id=pack.entry_id, disabled_by=None)
+    card = pack_card(PHONE)
+    standing = card.locator(".standing")
+
+    expect(card.locator(".alarms li").last).to_contain_text("Have it checked · cell 5")
+    expect(card.locator(".column").nth(4).locator(".sinking")).to_be_visible()
+    expect(standing.locator("h3")).to_have_text("Cell 5")
+    expect(standing).to_contain_text("−39 mV on Dec 1, 2026")
+    expect(standing.locator(".ticks span")).to_have_text(["+40 mV", "0 mV", "−40 mV"])
+    assert right_edge(card) <= PHONE["viewport"]["width"]
+
+    card.locator(".column").nth(1).tap()
+    close_history(card.page, "Cell 2 voltage")
+    expect(standing.locator("h3")).to_have_text("Cell 2")
+    expect(standing).to_contain_text("· 0 mV on Dec 1, 2026")
+    standing.get_by_role("button", name="Close").tap()
+    expect(standing).to_be_hidden()
+
+
 @pytest.mark.parametrize(
     ("language", "flow", "detail"),
     [

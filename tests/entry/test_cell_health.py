@@ -1,5 +1,6 @@
 """Cell health through Home Assistant and the simulator, and its blueprints."""
 
+import asyncio
 from datetime import timedelta
 import json
 from pathlib import Path
@@ -10,7 +11,7 @@ from homeassistant.util import dt as dt_util
 import pytest
 from pytest_homeassistant_custom_component.common import async_fire_time_changed, async_mock_service
 
-from bms_simulator import XzhBank, XzhPack
+from bms_simulator import Bus, XzhBank, XzhPack
 
 from .. import faulty
 from ..rig import DOMAIN, complaints, record_states, until
@@ -119,10 +120,10 @@ async def test_a_full_charge_is_noted_once_with_its_spread(hass, add):
     await battery.shows(last_full_charge=noted, full_charge_spread=0.04)
 
 
-async def test_stored_health_opens_whole(hass, add, hass_storage):
+async def load_fixture(hass, add, hass_storage, name):
     battery = await add("xzh", XzhPack())
     await hass.config_entries.async_unload(battery.entry.entry_id)
-    stored = json.loads((ROOT / "tests" / "fixtures" / "health-1.json").read_text())
+    stored = json.loads((ROOT / "tests" / "fixtures" / name).read_text())
     hass_storage[f"{DOMAIN}.{battery.entry.entry_id}.health"] = stored
     await hass.config_entries.async_setup(battery.entry.entry_id)
     await battery.shows(
@@ -131,7 +132,67 @@ async def test_stored_health_opens_whole(hass, add, hass_storage):
         last_full_charge="2026-12-01T12:00:00+00:00",
         full_charge_spread=0.042,
     )
-    assert (await battery.ask("get_cells"))["resistances"] == [0.25] * 6 + [0.75] + [0.25] * 9
+    cells = await battery.ask("get_cells")
+    assert cells["resistances"] == [0.25] * 6 + [0.75] + [0.25] * 9
+    return battery, cells
+
+
+async def test_stored_health_opens_whole(hass, add, hass_storage):
+    battery, cells = await load_fixture(hass, add, hass_storage, "health-1.json")
+    await battery.shows(sinking_cells="unknown", outlying_cells=0)
+    assert "standings" not in cells
+
+    await battery.reload()
+    stored = hass_storage[f"{DOMAIN}.{battery.entry.entry_id}.health"]
+    assert (stored["version"], stored["minor_version"]) == (1, 2)
+    await battery.shows(high_resistance_cells=1, last_full_charge="2026-12-01T12:00:00+00:00")
+
+
+async def test_stored_standings_open_whole(hass, add, hass_storage, hass_ws_client):
+    """The sample has 40 days, in which cell 5 loses 1 mV a day."""
+    battery, cells = await load_fixture(hass, add, hass_storage, "health-1.2.json")
+    assert battery.attribute("sinking_cells", "cells") == [5]
+    assert (cells["days"][0], cells["days"][-1]) == ("2026-10-23", "2026-12-01")
+    assert cells["standings"][4] == [-day / 1000 for day in range(40)]
+    assert cells["standings"][0] == [0] * 40
+
+    client = await hass_ws_client(hass)
+
+    async def ask(**fields):
+        message = {"type": f"{DOMAIN}/cell_standings", "device_id": battery.device.id}
+        await client.send_json_auto_id(message | fields)
+        return await client.receive_json()
+
+    expected = {"days": cells["days"], "standings": cells["standings"][4]}
+    assert (await ask(cell=5))["result"] == expected
+    for wrong in ({"cell": 0}, {"cell": 17}, {"cell": 1, "device_id": "gone"}):
+        assert (await ask(**wrong))["error"]["code"] == "not_found"
+
+
+async def test_a_cell_that_sits_low_is_named_after_two_local_midnights(hass, add, monkeypatch):
+    await hass.config.async_set_time_zone("Pacific/Auckland")
+    clock = [dt_util.parse_datetime("2026-12-01T23:00:00+13:00").timestamp()]
+    monkeypatch.setattr(f"custom_components.{DOMAIN}.entry.cell_health.time", lambda: clock[0])
+    monkeypatch.setattr(f"custom_components.{DOMAIN}.bms.cells.standings._FIRST_SPACING_S", 0.2)
+    packs = XzhPack(1), XzhPack(2)
+    packs[1].cell_voltages[8] -= 0.025
+    bank = await add("xzh", Bus(*packs))
+    for hours in (2, 24):
+        await asyncio.sleep(3)
+        assert bank["pack_2"].state("sinking_cells") == "unknown"
+        await bank.reload()
+        clock[0] += hours * 3600
+
+    await bank["pack_1"].shows(sinking_cells=0)
+    await bank["pack_2"].shows(sinking_cells=1, outlying_cells=0)
+    assert bank["pack_2"].attribute("sinking_cells", "cells") == [9]
+    cells = await bank["bank"].ask("get_cells")
+    assert cells["days"] == ["2026-12-01", "2026-12-02"]
+    assert cells["standings"][16 + 8] == pytest.approx([-0.025] * 2, abs=0.003)
+
+    monkeypatch.setattr(f"custom_components.{DOMAIN}.services.reading._MOST_STANDINGS", 40)
+    assert (await bank["bank"].ask("get_cells"))["days"] == ["2026-12-02"]
+    assert len((await bank["pack_2"].ask("get_cells"))["days"]) == 2
 
 
 @pytest.fixture
@@ -180,6 +241,21 @@ async def test_the_blueprint_for_a_high_resistance(hass, automate):
     assert await after(hours=6, seconds=1) == [both]
     assert await after("sensor.two", "1", {"cells": [9]}) == []
     assert await after("sensor.two", "0", {"cells": []}, hours=24) == []
+
+
+async def test_the_blueprint_for_a_sinking_cell(hass, automate):
+    tomorrow = f"{dt_util.now() + timedelta(days=1):%a}".lower()
+    after = await automate("sinking_cells", sensors=["sensor.one"], remind_on=[tomorrow])
+    advice = "sinking below the others, which points to self-discharge or lost capacity."
+    advice += " Have the battery checked."
+    assert await after("sensor.one", "unknown") == []
+    assert await after("sensor.one", "1", {"cells": [7]}) == [f"Cell 7 is {advice}"]
+    assert await after("sensor.one", "unavailable") == []
+    assert await after("sensor.one", "1", {"cells": [7]}) == []
+    assert await after("sensor.one", "2", {"cells": [7, 9]}) == [f"Cells 7, 9 are {advice}"]
+    assert await after(hours=6, seconds=1) == []
+    assert await after(days=1) == [f"Cells 7, 9 are {advice}"]
+    assert await after("sensor.one", "0", {"cells": []}, days=7) == []
 
 
 async def test_the_blueprint_for_days_without_a_full_charge(hass, automate):

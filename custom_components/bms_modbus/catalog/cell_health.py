@@ -9,6 +9,9 @@ HEALTH = {
     "high_resistance_cells": NUMBER(
         "High-resistance cells", state_class="measurement", icon="mdi:screw-flat-top"
     ),
+    "sinking_cells": NUMBER(
+        "Sinking cells", state_class="measurement", icon="mdi:battery-arrow-down-outline"
+    ),
     "reset_cell_resistances": BUTTON(
         "Measure cell resistances afresh", category="diagnostic", icon="mdi:restart"
     ),

@@ -7,21 +7,35 @@ from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.storage import Store
+from homeassistant.util import dt as dt_util
 
-from ..bms.cells.learner import Learner, News
-from ..bms.model.blocks import Block, Pace
+from ..bms.cells.learner import Learner
+from ..bms.cells.news import News
+from ..bms.cells.standings import Year
+from ..bms.model.blocks import Block
 from ..bms.model.device import Device
 from ..bms.system import System
 from ..const import DOMAIN
+from ..coordinator import BmsCoordinator
 
-VERSION = 1
+VERSION, MINOR_VERSION = 1, 2
 DELAYS = {News.REFINED: 3600, News.FINDING: 1}  # seconds; a container's file is large
-_ALARM_PACES = Pace.SUMMARY, Pace.ALARM
 
 
 def health_store(hass: HomeAssistant, entry_id: str) -> Store[dict[str, Any]]:
-    """Return the entry's file, which holds each device's `Learner.dump` by its id."""
-    return Store(hass, VERSION, f"{DOMAIN}.{entry_id}.health", atomic_writes=True)
+    """Return the entry's file, which holds each device's `Learner.dump` by its id.
+
+    Version 1.2 only adds fields to 1.1. A learner begins afresh what it does not find.
+    """
+    name = f"{DOMAIN}.{entry_id}.health"
+    return Store(hass, VERSION, name, atomic_writes=True, minor_version=MINOR_VERSION)
+
+
+def year_of(coordinator: BmsCoordinator) -> Year:
+    """Return the daily standings of a loaded device's cells."""
+    assert coordinator.config_entry
+    health: Health = coordinator.config_entry.runtime_data.health
+    return health.year(coordinator.device)
 
 
 class Health:
@@ -53,18 +67,23 @@ class Health:
         self._learner(device).reset()
         self._changed(News.FINDING)
 
+    def year(self, device: Device) -> Year:
+        """Return the daily standings of a device's cells."""
+        return self._learner(device).year
+
     def _learner(self, device: Device) -> Learner:
         """A listener builds a device anew when a pack that had left is heard again."""
         known = self._learners.get(device.id)
         if known is None or known.device is not device:
             stored = known.dump() if known else self._stored.pop(device.id, {})
-            self._learners[device.id] = Learner(device, self._system.config.intervals, stored)
+            intervals, zone = self._system.config.intervals, dt_util.get_default_time_zone()
+            self._learners[device.id] = Learner(device, intervals, stored, zone)
         return self._learners[device.id]
 
     def _take(self, fresh: Sequence[tuple[Device, Block]], start: float) -> None:
         read: defaultdict[Device, list[Block]] = defaultdict(list)
         for device, block in fresh:
-            if block.pace not in _ALARM_PACES or device.block_of.get("current") is block:
+            if block in self._learner(device).blocks:
                 read[device].append(block)
                 if device.parent is not None:
                     read.setdefault(device.parent, [])  # its totals may be made of these values

@@ -129,7 +129,7 @@ export class BatteryCard extends HTMLElement {
     // An alarm can show while the readings cannot, but nothing is known without Home Assistant.
     const shown = { ...summary, available, alarms, ...(this.#error && { alarm_level: null }) };
     this.#summaryView.update(shown, title, this.#format, groups);
-    this.#cellsView.update(groups, available, this.#format, summary.entities);
+    this.#cellsView.update(groups, available, this.#format, summary.entities, this.#hass.connection);
   }
 
   #noticeText() {

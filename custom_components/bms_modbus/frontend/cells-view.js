@@ -10,9 +10,10 @@ import { plural, text } from "./language.js";
 import { markIcon } from "./marks.js";
 import { METRICS } from "./metrics.js";
 import { survey } from "./scale.js";
+import { StandingView } from "./standing-view.js";
 
 const NO_VALUES = [];
-const FLAGS = ["balancing", "outlier", "resistive"];
+const FLAGS = ["balancing", "outlier", "resistive", "sinking"];
 
 /** A cell's entity. Of resistances, only the highest of a pack has one. */
 function entityOf(group, metric, index) {
@@ -69,7 +70,8 @@ class Figure {
 export class CellsView {
   #bars = new Bars();
   #heatmap = new Heatmap();
-  #inspector = new Inspector();
+  #inspector = new Inspector((cell) => this.#open(cell));
+  #standingView = new StandingView();
   #figures = ["lowest", "highest", "spread"].map((name) => new Figure(name));
   #legend = html("div", { class: "legend" });
   #missing = html("p", { class: "notice" });
@@ -99,6 +101,7 @@ export class CellsView {
     html("div", { class: "toolbar" }, this.#heading, this.#switch),
     this.#missing,
     this.#body,
+    this.#standingView.element,
   );
 
   constructor() {
@@ -115,7 +118,8 @@ export class CellsView {
     this.#render();
   }
 
-  update(groups, available, format, entities) {
+  update(groups, available, format, entities, connection) {
+    this.#standingView.connection = connection;
     this.#heading.textContent = text("cells");
     this.#switch.setAttribute("aria-label", text("show_by"));
     for (const button of this.#buttons) button.textContent = text(button.value);
@@ -126,7 +130,14 @@ export class CellsView {
     this.#render();
   }
 
+  #open({ row, index }) {
+    if (this.#metric.item !== "cell") return;
+    this.#standingView.choose(this.#groups[row].device_id, index + 1);
+    this.#render();
+  }
+
   #render() {
+    this.#standingView.update(this.#metric.item === "cell" ? this.#groups : [], this.#format);
     const scene = { ...sceneOf(this.#groups, this.#metric), format: this.#format };
     const { rows, scale, metric } = scene;
     this.#body.hidden = !scale;

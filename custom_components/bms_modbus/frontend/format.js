@@ -15,12 +15,14 @@ const NUMBER_LOCALES = {
 /** Formats quantities by the user's number format and temperature unit. */
 export class Format {
   #locale;
+  #language;
   #fahrenheit;
   #formats = [];
 
   constructor(hass) {
     const { number_format: style, language } = hass.locale;
     this.#locale = style === "system" ? undefined : (NUMBER_LOCALES[style] ?? language);
+    this.#language = language;
     this.#fahrenheit = hass.config.unit_system.temperature === "°F";
   }
 
@@ -61,6 +63,16 @@ export class Format {
     if (metric.field === "voltages") return this.quantity(value * 1000, 0, "mV");
     if (metric.field === "resistances") return this.value(metric, value);
     return this.quantity(this.#fahrenheit ? value * 1.8 : value, 1, this.#unit(metric));
+  }
+
+  /** A cell's distance from the median, given in volts: "+4 mV". */
+  standing(volts) {
+    return `${volts > 0 ? "+" : ""}${this.quantity(volts * 1000, 0, "mV")}`;
+  }
+
+  /** A date without a time, such as "2026-12-01", is the same day in every zone. */
+  date(iso) {
+    return new Date(iso).toLocaleDateString(this.#language, { dateStyle: "medium", timeZone: "UTC" });
   }
 
   /** An estimate, so the longer the rounder: "45 min", "3 h 10 min", "14 h", "3 days". */

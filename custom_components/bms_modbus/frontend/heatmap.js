@@ -13,6 +13,7 @@ const MARK_SIZES = {
   balancing: [10, 15],
   outlier: [19, 24],
   resistive: [22, 26],
+  sinking: [22, 26],
   lowest: [12, 14],
   highest: [12, 14],
 };

@@ -20,6 +20,7 @@ export class Inspector {
   #holder = html("div");
   #scene;
   #cell;
+  #onOpen;
 
   element = html(
     "div",
@@ -29,12 +30,15 @@ export class Inspector {
     this.#tooltip,
   );
 
-  constructor() {
+  /** `onOpen` is given each cell that is tapped. */
+  constructor(onOpen) {
+    this.#onOpen = onOpen;
     const on = (type, listener) => this.element.addEventListener(type, listener);
     const point = (event) => this.#select(this.#scene.plot.cellAt(event.clientX, event.clientY));
     on("pointermove", point);
     on("pointerdown", point);
-    on("click", (event) => this.#open(this.#scene.plot.cellAt(event.clientX, event.clientY)));
+    // A click's own position is rounded, which among small cells can make it a neighbour's.
+    on("click", () => this.#open(this.#cell));
     on("pointerleave", (event) => event.pointerType === "mouse" && this.#select());
     on("pointercancel", () => this.#select());
     on("blur", () => this.#select());
@@ -56,6 +60,7 @@ export class Inspector {
   }
 
   #open(cell) {
+    if (cell) this.#onOpen(cell);
     openHistory(this.element, this.#entityOf(cell));
   }
 
@@ -81,7 +86,8 @@ export class Inspector {
     const row = rows[cell?.row];
     this.#cell = cell?.index < row?.values.length ? cell : undefined;
     this.#cursor.hidden = this.#tooltip.hidden = !this.#cell;
-    this.element.classList.toggle("linked", Boolean(this.#entityOf(this.#cell)));
+    const opens = this.#cell && (metric.item === "cell" || this.#entityOf(cell));
+    this.element.classList.toggle("linked", Boolean(opens));
     if (!this.#cell) return;
 
     const notes = marksAt(row, cell.index).map((name) => text(name));

@@ -8,6 +8,7 @@ export const MARKS = {
   balancing: { path: circle(2.6) },
   outlier: { path: circle(4.8), hollow: true },
   resistive: { path: "M0 -5.2L5.2 0L0 5.2L-5.2 0z", hollow: true },
+  sinking: { path: "M-4.4 -4.4H4.4V4.4H-4.4z", hollow: true },
   lowest: { path: "M0 4.6L-4.8 -3.6H4.8z" },
   highest: { path: "M0 -4.6L-4.8 3.6H4.8z" },
 };

@@ -11,7 +11,12 @@ export const METRICS = {
     key: "cell_voltage",
     item: "cell",
     absent: "no_readings",
-    marks: { balancing: "balancing", outlier: "outliers", resistive: "high_resistance" },
+    marks: {
+      balancing: "balancing",
+      outlier: "outliers",
+      resistive: "high_resistance",
+      sinking: "sinking",
+    },
     reach: 0.015,
   },
   temperature: {

@@ -94,7 +94,7 @@ h3 { font-size: 14px; }
 .figure span:first-child, .legend span { display: flex; gap: 4px; align-items: center; }
 .detail::first-letter, .label::first-letter { text-transform: uppercase; }
 .mark { flex: none; width: 12px; height: 12px; fill: var(--primary-text-color); }
-.mark.outlier, .mark.resistive { fill: none; stroke: var(--error-color); stroke-width: 2; }
+.mark.outlier, .mark.resistive, .mark.sinking { fill: none; stroke: var(--error-color); stroke-width: 2; }
 
 .plot { position: relative; direction: ltr; touch-action: pan-y; user-select: none; }
 .cursor, .tooltip { position: absolute; top: 0; left: 0; pointer-events: none; }
@@ -166,6 +166,22 @@ h3 { font-size: 14px; }
 .legend { display: flex; flex-wrap: wrap; gap: 4px 10px; }
 .range { margin-inline-end: auto; direction: ltr; }
 .range i { width: clamp(32px, 12cqw, 120px); height: 8px; margin: 0 2px; border-radius: 4px; background: ${GRADIENT}; }
+
+.standing { display: grid; gap: 8px; padding-top: 8px; border-top: 1px solid var(--divider-color); }
+.standing header { display: grid; grid-template-columns: minmax(0, 1fr) auto; align-items: center; }
+.standing h3, .standing p { overflow-wrap: anywhere; }
+.standing button { grid-area: 1 / 2 / 3; margin-inline-end: -8px; padding: 12px; color: var(--muted); }
+.standing p, .chart { color: var(--muted); font-size: 12px; }
+.chart { display: grid; grid-template-columns: auto minmax(0, 1fr); gap: 4px 8px; direction: ltr; }
+.chart svg { width: 100%; height: 104px; margin: 8px 0; overflow: visible; }
+.chart path { fill: none; stroke-linecap: round; stroke-linejoin: round; vector-effect: non-scaling-stroke; }
+.chart .grid { stroke: var(--divider-color); }
+.chart .median { stroke: var(--muted); stroke-dasharray: 2 4; }
+.chart .line { stroke: var(--primary-color); stroke-width: 1.5; }
+.chart .dots { stroke: var(--primary-color); stroke-width: 5; }
+.ticks, .dates { display: flex; justify-content: space-between; white-space: nowrap; }
+.ticks { flex-direction: column; text-align: end; }
+.dates { grid-column: 2; }
 
 @container (width < 330px) {
   .gauge { width: 72px; height: 72px; }

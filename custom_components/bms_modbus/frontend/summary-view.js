@@ -24,7 +24,7 @@ function flowOf({ available, power }) {
   return { label: text("discharging"), icon: "arrow-down" };
 }
 
-/** The lines of the list: the alarms, worst first, and then the packs with a high resistance. */
+/** The lines of the list: the alarms, worst first, and then the packs whose cells need a look. */
 function linesOf({ alarms, name }, groups) {
   const rank = ({ severity }) => WORST_FIRST.indexOf(severity);
   const whose = (device) => device !== name && device;
@@ -46,9 +46,17 @@ function linesOf({ alarms, name }, groups) {
     details: [text("check_terminals"), whose(group.name), cellList(group.high_resistance)],
     entityId: group.entities.cell_resistance_max,
   });
+  const sinkingLine = (group) => ({
+    level: "advice",
+    symbol: "trending-down",
+    title: text("sinking_title"),
+    details: [text("check_cell"), whose(group.name), cellList(group.sinking)],
+    entityId: group.entities.sinking_cells,
+  });
   return [
     ...[...alarms].sort((a, b) => rank(a) - rank(b)).map(alarmLine),
     ...groups.filter((group) => group.high_resistance.length > 0).map(resistanceLine),
+    ...groups.filter((group) => group.sinking.length > 0).map(sinkingLine),
   ];
 }
 

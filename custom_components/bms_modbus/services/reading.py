@@ -1,14 +1,18 @@
 """Actions that return what is too large to be a state."""
 
+from collections.abc import Sequence
+from datetime import date
 from typing import Any
 
 from homeassistant.core import SupportsResponse
 import probatio as vol
 
+from ..bms.cells.standings import Year, last_days
 from ..bms.link import LinkError, Urgency
 from ..bms.model.blocks import Pace
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
+from ..entry.cell_health import year_of
 from .action import Action, Fields
 
 ARRAYS = {
@@ -19,6 +23,7 @@ ARRAYS = {
     "pack_socs": "pack_socs",
     "terminal_temperatures": "terminal_temperatures",
 }
+_MOST_STANDINGS = 260_000  # a year of the longest string; a container's would be five million
 
 
 async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
@@ -30,7 +35,7 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
     if not any(key in member.data for member in members for key in member.device.elements):
         raise failed("cells_unavailable")
     result: dict[str, Any] = {"voltages": [], "temperatures": [], "resistances": []}
-    parts = []
+    parts, years = [], []
     for member in members:
         part: dict[str, Any] = {"device_id": member.device_id, "name": member.device_name}
         for name, key in ARRAYS.items():
@@ -40,8 +45,22 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
         if cells := part.get("voltages"):
             result["resistances"].extend(member.data.get("_cell_resistances") or [None] * cells)
             part["resistances"] = cells
+            years.append((year_of(member), cells))
         parts.append(part)
+    result |= await coordinator.hass.async_add_executor_job(_standings, years)
     return result if members == [coordinator] else result | {"parts": parts}
+
+
+def _standings(years: Sequence[tuple[Year, int]]) -> dict[str, Any]:
+    """Take each part's year and number of cells. There is nothing until a day has ended."""
+    most_days = max(_MOST_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
+    days = last_days(year for year, _ in years)[-most_days:]
+    if not days:
+        return {}
+    return {
+        "days": [date.fromordinal(day).isoformat() for day in days],
+        "standings": [cell for year, cells in years for cell in year.volts(range(cells), days)],
+    }
 
 
 async def _read_missing(members: list[BmsCoordinator]) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from datetime import date
 from functools import cache, partial
 from typing import Any
 
@@ -14,10 +15,12 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 import probatio as vol
 
+from ..bms.cells.standings import last_days
 from ..bms.model.alarms import Active
 from ..bms.model.time_left import time_left
 from ..const import DOMAIN, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
+from ..entry.cell_health import year_of
 from ..entry.events import alarm_data
 from ..entry.lookup import find
 
@@ -34,7 +37,7 @@ _SUMMARY_KEYS = (
 _GROUP_ARRAYS = {"voltages": "cell_voltages", "temperatures": "cell_temperatures"}
 _NO_CELLS = {
     **dict.fromkeys(("voltages", "temperatures", "resistances")),
-    **dict.fromkeys(("balancing", "outliers", "high_resistance"), ()),
+    **dict.fromkeys(("balancing", "outliers", "high_resistance", "sinking"), ()),
 }
 
 type _Entities = Callable[[str], dict[str, str]]
@@ -42,8 +45,31 @@ type _Entities = Callable[[str], dict[str, str]]
 
 @callback
 def async_setup(hass: HomeAssistant) -> None:
-    """Register the command."""
+    """Register the commands."""
     async_register_command(hass, subscribe_cells)
+    async_register_command(hass, _cell_standings)
+
+
+@websocket_command(
+    {
+        vol.Required("type"): f"{DOMAIN}/cell_standings",
+        vol.Required("device_id"): str,
+        vol.Required("cell"): int,
+    }
+)
+@callback
+def _cell_standings(hass: HomeAssistant, connection: ActiveConnection, msg: dict[str, Any]) -> None:
+    """Send one cell's daily standings."""
+    coordinator = find(hass, msg["device_id"])
+    cells = coordinator.device.elements.get("cell_voltages", ()) if coordinator else ()
+    if coordinator is None or not 1 <= msg["cell"] <= len(cells):
+        connection.send_error(msg["id"], ERR_NOT_FOUND, "No such cell")
+        return
+    year = year_of(coordinator)
+    days = last_days([year])
+    (standings,) = year.volts([msg["cell"] - 1], days)
+    dates = [date.fromordinal(day).isoformat() for day in days]
+    connection.send_result(msg["id"], {"days": dates, "standings": standings})
 
 
 @websocket_command(
@@ -163,7 +189,9 @@ def _cells(coordinator: BmsCoordinator, entities: dict[str, str]) -> dict[str, A
         "outliers": values.get("outlying_cells") or (),
         "resistances": values.get("_cell_resistances"),
         "high_resistance": values.get("high_resistance_cells") or (),
+        "sinking": values.get("sinking_cells") or (),
         "entities": {
+            "sinking_cells": entities.get("sinking_cells"),
             "cell_resistance_max": entities.get("cell_resistance_max"),
             **{
                 name: [entities.get(element) for element in elements.get(key, ())]

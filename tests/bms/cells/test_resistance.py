@@ -30,6 +30,16 @@ def test_a_long_array_that_is_read_in_several_requests(seconds, skew):
         assert string.learned()[:2] == ((345,), pytest.approx(0.75, rel=0.15))
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize(("more", "named"), [(0, ()), (0.5, (7,))])
+def test_half_a_milliohm_shows_on_small_cells_too(seed, more, named):
+    string = String(seed)
+    string.milliohms = [0.65 + milliohms for milliohms in string.milliohms]
+    string.milliohms[6] += more
+    string.steps(12)
+    assert string.named == named
+
+
 def test_small_steps_add_up():
     string = String(0, loose=16)
     string.steps(12, amps=12)

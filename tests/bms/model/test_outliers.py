@@ -86,10 +86,20 @@ def test_the_same_voltages_mean_other_things_in_another_chemistry():
         (3.00, [2.50], 3, (1,)),
         (3.90, [3.82], 70, (1,)),
         (4.15, [4.05], 100, (1,)),
+        (3.36, [3.65], 99, ()),
+        (3.38, [3.335], 99, ()),
+        (3.19, [3.14], 12, ()),
+        (3.19, [3.14], 50, (1,)),
+        (3.30, [3.15] * 6, 50, (1, 2, 3, 4, 5, 6)),
     ],
 )
 def test_outliers(rest, others, soc, expected):
     assert outliers(others + [rest + n % 3 / 1000 for n in range(13)], soc) == expected
+
+
+@pytest.mark.parametrize(("cell", "expected"), [(3.81, (1,)), (3.845, ()), (3.985, (1,))])
+def test_the_spread_of_the_others_hides_no_cell_that_is_clear_of_them(cell, expected):
+    assert outliers([cell] + [3.85 + n / 200 for n in range(21)], 70) == expected
 
 
 def test_too_few_cells_to_tell():

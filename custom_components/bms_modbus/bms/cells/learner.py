@@ -3,37 +3,34 @@
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from dataclasses import asdict
-from datetime import UTC, datetime
-from enum import IntEnum
+from datetime import UTC, datetime, tzinfo
 from typing import Any
 
 from ..model.blocks import Block, Pace
 from ..model.config import Intervals
 from ..model.device import Device
-from ..model.learned_keys import RESISTANCE_MAX
+from ..model.learned_keys import OUTLYING, RESISTANCE_MAX, SINKING
 from .full_charge import FullCharge
-from .load_steps import Scan, Steps
+from .load_steps import Scan, Step, Steps
+from .news import News
+from .own_curve import OwnCurve
 from .resistance import Resistances
+from .standings import Year
+from .watch import Watch
 
 MIDDLE_SOC = 10, 90
 SAG = 0.1  # V by which a load may pull cells below the flat part of their curve
 SHORTEST_GAP = 60.0  # seconds between two scans that still make a step, at the least
-
-
-class News(IntEnum):
-    """What a read brought."""
-
-    NOTHING = 0
-    REFINED = 1
-    FINDING = 2
-    """A full charge, a first estimate, or a cell named or cleared."""
+_READ = "current", "voltage", "soc"
 
 
 class Learner:
     """Keeps a device's `learned` values. Times are given to it."""
 
-    def __init__(self, device: Device, intervals: Intervals, stored: Mapping[str, Any]) -> None:
-        """Go on from what `dump` gave."""
+    def __init__(
+        self, device: Device, intervals: Intervals, stored: Mapping[str, Any], zone: tzinfo = UTC
+    ) -> None:
+        """Go on from what `dump` gave. Days end at midnight in the `zone`."""
         self.device = device
         # A map's array is joined from parts, which may lie in several blocks.
         self._cell_blocks = {
@@ -42,26 +39,37 @@ class Learner:
             if key == "cell_voltages" or key.startswith("_cell_voltages_")
         }
         self._current_block = device.block_of.get("current")
+        self.blocks = self._cell_blocks | {device.block_of[k] for k in _READ if k in device.points}
+        """The blocks whose reads it learns from."""
         self._scanned: dict[Block, float] = {}
         slow = any(block.pace is Pace.CELLS for block in self._cell_blocks)
         pace = max(intervals.cells if slow else 0, intervals.readings)
         self._gap = max(SHORTEST_GAP, 4 * pace)
         self._hold = 1.2 * (intervals.readings if "cell_voltage_max" in device.points else pace)
         self._full_charge = FullCharge(**stored.get("full_charge", {}))
+        self._full_charge.curve = OwnCurve(stored.get("curve", ()))
         cells = device.points.get("cell_voltages")
         self._cells = cells.count if cells and RESISTANCE_MAX in device.keys else 0
         self._steps = Steps(self._gap)
         rounds = map(b64decode, stored.get("rounds", ()))
         self._resistances = Resistances(self._cells, rounds, stored.get("high") or ())
+        has_current = self._current_block is not None
+        self._watch = Watch(cells.count, stored, zone, has_current=has_current) if cells else None
         self._show()
+
+    @property
+    def year(self) -> Year:
+        """The cells' daily standings."""
+        return self._watch.sinking.year if self._watch else Year()
 
     def dump(self) -> dict[str, Any]:
         """Return what has to outlast a restart."""
         return {
             "full_charge": asdict(self._full_charge),
+            "curve": list(self._full_charge.curve.volts.items()),
             "rounds": [b64encode(one).decode() for one in self._resistances.rounds],
             "high": self._resistances.high,
-        }
+        } | (self._watch.dump() if self._watch else {})
 
     def reset(self) -> None:
         """Forget the resistances."""
@@ -70,25 +78,52 @@ class Learner:
 
     def take(self, blocks: list[Block], start: float, end: float, posix: float) -> News:
         """Take the values, of which `blocks` were read from `start` to `end`, ending at `posix`."""
-        news = self._take_load(blocks, start, end) if self._cells else News.NOTHING
+        news = News.NOTHING
+        if watch := self._watch:
+            news = max(watch.take_time(posix), self._take_cells(watch, blocks, start, end))
+        points = len(self._full_charge.curve.volts)
         if self._full_charge.take(self.device.values, posix, self._hold):
             news = News.FINDING
+        elif len(self._full_charge.curve.volts) > points:
+            news = max(news, News.REFINED)
         if news:
             self._show()
         return news
 
-    def _take_load(self, blocks: list[Block], start: float, end: float) -> News:
-        values, step = self.device.values, None
-        if self._current_block in blocks:
-            step = self._steps.take_current(start, values.get("current"))
-        # Any part ends a scan that began with the oldest, since parts keep no fixed order.
-        parts = {block: start for block in blocks if block in self._cell_blocks}
-        self._scanned |= parts
-        is_whole = parts and len(self._scanned) == len(self._cell_blocks)
-        if is_whole and (scan := _scan(values, min(self._scanned.values()), end)):
-            self._steps.take_scan(scan)
+    def _take_cells(self, watch: Watch, blocks: list[Block], start: float, end: float) -> News:
+        values, news = self.device.values, News.NOTHING
+        scan = self._scan(blocks, start, end)
+        if self._current_block in blocks or (scan and self._current_block is None):
+            news = watch.take_load(start, values, self._resistances.values)
+            if step := self._steps.take_current(start, values.get("current")):
+                news = max(news, self._take_step(step))
+        if scan:
+            news = max(news, watch.take_scan(scan, values))
+            if self._cells and values.get("current") is not None and _is_mid_charge(values):
+                self._steps.take_scan(scan)
+        return news
+
+    def _scan(self, blocks: list[Block], start: float, end: float) -> Scan | None:
+        """Any part ends a scan that began with the oldest, since parts keep no fixed order."""
+        if self._cell_blocks.isdisjoint(blocks):
+            return None
+        self._scanned |= dict.fromkeys(self._cell_blocks.intersection(blocks), start)
+        values = self.device.values
+        voltages, balancing = values.get("cell_voltages"), values.get("balancing")
+        if voltages is None or len(self._scanned) < len(self._cell_blocks):
+            return None
+        return Scan(
+            min(self._scanned.values()),
+            end,
+            values.get("current") or 0,
+            voltages,
+            balancing if isinstance(balancing, tuple) else (),
+            values.get("cell_temperatures") or (),
+        )
+
+    def _take_step(self, step: Step) -> News:
         named = self._resistances.high
-        if step is None or not self._resistances.take(step):
+        if not self._resistances.take(step):
             return News.NOTHING
         return News.REFINED if self._resistances.high == named else News.FINDING
 
@@ -100,19 +135,12 @@ class Learner:
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
                 "high_resistance_cells": resistances.high,
                 "_cell_resistances": None if resistances.high is None else resistances.values,
+                OUTLYING: self._watch and self._watch.outlying.cells,
+                SINKING: self._watch and self._watch.sinking.cells,
                 "last_full_charge": at,
                 "full_charge_spread": full.spread,
             }
         )
-
-
-def _scan(values: Mapping[str, Any], start: float, end: float) -> Scan | None:
-    current, voltages = values.get("current"), values.get("cell_voltages")
-    if current is None or voltages is None or not _is_mid_charge(values):
-        return None
-    balancing = values.get("balancing")
-    balancing = balancing if isinstance(balancing, tuple) else ()
-    return Scan(start, end, current, voltages, balancing, values.get("cell_temperatures") or ())
 
 
 def _is_mid_charge(values: Mapping[str, Any]) -> bool:

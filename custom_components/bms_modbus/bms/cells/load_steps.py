@@ -31,7 +31,8 @@ class Step(NamedTuple):
         return self.after.current - self.before.current
 
 
-def _tolerance(amps: float) -> float:
+def current_tolerance(amps: float) -> float:
+    """Return how far a steady current strays."""
     return max(STEADY_AMPS, STEADY_SHARE * abs(amps))
 
 
@@ -60,7 +61,7 @@ class Steps:
         if (
             amps is None
             or self._level is None
-            or abs(amps - self._level) > _tolerance(self._level)
+            or abs(amps - self._level) > current_tolerance(self._level)
             or at - self._until > self._longest_gap
         ):
             step = self._end_level()
@@ -90,6 +91,6 @@ class Steps:
         if before is None or after.start - before.end > self._longest_gap:
             return None
         step = Step(before, after)
-        unsteadiness = max(_tolerance(before.current), _tolerance(after.current))
+        unsteadiness = max(current_tolerance(before.current), current_tolerance(after.current))
         least = min(max(SMALLEST_STEP, 5 * unsteadiness), AMPLE_STEP)
         return step if abs(step.amps) >= least else None

@@ -13,6 +13,7 @@ ROUND_WEIGHT = 25.0**2  # A²; smaller steps are pooled until they say as much a
 FEWEST_ROUNDS, MOST_ROUNDS = 6, 12
 NAMED_ABOVE, CLEARED_BELOW = 1.8, 1.5  # times the median cell
 LEAST_EXCESS = 0.1
+_AMPLE_EXCESS_MOHM, _LEAST_SHARE = 0.35, 0.35
 LARGEST = 1000.0  # beyond it a reading is at fault
 COLD, COLDER_BY = 15.0, 8.0  # °C
 
@@ -74,7 +75,9 @@ class Resistances:
             return
         middle = median_low(known)
         scatter = SIGMAS * MAD_TO_SIGMA * median_low(abs(value - middle) for value in known)
-        name_at = middle + max((NAMED_ABOVE - 1) * middle, scatter, LEAST_EXCESS)
+        # A loose terminal adds as much to a small cell as to a large one, whose own is lower.
+        excess = min((NAMED_ABOVE - 1) * middle, max(_AMPLE_EXCESS_MOHM, _LEAST_SHARE * middle))
+        name_at = middle + max(excess, scatter, LEAST_EXCESS)
         clear_at = middle + (name_at - middle) * (CLEARED_BELOW - 1) / (NAMED_ABOVE - 1)
         named = self.high or ()
         self.high = tuple(

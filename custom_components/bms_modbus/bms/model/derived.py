@@ -6,7 +6,6 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from .chemistry import Chemistry, judge
-from .outliers import outliers
 
 IDLE_CURRENT = 0.5  # A; below it a time estimate is noise
 SUM_TOLERANCE = 0.1  # a battery and its cells are read at different moments
@@ -96,7 +95,6 @@ DERIVED = (
             "_chemistry",
         ),
     ),
-    Derived("outlying_cells", ("cell_voltages",), outliers, optional=("soc", "_chemistry")),
     Derived(
         "total_capacity", ("rated_capacity", "soh"), lambda rated, soh: round(rated * soh / 100, 2)
     ),

@@ -4,7 +4,10 @@ from collections.abc import Collection
 
 RESISTANCE_MAX = "cell_resistance_max"
 RESET = "reset_cell_resistances"
+OUTLYING, SINKING = "outlying_cells", "sinking_cells"
 _NEEDS = {
+    OUTLYING: {"cell_voltages"},
+    SINKING: {"cell_voltages"},
     RESISTANCE_MAX: {"cell_voltages", "current"},
     "high_resistance_cells": {"cell_voltages", "current"},
     "last_full_charge": {"soc"},

@@ -66,5 +66,13 @@ export default {
   "balancing": "Balancing",
   "outlier": "Auffällig",
   "resistive": "Hoher Widerstand",
-  "check_terminals": "Anschlüsse prüfen"
+  "check_terminals": "Anschlüsse prüfen",
+  "sinking": "Sinkt ab",
+  "sinking_title": "Verliert Ladung gegenüber den anderen",
+  "check_cell": "Prüfen lassen",
+  "standing": "Tägliche Spannung gegenüber der mittleren Zelle",
+  "standing_latest": "{value} am {date}",
+  "no_standing": "Noch keine Werte. Ein Tag zählt nach seinem Ende, wenn die Last zeitweise gleichmäßig und die Batterie weder voll noch leer war.",
+  "standing_failed": "Die Tageswerte konnten nicht geladen werden.",
+  "close": "Schließen"
 };

@@ -66,5 +66,13 @@ export default {
   "balancing": "Balancing",
   "outlier": "Outlier",
   "resistive": "High resistance",
-  "check_terminals": "Check the terminals"
+  "check_terminals": "Check the terminals",
+  "sinking": "Sinking",
+  "sinking_title": "Losing charge against the others",
+  "check_cell": "Have it checked",
+  "standing": "Daily voltage against the median cell",
+  "standing_latest": "{value} on {date}",
+  "no_standing": "Nothing yet. A day counts once it is over, if it had a steady load away from full and empty.",
+  "standing_failed": "The days could not be loaded.",
+  "close": "Close"
 };

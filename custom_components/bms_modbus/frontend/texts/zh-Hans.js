@@ -66,5 +66,13 @@ export default {
   "balancing": "均衡中",
   "outlier": "偏离",
   "resistive": "内阻偏高",
-  "check_terminals": "请检查端子"
+  "check_terminals": "请检查端子",
+  "sinking": "持续走低",
+  "sinking_title": "电量相对其他单体下降",
+  "check_cell": "请安排检查",
+  "standing": "每日电压与中位单体之差",
+  "standing_latest": "{date}：{value}",
+  "no_standing": "暂无数据。当天须在未满未空时有过平稳负载，结束后才会计入。",
+  "standing_failed": "无法加载每日数据。",
+  "close": "关闭"
 };

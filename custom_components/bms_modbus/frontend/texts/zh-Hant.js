@@ -66,5 +66,13 @@ export default {
   "balancing": "均衡中",
   "outlier": "偏離",
   "resistive": "內阻偏高",
-  "check_terminals": "請檢查端子"
+  "check_terminals": "請檢查端子",
+  "sinking": "持續走低",
+  "sinking_title": "電量相對其他單體下降",
+  "check_cell": "請安排檢查",
+  "standing": "每日電壓與中位單體之差",
+  "standing_latest": "{date}：{value}",
+  "no_standing": "尚無資料。當天須在未滿未空時有過平穩負載，結束後才會計入。",
+  "standing_failed": "無法載入每日資料。",
+  "close": "關閉"
 };
