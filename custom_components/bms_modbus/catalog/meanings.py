@@ -11,6 +11,7 @@ NOT_MAPPED = (
     *("alarm_level", "alarm_event", "problem", "outlying_cells", "clock"),
     *("cell_resistance_max", "high_resistance_cells", "reset_cell_resistances"),
     *("last_full_charge", "full_charge_spread", "sinking_cells"),
+    *("alarm_period", "reading_period"),
 )
 # The keys of the first release. Never add to them: any other may be a key of a user's own.
 _FIRST = frozenset(Path(__file__).with_name("first_keys.txt").read_text().split())
