@@ -3,7 +3,7 @@
 import re
 
 from bms_simulator import Etica
-from ha_harness import wait_for
+from ha_harness import devices, wait_for
 
 from .support import shows
 
@@ -11,7 +11,7 @@ from .support import shows
 def test_gas_a_power_cut_and_a_fire(hass, add_battery):
     model = Etica(1, cells=20)
     battery = add_battery("etica", model, access="control")
-    (plc,) = wait_for(lambda: [d for d in battery.devices() if "fan_a" in d.entity_ids], "the fan")
+    (plc,) = (d for d in devices(hass.api, battery.entry_id) if "fan_a" in d.entity_ids)
     container = battery.devices()[0]
     shows(container, alarm_level="ok")
     start = len(hass.log())
