@@ -48,12 +48,8 @@ every_route = pytest.mark.parametrize(
 
 
 def news(states):
-    """Constant data writes no state, but for the energy it moves and the paces that faults slow."""
-    return [
-        (state.entity_id, state.state)
-        for state in states
-        if "energy_" not in state.entity_id and not state.entity_id.endswith("_period")
-    ]
+    """Constant data writes no state, but for the energy that the constant current moves."""
+    return [(state.entity_id, state.state) for state in states if "energy_" not in state.entity_id]
 
 
 async def strike(part, kind, **options):
