@@ -10,6 +10,7 @@ from ha_harness import devices, set_options, wait_for
 from .delays import alarm_delays
 from .figure import Figure
 from .full_line import full_line
+from .house import rows_in_a_house
 from .rig import Contender, Window, measure, running, settle
 from .yaml_hubs import etica_cells, xzh_per_point
 
@@ -201,7 +202,13 @@ def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
     yield Figure("Rows a day", ours.rows * _DAY)
 
 
+def _house(_idle: Contender, _seconds: float) -> Iterator[Figure]:
+    """One XZH pack that supplies a seeded household load, for six hours of virtual time."""
+    yield Figure("Rows a day", rows_in_a_house(), limit=40_000)
+
+
 ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
+    "house": _house,
     "pack": _pack,
     "cells": _cells,
     "scale": _scale,
@@ -210,6 +217,7 @@ ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
     "full line": full_line,
 }
 SECONDS = {
+    "house": 0,
     "pack": _DRIFT_PERIOD,
     "bank": _DRIFT_PERIOD,
     "cells": 60,
@@ -217,5 +225,5 @@ SECONDS = {
     "alarms": 0,
     "full line": 120,
 }
-TOGETHER = ("pack", "bank"), ("cells",), ("scale",), ("alarms", "full line")
+TOGETHER = ("house",), ("pack", "bank"), ("cells",), ("scale",), ("alarms", "full line")
 """Rows that run at the same time: they mostly wait, and those of `full line` measure no CPU."""
