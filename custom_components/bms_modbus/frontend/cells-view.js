@@ -159,7 +159,9 @@ export class CellsView {
     };
     extreme(low, lowest, "min");
     extreme(high, highest, "max");
-    const count = rows.reduce((sum, { values }) => sum + values.length, 0);
+    // A slot without a temperature has no probe in it, but an unread cell is still a cell.
+    const exists = (value) => value != null || metric.item === "cell";
+    const count = rows.reduce((sum, { values }) => sum + values.filter(exists).length, 0);
     spread.show(
       format.difference(metric, highest.value - lowest.value),
       plural(`${metric.item}_count`, count, { count: format.number(count, 0) }),
