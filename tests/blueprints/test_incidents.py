@@ -350,3 +350,44 @@ async def test_what_was_stored_of_an_incident_opens_whole(site, hass_storage):
     }
     assert hass_storage["bms_modbus_switched"]["data"] == {}
     assert hass_storage["bms_modbus_untold"]["data"] == {}
+
+
+async def test_a_cluster_that_closes_again_is_cut_again(site):
+    rack = Wattsonic(2, cells=24, probes=12)
+    cluster = (await site.add("wattsonic", rack))["cluster_1"]
+    await site.automate(cut=("cut_charging", {"batteries": [cluster.device.id]}))
+    rack.clusters[0].raise_alarm("cell_overvoltage", "protection")
+    rack.clusters[0].current = 20
+    await until(lambda: site.told["cut"], patience=MINUTE)
+    assert not rack.clusters[0].flowing
+    rack.clusters[0].start(0)
+    await until(lambda: len(site.told["cut"]) == 2, patience=2 * MINUTE)
+    assert not rack.clusters[0].flowing
+    assert AGAIN in site.told["cut"][1]
+
+
+async def test_a_fan_that_ignored_the_fire_is_still_turned_off_at_the_end(site, model):
+    await site.add("etica", model)
+    await site.automate(fans=("ventilate", {"fans": ["fan.roof"], "run_on": {"seconds": 5}}))
+    model.plc.raise_alarm("hydrogen", "warning")
+    await until(lambda: site.roof.on)
+    site.roof.delay = None
+    model.poke("holding", 256, 15)
+    await asyncio.sleep(20)
+    site.roof.delay = 0
+    model.poke("holding", 256, None)
+    await asyncio.sleep(10)
+    model.plc.clear_alarm("hydrogen")
+    await until(lambda: not site.roof.on, patience=MINUTE)
+
+
+async def test_a_stored_alarm_that_the_device_no_longer_has_holds_nothing(site, hass_storage):
+    """As after a wrong row was taken out of a map."""
+    pack = DalyPack()
+    battery = await site.add("daly", pack)
+    await site.automate(cut=("cut_charging", {"switches": [site.charger.entity_id]}))
+    stale = {"kind": "flood", "severity": "critical", "cells": [], "action": None}
+    stored = f"bms_modbus.{battery.entry.entry_id}"
+    await site.restart(lambda: hass_storage[stored]["data"]["alarms"]["main"].append(stale))
+    await asyncio.sleep(MINUTE)
+    assert site.charger.on

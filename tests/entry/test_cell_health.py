@@ -252,6 +252,7 @@ async def test_the_blueprint_for_a_sinking_cell(hass, automate):
     assert await after("sensor.one", "1", {"cells": [7]}) == [f"Cell 7 is {advice}"]
     assert await after("sensor.one", "unavailable") == []
     assert await after("sensor.one", "1", {"cells": [7]}) == []
+    assert await after("sensor.one", "1", {"cells": [9]}) == [f"Cell 9 is {advice}"]
     assert await after("sensor.one", "2", {"cells": [7, 9]}) == [f"Cells 7, 9 are {advice}"]
     assert await after(hours=6, seconds=1) == []
     assert await after(days=1) == [f"Cells 7, 9 are {advice}"]

@@ -70,6 +70,10 @@ class Announcer:
         self._device = device = coordinator.device
         self._memory = coordinator.memory
         self._announced = self._memory.alarms.setdefault(device.id, {})
+        # A kind that a changed map has dropped can never be read as cleared.
+        for kind in self._announced.keys() - set(device.kinds):
+            del self._announced[kind]
+            self._memory.repeated.get(device.id, {}).pop(kind, None)
         self._unsent = self._memory.unsent.setdefault(device.id, [])
         self._repeats = Repeats(device, coordinator.system, self._memory)
         self._next_review: asyncio.TimerHandle | None = None

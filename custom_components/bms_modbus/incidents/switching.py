@@ -84,7 +84,9 @@ class Keeper:
             return await self._end(decision)
         self._left_for = ""
         if self._done is None or self._done.want != decision.want:
-            self._done = Done(decision.want.value)
+            # What is still on because turning it off has failed was not found that way.
+            tried = self._done.confirmed if self._done and decision.want is Want.ON else ()
+            self._done = Done(decision.want.value, {target_id: [] for target_id in tried})
         return await self._switch(self._done, decision)
 
     @property

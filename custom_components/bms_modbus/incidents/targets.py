@@ -26,6 +26,7 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.event import async_track_state_change_event
 
+from ..bms.writing.effects import shows_on
 from ..bms.writing.stops import is_charging, is_covered, own_stops
 from ..catalog import describe
 from ..const import DOMAIN
@@ -92,7 +93,7 @@ def _switches_on(coordinator: BmsCoordinator) -> Iterator[str]:
     for key in (stop.key for stop in own_stops(device, "charging")):
         # A breaker with no feedback contact always reads off, but the current beside it tells.
         read_together = device.block_of.get(key) is device.block_of.get("current", ())
-        if device.values.get(key) or (read_together and is_charging(device)):
+        if shows_on(device, key) or (read_together and is_charging(device)):
             yield _switch_name(coordinator, key)
     if not is_covered(device, "charging"):
         for part in coordinator.family[1:]:
