@@ -115,6 +115,16 @@ async def test_another_clients_answer_never_passes_while_ours_change(kind, size)
         assert read == 60
 
 
+async def test_another_clients_bits_do_not_pass_for_drift():
+    async with wired() as (sim, link):
+        for turn in range(6):
+            bits = [int(n == turn) for n in range(64)]
+            sim.model.load("coil", 0, bits)
+            if turn % 2:
+                sim.faults.once("foreign_answer")
+            assert await link.read(1, Table.COIL, 0, 64) == bits
+
+
 async def test_readings_that_only_drift_are_asked_for_once():
     async with wired() as (sim, link):
         for turn in range(10):

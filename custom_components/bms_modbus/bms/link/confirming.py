@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable, Sequence
 
 from .errors import NoReplyError
 from .habits import MOST_KEPT_ANSWERS, SMALL_ANSWER_BYTES
-from .request import Request
+from .request import Function, Request
 from .watch import Watch
 
 MOST_READS = 3
@@ -49,7 +49,8 @@ class Confirmer:
     def _settles(self, request: Request, last: _Answer | None, answers: Sequence[_Answer]) -> bool:
         if answers[-1] == last:
             return True
-        if self._watch.is_careful:  # two of its answers in a row can be alike as well
+        # Two of another client's answers in a row can be alike as well, and bits do not drift.
+        if self._watch.is_careful or request.function <= Function.READ_DISCRETE:
             return False
         if len(answers) > 1:
             return _has_drifted(answers[-2], answers[-1])

@@ -43,6 +43,8 @@ class OwnLine(asyncio.Protocol, ABC):
         self._opening = asyncio.Lock()
         self._pending: tuple[Request, asyncio.Future[_Outcome]] | None = None
         self._is_unused = False
+        self._ignored_unit: int | None = None
+        """The unit that left this connection's first request unanswered."""
         self._slow_starts_left = 0
         self.connections = 0
         self.watch = Watch()
@@ -73,7 +75,7 @@ class OwnLine(asyncio.Protocol, ABC):
             await port.open(self._url, self._settings, CONNECT_SECONDS)
             self._port = port
             self.connections += 1
-            self._is_unused = True
+            self._is_unused, self._ignored_unit = True, None
             if self._slow_starts_left:
                 self._slow_starts_left -= 1
                 await asyncio.sleep(SLOW_START_SECONDS)
@@ -102,13 +104,15 @@ class OwnLine(asyncio.Protocol, ABC):
             self._pending = None
             self.watch.gave_up()
         if isinstance(outcome, list):
+            if request.unit == self._ignored_unit:  # so it was the gateway, and no dead unit
+                self._slow_starts_left, self._ignored_unit = SLOW_START_CONNECTIONS, None
             return outcome
         if outcome is not None:
             raise outcome
         if self._was_garbled():
             raise GarbledError("the answer was unreadable")
         if is_first:
-            self._slow_starts_left = SLOW_START_CONNECTIONS
+            self._ignored_unit = request.unit
         raise NoReplyError("no answer")
 
     async def close(self) -> None:
