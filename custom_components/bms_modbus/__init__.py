@@ -14,8 +14,9 @@ from .bms.model.device import MAIN
 from .bms.system import System
 from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
+from .entry.addresses import address_of
 from .entry.cell_health import health_store
-from .entry.connection import address_of, async_link, make_config
+from .entry.connection import async_link, make_config
 from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
 from .entry.migration import async_migrate_entry as async_migrate_entry

@@ -6,7 +6,6 @@ from typing import Any, override
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.selector import SelectSelector, SelectSelectorConfig
 import probatio as vol
 
@@ -18,11 +17,9 @@ from .const import (
     CONF_SHARE_CONNECTION,
     CONF_UNIT_ID,
     CONF_VENDOR,
-    DOMAIN,
 )
-from .entry.addresses import async_endpoint_of
 from .entry.issues import CURRENT_SCALE
-from .entry.share_offer import share_issue
+from .entry.share_offer import async_set_sharing
 
 
 class _ConfirmFlow(RepairsFlow):
@@ -65,24 +62,11 @@ class ListenFlow(_ConfirmFlow):
 
 
 class _ShareFlow(_ConfirmFlow):
-    """All entries on the port change together, since they use one line."""
+    """Shares the connection that another integration is waiting for."""
 
     @override
     async def _async_change(self, entry: ConfigEntry) -> None:
-        entries, port = self.hass.config_entries, await async_endpoint_of(self.hass, entry.data)
-        on_port = [
-            each
-            for each in entries.async_entries(DOMAIN)
-            if await async_endpoint_of(self.hass, each.data) == port
-        ]
-        for each in on_port:
-            async with each.setup_lock:
-                pass  # a set-up that is under way has to end first
-            await entries.async_unload(each.entry_id)
-            entries.async_update_entry(each, options={**each.options, CONF_SHARE_CONNECTION: True})
-            ir.async_delete_issue(self.hass, DOMAIN, share_issue(each))
-        for each in on_port:
-            entries.async_schedule_reload(each.entry_id)
+        await async_set_sharing(self.hass, entry, shared=True)
 
 
 class ScaleFlow(RepairsFlow):

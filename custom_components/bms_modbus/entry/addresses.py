@@ -4,11 +4,12 @@ from collections.abc import Iterable, Mapping
 import os
 from typing import TYPE_CHECKING, Any
 
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.core import HomeAssistant, callback
 
 from ..bms.link.secrets import redact
-from ..const import CONF_TRANSPORT, RTU_OVER_TCP, SERIAL, TCP
+from ..const import CONF_TRANSPORT, DOMAIN, RTU_OVER_TCP, SERIAL, TCP
 
 if TYPE_CHECKING:
     from homeassistant.components.modbus.connection import ModbusConnectionInfo
@@ -32,6 +33,12 @@ def address_of(data: Data) -> str:
 async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
     """Return the same text for every spelling of one port."""
     return await _async_canonical(hass, address_of(data))
+
+
+async def async_entries_at(hass: HomeAssistant, data: Data) -> list[ConfigEntry]:
+    """Return our entries on the same port or address."""
+    port, entries = await async_endpoint_of(hass, data), hass.config_entries.async_entries(DOMAIN)
+    return [each for each in entries if await async_endpoint_of(hass, each.data) == port]
 
 
 async def _async_canonical(hass: HomeAssistant, address: str) -> str:

@@ -45,18 +45,8 @@ from ..const import (
     SOLARMAN,
     TCP,
 )
-from .addresses import Data, address_of, async_endpoint_of, async_held_connection
+from .addresses import Data, address_of, async_endpoint_of, async_entries_at, async_held_connection
 from .share_offer import ShareOffer
-
-__all__ = [
-    "CONF_SHARE_CONNECTION",
-    "address_of",
-    "async_link",
-    "can_share",
-    "make_config",
-    "needs_own_line",
-    "shares",
-]
 
 type Params = ModbusTcpParams | ModbusSerialParams
 
@@ -172,7 +162,11 @@ async def async_link(
         bus = await stack.enter_async_context(_async_bus(hass, data, shared, listen))
         if entry is not None and shared is not None:
             _show_in_core(hass, entry, shared, config.unit_id)
-        elif entry is not None and can_share(data) and isinstance(bus.line, OwnLine):
+        elif (
+            entry is not None
+            and isinstance(bus.line, OwnLine)
+            and all(can_share(each.data) for each in await async_entries_at(hass, data))
+        ):
             offer = ShareOffer(hass, entry, bus.line)
             stack.enter_context(offer.following())
             await offer.async_look()  # a serial port that is taken keeps the entry from loading

@@ -14,7 +14,7 @@ from homeassistant.helpers.event import async_track_time_interval
 
 from ..bms.link.line import OwnLine
 from ..const import CONF_SHARE_CONNECTION, DOMAIN
-from .addresses import address_of, async_core_connections, async_held_connection
+from .addresses import address_of, async_core_connections, async_entries_at, async_held_connection
 
 LOOK_EVERY_SECONDS = 5
 LOOKS_TO_BE_SURE = 3  # the other integration is given the time to connect
@@ -25,6 +25,19 @@ ROOM_REMEMBERED_SECONDS = 900
 def share_issue(entry: ConfigEntry) -> str:
     """Return the repair's ID."""
     return f"{CONF_SHARE_CONNECTION}_{entry.entry_id}"
+
+
+async def async_set_sharing(hass: HomeAssistant, entry: ConfigEntry, *, shared: bool) -> None:
+    """Change the option of all entries on the port together, since they use one line."""
+    entries, on_port = hass.config_entries, await async_entries_at(hass, entry.data)
+    for each in on_port:
+        async with each.setup_lock:
+            pass  # a set-up that is under way has to end first
+        await entries.async_unload(each.entry_id)
+        entries.async_update_entry(each, options={**each.options, CONF_SHARE_CONNECTION: shared})
+        ir.async_delete_issue(hass, DOMAIN, share_issue(each))
+    for each in on_port:
+        entries.async_schedule_reload(each.entry_id)
 
 
 class ShareOffer:

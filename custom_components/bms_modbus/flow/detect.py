@@ -25,12 +25,13 @@ from ..bms.vendors import VENDORS
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
+    CONF_SHARE_CONNECTION,
     CONF_TRANSPORT,
     CONF_UNIT_ID,
     CONF_VENDOR,
     SERIAL,
 )
-from ..entry.connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
+from ..entry.connection import async_link, make_config, needs_own_line
 from .overhear import async_hear_readings, async_hears_master
 from .probe import Found, async_look, explained, timing_of
 

@@ -21,6 +21,7 @@ from ..const import (
     CONF_CELL_ENTITIES,
     CONF_GAP,
     CONF_LAYOUT,
+    CONF_SHARE_CONNECTION,
     CONF_TIMEOUT,
     CONF_VENDOR,
     DEFAULT_TIMEOUT,
@@ -29,7 +30,8 @@ from ..const import (
 from ..display.form_words import Words, async_words
 from ..display.gauge import CONF_EVERY_CHANGE
 from ..display.offers import offers
-from ..entry.connection import CONF_SHARE_CONNECTION, can_share, make_config
+from ..entry.connection import can_share, make_config
+from ..entry.share_offer import async_set_sharing
 from .fields import box, pick
 from .findings import name_of
 
@@ -55,6 +57,9 @@ class BmsOptionsFlow(OptionsFlowWithReload):
                 for offer in offers(device, config)
             )
             if count <= _MOST_ENTITIES:
+                shared = user_input.get(CONF_SHARE_CONNECTION, False)
+                if shared != self.config_entry.options.get(CONF_SHARE_CONNECTION, False):
+                    await async_set_sharing(self.hass, self.config_entry, shared=shared)
                 return self.async_create_entry(data=user_input)
             errors["base"] = "too_many_entities"
         # A stored list may name a device that is gone; its field's default leaves that out.

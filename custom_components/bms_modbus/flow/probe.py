@@ -21,12 +21,13 @@ from ..bms.vendors import VENDORS
 from ..const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
+    CONF_SHARE_CONNECTION,
     CONF_TRANSPORT,
     CONF_UNIT_ID,
     CONF_VENDOR,
     RTU_OVER_TCP,
 )
-from ..entry.connection import CONF_SHARE_CONNECTION, async_link, make_config, needs_own_line
+from ..entry.connection import async_link, make_config, needs_own_line
 from .overhear import async_hears_master
 
 PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second

@@ -12,7 +12,7 @@ from modbus_connection import ModbusTimeoutError
 import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
-from bms_simulator import PacePack
+from bms_simulator import Bus, PacePack
 from custom_components.bms_modbus.bms.link.rtu import RtuLine
 from custom_components.bms_modbus.bms.link.tcp import TcpLine
 from custom_components.bms_modbus.entry.addresses import async_port_is_held
@@ -109,6 +109,18 @@ async def test_modbus_tcp_entries_go_on_sharing(
     await part.configure(share_connection=False)
     await part.shows(soc=41)
     assert not await async_port_is_held(hass, entry.data)
+
+
+async def test_entries_on_one_gateway_stop_and_start_sharing_together(hass, add):
+    packs = PacePack(1, soc=41), PacePack(2, soc=42)
+    first = await add("pace", Bus(*packs), unit_id="1")
+    result = await run_flow(hass, {"vendor": "pace", **first.sim.connection, "unit_id": "2"})
+    second = Part(hass, result["result"], first.sim)
+    for shared in (True, False):
+        await first.configure(share_connection=shared)
+        await first.shows(soc=41)
+        await second.shows(soc=42)
+        assert await async_port_is_held(hass, second.entry.data) is shared
 
 
 async def test_an_entry_of_a_later_release_is_left_alone(hass):
