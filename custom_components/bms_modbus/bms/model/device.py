@@ -13,7 +13,7 @@ from .config import Access
 from .controls import Control
 from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
-from .learned_keys import learned_keys
+from .learned_keys import OUTLYING, learned_keys
 from .points import Point
 from .probes import PROBES_LEARNED, Probes
 from .rules import Rule, threshold_rules
@@ -232,7 +232,7 @@ class Device(Answers):
         if self.online:
             values.update(self._learned)
             if "cell_voltages" not in values:
-                values.pop("outlying_cells", None)  # no "all is well" of cells that were not read
+                values.pop(OUTLYING, None)  # no "all is well" of cells that were not read
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()

@@ -4,8 +4,8 @@ Owners stop charging at 0 °C, so a spare slot must not pass for a frost, nor a 
 slot. A probe exists once it has read anything else. Until then, the other probes decide.
 """
 
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from statistics import fmean
 from typing import Any
 
 from .points import Point
@@ -22,7 +22,7 @@ _SPARE_CELSIUS = -0.1, 0  # in tenths, a register of all ones and one of zeros
 # How near to 0 °C the cells have to be for a slot that reads it to be believed.
 _NEAR_CELSIUS = 5
 _NEAR_FOR_LAST_SLOTS_CELSIUS = 2  # boards are filled from the first slot, so these are suspect
-_REMOVED_AFTER_CHANGES = 100
+_REMOVED_AFTER_CELSIUS = 3
 
 
 class Probes:
@@ -35,20 +35,21 @@ class Probes:
         """Changed in place, so that its owner can replace it with one that is stored."""
         self._cells: list[float] = []
         """The cell temperatures that are beyond doubt."""
-        self._stuck = Counter[tuple[str, int]]()
+        self._stuck: dict[tuple[str, int], float] = {}
+        """For each probe that reads 0 °C far from the others, their mean when that began."""
 
     def review(self, values: dict[str, Any]) -> bool:
         """Make each spare slot None, and return whether more is `known` than before."""
         if not self._keys:
             return False
-        before, cells = self._cells, values.get(_CELLS) or map(values.get, _EXTREMES)
+        cells = values.get(_CELLS) or map(values.get, _EXTREMES)
         self._cells = [cell for cell in cells if cell is not None and not _looks_spare(cell)]
         learned = False
         for key in self._keys:
             if (served := values.get(key)) is None:
                 continue
             slots = served if isinstance(served, tuple) else (served,)
-            known = self._judge(key, slots, values, moved=self._cells != before)
+            known = self._judge(key, slots, values)
             if known != self.known.get(key):
                 self.known[key], learned = known, True
             if False in known:
@@ -59,7 +60,7 @@ class Probes:
         return learned
 
     def _judge(
-        self, key: str, slots: Sequence[float | None], values: dict[str, Any], *, moved: bool
+        self, key: str, slots: Sequence[float | None], values: dict[str, Any]
     ) -> list[bool | None]:
         known = [*self.known.get(key, ()), *[None] * len(slots)][: len(slots)]
         # A rack names the probes that are its coldest and hottest, so it knows them to exist.
@@ -77,10 +78,11 @@ class Probes:
                 # A JK whose two probes are unplugged has only its two spare slots left to show.
                 if from_zero > near or (slots[0] is None and not self._cells):
                     known[at] = False
-            elif known[at] and moved and from_zero > _NEAR_CELSIUS:
+            elif known[at] and from_zero > _NEAR_CELSIUS:
                 # A real probe moves with the others. This one was removed, or the board replaced.
-                self._stuck[key, at] += 1
-                known[at] = self._stuck[key, at] < _REMOVED_AFTER_CHANGES
+                mean = fmean(self._cells)
+                moved = abs(mean - self._stuck.setdefault((key, at), mean))
+                known[at] = moved < _REMOVED_AFTER_CELSIUS
         return known
 
 

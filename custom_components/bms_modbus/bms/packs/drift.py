@@ -7,9 +7,7 @@ _FEWEST_CAPACITY_STEPS = 3
 _LEAST_CHARGE_AH = 0.1
 _LEAST_CURRENT_COUNTS = 50  # below it, a sensor's offset and the board's own needs weigh too much
 _LONGEST_GAP_SECONDS = 120  # between readings
-_NEAR_FACTOR = (
-    1.6  # the scales are tenfold apart, so what is this near to one is far from the other
-)
+_NEAR_FACTOR = 1.6  # the scales are tenfold apart, so what is near to one is far from the other
 _LARGEST_STEP_FRACTION = 0.6  # of the charge in a stretch
 
 

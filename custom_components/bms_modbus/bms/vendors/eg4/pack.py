@@ -51,7 +51,8 @@ class _LowChargeAlarm(Alarm):
 
     @override
     def decode(self, raw: Sequence[int], start: int) -> Active | None:
-        return super().decode(raw, start) if raw[_SOC - start] < _LOW_SOC_PERCENT else None
+        # A state of charge that is nonsense must not hide it.
+        return None if _LOW_SOC_PERCENT <= raw[_SOC - start] <= 100 else super().decode(raw, start)
 
 
 def probe_count(last_pair: int) -> int:

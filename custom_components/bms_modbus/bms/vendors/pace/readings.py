@@ -28,7 +28,8 @@ def has_cell_count(raw: Sequence[int]) -> bool:
 
     A dead cell can read a few millivolts too, but then probes follow the cells, not more cells.
     """
-    return 0 < raw[0] <= 32 and not any(_PROBES.decode(raw[SLOTS : SLOTS + _PROBES.count]))
+    probes = [0 if word == 0xFFFF else word for word in raw[SLOTS : SLOTS + _PROBES.count]]
+    return 0 < raw[0] <= 32 and not any(_PROBES.decode(probes))
 
 
 def _both(kind: str, bit: int) -> list[Alarm]:
