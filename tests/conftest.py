@@ -38,8 +38,9 @@ SHORTER = {
 
 
 def pytest_configure():
-    """Home Assistant's plugin turns on a log line for every SQL statement."""
-    logging.getLogger("sqlalchemy.engine").setLevel(logging.WARNING)
+    """Home Assistant's plugin turns on a log line for every SQL statement and every entity."""
+    for name in ("sqlalchemy.engine", "homeassistant.helpers.entity_registry"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     # A worker thread that is slow to end is interrupted, and then wakes none of the others.
     executor.EXECUTOR_SHUTDOWN_TIMEOUT = 200
 

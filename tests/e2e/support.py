@@ -15,9 +15,11 @@ USUAL_YAML = "recorder:\nhistory:\nlogbook:\nenergy:\n"
 
 _RECORD_START = re.compile(r"^(?=\d{4}-\d\d-\d\d \d\d:)", re.MULTILINE)
 _OUR_BUSINESS = re.compile(r"(?i)modbus|serialx|blocking|deprecat|never awaited|traceback")
-# Said of every custom integration, and of a browser that is closed in mid-message.
+# Said of every custom integration, of a browser that is closed in mid-message, and whenever a busy
+# machine takes the core away. The benchmark measures how long we hold the loop, in CPU time.
 _NOT_OUR_DOING = re.compile(
     r"We found a custom integration|ClientConnectionResetError(: Cannot write to| exception)"
+    r"|Updating state for .* took"
 )
 
 
