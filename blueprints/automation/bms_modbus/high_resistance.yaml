@@ -39,7 +39,6 @@ max: 100
 triggers:
   - trigger: state
     entity_id: !input sensors
-    not_from: unavailable
   - trigger: time
     at: !input remind_at
 
@@ -49,7 +48,8 @@ variables:
     {% if trigger.to_state is defined %}
       {% set before = trigger.from_state.attributes.get('cells', []) if trigger.from_state else [] %}
       {% set after = trigger.to_state.attributes.get('cells', []) if trigger.to_state else [] %}
-      {{ [trigger.entity_id] if after | reject('in', before) | list else [] }}
+      {% set was_away = trigger.from_state and trigger.from_state.state == 'unavailable' %}
+      {{ [trigger.entity_id] if not was_away and after | reject('in', before) | list else [] }}
     {% else %}
       {{ expand(sensors) | selectattr('attributes.cells', 'defined')
          | selectattr('attributes.cells') | map(attribute='entity_id') | list }}

@@ -8,6 +8,9 @@ Two things that real devices do make a well-formed answer untrue:
 
 These two blocks are the device's gates. Its other blocks are believed only while the gates are, but
 the alarms that they raise show in any case, unless they are another device's, or all ones.
+
+In an answer, `UNREAD` (-1, not `State.UNREAD`) stands for an address that was refused. So
+`max(raw) <= 0` means that all that was read is zeros.
 """
 
 from collections.abc import Mapping, Sequence
@@ -49,6 +52,7 @@ class Evidence:
         self.users = users
         self.device, self.block = users[0]
         self.plan = Plan([block for _, block in users])
+        """The requests that the block is read in."""
         self.has_alarms = any(block.kinds for _, block in users)
         self.is_identity = bool(self.device.serial) and any(
             point.key == "_serial" for point in self.block.points
@@ -116,7 +120,7 @@ class Evidence:
         """The witness that has to show a running device before this block's zeros are believed.
 
         Of several, one that does or still may: one dead string says nothing of its container. One
-        behind a lost link counts too, since a site computer reports that link lost while it boots.
+        behind a lost link counts too, since a container's computer reports it lost while it boots.
         """
         witnesses = self.witnesses
         return next((w for w in witnesses if w.may_be_running), witnesses[0] if witnesses else None)
@@ -217,7 +221,7 @@ class Evidence:
                 return False
         self.heard = next(_order)
         for device, block in self.users:
-            device.registers.take(block, raw)
+            device.registers.take(block, raw)  # a write since the last read was only assumed
         return True
 
     def fail(self, error: LinkError) -> None:
@@ -264,6 +268,7 @@ class Evidence:
         served = self.served
         for device, block in self.users:
             if shows is Shows.HELD:
+                # An answer that is newer than the believed one adds its alarms.
                 if served is not None and served is not self.previous:
                     device.doubt(block, served, hold=True)
             elif served is None:
@@ -272,7 +277,7 @@ class Evidence:
                 device.store(block, served)
             else:
                 device.doubt(block, served)
-            # Here an alarm that ends is not called off. If it comes again, that must still be told.
+            # "Off" cannot be shown here, so note which alarms ended: their return needs an event.
             if (shows is Shows.ALARMS or device.cut_off) and self._is_from_running_device:
                 device.note_ended(block)
         # A gate that has failed takes its dependants with it; another device, their alarms too.
@@ -328,7 +333,8 @@ class Evidence:
 
         Ones are what a device serves for memory that it has not filled, or a part it cannot reach.
         A block of one word, such as a fire system's, is too little to tell by. If it has turned all
-        ones, it is doubted as zeros are, and so shows if that lasts beside a running witness.
+        ones, it is doubted as zeros are, and so shows if that lasts beside a running witness. A
+        first answer of ones, or one with no witness, is still unread.
         """
         is_one_word = self.block.size == 1 and self.previous is not None and self.witnesses
         if self.has_alarms and not is_one_word:
@@ -356,6 +362,7 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
             device = device.parent
         own = (evidence[device, block] for block in device.blocks if not block.borrowed)
         gates = sorted((gate for gate in own if gate.is_gate), key=lambda g: not g.is_identity)
+        # A gate waits only for those before it: the witness for the identity.
         each.gates = gates[: gates.index(each)] if each in gates else gates
         for gate in each.gates:
             gate.dependants.append(each)
