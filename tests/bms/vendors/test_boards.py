@@ -88,6 +88,14 @@ def test_65_a_state_of_charge_restricts_nothing(vendor, make, soc, address, word
     assert (active(device), device.values["problem"]) == (shown, False)
 
 
+def test_a_nonsense_state_of_charge_hides_no_low_charge_alarm():
+    model = Eg4Pack()
+    model.poke("holding", 27, 0x1000)
+    model.poke("holding", 24, 0xFFFF)
+    device = decode("eg4", {"main": PART | {"unit": model.unit}}, model)["main"]
+    assert active(device) == {("soc_low", "warning")}
+
+
 @every_board
 async def test_a_pack(add, vendor, make):
     model = make(cells=8, current=-20, soc=55, capacity=200)
