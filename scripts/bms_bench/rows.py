@@ -5,7 +5,7 @@ from functools import partial
 import math
 import time
 
-from ha_harness import devices, set_options, wait_for
+from ha_harness import Device, devices, set_options, wait_for
 
 from .delays import alarm_delays
 from .figure import Figure
@@ -176,12 +176,17 @@ def _alarms(_idle: Contender, _seconds: float) -> Iterator[Figure]:
         contender = Contender(simulate, answers={"vendor": simulate.split()[0]})
         with running(contender):
             contender.add()
-            settle(contender)
             found = devices(contender.hass.api, contender.entry_id)
             device = next(device for device in found if device.name.endswith(owner))
             alarms = {device.entity_ids[f"alarm_{k}"]: f"{path}.{k}" for k in _COMMON_KINDS}
+            # The rack's line is full: its cells and settings take minutes to be read once.
+            wait_for(partial(_is_well, device), "the alarms to be read")
             delays = alarm_delays(contender, alarms, spacing=1.5)
         yield Figure(f"{name}: alarm to state, longest (s)", delays[-1], limit=limit)
+
+
+def _is_well(device: Device) -> bool:
+    return device.state("alarm_level") == "ok"
 
 
 def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
