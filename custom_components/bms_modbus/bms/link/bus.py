@@ -71,8 +71,6 @@ class Bus:
         self._confirmer = Confirmer(line.watch) if line.watch.swaps_answers else None
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
-        self.turn_sent_at = 0.0
-        """When the first request of the last turn went out. A fence or repeats can make more."""
 
     async def exchange(
         self, request: Request, urgency: Urgency, *, patience: float, gap: float, insist: bool
@@ -80,7 +78,6 @@ class Bus:
         """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
         async with self._turns.take(urgency):
-            self.turn_sent_at = 0.0
             may_skip = not insist and urgency is not Urgency.STOP
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
@@ -155,7 +152,6 @@ class Bus:
                 values = await self._ask(request, allowed)
             finally:
                 self._finished_at, sent_at = monotonic(), max(began, watch.asked_at)
-                self.turn_sent_at = self.turn_sent_at or sent_at
             unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
             # A transparent gateway hands us other clients' answers too. If this was one,
             # our own is about to follow.

@@ -213,7 +213,7 @@ class Poller:
 
     def _charge(self, began: float, *, answered: bool) -> None:
         """Leave out the wait for others who use the line, such as a write or a search."""
-        began = max(began, self._link.bus.turn_sent_at - self._link.gap)
+        began = max(began, self._link.bus.line.watch.asked_at - self._link.gap)
         self._scheduler.charge(monotonic() - began, answered=answered)
 
     def _fail(self, job: Job, error: LinkError) -> None:
