@@ -55,6 +55,8 @@ class HomeAssistant:
             # Processes that share a temporary directory delete each other's uploads.
             "TMPDIR": str(self.config_dir),
             "UV_OFFLINE": "1",
+            # As in a real installation, the integration is compiled once and not at every start.
+            "PYTHONDONTWRITEBYTECODE": "",
             **(environment or {}),
         }
 
