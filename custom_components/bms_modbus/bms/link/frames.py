@@ -53,6 +53,8 @@ class Scanner:
         self.sent = b""
         self._marks = tuple(marks)
         self._echoes = self._has_sent = False
+        self._last_bits: dict[bytes, tuple[bytes, Frame]] = {}
+        """By request. Alarms are nearly always what they were, and need not be scanned again."""
 
     def expect_echo(self, frame: bytes) -> None:
         """Forget leftovers, and know our own request should the adapter echo it."""
@@ -72,8 +74,15 @@ class Scanner:
 
     def feed(self, data: bytes) -> list[Frame]:
         """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
+        follows_request = self.sent and not self.buffer
+        if follows_request and (last := self._last_bits.get(self.sent)) and last[0] == data:
+            return [last[1]]
         self.buffer += data
-        return self._scan(hunt=False)
+        frames = self._scan(hunt=False)
+        is_one_frame = frames and len(frames[0].pdu) + 3 == len(data)
+        if follows_request and is_one_frame and data[1] in BIT_READS:
+            self._last_bits[self.sent] = data, frames[0]
+        return frames
 
     def hunt(self) -> list[Frame]:
         """Look behind noise that poses as the start of a long frame."""

@@ -194,12 +194,13 @@ class Device(Answers):
 
     def learn(self, values: Mapping[str, Any]) -> None:
         """Take values that were learned over time; they show while the device is online."""
+        before = self._learned
         self._learned = {
             key: value
             for key, value in values.items()
             if key[0] == "_" or (key in self.keys and key not in self._given)
         }
-        self.dirty = True
+        self.dirty |= self._learned != before
 
     def recheck_current(self) -> None:
         """Take note that a part's current has changed, which seldom bears on a rack's own."""

@@ -74,6 +74,14 @@ class Job(Evidence):
             )
         )
 
+    def turn(self, now: float) -> tuple[Job, list[Job]]:
+        """Return the job to ask for in this one's turn, and those that it serves, gates first."""
+        if self.companion is None and self.leader is None:
+            return self, [self]
+        served = self.served_by_turn(now)
+        asked = max(served, key=lambda job: job.block.size)
+        return asked, sorted(served, key=lambda job: not job.is_gate)
+
     def served_by_turn(self, now: float) -> list[Job]:
         """Return the jobs that one request will serve in this one's turn, this one first."""
         if (other := self.companion) and other.goes_along:
@@ -97,8 +105,10 @@ class Job(Evidence):
 
     def part_of(self, answer: Sequence[int], asked: Job) -> Sequence[int]:
         """Return this block's registers from the answer for a block that contains it."""
+        if asked is self:
+            return answer
         at = asked.block.index(self.block.address)
-        return answer if asked is self else answer[at : at + self.block.size]
+        return answer[at : at + self.block.size]
 
     def goes_with(self, other: Job) -> bool:
         """Whether this is another part of the same reading of a device."""

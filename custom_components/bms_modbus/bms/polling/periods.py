@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from statistics import fmean
 
 from ..link import Request
 from ..model.blocks import Pace
@@ -18,7 +17,8 @@ _LEAST_SECONDS = 0.001
 _LAST_WAITS = 10
 """A block's period is the mean of its last waits but the longest, which one lost reply makes."""
 _SIGNIFICANT_SHARE, _SIGNIFICANT_SECONDS = 0.15, 0.4
-_LASTING_IN_ALARM_INTERVALS = 20
+_REFRESH_IN_ALARM_INTERVALS = 4
+_LASTING_IN_ALARM_INTERVALS = 15
 """How long a move has to last to be shown. A hiccup of the line is not worth a row of history."""
 
 
@@ -52,13 +52,13 @@ class Periods:
         """Work out `values` now and then. Return the keys that have moved, and stayed there."""
         if now < self._refresh_at:
             return set()
-        self._refresh_at = now + self._intervals.alarms
+        self._refresh_at = now + _REFRESH_IN_ALARM_INTERVALS * self._intervals.alarms
         slowest: defaultdict[str, float] = defaultdict(float)
         for job, waits in self._waits.items():
             # A block that has failed shows as unavailable, and says nothing of the line.
             if len(waits) > 1 and job.state is State.BELIEVED:
                 key = _KEYS[job.block.pace]
-                slowest[key] = max(slowest[key], fmean(sorted(waits)[:-1]))
+                slowest[key] = max(slowest[key], (sum(waits) - max(waits)) / (len(waits) - 1))
         self._off_since = {
             key: self._off_since.get(key, now)
             for key, seconds in slowest.items()

@@ -60,7 +60,7 @@ class Poller:
         self.periods = Periods(self._jobs, intervals)
         self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
-        self._woken = asyncio.Event()
+        self._resting: asyncio.Future[None] | None = None
         self._unpublished: Job | None = None
         """Readings whose publishing waits for one more block of their device, to be done once."""
         self._misses = Misses(system, self._jobs)
@@ -111,7 +111,7 @@ class Poller:
                 pass
             job.started_at = monotonic()
             error = self._take(job, reading.raw, at_once=True)
-            self._woken.set()
+            self._wake()
             if error is not None:
                 raise error
             if job.state is not State.SUSPECT and not job.is_held_back:
@@ -146,7 +146,7 @@ class Poller:
         for block in device.blocks:
             if block.pace is not Pace.SETTINGS:
                 self._job_of[device, block].bring_on(monotonic())
-        self._woken.set()
+        self._wake()
 
     def distrust(self, device: Device, block: Block | None = None) -> None:
         """Read anew a block that failed a write's check, or a device that was cut off."""
@@ -156,7 +156,7 @@ class Poller:
             job.drop()
             job.reading = None
             job.bring_on(monotonic())
-        self._woken.set()
+        self._wake()
         if block is not None:
             self._publish()
 
@@ -166,11 +166,11 @@ class Poller:
             job.state in UNDECIDED and job.eligible for job in self._jobs
         ):
             self._first_pass.set()
-        self._woken.clear()
         seconds = min(self._scheduler.next_due() - monotonic(), _LONGEST_REST_SECONDS)
-        timer = asyncio.get_running_loop().call_later(seconds, self._woken.set)
+        loop = asyncio.get_running_loop()
+        self._resting, timer = loop.create_future(), loop.call_later(seconds, self._wake)
         try:
-            await self._woken.wait()
+            await self._resting
         finally:
             timer.cancel()
         now = monotonic()
@@ -178,11 +178,14 @@ class Poller:
             if job.due <= now + self._early_seconds and job.state is State.BELIEVED:
                 job.bring_on(now)
 
+    def _wake(self) -> None:
+        if self._resting is not None and not self._resting.done():
+            self._resting.set_result(None)
+
     async def _step(self, chosen: Job) -> None:
         """Make one request, and take the answer if it completes its block."""
         began = monotonic()
-        served = chosen.served_by_turn(began)
-        job = max(served, key=lambda each: each.block.size)
+        job, served = chosen.turn(began)
         if (reading := job.reading) is None:
             adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
             reading = job.reading = Reading(job.plan, adapt=adapt)
@@ -208,7 +211,7 @@ class Poller:
             self._publish_periods(self.periods.begin(self._link.gap + reply_seconds))
         # A fresher read, for a write, takes the place of this one.
         if is_complete and job.reading is reading:
-            for each in sorted(served, key=lambda each: not each.is_gate):
+            for each in served:
                 self._take(each, each.part_of(reading.raw, job))
 
     def _charge(self, began: float, *, answered: bool) -> None:

@@ -62,7 +62,6 @@ class Task(Protocol):
 
 
 class _Turn(NamedTuple):
-    began: float
     queue: Queue
     share: float
     is_summary: bool
@@ -79,14 +78,19 @@ class Scheduler[T: Task]:
         self._turn: _Turn | None = None
         self._summaries_from = -math.inf
         self._settings_queue = SETTINGS
-        self._load = self._ended = 0.0
-        """How much of the last seconds requests have taken, and when the last one ended."""
+        self._load = 0.0
+        """How much of the last seconds requests have taken."""
+        self._began = self._ended = 0.0
 
     def choose(self, now: float) -> T | None:
         """Return the task to make a request for, if any is due."""
-        if not (queues := self._waiting(now)):
+        self._began = now
+        due = [task for task in self._tasks if task.due <= now and task.needs_turn]
+        if len(due) < 2:  # nobody waits, so there is nothing to share
             self._used.clear()
-            return None
+            self._turn = None
+            return due[0] if due else None
+        queues = self._queues(due, now)
         queue = min(sorted(queues), key=self._used.__getitem__)
         # A queue that had nothing due has saved nothing up.
         least = self._used[queue]
@@ -95,18 +99,19 @@ class Scheduler[T: Task]:
         summaries = [task for task in queues.get(ALARMS, ()) if task.is_summary]
         if is_summary := bool(summaries) and now >= self._summaries_from:
             queue, queues[ALARMS] = ALARMS, summaries
-        self._turn = _Turn(now, queue, shares(queues)[queue], is_summary)
+        self._turn = _Turn(queue, shares(queues)[queue], is_summary)
         return min(queues[queue], key=_DUE)
 
     def charge(self, seconds: float, *, answered: bool) -> None:
         """Take the time of the request that was last chosen."""
-        assert self._turn is not None
-        began, queue, share, is_summary = self._turn
-        fading = math.exp(-max(began + seconds - self._ended, 0) / _LOAD_WINDOW_SECONDS)
-        self._load = self._load * fading + seconds / _LOAD_WINDOW_SECONDS
-        self._ended = began + seconds
+        ended = self._began + seconds
+        fading = math.exp(-max(ended - self._ended, 0) / _LOAD_WINDOW_SECONDS)
+        self._load, self._ended = self._load * fading + seconds / _LOAD_WINDOW_SECONDS, ended
+        if self._turn is None:
+            return
+        queue, share, is_summary = self._turn
         if is_summary:
-            self._summaries_from = began + _SUMMARY_SPACING_IN_REQUESTS * seconds
+            self._summaries_from = self._began + _SUMMARY_SPACING_IN_REQUESTS * seconds
         # A lost reply is not its queue's doing. If the alarms paid for it, they would wait twice.
         if answered or queue is RETRIES:
             self._used[queue] += seconds / share
@@ -124,14 +129,13 @@ class Scheduler[T: Task]:
         in_turn = sorted(self._tasks, key=_DUE)
         return next((task.due for task in in_turn if task.needs_turn), math.inf)
 
-    def _waiting(self, now: float) -> dict[Queue, list[T]]:
+    def _queues(self, due: list[T], now: float) -> dict[Queue, list[T]]:
         """After a load or an outage, a queue waits until those above it have been read once."""
         queues: dict[Queue, list[T]] = {}
         lowest = RETRIES
-        for task in self._tasks:
-            if task.due <= now and task.needs_turn:
-                queues.setdefault(queue := self._queue_of(task, now), []).append(task)
-                lowest = min(lowest, queue) if task.is_unread else lowest
+        for task in due:
+            queues.setdefault(queue := self._queue_of(task, now), []).append(task)
+            lowest = min(lowest, queue) if task.is_unread else lowest
         return {queue: each for queue, each in queues.items() if not lowest < queue < RETRIES}
 
     def _queue_of(self, task: T, now: float) -> Queue:
