@@ -1,5 +1,6 @@
 """BMS Modbus: monitor and safely control battery management systems."""
 
+import asyncio
 from contextlib import AsyncExitStack
 
 from homeassistant.config_entries import ConfigEntryState
@@ -68,6 +69,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
             )
             vendor = VENDORS[entry.data[CONF_VENDOR]]
             system = System(entry.title, vendor, link, config, entry.data[CONF_LAYOUT])
+            await asyncio.sleep(0)  # for a container, each of these two holds up the event loop
             runtime = entry.runtime_data = Runtime(hass, entry, system, memory)
             stack.push_async_callback(runtime.async_stop)
             await runtime.async_connect()

@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 import logging
 from typing import Any, Protocol, override
 
@@ -119,7 +120,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         """Listen to the key given as the context."""
         listeners = self._by_key[context]
         listeners.append(update_callback)
-        return lambda: listeners.remove(update_callback)
+        return partial(listeners.remove, update_callback)
 
     @callback
     def async_take(self, changed: set[str], *, measured: bool) -> None:

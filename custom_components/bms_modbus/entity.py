@@ -7,12 +7,11 @@ from itertools import batched
 from typing import Any, override
 
 from homeassistant.const import EntityCategory, Platform
-from homeassistant.helpers.device_registry import DeviceInfo
+from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.entity import EntityDescription
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
-from .const import DOMAIN
 from .coordinator import BmsCoordinator
 from .display.offers import Offer
 from .entry.runtime import BmsConfigEntry
@@ -31,7 +30,7 @@ class BmsEntity(CoordinatorEntity[BmsCoordinator]):
         self.key = offer.key
         self.entry = entry = offer.described.entry
         self._attr_unique_id = f"{coordinator.identity}-{offer.key}"
-        self._attr_device_info = DeviceInfo(identifiers={(DOMAIN, coordinator.identity)})
+        self.device_entry = dr.async_get(coordinator.hass).async_get(coordinator.device_id)
         if number := offer.described.number:
             self._attr_translation_placeholders = {"n": number}
         category = entry.category and EntityCategory(entry.category)
@@ -68,12 +67,21 @@ async def async_setup_platform(
 ) -> None:
     """Add a platform's entities for each device, now and when one appears."""
     runtime = entry.runtime_data
+    descriptions: dict[str, EntityDescription] = {}
+
+    def make_lean(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+        """A container's strings describe each key alike. Sharing that saves over a megabyte."""
+        entity = make(coordinator, offer)
+        first = descriptions.setdefault(offer.key, entity.entity_description)
+        if first == entity.entity_description:
+            entity.entity_description = first
+        return entity
 
     async def add(coordinator: BmsCoordinator) -> None:
         offers = (o for o in runtime.offers[coordinator.device.id] if o.platform is platform)
         # A container has over a thousand; added at once, they would hold up the event loop.
         for batch in batched(offers, BATCH, strict=False):
-            async_add_entities(make(coordinator, offer) for offer in batch)
+            async_add_entities(make_lean(coordinator, offer) for offer in batch)
             await asyncio.sleep(0)
 
     runtime.adders.append(add)

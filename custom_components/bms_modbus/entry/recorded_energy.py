@@ -11,6 +11,7 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.recorder import DATA_INSTANCE
 from homeassistant.util import dt as dt_util
+from homeassistant.util.hass_dict import HassKey
 from homeassistant.util.unit_conversion import EnergyConverter
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -20,6 +21,8 @@ from ..const import DOMAIN
 _LOGGER = logging.getLogger(__name__)
 
 _LONGEST_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
+_ONE_AT_A_TIME: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_recorded_energy")
+"""A container's devices would each start a thread of the recorder, with a database connection."""
 
 
 async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str, float]:
@@ -34,7 +37,9 @@ async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str,
             for key in ENERGY_KEYS:
                 entity = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, f"{identity}-{key}")
                 if entity is not None:
-                    totals[key] = await recorder.async_add_executor_job(_last_total, hass, entity)
+                    async with hass.data.setdefault(_ONE_AT_A_TIME, asyncio.Lock()):
+                        job = recorder.async_add_executor_job(_last_total, hass, entity)
+                        totals[key] = await job
     except (TimeoutError, SQLAlchemyError, HomeAssistantError) as error:
         _LOGGER.debug("%s: the recorded totals could not be read: %r", identity, error)
     return {key: total for key, total in totals.items() if total is not None}
