@@ -30,7 +30,7 @@ from ..const import (
 from ..entry.connection import async_link, make_config, needs_own_line
 from .overhear import async_hears_master
 
-PREVIEW_TIME = 3.0  # or as many timeouts, if they are longer than a second
+PREVIEW_TIME = 3.0  # without a reading; or as many timeouts, if they are longer than a second
 
 
 class TooSlowError(LinkError):
@@ -131,10 +131,13 @@ async def _preview(
     if isinstance(vendor, MapVendor):
         await survey(link, devices[0])
         return devices
+    # A slow bank may take as long as it keeps answering. Silent packs must not hold set-up up.
+    patience, loop = PREVIEW_TIME * max(1.0, link.timeout), asyncio.get_running_loop()
     with suppress(TimeoutError):
-        async with asyncio.timeout(PREVIEW_TIME * max(1.0, link.timeout)):
+        async with asyncio.timeout(patience) as limit:
             for device in devices:
                 if device.witness is not None:
                     with suppress(LinkError):
                         await system.poller.read_now(device, device.witness, Urgency.READING)
+                        limit.reschedule(loop.time() + patience)
     return devices

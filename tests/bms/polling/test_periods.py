@@ -62,6 +62,15 @@ async def test_a_full_line_is_announced_and_measured(
     assert periods(whole) == pytest.approx(expected, rel=0.25)
 
 
+@pytest.mark.parametrize(("packs", "latency"), [(8, 0.15), (16, 0.3)])
+async def test_set_up_shows_a_reading_of_every_pack(hass, serve, usual, packs, latency):
+    model = bank(XzhPack, range(packs))
+    sim = await serve(model, "rtu_over_tcp", baudrate=19200, latency=latency)
+    result = await run_flow(hass, {"vendor": "xzh", **sim.connection}, stop_at="confirm")
+    found = result["description_placeholders"]["found"]
+    assert len(re.findall(r"Pack \d+\*\*.* V, .* A, .* %", found)) == packs, found
+
+
 async def test_a_line_that_keeps_up_and_then_slows_down(hass, serve, usual):
     sim = await serve(bank(XzhPack, range(2)), "tcp")
     said, pack = await last_step(hass, "xzh", sim)
