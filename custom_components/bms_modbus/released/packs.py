@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from statistics import median
 
 from ..bms.model.slots import are_cells
-from ..bms.packs import hearing, listener, newcomers, roll, rows, twins
+from ..bms.packs import hearing, learned, listener, newcomers, roll, rows, twins
 
 
 def _add_up(slots: Sequence[int], volts: float) -> bool:
@@ -19,6 +19,8 @@ NAMES = {
     "bms.packs.listener.SILENT_AFTER": listener.SILENT_AFTER_ALARM_INTERVALS,
     "bms.packs.newcomers.Standing": newcomers.Stage,
     "bms.packs.roll.Roll": roll.ReadingOrder,
+    "bms.packs.scale.LEARNED": learned.LEARNED,
+    "bms.packs.scale.store_learned": learned.store_learned,
     "bms.packs.twins.same_past": twins.same_counters,
     "bms.vendors.daly.common.STATES": rows.STATES,
     "bms.vendors.eg4.layouts.TEMPERATURES": rows.TEMPERATURES_CELSIUS,

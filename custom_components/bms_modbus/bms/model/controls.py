@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..link import Function
 from .config import Access
 
-PATIENCE_SECONDS = PATIENCE = 5.0
+PATIENCE_SECONDS = 5.0
 RESTING_AMPS = 0.5
 
 

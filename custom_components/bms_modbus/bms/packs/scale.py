@@ -3,18 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from .learned import LEARNED, store_learned
-
-__all__ = [
-    "LEARNED",
-    "OVERRIDES",
-    "SCALE",
-    "SCALES",
-    "override_of",
-    "store_learned",
-    "with_override",
-]
-
 SCALES = {"hundredths": 0.01, "tenths": 0.1}
 OVERRIDES = {name: f"current_in_{name}" for name in SCALES}
 """The options that list the ids of the packs to which the owner gave a scale."""
