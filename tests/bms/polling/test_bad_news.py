@@ -33,6 +33,7 @@ async def test_22_a_rack_whose_charge_is_nonsense(hass, add):
     model.poke("holding", 0x1095, 1)
     await battery.shows(alarm_cell_overvoltage="on", alarm_level="critical", problem="on")
     assert battery.state("alarm_overvoltage") == "unavailable"
+    await until(lambda: events, "the event, which waits for the clusters to be read")
 
     model.poke("holding", 0x1095, None)
     await battery.shows(alarm_cell_overvoltage="unavailable")
