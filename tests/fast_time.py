@@ -19,6 +19,8 @@ KERNEL_SECONDS = 0.0001  # for bytes that are under way, before a long wait is s
 THREAD_SECONDS = 2  # a thread that takes longer may itself be waiting for the clock
 FOLLOWERS = "custom_components.", "bms_simulator", "tests.", "tmodbus", "modbus_connection"
 
+_clocks = [time.monotonic]  # the last is in force
+
 
 class _Clock:
     def __init__(self, loop):
@@ -59,15 +61,31 @@ def uses_real_time(item):
     return bool(marker) and (is_first_case or not marker.kwargs.get("first_case_only"))
 
 
+def _monotonic():
+    """A module imported in virtual time keeps this, so it must outlast that test's clock."""
+    return _clocks[-1]()
+
+
+@contextmanager
+def following(clock):
+    """Have the integration and the simulator take their time from a function."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name, module in list(sys.modules.items()):
+            if name.startswith(FOLLOWERS) and vars(module).get("monotonic") is _clocks[0]:
+                patch.setattr(module, "monotonic", _monotonic)
+        patch.setattr(time, "monotonic", _monotonic)
+        _clocks.append(clock)
+        try:
+            yield
+        finally:
+            _clocks.pop()
+
+
 @contextmanager
 def skipping_waits(loop):
     """Put a loop in virtual time, with the integration and the simulator following it."""
-    clock, real = _Clock(loop), time.monotonic
-    with pytest.MonkeyPatch.context() as patch:
-        for name, module in list(sys.modules.items()):
-            if name.startswith(FOLLOWERS) and vars(module).get("monotonic") is real:
-                patch.setattr(module, "monotonic", clock.time)
-        patch.setattr(time, "monotonic", clock.time)
+    clock = _Clock(loop)
+    with following(clock.time), pytest.MonkeyPatch.context() as patch:
         patch.setattr(loop, "time", clock.time)
         patch.setattr(loop, "run_in_executor", clock.run_in_executor)
         patch.setattr(loop._selector, "select", clock.select)

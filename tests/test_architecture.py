@@ -1,6 +1,7 @@
 """Which way imports go."""
 
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 import re
@@ -38,10 +39,15 @@ LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 SIDEWAYS = {("entry", "coordinator"), ("coordinator", "entry")}
 
 
+@cache
+def syntax_of(path):
+    return ast.parse(path.read_text())
+
+
 def imported_by(path):
     """Yield the absolute name of everything that a file imports, anywhere in it."""
     package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in ast.walk(syntax_of(path)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

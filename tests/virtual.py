@@ -1,14 +1,13 @@
 """A system on a line of plain function calls, in a loop whose time passes at once."""
 
 import asyncio
-from contextlib import contextmanager
-import sys
-import time
-from unittest.mock import patch
+from contextlib import closing, contextmanager
 
 from bms_simulator.framing import READ_TABLES, Request
 from custom_components.bms_modbus.bms.link import NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.link.watch import Watch
+
+from .fast_time import following
 
 REPLY_TIME = 0.01
 
@@ -33,23 +32,14 @@ def virtual_loop():
     """Yield the loop, with the integration's clocks following it."""
     loop = VirtualLoop()
     loop.set_debug(False)
-    patches = [
-        patch.object(module, "monotonic", loop.time)
-        for name, module in list(sys.modules.items())
-        if name.startswith("custom_components") and vars(module).get("monotonic") is time.monotonic
-    ]
-    for each in patches:
-        each.start()
-    try:
-        yield loop
-    finally:
-        for task in (tasks := asyncio.all_tasks(loop)):
-            task.cancel()
-        if tasks:
-            loop.run_until_complete(asyncio.wait(tasks))
-        loop.close()
-        for each in reversed(patches):  # a moved module is there under two names
-            each.stop()
+    with closing(loop), following(loop.time):
+        try:
+            yield loop
+        finally:
+            for task in (tasks := asyncio.all_tasks(loop)):
+                task.cancel()
+            if tasks:
+                loop.run_until_complete(asyncio.wait(tasks))
 
 
 class ModelLine:
