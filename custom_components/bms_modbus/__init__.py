@@ -69,7 +69,7 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
             )
             vendor = VENDORS[entry.data[CONF_VENDOR]]
             system = System(entry.title, vendor, link, config, entry.data[CONF_LAYOUT])
-            await asyncio.sleep(0)  # for a container, each of these two holds up the event loop
+            await asyncio.sleep(0)  # a container takes tens of ms to build, and to register
             runtime = entry.runtime_data = Runtime(hass, entry, system, memory)
             stack.push_async_callback(runtime.async_stop)
             await runtime.async_connect()

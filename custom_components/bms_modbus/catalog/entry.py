@@ -18,7 +18,7 @@ class Kind(StrEnum):
     EVENT = "event"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Entry:
     """`{n}` in a name stands for the number in the key. `states` maps a state to its words."""
 

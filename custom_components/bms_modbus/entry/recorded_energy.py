@@ -22,7 +22,7 @@ _LOGGER = logging.getLogger(__name__)
 
 _LONGEST_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
 _ONE_AT_A_TIME: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_recorded_energy")
-"""A container's devices would each start a thread of the recorder, with a database connection."""
+_PAUSE_SECONDS = 0.01  # for the recorder's thread to report that it is free
 
 
 async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str, float]:
@@ -37,12 +37,17 @@ async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str,
             for key in ENERGY_KEYS:
                 entity = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, f"{identity}-{key}")
                 if entity is not None:
-                    async with hass.data.setdefault(_ONE_AT_A_TIME, asyncio.Lock()):
-                        job = recorder.async_add_executor_job(_last_total, hass, entity)
-                        totals[key] = await job
+                    totals[key] = await _async_ask(hass, entity)
     except (TimeoutError, SQLAlchemyError, HomeAssistantError) as error:
         _LOGGER.debug("%s: the recorded totals could not be read: %r", identity, error)
     return {key: total for key, total in totals.items() if total is not None}
+
+
+async def _async_ask(hass: HomeAssistant, entity_id: str) -> float | None:
+    """Asked all at once, a container's devices start four threads, each with its own connection."""
+    async with hass.data.setdefault(_ONE_AT_A_TIME, asyncio.Lock()):
+        await asyncio.sleep(_PAUSE_SECONDS)
+        return await hass.data[DATA_INSTANCE].async_add_executor_job(_last_total, hass, entity_id)
 
 
 def _last_total(hass: HomeAssistant, entity_id: str) -> float | None:

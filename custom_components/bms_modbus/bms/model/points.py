@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from decimal import Decimal
 from enum import StrEnum
-from functools import cached_property
+from functools import lru_cache
 import math
 import struct
 from typing import Any, Literal
@@ -32,7 +32,7 @@ class Type(StrEnum):
 UINT16, INT16, UINT32, INT32, FLOAT32, BIT, STRING = Type
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Point:
     """Value = raw * scale + offset; None where the device has no valid value.
 
@@ -61,28 +61,25 @@ class Point:
     """For a temperature: whether a slot without a probe may read 0 °C. See `Probes`."""
     control: Control | None = None
 
-    @cached_property
+    @property
     def width(self) -> int:
         """Addresses per element."""
         return 2 if self.type in (UINT32, INT32, FLOAT32) else 1
 
-    @cached_property
+    @property
     def size(self) -> int:
         """Addresses in all."""
         return self.width * (self.count or 1)
 
-    @cached_property
+    @property
     def is_array(self) -> bool:
         """Whether the value is a tuple."""
         return bool(self.count) and self.type is not STRING and self.convert is None
 
-    @cached_property
+    @property
     def digits(self) -> int:
         """Decimals the device resolves."""
-        exponents = (
-            Decimal(str(n)).normalize().as_tuple().exponent for n in (self.scale, self.offset)
-        )
-        return max(0, *(-int(exponent) for exponent in exponents))
+        return _decimals(self.scale, self.offset)
 
     def is_stale(self, kinds: Collection[str]) -> bool:
         """Whether one of these kinds of alarm says so."""
@@ -153,6 +150,12 @@ class Point:
             shift = self.bit or 0
             raw = present & ~(span - 1 << shift) | raw << shift
         return tuple(split_words(raw, count=self.width, word_order=self.word_order))
+
+
+@lru_cache
+def _decimals(*numbers: float) -> int:
+    exponents = (Decimal(str(n)).normalize().as_tuple().exponent for n in numbers)
+    return max(0, *(-int(exponent) for exponent in exponents))
 
 
 def decode_text(words: Sequence[int]) -> str:

@@ -1,7 +1,6 @@
 """An EG4 pack's readings, alarms, settings and texts."""
 
 from collections.abc import Sequence
-from functools import cached_property
 import struct
 from typing import override
 
@@ -34,7 +33,7 @@ _STATES = {0x04: "protecting", 0x02: "discharging", 0x09: "charging"}
 class _Probes(Point):
     """Two probes to a register."""
 
-    @cached_property
+    @property
     @override
     def size(self) -> int:
         return self.count // 2

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, override
 
 from modbus_connection.decode import decode_uint32
@@ -37,7 +37,7 @@ class _Probes(Point):
 
     slots: Sequence[tuple[int, int]] = field(default=(), kw_only=True)
 
-    @cached_property
+    @property
     @override
     def size(self) -> int:
         return (max(PRESENT, self.slots[-1][0]) - self.address) // 2 + 1
