@@ -87,8 +87,8 @@ class Bus:
                 if is_write:
                     # A stop waits for no fence. Its acknowledgement may then be a late one, which
                     # `_send` reports as an unreadable answer, so that the stop is read back.
-                    if urgency is not Urgency.STOP:
-                        await self._fence(request, unit, patience, gap)
+                    if urgency is not Urgency.STOP and (fence := unit.fence_before(request)):
+                        await self._fence(fence, unit, patience, gap)
                     is_unsent_write = False
                     values = await self._send(request, unit, patience, gap)
                     unit.answered(request, is_fence=False)
@@ -108,17 +108,17 @@ class Bus:
         finally:
             self._turns.release()
 
-    async def _fence(self, request: Request, unit: UnitState, patience: float, gap: float) -> None:
-        if fence := unit.fence_before(request):
-            self.statistics["fences"] += 1
-            await self._send(fence, unit, patience, gap)
-            unit.answered(fence, is_fence=True)
+    async def _fence(self, fence: Request, unit: UnitState, patience: float, gap: float) -> None:
+        self.statistics["fences"] += 1
+        await self._send(fence, unit, patience, gap)
+        unit.answered(fence, is_fence=True)
 
     async def _read(
         self, request: Request, unit: UnitState, patience: float, gap: float
     ) -> list[int]:
         """Return an answer that cannot be a late one: behind a fence, or else behind repeats."""
-        await self._fence(request, unit, patience, gap)
+        if fence := unit.fence_before(request):
+            await self._fence(fence, unit, patience, gap)
         self._hold_until = max(self._hold_until, unit.behind_at + patience)
         dropped = [
             await self._send(request, unit, patience, gap, is_dropped=True)

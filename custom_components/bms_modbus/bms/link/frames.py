@@ -31,6 +31,12 @@ def seal(unit: int, pdu: bytes) -> bytes:
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
+@lru_cache(maxsize=256)
+def _is_sealed(frame: bytes) -> bool:
+    """Most of a bank's frames come again and again."""
+    return not FramerRTU.compute_CRC(frame)
+
+
 def answers(frame: Frame, request: Request) -> bool:
     """Whether a frame fits as the answer to a request, or as its refusal."""
     function = frame.pdu[0]
@@ -140,7 +146,7 @@ class Scanner:
 
     def _holds(self, start: int, length: int) -> bool:
         frame = bytes(self.buffer[start : start + length])
-        return len(frame) == length and not FramerRTU.compute_CRC(frame)
+        return len(frame) == length and _is_sealed(frame)
 
     def _bits_answer_at(self, start: int, *, patient: bool) -> int:
         """Return the length of an answer of bits whose first bytes pass for a request.

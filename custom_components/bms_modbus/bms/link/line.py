@@ -2,6 +2,8 @@
 
 from abc import ABC, abstractmethod
 import asyncio
+import math
+from time import monotonic
 from typing import override
 
 import serialx
@@ -46,6 +48,8 @@ class OwnLine(asyncio.Protocol, ABC):
         self._ignored_unit: int | None = None
         """The unit that left this connection's first request unanswered."""
         self._slow_starts_left = 0
+        self._silent_until = -math.inf
+        """For a framing that sets its frames apart by silence."""
         self.connections = 0
         self.watch = Watch()
 
@@ -83,6 +87,8 @@ class OwnLine(asyncio.Protocol, ABC):
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once, and accept only this unit's answer of the right shape."""
+        if (wait := self._silent_until - monotonic()) > 0:
+            await asyncio.sleep(wait)
         if self._opening.locked() or not self.is_open:
             await self.open()
         if self.watch.contested:

@@ -53,6 +53,7 @@ class Request(NamedTuple):
     """The unit ID in an RTU answer, for devices that do not repeat the one asked."""
 
     @classmethod
+    @lru_cache(maxsize=256)
     def parse(cls, unit: int, pdu: bytes) -> Request | None:
         """Return another master's request, without the values of a multiple write."""
         if len(pdu) < 5 or pdu[0] not in Function:
@@ -112,11 +113,11 @@ class Request(NamedTuple):
         """Return what the PDU answers, or None if it answers something else."""
         if self.is_write:
             return [] if pdu == self.head else None
-        if (pdu[0], pdu[1]) != self.shape or len(pdu) != 2 + self.reply_bytes:
+        if not (pdu[0] == self.function and pdu[1] == len(pdu) - 2 == self.reply_bytes):
             return None
         if self.function <= Function.READ_DISCRETE:
             return list(_bits(pdu[2:])[: self.size])
-        return list(struct.unpack_from(f">{self.reply_bytes // 2}H", pdu, 2))
+        return list(struct.unpack_from(f">{pdu[1] // 2}H", pdu, 2))
 
 
 @lru_cache(maxsize=64)

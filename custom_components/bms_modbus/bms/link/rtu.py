@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 import math
 from time import monotonic
 from typing import override
@@ -18,6 +19,11 @@ LOOK_BEHIND_NOISE_SECONDS = 0.1
 # Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
 SHORTEST_GAP_SECONDS = 0.00175
+
+
+@lru_cache(maxsize=256)
+def _sealed(request: Request) -> bytes:
+    return seal(request.unit, request.encode())
 
 
 class RtuLine(OwnLine):
@@ -37,7 +43,7 @@ class RtuLine(OwnLine):
         self._scanner = Scanner(marks)
         self._scan_timer: asyncio.TimerHandle | None = None
         self._gap = SHORTEST_GAP_SECONDS if baudrate > 19200 else GAP_BITS / baudrate
-        self._active_at = self._heard_at = -math.inf
+        self._active_at = -math.inf
         self.listen_time: float | None = None
         """Seconds to listen before the first request, if not `LISTEN_SECONDS`."""
         self.received = 0
@@ -64,14 +70,8 @@ class RtuLine(OwnLine):
             raise CannotConnectError("the line is busy with unreadable traffic", "garbled")
 
     @override
-    async def exchange(self, request: Request, patience: float) -> list[int]:
-        if (wait := self._heard_at + self._gap - monotonic()) > 0:
-            await asyncio.sleep(wait)
-        return await super().exchange(request, patience)
-
-    @override
     def _frame(self, request: Request) -> bytes:
-        frame = seal(request.unit, request.encode())
+        frame = _sealed(request)
         self._scanner.expect_echo(frame)
         self.watch.asked(request)
         self._active_at = monotonic()
@@ -85,7 +85,7 @@ class RtuLine(OwnLine):
     @override
     def data_received(self, data: bytes) -> None:
         self.received += len(data)
-        self._heard_at, marked = monotonic(), self._scanner.marked
+        self._silent_until, marked = monotonic() + self._gap, self._scanner.marked
         for tap in self.taps:
             tap(data)
         frames = self._scanner.feed(data)

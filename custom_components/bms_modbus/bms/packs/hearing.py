@@ -11,7 +11,7 @@ from ..link.rtu import RtuLine
 from .identity import new_id, packs_of
 from .traffic import Traffic
 
-GATHER_SECONDS = 0.2  # for which bytes are collected, so that a busy line wakes us seldom
+GATHER_SECONDS = 0.22  # for which bytes are collected, so that a busy line wakes us seldom
 _PROGRESS_STEPS = 20
 
 

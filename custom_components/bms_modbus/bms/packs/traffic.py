@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from math import inf
 from time import monotonic
 from typing import Any
@@ -28,6 +29,7 @@ class Traffic(ABC):
     def __init__(self) -> None:
         """Start with nothing heard."""
         self.latest: defaultdict[int, dict[str, tuple[bytes, float]]] = defaultdict(dict)
+        self._decode_once = lru_cache(maxsize=128)(self.decode)
         self.order = ReadingOrder()
         self.on_change: Callable[[int, str], None] = lambda _unit, _name: None
 
@@ -75,4 +77,4 @@ class Traffic(ABC):
     def words(self, unit: int, name: str) -> list[int] | None:
         """Return a block as it was last heard, plausible or not."""
         heard = self.latest.get(unit, {}).get(name)
-        return self.decode(name, heard[0]) if heard else None
+        return self._decode_once(name, heard[0]) if heard else None

@@ -126,8 +126,11 @@ class Scheduler[T: Task]:
 
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
-        in_turn = sorted(self._tasks, key=_DUE)
-        return next((task.due for task in in_turn if task.needs_turn), math.inf)
+        soonest = math.inf
+        for task in self._tasks:
+            if task.due < soonest and task.needs_turn:
+                soonest = task.due
+        return soonest
 
     def _queues(self, due: list[T], now: float) -> dict[Queue, list[T]]:
         """After a load or an outage, a queue waits until those above it have been read once."""
