@@ -1,5 +1,6 @@
 """Several XZH packs: listened to when chained, polled when not."""
 
+import asyncio
 import logging
 
 from homeassistant.config_entries import ConfigEntryState
@@ -276,3 +277,18 @@ async def test_a_bank_that_fell_silent_while_unloaded_is_announced_once(hass, ad
     await until(lambda: len(events) == 6)
     assert [event.data["type"] for event in events] == ["lost"] * 3 + ["restored"] * 3
     assert complaints(caplog) == ["XZH bank: the bank is unavailable: nothing is heard"]
+
+
+async def test_a_bank_that_comes_back_pack_by_pack_is_one_outage(add, caplog):
+    model = XzhBank(2)
+    battery = await add("xzh", model, "serial")
+    await battery["bank"].shows(current=21)
+    model.packs[0].online = model.packs[1].online = False
+    await until(lambda: "the bank is unavailable" in caplog.text)
+    logged = complaints(caplog)
+    model.packs[0].online = True
+    await battery["pack_1"].shows(current=10)
+    await asyncio.sleep(0.15)
+    model.packs[1].online = True
+    await battery["bank"].shows(current=21)
+    assert complaints(caplog) == logged

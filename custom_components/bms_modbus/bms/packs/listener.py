@@ -48,7 +48,7 @@ class Listener:
         self._members.bank.settled = False
         self._doubts = Counter[tuple[Device, Block]]()
         self._ones: dict[tuple[int, Block], _Ones] = {}
-        self._read_at = self._settled_at = -inf
+        self._read_at = self._settled_at = self._all_silent_at = -inf
         self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
 
@@ -196,7 +196,10 @@ class Listener:
                 for pack in packs
                 if not pack.online
             }
+            if down and monotonic() - self._all_silent_at < self._silent_after:
+                return  # a bank that is back is heard pack by pack
         else:
+            self._all_silent_at = monotonic()
             system.last_error = failure or NoReplyError(silence)
             down = self._reported | {"the bank": str(system.last_error)}
         if not (system.started and system.first_pass.is_set()):
