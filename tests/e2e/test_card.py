@@ -116,6 +116,9 @@ def test_values_and_alarms_open_their_history(pack, pack_card):
     pack.simulator.model.raise_alarm("cell_overvoltage")
 
     expect(card.locator(".time")).to_have_text("Empty in 7 h 40 min")  # 154 Ah at 20 A
+    # The key comes first: a dialog that is closing takes the focus back to what opened it.
+    card.locator(".power").press("Enter")
+    close_history(card.page, "Power")
     for part, name in (
         (".gauge", "State of charge"),
         (".time", "Time to empty"),
@@ -124,8 +127,6 @@ def test_values_and_alarms_open_their_history(pack, pack_card):
     ):
         card.locator(part).first.click()
         close_history(card.page, name)
-    card.locator(".power").press("Enter")
-    close_history(card.page, "Power")
 
 
 def test_a_loose_terminal_shows_once_it_is_measured(hass, pack, pack_card):
