@@ -9,7 +9,7 @@ from time import monotonic
 from typing import override
 
 from ..link import GarbledError, Link, NoReplyError, RefusedError, Request, Urgency
-from ..link.frames import seal
+from ..link.frames import frame_of
 
 # In timeouts, which last a second unless the user chose more.
 SLOWEST = 3.5
@@ -177,4 +177,4 @@ def _poses_as_write(request: Request) -> bool:
 
     An RTU read of address 0 is a valid header, whose function is the last byte of the CRC.
     """
-    return request.address == 0 and seal(request.unit, request.encode())[-1] in WRITE_FUNCTIONS
+    return request.address == 0 and frame_of(request)[-1] in WRITE_FUNCTIONS

@@ -24,11 +24,16 @@ class Frame(NamedTuple):
     is_request: bool
 
 
-@lru_cache(maxsize=256)
 def seal(unit: int, pdu: bytes) -> bytes:
     """Add the address and the CRC."""
     body = bytes([unit]) + pdu
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
+
+
+@lru_cache(maxsize=256)
+def frame_of(request: Request) -> bytes:
+    """Return a request as it goes on the wire. Polling sends the same few again and again."""
+    return seal(request.unit, request.encode())
 
 
 @lru_cache(maxsize=256)

@@ -2,13 +2,12 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
-from functools import lru_cache
 import math
 from time import monotonic
 from typing import override
 
 from .errors import CannotConnectError, GarbledError
-from .frames import Frame, Scanner, seal
+from .frames import Frame, Scanner, frame_of
 from .line import OwnLine
 from .request import Request
 from .watch import QUIET_SECONDS
@@ -19,11 +18,6 @@ LOOK_BEHIND_NOISE_SECONDS = 0.1
 # Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
 SHORTEST_GAP_SECONDS = 0.00175
-
-
-@lru_cache(maxsize=256)
-def _sealed(request: Request) -> bytes:
-    return seal(request.unit, request.encode())
 
 
 class RtuLine(OwnLine):
@@ -71,7 +65,7 @@ class RtuLine(OwnLine):
 
     @override
     def _frame(self, request: Request) -> bytes:
-        frame = _sealed(request)
+        frame = frame_of(request)
         self._scanner.expect_echo(frame)
         self.watch.asked(request)
         self._active_at = monotonic()

@@ -8,7 +8,7 @@ from time import monotonic, time
 from typing import NamedTuple, override
 
 from .errors import CannotConnectError, NoReplyError
-from .frames import Scanner, seal
+from .frames import Scanner, frame_of
 from .line import OwnLine
 from .request import Request
 from .watch import Watch
@@ -73,7 +73,7 @@ class SolarmanLine(OwnLine):
 
     @override
     def _frame(self, request: Request) -> bytes:
-        rtu = seal(request.unit, request.encode())
+        rtu = frame_of(request)
         self._scanner.expect_echo(rtu)
         self._sequence = (self._sequence + 1) % 256
         self._unanswered.append((self._sequence, request.unit))
