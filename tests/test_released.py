@@ -12,6 +12,10 @@ from pathlib import Path
 import subprocess
 import sys
 
+import pytest
+
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = "custom_components.bms_modbus"
 RELEASED = (ROOT / "tests/fixtures/public-names.txt").read_text().splitlines()

@@ -11,6 +11,8 @@ from bms_simulator import Bus, DalyPack, Etica, Wattsonic, XzhPack
 
 from ..rig import complaints, until
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MINUTE = 65
 SPARED = "Not cut unless it charges, as that would cut the supply"

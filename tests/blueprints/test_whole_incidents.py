@@ -16,6 +16,8 @@ import pytest
 
 from bms_simulator import Etica, XzhPack
 
+pytestmark = pytest.mark.slow
+
 SEEDS = range(1, 1 + int(os.environ.get("INCIDENT_SEEDS", "2")))
 ROUNDS = 7
 RUN_ON_SECONDS = 20

@@ -43,6 +43,8 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from .. import fast_time, faulty
 from .maps.support import EXAMPLE, understand
 
+pytestmark = pytest.mark.slow
+
 BANK_PACKS = 16
 BOARDS = {faulty.pace: PacePack, faulty.eg4: Eg4Pack, faulty.xzh: XzhPack}
 CASES = [

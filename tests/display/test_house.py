@@ -12,6 +12,8 @@ from bms_simulator.household import household_watts
 from ..logs import read_log
 from ..rig import record_states
 
+pytestmark = pytest.mark.slow
+
 READING_SECONDS = 5
 LOAD_SECONDS = 6 * 3600
 DAY_SECONDS = 86400

@@ -10,6 +10,8 @@ import pytest
 
 import bms_simulator
 
+pytestmark = pytest.mark.slow
+
 
 def simulate(arguments, commands=""):
     return subprocess.run(

@@ -18,7 +18,10 @@ from bms_health.figures import (
 from bms_health.logs import DAY_S, FOLDER, read, shuffled, with_fault
 from bms_health.replay import Replay
 
-pytestmark = pytest.mark.skipif(not FOLDER.exists(), reason="needs the logs of real batteries")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not FOLDER.exists(), reason="needs the logs of real batteries"),
+]
 
 
 def test_rows_71_and_72_the_failing_cell_alone_is_named_and_stays_named():

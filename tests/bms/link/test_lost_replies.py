@@ -22,6 +22,8 @@ from ...neighbours import share
 from ...rig import EVERY_TRANSPORT, complaints, record_states, until
 from .test_faults import news
 
+pytestmark = pytest.mark.slow
+
 ADDRESSES = 0, 100, 200
 ROUTES = [
     *((transport, False) for transport in EVERY_TRANSPORT),

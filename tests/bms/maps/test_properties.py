@@ -6,6 +6,7 @@ import json
 import math
 
 from hypothesis import given, settings, strategies as st
+import pytest
 
 from custom_components.bms_modbus.bms.maps.export import export
 from custom_components.bms_modbus.bms.maps.problems import MapError
@@ -17,6 +18,8 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.display.offers import offers
 
 from .support import device_of, rows_of, sheet, understand, values_of
+
+pytestmark = pytest.mark.slow
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 GOOD = (

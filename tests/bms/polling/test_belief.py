@@ -35,6 +35,8 @@ from custom_components.bms_modbus.bms.vendors import VENDORS
 from ...virtual import ModelLine, virtual_loop
 from ..maps.support import EXAMPLE, understand
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = int(os.environ.get("BELIEF_EXAMPLES", "10"))
 TWO_FETS = Path(__file__).parents[2] / "two-fets.csv"
 KIND = "cell_overvoltage"

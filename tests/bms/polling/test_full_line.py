@@ -18,7 +18,7 @@ from bms_simulator import (
 
 from .slow_line import bank, site
 
-pytestmark = pytest.mark.usefixtures("socket_enabled")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("socket_enabled")]
 PIA, PIB, PIC, VIA = 0x1000, 0x1100, 0x1200, 0x1700
 
 

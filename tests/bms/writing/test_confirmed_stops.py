@@ -14,6 +14,8 @@ from custom_components.bms_modbus.bms.writing.stops import is_charging
 
 from .bench import bench
 
+pytestmark = pytest.mark.slow
+
 TWO_FETS = Path(__file__).parents[2] / "two-fets.csv"
 BREAKER, STRING_1, STRING_2, DC_SWITCH = 502, 504, 505, 5
 JK_CHARGE_SWITCH, JK_FETS = 0x1070, 0x12C0
