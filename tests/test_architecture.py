@@ -32,7 +32,6 @@ LAYERS = (
     ("incidents",),
     ("flow",),
     FOUND_BY_NAME,
-    ("released",),
 )
 LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
 # The coordinator belongs to a loaded entry, but stays where Home Assistant's developers expect it.
@@ -100,7 +99,6 @@ def test_only_a_vendors_own_folder_knows_it(vendor):
     folder = "custom_components/bms_modbus"
     own = imports(f"{folder}/bms/vendors/{vendor}")
     users = {i for i in imports(folder) if f".vendors.{vendor}" in i[1]} - set(own)
-    users -= set(imports(f"{folder}/released"))
     assert {file for file, _ in users} <= {"__init__.py"}
     platforms = *PLATFORMS, "entity"
     assert [p for p in platforms if vendor in (ROOT / folder / f"{p}.py").read_text().lower()] == []

@@ -26,13 +26,10 @@ from .entry.runtime import BmsConfigEntry, Runtime
 from .entry.storage import Memory
 from .entry.switch_memory import switch_store
 from .incidents import async_setup_incidents
-from .released import restore_old_paths
 from .services import async_setup_services
 from .web import websocket
-from .web.assets import FRONTEND_URL as FRONTEND_URL, async_setup_assets
+from .web.assets import async_setup_assets
 from .web.template_view import async_serve_templates
-
-restore_old_paths()
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
