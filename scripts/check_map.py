@@ -6,6 +6,7 @@ from pathlib import Path
 import sys
 
 from custom_components.bms_modbus.bms.maps.guards import control_of
+from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.reader import read_file
 from custom_components.bms_modbus.bms.maps.rows import Map, Row, Sort
@@ -15,7 +16,6 @@ from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
 from custom_components.bms_modbus.bms.model.reader import Plan
 from custom_components.bms_modbus.bms.vendors import VENDORS
-from custom_components.bms_modbus.catalog.meanings import KNOWN
 
 MAP_VENDORS = {key: vendor for key, vendor in VENDORS.items() if isinstance(vendor, MapVendor)}
 

@@ -20,12 +20,12 @@ FOUND_BY_NAME = (
 )
 # From the bottom up.
 LAYERS = (
-    ("bms.link",),
+    ("bms.link", "bms.catalog"),
     ("bms.model",),
     ("bms.polling", "bms.discovery", "bms.cells"),
     ("bms.packs", "bms.racks", "bms.maps", "bms.writing"),
     ("bms.system", "bms.vendors"),
-    ("const", "catalog"),
+    ("const",),
     ("display",),
     ("entry", "coordinator"),
     ("entity", "services", "web"),

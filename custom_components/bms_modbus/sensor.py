@@ -16,10 +16,10 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .bms.catalog.periods import PERIODS
+from .bms.catalog.significance import Step, step_of
+from .bms.model.describe import describe
 from .bms.model.device import ONLINE
-from .catalog import describe
-from .catalog.periods import PERIODS
-from .catalog.significance import Step, step_of
 from .coordinator import BmsCoordinator
 from .display.gauge import CONF_EVERY_CHANGE, Gauge
 from .display.offers import Offer

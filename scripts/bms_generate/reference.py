@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
+from custom_components.bms_modbus.bms.catalog import CATALOG, Entry, Kind, lookup
+from custom_components.bms_modbus.bms.catalog.periods import PERIODS
 from custom_components.bms_modbus.bms.vendors.smartgen import SmartGen
-from custom_components.bms_modbus.catalog import CATALOG, Entry, Kind, lookup
-from custom_components.bms_modbus.catalog.periods import PERIODS
 from custom_components.bms_modbus.display.offers import offers
 
 from .samples import CONFIG, sample_devices

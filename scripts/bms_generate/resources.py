@@ -7,10 +7,10 @@ from typing import Any
 
 from homeassistant.util.yaml import dump, load_yaml_dict
 
-from custom_components.bms_modbus.catalog import CATALOG, KINDS, Entry, Kind
-from custom_components.bms_modbus.catalog.alarms import ACTIONS, SEVERITIES
-from custom_components.bms_modbus.catalog.cluster import SAFEGUARDS
-from custom_components.bms_modbus.catalog.controls import PROTECTIONS
+from custom_components.bms_modbus.bms.catalog import CATALOG, KINDS, Entry, Kind
+from custom_components.bms_modbus.bms.catalog.alarms import ACTIONS, SEVERITIES
+from custom_components.bms_modbus.bms.catalog.cluster import SAFEGUARDS
+from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.display.form_words import WORDS
 from custom_components.bms_modbus.display.offers import READ_ONLY, WRITABLE
 

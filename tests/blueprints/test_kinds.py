@@ -5,7 +5,7 @@ from pathlib import Path
 from homeassistant.util.yaml import load_yaml_dict
 import pytest
 
-from custom_components.bms_modbus.catalog import KINDS
+from custom_components.bms_modbus.bms.catalog import KINDS
 from custom_components.bms_modbus.entry import blueprint_files
 
 SHIPPED = Path(blueprint_files.__file__).parents[1] / "blueprints"

@@ -12,8 +12,8 @@ from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from bms_simulator import XzhPack
 from custom_components.bms_modbus import sensor
-from custom_components.bms_modbus.catalog import CATALOG, Kind, lookup
-from custom_components.bms_modbus.catalog.significance import step_of
+from custom_components.bms_modbus.bms.catalog import CATALOG, Kind, lookup
+from custom_components.bms_modbus.bms.catalog.significance import step_of
 from custom_components.bms_modbus.display.gauge import Gauge
 
 from ..faulty import BOARDS, VENDORS, settled

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers.translation import async_get_translations
 
+from ..bms.catalog import Described
 from ..bms.maps.keys import ARRAYS, IDENTITY
-from ..catalog import Described
 from ..const import DOMAIN
 from .offers import READ_ONLY, WRITABLE
 

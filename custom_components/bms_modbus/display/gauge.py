@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..catalog.significance import Step
+from ..bms.catalog.significance import Step
 
 CONF_EVERY_CHANGE = "every_change"
 _ABSENT = object()

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 from homeassistant.const import Platform
 
+from ..bms.catalog import Described, Kind
 from ..bms.model.config import Config
+from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..bms.model.learned_keys import RESET, RESISTANCE_MAX
 from ..bms.model.rules import tied_keys
 from ..bms.polling.periods import period_keys
-from ..catalog import Described, Kind, describe
 
 WRITABLE = {
     Kind.SWITCH: Platform.SWITCH,

@@ -10,9 +10,9 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.translation import async_get_cached_translations
 
+from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..bms.writing.checks import step
-from ..catalog import describe
 from ..const import DOMAIN
 from .offers import READ_ONLY, WRITABLE
 

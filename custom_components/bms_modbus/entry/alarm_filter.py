@@ -7,7 +7,7 @@ from homeassistant.const import CONF_OPTIONS, CONF_TARGET
 from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
-from ..bms.model.alarms import Severity
+from ..bms.catalog.severity import Severity
 
 # A list, or a text with commas, as an automation that was written by hand may give a blueprint.
 IDS = vol.All(cv.ensure_list_csv, [cv.string], lambda ids: list(filter(None, ids)))

@@ -10,10 +10,10 @@ from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.dispatcher import async_dispatcher_send
 
 from ..bms.model.alarms import Active, changes
+from ..bms.model.describe import alarm_name, describe
 from ..bms.model.device import MAIN, Device
 from ..bms.system import System
 from ..bms.writing.backup import setting_keys
-from ..catalog import alarm_name, describe
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .repeats import Repeats, Sorted
 from .storage import Memory

@@ -10,7 +10,8 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.storage import Store
 
-from ..bms.model.alarms import Active, Severity
+from ..bms.catalog.severity import Severity
+from ..bms.model.alarms import Active
 from ..bms.model.energy import Meter
 from ..const import DOMAIN
 

@@ -6,12 +6,13 @@ import secrets
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
+from ..bms.catalog.periods import ALARM_PERIOD, READING_PERIOD
 from ..bms.discovery.vendor import Layout
 from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
 from ..bms.model.config import Intervals
 from ..bms.model.device import Device
-from ..bms.polling.periods import ALARM_PERIOD, READING_PERIOD, expected_periods
+from ..bms.polling.periods import expected_periods
 from ..bms.vendors import VENDORS
 from ..const import (
     CONF_BAUDRATE,

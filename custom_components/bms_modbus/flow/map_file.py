@@ -8,11 +8,11 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
 from ..bms.discovery.vendor import Layout
+from ..bms.maps.meanings import KNOWN
 from ..bms.maps.problems import MapError, Problem
 from ..bms.maps.reader import Understood, read_file
 from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.model.device import MAIN
-from ..catalog.meanings import KNOWN
 from ..const import CONF_MAP_FILE
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_serve_templates

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from ..bms.catalog import lookup
 from ..bms.maps.device import MapDevice
 from ..bms.maps.points import value_key
 from ..bms.maps.problems import Problem
 from ..bms.maps.rows import Row, Sort
 from ..bms.model.alarms import Active
+from ..bms.model.describe import describe
 from ..bms.model.device import Device
-from ..catalog import describe, lookup
 from ..display.form_words import ENGLISH, Words
 from .findings import as_text
 from .map_file import listed

@@ -26,9 +26,9 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.event import async_track_state_change_event
 
+from ..bms.model.describe import describe
 from ..bms.writing.effects import shows_on
 from ..bms.writing.stops import is_charging, is_covered, own_stops
-from ..catalog import describe
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
 from ..entry.lookup import find

@@ -15,9 +15,9 @@ import probatio as vol
 from ..bms.link import NoReplyError, RefusedError
 from ..bms.model.blocks import Pace
 from ..bms.model.controls import WriteError
+from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..bms.writing.checks import check_permitted, choices
-from ..catalog import describe
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
 from ..display.errors import invalid, reading, write_error

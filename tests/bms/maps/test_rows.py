@@ -4,10 +4,10 @@ import json
 
 import pytest
 
+from custom_components.bms_modbus.bms.catalog import CATALOG
+from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.vendors import VENDORS
-from custom_components.bms_modbus.catalog import CATALOG
-from custom_components.bms_modbus.catalog.controls import PROTECTIONS
 
 from .support import device_of, problems, rows_of, sheet, understand, values_of
 

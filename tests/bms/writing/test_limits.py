@@ -9,11 +9,11 @@ import pytest
 
 from bms_generate.samples import sample_devices
 from bms_simulator import DalyPack, JkPack, MapDevice, PacePack
+from custom_components.bms_modbus.bms.catalog import CATALOG, Kind
 from custom_components.bms_modbus.bms.model.chemistry import Chemistry
 from custom_components.bms_modbus.bms.model.controls import WriteError
 from custom_components.bms_modbus.bms.writing.checks import check_setting
 from custom_components.bms_modbus.bms.writing.limits import check_suits_cells
-from custom_components.bms_modbus.catalog import CATALOG, Kind
 
 from ...faulty import settled
 

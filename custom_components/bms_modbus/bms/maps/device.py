@@ -40,6 +40,12 @@ class MapDevice(Device):
     def keys(self) -> list[str]:
         return [key for key in super().keys if not is_secret(key)]
 
+    @cached_property
+    @override
+    def always_enabled(self) -> set[str]:
+        """Whoever fills in a row wants to see it."""
+        return {*self.points, *self.commands}
+
 
 def make_device(map_: Map, unit: int, **details: Any) -> MapDevice:
     """Return the device. `details` are further fields of `Device`."""

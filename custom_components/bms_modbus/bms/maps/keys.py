@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import re
 from typing import NamedTuple
 
-from ..model.alarms import Severity
+from ..catalog.severity import Severity
 from .rows import Sort
 
 MOST_ELEMENTS = 4096

@@ -6,7 +6,8 @@ import math
 import re
 from typing import Any, override
 
-from ..model.alarms import CRITICAL, Active, Alarm, Severity
+from ..catalog.severity import Severity
+from ..model.alarms import CRITICAL, Active, Alarm
 from ..model.points import BIT, FLOAT32, STRING, Point
 from .guards import control_of
 from .keys import IDENTITY

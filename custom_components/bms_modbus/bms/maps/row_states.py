@@ -5,7 +5,7 @@ from functools import partial
 import re
 from typing import Any
 
-from ..model.alarms import Severity
+from ..catalog.severity import Severity
 from .cells import LONGEST_NAME, TWO_STATE, Cells
 from .keys import (
     Meaning,

@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, Literal, Self
 
+from ..catalog.severity import Severity
 from ..link import Table
-from ..model.alarms import Severity
 from ..model.points import FLOAT32, INT32, UINT32, Type
 
 FORMAT = 1

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 import csv
 import io
 
-from ..model.alarms import Severity
+from ..catalog.severity import Severity
 from .keys import Known, Meaning, Preset, Profile, meaning_of
 from .rows import FORMAT, Sort
 from .sheet import COLUMNS

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Literal, NamedTuple
 
+from ..catalog.severity import Severity
 from ..link import Table
-from ..model.alarms import Severity
 from ..model.points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Type
 from .problems import either, quoted
 from .sheet import word

@@ -2,23 +2,11 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from enum import StrEnum
 from typing import NamedTuple
 
+from ..catalog.severity import Severity
+
 LINK_LOST = "link_lost"
-
-
-class Severity(StrEnum):
-    """What the battery does about an alarm: nothing, restrict, or disconnect."""
-
-    WARNING = "warning"
-    PROTECTION = "protection"
-    CRITICAL = "critical"
-
-    @property
-    def rank(self) -> int:
-        """1 for the mildest, so that 0 can stand for no alarm."""
-        return list(Severity).index(self) + 1
 
 
 WARNING, PROTECTION, CRITICAL = Severity

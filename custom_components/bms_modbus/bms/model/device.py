@@ -183,6 +183,11 @@ class Device(Answers):
         """How many parts it counts that are not among its children."""
         return 0
 
+    @property
+    def always_enabled(self) -> Collection[str]:
+        """The keys whose entities are enabled even where the catalog would disable them."""
+        return ()
+
     def register(self, key: str, address: int) -> int:
         """Return what an address in the block of this key is last known to hold, or else 0."""
         return self.registers.get(self.block_of[key], address) or 0

@@ -5,7 +5,7 @@ from itertools import combinations, product
 import re
 from typing import Any, NamedTuple, Protocol
 
-from .alarms import Severity
+from ..catalog.severity import Severity
 from .controls import WriteError
 
 THRESHOLD = re.compile(rf"(?P<kind>\w+)_(?:{'|'.join(Severity)})_threshold")

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
+from ..catalog.periods import ALARM_PERIOD, READING_PERIOD
 from ..link import Request
 from ..model.blocks import Pace
 from ..model.config import Intervals
@@ -11,7 +12,6 @@ from .belief import State
 from .jobs import Job, make_jobs
 from .scheduler import ALARMS, READINGS, SETTINGS, SUMMARY_SHARE, Queue, shares
 
-ALARM_PERIOD, READING_PERIOD = "alarm_period", "reading_period"
 _KEYS = {Pace.SUMMARY: ALARM_PERIOD, Pace.ALARM: ALARM_PERIOD, Pace.READING: READING_PERIOD}
 _LEAST_SECONDS = 0.001
 _LAST_WAITS = 10

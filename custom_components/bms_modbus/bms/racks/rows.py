@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
+from ..catalog.severity import Severity
 from ..link import Table
-from ..model.alarms import Alarm, Severity
+from ..model.alarms import Alarm
 from ..model.blocks import Block, Pace
 from ..model.points import INT16, UINT16, Point
 

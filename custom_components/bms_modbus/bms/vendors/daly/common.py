@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ...model.alarms import PROTECTION, WARNING, Severity
+from ...catalog.severity import Severity
+from ...model.alarms import PROTECTION, WARNING
 from ...model.config import Access
 from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point, Type

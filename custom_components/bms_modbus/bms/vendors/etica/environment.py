@@ -1,7 +1,8 @@
 """ETICA's environment PLC: climate, gas, UPS, air conditioners and coolant."""
 
+from ...catalog.severity import Severity
 from ...link import Table
-from ...model.alarms import CRITICAL, WARNING, Alarm, Severity
+from ...model.alarms import CRITICAL, WARNING, Alarm
 from ...model.blocks import Block, Pace
 from ...model.config import Access
 from ...model.controls import Control, Put

@@ -8,8 +8,9 @@ from typing import Any, override
 
 from modbus_connection.decode import decode_uint32
 
+from ...catalog.severity import Severity
 from ...link import Table
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, Severity
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, INT32, UINT32, UNREAD, Point
 from ...model.slots import cell_voltages, fitted

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import override
 
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, Severity
+from ...catalog.severity import Severity
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, Point
 from ...racks import bits

@@ -6,8 +6,9 @@ levels do: by default Alarm 1 warns, Alarm 2 cuts the current and Alarm 3 discon
 
 from collections.abc import Iterator
 
+from ...catalog.severity import Severity
 from ...maps.keys import Preset
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Severity
+from ...model.alarms import CRITICAL, PROTECTION, WARNING
 
 LEVELS = {"mild": WARNING, "moderate": PROTECTION, "serious": CRITICAL}
 TYPES = {0: "disabled", 1: "lock", 2: "self_reset"}

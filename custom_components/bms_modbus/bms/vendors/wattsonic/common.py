@@ -1,8 +1,9 @@
 """What the Wattsonic master and its clusters have in common."""
 
 from ... import racks
+from ...catalog.severity import Severity
 from ...link import Table
-from ...model.alarms import Alarm, Severity
+from ...model.alarms import Alarm
 from ...model.controls import Control, Put
 from ...model.points import INT16, Point
 

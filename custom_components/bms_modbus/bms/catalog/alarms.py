@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 
-from ..bms.model.alarms import Severity
 from .entry import (
     AMPS,
     CELL_VOLTS,
@@ -19,6 +18,7 @@ from .entry import (
     setting,
     words,
 )
+from .severity import Severity
 
 # Kinds that are raised by a threshold, with the threshold's quantity.
 MEASURED = {

@@ -3,8 +3,6 @@
 import re
 from typing import NamedTuple
 
-from ..bms.maps.device import MapDevice
-from ..bms.model.device import Device
 from .alarms import ALARMS, KINDS
 from .board_details import BOARD_DETAILS
 from .boards import BOARDS
@@ -16,7 +14,7 @@ from .periods import PERIODS
 from .readings import READINGS
 from .site import SITE
 
-__all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "alarm_name", "describe", "lookup"]
+__all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "lookup"]
 
 CATALOG: dict[str, Entry] = (
     READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH | PERIODS
@@ -44,21 +42,3 @@ def lookup(key: str) -> Described | None:
     if (match := _NUMBERED.search(key)) and (family := _NUMBERED.sub("_n", key, 1)) in CATALOG:
         return Described(CATALOG[family], family, match[1])
     return None
-
-
-def describe(device: Device, key: str) -> Described:
-    """Describe a key of a device, which may bring its own description."""
-    if key in device.custom:
-        entry = Entry(**device.custom[key])
-        return Described(entry(entry.name, kind=Kind(entry.kind)), None)
-    found = lookup(key) or Described(Entry(key.replace("_", " ").capitalize()), None)
-    mapped = isinstance(device, MapDevice) and (key in device.points or key in device.commands)
-    if mapped and not found.entry.enabled:
-        # Whoever fills in a row wants to see it.
-        return found._replace(entry=found.entry(found.entry.name, enabled=True))
-    return found
-
-
-def alarm_name(device: Device, kind: str) -> str:
-    """Return a kind of alarm in words."""
-    return describe(device, f"alarm_{kind}").name.removeprefix("Alarm: ")

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..bms.maps.keys import Known, Meaning
-from ..bms.maps.rows import Sort
-from . import CATALOG, Entry, Kind, lookup
+from ..catalog import CATALOG, Entry, Kind, lookup
+from .keys import Known, Meaning
+from .rows import Sort
 
 # Worked out from other values, or in a form that a map cannot describe.
 NOT_MAPPED = (

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 
-from ..bms.model.alarms import Severity
 from .alarms import CLUSTER_MEASURED, KINDS, thresholds
 from .entry import (
     AMP_HOURS,
@@ -26,6 +25,7 @@ from .entry import (
     setting,
     words,
 )
+from .severity import Severity
 
 STAGES = words(
     id_coding="Numbering the modules",
