@@ -119,7 +119,9 @@ async def _read(link: Link, unit: int, block: Block, raw: Sequence[int] | None) 
         if words and min(words) < 0xFFFF:
             if point.is_array:
                 words = [0 if word == 0xFFFF else word for word in words]
-            values[point.key] = replace(point, valid=(-inf, inf), no_data=()).decode(words)
+            values[point.key] = replace(point, valid=(-inf, inf), no_data=(), checked=False).decode(
+                words
+            )
     return values
 
 

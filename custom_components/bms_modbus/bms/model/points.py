@@ -1,20 +1,23 @@
 """One value in a device's registers."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from decimal import Decimal
 from enum import StrEnum
 from functools import lru_cache
 import math
+import re
 import struct
 from typing import Any, Literal
 
 from modbus_connection.decode import decode_float32, decode_int
 from modbus_connection.encode import encode_float32, split_words
 
+from ..catalog.ranges import TEMPERATURE, Range, possible_range
 from .controls import Control, WriteError
 
 UNREAD = -1  # stands in a block for an address the device refused
+_SHIFTED_CELSIUS = -20  # an offset below this is there so that the register needs no sign
 
 
 class Type(StrEnum):
@@ -52,7 +55,12 @@ class Point:
     """The length of an array, or the registers of a string or of `convert`."""
     word_order: Literal["big", "little"] = "big"
     no_data: Collection[float] = ()
-    valid: tuple[float, float] = (-math.inf, math.inf)
+    valid: Range = (-math.inf, math.inf)
+    """What this device can report, where that is less than the catalog's possible range."""
+    unit: str | None = None
+    """For a reading that the catalog lacks: its unit, or "" if it has none."""
+    checked: bool = True
+    """False to decode even an impossible value, as the register's type has it."""
     options: Mapping[int, Any] | None = None
     convert: Callable[[Sequence[int]], Any] | None = None
     unless: str | tuple[str, ...] | None = None
@@ -60,6 +68,14 @@ class Point:
     zero_if_absent: bool = False
     """For a temperature: whether a slot without a probe may read 0 °C. See `Probes`."""
     control: Control | None = None
+    possible: Range | None = field(init=False)
+    """The range of a reading. None for settings, states and flags, which are taken as they are."""
+
+    def __post_init__(self) -> None:
+        """Look up the range. `_soc` and `_cell_voltages_17` go by `soc` and `cell_voltages`."""
+        is_reading = self.checked and self.control is None and self.options is None
+        key = re.sub(r"^_(.*?)(_\d+)?$", r"\1", self.key)
+        object.__setattr__(self, "possible", possible_range(key, self.unit) if is_reading else None)
 
     @property
     def width(self) -> int:
@@ -89,7 +105,10 @@ class Point:
     def decode(self, words: Sequence[int]) -> Any:
         """Return the value these words, and no others, hold."""
         if self.convert is not None:
-            return self.convert(words)
+            value = self.convert(words)
+            if self.possible is None or type(value) not in (int, float):
+                return value
+            return value if self.possible[0] <= value <= self.possible[1] else None
         if self.type is STRING:
             return decode_text(words)
         if not self.count:
@@ -125,9 +144,32 @@ class Point:
             return None
         if self.options is not None:
             return self.options.get(int(raw))
-        value = raw * self.scale + self.offset
-        value = round(value, 9 if self.type is FLOAT32 else self.digits or None) + 0
-        return value if self.valid[0] <= value <= self.valid[1] else None
+        value = self._scaled(raw) if self.possible is None else self._reading(raw, self.possible)
+        return value if value is not None and self.valid[0] <= value <= self.valid[1] else None
+
+    def _scaled(self, raw: float) -> float:
+        digits = 9 if self.type is FLOAT32 else self.digits or None
+        return round(raw * self.scale + self.offset, digits) + 0
+
+    def _reading(self, raw: float, possible: Range) -> float | None:
+        """Return the value, unless it is impossible or a device's way to say that it has none."""
+        low, high = possible
+        span = 1 << (self.bits or 16 * self.width)
+        if self.type in (INT16, INT32):
+            # All ones are -1, which is an ordinary current or temperature, but no limit or count.
+            if raw == -1 and (low >= 0 or self.key.endswith("_limit")):
+                return None
+            if span > 0x100 and raw in (span // 2 - 1, -span // 2):
+                return None
+        elif self.type is not FLOAT32 and span >= 0x100:
+            if raw == span - 1:
+                return None
+            # Documents often give a temperature as unsigned although it is sent with a sign.
+            is_signed = possible is TEMPERATURE and self.offset > _SHIFTED_CELSIUS
+            if is_signed and raw >= span // 2 and self._scaled(raw - span) >= low:
+                raw -= span
+        value = self._scaled(raw)
+        return value if low <= value <= high else None
 
     def encode(self, value: Any, present: int) -> tuple[int, ...]:
         """Return the words for a value. `present` is the number that its bits are part of."""
