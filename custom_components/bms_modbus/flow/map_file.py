@@ -14,16 +14,16 @@ from ..bms.maps.reader import Understood, read_file
 from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.model.device import MAIN
 from ..const import CONF_MAP_FILE
+from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_serve_templates
-from .findings import as_text
 
 MOST_LISTED = 100
 
 
 def listed(problems: Sequence[Problem]) -> str:
     """Return a Markdown list."""
-    lines = [f"- {as_text(str(problem))}" for problem in problems[:MOST_LISTED]]
+    lines = [f"- {escape_markdown(str(problem))}" for problem in problems[:MOST_LISTED]]
     if more := len(problems[MOST_LISTED:]):
         lines.append(f"- … and {more} more")
     return "\n".join(lines)

@@ -12,7 +12,7 @@ from ..bms.model.alarms import Active
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..display.form_words import ENGLISH, Words
-from .findings import as_text
+from ..display.markdown import escape_markdown
 from .map_file import listed
 
 MOST_LINES = 80
@@ -32,7 +32,9 @@ def _table(device: MapDevice, words: Words) -> str:
     lines = [*_values(device, words), *_alarms(device, words)]
     lines.sort(key=lambda line: not line[1].startswith("**"))
     table = [f"| {' | '.join(map(words, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
-    table += [f"| {as_text(name)} | {value} | {raw} |" for name, value, raw in lines[:MOST_LINES]]
+    table += [
+        f"| {escape_markdown(name)} | {value} | {raw} |" for name, value, raw in lines[:MOST_LINES]
+    ]
     if more := len(lines[MOST_LINES:]):
         table.append(f"| {words('more', n=more)} | | |")
     return "\n".join(table)
@@ -82,8 +84,8 @@ def _shown(device: Device, row: Row, value: Any, words: Words) -> str:
     if isinstance(value, bool):
         return words("on" if value else "off")
     if isinstance(value, str):
-        return as_text(words.state(describe(device, row.key), value))
-    text = as_text(f"{value:.10g} {row.unit or ''}".strip())
+        return escape_markdown(words.state(describe(device, row.key), value))
+    text = escape_markdown(f"{value:.10g} {row.unit or ''}".strip())
     if row.limits and not row.limits[0] <= value <= row.limits[1]:
         return f"**{words('out_of_range', text=text)}**"
     return text
@@ -93,7 +95,7 @@ def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> s
     if not (valid := [value for value in values if value is not None]):
         return f"**{words('no_value')}**"
     ends = {"lowest": f"{min(valid):g}", "highest": f"{max(valid):g} {unit}"}
-    text, invalid = as_text(words("spread", n=len(valid), **ends)), len(values) - len(valid)
+    text, invalid = escape_markdown(words("spread", n=len(valid), **ends)), len(values) - len(valid)
     return f"**{words('invalid', text=text, n=invalid)}**" if invalid else text
 
 
