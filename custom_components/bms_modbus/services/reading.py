@@ -8,7 +8,7 @@ from homeassistant.core import SupportsResponse
 import probatio as vol
 
 from ..bms.cells.standings import Year, last_days
-from ..bms.link import LinkError, Urgency
+from ..bms.link import LinkError
 from ..bms.model.blocks import Pace
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
@@ -73,7 +73,7 @@ async def _read_missing(members: list[BmsCoordinator]) -> None:
             )
             if is_old or (block not in device.raw and any(p.is_array for p in block.points)):
                 try:
-                    await system.poller.read_now(device, block, Urgency.READING)
+                    await system.poller.read_shared(device, block)
                 except LinkError:
                     if is_old:
                         system.poller.distrust(device, block)

@@ -2,7 +2,9 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
+from time import monotonic
 
 from .bus import Bus
 from .errors import ForbiddenError, NoReplyError, RefusedError
@@ -23,6 +25,8 @@ class Link:
     """Gives the unit ID that a unit answers with."""
     pause: float = 0.0
     """Seconds to leave the line to others before each request. A `gap` keeps it silent."""
+    throttle: Callable[[Urgency], AbstractAsyncContextManager[object]] = nullcontext
+    """Held during each request."""
 
     async def exchange(
         self, request: Request, urgency: Urgency, *, insist: bool = False
@@ -38,9 +42,14 @@ class Link:
             request = request._replace(reply_unit=reply_unit)
         if self.pause:
             await asyncio.sleep(self.pause)
-        return await self.bus.exchange(
-            request, urgency, patience=self.timeout, gap=self.gap, insist=insist
-        )
+        async with self.throttle(urgency):
+            return await self.bus.exchange(
+                request, urgency, patience=self.timeout, gap=self.gap, insist=insist
+            )
+
+    def seconds_on_line(self, began: float) -> float:
+        """Return how long the request that has just ended took, without its wait for the line."""
+        return monotonic() - max(began, self.bus.line.watch.asked_at - self.gap)
 
     async def read(
         self,

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from time import monotonic
 from typing import Protocol
@@ -13,6 +14,7 @@ from ..model.blocks import Block, Pace
 from ..model.device import Device
 from ..model.points import UNREAD
 from ..model.reader import Reading
+from .action_reads import ActionThrottle
 from .belief import TOLERATED_MISSES, UNDECIDED, State
 from .evidence import ImplausibleError, WrongDeviceError
 from .jobs import Job, in_order, make_jobs
@@ -57,6 +59,11 @@ class Poller:
         self._job_of = make_jobs(self._devices, intervals)
         self._jobs = in_order(self._job_of.values())
         self._scheduler = Scheduler(self._jobs)
+        self.action_link = replace(
+            self._link, throttle=ActionThrottle(self._link, self._scheduler).turn
+        )
+        """For the reads that actions make."""
+        self._shared_reads: dict[Job, asyncio.Task[None]] = {}
         self.periods = Periods(self._jobs, intervals)
         self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
@@ -100,13 +107,15 @@ class Poller:
     ) -> None:
         """Read a block afresh and publish it. Raises `LinkError` unless it is believed."""
         job = self._job_of[device, block]
+        # A stop never waits, nor does the read-back of a write, which has a deadline.
+        link = self._link if urgency in (Urgency.STOP, Urgency.ALARM) else self.action_link
         for _ in range(_MOST_READS_TO_BELIEVE):
             for other in job.awaited:
                 # The block is read even so, for its alarms and to see a stop take effect.
                 with suppress(ImplausibleError):
                     await self.read_now(other.device, other.block, urgency, tries=tries)
             reading = Reading(job.plan, adapt=_has_holes(job))
-            read = partial(self._link.read, device.unit, block.table, urgency=urgency, tries=tries)
+            read = partial(link.read, device.unit, block.table, urgency=urgency, tries=tries)
             while not await reading.step(read):
                 pass
             job.started_at = monotonic()
@@ -121,11 +130,31 @@ class Poller:
         if job.state is not State.BELIEVED:
             raise ImplausibleError("its readings are implausible")
 
+    async def read_shared(self, device: Device, block: Block) -> None:
+        """Like `read_now`, but callers that ask at the same time share one read and its error."""
+        job = self._job_of[device, block]
+
+        def forget(task: asyncio.Task[None]) -> None:
+            del self._shared_reads[job]
+            if not task.cancelled():
+                task.exception()  # every caller may have been cancelled
+
+        if (task := self._shared_reads.get(job)) is None:
+            task = asyncio.create_task(self.read_now(device, block, Urgency.READING))
+            self._shared_reads[job] = task
+            task.add_done_callback(forget)
+        await asyncio.wait([task])
+        task.result()
+
+    def gates(self, device: Device) -> list[Block]:
+        """Return the blocks which show that the device is the one we know, and is up."""
+        identities = [job.block for job in self._identities if job.device is device and job.is_gate]
+        return [*identities, device.witness] if device.witness else identities
+
     async def verify(self, device: Device, urgency: Urgency) -> None:
         """Make sure that the device answering now is the one we know, and is up."""
-        await self.identify(device, urgency)
-        if device.witness is not None:
-            await self.read_now(device, device.witness, urgency)
+        for block in self.gates(device):
+            await self.read_now(device, block, urgency)
 
     async def identify(self, device: Device, urgency: Urgency, *, tries: int = 3) -> None:
         """Read afresh whatever would show that another device is answering."""
@@ -201,11 +230,12 @@ class Poller:
         try:
             is_complete = await reading.step(read)
         except LinkError as error:
-            self._charge(began, answered=not isinstance(error, NoReplyError | CannotConnectError))
+            answered = not isinstance(error, NoReplyError | CannotConnectError)
+            self._scheduler.charge(self._link.seconds_on_line(began), answered=answered)
             self._fail(job, error)
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
-        self._charge(began, answered=True)
+        self._scheduler.charge(self._link.seconds_on_line(began), answered=True)
         if not self.periods.values:
             reply_seconds = self._link.bus.units[job.device.unit].reply_time or 0
             self._publish_periods(self.periods.begin(self._link.gap + reply_seconds))
@@ -213,11 +243,6 @@ class Poller:
         if is_complete and job.reading is reading:
             for each in served:
                 self._take(each, each.part_of(reading.raw, job))
-
-    def _charge(self, began: float, *, answered: bool) -> None:
-        """Leave out the wait for others who use the line, such as a write or a search."""
-        began = max(began, self._link.bus.line.watch.asked_at - self._link.gap)
-        self._scheduler.charge(monotonic() - began, answered=answered)
 
     def _fail(self, job: Job, error: LinkError) -> None:
         job.connection = self._link.bus.line.connections

@@ -116,6 +116,12 @@ class Scheduler[T: Task]:
         if answered or queue is RETRIES:
             self._used[queue] += seconds / share
 
+    def charge_action(self, seconds: float) -> None:
+        """Charge an action's request to the queues that share the other half of the line."""
+        for queue in Queue:
+            if queue is not ALARMS:
+                self._used[queue] += seconds / (1 - _SHARES[ALARMS])
+
     def pause(self, task: T) -> float:
         """Return the time from the start of a task's read until it is due again.
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
-from ..link import Urgency
 from ..model.blocks import Pace
 from ..model.config import Access
 from ..model.controls import WriteError
@@ -62,9 +61,9 @@ def exported_keys(device: Device) -> list[str]:
 async def read_settings(system: _Polled, device: Device) -> dict[str, Any]:
     """Read every setting afresh. Raises `LinkError`."""
     keys = exported_keys(device)
-    await system.poller.verify(device, Urgency.READING)
-    for block in dict.fromkeys(device.block_of[key] for key in keys):
-        await system.poller.read_now(device, block, Urgency.READING)
+    blocks = *system.poller.gates(device), *(device.block_of[key] for key in keys)
+    for block in dict.fromkeys(blocks):
+        await system.poller.read_shared(device, block)
     return {key: device.values[key] for key in keys if device.values.get(key) is not None}
 
 
