@@ -13,11 +13,12 @@ from homeassistant.components.sensor import (
 )
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .bms.catalog.periods import PERIODS
-from .bms.catalog.significance import Step, step_of
+from .bms.catalog.significance import MAIN_READINGS, Step, step_of
 from .bms.model.describe import describe
 from .bms.model.device import ONLINE
 from .coordinator import BmsCoordinator
@@ -25,6 +26,7 @@ from .display.gauge import CONF_EVERY_CHANGE, Gauge
 from .display.offers import Offer
 from .entity import BmsEntity, async_setup_platform
 from .entry.events import alarm_data
+from .entry.references import SIGNAL_REFERENCES, async_referenced_sensors
 from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0
@@ -99,8 +101,9 @@ class SteadySensor(BmsSensor):
         self._shown: Any = None
         self._timer: asyncio.TimerHandle | None = None
         self._asked = False
-        self._is_estimate = step.estimate
-        self._moved_at = -math.inf
+        self._min_interval = step.min_interval
+        self._shown_at = -math.inf
+        self._referenced = async_referenced_sensors(coordinator.hass)
 
     @property
     @override
@@ -110,8 +113,9 @@ class SteadySensor(BmsSensor):
     @override
     async def async_added_to_hass(self) -> None:
         await super().async_added_to_hass()
+        listener = self._handle_coordinator_update
+        self.async_on_remove(async_dispatcher_connect(self.hass, SIGNAL_REFERENCES, listener))
         for gauge in self._gauges[1:]:
-            listener = self._handle_coordinator_update
             self.async_on_remove(self.coordinator.async_add_listener(listener, gauge.key))
         self.async_on_remove(self._cancel_timer)
         self._settle()
@@ -130,25 +134,39 @@ class SteadySensor(BmsSensor):
         moved = [gauge.has_moved(values) for gauge in self._gauges]
         if not self._gauges[0].differs(values):
             return
-        if self._asked or (any(moved) and not self._keeps_moving()):
+        # That a value comes or goes is never held back.
+        if self._asked or None in (self._shown, super().reading):
             self._asked = False
             self._show()
+        elif self._shows_every_reading:
+            self._show_at(self.hass.loop.time() + self._settling_seconds)
+        elif any(moved):
+            self._show_at(self._shown_at + self._min_interval)
         elif self._timer is None:
             is_energy = self.entry.device_class == "energy"
             delay = min(ENERGY_DRIFT_DELAY, DRIFT_DELAY) if is_energy else DRIFT_DELAY
-            self._timer = self.hass.loop.call_at(self.coordinator.next_beat(delay), self._show)
+            self._show_at(self.coordinator.next_beat(delay))
 
-    def _keeps_moving(self) -> bool:
-        """Note a significant move; return whether it is one more of an estimate's.
+    @property
+    def _shows_every_reading(self) -> bool:
+        is_main = self.key in MAIN_READINGS and self.coordinator.device.parent is None
+        return is_main or self.entity_id in self._referenced
 
-        In a house, time to empty jumps with every appliance. That it comes or goes is still news.
-        """
-        if not self._is_estimate or None in (self._shown, super().reading):
-            return False
-        before, self._moved_at = self._moved_at, self.hass.loop.time()
-        return self._moved_at - before < DRIFT_DELAY
+    @property
+    def _settling_seconds(self) -> float:
+        """A bank's packs are read one after another. Its sums between two of them are no news."""
+        device, intervals = self.coordinator.device, self.coordinator.system.config.intervals
+        return min(intervals.readings / 5, 1) if device.combined and device.children else 0
+
+    def _show_at(self, when: float) -> None:
+        if when <= self.hass.loop.time():
+            self._show()
+        elif self._timer is None or when < self._timer.when():
+            self._cancel_timer()
+            self._timer = self.hass.loop.call_at(when, self._show)
 
     def _show(self) -> None:
+        self._shown_at = self.hass.loop.time()
         self._settle()
         self.async_write_ha_state()
 

@@ -6,13 +6,14 @@ import sys
 
 from ha_harness import REPOSITORY
 
-_CASE = "tests/display/test_house.py::test_rows_a_day[seeded]"
+_TESTS = "tests/display/test_house.py"
 
 
-def rows_in_a_house() -> float:
-    """Return the rows a day of one XZH pack that supplies a seeded household load."""
+def rows_in_a_house(packs: int) -> float:
+    """Return the rows a day of so many XZH packs that supply a seeded household load."""
+    case = "test_rows_a_day[seeded]" if packs == 1 else f"test_rows_a_day_of_a_bank[{packs}]"
     output = subprocess.run(
-        [sys.executable, "-m", "pytest", "-q", "-rA", "--show-capture=stdout", _CASE],
+        [sys.executable, "-m", "pytest", "-q", "-rA", "--show-capture=stdout", f"{_TESTS}::{case}"],
         cwd=REPOSITORY,
         capture_output=True,
         text=True,

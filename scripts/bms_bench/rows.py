@@ -63,11 +63,11 @@ def _pack(idle: Contender, seconds: float) -> Iterator[Figure]:
     yield Figure("Seconds between alarm reads", 1 / alarms[0], 1 / alarms[1], limit=1.05)
     cpu = [share * _PERIOD * 1000 for share in _net(rest, ours, yaml, every)]
     yield Figure("CPU per 5 s (ms)", cpu[0], cpu[1])
-    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.1)
+    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.2)
     yield Figure("  with every_change", cpu[2] / cpu[1])
     whole = [window.whole_cpu - rest.whole_cpu for window in (ours, yaml)]
     yield Figure("  with the recorder's statistics", whole[0] / whole[1])
-    yield Figure("Rows a day", ours.rows * _DAY, yaml.rows * _DAY, _if_whole(seconds, 30_000))
+    yield Figure("Rows a day", ours.rows * _DAY, yaml.rows * _DAY, _if_whole(seconds, 140_000))
     yield Figure("  with every_change", every.rows * _DAY)
     yield Figure("Statistics a day", *(w.statistics * _STATISTICS_A_DAY for w in (ours, yaml)))
     yield Figure("An idle Home Assistant's CPU per 5 s (ms)", rest.cpu * _PERIOD * 1000)
@@ -208,8 +208,11 @@ def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
 
 
 def _house(_idle: Contender, _seconds: float) -> Iterator[Figure]:
-    """One XZH pack that supplies a seeded household load, for six hours of virtual time."""
-    yield Figure("Rows a day", rows_in_a_house(), limit=40_000)
+    """XZH packs that supply a seeded household load, for hours of virtual time."""
+    yield Figure("Rows a day", rows_in_a_house(1), limit=140_000)
+    for packs in (2, 4):
+        limit = 140_000 + (packs - 1) * 40_000
+        yield Figure(f"Rows a day, a bank of {packs}", rows_in_a_house(packs), limit=limit)
 
 
 ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {

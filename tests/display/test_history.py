@@ -13,7 +13,7 @@ from pytest_homeassistant_custom_component.common import async_fire_time_changed
 from bms_simulator import XzhPack
 from custom_components.bms_modbus import sensor
 from custom_components.bms_modbus.bms.catalog import CATALOG, Kind, lookup
-from custom_components.bms_modbus.bms.catalog.significance import step_of
+from custom_components.bms_modbus.bms.catalog.significance import MAIN_READINGS, step_of
 from custom_components.bms_modbus.display.gauge import Gauge
 
 from ..faulty import BOARDS, VENDORS, settled
@@ -89,8 +89,8 @@ async def test_drift_shows_within_five_minutes_but_the_cells_are_read_all_along(
     pack.cell_voltages[6], pack.current, pack.soc = 3.302, 30.2, 60.1
     await battery.shows(soc=60.1)
     await battery.polls()
-    held = "cell_7_voltage", "current", "cell_voltage_max_cell"
-    assert [battery.state(key) for key in held] == [3.3, 30, 3]
+    held = "cell_7_voltage", "cell_voltage_max_cell"
+    assert [battery.state(key) for key in held] == [3.3, 3]
     assert (await battery.ask("get_cells"))["voltages"][6] == 3.302
     async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=290))
     await battery.shows(cell_7_voltage=3.302, current=30.2, cell_voltage_max_cell=7)
@@ -101,18 +101,16 @@ async def test_a_significant_move_brings_along_what_follows_from_it(battery, pac
     await battery.shows(
         cell_7_voltage=3.306, cell_voltage_max=3.306, cell_voltage_max_cell=7, current=30.3
     )
-    await battery.shows(power=round(52.81 * 30.3, 1), time_to_full=round(112 / 30.3, 2))
+    await battery.shows(power=round(52.81 * 30.3, 1))
 
 
-async def test_time_left_follows_a_change_of_load_but_not_a_load_that_keeps_changing(
-    hass, battery, pack
-):
+async def test_time_left_follows_a_load_that_keeps_changing_within_90_seconds(hass, battery, pack):
     pack.current = 56
     await battery.shows(current=56, time_to_full=2)
     for amps in (14, 56, 28):
         pack.current = amps
         await battery.shows(current=amps, time_to_full=2)
-    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=290))
+    async_fire_time_changed(hass, dt_util.utcnow() + timedelta(seconds=85))
     await battery.shows(time_to_full=4)
     pack.current = -42
     await battery.shows(time_to_full="unknown", time_to_empty=4)
@@ -129,10 +127,10 @@ async def test_availability_is_never_held_back(battery, pack):
 
 async def test_an_update_that_is_asked_for_shows_the_reading(hass, battery, pack):
     assert await async_setup_component(hass, "homeassistant", {})
-    pack.current = 30.1
-    entity = {"entity_id": battery.entity_id("current")}
+    pack.cell_voltages[6] = 3.302
+    entity = {"entity_id": battery.entity_id("cell_7_voltage")}
     await hass.services.async_call("homeassistant", "update_entity", entity, blocking=True)
-    await battery.shows(current=30.1)
+    await battery.shows(cell_7_voltage=3.302)
 
 
 async def test_every_change(battery, pack):
@@ -142,14 +140,15 @@ async def test_every_change(battery, pack):
     await battery.shows(cell_7_voltage=3.302, current=30.01, cell_voltage_max_cell=7)
 
 
-async def test_noise_writes_no_state(hass, battery, pack):
+async def test_noise_writes_no_state_but_the_main_readings(hass, battery, pack):
     seen, random, probes = record_states(hass), Random(0), list(pack.temperatures)
     for _ in range(8):
         pack.cell_voltages[:] = [3.3 + random.randint(-1, 1) / 1000 for _ in range(16)]
         pack.temperatures[:] = [probe + random.randint(-1, 1) / 10 for probe in probes]
         pack.current = 30 + random.randint(-8, 8) / 100
         await battery.polls(5)
-    assert [s.entity_id for s in seen if s.attributes.get("device_class") != "energy"] == []
+    written = {s.entity_id for s in seen if s.attributes.get("device_class") != "energy"}
+    assert written <= set(map(battery.entity_id, MAIN_READINGS))
 
 
 @pytest.mark.parametrize("make", VENDORS + BOARDS)

@@ -16,9 +16,15 @@ class Step(NamedTuple):
     """Another key, whose significant move makes any move of this one significant."""
     per_volt: bool = False
     """Whether `least` is a current, to be multiplied by the battery's voltage."""
-    estimate: bool = False
-    """Whether it assumes a steady load, so that its moves are noise while they keep coming."""
+    min_interval: float = 0
+    """The seconds that a significant move waits after the one before."""
 
+
+MAIN_READINGS = (
+    *("voltage", "current", "power", "soc", "cell_voltage_delta"),
+    *("cell_voltage_max", "cell_voltage_min", "cell_temperature_max", "cell_temperature_min"),
+)
+"""On an entry's top device these show every reading, since automations act on them."""
 
 _BY_UNIT = {
     "V": Step(0.005, 0.001),
@@ -38,7 +44,7 @@ _BY_UNIT = {
     "h": Step(0.1, 0.05),
 }
 _OTHER_UNIT = Step(0, 0.001)
-_TIME_LEFT = Step(0.1, 0.25, follows="current", estimate=True)
+_TIME_LEFT = Step(0, 0.1, min_interval=75)  # in a house, it jumps with every appliance
 _BY_KEY = {
     "power": Step(0.3, 0.01, follows="current", per_volt=True),
     "time_to_full": _TIME_LEFT,
