@@ -96,13 +96,15 @@ blueprint:
         duration:
     notify:
       name: How to tell you
-      description: Actions that can use the variables `title` and `message`.
+      description: >-
+        Actions that can use the variables `title` and `message`. For a persistent notification use
+        `markdown`, which is the message with its names escaped.
       default:
         - action: persistent_notification.create
           data:
             notification_id: "{{ this.entity_id }}"
             title: "{{ title }}"
-            message: "{{ message }}"
+            message: "{{ markdown }}"
       selector:
         action:
 
@@ -177,6 +179,8 @@ actions:
         {{ alarm.name }}: {{ alarm.severity }}{{ ' when it could last be read' if not is_seen }}.
         {% else %}The alarm has ended.
         {% endfor %}{{ report.text }}
+      markdown: >-
+        {{ message | regex_replace('(?=[#&*+/<>@[-`|~]|- |(?<=[0-9])[.)] |(?<=www)[.])', '\\\\') }}
   - sequence: !input notify
   - if: "{{ report.failed }}"
     then:
