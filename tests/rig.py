@@ -31,6 +31,8 @@ async def submit(hass, result, answers):
     """Answer a form from `answers`, and wait through any progress."""
     fields = {str(field) for field in result["data_schema"].schema}
     given = {key: value for key, value in answers.items() if key in fields}
+    if result["step_id"] == "current_scale":  # the owner of the usual board reads its display
+        given = dict.fromkeys(fields, answers.get("scale", "hundredths")) | given
     flow = hass.config_entries.flow
     result = await flow.async_configure(result["flow_id"], given)
     while result["type"] in (FlowResultType.SHOW_PROGRESS, FlowResultType.SHOW_PROGRESS_DONE):

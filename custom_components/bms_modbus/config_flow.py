@@ -19,9 +19,11 @@ from .const import (
     ENTRY_MINOR_VERSION,
 )
 from .display.form_words import ENGLISH, async_words
+from .display.markdown import escape_markdown
+from .flow.current_scale import scale_fields, with_scales
 from .flow.detect import DETECT
 from .flow.fields import pick
-from .flow.findings import as_text, identity_for, replaces_a_device, report, same_serial
+from .flow.findings import identity_for, replaces_a_device, report, same_serial
 from .flow.options import BmsOptionsFlow
 from .flow.preview import is_blank, preview
 from .flow.route import Input, RouteFlow
@@ -59,7 +61,15 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
     @override
     async def _async_reached(self) -> ConfigFlowResult:
         self._words = await async_words(self.hass)
-        return await (self.async_step_preview() if self._map else self._accept())
+        return await (self.async_step_preview() if self._map else self.async_step_current_scale())
+
+    async def async_step_current_scale(self, user_input: Input = None) -> ConfigFlowResult:
+        """Where nothing tells a pack's current scale, let the owner pick the right current."""
+        if user_input is not None:
+            self._found = with_scales(self._found, self._words, user_input)
+        elif fields := scale_fields(self._found, self._words):
+            return self._ask("current_scale", fields)
+        return await self._accept()
 
     async def async_step_preview(self, user_input: Input = None) -> ConfigFlowResult:
         """Show what the map makes of the device, before the map is accepted."""
@@ -99,7 +109,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
         if user_input is not None:
             return self._duplicate(twin)
         fields = {vol.Required("different", default=False): BooleanSelector()}
-        return self._ask("same_serial", fields, title=as_text(twin.title))
+        return self._ask("same_serial", fields, title=escape_markdown(twin.title))
 
     async def async_step_replace(self, user_input: Input = None) -> ConfigFlowResult:
         """Ask before another battery takes over the history, and the automations' writes."""

@@ -4,7 +4,7 @@ from .bms.model.config import CELL_ENTITIES
 
 DOMAIN = "bms_modbus"
 
-ENTRY_MINOR_VERSION = 3
+ENTRY_MINOR_VERSION = 4
 
 # Entry data, beside `device`, `host`, `port` and `name`
 CONF_VENDOR = "vendor"

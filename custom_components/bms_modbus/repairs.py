@@ -4,12 +4,11 @@ from abc import abstractmethod
 from typing import Any, override
 
 from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
-from homeassistant.config_entries import ConfigEntry
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.selector import SelectSelector, SelectSelectorConfig
 import probatio as vol
 
-from .bms.packs.scale import SCALES, with_override
+from .bms.packs.scale import CURRENT_SCALE, SCALES, detector_of, with_override
 from .bms.vendors import VENDORS
 from .const import (
     CONF_LAYOUT,
@@ -18,8 +17,10 @@ from .const import (
     CONF_UNIT_ID,
     CONF_VENDOR,
 )
-from .entry.issues import CURRENT_SCALE
+from .display.markdown import escape_markdown
 from .entry.share_offer import async_set_sharing
+from .flow.current_scale import candidate_selector
+from .flow.fields import pick
 
 
 class _ConfirmFlow(RepairsFlow):
@@ -40,7 +41,7 @@ class _ConfirmFlow(RepairsFlow):
             return self.async_show_form(
                 step_id="confirm",
                 data_schema=vol.Schema({}),
-                description_placeholders={"title": entry.title},
+                description_placeholders={"title": escape_markdown(entry.title)},
             )
         await self._async_change(entry)
         return self.async_create_entry(data={})
@@ -70,7 +71,7 @@ class _ShareFlow(_ConfirmFlow):
 
 
 class ScaleFlow(RepairsFlow):
-    """Asks the owner which board a pack has."""
+    """Asks the owner which of a pack's two possible currents is right."""
 
     def __init__(self, entry_id: str, pack: str, name: str) -> None:
         """Repair the pack with this id in this entry's layout."""
@@ -84,14 +85,18 @@ class ScaleFlow(RepairsFlow):
 
     async def async_step_scale(self, user_input: Any = None) -> RepairsFlowResult:
         """Make the answer the pack's override, and forget what spoke against it."""
+        entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
         if user_input is None:
-            choices = SelectSelectorConfig(options=list(SCALES), translation_key=CURRENT_SCALE)
+            choices = pick(SCALES, CURRENT_SCALE)  # with no current to compare, by the rating
+            if entry.state is ConfigEntryState.LOADED:
+                pack = entry.runtime_data.system.devices.get(self._pack)
+                if pack and (detector := detector_of(pack)) and detector.candidates:
+                    choices = candidate_selector(detector.candidates, optional=False)
             return self.async_show_form(
                 step_id="scale",
-                data_schema=vol.Schema({vol.Required(CURRENT_SCALE): SelectSelector(choices)}),
+                data_schema=vol.Schema({vol.Required(CURRENT_SCALE): choices}),
                 description_placeholders={"name": self._name},
             )
-        entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
         layout = {key: dict(part) for key, part in entry.data[CONF_LAYOUT].items()}
         layout.get(self._pack, {}).pop("scale", None)
         self.hass.config_entries.async_update_entry(

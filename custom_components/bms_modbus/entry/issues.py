@@ -6,13 +6,12 @@ from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
 from ..bms.model.device import MAIN
 from ..bms.packs.learned import store_learned
-from ..bms.packs.scale import SCALE
+from ..bms.packs.scale import CURRENT_SCALE, detector_of
 from ..bms.system import System
 from ..const import DOMAIN
 from .share_offer import share_issue
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
-CURRENT_SCALE = "current_scale"
 
 
 @callback
@@ -60,16 +59,14 @@ class Issues:
     def async_update(self) -> None:
         """Raise the repairs that apply, and withdraw the others."""
         self._update_line()
-        store_learned(self._system)  # so that a conflict outlasts a restart
+        store_learned(self._system)  # so that a current scale outlasts a restart
         self._update_scales()
 
     def _update_scales(self) -> None:
-        """A pack that has fallen silent keeps its repair."""
-        devices = self._system.devices
         unscaled = {
             key
-            for key, device in devices.items()
-            if (device.values[SCALE] is None if SCALE in device.values else key in self._unscaled)
+            for key, device in self._system.devices.items()
+            if (detector := detector_of(device)) and detector.needs_owner
         }
         for key in self._unscaled - unscaled:
             ir.async_delete_issue(self._hass, DOMAIN, _scale_issue(self._entry, key))

@@ -32,7 +32,7 @@ from ..const import (
     SERIAL,
 )
 from ..entry.connection import async_link, make_config, needs_own_line
-from .overhear import async_hear_readings, async_hears_master
+from .overhear import async_hears_master
 from .probe import Found, async_look, explained, timing_of
 
 DETECT = "detect"
@@ -190,10 +190,7 @@ class Detection:
             progress=lambda done: self._advance(began + (1 - began) * done),
             glance=tuple(map(units.index, attempt.units)),
         )
-        found = await async_look(attempt.vendor, search, data)
-        if found.data[CONF_LISTEN_ONLY]:
-            return found._replace(devices=await async_hear_readings(search, found.data))
-        return found
+        return await async_look(attempt.vendor, search, data)
 
     async def _link(self, attempt: Attempt, listen: float = 0) -> Link:
         """Return the vendor's link. The port stays open until another speed is wanted."""

@@ -12,6 +12,7 @@ from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
 from ..bms.model.config import Intervals
 from ..bms.model.device import Device
+from ..bms.model.serials import is_distinctive
 from ..bms.polling.periods import expected_periods
 from ..bms.vendors import VENDORS
 from ..const import (
@@ -23,17 +24,13 @@ from ..const import (
     SERIAL,
 )
 from ..display.form_words import ENGLISH, Words
+from ..display.markdown import escape_markdown
 from .probe import Found
 
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
 FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
 _BITS_IN_A_BYTE_ON_THE_WIRE = 10
 _NOTICEABLY_SLOWER = 1.15
-
-
-def as_text(text: str) -> str:
-    """Keep a device's own words from being read as Markdown or HTML."""
-    return re.sub(r"[^\w ,]|_", lambda match: f"&#{ord(match[0])};", text)
 
 
 def name_of(device: Device, words: Words = ENGLISH) -> str:
@@ -45,7 +42,7 @@ def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:
     """Return a Markdown list of the devices."""
     lines = []
     for device in devices:
-        facts = [as_text(text) for text in (device.model, device.serial) if text]
+        facts = [escape_markdown(text) for text in (device.model, device.serial) if text]
         if device.blocks and (device.parent is None or device.role == "pack"):
             facts.append(words("unit", n=device.unit))
         if cells := device.points.get("cell_voltages"):
@@ -89,7 +86,7 @@ def identity_for(found: Found, taken: Iterable[str | None]) -> str:
     """Return the entry's identity: the serial of a lone device, or else a random one."""
     root, vendor = found.devices[0], found.data[CONF_VENDOR]
     serial = re.sub(r"[^A-Za-z0-9]", "", root.serial or "")
-    if serial and f"{vendor}_{serial}" not in taken:
+    if is_distinctive(root.serial) and f"{vendor}_{serial}" not in taken:
         return f"{vendor}_{serial}"
     return f"{vendor}_{secrets.token_hex(6)}"
 
@@ -100,7 +97,7 @@ def same_serial(found: Found, entries: Iterable[ConfigEntry]) -> ConfigEntry | N
         for key, part in entry.data[CONF_LAYOUT].items():
             for device in found.devices:
                 if (
-                    device.serial
+                    is_distinctive(device.serial)
                     and device.serial == part.get("serial")
                     and not _differs(entry, key, device)
                 ):

@@ -28,7 +28,7 @@ from ..const import (
     RTU_OVER_TCP,
 )
 from ..entry.connection import async_link, make_config, needs_own_line
-from .overhear import async_hears_master
+from .overhear import async_hear_readings, async_hears_master
 
 PREVIEW_TIME = 3.0  # without a reading; or as many timeouts, if they are longer than a second
 
@@ -116,7 +116,10 @@ async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) ->
     data[CONF_UNIT_ID] = units.pop() if len(units) == 1 and not data[CONF_LISTEN_ONLY] else None
     timing = TimedLink.of(search.link).timing
     link = replace(search.link, timeout=timing.timeout)
-    devices = await _preview(vendor, link, data, search.config.options)
+    if data[CONF_LISTEN_ONLY]:
+        devices = await async_hear_readings(search, data)
+    else:
+        devices = await _preview(vendor, link, data, search.config.options)
     timeout = timing.timeout if timing.timeout > timing.base else None
     reply_seconds = median(link.bus.units[device.unit].reply_time or 0.0 for device in devices)
     return Found(data, devices, timeout, link.gap + reply_seconds)

@@ -30,12 +30,12 @@ from ..const import (
     SERIAL,
     TRANSPORTS,
 )
+from ..display.markdown import escape_markdown
 from ..entry.addresses import address_of, async_endpoint_of, async_port_is_held
 from ..entry.connection import can_share, shares
 from .detect import DETECT
 from .fields import BadFieldError, connection_schema, parse_connection, pick
 from .find import async_find
-from .findings import as_text
 from .map_file import MapFile
 from .probe import Found
 
@@ -161,7 +161,10 @@ class RouteFlow(ConfigFlow):
         return self.async_show_form(
             step_id=step_id,
             data_schema=vol.Schema({vol.Required(field, default=True): BooleanSelector()}),
-            description_placeholders={"address": as_text(address_of(self._data)), **placeholders},
+            description_placeholders={
+                "address": escape_markdown(address_of(self._data)),
+                **placeholders,
+            },
             last_step=False,
         )
 
@@ -201,7 +204,7 @@ class RouteFlow(ConfigFlow):
             step_id="probe",
             progress_action="detect" if self._data[CONF_VENDOR] == DETECT else "probe",
             progress_task=self._task,
-            description_placeholders={"address": as_text(address_of(self._data))},
+            description_placeholders={"address": escape_markdown(address_of(self._data))},
         )
 
     async def async_step_probed(self, user_input: Input = None) -> ConfigFlowResult:
@@ -235,5 +238,5 @@ class RouteFlow(ConfigFlow):
         return await self._async_reached()
 
     def _duplicate(self, entry: ConfigEntry) -> ConfigFlowResult:
-        placeholders = {"title": as_text(entry.title)}
+        placeholders = {"title": escape_markdown(entry.title)}
         return self.async_abort(reason="already_configured", description_placeholders=placeholders)

@@ -79,7 +79,7 @@ async def test_older_entries_go_on_sharing(hass, name, changes, shares):
     entry = MockConfigEntry(domain=DOMAIN, **stored | {"data": stored["data"] | changes})
     entry.add_to_hass(hass)
     assert await async_migrate_entry(hass, entry)
-    assert entry.minor_version == 3
+    assert entry.minor_version == 4
     assert entry.options == stored["options"] | ({"share_connection": True} if shares else {})
     assert entry.data == stored["data"] | changes
 

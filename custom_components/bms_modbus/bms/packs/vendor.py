@@ -16,6 +16,7 @@ from ..model.device import Device
 from ..model.rules import Rule
 from .bank import BANK, Bank
 from .identity import Part, name, packs_of
+from .scale import carry_over
 from .totals import KEYS
 from .twins import read_alike
 
@@ -88,6 +89,7 @@ class PackVendor(Vendor):
         packs = await self._each_once(search, [part for part in described.values() if part])
         bank = await self.find_bank(search, {unit: answers[unit] for unit in described})
         layout = name(packs, search.known, alone=len(packs) == 1 and not bank)
+        layout = {key: carry_over(search.known.get(key, {}), part) for key, part in layout.items()}
         # A known pack that is silent may be asleep, and one that serves nonsense may be starting.
         layout |= {
             device_id: part

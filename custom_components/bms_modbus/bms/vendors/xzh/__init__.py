@@ -2,13 +2,12 @@
 
 from typing import Any, override
 
-from ...discovery.vendor import Host, Layout, Option, Search
+from ...discovery.vendor import Host, Layout, Search
 from ...model.device import Device
 from ...packs import BANK, with_bank
-from ...packs.scale import OVERRIDES, SCALES
+from ...packs.scale import SCALE_OPTIONS
 from .history import read_history
 from .listener import Listener, survey
-from .scale import CURRENT_SCALE
 from .scan import Packs
 
 
@@ -21,10 +20,7 @@ class Xzh(Packs):
     baudrate = 19200
     units = tuple(range(17))
     gap = 0.025
-    options = (
-        Option(CURRENT_SCALE, "auto", choices=("auto", *SCALES)),
-        *(Option(key, (), role="pack") for key in OVERRIDES.values()),
-    )
+    options = SCALE_OPTIONS
     needs_own_line = True
 
     @override

@@ -53,8 +53,8 @@ def _near(reason: str, key: str, tolerance: float, least: float) -> Callable[[De
 
 
 def _check_current(device: Device, amps: float) -> None:
-    if device.values.get(SCALE) == 0.1:
-        raise WriteError("calibration_in_tenths")
+    if (scale := device.values.get(SCALE)) != 0.01:
+        raise WriteError("calibration_in_tenths" if scale else "calibration_unmeasured")
     _near("calibration_too_far", "current", 0.2, 5)(device, amps)
 
 

@@ -19,7 +19,7 @@ EVENTS = Block("events", Table.COIL, 0, 80, Pace.SETTINGS, events(0))
 
 def _layout(device: Device) -> Block:
     cells, probes = device.points["cell_voltages"], device.points.get("cell_temperatures")
-    scale = device.values.get(SCALE, device.points["current"].scale)
+    scale = device.values.get(SCALE)
     # fmt: off
     return Block("HIA", Table.INPUT, RECORD, RECORD_SIZE, Pace.SETTINGS, rows=[
         Point("time", 0x1602, count=4, convert=decode_clock),

@@ -1,40 +1,21 @@
 """Recognising an XZH pack, and building its device."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from ...model.config import Config
 from ...model.device import Device
 from ...model.slots import fitted
 from ...packs import Tables
-from ...packs.scale import SCALES, override_of
+from ...packs.scale import CurrentScaleDetector
 from ...packs.vendor import assemble
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
 from .information import CLOCK_BLOCK, PCT_BLOCK, VIA_BLOCK
 from .parameters import spa
-from .rating import (
-    COARSE_RATING,
-    RATING,
-    USUAL_RATING,
-    rating_by_limit,
-    rating_by_name,
-    rating_of,
-    scale_of,
-)
-from .readings import PIC_BLOCK, pia, pib
-from .scale import CURRENT_SCALE, Judge
-
-__all__ = [
-    "COARSE_RATING",
-    "CURRENT_SCALE",
-    "RATING",
-    "SCALES",
-    "USUAL_RATING",
-    "describe",
-    "make_pack",
-    "tables",
-]
+from .rating import USUAL_RATING, find_hints, rating_by_limit, rating_by_name, rating_of, scale_of
+from .readings import PIA_BLOCK, PIC_BLOCK, pib
 
 HIGHEST_LFP_THRESHOLD = 3900  # mV
 
@@ -67,7 +48,7 @@ def tables(part: dict[str, Any], config: Config, given: float | None = None) -> 
     if (scale := given or scale_of(rating)) != scale_of(rating):
         rating = 400 if scale == 0.1 else USUAL_RATING
     has_settings = "high_voltage_cells" in part  # which is also where it counts its probes
-    blocks = [pia(scale), PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
+    blocks = [PIA_BLOCK, PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
     commands = {}
     if not config.listen_only:
         settings = spa(
@@ -81,10 +62,14 @@ def tables(part: dict[str, Any], config: Config, given: float | None = None) -> 
 
 
 def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:
-    """Return the pack, with the judge of its current scale."""
-    own = override_of(config.options, device_id)
-    given = own or SCALES.get(config.options.get(CURRENT_SCALE, ""))
-    pack = assemble(device_id, part, tables(part, config, given), bank)
-    if own or not given:
-        pack.review = Judge(part, own, polled=not config.listen_only)
+    """Return the pack, with the detector of its current scale."""
+    # Without a name, the usual rating is only an assumption for the limits of its settings.
+    named, rating = rating_by_name(part.get("model") or ""), rating_of(part)
+    hints = [scale_of(rating)] if named or rating > USUAL_RATING else []
+    reads_name = bool(part.get("model")) and not config.listen_only
+    detector = CurrentScaleDetector(
+        device_id, part, config, partial(find_hints, reads_name=reads_name), hints
+    )
+    pack = assemble(device_id, part, tables(part, config, detector.scale), bank)
+    pack.review = detector
     return pack

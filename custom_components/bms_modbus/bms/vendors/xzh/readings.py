@@ -52,28 +52,26 @@ def pib_is_plausible(raw: Sequence[int]) -> bool:
     )
 
 
-def pia(current_scale: float) -> Block:
-    """Return the pack's main readings."""
-    # fmt: off
-    return Block("PIA", Table.INPUT, PIA, 18, Pace.READING, plausible=pia_is_plausible, rows=[
-        Point("voltage", 0x1000, UINT16, 0.01),
-        Point("current", 0x1001, INT16, current_scale),
-        Point("remaining_capacity", 0x1002, UINT16, 0.01),
-        Point("total_capacity", 0x1003, UINT16, 0.01),
-        Point("discharged_capacity", 0x1004, UINT16, 10),
-        Point("soc", 0x1005, UINT16, 0.1, valid=PERCENT),
-        Point("soh", 0x1006, UINT16, 0.1, valid=PERCENT),
-        Point("cycles", 0x1007),
-        cell_volts("cell_voltage_average", 0x1008),
-        temperature("cell_temperature_average", 0x1009),
-        cell_volts("cell_voltage_max", 0x100A),
-        cell_volts("cell_voltage_min", 0x100B),
-        temperature("cell_temperature_max", 0x100C),
-        temperature("cell_temperature_min", 0x100D),
-        Point("discharge_current_limit", 0x100F),
-        Point("charge_current_limit", 0x1010),
-    ])
-    # fmt: on
+# fmt: off
+PIA_BLOCK = Block("PIA", Table.INPUT, PIA, 18, Pace.READING, plausible=pia_is_plausible, rows=[
+    Point("voltage", 0x1000, UINT16, 0.01),
+    Point("current", 0x1001, INT16, 0.01),  # or 0.1: the pack's detector rescales it
+    Point("remaining_capacity", 0x1002, UINT16, 0.01),
+    Point("total_capacity", 0x1003, UINT16, 0.01),
+    Point("discharged_capacity", 0x1004, UINT16, 10),
+    Point("soc", 0x1005, UINT16, 0.1, valid=PERCENT),
+    Point("soh", 0x1006, UINT16, 0.1, valid=PERCENT),
+    Point("cycles", 0x1007),
+    cell_volts("cell_voltage_average", 0x1008),
+    temperature("cell_temperature_average", 0x1009),
+    cell_volts("cell_voltage_max", 0x100A),
+    cell_volts("cell_voltage_min", 0x100B),
+    temperature("cell_temperature_max", 0x100C),
+    temperature("cell_temperature_min", 0x100D),
+    Point("discharge_current_limit", 0x100F),
+    Point("charge_current_limit", 0x1010),
+])
+# fmt: on
 
 
 def pib(cells: int, probes: int, *, counted: bool = True) -> Block:

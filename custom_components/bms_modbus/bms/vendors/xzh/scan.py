@@ -15,8 +15,8 @@ from .bank import find_bank
 from .information import VIA, VIA_SIZE
 from .pack import describe, make_pack, tables
 from .parameters import SPA, SPA_READ
-from .readings import BANK_BLOCKS, PIB, PIC_BLOCK, pia, pib
-from .scale import carry_over
+from .rating import rating_by_name, rating_of
+from .readings import BANK_BLOCKS, PIA_BLOCK, PIB, PIC_BLOCK, pib
 
 NOBODY = 0x7F  # a pack address no bank reaches
 
@@ -29,7 +29,7 @@ class Packs(PackVendor):
 
     @override
     def signature(self, unit: int) -> Block:
-        return pia(0.01)
+        return PIA_BLOCK
 
     @override
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
@@ -64,11 +64,14 @@ class Packs(PackVendor):
     @override
     async def discover(self, search: Search) -> Layout:
         layout = await super().discover(search)
-        return layout | {
-            device_id: carry_over(known, layout[device_id])
-            for device_id, known in packs_of(search.known).items()
-            if device_id in layout
-        }
+        for device_id, known in packs_of(search.known).items():
+            found = layout.get(device_id, {})
+            # The same board keeps its rating when its name is overwritten, or its limits lowered.
+            if found and found.get("serial") == known.get("serial"):
+                named = rating_by_name(found.get("model") or "")
+                rating = named or max(found["rating"], rating_of(known))
+                layout[device_id] = found | {"rating": rating}
+        return layout
 
 
 async def scan(search: Search) -> Layout:
