@@ -16,7 +16,6 @@ from .bms.system import System
 from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 from .entry.addresses import address_of
-from .entry.cell_health import health_store
 from .entry.connection import async_link, make_config
 from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
@@ -24,7 +23,8 @@ from .entry.migration import async_migrate_entry as async_migrate_entry
 from .entry.relink import async_adopt_pending
 from .entry.runtime import BmsConfigEntry, Runtime
 from .entry.storage import Memory
-from .entry.switch_memory import switch_store
+from .entry.store import ValidatedStore
+from .entry.store_formats import HEALTH, SWITCHES
 from .incidents import async_setup_incidents
 from .services import async_setup_services
 from .web import websocket
@@ -100,8 +100,8 @@ async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None
     """Delete what the entry stored."""
     async_withdraw(hass, entry)
     await Memory(hass, entry.entry_id).async_remove()
-    await health_store(hass, entry.entry_id).async_remove()
-    await switch_store(hass, entry.entry_id).async_remove()
+    await ValidatedStore(hass, HEALTH, entry.entry_id).async_remove()
+    await ValidatedStore(hass, SWITCHES, entry.entry_id).async_remove()
 
 
 async def async_remove_config_entry_device(

@@ -9,11 +9,12 @@ from homeassistant.components.automation import automations_with_blueprint
 from homeassistant.components.automation.const import DOMAIN as AUTOMATION
 from homeassistant.const import SERVICE_RELOAD, STATE_UNAVAILABLE
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers.storage import Store
 from homeassistant.setup import async_when_setup
 from homeassistant.util.file import WriteError, write_utf8_file
 
 from ..const import DOMAIN
+from .store import ValidatedStore
+from .store_formats import BLUEPRINTS
 
 try:
     from homeassistant.components.automation.helpers import async_get_blueprints
@@ -22,7 +23,6 @@ except ImportError:  # core does not export it; without it, the blueprints have 
 
 _LOGGER = logging.getLogger(__name__)
 _SHIPPED = Path(__file__).parents[1] / "blueprints"
-_STORE_VERSION = 1
 # Those of release 0.1.0, which users copied in by hand.
 _COPIED = {
     "cell_imbalance.yaml": "d4b6f222457acada",
@@ -42,8 +42,8 @@ def async_setup_blueprints(hass: HomeAssistant) -> None:
 async def _async_place(hass: HomeAssistant, _component: str) -> None:
     blueprints = async_get_blueprints(hass)
     folder = blueprints.blueprint_folder / DOMAIN
-    store: Store[dict[str, str]] = Store(hass, _STORE_VERSION, f"{DOMAIN}_blueprints")
-    before = await store.async_load() or {}
+    store = ValidatedStore(hass, BLUEPRINTS)
+    before = await store.async_load()
     placed, written = await hass.async_add_executor_job(_place, folder, before)
     if placed != before:
         await store.async_save(placed)

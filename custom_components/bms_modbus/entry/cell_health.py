@@ -6,7 +6,6 @@ from time import monotonic, time
 from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.helpers.storage import Store
 from homeassistant.util import dt as dt_util
 
 from ..bms.cells.learner import Learner
@@ -15,20 +14,11 @@ from ..bms.cells.standings import Year
 from ..bms.model.blocks import Block
 from ..bms.model.device import Device
 from ..bms.system import System
-from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
+from .store import ValidatedStore
+from .store_formats import HEALTH
 
-VERSION, MINOR_VERSION = 1, 2
 DELAYS = {News.REFINED: 3600, News.FINDING: 1}  # seconds; a container's file is large
-
-
-def health_store(hass: HomeAssistant, entry_id: str) -> Store[dict[str, Any]]:
-    """Return the entry's file, which holds each device's `Learner.dump` by its id.
-
-    Version 1.2 only adds fields to 1.1. A learner begins afresh what it does not find.
-    """
-    name = f"{DOMAIN}.{entry_id}.health"
-    return Store(hass, VERSION, name, atomic_writes=True, minor_version=MINOR_VERSION)
 
 
 def year_of(coordinator: BmsCoordinator) -> Year:
@@ -43,22 +33,21 @@ class Health:
 
     def __init__(self, hass: HomeAssistant, entry_id: str, system: System) -> None:
         """Do nothing until started."""
-        self._store = health_store(hass, entry_id)
+        self._store = ValidatedStore(hass, HEALTH, entry_id)
         self._system = system
         self._stored: dict[str, Any] = {}
         self._learners: dict[str, Learner] = {}
-        self._unsaved = News.NOTHING
 
     async def async_start(self) -> None:
         """Read what was stored, and follow the system's reads."""
-        self._stored = await self._store.async_load() or {}
+        self._stored = await self._store.async_load()
         for device in self._system.devices.values():
             self._learner(device)
         self._system.on_read = self._take
 
     async def async_save(self) -> None:
         """Save now, if there is anything new."""
-        if self._unsaved:
+        if self._store.has_pending_save:
             await self._store.async_save(self._data())
 
     @callback
@@ -93,13 +82,9 @@ class Health:
                 self._changed(news)
 
     def _changed(self, news: News) -> None:
-        # Asking the store again and again would put the save off for ever.
-        if news > self._unsaved:
-            self._unsaved = news
-            self._store.async_delay_save(self._data, DELAYS[news])
+        self._store.async_delay_save(self._data, DELAYS[news])
         self._system.publish()
 
     def _data(self) -> dict[str, Any]:
-        self._unsaved = News.NOTHING
         # A listened pack that has not been heard yet keeps what it had.
         return self._stored | {key: learner.dump() for key, learner in self._learners.items()}

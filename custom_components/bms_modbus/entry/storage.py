@@ -3,33 +3,26 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import asdict
-import math
-from typing import Any, override
+import logging
+from typing import Any
 
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import issue_registry as ir
-from homeassistant.helpers.storage import Store
+from homeassistant.helpers.debounce import Debouncer
+from homeassistant.helpers.json import json_bytes
+from homeassistant.util.json import json_loads_object
 
 from ..bms.catalog.severity import Severity
 from ..bms.model.alarms import Active
 from ..bms.model.energy import Meter
 from ..const import DOMAIN
+from .store import ValidatedStore
+from .store_formats import ENTRY
 
-VERSION, MINOR_VERSION = 1, 3
+_LOGGER = logging.getLogger(__name__)
+
 ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows within a minute
 HURRIED_DELAY = 1
-
-
-class _Store(Store[dict[str, Any]]):
-    """Home Assistant's own logs a failed write, and tells nobody else."""
-
-    failed = False
-
-    @override
-    async def _async_write_data(self, data: dict[str, Any]) -> None:
-        self.failed = True
-        await super()._async_write_data(data)
-        self.failed = False
 
 
 class Memory:
@@ -39,11 +32,13 @@ class Memory:
         """Start empty."""
         self._hass = hass
         self._entry_id = entry_id
-        self._store = _Store(
-            hass, VERSION, f"{DOMAIN}.{entry_id}", atomic_writes=True, minor_version=MINOR_VERSION
+        self._store = ValidatedStore(hass, ENTRY, entry_id)
+        self._urgent, self._hurried, self._routine = (
+            Debouncer(hass, _LOGGER, cooldown=delay, immediate=False, function=self._start_save)
+            for delay in (0, min(HURRIED_DELAY, ENERGY_DELAY), ENERGY_DELAY)
         )
-        self._timer: asyncio.TimerHandle | None = None
-        self._saved_at = -math.inf
+        self._save_lock = asyncio.Lock()
+        self._on_disk: dict[str, Any] | None = None
         self.meters: dict[str, dict[str, Meter]] = {}
         self.alarms: dict[str, dict[str, Active]] = {}
         self.lost: set[str] = set()
@@ -59,7 +54,7 @@ class Memory:
 
     async def async_load(self) -> None:
         """Read what was stored."""
-        stored = await self._store.async_load() or {"energy": {}, "alarms": {}}
+        stored = await self._store.async_load()
         self.meters = {
             device: {key: Meter(**fields) for key, fields in meters.items()}
             for device, meters in stored["energy"].items()
@@ -73,33 +68,40 @@ class Memory:
             }
             for device, alarms in stored["alarms"].items()
         }
-        self.lost = set(stored.get("lost", ()))
-        self.repeated = stored.get("repeated", {})
-        self.unsent = stored.get("unsent", {})
-        self.probes = stored.get("probes", {})
+        self.lost = set(stored["lost"])
+        # A device's alarms may have been discarded as damaged.
+        self.repeated = {
+            device: {kind: parts for kind, parts in kinds.items() if kind in self.alarms[device]}
+            for device, kinds in stored["repeated"].items()
+            if device in self.alarms
+        }
+        self.unsent = stored["unsent"]
+        self.probes = stored["probes"]
 
     @callback
     def async_changed(self, *, urgent: bool = False, hurried: bool = False) -> None:
-        """Save at once if it is urgent, and otherwise when the last save is long enough ago."""
-        loop = self._hass.loop
-        delay = 0 if urgent else min(HURRIED_DELAY, ENERGY_DELAY) if hurried else ENERGY_DELAY
-        due = max(self._saved_at + delay, loop.time())
-        if self._timer is None or due < self._timer.when():
-            self._cancel_timer()
-            self._timer = loop.call_at(
-                due, lambda: self._hass.async_create_task(self.async_save(), "save")
-            )
+        """Save at once if it is urgent, and otherwise within the delay."""
+        debouncer = self._urgent if urgent else self._hurried if hurried else self._routine
+        debouncer.async_schedule_call()
+
+    @callback
+    def _start_save(self) -> None:
+        """In a task of its own, since a debouncer drops calls while its function is running."""
+        self._hass.async_create_task(self.async_save(), "save", eager_start=False)
 
     async def async_save(self) -> None:
         """Save now."""
-        self._cancel_timer()
-        self._saved_at = self._hass.loop.time()
-        data = self._data()
-        await self._store.async_save(data)
+        async with self._save_lock:
+            for debouncer in self._urgent, self._hurried, self._routine:
+                debouncer.async_cancel()
+            data: dict[str, Any] = json_loads_object(json_bytes(self._data()))
+            # Saves queue up behind a slow disk, and the first of them writes all the changes.
+            saved = data == self._on_disk or await self._store.async_save_and_verify(data)
+            self._on_disk = data if saved else None
         if self._hass.is_stopping:  # the store then puts the write off to the very end
             return
-        self._report(failed=self._store.failed)
-        if self._store.failed:
+        self._report(failed=not saved)
+        if not saved:
             return
         for device, meters in data["energy"].items():
             if on_saved := self.on_saved.get(device):
@@ -126,11 +128,6 @@ class Memory:
         else:
             ir.async_delete_issue(self._hass, DOMAIN, issue_id)
 
-    def _cancel_timer(self) -> None:
-        if self._timer is not None:
-            self._timer.cancel()
-            self._timer = None
-
     def _data(self) -> dict[str, Any]:
         return {
             "energy": {
@@ -142,7 +139,7 @@ class Memory:
                 for device, alarms in self.alarms.items()
             },
             "lost": sorted(self.lost),
-            "repeated": {device: dict(kinds) for device, kinds in self.repeated.items() if kinds},
-            "unsent": {device: list(events) for device, events in self.unsent.items() if events},
-            "probes": {device: dict(known) for device, known in self.probes.items() if known},
+            "repeated": {device: kinds for device, kinds in self.repeated.items() if kinds},
+            "unsent": {device: events for device, events in self.unsent.items() if events},
+            "probes": {device: known for device, known in self.probes.items() if known},
         }

@@ -8,17 +8,10 @@ from time import monotonic
 from typing import Any
 
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.storage import Store
 
 from ..bms.system import System
-from ..const import DOMAIN
-
-VERSION = 1
-
-
-def switch_store(hass: HomeAssistant, entry_id: str) -> Store[dict[str, Any]]:
-    """Return the entry's file, which holds `Switches.dump`."""
-    return Store(hass, VERSION, f"{DOMAIN}.{entry_id}.switches", atomic_writes=True)
+from .store import ValidatedStore
+from .store_formats import SWITCHES
 
 
 class SwitchMemory:
@@ -26,13 +19,13 @@ class SwitchMemory:
 
     def __init__(self, hass: HomeAssistant, entry_id: str, system: System) -> None:
         """Do nothing until started."""
-        self._store = switch_store(hass, entry_id)
+        self._store = ValidatedStore(hass, SWITCHES, entry_id)
         self._switches = system.writer.switches
         self._is_loaded = False
 
     async def async_start(self) -> None:
         """Read what was stored. Call it before anything is read or written."""
-        self._switches.load(await self._store.async_load() or {}, monotonic())
+        self._switches.load(await self._store.async_load(), monotonic())
         self._switches.on_news = lambda: self._store.async_delay_save(self._data)
         self._is_loaded = True
 

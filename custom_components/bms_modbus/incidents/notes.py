@@ -4,11 +4,11 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers.storage import Store
 
-from ..const import DOMAIN
+from ..entry.store import ValidatedStore
+from ..entry.store_formats import SWITCHED, UNTOLD
 
-VERSION = 1
+_FORMATS = {"switched": SWITCHED, "untold": UNTOLD}
 
 
 class _Dumpable(Protocol):
@@ -26,14 +26,12 @@ class Notes[T: _Dumpable]:
         """`make` is given what was stored for an automation, and the way to have it saved."""
         self._hass = hass
         self._make = make
-        self._store: Store[dict[str, Any]] = Store(
-            hass, VERSION, f"{DOMAIN}_{name}", atomic_writes=True
-        )
+        self._store = ValidatedStore(hass, _FORMATS[name])
         self._by_automation: dict[str, T] = {}
 
     async def async_load(self) -> None:
         """Read what was stored."""
-        for automation, stored in (await self._store.async_load() or {}).items():
+        for automation, stored in (await self._store.async_load()).items():
             self._by_automation[automation] = self._make(self._hass, stored, self._save)
 
     def of(self, automation: str) -> T:

@@ -99,6 +99,13 @@ class Year(NamedTuple):
         """The days that have a row."""
         return [day for page in self.pages for day in page.days]
 
+    def is_valid(self, cells: int) -> bool:
+        """Whether every page but the last is full, and each has a row of `cells` for each day."""
+        return all(len(page.days) == _PAGE_DAYS for page in self.pages[:-1]) and all(
+            0 < len(page.days) <= _PAGE_DAYS and len(page.unpack()) == cells * len(page.days)
+            for page in self.pages
+        )
+
     def plus(self, day: int, row: bytes) -> Year:
         """Return the year with another day, and without a page that is no longer needed."""
         pages = list(self.pages)

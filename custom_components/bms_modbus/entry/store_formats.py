@@ -1,0 +1,159 @@
+"""The stored files and their schemas, which accept only what is safe to use later."""
+
+from base64 import b64decode
+from collections.abc import Callable
+from datetime import date
+import struct
+from typing import Any
+import zlib
+
+import probatio as vol
+
+from ..bms.catalog.alarms import CHANGES
+from ..bms.catalog.severity import Severity
+from ..bms.cells.resistance import LARGEST
+from ..bms.cells.standings import Year
+from ..bms.model.energy import ENERGY_KEYS
+from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+from .store import StoreFormat
+
+
+def _number(low: float, high: float) -> vol.All:
+    """The range also rejects NaN."""
+    return vol.All(float, vol.Range(low, high))
+
+
+def _record(optional: dict[Any, Any] | None = None, /, **required: Any) -> dict[Any, Any]:
+    return {vol.Required(key): value for key, value in required.items()} | (optional or {})
+
+
+def _check(is_valid: Callable[[Any], bool]) -> Callable[[Any], Any]:
+    """Return a validator for a condition that has to decode its value."""
+
+    def validate(value: Any) -> Any:
+        try:
+            if is_valid(value):
+                return value
+        except ValueError, struct.error, zlib.error:
+            pass
+        raise vol.Invalid("inconsistent")
+
+    return validate
+
+
+_NUMBER = _number(-1e100, 1e100)  # so that no arithmetic on it overflows
+_TIME = _number(0, 1e11)  # POSIX, within the range of `datetime`
+_DAY = vol.All(int, vol.Range(1, date.max.toordinal()))
+_CELL = vol.All(int, vol.Range(1, 1_000_000))
+_SEVERITY = vol.In([severity.value for severity in Severity])
+_ALARM = _record(kind=str, severity=_SEVERITY, cells=[_CELL], action=vol.Maybe(str))
+
+_METER = _record(
+    total=vol.Maybe(_NUMBER),
+    counter=vol.Maybe(_NUMBER),
+    counter_at=_TIME,
+    suspect=vol.Maybe(_NUMBER),
+)
+_ALARM_EVENT = _ALARM | _record(
+    {"parts": [str]}, type=vol.In(CHANGES), name=str, previous_severity=vol.Maybe(_SEVERITY)
+)
+_EVENTS = {
+    EVENT_ALARM: _ALARM_EVENT,
+    f"{EVENT_ALARM}_repeated": _ALARM_EVENT,
+    EVENT_CONNECTION: _record(type=vol.In(["lost", "restored"])),
+    EVENT_SETTING_CHANGED: _record(key=str, name=str, old=object, new=object),
+}
+_EVENT = vol.Any(*(vol.ExactSequence([name, data]) for name, data in _EVENTS.items()))
+
+ENTRY = StoreFormat(
+    f"{DOMAIN}.{{}}",
+    minor_version=3,
+    schema=vol.Schema(
+        {
+            vol.Optional("energy", default=dict): {str: dict.fromkeys(ENERGY_KEYS, _METER)},
+            vol.Optional("alarms", default=dict): {str: [_ALARM]},
+            vol.Optional("lost", default=list): [str],
+            vol.Optional("repeated", default=dict): {str: {str: [str]}},
+            vol.Optional("unsent", default=dict): {str: [_EVENT]},
+            vol.Optional("probes", default=dict): {str: {str: [vol.Maybe(bool)]}},
+        }
+    ),
+    record_depth=2,
+)
+
+
+def _is_valid_round(encoded: str) -> bool:
+    """NaN is a cell that was not measured."""
+    return not any(
+        abs(value) > LARGEST for (value,) in struct.iter_unpack("<e", b64decode(encoded))
+    )
+
+
+def _are_valid_standings(standings: dict[str, Any]) -> bool:
+    cells = standings["cells"]
+    return (
+        all(number <= cells for number, _ in standings["named"])
+        and all(len(b64decode(row)) == cells for _, row in standings["today"]["samples"])
+        and Year.load(standings["year"]).is_valid(cells)
+    )
+
+
+_STANDINGS = _record(
+    cells=_CELL,
+    lfp=bool,
+    named=[vol.ExactSequence([_CELL, _NUMBER])],
+    today=_record(
+        day=vol.Any(0, _DAY), spacing=_number(0, 1e6), samples=[vol.ExactSequence([_NUMBER, str])]
+    ),
+    year=[_record(days=[_DAY], rows=str)],
+)
+HEALTH = StoreFormat(
+    f"{DOMAIN}.{{}}.health",
+    minor_version=2,
+    schema=vol.Schema(
+        {
+            str: {
+                "full_charge": _record(
+                    at=vol.Maybe(_TIME), spread=vol.Maybe(_NUMBER), peak=vol.Maybe(_NUMBER)
+                ),
+                "curve": [vol.ExactSequence([vol.All(int, vol.Range(0, 100)), _NUMBER])],
+                "rounds": [vol.All(str, _check(_is_valid_round))],
+                "high": vol.Maybe([_CELL]),
+                "outlying": [vol.ExactSequence([_CELL, _NUMBER])],
+                "standings": vol.All(_STANDINGS, _check(_are_valid_standings)),
+            }
+        }
+    ),
+    record_depth=2,
+)
+
+_SWITCH = _record(
+    asked=vol.Maybe(bool),
+    has_told=bool,
+    is_on=vol.Maybe(bool),
+    start_seconds_left=[_number(0, 3600)],  # no stop is confirmed until these have passed
+)
+SWITCHES = StoreFormat(f"{DOMAIN}.{{}}.switches", 1, vol.Schema({str: _SWITCH}))
+
+_DONE = _record(
+    want=vol.In(["on", "off"]),
+    confirmed={str: [str]},
+    failed={str: [str]},
+    found_in_place=[str],
+    spared=[str],
+    reasons=[str],
+)
+SWITCHED = StoreFormat(f"{DOMAIN}_switched", 1, vol.Schema({str: {"done": _DONE, "left_for": str}}))
+
+_NAME = vol.Coerce(str)  # a template turns a name such as 1.50 into a number
+_CHANGE = _record(
+    {"kind": str, "name": _NAME, "severity": _SEVERITY, "cells": [_CELL]},
+    device_id=str,
+    device=_NAME,
+    type=str,
+)
+UNTOLD = StoreFormat(
+    f"{DOMAIN}_untold", 1, vol.Schema({str: {"alarms": [_CHANGE], "outages": [_CHANGE]}})
+)
+
+BLUEPRINTS = StoreFormat(f"{DOMAIN}_blueprints", 1, vol.Schema({str: str}))
