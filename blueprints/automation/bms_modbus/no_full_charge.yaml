@@ -55,7 +55,9 @@ variables:
     {{ as_timestamp(states[sensor].last_changed) if is_state(sensor, 'unknown')
        else as_timestamp(states(sensor), now().timestamp()) }}
   elapsed: "{{ (now().timestamp() - since) / 86400 }}"
-  title: "{{ device_name(sensor) }}"
+  # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+  name: "{{ device_name(sensor) }}"
+  title: "{{ name if name is string else 'Battery ' ~ device_name(sensor) }}"
   message: The battery has not been fully charged for {{ elapsed | int }} days.
 
 conditions:

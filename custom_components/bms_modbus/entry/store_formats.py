@@ -18,7 +18,7 @@ from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .store import StoreFormat
 
 
-def _number(low: float, high: float) -> vol.All:
+def _number(low: float, high: float) -> Callable[[Any], Any]:
     """The range also rejects NaN."""
     return vol.All(float, vol.Range(low, high))
 
@@ -49,10 +49,14 @@ _SEVERITY = vol.In([severity.value for severity in Severity])
 _ALARM = _record(kind=str, severity=_SEVERITY, cells=[_CELL], action=vol.Maybe(str))
 
 _METER = _record(
+    {
+        "source": vol.Maybe(str),
+        "corrections": [vol.ExactSequence([_TIME, _NUMBER, _NUMBER])],
+        vol.Remove("suspect"): object,  # until 1.3
+    },
     total=vol.Maybe(_NUMBER),
     counter=vol.Maybe(_NUMBER),
     counter_at=_TIME,
-    suspect=vol.Maybe(_NUMBER),
 )
 _ALARM_EVENT = _ALARM | _record(
     {"parts": [str]}, type=vol.In(CHANGES), name=str, previous_severity=vol.Maybe(_SEVERITY)
@@ -67,7 +71,7 @@ _EVENT = vol.Any(*(vol.ExactSequence([name, data]) for name, data in _EVENTS.ite
 
 ENTRY = StoreFormat(
     f"{DOMAIN}.{{}}",
-    minor_version=3,
+    minor_version=4,
     schema=vol.Schema(
         {
             vol.Optional("energy", default=dict): {str: dict.fromkeys(ENERGY_KEYS, _METER)},
