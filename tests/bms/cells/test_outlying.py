@@ -90,8 +90,14 @@ def test_a_poor_connection_does_not_come_and_go_with_the_load_and_is_forgotten_i
     assert pack.hold(60) == ()
 
 
-def test_zero_volts_counts_only_if_it_lasts():
+def test_a_wild_voltage_counts_only_if_it_lasts():
     pack = Pack()
     pack.hold(10)
-    assert pack.hold(30, off={3: -3.3}) == ()
-    assert pack.hold(60, off={3: -3.3}) == (3,)
+    assert pack.hold(30, off={3: -2}) == ()
+    assert pack.hold(60, off={3: -2}) == (3,)
+
+
+def test_a_dead_cell_is_named_at_once():
+    pack = Pack()
+    pack.hold(10)
+    assert pack.hold(5, off={3: -3.3}) == (3,)

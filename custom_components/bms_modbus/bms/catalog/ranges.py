@@ -32,7 +32,8 @@ _BY_KEY: dict[str, Range] = {
     r"(\w+_)?(socs?|soc_min|soc_max|humidity|usage)|ups_charge": (0, 100),
     r"cell_temperature_delta": (0, TEMPERATURE[1] - TEMPERATURE[0]),
     r"\w+_(temperatures?|temperature_(min|max|average)|(cooling|heating)_target)": TEMPERATURE,
-    r"(remaining|total|rated)_capacity|(stored|chargeable)_energy|cycles": (0, 100_000),
+    r"(remaining|total|rated)_capacity|(stored|chargeable)_energy": (0, 100_000),
+    r"cycles": (0, 1_000_000),
     r"(\w+_)?energy_\w+": (0, _MAX_KWH),
     r"insulation_resistance\w*|\w+_capacity|time_to_\w+|hydrogen": (0, inf),
 }

@@ -94,7 +94,7 @@ class Outlying:
             )
         }
         for number, times in list(self._streaks.items()):
-            # A BMS can serve 0 V, or all ones, for a cell until it next measures it.
+            # A BMS can serve a wild value for a cell until it next measures it.
             is_wild = abs((scan.voltages[number - 1] or 0) - allowed.middle) > _WILD_V
             is_brief = is_wild and times[-1] - times[0] < _WILD_LASTS_S
             if self._has_verdict and (len(times) < _SCANS_IN_A_ROW or is_brief):

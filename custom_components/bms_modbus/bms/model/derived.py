@@ -10,6 +10,8 @@ from .chemistry import Chemistry, judge
 IDLE_CURRENT = 0.5  # A; below it a time estimate is noise
 SUM_TOLERANCE = 0.1  # a battery and its cells are read at different moments
 CABLE_DROP = 0.01
+RATED_TOLERANCE = 0.25  # a rated voltage further from the measured one was never set
+WORKING_CELL_VOLTS = 1.5, 4.4
 
 type Cells = Sequence[float | None]
 
@@ -71,11 +73,24 @@ def _in_series(
 
 
 def _nominal(
-    volts: float, chemistry: Chemistry | None, before: float | None, *cells: Any
+    volts: float,
+    rated: float | None,
+    before: float | None,
+    chemistry: Chemistry | None,
+    *cells: Any,
 ) -> float | None:
     """Return the battery's nominal voltage. Once found, it stands while the cells are unread."""
-    count = _in_series(volts, *cells)
-    return chemistry.nominal * count if chemistry and count else before
+    if rated and abs(volts - rated) <= RATED_TOLERANCE * rated:
+        return rated
+    soc, average, high, low, stated, listed = cells
+    if chemistry and (count := _in_series(volts, high, low, stated, listed)):
+        return chemistry.nominal * count
+    # With no extremes to go by, the first verdict stands: a sagging cell can pass for another kind.
+    average = average or (volts / stated if stated else 0)
+    if not (before or (high and low)) and WORKING_CELL_VOLTS[0] <= average <= WORKING_CELL_VOLTS[1]:
+        chemistry = judge(average, soc)
+        return chemistry.nominal * round(volts / average) or None if chemistry else None
+    return before
 
 
 _EXTREMES = "cell_voltage_max", "cell_voltage_min"
@@ -107,14 +122,16 @@ DERIVED = (
         "_nominal_voltage",
         ("remaining_capacity", "voltage"),
         lambda _charge, *evidence: _nominal(*evidence),
-        optional=("_chemistry", "_nominal_voltage", *_EXTREMES, "cell_count", "cell_voltages"),
+        optional=(
+            *("rated_voltage", "_nominal_voltage", "_chemistry", "soc", "cell_voltage_average"),
+            *(*_EXTREMES, "cell_count", "cell_voltages"),
+        ),
     ),
-    # The measured voltage swings with the load, so it serves only until the nominal is known.
+    # The measured voltage would swing with the load.
     Derived(
         "stored_energy",
-        ("remaining_capacity", "voltage"),
-        lambda charge, volts, nominal: round(charge * (nominal or volts) / 1000, 2),
-        optional=("_nominal_voltage",),
+        ("remaining_capacity", "_nominal_voltage"),
+        lambda charge, nominal: round(charge * nominal / 1000, 2),
     ),
     Derived(
         "time_to_full",

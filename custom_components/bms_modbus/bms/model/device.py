@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
+from math import copysign
 from typing import Any, NamedTuple
 
 from .agreement import rack_contradicts
@@ -14,9 +15,12 @@ from .controls import Control
 from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
 from .learned_keys import OUTLYING, learned_keys
+from .missing import LOWEST, DeadCells, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
 from .probes import PROBES_LEARNED, Probes
 from .rules import Rule, threshold_rules
+from .time_left import TIMES, time_left
+from .unnamed import assign_actions
 
 MAIN = "main"
 ONLINE = "_online"  # among the changed keys when `online` changes
@@ -57,6 +61,8 @@ class Device(Answers):
     """If given, a device whose `_serial` value differs is not read or written."""
     witness: Block | None = None
     """The block whose `plausible` shows that the device is up and is what we take it for."""
+    witness_candidates: Sequence[Block] = ()
+    """Where the main readings lie in several blocks: those, any of which may become the witness."""
     behind: tuple[Device, str] | None = None
     """Another device's kind of alarm, which says that all values here are stale."""
     spared_by: Collection[str] = ()
@@ -80,6 +86,8 @@ class Device(Answers):
         if self.parent is not None:
             self.parent.children.append(self)
         self.values: dict[str, Any] = {}
+        self.live_values: dict[str, Any] = {}
+        """`values` as they would be without dead cells, which must not spoil what is learned."""
         self.written: dict[str, Any] = {}
         self.alarms: tuple[Active, ...] = ()
         """Its own, without its children's."""
@@ -94,6 +102,9 @@ class Device(Answers):
         self._reported_lost = self._own_link_lost = self._was_reachable = False
         self._current_instead: float | None = None
         self._learned: Mapping[str, Any] = {}
+        self._lost = LostExtremes()
+        self.unknown_extremes: set[str] = set()
+        """Those whose cell or probe, here or in a part, has become unreadable."""
         self._memo: dict[str, tuple[list[Any], Any]] = {}
 
     @cached_property
@@ -105,6 +116,10 @@ class Device(Answers):
     def probes(self) -> Probes:
         """Which of its temperature probes exist."""
         return Probes(self.points.values())
+
+    @cached_property
+    def _cells(self) -> DeadCells:
+        return DeadCells(self.points)
 
     @cached_property
     def block_of(self) -> dict[str, Block]:
@@ -179,6 +194,11 @@ class Device(Answers):
         return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
 
     @property
+    def parts(self) -> list[Device]:
+        """The children that hold its charge: packs, clusters or strings."""
+        return [c for c in self.children if "current" in c.points or "cell_voltages" in c.points]
+
+    @property
     def parts_unreached(self) -> int:
         """How many parts it counts that are not among its children."""
         return 0
@@ -225,8 +245,15 @@ class Device(Answers):
         self._current_instead = self._current_of_parts()
         if self._current_instead is not None and "current" in values:
             values["current"] = self._current_instead
+        self._sign_power(values)
         probes_learned = self.probes.review(values)
+        self._cells.remove(values)
         self._derive(values)
+        # Before dead cells are put back: one would pass for an empty battery, which may be charged.
+        self.alarms = assign_actions(self.alarms, values, before)
+        self._show_missing(values, before)
+        if self.children:
+            values.update({key: time_left(self, key) for key in TIMES if key in values})
         if self.cell_entities:
             for key, elements in self.elements.items():
                 values.update(zip(elements, values.get(key, ()), strict=False))
@@ -239,6 +266,8 @@ class Device(Answers):
             values.update(self._learned)
             if "cell_voltages" not in values:
                 values.pop(OUTLYING, None)  # no "all is well" of cells that were not read
+            elif failed := {*self._cells.dead, *self._cells.unreadable}:
+                values[OUTLYING] = tuple(sorted(failed.union(values.get(OUTLYING) or ())))
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()
@@ -315,6 +344,36 @@ class Device(Answers):
             return None
         total: float = round(sum(each), 2)
         return total if rack_contradicts(own, total) else None
+
+    def _sign_power(self, values: dict[str, Any]) -> None:
+        """Devices serve power as a magnitude, or with the opposite sign to their current."""
+        if not (watts := values.get("power")) or not {"power", "current"} <= self.points.keys():
+            return
+        amps, is_unsigned = values.get("current"), self.points["power"].is_magnitude
+        if amps is None and is_unsigned:
+            values["power"] = None
+        elif amps and self.points["current"].is_magnitude and not is_unsigned:
+            values["current"] = copysign(amps, watts)  # here only the power tells the direction
+        elif amps:
+            values["power"] = abs(watts) if amps > 0 else -abs(watts)
+
+    def _show_missing(self, values: dict[str, Any], before: Mapping[str, Any]) -> None:
+        """Correct the extremes for dead or lost cells, which a device's own tend to skip."""
+        shown = self._cells.restore(values)
+        if part := next((p for p in self.children if p.values.get(LOWEST) == 0), None):
+            shown = zero_lowest(values, part.values.get(f"{LOWEST}_cell"))
+            shown |= {f"{LOWEST}_pack": part.number, f"{LOWEST}_string": part.number}
+        self.live_values = dict(values) if shown else values
+        if not self.cut_off:
+            values.update((key, shown[key]) for key in shown if key in values or key in self.keys)
+        unknown = self._lost.unknown(values).union(*(c.unknown_extremes for c in self.children))
+        if shown:
+            unknown.discard(LOWEST)
+        if self.parent and (shown or before.get(LOWEST) == 0 or unknown != self.unknown_extremes):
+            self.parent.dirty = True
+        self.unknown_extremes = unknown
+        for extreme in unknown:
+            values.update((key, None) for key in unknown_extreme(extreme) if key in values)
 
     def _derive(self, values: dict[str, Any]) -> None:
         for key, inputs, compute, optional in self._derived:

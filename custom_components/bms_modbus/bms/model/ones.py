@@ -1,6 +1,6 @@
-"""A word of alarms that turns all ones for one answer, as one that a device is updating can."""
+"""Words that turn all ones or zeros for one answer, as those that a device is updating can."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from .blocks import Block
 from .points import UNREAD
@@ -9,7 +9,7 @@ _BITS_IN_A_BYTE = 8
 
 
 class NewOnes:
-    """Holds such a word back until it has come twice running. Of coils, a byte counts as a word."""
+    """Holds back a word of alarms, or a byte of coils, that is all ones until it comes again."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
         """Watch the alarms of blocks that cover the same addresses."""
@@ -37,3 +37,32 @@ class NewOnes:
                 raw[at : at + width] = self._last[at : at + width]
         self._last = raw
         return raw if new else None
+
+
+class NewZeros:
+    """Holds back the end of an answer that has turned to zeros, until they come again.
+
+    Some devices send an answer of the full length that they have only partly filled.
+    """
+
+    def __init__(self, size: int) -> None:
+        """Watch a block of this many addresses."""
+        self._unread = [UNREAD] * size
+        self._last: Sequence[int] = self._unread
+
+    def held_back(
+        self, raw: Sequence[int], requests: Iterable[slice], shown: Sequence[int] | None
+    ) -> Sequence[int] | None:
+        """Take an answer. If a request newly ends in zeros, return it with that end as `shown`."""
+        # An answer of nothing but zeros is a device that is starting, which its witness tells.
+        if raw == self._last or max(raw) <= 0:
+            return None
+        last, self._last = self._last, raw
+        held = None
+        for at in requests:
+            filled = (n + 1 for n in reversed(range(len(raw))[at]) if raw[n] > 0)
+            tail = slice(next(filled, at.stop), at.stop)
+            if 0 in raw[tail] and max(last[tail]) > 0:
+                held = held or list(raw)
+                held[tail] = (shown or self._unread)[tail]
+        return held

@@ -93,6 +93,11 @@ class Point:
         return bool(self.count) and self.type is not STRING and self.convert is None
 
     @property
+    def is_magnitude(self) -> bool:
+        """Whether the registers have no way to give a sign."""
+        return self.type in (UINT16, UINT32) and not self.offset and self.convert is None
+
+    @property
     def digits(self) -> int:
         """Decimals the device resolves."""
         return _decimals(self.scale, self.offset)

@@ -11,7 +11,7 @@ _USUAL, _HIGHEST = range(500, 5000), 6000  # mV
 
 def cell_voltages(address: int, count: int) -> Point:
     """Return the cells of a pack."""
-    return Point("cell_voltages", address, UINT16, 0.001, count=count, valid=(0.001, 6))
+    return Point("cell_voltages", address, UINT16, 0.001, count=count)
 
 
 def fitted(slots: Sequence[float | None]) -> int:

@@ -50,16 +50,18 @@ class Bank(Device):
     def parts_unreached(self) -> int:
         """An XZH master counts the packs behind it, which need not answer on our line."""
         counted: int = max(self._counted, self.values.get("_packs_online") or 0)
-        return max(0, counted - len(self._members()))
+        return max(0, counted - len(self.parts))
 
-    def _members(self) -> list[Device]:
-        """Return the packs to add up. XZH's first pack answers on unit 0 and on its own."""
+    @property
+    @override
+    def parts(self) -> list[Device]:
+        """The packs to add up. XZH's first pack answers on unit 0 and on its own."""
         packs = [pack for pack in self.children if pack not in self.guests]
         own = [pack for pack in packs if pack not in self.aliases]
         return [p for p in packs if p in own or not any(_is_same_pack(p, other) for other in own)]
 
     def _combine(self, keys: Collection[str]) -> dict[str, Any]:
-        packs, own = self._members(), self.values
+        packs, own = self.parts, self.values
         expected = max(self._counted, len(packs), 1)
         all_seen = len(packs) == expected
         # Renumbering takes a moment, for which the totals stand. A silent pack ends them at once.
@@ -67,6 +69,7 @@ class Bank(Device):
             self.held = totals(packs) if all_seen else {}
         values = dict(self.held)
         values["packs_online"] = sum(pack.online for pack in packs)
+        values["_nominal_voltage"] = next(iter(known_values(packs, "_nominal_voltage")), None)
         served = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
         # An XZH master that has lost a pack goes on serving the totals of the others.
         counts = "_packs_online" in self.points

@@ -50,7 +50,7 @@ class Event(Enum):
     SLIP = auto()
     """The first or second failure in a row. The third is one of the next three.
 
-    Also an answer in which a word of alarms has just turned all ones."""
+    Also an answer whose end has just turned to zeros, or a word of whose alarms to all ones."""
     NONSENSE = auto()
     REFUSAL = auto()
     SILENCE = auto()

@@ -20,7 +20,7 @@ from typing import Self
 from ..link import LinkError, RefusedError
 from ..model.blocks import Block, Pace
 from ..model.device import Device
-from ..model.ones import NewOnes
+from ..model.ones import NewOnes, NewZeros
 from ..model.points import UNREAD
 from ..model.reader import Plan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
@@ -78,8 +78,9 @@ class Evidence:
         self.connection = 0
         """Which opening of the line the last answer or failure came on."""
         self.is_held_back = False
-        """Whether a word of the last answer had just turned all ones, and has to be read again."""
+        """Whether part of the last answer had just turned ones or zeros, and is read again."""
         self._new_ones = NewOnes([block for _, block in users])
+        self._new_zeros = NewZeros(self.block.size)
         self.heard = self._suspected = self._changed = 0
         """Where in `_order` it was last heard, became `SUSPECT`, and brought a different answer."""
 
@@ -187,13 +188,18 @@ class Evidence:
             self._suspect()  # and nothing of it is `served`, so not even its alarms show
             return
         raw = self._without_ones(raw)
-        held_back = self._new_ones.held_back(raw)
+        held_back = self._new_zeros.held_back(raw, self._requests(), self.served)
+        held_back = self._new_ones.held_back(held_back or raw) or held_back
         if raw != self.served:
             self._changed = self.heard
         self.served, self.is_held_back = held_back or raw, held_back is not None
         self._check(raw)
         if self.is_held_back:
             self.on(Event.SLIP)
+            for device, block in self.users:
+                # Should the zeros be true, a stop must not repeat an older 1 of another switch.
+                kept = zip(raw, self.served or raw, strict=True)
+                device.registers.take(block, [word and shown for word, shown in kept])
         elif closed := [gate for gate in self.gates if not gate.is_open]:
             self._suspect()
             if any(gate.state not in UNDECIDED for gate in closed):
@@ -318,11 +324,12 @@ class Evidence:
         # Zeros and ones are no sign of another kind of device: ours serves them as it starts.
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
+        is_standby = not self.is_gate and block in self.device.witness_candidates
         if (
             max(raw) == UNREAD
             or (self._ones_are_nonsense and block.is_all_ones(raw))
             or (self.is_identity and not any(raw))
-            or (block.plausible and not block.plausible(raw))
+            or (block.plausible and not is_standby and not block.plausible(raw))
         ):
             raise ImplausibleError(f"its {block.name} registers hold implausible values")
         if self.is_identity and block.decode(raw).values["_serial"] != self.device.serial:
@@ -354,7 +361,10 @@ def _is_blank(words: Sequence[int]) -> bool:
 
 
 def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
-    """Give each block its gates and its witnesses."""
+    """Give each block its gates and its witnesses, anew if a device has another witness."""
+    for each in evidence.values():
+        each.is_gate = each.is_identity or each.block is each.device.witness
+        each.dependants.clear()
     for each in dict.fromkeys(evidence.values()):
         device = each.device
         # What a master holds about a part stays true while that part is dead.

@@ -1,6 +1,7 @@
 """The rows that the tables of racks have alike."""
 
 from collections.abc import Iterable
+from math import inf
 
 from ..catalog.severity import Severity
 from ..link import Table
@@ -15,13 +16,13 @@ def bits(address: int, severity: Severity, kinds: Iterable[str | None]) -> list[
 
 
 def cell_volts(key: str, address: int, count: int = 0) -> Point:
-    """Return a cell voltage in millivolts; 0 is an absent cell."""
-    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
+    """Return a cell voltage in millivolts."""
+    return Point(key, address, UINT16, 0.001, count=count)
 
 
 def celsius(key: str, address: int, count: int = 0) -> Point:
     """Return a temperature in signed tenths; -40 °C is a probe that is not connected."""
-    return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, 150))
+    return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, inf))
 
 
 def array_block(table: Table, point: Point, max_read: int, pace: Pace = Pace.CELLS) -> Block:

@@ -1,0 +1,148 @@
+"""Keeps a dead cell or a lost probe from making a battery look healthier. No I/O, and no clock."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .points import Point
+from .slots import fitted
+
+type Slots = Sequence[float | None]
+
+LOWEST = "cell_voltage_min"
+_CELLS = "cell_voltages"
+_PLACES = "cell", "pack", "string"
+# How far beyond the others a sensor has to have been for its loss to matter. Probes always differ.
+_MARGINS = {"cell_voltage": 0, "cell_temperature": 2}
+_ENDS = {"min": -1, "max": 1}
+
+
+class DeadCells:
+    """Tells a cell that reads 0 V from a spare slot, which reads the same."""
+
+    def __init__(self, points: Mapping[str, Point]) -> None:
+        """A vendor's array has a slot for each cell. A map's is joined from rows of any length."""
+        self._rows = [
+            range(first := int(key.rpartition("_")[2]) - 1, first + point.count)
+            for key, point in points.items()
+            if key.startswith(f"_{_CELLS}_")
+        ]
+        self._seen: set[int] = set()
+        self._has_read_lowest = False
+        self._slots: Slots = ()
+        self._live: Slots = ()
+        self._count: int | None = None
+        self.dead: tuple[int, ...] = ()
+        """The numbers of the cells that read 0 V."""
+        self.unreadable: tuple[int, ...] = ()
+        """The numbers of those that had a voltage and now have an impossible one."""
+        self.lowest_is_zero = False
+
+    def remove(self, values: dict[str, Any]) -> None:
+        """Take every 0 V out of the values, and note which are dead cells."""
+        slots, count = values.get(_CELLS) or (), values.get("cell_count")
+        if (slots, count) != (self._slots, self._count):
+            self._slots, self._count = slots, count
+            self._classify(slots, count)
+        if slots:
+            values[_CELLS] = self._live
+        self.lowest_is_zero = bool(self.dead)
+        self._has_read_lowest |= bool(values.get(LOWEST))
+        if values.get(LOWEST) == 0:
+            values[LOWEST] = None
+            # The cells are read less often, so the device's own lowest may be the first to tell.
+            # But it may also count spare slots, or be a register that the firmware never fills.
+            if any(self._live):
+                self.lowest_is_zero |= self._has_read_lowest and 0 not in slots
+            else:
+                highest = values.get("cell_voltage_max", self._has_read_lowest)
+                self.lowest_is_zero = bool(highest)
+
+    def restore(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the values that differ once the dead cells are put back."""
+        if not self.lowest_is_zero:
+            return {}
+        if not self.dead:
+            # A position that was worked out from the live cells would name a healthy one.
+            is_derived = values.get(LOWEST) is not None
+            return zero_lowest(values, None if is_derived else values.get(f"{LOWEST}_cell"))
+        cells = tuple(0.0 if n in self.dead else volts for n, volts in enumerate(self._live, 1))
+        return zero_lowest(values, self.dead[0]) | {_CELLS: cells}
+
+    def _classify(self, slots: Slots, count: int | None) -> None:
+        self._live = tuple(volts or None for volts in slots)
+        self._seen.update(at for at, volts in enumerate(slots) if volts)
+        # With no live cell at all, the device has not measured them yet.
+        exist = sorted(self._seen | self._expected(slots, count)) if any(slots) else []
+        self.dead = tuple(at + 1 for at in exist if slots[at] == 0)
+        self.unreadable = tuple(at + 1 for at in exist if slots[at] is None and at in self._seen)
+
+    def _expected(self, slots: Slots, count: int | None) -> set[int]:
+        """Return the slots that have a cell even if it was dead before we first read it."""
+        every, last = range(len(slots)), fitted(slots)
+        if not self._rows:
+            return set(every[: max(last, count or len(slots))])
+        # Modules are alike, so the slots that none of them fills are spare in each.
+        width = max(fitted(slots[row.start : row.stop]) for row in self._rows)
+        used = sorted(at for row in self._rows for at in row[:width])
+        counted = (used if len(used) >= (count or 0) else every)[: count or 0]
+        return {*counted, *(at for at in used if at < last)}
+
+
+def zero_lowest(values: Mapping[str, Any], cell: int | None) -> dict[str, Any]:
+    """Return the summaries of a device whose lowest cell reads 0 V."""
+    highest = values.get("cell_voltage_max")
+    return {LOWEST: 0.0, f"{LOWEST}_cell": cell, "cell_voltage_delta": highest}
+
+
+class LostExtremes:
+    """Remembers a cell or probe that was the highest or lowest when it became unreadable.
+
+    That extreme is unknown until it is read again, or another goes as far.
+    """
+
+    def __init__(self) -> None:
+        """Start with nothing read."""
+        self._last: dict[str, Slots] = dict.fromkeys(_MARGINS, ())
+        self._lost: dict[tuple[str, str, int], float] = {}
+        """The last value, by quantity, end and slot."""
+
+    def unknown(self, values: Mapping[str, Any]) -> set[str]:
+        """Return the extremes among these values that only look better for a loss."""
+        for name in _MARGINS:
+            if (slots := values.get(f"{name}s") or ()) != self._last[name]:
+                self._update(name, slots)
+        return {
+            f"{name}_{end}"
+            for (name, end, _), last in self._lost.items()
+            if (shown := values.get(f"{name}_{end}")) is not None
+            and _is_beyond(last, shown, name, end)
+        }
+
+    def _update(self, name: str, slots: Slots) -> None:
+        before, self._last[name] = self._last[name], slots
+        known = [value for value in slots if value is not None]
+        self._lost = {
+            (quantity, end, at): last
+            for (quantity, end, at), last in self._lost.items()
+            if quantity != name or not known or slots[at] is None
+        }
+        for at, last in enumerate(before):
+            if last is None or (known and slots[at] is not None):
+                continue
+            if name == "cell_temperature" and round(last) == 0:
+                continue  # a slot that has turned out to be spare
+            for end, pick in (("min", min), ("max", max)):
+                # When the whole array is lost, the device's own extremes cover all but a dead cell.
+                is_dead = (name, end, last) == ("cell_voltage", "min", 0)
+                if is_dead or (known and _is_beyond(last, pick(known), name, end)):
+                    self._lost[name, end, at] = last
+
+
+def _is_beyond(value: float, others: float, name: str, end: str) -> bool:
+    return _ENDS[end] * (value - others) > _MARGINS[name]
+
+
+def unknown_extreme(key: str) -> dict[str, None]:
+    """Return an extreme, where it is, and the spread that follows from it, all unknown."""
+    delta = f"{key.rpartition('_')[0]}_delta"
+    return dict.fromkeys((key, delta, *(f"{key}_{place}" for place in _PLACES)))
