@@ -84,6 +84,10 @@ class BmsSensor(BmsEntity, SensorEntity):
     @property
     @override
     def extra_state_attributes(self) -> dict[str, Any] | None:
+        # Until there has been a full charge, a blueprint counts the days from here.
+        since = self.coordinator.data.get("_watched_since")
+        if since and self.key == "last_full_charge":
+            return {"watched_since": since.isoformat()}
         return {"cells": list(value)} if isinstance(value := self.reading, tuple) else None
 
 
