@@ -37,6 +37,11 @@ WORDS = {
     "spread": "{n} from {lowest} to {highest}",
     "invalid": "{text}, {n} invalid",
     "out_of_range": "{text}, out of range",
+    "mistake_word_order": "The two registers seem swapped: word_order {cell} gives {value}.",
+    "mistake_type": "The sign seems wrong: type {cell} gives {value}.",
+    "mistake_divisor": "The scale multiplies, it does not divide: scale {cell} gives {value}.",
+    "mistake_scale": "The scale may be wrong: scale {cell} gives {value}.",
+    "mistake_address": "Check the address, type and offset.",
     **{word: word for word in ("on", "off", "warning", "protection", "critical")},
 }
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..bms.catalog import lookup
 from ..bms.maps.device import MapDevice
+from ..bms.maps.mistakes import Finding, examine
 from ..bms.maps.points import value_key
 from ..bms.maps.problems import Problem
 from ..bms.maps.rows import Row, Sort
@@ -19,17 +20,54 @@ MOST_LINES = 80
 MOST_WORDS = 4
 
 type Line = tuple[str, str, str]
+type Findings = dict[str, tuple[Row, Finding]]
 
 
 def preview(device: Device, notes: Sequence[Problem], words: Words = ENGLISH) -> dict[str, str]:
     """Return the step's texts."""
     assert isinstance(device, MapDevice)
-    return {"values": _table(device, words), "notes": listed(notes)}
+    findings = _findings(device)
+    advice = [_advice(row, finding, words) for row, finding in findings.values()][:MOST_LINES]
+    return {
+        "values": _table([*_values(device, findings, words), *_alarms(device, words)], words),
+        "notes": "\n".join(filter(None, (*advice, listed(notes)))),
+    }
 
 
-def _table(device: MapDevice, words: Words) -> str:
+def is_blank(device: Device) -> bool:
+    """Whether all of the main readings are what a device serves while it starts."""
+    alive = [
+        block.plausible(device.raw[block])
+        for block in device.witness_candidates
+        if block.plausible and block in device.raw
+    ]
+    return bool(alive) and not any(alive)
+
+
+def _findings(device: MapDevice) -> Findings:
+    findings: Findings = {}
+    for row in device.rows:
+        if (block := device.block_of.get(value_key(row))) and block in device.raw:
+            registers = device.raw[block][block.index(row.address) :][: len(row.span)]
+            if finding := examine(row, registers):
+                findings.setdefault(row.key, (row, finding))
+    return findings
+
+
+def _advice(row: Row, finding: Finding, words: Words) -> str:
+    """Return a list item that names the likely mistake, and what to write."""
+    value = _amount(finding.value, row.unit)
+    value = words("out_of_range", text=value) if finding.is_out_of_range else value
+    hints = [
+        words(f"mistake_{mistake}", cell=f"`{cell}`", value=_amount(corrected, row.unit))
+        for mistake, cell, corrected in finding.corrections
+    ]
+    name = escape_markdown(_name(row, words))
+    return f"- **{name}**: {value}. {' '.join(hints) or words('mistake_address')}"
+
+
+def _table(lines: list[Line], words: Words) -> str:
     """Return Markdown, with what is amiss at the top."""
-    lines = [*_values(device, words), *_alarms(device, words)]
     lines.sort(key=lambda line: not line[1].startswith("**"))
     table = [f"| {' | '.join(map(words, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
     table += [
@@ -40,28 +78,31 @@ def _table(device: MapDevice, words: Words) -> str:
     return "\n".join(table)
 
 
-def is_blank(device: Device) -> bool:
-    """Whether the main readings are what a device serves while it starts."""
-    witness = device.witness
-    if witness is None or witness.plausible is None or witness not in device.raw:
-        return False
-    return not witness.plausible(device.raw[witness])
+def _name(row: Row, words: Words) -> str:
+    known = not row.name and lookup(row.key)
+    return words.name(known) if known else row.name or words(row.key)
 
 
-def _values(device: MapDevice, words: Words) -> Iterator[Line]:
+def _amount(value: float, unit: str | None) -> str:
+    return escape_markdown(f"{value:.10g} {unit or ''}".strip())
+
+
+def _values(device: MapDevice, findings: Findings, words: Words) -> Iterator[Line]:
     rows = [row for row in device.rows if value_key(row) in device.block_of]
     arrays = {row.key: row for row in reversed(rows) if row.sort is Sort.ARRAY}
     for row in rows:
-        key = value_key(row)
-        known = not row.name and lookup(row.key)
-        name = words.name(known) if known else row.name or words(row.key)
+        key, name = value_key(row), _name(row, words)
         if key not in device.values:
             placed = words("from", name=name, n=row.first) if row.sort is Sort.ARRAY else name
             yield placed, f"**{words('not_read')}**", ""
-        elif row.sort is not Sort.ARRAY:
+        elif row.sort is Sort.ARRAY:
+            if row is arrays[row.key] and row.key in device.values:
+                yield name, _spread(device.values[row.key], row.unit, words), _raw(device, row)
+        elif row.key in findings and (finding := findings[row.key][1]).is_out_of_range:
+            text = words("out_of_range", text=_amount(finding.value, row.unit))
+            yield name, f"**{text}**", _raw(device, row)
+        else:
             yield name, _shown(device, row, device.values[key], words), _raw(device, row)
-        elif row is arrays[row.key] and row.key in device.values:
-            yield name, _spread(device.values[row.key], row.unit, words), _raw(device, row)
 
 
 def _alarms(device: MapDevice, words: Words) -> Iterator[Line]:
@@ -85,10 +126,7 @@ def _shown(device: Device, row: Row, value: Any, words: Words) -> str:
         return words("on" if value else "off")
     if isinstance(value, str):
         return escape_markdown(words.state(describe(device, row.key), value))
-    text = escape_markdown(f"{value:.10g} {row.unit or ''}".strip())
-    if row.limits and not row.limits[0] <= value <= row.limits[1]:
-        return f"**{words('out_of_range', text=text)}**"
-    return text
+    return _amount(value, row.unit)
 
 
 def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> str:

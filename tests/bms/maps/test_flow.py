@@ -117,7 +117,7 @@ async def test_the_preview_shows_values_and_puts_what_is_amiss_first(start):
     )
     result, _, sim = await start(text, model)
     assert shown(result, "values").splitlines()[2:] == [
-        "| State of charge | **no valid value** | 900 |",
+        "| State of charge | **900 %, out of range** | 900 |",
         "| Cell undervoltage limit | **3650 V, out of range** | 3650 |",
         "| Cell voltages | **2 from 3.3 to 3.31 V, 1 invalid** | 3300 |",
         "| Terminal temperatures | **no valid value** | 0 |",

@@ -226,7 +226,7 @@ def test_doubtful_cells_are_noted():
 )
 def test_cells_end_in_one_array_in_order(rows):
     device = device_of(sheet(*(f"{row} scale=0.001" for row in rows)))
-    values = values_of(device, {10: 3301, 11: 3302, 500: 3303, 501: 0, 502: 3305})
+    values = values_of(device, {10: 3301, 11: 3302, 500: 3303, 501: 0xFFFF, 502: 3305})
     assert values["cell_voltages"] == (3.301, 3.302, 3.303, None, 3.305)
     assert (values["cell_5_voltage"], values["cell_voltage_max_cell"]) == (3.305, 5)
     device.drop(device.blocks[-1])

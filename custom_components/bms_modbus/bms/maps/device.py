@@ -47,10 +47,10 @@ class MapDevice(Device):
         return {*self.points, *self.commands}
 
 
-def make_device(map_: Map, unit: int, **details: Any) -> MapDevice:
+def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> MapDevice:
     """Return the device. `details` are further fields of `Device`."""
     rows = map_.rows
-    blocks, witness = make_blocks(map_)
+    blocks, witnesses = make_blocks(map_, serial)
     parts = [row for row in rows if row.sort is Sort.ARRAY]
     return MapDevice(
         MAIN,
@@ -58,7 +58,9 @@ def make_device(map_: Map, unit: int, **details: Any) -> MapDevice:
         unit,
         blocks,
         rows=rows,
-        witness=witness,
+        serial=serial,
+        witness=next(iter(witnesses), None),
+        witness_candidates=witnesses,
         combined=Combined((), lambda device: _joined(device, parts)) if parts else None,
         commands=_commands(rows),
         cell_entities=is_small(rows),

@@ -1,4 +1,4 @@
-"""Gathering a map's rows into few blocks, and choosing the one that shows a live device."""
+"""Gathering a map's rows into few blocks, and choosing those that show a live device."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,6 +20,7 @@ NAMES = {
 }
 # Never all zero in a working battery, as its current and its charge can be.
 SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total_capacity"
+MAIN_READINGS = *SIGNS_OF_LIFE, "cell_voltages", "soc", "current"
 
 
 @dataclass
@@ -46,28 +47,30 @@ def is_small(rows: Sequence[Row]) -> bool:
     return max(array_sizes(rows).values(), default=0) <= SMALL_ARRAY
 
 
-def make_blocks(map_: Map) -> tuple[list[Block], Block | None]:
-    """Return the blocks, the most urgent first, and the witness among them."""
+def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]]:
+    """Return the blocks, the most urgent first, and the possible witnesses, the best first."""
     runs = _runs(map_)
-    witness = max(runs, key=_liveliness)
-    witness_block, blocks = None, []
+    # State of charge and current alone cannot tell a start from an empty battery at rest.
+    has_signs = any(row.key in (*SIGNS_OF_LIFE, "cell_voltages") for row in map_.rows)
+    blocks, liveliness = [], {}
     for run in runs:
-        is_witness = run is witness and any(_liveliness(run))
+        is_witness = has_signs and any(row.key in MAIN_READINGS for row in run.rows)
         block = Block(
             f"{NAMES[run.pace]} ({run.table} {run.start} to {run.stop - 1})",
             run.table,
             run.start,
             (run.stop - run.start) // run.stride,
             run.pace,
-            [decoder_of(row) for row in run.rows],
+            [decoder_of(row, serial) for row in run.rows],
             max_read=map_.max_read * _density(run.table),
             plausible=_is_alive(run) if is_witness else None,
             elastic=run.rows[0].key != "serial",
             stride=run.stride,
         )
         blocks.append(block)
-        witness_block = block if is_witness else witness_block
-    return blocks, witness_block
+        if is_witness:
+            liveliness[block] = _liveliness(run)
+    return blocks, sorted(liveliness, key=liveliness.__getitem__, reverse=True)
 
 
 def _density(table: Table) -> int:
@@ -122,16 +125,16 @@ def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table
     )
 
 
-def _liveliness(run: _Run) -> tuple[int, bool, bool]:
+def _liveliness(run: _Run) -> tuple[bool, int, bool]:
     keys = {row.key for row in run.rows}
-    return len(keys.intersection(SIGNS_OF_LIFE)), "voltage" in keys, "cell_voltages" in keys
+    return "voltage" in keys, len(keys.intersection(SIGNS_OF_LIFE)), "cell_voltages" in keys
 
 
 def _is_alive(run: _Run) -> Callable[[Sequence[int]], bool]:
     """Any value will do, so that one failed sensor does not hide the alarm that reports it."""
     index = range(run.start, run.stop, run.stride).index
     used = [index(address) for row in run.rows for address in row.span]
-    signs = [index(r.address) for r in run.rows if r.key in (*SIGNS_OF_LIFE, "cell_voltages")]
+    signs = [index(r.address) for r in run.rows if r.key in MAIN_READINGS]
     return lambda raw: (
         any(0 < raw[at] < 0xFFFF for at in used) or all(raw[at] == UNREAD for at in signs)
     )

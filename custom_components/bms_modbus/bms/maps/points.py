@@ -2,26 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-import math
+from functools import partial
 import re
+import struct
 from typing import Any, override
 
 from ..catalog.severity import Severity
 from ..model.alarms import CRITICAL, Active, Alarm
-from ..model.points import BIT, FLOAT32, STRING, Point
+from ..model.points import BIT, FLOAT32, STRING, Point, decode_text
+from ..model.serials import is_distinctive
 from .guards import control_of
 from .keys import IDENTITY
 from .rows import Row, Sort
 from .units import device_class
 
-ANY = -math.inf, math.inf
-# What no battery measures. A cell may be a 12 V block.
-POSSIBLE = {
-    r"soc": (0, 100),
-    r"soh": (0, 150),
-    r"cell_voltage(s|_min|_max|_average)": (0.001, 20),
-    r"\w+_temperature(s|_min|_max|_average)?": (-100, 300),
-}
 SHIFTED = 40  # an offset this large makes an empty register read as -40 °C or -1600 A
 KINDS = {Sort.OPTION: "switch", Sort.COMMAND: "button", Sort.TEXT: "reading", Sort.STATE: "reading"}
 
@@ -53,8 +47,10 @@ def is_zero_if_absent(row: Row) -> bool:
     return not row.name and not row.no_data and row.key.endswith(("_temperature", "_temperatures"))
 
 
-def decoder_of(row: Row) -> Point | Alarm:
-    """Return a block's row for a map's row."""
+def decoder_of(row: Row, serial: str | None) -> Point | Alarm:
+    """Return a block's row for a map's row. `serial` is the one that the entry has stored."""
+    if row.key == "serial" and row.type is STRING:
+        return replace(_plain(row), convert=partial(_decode_serial, serial))
     return _alarm(row) if row.sort is Sort.ALARM else point_of(row)
 
 
@@ -65,7 +61,9 @@ def point_of(row: Row) -> Point:
         no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
         point = replace(
             point,
-            valid=row.limits or _possible(row),
+            valid=row.limits or point.valid,
+            unit=row.unit or "",
+            checked=True,
             no_data=no_data,
             zero_if_absent=row.sort is Sort.READING and is_zero_if_absent(row),
         )
@@ -110,12 +108,18 @@ def _plain(row: Row) -> Point:
         count=row.count,
         word_order=row.word_order,
         no_data=row.no_data,
+        checked=False,
     )
 
 
-def _possible(row: Row) -> tuple[float, float]:
-    ranges = (limits for key, limits in POSSIBLE.items() if re.fullmatch(key, row.key))
-    return ANY if row.name else next(ranges, ANY)
+def _decode_serial(stored: str | None, words: Sequence[int]) -> str:
+    """Return the text or, if that leaves out what may tell packs apart, the registers in hex."""
+    text, data = decode_text(words), struct.pack(f">{len(words)}H", *words)
+    # Bytes after the end of a full-length text are left-over memory, and may change.
+    content = data.lstrip(b"\0").partition(b"\0")[0] if is_distinctive(text) else data
+    is_text = re.fullmatch(rb"[\0\xff]*[ -~]{4,}[\0\xff\r\n]*|[\0\xff ]*", content)
+    # Older entries have stored the text of any registers.
+    return text if is_text or text == stored else f"0x{data.hex().upper()}"
 
 
 def _converted(point: Point, make: Callable[[Any], Any]) -> Point:

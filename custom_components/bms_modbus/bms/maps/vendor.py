@@ -41,15 +41,16 @@ class MapVendor(Vendor):
     async def discover(self, search: Search) -> Layout:
         known, link = search.known[MAIN], search.link
         map_ = Map.restored(known[MAP])
-        blocks, witness = make_blocks(map_)
-        unit = await _find_unit(search, sorted(blocks, key=lambda block: block is not witness))
+        blocks, witnesses = make_blocks(map_, known.get("serial"))
+        unit = await _find_unit(search, list(dict.fromkeys(witnesses[:1] + blocks)))
         part: dict[str, Any] = {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}
         if await _is_silent_at_gaps(link, unit, blocks):
             part["max_gap"] = 0
         for block in blocks:
             if block.points and block.points[0].key == "_serial":
                 raw = await link.read_if_served(unit, block.table, block.address, block.size)
-                serial = block.decode(raw).values["_serial"] if raw and any(raw) else None
+                is_set = raw and any(raw) and not block.is_all_ones(raw)
+                serial = block.decode(raw).values["_serial"] if raw and is_set else None
                 part["serial"] = serial or None
         search.progress(0.6)
         return {MAIN: part}
@@ -61,7 +62,7 @@ class MapVendor(Vendor):
         map_ = replace(map_, max_gap=part.get("max_gap", map_.max_gap))
         rules = self.rules({row.key for row in map_.rows})
         serial = part.get("serial")
-        return [make_device(map_, part["unit"], model=self.model, serial=serial, extra_rules=rules)]
+        return [make_device(map_, part["unit"], serial, model=self.model, extra_rules=rules)]
 
 
 async def _find_unit(search: Search, blocks: list[Block]) -> int:

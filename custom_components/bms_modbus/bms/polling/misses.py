@@ -10,7 +10,7 @@ from ..model.config import Config
 from ..model.device import MAIN
 from ..model.reader import BAD_ADDRESS
 from .belief import TOLERATED_MISSES, Event, State
-from .evidence import ImplausibleError, WrongDeviceError
+from .evidence import ImplausibleError, WrongDeviceError, relate
 from .jobs import Job
 
 __all__ = [
@@ -30,6 +30,7 @@ LONGEST_SILENT_PAUSE_IN_ALARM_INTERVALS = 32
 """For a silent block that can wait, since each try holds the line for a whole timeout."""
 PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
 """Not the battery's doing. At the start these are the owner's to report."""
+_UNSERVED = State.REFUSED, State.SILENT
 
 
 class Line(Protocol):
@@ -108,6 +109,32 @@ class Misses:
             if job not in self._reported:
                 self._reported.add(job)
                 _LOGGER.warning("%s: %s is unavailable: %s", self._line.name, _describe(job), error)
+        if job.block is job.device.witness and (nonsense or job.state in _UNSERVED):
+            self._change_witness(job)
+
+    def _change_witness(self, failed: Job) -> None:
+        """Have another block of main readings show whether the device is running.
+
+        A rack's voltage can be 0 V while its contactor is open, and its cells are live even so.
+        """
+        device, blocks = failed.device, failed.device.witness_candidates
+        if not blocks:
+            return
+        job_of = {user: job for job in self._jobs for user in job.users}
+        at = blocks.index(failed.block)
+        for block in (*blocks[at + 1 :], *blocks[:at]):
+            job = job_of[device, block]
+            # Only blocks with alarms are still read, so only they are known to be blank.
+            served = job.served if job.has_alarms else None
+            is_blank = served and block.plausible and not block.plausible(served)
+            # A refused witness lets every answer be believed, so even a blank one is better.
+            if job.state not in _UNSERVED and (not is_blank or failed.state is State.REFUSED):
+                device.witness = block
+                relate(job_of)
+                job.on(Event.RECHECK)  # its last answer may be from before a restart
+                if not job.belief.misses:
+                    job.hurry()
+                return
 
     def _ask_another(self, failing: Job, now: float) -> None:
         """One more failure would count against the whole unit, so it must not be one block's."""
