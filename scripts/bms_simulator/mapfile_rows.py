@@ -136,7 +136,8 @@ def read_rows(path: Path) -> Iterator[Row]:
                 ways = re.findall(r"addresses\W+(\w+)", text[: found.start()].lower())
                 below = io.StringIO(text[found.end() :], None)
                 for line in csv.reader(below, delimiter=delimiter, skipinitialspace=True):
-                    cells = {n: c.strip() for n, c in zip(names, line, strict=False) if c.strip()}
+                    bare = (cell.strip().removeprefix("'") for cell in line)
+                    cells = {name: cell for name, cell in zip(names, bare, strict=False) if cell}
                     if "address" in cells and not line[0].startswith("#"):
                         registers = as_word(cells["table"]).startswith(("holding", "input"))
                         stride = 2 if "bytes" in ways and registers else 1

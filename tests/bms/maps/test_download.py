@@ -1,14 +1,20 @@
 """A stored map can be downloaded again."""
 
+import csv
+from dataclasses import replace
 from http import HTTPStatus
+import io
 import json
 from pathlib import Path
+import re
 
 import pytest
 
 from bms_simulator import XzhPack
 from custom_components.bms_modbus.bms.maps.export import export
+from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.rows import Map
+from custom_components.bms_modbus.bms.maps.template import template
 from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .support import EXAMPLE, sheet, understand
@@ -31,6 +37,31 @@ def test_so_do_the_maps_of_released_entries(vendor):
     stored = entry["entry"]["data"]["layout"]["main"]["map"]
     file = export(Map.restored(stored), VENDORS[vendor].profile)
     assert understand(file, vendor).map.stored() == stored
+
+
+def formulas(file):
+    """Return the cells that a spreadsheet would work out, whichever delimiter it is set to."""
+    text = file.decode("utf-8-sig")
+    rows = (row for mark in ",;\t" for row in csv.reader(io.StringIO(text), delimiter=mark))
+    cells = (cell for row in rows for cell in row if not re.fullmatch(r"-[\d.]+", cell))
+    return [cell for cell in cells if cell.lstrip().startswith(tuple("=+-@"))]
+
+
+@pytest.mark.parametrize(
+    "text", ["+12 V rail", "=1+1", "@home", "-x", '="a"', "'a", "a'", "'=1'", "a;=1+1", "a;'=1"]
+)
+def test_a_users_text_is_no_formula_and_reads_back_the_same(text):
+    rows = "own input 0 int16 scale=-0.1 name=N no_data=-1|-2", "mode input 1 int16 name=M"
+    own, mode = understand(sheet(rows[0], rows[1] + " options=-1=Fault|0=Idle")).map.rows
+    map_ = Map((replace(own, name=text, unit=text), mode))
+    file = export(map_, VENDORS["custom"].profile)
+    assert formulas(file) == []
+    assert understand(file).map == map_
+
+
+@pytest.mark.parametrize("vendor", ["custom", "smartgen"])
+def test_a_template_holds_no_formula(vendor):
+    assert formulas(template(KNOWN, VENDORS[vendor].profile)) == []
 
 
 async def test_only_an_administrator_gets_it(

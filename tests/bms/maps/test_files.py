@@ -3,9 +3,14 @@
 import codecs
 from time import process_time
 
+from homeassistant.helpers.entity_platform import MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
 import pytest
 
-from .support import problems, rows_of, sheet, understand
+from custom_components.bms_modbus.bms.maps.reader import MAX_VALUES
+from custom_components.bms_modbus.bms.model.config import Config
+from custom_components.bms_modbus.display.offers import offers
+
+from .support import EXAMPLE, device_of, problems, rows_of, sheet, understand
 
 TABLE = [
     ["key", "table", "address", "type", "scale", "name", "unit"],
@@ -100,6 +105,18 @@ def test_names_survive_a_code_page_and_the_guess_is_owned_up_to(encoding, label,
         (text().replace("0.1", "0,1"), "Row 2: it has more cells than the header"),
         (text().replace(",V", ',"V'), "Row 2: a quotation mark is never closed"),
         (text() + '"' + "x" * 200_000, "Row 4: a quotation mark is never closed"),
+        (text().replace(",name", ',"name'), "Row 1: a quotation mark is never closed"),
+        (text().replace(",table", ',"table'), "Row 1: a quotation mark is never closed"),
+        (sheet("soc input 1 uint16").replace("type", '"type'), "Row 1: a quotation mark is never"),
+        (
+            text().replace(",name", ',"name') + "soc,input,1,uint16\n" * 9000,
+            "Row 1: a quotation mark is never closed",
+        ),
+        (text().replace("Coolant", "x" * 140_000), "Row 3: a cell is longer than 10,000"),
+        (text().replace("Coolant", '"' + "x\n" * 70_000 + '"'), "Row 3: a cell is longer"),
+        (text().replace("Coolant", "x" * 20_000), "Row 3, column name: a cell is longer"),
+        (text().replace("unit", "x" * 140_000), "Row 1: a cell is longer"),
+        ("bits: masks\n" + text(), "Row 1: bits: “masks” is not numbers"),
         ("format: 2\n" + text(), "Row 1: this release reads format 1, not 2"),
         (
             "# max_read: 500\n" + text(),
@@ -133,6 +150,29 @@ def test_the_longest_file_of_unknown_keys_is_answered_in_seconds():
     )
     assert len(found) == 10_000
     assert process_time() - started < 10
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [f"own_{n} input {n} uint16 name=Own" for n in range(10_000)],
+        [
+            f"{key} input {5000 * n} uint16 count=4096"
+            for n, key in enumerate(("cell_voltages", "cell_temperatures", "terminal_temperatures"))
+        ],
+    ],
+    ids=["rows", "cells"],
+)
+def test_a_map_with_more_values_than_home_assistant_allows_entities_is_refused(rows):
+    (problem,) = problems(sheet(*rows))
+    assert "Home Assistant limits the entities" in problem
+
+
+def test_derived_entities_fit_beside_the_largest_map():
+    data = EXAMPLE.with_name("wattsonic-cluster.csv").read_bytes()
+    device, mapped = device_of(data), {row.key for row in rows_of(data)}
+    added = [offer for offer in offers(device, Config()) if offer.key not in mapped]
+    assert MAX_VALUES + 2 * len(added) < MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
 
 
 def test_lines_above_the_header_set_the_format_and_the_reads():

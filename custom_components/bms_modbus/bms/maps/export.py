@@ -8,9 +8,10 @@ from ..link import Table
 from ..model.points import UINT16
 from .cells import NUMERIC
 from .keys import Preset, Profile
+from .masks import find_masks
 from .row_writing import CHANGEABLE
 from .rows import FORMAT, Map, Row, Sort
-from .sheet import COLUMNS, REQUIRED
+from .sheet import COLUMNS, REQUIRED, Record, escape_formula
 
 _LABELS: dict[Any, str] = {None: "ok", True: "on", False: "off"}
 
@@ -21,9 +22,15 @@ def export(map_: Map, profile: Profile) -> bytes:
     if any(row.stride == 2 for row in map_.rows):
         lines.append("addresses: bytes")
     records = [
-        {column: cell for column, cell in _cells(row, profile).items() if cell not in (None, "")}
+        {
+            column: escape_formula(cell) if isinstance(cell, str) else str(cell)
+            for column, cell in _cells(row, profile).items()
+            if cell not in (None, "")
+        }
         for row in map_.rows
     ]
+    if find_masks(map(Record._make, enumerate(records)), "."):
+        lines.append("bits: numbers")
     used = {*REQUIRED, *(column for record in records for column in record)}
     text = io.StringIO()
     csv.writer(text).writerows([f"# {line}"] for line in lines)

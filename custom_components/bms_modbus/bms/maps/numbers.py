@@ -16,7 +16,8 @@ PLC_PREFIXES = {Table.COIL: 0, Table.DISCRETE: 1, Table.INPUT: 3, Table.HOLDING:
 LAST_ADDRESS = 0xFFFF
 
 
-def _tidy(text: str) -> str:
+def tidy(text: str) -> str:
+    """Return a number's text in lower case, with ASCII digits and signs."""
     text = unicodedata.normalize("NFKC", text[:64]).lower().strip()
     return text.replace("−", "-").replace("–", "-").replace("’", "'")
 
@@ -25,7 +26,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> str | None:
     """Return the mark that a file's unmistakable fractions have, if they agree."""
     marks = {
         mark
-        for text in map(_tidy, cells)
+        for text in map(tidy, cells)
         if PLAIN.fullmatch(text) and not TWO_WAYS.fullmatch(text)
         for mark in ".,"
         if mark in text
@@ -47,7 +48,7 @@ def several(cell: str) -> list[str]:
 
 def number(cell: str, mark: str | None) -> float:
     """Read a number. Only the file's decimal `mark` can tell what 3,650 is."""
-    text = _tidy(cell)
+    text = tidy(cell)
     if match := HEX.fullmatch(text):
         return int(match[1] or match[2], 16)
     if match := TWO_WAYS.fullmatch(text):
@@ -67,7 +68,7 @@ def number(cell: str, mark: str | None) -> float:
 
 def whole(cell: str, mark: str | None, lowest: int, highest: int) -> int:
     """Read a whole number, in which 4,096 can only be thousands."""
-    text = _tidy(cell)
+    text = tidy(cell)
     if (match := TWO_WAYS.fullmatch(text)) and mark != match[1] and (mark or text[-3:] != "000"):
         cell = text.replace(match[1], "")
     value = number(cell, mark)
@@ -78,7 +79,7 @@ def whole(cell: str, mark: str | None, lowest: int, highest: int) -> int:
 
 def address(cell: str, mark: str | None, table: Table, numbering: str | None) -> int:
     """Return the address that is sent. `numbering` is the file's `addresses` line."""
-    text = _tidy(cell)
+    text = tidy(cell)
     if HEX.fullmatch(text):
         return whole(cell, mark, 0, LAST_ADDRESS)
     if re.fullmatch(r"[0-9a-f]{1,4}", text) and not text.isdigit():

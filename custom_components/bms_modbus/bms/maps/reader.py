@@ -10,6 +10,8 @@ from . import numbers
 from .cells import Cells, Context
 from .guards import is_secret
 from .keys import MOST_ELEMENTS, Known, Part, Profile, part_of
+from .layout import array_sizes
+from .masks import find_masks
 from .problems import MapError, Problem
 from .row_reader import read_row
 from .rows import FORMAT, Map, Row, Sort
@@ -18,6 +20,8 @@ from .text import MOST_BYTES, decode
 from .words import choose
 
 FRACTIONS = "scale", "offset", "min", "max", "step"
+# Home Assistant adds no more than 10,000 entities for an entry. The rest are for derived values.
+MAX_VALUES = 9_800
 
 type Rows = dict[int, Row]
 
@@ -47,9 +51,12 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     fractions = (r.cells[column] for r in records for column in FRACTIONS if column in r.cells)
     mark = numbers.decimal_mark(fractions, sheet.delimiter)
     context = Context(known, profile, mark, directives.pop("addresses", None))
+    masks = {} if directives.pop("bits", None) else find_masks(records, mark)
     rows: Rows = {}
     for record in records:
         cells = Cells(record, context)
+        if record.row in masks:
+            cells.fail("bit", masks[record.row])
         if row := read_row(cells):
             rows[record.row] = row
         problems += cells.problems
@@ -60,6 +67,7 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     problems += _repeats(rows)
     problems += _overlaps(rows)
     problems += _place_arrays(rows, profile, complete=len(rows) == len(records))
+    problems += _too_many_values(rows)
     if not problems and all(r.sort is Sort.COMMAND or is_secret(r.key) for r in rows.values()):
         problems.append(Problem("No row has an address to read. Fill in at least one."))
     if guessed and any(problem.column in ("unit", "options") for problem in problems):
@@ -75,6 +83,8 @@ def _directives(sheet: Sheet) -> dict[str, Any]:
         try:
             if name == "addresses":
                 found[name] = choose(text, {way: way for way in ("protocol", "plc", "bytes")})
+            elif name == "bits":
+                found[name] = choose(text, {"numbers": True})
             elif name != "format":
                 found[name] = numbers.whole(text, None, 2 if name == "max_read" else 0, 125)
             elif text.isdecimal() and numbers.number(text, None) != FORMAT:
@@ -83,6 +93,16 @@ def _directives(sheet: Sheet) -> dict[str, Any]:
         except ValueError as error:
             sheet.problems.append(Problem(f"{name}: {error}", row))
     return found
+
+
+def _too_many_values(rows: Rows) -> Iterator[Problem]:
+    """Each cell counts, since an option makes it an entity."""
+    sizes = {row.key: 1 for row in rows.values()} | array_sizes(list(rows.values()))
+    if (count := sum(sizes.values())) > MAX_VALUES:
+        yield Problem(
+            f"The map has {count:,} values, counting each cell and probe. Home Assistant limits"
+            f" the entities of an entry, so a map can have {MAX_VALUES:,}. Remove some rows."
+        )
 
 
 def _repeats(rows: Rows) -> Iterator[Problem]:

@@ -13,6 +13,7 @@ from .problems import MapError, Problem, either, quoted
 
 MOST_ROWS = 10_000
 MOST_LINES_ABOVE = 100
+MAX_CELL_LENGTH = 10_000
 DELIMITERS = ",;\t|"
 REQUIRED = "key", "table", "address", "type"
 COLUMNS = (
@@ -31,10 +32,16 @@ SYNONYMS = {
     "maximum": "max",
     "writeable": "writable",
 }
-DIRECTIVE = re.compile(r"\W*(format|addresses|max[ _]read|max[ _]gap)[\s:=,;|\"]+(\w+)\W*")
+DIRECTIVE = re.compile(
+    r"\W*(format|addresses|max[ _]read|max[ _]gap|bits(?=\W+(?:number|mask)))[\s:=,;|\"]+(\w+)\W*"
+)
 BLANKS = {"-", "–", "—", "/"}
 UNKNOWNS = {"n/a", "null"}  # blank too, except where a default would change the value
 SWALLOWED_ROW = re.compile(r"\n.*[,;\t|]\W*(holding|input|coil|discrete)\W*[,;\t|]", re.IGNORECASE)
+# Where a spreadsheet would see a formula. One that is set to another delimiter splits cells anew.
+_FORMULA = r"\s*[-=+@'\"\uff1d\uff0b\uff0d\uff20]"
+_OPEN_QUOTE = "a quotation mark is never closed."
+_LONG_CELL = f"a cell is longer than {MAX_CELL_LENGTH:,} characters. Shorten it."
 
 
 class Record(NamedTuple):
@@ -67,29 +74,54 @@ def read_sheet(text: str) -> Sheet:
     ).readlines()
     start, delimiter = _find_header(lines)
     sheet = Sheet(delimiter, dict(_directives(lines[:start])))
-    rows = enumerate(
-        csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True), start + 1
-    )
+    rows = _rows(lines, start, delimiter)
     row, header = next(rows)
+    if _swallows_rows(delimiter.join(header)):
+        raise MapError(Problem(_OPEN_QUOTE, row))
     columns = _columns(sheet, row, header)
     filled = 0
-    try:
-        for row, cells in rows:
-            if not any(cells):
-                continue
-            if (filled := filled + 1) > MOST_ROWS:
-                raise MapError(Problem("The file has more than 10,000 rows. Is it the right one?"))
-            if cells != header and not cells[0].startswith("#"):
-                _add(sheet, row, columns, [_tidy(cell) for cell in cells])
-    except csv.Error:
-        raise MapError(Problem("a quotation mark is never closed.", row + 1)) from None
+    for row, cells in rows:
+        if not any(cells):
+            continue
+        if (filled := filled + 1) > MOST_ROWS:
+            raise MapError(Problem("The file has more than 10,000 rows. Is it the right one?"))
+        if cells != header and not cells[0].startswith("#"):
+            _add(sheet, row, columns, [_tidy(cell) for cell in cells])
     return sheet
+
+
+def _rows(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row from the header on, with its number."""
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    row, first_line = start, start
+    try:
+        for row, cells in enumerate(reader, start + 1):
+            yield row, cells
+            first_line = start + reader.line_num
+    except csv.Error:
+        # A cell has outgrown the reader's limit: by itself, or by taking in the rest of the file.
+        last_line = start + reader.line_num
+        text, rest = "".join(lines[first_line:last_line]), "".join(lines[last_line:])
+        is_open = text.count('"') % 2 and ('"' not in rest or _swallows_rows(text))
+        raise MapError(Problem(_OPEN_QUOTE if is_open else _LONG_CELL, row + 1)) from None
+
+
+def _swallows_rows(cell: str) -> bool:
+    return SWALLOWED_ROW.search(cell[:4096]) is not None
+
+
+def escape_formula(text: str) -> str:
+    """Return a cell that spreadsheets take for text, and that reads back as `text`."""
+    cell = re.sub(rf"(?<=[;\t\n])(?={_FORMULA})", "'", text)
+    if cell.endswith("'"):
+        return f"'{cell}'"
+    return f"'{cell}" if re.match(_FORMULA, cell) else cell
 
 
 def _tidy(cell: str) -> str:
     """Undo what keeps a spreadsheet from changing a cell: `="0048"` and `'0048`."""
-    cell = re.sub(r'^="(.*)"$|^\'(.*?)\'?$', r"\1\2", cell.strip()).strip()
-    return "" if cell.lower() in BLANKS else cell
+    cell = re.sub(r'(?s)^="(.*)"$|^\'(.*?)\'?$', r"\1\2", cell.strip()).strip()
+    return "" if cell.lower() in BLANKS else re.sub(rf"(?<=[;\t\n])'(?={_FORMULA})", "", cell)
 
 
 def _column(cell: str) -> str | None:
@@ -98,8 +130,10 @@ def _column(cell: str) -> str | None:
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
     for index, line in enumerate(lines[:MOST_LINES_ABOVE]):
+        # A header with an open quotation mark is found too, so that the mark can be reported.
+        text = (line.replace('"', "") if line.count('"') % 2 else line)[:4096]
         for delimiter in DELIMITERS:
-            cells = next(csv.reader([line[:4096]], delimiter=delimiter))
+            cells = next(csv.reader([text], delimiter=delimiter))
             if len(set(map(_column, cells)).intersection(REQUIRED)) >= 3:
                 return index, delimiter
     raise MapError(
@@ -146,8 +180,10 @@ def _add(sheet: Sheet, row: int, columns: list[str | None], cells: list[str]) ->
         for column, cell in zip(columns, cells, strict=False)
         if column and cell and (column in ("scale", "offset") or cell.lower() not in UNKNOWNS)
     }
-    if any("\n" in cell and SWALLOWED_ROW.search(cell[:4096]) for cell in cells):
-        sheet.problems.append(Problem("a quotation mark is never closed.", row))
+    if any(map(_swallows_rows, cells)):
+        sheet.problems.append(Problem(_OPEN_QUOTE, row))
+    elif long := next((c for c, cell in named.items() if len(cell) > MAX_CELL_LENGTH), None):
+        sheet.problems.append(Problem(_LONG_CELL, row, long))
     elif "address" in named and any(cells[len(columns) :]):
         cause = (
             "it has more cells than the header. Put quotation marks around a cell that holds"
