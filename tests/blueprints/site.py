@@ -66,7 +66,10 @@ class Site:
 
     async def automate(self, **automations):
         """Each is named by its keyword, and given as its blueprint's name and inputs."""
-        config = {"automation": [self._automation(n, *each) for n, each in automations.items()]}
+        await self.load([self._automation(name, *each) for name, each in automations.items()])
+
+    async def load(self, automations):
+        config = {"automation": automations}
         (self._folder / "configuration.yaml").write_text(dump(config))
         assert await async_setup_component(self.hass, "homeassistant", {})
         assert await async_setup_component(self.hass, "automation", config)

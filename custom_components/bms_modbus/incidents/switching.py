@@ -7,13 +7,14 @@ restarts. Each decision switches only what is not yet as decided, and reports on
 import asyncio
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from enum import StrEnum
 import math
 from typing import Any, NamedTuple
 
 from homeassistant.core import Context, HomeAssistant
 
+from .flapping import WINDOW_SECONDS
 from .news import Done, News, Report, sentences
 from .targets import Result, Target, target_of
 
@@ -60,6 +61,8 @@ class Keeper:
         self._is_waiting = False
         self._under_way: set[tuple[str, str]] = set()
         self._undone_at: dict[str, float] = {}
+        self._previous: tuple[Done | None, float] = None, -math.inf
+        """What was done in the last incident, and when that ended."""
 
     def dump(self) -> dict[str, Any]:
         """Return what has to outlast a restart."""
@@ -95,6 +98,7 @@ class Keeper:
 
     def _forget(self) -> None:
         if self.dump():
+            self._previous = self._done, self._hass.loop.time()
             self._done, self._left_for = None, ""
             self._save()
 
@@ -173,6 +177,7 @@ class Keeper:
         news = News(done)
         news.take_spared(spared)
         news.take_reason(decision.reason)
+        is_in_place = not any(target.undone for target in due)
         claims = {(done.want, target.id) for target in due}
         self._under_way |= claims
         try:
@@ -186,7 +191,17 @@ class Keeper:
                 news.take(target.id, *attempt)
         if news.is_new:
             self._save()
-        return news.report()
+        return Report() if is_in_place and self._repeats_previous(done) else news.report()
+
+    def _repeats_previous(self, done: Done) -> bool:
+        """Whether a flapping alarm has returned, and all is as the user was told a moment ago."""
+        previous, ended_at = self._previous
+        return (
+            previous is not None
+            and self._hass.loop.time() - ended_at < WINDOW_SECONDS
+            and not any(done.failed.values())
+            and replace(previous, found_in_place=done.found_in_place) == done
+        )
 
     def _is_due(self, done: Done, target: Target) -> bool:
         if (done.want, target.id) in self._under_way:
