@@ -1,25 +1,44 @@
-"""Diagnostics, which `scripts/simulate replay` can serve as a device."""
+"""Diagnostics, which `scripts/simulate replay` can serve as a device.
 
-from collections.abc import Iterator
+Owners post the file in public, so it holds only what is listed as harmless.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
 from itertools import groupby
 from typing import Any
 
-from homeassistant.components.diagnostics import async_redact_data
 from homeassistant.config_entries import ConfigEntryState
-from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_NAME
 from homeassistant.core import HomeAssistant
-from modbus_connection.encode import encode_string
 
+from .bms.catalog.harmless import is_harmless
 from .bms.link import Link
 from .bms.link.shared import SharedLine
 from .bms.model.device import Device
+from .bms.model.harmless import REDACTED, Redactor
 from .bms.model.points import UNREAD
-from .const import CONF_VENDOR
+from .const import CONF_LAYOUT, CONF_VENDOR, INTERVALS
 from .entry.runtime import BmsConfigEntry
 
-FORMAT = 1
-SERIALS = "serial", "_serial", "pack_serial"
-REDACTED = {CONF_HOST, CONF_DEVICE, CONF_NAME, "logger_serial", *SERIALS}
+FORMAT = 2
+_DATA = "vendor", "transport", "baudrate", "parity", "stopbits", "unit_id", "listen_only"
+_OPTIONS = (
+    *("access", "timeout", "gap", "share_connection", "cell_entities", "every_change", *INTERVALS),
+    *("cell_count", "probe_count", "heartbeat", "ipc_unit_id", "plc_unit_id", "fire_unit_id"),
+    *("current_scale", "current_in_hundredths", "current_in_tenths"),
+)
+_LAYOUT = (
+    *("unit", "number", "master", "packs", "modules", "cells", "probes", "module_probes"),
+    *("terminals", "rating", "rated", "scale", "volts", "high_voltage_cells", "balancer", "tenths"),
+    *("settings", "texts", "warnings", "system_warnings", "tail", "size", "max_gap"),
+)
+_MAP = "format", "max_read", "max_gap"
+# Where any row of a map is, and how one with a harmless key is decoded.
+_ROW_PLACE = "sort", "table", "address", "type", "bit", "bits", "count", "stride", "writable"
+_ROW = (
+    *_ROW_PLACE,
+    *("key", "scale", "offset", "word_order", "no_data", "first", "packed", "unit", "severity"),
+    *("invert", "options", "limits", "step", "confirm", "single"),
+)
 
 
 async def async_get_config_entry_diagnostics(
@@ -29,14 +48,17 @@ async def async_get_config_entry_diagnostics(
     report: dict[str, Any] = {
         "format": FORMAT,
         "vendor": entry.data[CONF_VENDOR],
-        "entry": async_redact_data(
-            {"data": dict(entry.data), "options": dict(entry.options)}, REDACTED
-        ),
+        "entry": {
+            "data": _only(_DATA, entry.data)
+            | {CONF_LAYOUT: {key: _part(part) for key, part in entry.data[CONF_LAYOUT].items()}},
+            "options": _only(_OPTIONS, entry.options),
+        },
     }
     if entry.state is not ConfigEntryState.LOADED:
         return report
     system = entry.runtime_data.system
-    bus = system.link.bus
+    bus, devices = system.link.bus, system.devices.values()
+    redactor = Redactor(devices)
     return report | {
         "link": {
             **bus.statistics,
@@ -47,36 +69,42 @@ async def async_get_config_entry_diagnostics(
             **system.poller.periods.values,
             "last_error": system.last_error and system.last_error.reason,
         },
-        "devices": {device.id: _summary(device) for device in system.devices.values()},
-        "registers": [
-            run for device in system.devices.values() for run in _registers(device, system.link)
-        ],
+        "devices": {device.id: _summary(device, redactor) for device in devices},
+        "registers": [run for each in devices for run in _registers(each, system.link, redactor)],
     }
 
 
-def _summary(device: Device) -> dict[str, Any]:
-    values = {key: device.values[key] for key in device.keys if key in device.values}
+def _only(allowed: Collection[str], data: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value if key in allowed else REDACTED for key, value in data.items()}
+
+
+def _part(part: Mapping[str, Any]) -> dict[str, Any]:
+    shown = _only(_LAYOUT, part)
+    if map_ := part.get("map"):
+        rows = [
+            # Only a key of the user's own has a name.
+            _only(_ROW if "name" not in row and is_harmless(row["key"]) else _ROW_PLACE, row)
+            for row in map_["rows"]
+        ]
+        shown["map"] = _only(_MAP, map_) | {"rows": rows}
+    return shown
+
+
+def _summary(device: Device, redactor: Redactor) -> dict[str, Any]:
     return {
         "online": device.online,
         "unread_blocks": [block.name for block in device.blocks if block not in device.raw],
-        "values": async_redact_data(values, REDACTED),
+        "values": redactor.values(device),
     }
 
 
-def _registers(device: Device, link: Link) -> Iterator[dict[str, Any]]:
+def _registers(device: Device, link: Link, redactor: Redactor) -> Iterator[dict[str, Any]]:
     reply_unit = link.reply_unit(device.unit) if link.reply_unit else device.unit
-    for block, stored in device.raw.items():
+    for block in device.raw:
         unusual = {"stride": block.stride} if block.stride != 1 else {}
         unusual |= {"reply_unit": reply_unit} if reply_unit != device.unit else {}
-        raw = list(stored)
-        for point in block.points:
-            at = block.index(point.address)
-            if point.key in SERIALS and any(raw[at : at + point.size]):
-                raw[at : at + point.size] = encode_string(
-                    "REDACTED"[: 2 * point.size], length=point.size
-                )
         address = block.address
-        for was_read, run in groupby(raw, lambda word: word != UNREAD):
+        for was_read, run in groupby(redactor.words(device, block), lambda word: word != UNREAD):
             words = list(run)
             if was_read:
                 yield {

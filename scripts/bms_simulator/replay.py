@@ -15,6 +15,8 @@ from .model import RegisterImage, pick
 # A capture file does not say so itself: JK's addresses count bytes.
 _JK_BLOCKS = range(0x1000, 0x1700)
 _JK_MODEL = 0x1400
+_XZH_NAME = 0x170A
+_PYLONTECH_MAKER = 0x1000
 
 
 def _is_jk(entry: Mapping[str, Any]) -> bool:
@@ -113,8 +115,8 @@ class Capture(_Replay):
 def from_diagnostics(download: Mapping[str, Any]) -> RegisterImage:
     """Serve the raw registers of a diagnostics download."""
     data = download if "registers" in download else download.get("data", {})
-    if data.get("format") != 1:
-        raise ValueError("This is not a diagnostics download of format 1")
+    if data.get("format") not in (1, 2):
+        raise ValueError("This is not a diagnostics download of format 1 or 2")
     image = _Replay()
     if data.get("vendor") == "xzh":
         image.functions = Capture.functions
@@ -125,10 +127,30 @@ def from_diagnostics(download: Mapping[str, Any]) -> RegisterImage:
         image.reply_units[run["unit"]] = run.get("reply_unit", run["unit"])
         image.load(run["table"], run["address"], run["values"], run["unit"])
     for unit in image.units() if data.get("vendor") == "jk" else ():
-        # A listener never learns the model, by which set-up recognises a pack.
-        if _JK_MODEL not in image.tables[unit, "holding"]:
-            image.load("holding", _JK_MODEL, text("JK (overheard)", 16), unit)
+        # Set-up recognises a pack by its model, and a download holds no texts.
+        if not image.tables[unit, "holding"].get(_JK_MODEL):
+            image.load("holding", _JK_MODEL, text("JK (replayed)", 16), unit)
+    for unit in image.units() if data.get("vendor") == "pylontech" else ():
+        image.load("holding", _PYLONTECH_MAKER, text("PYLON", 5), unit)
+        for part in data["entry"]["data"]["layout"].values():
+            # Only set-up reads the counts of modules and cells, so they come from the layout.
+            if "cells" in part:
+                base = 0x1400 + 0x700 * (part["number"] - 1) if "number" in part else 0x1100
+                counts = [0] * 5 + [part.get("modules", 0), part["cells"]]
+                image.load("holding", base + 0x31, counts, unit)
+    if data.get("vendor") == "xzh" and data["format"] > 1:
+        for part in data["entry"]["data"]["layout"].values():
+            _name_xzh_board(image, part)
     return image
+
+
+def _name_xzh_board(image: _Replay, part: Mapping[str, Any]) -> None:
+    """A board's name tells its current scale, so give it one that fits what the owner's knew."""
+    stored = part.get("scale", {})
+    scales = [stored["known"]] if stored.get("known") else stored.get("hints", [])
+    if len(scales) == 1 and _XZH_NAME in image.tables.get((part["unit"], "input"), {}):
+        rating = max(part["rating"], 300) if scales == [0.1] else min(part["rating"], 200)
+        image.load("input", _XZH_NAME, text(f"BMS16S{rating}A", 10), part["unit"])
 
 
 def replay(path: str | Path, ids: Collection[str] | None = None) -> RegisterImage:

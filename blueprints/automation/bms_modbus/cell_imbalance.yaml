@@ -60,7 +60,9 @@ triggers:
     for: !input duration
 
 variables:
-  title: "{{ device_name(spread) }}"
+  # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+  name: "{{ device_name(spread) }}"
+  title: "{{ name if name is string else 'Battery ' ~ device_name(spread) }}"
   message: >-
     The cells are {{ states(spread, with_unit=true) }} apart at
     {{ states(charge, with_unit=true) }}.

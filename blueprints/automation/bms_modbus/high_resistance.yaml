@@ -62,7 +62,9 @@ actions:
       for_each: "{{ concerned }}"
       sequence:
         - variables:
-            title: "{{ device_name(repeat.item) }}"
+            # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+            name: "{{ device_name(repeat.item) }}"
+            title: "{{ name if name is string else 'Battery ' ~ device_name(repeat.item) }}"
             message: >-
               {% set cells = state_attr(repeat.item, 'cells') or [] -%}
               High resistance at cell{{ 's' if cells | count > 1 else '' }} {{ cells | join(', ') }}.

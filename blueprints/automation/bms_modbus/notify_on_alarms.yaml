@@ -2,8 +2,8 @@ blueprint:
   name: "BMS Modbus: notify on alarms"
   description: >-
     Tells you when a battery raises or clears an alarm, stops answering or answers again. What
-    happens together comes in one message. This adds to the BMS's own protection and never
-    replaces it.
+    happens together comes in one message, and so does an alarm that keeps coming and going. This
+    adds to the BMS's own protection and never replaces it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -24,12 +24,14 @@ blueprint:
           options: [warning, protection, critical]
     notify:
       name: How to notify
-      description: Actions that can use the variables `title` and `message`.
+      description: >-
+        Actions that can use the variables `title` and `message`. For a persistent notification use
+        `markdown`, which is the message with its names escaped.
       default:
         - action: persistent_notification.create
           data:
             title: "{{ title }}"
-            message: "{{ message }}"
+            message: "{{ markdown }}"
       selector:
         action:
 
@@ -72,7 +74,9 @@ actions:
     response_variable: burst
   - condition: "{{ burst.events | count > 0 }}"
   - variables:
-      title: "{{ burst.device }}"
+      # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+      name: "{{ burst.device }}"
+      title: "{{ name if name is string else 'Battery ' ~ burst.device }}"
       message: |-
         {% for event in burst.events -%}
         {{ '- ' if loop.length > 1 }}{{ event.device ~ ': ' if event.device != burst.device }}
@@ -81,8 +85,15 @@ actions:
         {%- elif event.type == 'still_lost' %}Still not answering.
         {%- elif event.type == 'cleared' %}{{ event.name }} has cleared.
         {%- elif event.type == 'eased' %}{{ event.name }} has eased to {{ event.severity }}.
+        {%- elif event.get('flapping') == 'ended' %}{{ event.name }} is still on.
         {%- else %}{{ event.name }}: {{ event.severity }}
         {{- ' at number ' ~ event.cells | join(', ') if event.cells }}.
         {%- endif %}
+        {%- if event.flapping is not defined %}
+        {%- elif event.flapping == 'started' %} It is flapping; you will hear when it settles.
+        {%- else %} It has stopped flapping.
+        {%- endif %}
         {% endfor %}
+      markdown: >-
+        {{ message | regex_replace('(?=[#&*+/<>@[-`|~]|- |(?<=[0-9])[.)] |(?<=www)[.])', '\\\\') }}
   - sequence: !input notify

@@ -74,13 +74,15 @@ blueprint:
         duration:
     notify:
       name: How to tell you
-      description: Actions that can use the variables `title` and `message`.
+      description: >-
+        Actions that can use the variables `title` and `message`. For a persistent notification use
+        `markdown`, which is the message with its names escaped.
       default:
         - action: persistent_notification.create
           data:
             notification_id: "{{ this.entity_id }}"
             title: "{{ title }}"
-            message: "{{ message }}"
+            message: "{{ markdown }}"
       selector:
         action:
 
@@ -171,6 +173,8 @@ actions:
       message: >-
         {{ 'The alarms have ended.' if decision.want == 'over' else decision.reason | default('') }}
         {{ report.text }}
+      markdown: >-
+        {{ message | regex_replace('(?=[#&*+/<>@[-`|~]|- |(?<=[0-9])[.)] |(?<=www)[.])', '\\\\') }}
   - sequence: !input notify
   - if: "{{ report.failed }}"
     then:

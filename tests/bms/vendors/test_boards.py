@@ -243,6 +243,7 @@ async def test_diagnostics_replay_and_hold_no_secret(hass, hass_client, add, ven
     again = await add(vendor, from_diagnostics(report), RTU, unit_id=str(model.unit))
     replayed = again.entry.runtime_data.system.devices
     for key, device in pack.entry.runtime_data.system.devices.items():
-        wanted = {name: value for name, value in device.values.items() if "serial" not in name}
+        texts = {name for name, point in device.points.items() if point.type == "string"}
+        wanted = {name: value for name, value in device.values.items() if name not in texts}
         await until(lambda: wanted.items() <= replayed[key].values.items(), key)  # noqa: B023
     assert complaints(caplog) == []

@@ -103,7 +103,8 @@ class Bus:
                 if is_unsent_write and isinstance(error, NoReplyError | RefusedError):
                     raise NotSentError(str(error)) from error
                 raise
-            _LOGGER.debug("%s: %s", request, values)
+            # Without the values, which can hold a serial number or a passcode between two rows.
+            _LOGGER.debug("%s: answered in %.3f s", request, monotonic() - started)
             return values
         finally:
             self._turns.release()

@@ -9,14 +9,8 @@ from typing import override
 import serialx
 
 from .errors import CannotConnectError
+from .secrets import LOGGERS_OF_BYTES
 
-# At debug level these show every byte, and with it a bank's passcodes or a proxy's password.
-_LOGGERS_OF_BYTES = (
-    "serialx.descriptor_transport",
-    "serialx.platforms.serial_rfc2217",
-    "aioesphomeapi.connection",
-    "aioesphomeapi._frame_helper.base",
-)
 _OURS = ContextVar("ours", default=False)
 
 
@@ -34,7 +28,7 @@ class Port(asyncio.Protocol):
         self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], patience: float
     ) -> None:
         """Connect, or raise `CannotConnectError`."""
-        for name in _LOGGERS_OF_BYTES:
+        for name in LOGGERS_OF_BYTES:
             logging.getLogger(name).addFilter(_is_not_our_traffic)
         token = _OURS.set(True)  # the transport's callbacks inherit it
         try:

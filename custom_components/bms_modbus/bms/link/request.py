@@ -3,7 +3,7 @@
 from enum import IntEnum, StrEnum
 from functools import cached_property, lru_cache
 import struct
-from typing import NamedTuple
+from typing import NamedTuple, override
 
 from pymodbus.pdu.utils import pack_bitstring, unpack_bitstring
 
@@ -51,6 +51,11 @@ class Request(NamedTuple):
     reply_count: int | None = None
     reply_unit: int | None = None
     """The unit ID in an RTU answer, for devices that do not repeat the one asked."""
+
+    @override
+    def __repr__(self) -> str:
+        """Leave out the values, since one may be a password."""
+        return f"unit {self.unit}, {self.function.name} at {self.address:#06x}, size {self.size}"
 
     @classmethod
     @lru_cache(maxsize=256)

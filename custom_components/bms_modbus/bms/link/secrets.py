@@ -1,13 +1,52 @@
-"""Keeping the passwords and keys in a port's URL out of everything that is shown."""
+"""Keeping passwords out of everything that is shown: those in a port's URL, and written ones."""
 
 import logging
 import re
+from time import monotonic
+from typing import override
 from urllib.parse import unquote_plus
 
 MASK = "***"
 _URL = re.compile(r"://(?:(?P<user>[^?\n]*)@)?(?P<place>[^?\n]*)(?:\?(?P<query>.*))?")
 # Whatever else a query holds is taken for a secret.
 _HARMLESS = re.compile(r"(port_\w+|mode)=.*")
+# At debug level these show every byte, and with it a bank's passcodes or a proxy's password.
+LOGGERS_OF_BYTES = (
+    "serialx.descriptor_transport",
+    "serialx.platforms.serial_rfc2217",
+    "aioesphomeapi.connection",
+    "aioesphomeapi._frame_helper.base",
+)
+# Home Assistant's shared connection also quotes the frames that it discards, in warnings.
+_CLIENT_LOGGERS = (
+    "tmodbus.raw_traffic",
+    "tmodbus.transport.async_rtu",
+    "tmodbus.transport.async_tcp",
+)
+# A request can wait 90 s on a shared connection, and the answer that echoes it can be late.
+_MUTED_SECONDS = 120
+
+
+class TrafficLogMute(logging.Filter):
+    """Keeps other libraries from logging the bytes on the wire while a password is among them."""
+
+    _until = 0.0
+
+    def start(self) -> None:
+        """Mute them, just before a password is sent."""
+        self._until = monotonic() + _MUTED_SECONDS
+        for name in (*LOGGERS_OF_BYTES, *_CLIENT_LOGGERS):
+            logging.getLogger(name).addFilter(self)
+
+    def stop(self) -> None:
+        """Leave the loggers as they were."""
+        for name in (*LOGGERS_OF_BYTES, *_CLIENT_LOGGERS):
+            logging.getLogger(name).removeFilter(self)
+
+    @override
+    def filter(self, record: logging.LogRecord) -> bool:
+        highest = logging.WARNING if record.name in _CLIENT_LOGGERS else logging.DEBUG
+        return record.levelno > highest or monotonic() >= self._until
 
 
 def redact(text: str, url: str = "") -> str:

@@ -75,6 +75,8 @@ class Control[D = Any]:
     backup: bool = True
     """Whether a setting may be copied to another device. If not, and it needs `confirm`, it is
     left out of backups altogether."""
+    secret: bool = False
+    """Whether the value is a password, which no log or error may show."""
     patience: float = PATIENCE_SECONDS
     """The seconds that a write is given to take effect."""
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import math
 from typing import Any
 
+from ..link.secrets import MASK
 from ..model.config import Config
 from ..model.controls import WriteError
 from ..model.device import Device
@@ -63,6 +64,16 @@ def check_permitted(
 
 def checked_value(device: Device, key: str, value: Any) -> Any:
     """Return the value as the device will read it back, if its range and step allow it."""
+    try:
+        return _checked_value(device, key, value)
+    except WriteError as error:
+        if device.controls[key].secret:
+            revealing = error.details.keys() & {"value", "lower", "upper", "nearest"}
+            error.details.update(dict.fromkeys(revealing, MASK))
+        raise
+
+
+def _checked_value(device: Device, key: str, value: Any) -> Any:
     if (allowed := choices(device, key)) is not None:
         if value not in allowed:
             raise WriteError("not_a_choice", value=value, choices=allowed)

@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any, Protocol
 
 from ..link import Link, LinkError, NoReplyError, RefusedError, Request, Urgency
+from ..link.secrets import TrafficLogMute
 from ..link.turns import Turns
 from ..model.config import Access, Config
 from ..model.controls import Put, WriteError
@@ -61,6 +62,7 @@ class Writer:
         """The last stop of each switch."""
         self._detached: set[asyncio.Task[Any]] = set()
         self._closed = False
+        self._log_mute = TrafficLogMute()
         self.switches = Switches(system.devices.values())
 
     async def write(
@@ -103,6 +105,7 @@ class Writer:
                 write.interrupt()
         while self._active:
             await self._active[0].ended.wait()
+        self._log_mute.stop()
 
     def _countermand(self, write: Write) -> None:
         """Drop whatever is waiting to turn on what this turns off."""
@@ -219,6 +222,8 @@ class Writer:
         _LOGGER.debug(
             "%s: writing at %#06x of unit %d", self._target.name, put.address, device.unit
         )
+        if write.control.secret:
+            self._log_mute.start()
         device.written[key] = value
         # Noted before it goes out, since its caller may be cancelled while it is on the line.
         pending, now = self._pending[device], monotonic()

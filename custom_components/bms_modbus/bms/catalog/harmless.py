@@ -1,0 +1,38 @@
+"""Which keys are known to say nothing about an owner, their network or their access."""
+
+import re
+
+from . import Kind, lookup
+
+# What has no unit and is more than on or off. A new key of that sort is private until listed here.
+_LISTED = re.compile(
+    r"""
+    cell_(voltages|temperatures|socs|sohs) | pack_socs | terminal_temperatures
+    | (cell|pack)_(voltage|temperature|soc|soh)_(min|max)(_cell|_pack|_string)?
+    | (cell|probe|string|module|box_probe|module_n_cell|module_n_probe)_count | packs_online
+    | cycles | charges_today | discharges_today | last_full_charge
+    | (outlying|sinking|high_resistance)_cells
+    | state | stage | running_status | charge_stage | (charge|contactor|balancer)_state
+    | air_conditioner_[ab]_mode | fire_(level|alarm|protection) | remote | command_queue
+    | error_code_n | firmware | software_checksum | clock
+    | inverter_(type|protocol_index|protocol_version|link_speed)
+    | \w+_(warning|protection|critical)_(type|action) | insulation_mode
+    | (overcurrent_lock|forced_output)_count | probe_faults_per_module | probe_fault_modules
+    | compensation_n_(position|resistance) | current_sensor_(type|output)
+    | (input_n|output_n|module_input)_(function|polarity)
+    """,
+    re.VERBOSE,
+)
+
+
+def is_harmless(key: str) -> bool:
+    """Whether a key's value may be in a file that owners post in public."""
+    if (described := lookup(key)) is None:
+        return bool(_LISTED.fullmatch(key))
+    entry = described.entry
+    return (
+        bool(entry.unit)
+        or entry.kind in (Kind.FLAG, Kind.SWITCH, Kind.BUTTON)
+        or key == "alarm_level"
+        or bool(_LISTED.fullmatch(described.family or key))
+    )
