@@ -144,7 +144,7 @@ async def test_stored_health_opens_whole(hass, add, hass_storage):
 
     await battery.reload()
     stored = hass_storage[f"{DOMAIN}.{battery.entry.entry_id}.health"]
-    assert (stored["version"], stored["minor_version"]) == (1, 2)
+    assert (stored["version"], stored["minor_version"]) == (1, 3)
     await battery.shows(high_resistance_cells=1, last_full_charge="2026-12-01T12:00:00+00:00")
 
 

@@ -3,6 +3,7 @@
 import asyncio
 from copy import deepcopy
 from functools import reduce
+from itertools import product
 import json
 import logging
 from operator import getitem
@@ -90,7 +91,7 @@ async def reload_with(battery, change):
     ("name", "key"),
     [
         ("entry-1-etica.json", KEYS[0]),
-        ("storage-1.3-etica.json", KEYS[0]),
+        ("storage-1.4-etica.json", KEYS[0]),
         ("switches-1.json", KEYS[2]),
     ],
 )
@@ -113,7 +114,7 @@ async def test_alarms_show_and_stops_work_whichever_node_is_damaged(
         assert errors(caplog) == [], stored
 
 
-@pytest.mark.parametrize("name", ["health-1.json", "health-1.2.json"])
+@pytest.mark.parametrize("name", ["health-1.json", "health-1.3.json"])
 async def test_cell_health_goes_on_whichever_node_is_damaged(hass, hass_storage, name):
     stored, accepted = sample(name), {}
     for path in paths(stored):
@@ -121,8 +122,8 @@ async def test_cell_health_goes_on_whichever_node_is_damaged(hass, hass_storage,
             hass_storage[HEALTH.key.format("id")] = mutated(stored, path, value)
             data = await ValidatedStore(hass, HEALTH, "id").async_load()
             accepted[json.dumps(data)] = data.get("main", {})
-    for data in accepted.values():
-        string = String(0)
+    for data, cells in product(accepted.values(), (16, 32)):
+        string = String(0, cells)
         string.restart(data)
         string.steps(3, seconds=(30, 30))
         string.now += 86400
@@ -130,7 +131,8 @@ async def test_cell_health_goes_on_whichever_node_is_damaged(hass, hass_storage,
         year = string.learner.year
         days = standings.last_days([year])
         assert [len(cell) for cell in year.volts(range(16), days)] == [len(days)] * 16
-        assert HEALTH.schema(json.loads(json.dumps({"main": string.learner.dump()})))
+        dumped = string.learner.dump() | {"watched_since": 0}
+        assert HEALTH.schema(json.loads(json.dumps({"main": dumped})))
 
 
 @pytest.mark.parametrize("name", ["switched", "untold"])

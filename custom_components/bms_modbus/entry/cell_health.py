@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from math import inf
 from time import monotonic, time
 from typing import Any
 
@@ -10,6 +11,7 @@ from homeassistant.util import dt as dt_util
 
 from ..bms.cells.learner import Learner
 from ..bms.cells.news import News
+from ..bms.cells.renumbering import CELL_FIELDS, cell_count
 from ..bms.cells.standings import Year
 from ..bms.model.blocks import Block
 from ..bms.model.device import Device
@@ -42,6 +44,7 @@ class Health:
         """Read what was stored, and follow the system's reads."""
         self._stored = await self._store.async_load()
         for device in self._system.devices.values():
+            self._move_to_first_string(device)
             self._learner(device)
         self._system.on_read = self._take
 
@@ -60,11 +63,24 @@ class Health:
         """Return the daily standings of a device's cells."""
         return self._learner(device).year
 
+    def _move_to_first_string(self, device: Device) -> None:
+        """A single stack that gets a neighbour becomes the parent, and its cells are string 1's."""
+        stored = self._stored.get(device.id, {})
+        if "cell_voltages" in device.points or not cell_count(stored):
+            return
+        for child in device.children:
+            if child.number == 1 and child.id not in self._stored:
+                self._stored[child.id] = stored
+                self._stored[device.id] = {k: v for k, v in stored.items() if k not in CELL_FIELDS}
+
     def _learner(self, device: Device) -> Learner:
         """A listener builds a device anew when a pack that had left is heard again."""
         known = self._learners.get(device.id)
         if known is None or known.device is not device:
             stored = known.dump() if known else self._stored.pop(device.id, {})
+            if stored.get("watched_since", inf) > (now := time()):  # new, or the clock was ahead
+                stored["watched_since"] = now
+                self._store.async_delay_save(self._data, DELAYS[News.FINDING])
             intervals, zone = self._system.config.intervals, dt_util.get_default_time_zone()
             self._learners[device.id] = Learner(device, intervals, stored, zone)
         return self._learners[device.id]

@@ -44,7 +44,7 @@ def _check(is_valid: Callable[[Any], bool]) -> Callable[[Any], Any]:
 _NUMBER = _number(-1e100, 1e100)  # so that no arithmetic on it overflows
 _TIME = _number(0, 1e11)  # POSIX, within the range of `datetime`
 _DAY = vol.All(int, vol.Range(1, date.max.toordinal()))
-_CELL = vol.All(int, vol.Range(1, 1_000_000))
+_CELL = vol.All(int, vol.Range(1, 0xFFFF))
 _SEVERITY = vol.In([severity.value for severity in Severity])
 _ALARM = _record(kind=str, severity=_SEVERITY, cells=[_CELL], action=vol.Maybe(str))
 
@@ -103,7 +103,7 @@ def _are_valid_standings(standings: dict[str, Any]) -> bool:
 
 
 _STANDINGS = _record(
-    cells=_CELL,
+    cells=vol.All(int, vol.Range(1, 10_000)),
     lfp=bool,
     named=[vol.ExactSequence([_CELL, _NUMBER])],
     today=_record(
@@ -113,10 +113,11 @@ _STANDINGS = _record(
 )
 HEALTH = StoreFormat(
     f"{DOMAIN}.{{}}.health",
-    minor_version=2,
+    minor_version=3,
     schema=vol.Schema(
         {
             str: {
+                "watched_since": _TIME,
                 "full_charge": _record(
                     at=vol.Maybe(_TIME), spread=vol.Maybe(_NUMBER), peak=vol.Maybe(_NUMBER)
                 ),

@@ -14,6 +14,7 @@ from .full_charge import FullCharge
 from .load_steps import Scan, Step, Steps
 from .news import News
 from .own_curve import OwnCurve
+from .renumbering import CELL_FIELDS, cell_count, renumber
 from .resistance import Resistances
 from .standings import Year
 from .watch import Watch
@@ -48,14 +49,26 @@ class Learner:
         self._hold = 1.2 * (intervals.readings if "cell_voltage_max" in device.points else pace)
         self._full_charge = FullCharge(**stored.get("full_charge", {}))
         self._full_charge.curve = OwnCurve(stored.get("curve", ()))
+        self._watched_since: float | None = stored.get("watched_since")
+        self._zone = zone
         cells = device.points.get("cell_voltages")
-        self._cells = cells.count if cells and RESISTANCE_MAX in device.keys else 0
+        self._count = cells.count if cells else 0
+        self._cells = self._count if RESISTANCE_MAX in device.keys else 0
         self._steps = Steps(self._gap)
+        self._unmatched: dict[str, Any] = {}
+        """The history of another number of cells, until a scan shows which cell is which."""
+        if cell_count(stored) not in (0, self._count):
+            self._unmatched, stored = {key: stored[key] for key in CELL_FIELDS if key in stored}, {}
+        self._load_cells(stored)
+        self._show()
+
+    def _load_cells(self, stored: Mapping[str, Any]) -> None:
         rounds = map(b64decode, stored.get("rounds", ()))
         self._resistances = Resistances(self._cells, rounds, stored.get("high") or ())
         has_current = self._current_block is not None
-        self._watch = Watch(cells.count, stored, zone, has_current=has_current) if cells else None
-        self._show()
+        self._watch = (
+            Watch(self._count, stored, self._zone, has_current=has_current) if self._count else None
+        )
 
     @property
     def year(self) -> Year:
@@ -64,16 +77,20 @@ class Learner:
 
     def dump(self) -> dict[str, Any]:
         """Return what has to outlast a restart."""
-        return {
-            "full_charge": asdict(self._full_charge),
-            "curve": list(self._full_charge.curve.volts.items()),
+        cells = {
             "rounds": [b64encode(one).decode() for one in self._resistances.rounds],
             "high": self._resistances.high,
         } | (self._watch.dump() if self._watch else {})
+        return {
+            "watched_since": self._watched_since,
+            "full_charge": asdict(self._full_charge),
+            "curve": list(self._full_charge.curve.volts.items()),
+        } | (self._unmatched or cells)
 
     def reset(self) -> None:
         """Forget the resistances."""
         self._steps, self._resistances = Steps(self._gap), Resistances(self._cells)
+        self._unmatched.pop("rounds", None)
         self._show()
 
     def take(self, blocks: list[Block], start: float, end: float, posix: float) -> News:
@@ -81,6 +98,9 @@ class Learner:
         news = News.NOTHING
         if watch := self._watch:
             news = max(watch.take_time(posix), self._take_cells(watch, blocks, start, end))
+            if self._unmatched and (row := watch.sinking.latest):
+                self._load_cells(renumber(self._unmatched, row))
+                self._unmatched, news = {}, News.FINDING
         points = len(self._full_charge.curve.volts)
         if self._full_charge.take(self.device.values, posix, self._hold):
             news = News.FINDING
@@ -99,7 +119,8 @@ class Learner:
                 news = max(news, self._take_step(step))
         if scan:
             news = max(news, watch.take_scan(scan, values))
-            if self._cells and values.get("current") is not None and _is_mid_charge(values):
+            is_usable = values.get("current") is not None and _is_mid_charge(values)
+            if self._cells and is_usable and not watch.sinking.is_shortened(scan.voltages):
                 self._steps.take_scan(scan)
         return news
 
@@ -129,7 +150,6 @@ class Learner:
 
     def _show(self) -> None:
         full, resistances = self._full_charge, self._resistances
-        at = None if full.at is None else datetime.fromtimestamp(int(full.at), UTC)
         self.device.learn(
             {
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
@@ -137,10 +157,15 @@ class Learner:
                 "_cell_resistances": None if resistances.high is None else resistances.values,
                 OUTLYING: self._watch and self._watch.outlying.cells,
                 SINKING: self._watch and self._watch.sinking.cells,
-                "last_full_charge": at,
+                "last_full_charge": _to_datetime(full.at),
+                "_watched_since": _to_datetime(self._watched_since),
                 "full_charge_spread": full.spread,
             }
         )
+
+
+def _to_datetime(posix: float | None) -> datetime | None:
+    return None if posix is None else datetime.fromtimestamp(int(posix), UTC)
 
 
 def _is_mid_charge(values: Mapping[str, Any]) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..model.chemistry import Chemistry
 from ..model.outliers import count_alone, deviation
-from .standings import MILLIVOLTS, Day, Year
+from .standings import MILLIVOLTS, MIN_MODULE_CELLS, Day, Year
 
 _ALONE_MV, _ALONE_TIMES = 15, 1.5
 _FALLEN_MV, _FALLEN_LFP_MV = 12, 7  # the same lost charge shows far less on LFP's flatter curve
@@ -22,16 +22,17 @@ class Sinking:
     """Keeps the daily standings, and judges the cells whenever a day is added."""
 
     def __init__(self, cells: int, stored: Mapping[str, Any]) -> None:
-        """Go on from what `dump` gave, unless it is of another number of cells."""
+        """Go on from what `dump` gave."""
         self._cells = cells
-        if stored.get("cells") != cells:
-            stored = {}
         self.year = Year.load(stored.get("year", ()))
         today = stored.get("today")
         self.today = Day(today["day"], today) if today else Day(0)
         self._is_lfp = stored.get("lfp", False)
         self._named: dict[int, int] = dict(stored.get("named", ()))
         """The standing that each named cell had when it was named."""
+        days = len(self.year.days)
+        self.latest = self.year.row(days - 1) if days else self.today.first_sample
+        """The row of the last complete day or, on the first day, of its first scan."""
 
     @property
     def cells(self) -> tuple[int, ...] | None:
@@ -48,8 +49,19 @@ class Sinking:
             "year": self.year.dump(),
         }
 
+    def is_shortened(self, cells: Sequence[float | None]) -> bool:
+        """Whether the last cells are no longer read, so that the others may have moved up.
+
+        A stack is like that from when a module is taken out until its entry is reconfigured.
+        """
+        tail = slice(-MIN_MODULE_CELLS, None)
+        return not any(cells[tail]) and any((self.latest or b"")[tail])
+
     def take(self, at: float, amps: float, row: bytes, chemistry: Chemistry | None) -> None:
         """Take the standings in a steady scan on the flat part of the curve."""
+        if self.is_shortened(row):
+            return
+        self.latest = self.latest or row
         self.today.take(at, amps, row)
         self._is_lfp = chemistry is Chemistry.LFP
 
@@ -58,7 +70,7 @@ class Sinking:
         ended, self.today = self.today, Day(number)
         if (row := ended.row()) is None:
             return False
-        self.year = self.year.plus(ended.number, row)
+        self.year, self.latest = self.year.plus(ended.number, row), row
         if (count := len(self.year.days)) >= _NAMING_DAYS:
             self._judge(count, _FALLEN_LFP_MV if self._is_lfp else _FALLEN_MV)
         return True

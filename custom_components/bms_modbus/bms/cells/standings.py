@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import zlib
 
 KEPT_DAYS = 366
+MIN_MODULE_CELLS = 8
 # Whole millivolts up to 50, and then steps of 4 %, which reach a volt.
 _POSITIVE_MV = [*range(1, 50), *(round(50 * 1.04**step) for step in range(78))]
 MILLIVOLTS: Sequence[int | None] = (None, *(-mv for mv in _POSITIVE_MV[::-1]), 0, *_POSITIVE_MV)
@@ -29,6 +30,13 @@ def to_row(voltages: Sequence[float | None]) -> bytes:
     """Return the standings in one scan, of which some cell is known."""
     middle = median(voltage for voltage in voltages if voltage is not None)
     return bytes(0 if v is None else bisect(_BORDERS_MV, (v - middle) * 1000) + 1 for v in voltages)
+
+
+def rearrange(row: bytes, sources: Sequence[int | None], missing: bytes = b"\0") -> bytes:
+    """Return the items at these indexes, with `missing` for None. It gives an item's size too."""
+    size = len(missing)
+    items = (b"" if n is None else row[n * size : (n + 1) * size] for n in sources)
+    return b"".join(item or missing for item in items)
 
 
 def _compress(data: bytes) -> str:
@@ -66,6 +74,12 @@ class _Page(NamedTuple):
         cells = len(data) // len(self.days)
         pairs = zip(data[:cells], data[index * cells : (index + 1) * cells], strict=True)
         return bytes((first + change) & 0xFF for first, change in pairs) if index else data[:cells]
+
+    def rearranged(self, sources: Sequence[int | None]) -> _Page:
+        data = self.unpack()
+        cells = len(data) // len(self.days)
+        rows = (rearrange(data[at : at + cells], sources) for at in range(0, len(data), cells))
+        return _Page(self.days, _compress(b"".join(rows)))
 
     def columns(self, indexes: Iterable[int]) -> list[bytes]:
         data = self.unpack()
@@ -105,6 +119,10 @@ class Year(NamedTuple):
             0 < len(page.days) <= _PAGE_DAYS and len(page.unpack()) == cells * len(page.days)
             for page in self.pages
         )
+
+    def rearranged(self, sources: Sequence[int | None]) -> Year:
+        """Return the year of the cells with these indexes. None is a cell without a history."""
+        return Year(tuple(page.rearranged(sources) for page in self.pages))
 
     def plus(self, day: int, row: bytes) -> Year:
         """Return the year with another day, and without a page that is no longer needed."""
@@ -158,6 +176,11 @@ class Day:
         """Return what has to outlast a restart."""
         samples = [(amps, b64encode(row).decode()) for amps, row in self._samples]
         return {"day": self.number, "spacing": self._spacing_s, "samples": samples}
+
+    @property
+    def first_sample(self) -> bytes | None:
+        """The row of the day's first scan."""
+        return self._samples[0][1] if self._samples else None
 
     def take(self, at: float, amps: float, row: bytes) -> None:
         """Take a scan. When there are too many, every other one goes, and the spacing doubles."""
