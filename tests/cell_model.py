@@ -68,7 +68,7 @@ class String:
 
     def _read_status(self):
         amps = self._history[0 if self._skew < 0 else -1][0] + self.random.uniform(-0.3, 0.3)
-        self.device.values |= {
+        self.device.live_values |= {
             "current": round(amps, 1),
             "soc": self.soc,
             "cell_voltage_average": self.rest,
@@ -87,15 +87,15 @@ class String:
             for offset, milliohms in zip(self.offsets[part], self.milliohms[part], strict=True)
         ]
         if len(self._voltages) == len(self.milliohms):
-            self.device.values["cell_voltages"] = tuple(self._voltages)
+            self.device.live_values["cell_voltages"] = tuple(self._voltages)
             self.learner.take([self._array], self._began + 0.05, self.now + 0.1, self.now)
 
     def learned(self):
         """Return the named cells, the highest resistance and all resistances, as published."""
-        values = self.device.values
+        values = self.device.live_values
         self.device.store(self._status, [0, 0])
         self.device.refresh()
-        shown, self.device.values = self.device.values, values
+        shown, self.device.live_values = self.device.values, values
         keys = "high_resistance_cells", "cell_resistance_max", "_cell_resistances"
         return tuple(shown[key] for key in keys)
 

@@ -1,5 +1,6 @@
 """What is known of a battery's cells outlasts restarts, and follows them when a stack changes."""
 
+from base64 import b64decode
 from datetime import timedelta
 import json
 from pathlib import Path
@@ -8,6 +9,7 @@ from homeassistant.util import dt as dt_util
 import pytest
 
 from bms_simulator import Pylontech, XzhPack
+from custom_components.bms_modbus.bms.cells.standings import MILLIVOLTS
 
 from ..cell_model import String
 from ..rig import DOMAIN, until
@@ -69,7 +71,7 @@ def restack(old, modules, seed):
         (2, None, 0, 1),
         (1, 2),
         (0, 2),
-        (None, None, None, None),
+        (None, None),
     ],
     ids=str,
 )
@@ -110,7 +112,7 @@ def test_nothing_is_learned_while_a_removed_module_is_still_in_the_layout():
     take = moved.learner.take
 
     def without_the_last_module(*arguments):
-        values = moved.device.values
+        values = moved.device.live_values
         if cells := values.get("cell_voltages"):
             values["cell_voltages"] = cells[:-MODULE] + (None,) * MODULE
         take(*arguments)
@@ -158,6 +160,27 @@ async def test_a_stack_that_gets_a_neighbour_hands_its_history_to_string_1(add, 
     await stack.shows(last_full_charge="2026-12-01T12:00:00+00:00")
 
 
+async def test_a_dead_cell_spoils_neither_standings_nor_a_full_charge(
+    add, hass_storage, monkeypatch
+):
+    monkeypatch.setattr(f"custom_components.{DOMAIN}.bms.cells.standings._FIRST_SPACING_S", 0.2)
+    model = Pylontech(modules=1, cells_per_module=16, current=0)
+    battery, pack = await add("pylontech", model), model.strings[0]
+    await battery.shows(outlying_cells=0)
+    pack.cell_voltages[2] = 0
+    await battery.shows(outlying_cells=1, cell_voltage_min=0)
+    await battery.polls(100)
+    pack.soc, pack.cell_voltages[:] = 100, [3.45, 3.49, 0] + [3.45] * 13
+    await until(lambda: battery.state("last_full_charge") != "unknown")
+    assert battery.state("full_charge_spread") in (0.04, "unknown")
+    await battery.reload()
+    stored = hass_storage[f"{DOMAIN}.{battery.entry.entry_id}.health"]["data"]["main"]
+    rows = [b64decode(row) for _, row in stored["standings"]["today"]["samples"]]
+    third = {MILLIVOLTS[row[2]] for row in rows}
+    assert None in third
+    assert all(abs(millivolts) < 10 for millivolts in third - {None})
+
+
 async def test_since_when_a_battery_has_been_watched_outlasts_restarts(add, monkeypatch):
     clock = [dt_util.parse_datetime("2026-12-01T12:00:00+00:00").timestamp()]
     monkeypatch.setattr(f"custom_components.{DOMAIN}.entry.cell_health.time", lambda: clock[0])
@@ -176,4 +199,5 @@ async def test_a_battery_that_never_gets_full_is_reported_despite_restarts(hass,
     assert await after(days=7) == []
     assert await after("sensor.full", "unavailable") == []
     assert await after("sensor.full", "unknown", watched) == []
-    assert await after(days=3) == ["The battery has not been fully charged for 10 days."]
+    assert await after(days=2, hours=22) == []
+    assert await after(hours=2) == ["The battery has not been fully charged for 10 days."]

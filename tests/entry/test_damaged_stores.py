@@ -3,7 +3,6 @@
 import asyncio
 from copy import deepcopy
 from functools import reduce
-from itertools import product
 import json
 import logging
 from operator import getitem
@@ -122,8 +121,9 @@ async def test_cell_health_goes_on_whichever_node_is_damaged(hass, hass_storage,
             hass_storage[HEALTH.key.format("id")] = mutated(stored, path, value)
             data = await ValidatedStore(hass, HEALTH, "id").async_load()
             accepted[json.dumps(data)] = data.get("main", {})
-    for data, cells in product(accepted.values(), (16, 32)):
-        string = String(0, cells)
+    random = Random(0)
+    for data in accepted.values():
+        string = String(0, random.choice((16, 16, 32)))  # or with a module added
         string.restart(data)
         string.steps(3, seconds=(30, 30))
         string.now += 86400

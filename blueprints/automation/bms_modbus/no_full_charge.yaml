@@ -9,7 +9,7 @@ blueprint:
   input:
     last_full_charge:
       name: Last full charge
-      description: Until there has been one, the days count from when this sensor was last loaded.
+      description: Until there has been one, the days count from when the battery was set up.
       selector:
         entity:
           filter:
@@ -45,15 +45,17 @@ trigger_variables:
 
 triggers:
   - trigger: template
-    value_template: "{{ as_timestamp(now()) - as_timestamp(states(sensor), now().timestamp()) > days * 86400 }}"
+    value_template: >-
+      {{ now().timestamp() - days * 86400
+         > as_timestamp(states(sensor), as_timestamp(state_attr(sensor, 'watched_since'), now().timestamp())) }}
   - trigger: time
     id: reminder
     at: !input remind_at
 
 variables:
   since: >-
-    {{ as_timestamp(states[sensor].last_changed) if is_state(sensor, 'unknown')
-       else as_timestamp(states(sensor), now().timestamp()) }}
+    {{ as_timestamp(state_attr(sensor, 'watched_since') or states[sensor].last_changed)
+       if is_state(sensor, 'unknown') else as_timestamp(states(sensor), now().timestamp()) }}
   elapsed: "{{ (now().timestamp() - since) / 86400 }}"
   # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
   name: "{{ device_name(sensor) }}"

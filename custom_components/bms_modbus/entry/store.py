@@ -72,7 +72,6 @@ class ValidatedStore:
         """Without an `entry_id`, the file belongs to the integration as a whole."""
         self._hass = hass
         self._format = file
-        self._entry_id = entry_id
         self._key = key = file.key.format(entry_id)
         self._store = Store[Data](
             hass, VERSION, key, atomic_writes=True, minor_version=file.minor_version
@@ -167,7 +166,7 @@ class ValidatedStore:
             self._store.make_read_only()
             copy = self._key
         _LOGGER.warning("%s is damaged or too new (%s), and kept as %s", self._key, problem, copy)
-        entry = hass.config_entries.async_get_entry(self._entry_id)
+        # A persistent repair goes into diagnostics with its placeholders, so it names no battery.
         ir.async_create_issue(
             hass,
             DOMAIN,
@@ -176,11 +175,7 @@ class ValidatedStore:
             is_persistent=True,
             severity=ir.IssueSeverity.WARNING,
             translation_key=INVALID_STORE,
-            translation_placeholders={
-                "title": entry.title if entry else "BMS Modbus",
-                "file": self._key,
-                "copy": copy,
-            },
+            translation_placeholders={"file": self._key, "copy": copy},
         )
 
 

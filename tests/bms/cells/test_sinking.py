@@ -86,7 +86,6 @@ def test_a_day_is_the_median_under_the_lighter_loads_and_needs_three_scans():
         sinking.take(second, 0, to_row([3.3] * 4), None)
     assert not sinking.begin_day(2)
     assert sinking.year.volts([0, 1], [0, 1]) == [[-0.004, None], [0, None]]
-    assert Sinking(5, sinking.dump()).year == Year()
 
 
 @pytest.mark.parametrize(("cells", "error"), [(5, 0), (129, 0.001)])

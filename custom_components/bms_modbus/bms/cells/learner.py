@@ -102,7 +102,7 @@ class Learner:
                 self._load_cells(renumber(self._unmatched, row))
                 self._unmatched, news = {}, News.FINDING
         points = len(self._full_charge.curve.volts)
-        if self._full_charge.take(self.device.values, posix, self._hold):
+        if self._full_charge.take(self.device.live_values, posix, self._hold):
             news = News.FINDING
         elif len(self._full_charge.curve.volts) > points:
             news = max(news, News.REFINED)
@@ -111,7 +111,7 @@ class Learner:
         return news
 
     def _take_cells(self, watch: Watch, blocks: list[Block], start: float, end: float) -> News:
-        values, news = self.device.values, News.NOTHING
+        values, news = self.device.live_values, News.NOTHING
         scan = self._scan(blocks, start, end)
         if self._current_block in blocks or (scan and self._current_block is None):
             news = watch.take_load(start, values, self._resistances.values)
@@ -129,7 +129,7 @@ class Learner:
         if self._cell_blocks.isdisjoint(blocks):
             return None
         self._scanned |= dict.fromkeys(self._cell_blocks.intersection(blocks), start)
-        values = self.device.values
+        values = self.device.live_values
         voltages, balancing = values.get("cell_voltages"), values.get("balancing")
         if voltages is None or len(self._scanned) < len(self._cell_blocks):
             return None

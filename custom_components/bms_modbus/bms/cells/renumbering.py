@@ -101,5 +101,5 @@ def _is_in_place(old: list[_Module], new: list[_Module], misfits: list[list[floa
     """Whether no module fits better elsewhere, and none has shifted against the others."""
     if any(_is_better(min(own), own[i]) for i, own in enumerate(misfits)):
         return False
-    shifts = [median(changes) for changes in map(_changes, old, new) if changes]
+    shifts = [median(each) for each in map(_changes, old, new, strict=False) if each]
     return max(shifts, default=0) - min(shifts, default=0) <= _MAX_SHIFT_MV
