@@ -75,6 +75,7 @@ async def test_packs_appear_go_silent_and_are_removed(hass, add, caplog):
     model = XzhBank(2)
     battery = await add("xzh", model, "rtu_over_tcp")
     bank = battery["bank"]
+    await battery.configure(current_scale="hundredths")
     for _ in range(14):
         model.add_pack()
     await battery["pack_16"].shows(current=25)
@@ -125,7 +126,7 @@ async def test_a_listener_learns_a_large_board_and_ignores_a_booting_one(add):
     await battery["pack_2"].shows(alarm_fire="on", charge_current_limit=280)
     large.clear_alarm("aerosol")
     await battery["pack_2"].shows(current=120)
-    assert battery.entry.data["layout"]["pack_2"]["rating"] == 300
+    assert battery.entry.data["layout"]["pack_2"]["scale"]["hints"] == [0.1]
 
 
 async def test_a_polled_pack_that_becomes_master(hass, add, issue_registry):
@@ -146,7 +147,7 @@ async def test_a_polled_pack_that_becomes_master(hass, add, issue_registry):
     flow.hass = hass
     assert (await flow.async_step_init())["step_id"] == "confirm"
     await flow.async_step_confirm({})
-    await battery["bank"].shows(current=21)
+    await battery["pack_2"].shows(current="unknown", soc=59)  # a listener hears no name
     await battery.shows(current=10)
     assert battery.entity_id("voltage") == entity_id
     assert battery.sim.bytes_received == sent

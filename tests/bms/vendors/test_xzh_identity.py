@@ -171,6 +171,7 @@ async def test_a_unit_in_passing_neither_joins_nor_blocks(hass, add, listening):
 async def test_a_pack_that_was_added_meanwhile_is_never_left_out(hass, add, listening):
     model = XzhBank(2)
     battery = await add("xzh", model, "serial")
+    await battery.configure(current_scale="hundredths")
     await hass.config_entries.async_unload(battery.entry.entry_id)
     model.add_pack()
     states = record_states(hass)

@@ -161,6 +161,8 @@ class CurrentScaleDetector:
         if hints is not None:
             # The same board keeps its scale when its name is overwritten, or its limits lowered.
             self._known = self._known or (None if hints else _only(self._hints))
+            # A pick from set-up says nothing against a hint that turns up later.
+            self._picked &= self._known == self._override or self._hints.issuperset(hints)
             self._hints = set(hints)
         self._counters = {key: values[key] for key in _COUNTERS if values.get(key) is not None}
         self._lost_at = inf
