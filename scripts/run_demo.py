@@ -73,6 +73,7 @@ def exhibits() -> list[Exhibit]:
     pack.balancing = {3, 14}
     bank = HouseholdBank([XzhPack(current=-9, soc=64 - n) for n in range(6)])
     bank.packs[2].loose_terminals[7] = 0.9
+    scales = {f"Pack {n + 1}": "hundredths" for n in range(len(bank.packs))}
     jk = JkPack(current=-24, soc=71)
     rack = Wattsonic(2, cells=96, probes=48, closing_time=2)
     stack = Pylontech(modules=6, cells_per_module=32, current=-8, soc=67)
@@ -81,7 +82,7 @@ def exhibits() -> list[Exhibit]:
     enliven([pack, jk, hbcu, *bank.packs, *stack.strings, *rack.clusters, *container.strings])
     return [
         Exhibit("XZH", "xzh", "serial", pack, 0),
-        Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1),
+        Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1, answers=scales),
         Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 1),
         Exhibit("JK", "jk", "serial", jk, 0),
         Exhibit("Pylontech", "pylontech", "solarman", stack, 0),

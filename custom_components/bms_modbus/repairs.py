@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any, override
 
-from homeassistant.components.repairs import RepairsFlow, RepairsFlowResult
+from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
 import probatio as vol
@@ -19,6 +19,7 @@ from .const import (
 )
 from .display.markdown import escape_markdown
 from .entry.share_offer import async_set_sharing
+from .entry.store import INVALID_STORE
 from .flow.current_scale import candidate_selector
 from .flow.fields import pick
 
@@ -112,6 +113,8 @@ async def async_create_fix_flow(
     hass: HomeAssistant, issue_id: str, data: dict[str, Any]
 ) -> RepairsFlow:
     """Return the flow of a repair."""
+    if issue_id.startswith(INVALID_STORE):
+        return ConfirmRepairFlow()
     if issue_id.startswith(CURRENT_SCALE):
         return ScaleFlow(data["entry_id"], data["pack"], data["name"])
     if issue_id.startswith(CONF_SHARE_CONNECTION):

@@ -47,7 +47,9 @@ def add_battery(hass, serve):
 
     def add(vendor, model, transport="tcp", **answers):
         simulator = serve(model, transport)
-        entry_id = add_entry(hass.api, {"vendor": vendor, **simulator.connection, **answers})
+        scales = {f"Pack {n}": "hundredths" for n in range(1, 17)}  # where set-up has to ask
+        answers = {"vendor": vendor, **simulator.connection, **scales, **answers}
+        entry_id = add_entry(hass.api, answers)
         return Battery(hass.api, simulator, entry_id)
 
     return add

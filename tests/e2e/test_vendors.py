@@ -55,10 +55,11 @@ def test_a_full_reading_of_an_xzh_pack_takes_three_requests(add_battery):
     assert asked == {(4, 0x1000, 18), (4, 0x1100, 26), (1, 0x1200, 144)}
 
 
-def test_xzh_bank_gains_a_pack_as_it_is_heard(add_battery):
+def test_xzh_bank_gains_a_pack_as_it_is_heard(hass, add_battery):
     model = XzhBank(2, random_chunks=True)
     battery = add_battery("xzh", model, "serial")
     shows(battery.devices(3)[0], current=10 + 11)
+    set_options(hass.api, battery.entry_id, {"current_scale": "hundredths"})
 
     model.add_pack()
 

@@ -8,7 +8,7 @@ from ..bms.model.device import MAIN
 from ..bms.packs.learned import store_learned
 from ..bms.packs.scale import CURRENT_SCALE, detector_of
 from ..bms.system import System
-from ..const import DOMAIN
+from ..const import CONF_LAYOUT, DOMAIN
 from .share_offer import share_issue
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
@@ -59,7 +59,9 @@ class Issues:
     def async_update(self) -> None:
         """Raise the repairs that apply, and withdraw the others."""
         self._update_line()
-        store_learned(self._system)  # so that a current scale outlasts a restart
+        # A flow stores its new layout before it reloads the entry; that must not be overwritten.
+        if self._entry.data[CONF_LAYOUT] == self._system.layout:
+            store_learned(self._system)
         self._update_scales()
 
     def _update_scales(self) -> None:

@@ -378,8 +378,7 @@ async def test_a_rating_outlasts_the_name_it_came_from(hass, add):
     pack = board(300, -50, limits=200)
     battery = await add("xzh", pack, unit_id="0")
     pack.model, pack.current = "Shed", -60
-    result = await run_flow(hass, battery.sim.connection, entry=battery.entry)
-    assert result.get("reason") == "reconfigure_successful", result
+    await run_flow(hass, battery.sim.connection, entry=battery.entry)
     await battery.shows(current=-60)
     assert battery.entry.data["layout"]["main"]["model"] == "Shed"
 

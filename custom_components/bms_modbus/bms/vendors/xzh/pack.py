@@ -30,7 +30,11 @@ def describe(
     """Return a pack's part of the layout, from as many of PIA, PIB, VIA and SPA as are at hand."""
     in_series = round(readings[0] * 10 / readings[8]) if readings[8] else 0
     filled = fitted((cells or ())[:16])
-    part: dict[str, Any] = {"unit": unit, "cells": filled or min(in_series, 16) or 16, "probes": 4}
+    part: dict[str, Any] = {
+        "unit": unit,
+        "cells": max(filled, min(in_series, 16)) or 16,
+        "probes": 4,
+    }
     if settings and 0 < settings[1] <= 16:
         part |= {"cells": settings[1], "probes": min(settings[0], 8)}
         part["high_voltage_cells"] = settings[0x0D] > HIGHEST_LFP_THRESHOLD

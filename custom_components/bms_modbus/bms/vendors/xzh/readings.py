@@ -14,8 +14,6 @@ PIA, PIB, PIC = 0x1000, 0x1100, 0x1200
 EIA, EIB, EIC = 0x2000, 0x2100, 0x2200
 KELVIN = -273.1
 TEMPERATURES = -45, 150
-CELL_VOLTS = 0.001, 6
-PERCENT = 0, 100
 STATES = {5: "off", 0: "discharging", 2: "float_charging", 1: "charging", 3: "full", 4: "idle"}
 
 
@@ -35,7 +33,7 @@ def _probes_in_use(words: Sequence[int]) -> int:
 
 def cell_volts(key: str, address: int, count: int = 0) -> Point:
     """Return a reading in millivolts; an unused slot holds 0."""
-    return Point(key, address, UINT16, 0.001, count=count, valid=CELL_VOLTS)
+    return Point(key, address, UINT16, 0.001, count=count)
 
 
 def pia_is_plausible(raw: Sequence[int]) -> bool:
@@ -59,8 +57,8 @@ PIA_BLOCK = Block("PIA", Table.INPUT, PIA, 18, Pace.READING, plausible=pia_is_pl
     Point("remaining_capacity", 0x1002, UINT16, 0.01),
     Point("total_capacity", 0x1003, UINT16, 0.01),
     Point("discharged_capacity", 0x1004, UINT16, 10),
-    Point("soc", 0x1005, UINT16, 0.1, valid=PERCENT),
-    Point("soh", 0x1006, UINT16, 0.1, valid=PERCENT),
+    Point("soc", 0x1005, UINT16, 0.1),
+    Point("soh", 0x1006, UINT16, 0.1),
     Point("cycles", 0x1007),
     cell_volts("cell_voltage_average", 0x1008),
     temperature("cell_temperature_average", 0x1009),
@@ -195,8 +193,8 @@ BANK_BLOCKS = [
         Point("discharge_voltage_limit", 0x2015, UINT16, 0.1),
         Point("_packs_online", 0x2016),
         Point("_cycles", 0x2017),
-        Point("_soc", 0x2018, UINT16, 0.1, valid=PERCENT),
-        Point("_soh", 0x2019, UINT16, 0.1, valid=PERCENT),
+        Point("_soc", 0x2018, UINT16, 0.1),
+        Point("_soh", 0x2019, UINT16, 0.1),
     ]),
     Block("EIB", Table.INPUT, EIB, 22, Pace.READING, plausible=any, optional=True, rows=[
         cell_volts("_cell_voltage_max", 0x2100),
@@ -205,8 +203,8 @@ BANK_BLOCKS = [
         Point("_pack_voltage_min", 0x2105, UINT16, 0.01),
         _celsius("_cell_temperature_max", 0x2108),
         _celsius("_cell_temperature_min", 0x2109),
-        Point("_pack_soc_max", 0x210D, UINT16, 0.1, valid=PERCENT),
-        Point("_pack_soc_min", 0x210E, UINT16, 0.1, valid=PERCENT),
+        Point("_pack_soc_max", 0x210D, UINT16, 0.1),
+        Point("_pack_soc_min", 0x210E, UINT16, 0.1),
         _celsius("_mosfet_temperature", 0x2111),
     ]),
     Block("EIC", Table.COIL, EIC, 80, Pace.ALARM, optional=True, rows=events(EIC)),
