@@ -47,7 +47,8 @@ def add_battery(hass, serve):
 
     def add(vendor, model, transport="tcp", **answers):
         simulator = serve(model, transport)
-        scales = {f"Pack {n}": "hundredths" for n in range(1, 17)}  # where set-up has to ask
+        # Where nothing tells the current scale, set-up asks for each pack.
+        scales = dict.fromkeys(["current_scale", *(f"Pack {n}" for n in range(17))], "hundredths")
         answers = {"vendor": vendor, **simulator.connection, **scales, **answers}
         entry_id = add_entry(hass.api, answers)
         return Battery(hass.api, simulator, entry_id)

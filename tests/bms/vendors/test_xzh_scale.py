@@ -7,13 +7,14 @@ from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
-from bms_simulator import Bus, XzhBank, XzhPack
+from bms_simulator import Bus, Capture, XzhBank, XzhPack
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.packs.drift import Drift
 from custom_components.bms_modbus.bms.packs.scale import detector_of
 from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.repairs import async_create_fix_flow
 
+from ...flow.test_detect import CAPTURES
 from ...rig import DOMAIN, Part, record_states, run_flow, submit, until
 from .test_xzh_identity import Chain, shown
 
@@ -483,3 +484,17 @@ async def test_an_entry_of_the_last_release_keeps_no_guess(hass, serve, old, opt
     battery = Part(hass, entry, sim)
     await battery.shows(current=current, soc=60)
     assert "10.0" not in shown(states, battery, "current")
+
+
+@pytest.mark.skipif(not CAPTURES.exists(), reason="../shared/captures is not there")
+async def test_a_captured_bank_is_picked_at_set_up(hass, serve, listening):
+    frames = json.loads((CAPTURES / "xzh.json").read_text())
+    sim = await serve(Capture(frames, ["bank-charging-stream"]), "rtu_over_tcp")
+    form = await begin_set_up(hass, sim)
+    assert sorted(choices(form).values()) == [
+        ["+66.15 A", "+661.5 A", "auto"],
+        ["+84.79 A", "+847.9 A", "auto"],
+    ]
+    form = await submit(hass, form, {})
+    battery = Part(hass, (await submit(hass, form, {}))["result"], sim)
+    await battery["bank"].shows(current=150.94)
