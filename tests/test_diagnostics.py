@@ -29,6 +29,7 @@ REDACTED = "**REDACTED**"
 ADDRESSES = "pack_address", "cluster_address"
 MODELS = [
     ("xzh", XzhPack),
+    ("xzh", lambda: XzhPack(rating=300, current=-40)),
     ("wattsonic", lambda: Wattsonic(2)),
     ("etica", lambda: Etica(2, cells=130)),
     ("jk", JkPack),
@@ -36,6 +37,7 @@ MODELS = [
     ("daly", DalyPack),
     ("daly", DalyD2Pack),
     ("eg4", Eg4Pack),
+    ("pylontech", Pylontech),
     ("pylontech", lambda: Pylontech(2, modules=2)),
 ]
 

@@ -32,8 +32,8 @@ body:
       label: Diagnostics
       description: >-
         Drop the file from Settings → Devices & services → BMS Modbus → ⋮ → Download diagnostics here,
-        best taken while current flows. It holds no address or serial number. If set-up fails, give
-        its message instead.
+        best taken while current flows. It holds no network address, name, password or serial
+        number. If set-up fails, give its message instead.
     validations:
       required: true
   - type: textarea

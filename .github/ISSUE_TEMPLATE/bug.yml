@@ -21,7 +21,7 @@ body:
   - type: input
     id: battery
     attributes:
-      label: Battery, BMS and connection
+      label: Battery, BMS, firmware and connection
       placeholder: 2 JK PB2A16S20P packs, through a Waveshare gateway as RTU over TCP
     validations:
       required: true
@@ -31,7 +31,8 @@ body:
       label: Diagnostics
       description: >-
         Drop the file from Settings → Devices & services → BMS Modbus → ⋮ → Download diagnostics here.
-        It holds no address or serial number. If set-up fails, there is none: say so.
+        It holds no network address, name, password or serial number. If set-up fails, there is
+        none: say so.
     validations:
       required: true
   - type: textarea
@@ -45,5 +46,9 @@ body:
     id: log
     attributes:
       label: Log
-      description: The lines that name `bms_modbus`. For trouble with the connection, enable debug logging first.
+      description: >-
+        The lines that name `bms_modbus`. For trouble with the connection, enable debug logging first.
+        They hold your batteries' names, their hosts or ports, and the register address and outcome
+        of each request, but no register's content and no password. Names, paths and errors can
+        include a serial number, so read them before you post. Leave out other loggers' debug lines.
       render: text

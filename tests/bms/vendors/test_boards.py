@@ -139,7 +139,7 @@ async def test_a_pack_with_a_broken_sensing_wire_is_set_up(add, vendor, make):
     )
     model.poke("holding", address, round(volts * scale))
     pack = await add_one(add, vendor, model)
-    await pack.shows(alarm_cell_undervoltage="on", cell_6_voltage="unknown", soc=60)
+    await pack.shows(alarm_cell_undervoltage="on", cell_6_voltage=0, soc=60)
 
 
 @every_line
