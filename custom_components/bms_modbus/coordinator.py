@@ -18,6 +18,7 @@ from .bms.model.energy import ENERGY_KEYS
 from .bms.system import System
 from .const import DOMAIN
 from .display.errors import write_error
+from .entry.energy_statistics import async_keep_statistics_right
 from .entry.events import Announcer
 from .entry.recorded_energy import async_recorded_totals
 from .entry.shown_energy import ShownTotals
@@ -60,6 +61,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             self.totals = ShownTotals(device, runtime.system.config, self.memory, whole, self._show)
             resume = self.totals.async_resume(async_recorded_totals(self.hass, self.identity))
             entry.async_create_background_task(self.hass, resume, "resume energy totals")
+            async_keep_statistics_right(self.hass, entry, self.identity, self.totals)
         self.current_unread_since: float | None = None
         """Since when, on the loop's clock, the device has answered without giving its current."""
         self.device_id = self._register()
@@ -123,10 +125,10 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         return partial(listeners.remove, update_callback)
 
     @callback
-    def async_take(self, changed: set[str], *, measured: bool) -> None:
+    def async_take(self, changed: set[str], *, measured: Any) -> None:
         """Pass on what changed."""
         if self.totals is not None:
-            changed = changed.difference(ENERGY_KEYS) | self.totals.async_take(measured=measured)
+            changed = changed.difference(ENERGY_KEYS) | self.totals.async_update(measured)
         self._show(changed)
         if "_firmware" in changed and (firmware := self.data.get("_firmware")):
             dr.async_get(self.hass).async_update_device(self.device_id, sw_version=firmware)

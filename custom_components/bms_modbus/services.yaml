@@ -327,6 +327,29 @@ set_baudrate:
       default: false
       selector:
         boolean: {}
+set_energy_total:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: bms_modbus
+    energy_charged:
+      selector:
+        number:
+          min: 0
+          max: 1000000000
+          step: any
+          mode: box
+          unit_of_measurement: kWh
+    energy_discharged:
+      selector:
+        number:
+          min: 0
+          max: 1000000000
+          step: any
+          mode: box
+          unit_of_measurement: kWh
 get_incident:
   fields:
     device_id:

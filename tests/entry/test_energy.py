@@ -25,7 +25,6 @@ from custom_components.bms_modbus.bms.model import energy
 from custom_components.bms_modbus.bms.model.blocks import Block, Pace
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import Device
-from custom_components.bms_modbus.bms.model.energy import Meter, integrate
 from custom_components.bms_modbus.bms.model.points import Point
 from custom_components.bms_modbus.entry.shown_energy import ShownTotals
 from custom_components.bms_modbus.entry.storage import Memory
@@ -43,45 +42,6 @@ def clock(monkeypatch):
     monkeypatch.setattr(energy, "monotonic", lambda: now[0])
     monkeypatch.setattr(energy, "time", lambda: now[0])
     return now
-
-
-@pytest.mark.parametrize(
-    ("readings", "growth"),
-    [
-        ([1000, 0, 1000.1], 0.1),
-        ([1000, 0, 0, 0, 0, 0, 1000.1], 0.1),
-        ([1000, 60000, 1000.1], 0.1),
-        ([1000, 0, 0.1, 0.2], 0.2),
-        ([1000, 0.3, 0.4], 0.4),
-        ([1000, 990, 990.1], 0.1),
-        ([1000, 999.9, 1000, 1000.1], 0.1),
-        ([1000, 5000, 5000.1, 5000.2], 0.2),
-        ([0, 1000, 1000.1], 0.1),
-        ([1000] * 100 + [1300, 1000.1], 0.1),
-        ([1000] * 100 + [1300, 1300], 300),
-    ],
-)
-def test_counters(readings, growth):
-    meter, totals = Meter(), []
-    for step, reading in enumerate(readings):
-        meter.count(reading, 5.0 * step)
-        totals.append(meter.total)
-    assert totals == sorted(totals)
-    assert totals[-1] - totals[0] == pytest.approx(growth)
-
-
-@pytest.mark.parametrize(
-    ("before", "after", "expected"),
-    [
-        (1000, 1000, (1, 0)),
-        (-2000, 0, (0, 1)),
-        (1000, -1000, (0.25, 0.25)),
-        (3000, -1000, (1.125, 0.125)),
-        (0, 0, (0, 0)),
-    ],
-)
-def test_an_hour_of_power(before, after, expected):
-    assert integrate(before, after, 3600) == pytest.approx(expected)
 
 
 async def growth(hass, entity_id, started):
@@ -273,10 +233,10 @@ async def test_46_whose_energy_is_a_wholes(hass, clock, values, expected):
         pack = Device(f"pack_{n}", "pack", n, [], parent=bank)
         pack.values = {"power": 6000}
         everyone.append(ShownTotals(pack, Config(), memory, everyone[0], lambda _: None))
-    for _ in range(2):
+    for seconds in (0, 0, 0, 0, 60):
+        clock[0] += seconds
         for totals in reversed(everyone):
-            totals.async_take(measured=True)
-        clock[0] += 60
+            totals.async_update({"current"})
     await memory.async_save()
     assert everyone[0].values["energy_charged"] == expected
 
@@ -314,7 +274,7 @@ async def test_stored_energy_stands_while_the_cells_are_unread(hass, start):
     [
         ({"voltage": 56.0, "cell_voltage_max": 4.01, "cell_voltage_min": 3.99}, 5.11),
         ({"voltage": 24.0, "cell_voltage_max": 2.41, "cell_voltage_min": 2.39}, 2.3),
-        ({"voltage": 52.6, "cell_voltage_max": 3.3, "cell_voltage_min": 3.1}, 5.26),
+        ({"voltage": 52.6, "cell_voltage_max": 3.3, "cell_voltage_min": 3.1}, None),
         (
             {"voltage": 52.6, "cell_voltage_max": 3.3, "cell_voltage_min": 3.1, "cell_count": 16},
             5.12,
@@ -323,8 +283,8 @@ async def test_stored_energy_stands_while_the_cells_are_unread(hass, start):
             {"voltage": 52.8, "cell_voltage_max": 3.3, "cell_voltage_min": 3.3, "cell_count": 32},
             5.12,
         ),
-        ({"voltage": 52.8, "cell_voltage_max": 0, "cell_voltage_min": 0}, 5.28),
-        ({"voltage": 52.8}, 5.28),
+        ({"voltage": 52.8, "cell_voltage_max": 0, "cell_voltage_min": 0}, None),
+        ({"voltage": 52.8}, None),
     ],
     ids=["14 NMC", "10 LTO", "16 or 17", "stated", "stated wrongly", "no cells read", "no cells"],
 )

@@ -44,9 +44,9 @@ def sun_and_appliances():
 @pytest.mark.parametrize("load", [a_car, sun_and_appliances])
 def test_74_a_current_that_changes_sign_between_readings(load, clock):
     seconds = load()
-    totals = Totals({}, (), longest_gap=120)
+    totals = Totals({}, {}, max_gap=120)
     for clock[0], watts in seconds[::5]:
-        totals.update({"power": watts}, measured=True)
+        totals.update({"power": watts}, {"power"})
     held = [(watts, end - start) for (start, watts), (end, _) in pairwise(seconds)]
     for key, sign in zip(ENERGY_KEYS, (1, -1), strict=True):
         true = sum(max(sign * watts, 0) * time for watts, time in held if time <= 120) / 3_600_000
@@ -108,7 +108,7 @@ async def test_75_an_integrated_total_goes_on_from_the_database(
 
 
 async def test_75_a_counted_total_neither_falls_nor_counts_twice(
-    recorder_mock, hass, add, hass_storage
+    recorder_mock, hass, add, hass_storage, clock
 ):
     container = Etica(1, cells=20, fire_unit=None, plc_unit=None, ipc_unit=None)
     container.energy_charged = 100
@@ -116,10 +116,12 @@ async def test_75_a_counted_total_neither_falls_nor_counts_twice(
     await battery.shows(energy_charged=100)
     backup = deepcopy(hass_storage)
     for container.energy_charged in (112, 124):
+        clock[0] += 3600
         await battery.shows(energy_charged=container.energy_charged)
     states = record_states(hass)
     await hass.config_entries.async_unload(battery.entry.entry_id)
     container.energy_charged = 125
+    clock[0] += 3600
     await restore(battery, hass_storage, backup)
     await battery.shows(energy_charged=125)
     assert set(numbers(states, battery.entity_id("energy_charged"))) <= {124, 125}

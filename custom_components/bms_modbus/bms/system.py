@@ -6,6 +6,7 @@ from contextlib import suppress
 from itertools import count
 import logging
 from time import monotonic
+from typing import Any
 
 from .discovery.vendor import Layout, Vendor
 from .link import Function, Link, LinkError, Request, Urgency
@@ -51,8 +52,8 @@ class System:
         self.started = False
         """Until set, trouble with the port is the owner's to report."""
         self.last_error: LinkError | None = None
-        self.on_values: Callable[[Device, set[str], bool], None] = lambda *_: None
-        """Takes a device, its changed keys, and whether its current was just measured."""
+        self.on_values: Callable[[Device, set[str], Any], None] = lambda *_: None
+        """Takes a device, its changed keys, and which of `MEASURES` were just read."""
         self.on_read: Callable[[Sequence[tuple[Device, Block]], float], None] = lambda *_: None
         """Takes the blocks that were just published, changed or not, and when their read began."""
         self.on_layout: Callable[[], None] = lambda: None
@@ -99,15 +100,19 @@ class System:
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
         """Work out and report what changed, after the `fresh` blocks were stored."""
         fresh = list(fresh)
-        measured = {device for device, block in fresh if _measures(device, block)}
-        measured |= {d.parent for d in measured if d.parent and "current" not in d.parent.points}
+        measured: dict[Device, set[str]] = {}
+        for device, block in fresh:
+            if keys := {key for key in MEASURES if device.block_of.get(key) is block}:
+                measured.setdefault(device, set()).update(keys)
+                if device.parent and "current" not in device.parent.points:
+                    measured.setdefault(device.parent, set()).add("current")
         changed: dict[Device, set[str]] = {device: set() for device in measured}
         while dirty := [device for device in self.devices.values() if device.dirty]:
             # Children first, so that a total is never made of old and new values.
             for device in reversed(dirty):
                 changed.setdefault(device, set()).update(self._refresh(device))
         for device, keys in changed.items():
-            self.on_values(device, keys, device in measured)
+            self.on_values(device, keys, measured.get(device, ()))
         self.on_published()
         if fresh:
             self.on_read(fresh, started_at or monotonic())
@@ -116,7 +121,7 @@ class System:
         """Report the paces achieved, which are in `poller.periods`."""
         for device in self.devices.values():
             if period_keys(device):
-                self.on_values(device, keys, False)
+                self.on_values(device, keys, ())
 
     def _refresh(self, device: Device) -> set[str]:
         was_cut_off = device.cut_off
@@ -143,7 +148,3 @@ class System:
                 request = Request(device.unit, Function.WRITE_REGISTER, address, 1, (beat % 256,))
                 with suppress(LinkError):
                     await self.link.exchange(request, Urgency.ALARM)
-
-
-def _measures(device: Device, block: Block) -> bool:
-    return any(device.block_of.get(key) is block for key in MEASURES)

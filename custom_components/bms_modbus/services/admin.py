@@ -17,6 +17,7 @@ from ..bms.model.blocks import Pace
 from ..bms.model.controls import WriteError
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
+from ..bms.model.energy import ENERGY_KEYS
 from ..bms.writing.checks import check_permitted, choices
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
@@ -28,6 +29,7 @@ from .action import CONFIRM, Action, Fields
 from .settings import export_settings
 
 RESET_PATIENCE = 5.0
+MAX_ENERGY_TOTAL = 1e9  # kWh
 _LEARNED = "learned_capacity"  # the pack's own finding, which either kind of reset clears
 
 
@@ -160,6 +162,15 @@ async def _move(coordinator: BmsCoordinator, key: str, field: str, value: int) -
         raise unanswered
 
 
+async def set_energy_total(coordinator: BmsCoordinator, fields: Fields) -> None:
+    """Correct the energy totals. Nothing is sent to the battery."""
+    if not (totals := {key: fields[key] for key in ENERGY_KEYS if key in fields}):
+        raise invalid("no_energy_total")
+    if coordinator.totals is None or not totals.keys() <= set(coordinator.device.keys):
+        raise invalid("not_supported")
+    await coordinator.totals.async_set(totals)
+
+
 def _action(
     handler: Any, fields: dict[Any, Any], response: SupportsResponse = SupportsResponse.NONE
 ) -> Action:
@@ -186,4 +197,13 @@ ACTIONS = (
     ),
     _action(set_address, {vol.Required(CONF_UNIT_ID): vol.All(vol.Coerce(int), vol.Range(1, 247))}),
     _action(set_baudrate, {vol.Required(CONF_BAUDRATE): vol.Coerce(int)}),
+    Action(
+        "set_energy_total",
+        set_energy_total,
+        {
+            vol.Optional(key): vol.All(vol.Coerce(float), vol.Range(0, MAX_ENERGY_TOTAL))
+            for key in ENERGY_KEYS
+        },
+        admin=True,
+    ),
 )

@@ -1,155 +1,168 @@
-"""Energy totals that never jump, whatever the device or the link does."""
+"""A device's charged and discharged energy: from its counters, its power or its parts."""
 
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+import math
 from time import monotonic, time
 from typing import Any
 
+from .meter import Counter, CounterTracker, Meter as Meter, Read  # noqa: PLC0414
+from .points import FLOAT32, Point
+from .power import PowerIntegrator
+
 ENERGY_KEYS = "energy_charged", "energy_discharged"
-MEASURES = "power", "current", *ENERGY_KEYS
+MEASURES = "power", "current", *ENERGY_KEYS, *(f"lifetime_{key}" for key in ENERGY_KEYS)
 
-# No supported battery moves more than 1500 V * 1600 A; the slack is for coarse counters.
-HIGHEST_POWER = 2400.0  # kW
-SLACK = 20.0  # kWh; also what 30 s at that power move
-# A counter that is known to jump is given less credit: more than this, through a gap, is a jump.
-HIGHEST_BRIDGED_KW = 50.0
-
-
-@dataclass
-class Meter:
-    """One total in kWh. Its fields are what is stored; times are seconds since the epoch."""
-
-    total: float | None = None
-    counter: float | None = None
-    counter_at: float = 0.0
-    suspect: float | None = None
-
-    def add(self, energy: float) -> None:
-        """Add energy to the total."""
-        self.total = (self.total or 0.0) + energy
-
-    def make_up(self, energy: float) -> None:
-        """Add energy that the device's counter holds too, though we did not get it from there."""
-        self.add(energy)
-        if self.counter is not None:  # or catching up with the device would add it again
-            self.counter += energy
-
-    def bridge(self, reading: float, now: float, longest_gap: float) -> None:
-        """Take from a counter of whole kWh only what was missed in a gap.
-
-        `counter` is where we reckon it stands, with the fraction that integration has added.
-        Whatever it does while we watch only corrects that, so its jumps do not count.
-        """
-        if self.counter is None:
-            self.counter = reading
-        missed, seconds = reading - self.counter, now - self.counter_at
-        if seconds > longest_gap and 0 < missed <= HIGHEST_BRIDGED_KW * seconds / 3600:
-            self.add(missed)
-        self.counter, self.counter_at = min(max(self.counter, reading), reading + 1), now
-
-    def count(self, reading: float, now: float) -> None:
-        """Follow the device's own counter.
-
-        A reading that is not a small step up is only a suspect, forgotten if the counter
-        returns. A large step is believed when it repeats and the time allowed for it; anything
-        else is a new start, believed once the counter counts on from it.
-        """
-        if self.counter is None:
-            self.total = reading if self.total is None else self.total
-            self.counter, self.counter_at = reading, now
-            return
-        seconds, suspect = now - self.counter_at, self.suspect
-        repeats = suspect is not None and _follows(suspect, reading, 0)
-        if _follows(self.counter, reading, seconds if repeats else 0):
-            self.add(reading - self.counter)
-        elif suspect is not None and repeats and reading > suspect:
-            from_zero = reading < self.counter / 10 and _follows(0, reading, seconds)
-            self.add(reading if from_zero else reading - suspect)
-        else:
-            self.suspect = reading
-            return
-        if reading != self.counter:
-            self.counter, self.counter_at = reading, now
-        self.suspect = None
-
-
-def _follows(before: float, after: float, seconds: float) -> bool:
-    return 0 <= after - before <= SLACK + HIGHEST_POWER * max(seconds, 0) / 3600
-
-
-def _energy_between(before: float, after: float, seconds: float) -> tuple[float, float]:
-    """Return the kWh charged and discharged between two readings of power, in watts.
-
-    Each reading stands for half the time. A real load jumps: a straight line through zero would
-    cancel charge against discharge whenever the sign changes, and leave both totals short.
-    """
-    kwh_per_watt = seconds / 2 / 3_600_000
-    charging, discharging = max(before, 0) + max(after, 0), max(-before, 0) + max(-after, 0)
-    return charging * kwh_per_watt, discharging * kwh_per_watt
+# The most that a battery can move while its power is not measured.
+MAX_C_RATE = 3
+MAX_AMPS = 1600
+MAX_KW = 2400.0  # 1500 V at that current
+FLOAT_COUNT = 0.1  # kWh; a float does not say in which steps it counts
 
 
 class Totals:
-    """A device's charged and discharged energy: its own counters, or else integrated power."""
+    """In `values` a total is missing while it cannot be counted, and None until it has a start."""
 
     def __init__(
-        self, meters: dict[str, Meter], counted: Collection[str], longest_gap: float
+        self,
+        meters: Mapping[str, Meter],
+        counters: Mapping[str, Counter],
+        max_gap: float,
+        power_key: str = "power",
     ) -> None:
-        """Go on from the stored meters. `counted` are the keys that the device itself serves."""
+        """Go on from the stored meters. The power is new whenever `power_key` has been read."""
         self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
         self.values: dict[str, float | None] = {}
         self.on_gain: Callable[[str, float], None] = lambda *_: None
-        self._counted = counted
-        self._longest_gap = longest_gap
-        self._sample: tuple[float, float] | None = None
-        self._began = monotonic()
+        self.on_set: Callable[[str], None] = lambda _: None
+        self.rated_power = MAX_KW
+        self._trackers = {
+            key: CounterTracker(self.meters[key], counter, max_gap, partial(self.set, key))
+            for key, counter in counters.items()
+        }
+        for key in self.meters.keys() - counters.keys():
+            self.meters[key].source, self.meters[key].counter = "", None
+        self._max_gap = max_gap
+        self._power_key = power_key
+        self.integrator = PowerIntegrator(max_gap)
+        self._first_power_at = math.inf
+        self._updated_at = monotonic()
+        self._unreported = dict.fromkeys(ENERGY_KEYS, 0.0)
+        """The energy integrated since each counter was last read."""
+        self._unmeasured = set(ENERGY_KEYS)
+        """The totals for which some of that time had no power."""
+        self._from_parts = dict.fromkeys(ENERGY_KEYS, 0.0)
+
+    @property
+    def max_power(self) -> float:
+        """The most that the battery can move, in kW."""
+        return max(self.rated_power, self.integrator.spike_limit)
 
     def update(
-        self, values: Mapping[str, Any], *, measured: bool, from_parts: bool = False
+        self, values: Mapping[str, Any], fresh: Collection[str], parts: Sequence[Totals] = ()
     ) -> set[str]:
-        """Take the device's values and return the keys of the totals that changed.
+        """Count the device's values, of which `fresh` were just read; return the changed keys.
 
-        With `from_parts` its power is left alone, and it is given its parts' energy by `gain`.
+        With `parts` its power is left alone, and their energy comes through `gain`.
         """
-        energy = self._integrate(None if from_parts else values.get("power"), measured=measured)
+        now, power = monotonic(), None if parts else values.get("power")
+        energies: Sequence[float] = (0.0, 0.0)
+        if parts or "power" not in values:
+            self.integrator.interrupt()
+        if parts:
+            energies = self._net_of(parts, min(now - self._updated_at, self._max_gap))
+        elif power is not None and self._power_key in fresh:
+            energies = self.integrator.add(now, power / 1000)
+        if power is None:
+            self._unmeasured.update(ENERGY_KEYS)
+        if parts or power is not None:
+            self._first_power_at = min(self._first_power_at, now)
+        self._updated_at = now
         before, self.values = self.values, {}
-        for (key, meter), integrated in zip(self.meters.items(), energy, strict=True):
-            if not (key in values if key in self._counted else from_parts or "power" in values):
+        for key, energy, sign in zip(ENERGY_KEYS, energies, (1, -1), strict=True):
+            meter, tracker = self.meters[key], self._trackers.get(key)
+            gained = energy
+            if tracker:
+                kilowatts = power and max(sign * power / 1000, 0)
+                gained = self._count(key, values, fresh, energy, kilowatts)
+            if not (parts or "power" in values or (tracker and tracker.counter.key in values)):
                 continue
-            total = meter.total
-            if key not in self._counted:
-                lifetime = values.get(lifetime_key := f"lifetime_{key}")
-                if total is None:
-                    if self._awaits(lifetime_key, values):
-                        continue
-                    meter.total = lifetime
-                meter.make_up(integrated)
-                if lifetime is not None:
-                    meter.bridge(lifetime, time(), self._longest_gap)
-            elif measured and values[key] is not None:
-                meter.count(values[key], time())
-            if total is not None and meter.total is not None and meter.total > total:
-                self.on_gain(key, meter.total - total)
+            if not tracker:
+                meter.add(energy)
+            elif meter.total is None and now - self._first_power_at > self._max_gap:
+                meter.total, meter.source = 0.0, tracker.counter.source  # none to start from
+            if gained:
+                self.on_gain(key, gained)
             self.values[key] = rounded(meter.total)
         return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}
 
+    def set(self, key: str, total: float) -> None:
+        """Go on from another total. The difference is not energy that flowed."""
+        self.meters[key].total = float(total)
+        self.on_set(key)
+
     def gain(self, key: str, energy: float) -> None:
         """Add what a part has gained, unless the device counts for itself."""
-        if key not in self._counted:
-            self.meters[key].make_up(energy)
+        if key not in self._trackers or self._trackers[key].counter.coarse:
+            self._from_parts[key] += energy
 
-    def _awaits(self, key: str, values: Mapping[str, Any]) -> bool:
-        """Whether a counter to start from may yet come. A total cannot leap to it later."""
-        is_unread = key in self._counted and key not in values
-        return is_unread and monotonic() - self._began <= self._longest_gap
+    def _net_of(self, parts: Sequence[Totals], seconds: float) -> list[float]:
+        """Return what the parts have gained, less what has flowed from one into another.
 
-    def _integrate(self, power: float | None, *, measured: bool) -> tuple[float, float]:
-        if power is None:
-            self._sample = None
-        elif measured:
-            last, self._sample = self._sample, (power, now := monotonic())
-            if last and now - last[1] <= self._longest_gap:
-                return _energy_between(last[0], power, now - last[1])
-        return 0.0, 0.0
+        Parts are read in turn, so a load that has just reversed makes them differ in sign too.
+        Only power that has kept its sign is taken to circulate.
+        """
+        powers = [part.integrator.steady for part in parts]
+        circulating = min(sum(max(p, 0) for p in powers), sum(max(-p, 0) for p in powers))
+        net = {key: kwh - circulating * seconds / 3600 for key, kwh in self._from_parts.items()}
+        # A part may report its share of the circulating energy only at its next read.
+        self._from_parts = {key: min(kwh, 0) for key, kwh in net.items()}
+        return [max(kwh, 0) for kwh in net.values()]
+
+    def _count(
+        self,
+        key: str,
+        values: Mapping[str, Any],
+        fresh: Collection[str],
+        energy: float,
+        power: float | None,
+    ) -> float:
+        """Pass a read on to the counter's tracker, and return what the total has gained."""
+        tracker, now = self._trackers[key], time()
+        counter_key = tracker.counter.key
+        reading, seconds = values.get(counter_key), max(now - tracker.last_read_at, 0)
+        self._unreported[key] += energy
+        if counter_key not in values:
+            tracker.interrupt()
+        # Without the counter, the power sets the pace.
+        if counter_key not in fresh and (reading is not None or not energy):
+            return 0.0
+        if seconds > self._max_gap:
+            tracker.interrupt()
+            self._unmeasured.add(key)
+        measured = None if key in self._unmeasured else power
+        read = Read(reading, now, seconds, self._unreported[key], measured)
+        self._unreported[key] = 0.0
+        self._unmeasured.discard(key)
+        return tracker.add(read, self.integrator.spike_limit, self.max_power)
+
+
+def counter_of(point: Point, table: str) -> Counter:
+    """Describe the counter that a point in this table decodes."""
+    layout = point.address, point.type, f"{point.scale:g}", f"{point.offset:g}", point.word_order
+    source = " ".join(map(str, (table, *layout, point.bit, point.bits)))
+    coarse = point.key not in ENERGY_KEYS
+    if point.type is FLOAT32:
+        return Counter(point.key, source, FLOAT_COUNT, math.inf, coarse)
+    count = abs(point.scale)
+    return Counter(point.key, source, count, count * 2 ** (point.bits or 16 * point.width), coarse)
+
+
+def rated_power(values: Mapping[str, Any], *, has_parts: bool) -> float | None:
+    """Return the most that a battery of this size can move in kW, if its values tell."""
+    capacity = values.get("total_capacity") or values.get("rated_capacity")
+    amps = MAX_C_RATE * capacity if capacity else None if has_parts else MAX_AMPS
+    return volts * amps / 1000 if amps and (volts := values.get("voltage")) else None
 
 
 def rounded(total: float | None) -> float | None:
