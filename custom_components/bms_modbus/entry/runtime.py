@@ -1,7 +1,7 @@
 """A loaded entry: its system, its coordinators, and keeping Home Assistant in step with them."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Collection, Coroutine
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 
@@ -163,7 +163,7 @@ class Runtime:
             if device.id not in known:
                 devices.async_remove_device(device.id)
 
-    def _on_values(self, device: Device, changed: set[str], measured: bool) -> None:
+    def _on_values(self, device: Device, changed: set[str], measured: Collection[str]) -> None:
         self.coordinators[device.id].async_take(changed, measured=measured)
         if changed:
             async_dispatcher_send(self.hass, self._signal)

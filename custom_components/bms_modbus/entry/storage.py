@@ -14,7 +14,7 @@ from homeassistant.util.json import json_loads_object
 
 from ..bms.catalog.severity import Severity
 from ..bms.model.alarms import Active
-from ..bms.model.energy import Meter
+from ..bms.model.meter import Meter
 from ..const import DOMAIN
 from .store import ValidatedStore
 from .store_formats import ENTRY
