@@ -5,6 +5,8 @@ so an answer that would change what we believe is confirmed by the same read.
 """
 
 from collections.abc import Awaitable, Callable, Sequence
+from itertools import combinations
+import operator
 
 from .errors import NoReplyError
 from .habits import MOST_KEPT_ANSWERS, SMALL_ANSWER_BYTES
@@ -14,6 +16,8 @@ from .watch import Watch
 MOST_READS = 3
 DRIFT_COUNTS = 4  # by which a register moves between two reads, in a battery at work
 MOST_MOVING_SHARE = 0.25  # of a block's registers, such as current and power, that move further
+LOAD_SHARE = 0.02  # by which a changing load moves a voltage between two reads
+MAX_LOAD_REGISTERS = 4  # that it can move by any amount: a current and a power of 32 bits
 
 type _Answer = list[int]
 
@@ -27,6 +31,8 @@ class Confirmer:
         self._last: dict[Request, _Answer] = {}
         self._steady: set[Request] = set()
         """The reads whose last two answers were the same."""
+        self._fluctuating: set[Request] = set()
+        """The reads of a few values whose answers were all unlike the last time."""
 
     async def read(self, request: Request, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
         """Return an answer to the request, of one to `MOST_READS`."""
@@ -36,15 +42,36 @@ class Confirmer:
                 answers.append(await ask())
             except NoReplyError:  # a logger with two clients also drops one request in twenty
                 answers.append(await ask())
-        chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(answers, last)
+        candidates = self._plausible(request, last, answers)
+        chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(candidates, last)
         if _one_is_out_of_place(last, answers):
             self._watch.heard_other_client()
         if len(self._last) >= MOST_KEPT_ANSWERS:
             self._last.clear()
             self._steady.clear()
+            self._fluctuating.clear()
         self._last[request] = chosen
         (self._steady.add if chosen == last else self._steady.discard)(request)
         return chosen
+
+    def _plausible(
+        self, request: Request, last: _Answer | None, answers: list[_Answer]
+    ) -> list[_Answer]:
+        """Return the answers that may be ours, or raise `NoReplyError` if nothing tells."""
+        is_bits = request.function <= Function.READ_DISCRETE
+        alike = operator.eq if is_bits else _are_alike
+        if len(answers) < MOST_READS or any(alike(*pair) for pair in combinations(answers, 2)):
+            self._fluctuating.discard(request)
+            return answers
+        # A map may read a current by itself, and under a pulsing load no two reads of it agree.
+        if request in self._fluctuating:
+            return answers
+        self._watch.heard_other_client()
+        if like_last := [answer for answer in answers if last and alike(answer, last)]:
+            return like_last
+        if not is_bits and sum(map(any, zip(*answers, strict=True))) <= MAX_LOAD_REGISTERS:
+            self._fluctuating.add(request)
+        raise NoReplyError("the logger gave three different answers")
 
     def _settles(self, request: Request, last: _Answer | None, answers: Sequence[_Answer]) -> bool:
         if answers[-1] == last:
@@ -61,6 +88,18 @@ class Confirmer:
 def _has_drifted(before: _Answer, now: _Answer) -> bool:
     moved = sum(abs(old - new) > DRIFT_COUNTS for old, new in zip(before, now, strict=True))
     return moved <= MOST_MOVING_SHARE * len(now)
+
+
+def _are_alike(one: _Answer, other: _Answer) -> bool:
+    """Whether these can be the same registers of a live battery. Zeros in both prove nothing."""
+    near = far = 0
+    for old, new in zip(one, other, strict=True):
+        distance = min((old - new) % 0x10000, (new - old) % 0x10000)  # through zero, if signed
+        if distance > max(DRIFT_COUNTS, LOAD_SHARE * old):
+            far += 1
+        elif old or new:
+            near += 1
+    return not far or (near > 0 and far <= max(near, MAX_LOAD_REGISTERS))
 
 
 def _one_is_out_of_place(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
