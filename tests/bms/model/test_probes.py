@@ -37,8 +37,12 @@ def shown_after(*readings):
         ([(7, 8, 0, 0), (7, 8, 0, 6), (7, 8, 0, 0)], (7, 8, None, 0)),
         ([(1, 6, 7, 7), *[(0, 6, 7, 7), (0, 6, 6, 7)] * 200], (0, 6, 6, 7)),
         # first seen in a frost
-        ([(0, 0, 0, 0)], (0, 0, 0, 0)),
-        ([(1.2, 0.8, 0.4, 0)], (1.2, 0.8, 0.4, 0)),
+        ([(0, 0, 0, 0)], (0, None, None, None)),
+        ([(1, 2, 0, 0)], (1, 2, None, None)),
+        ([(-1, -0.5, 0, -0.1)], (-1, -0.5, None, None)),
+        ([(1, 2, 0, 0), (0, 0, 0, 0)], (0, 0, None, None)),
+        ([(1.2, 0.8, 0.4, 0)], (1.2, 0.8, 0.4, None)),
+        ([(1.2, 0.8, 0.4, 0), (1, 0.6, 0.2, -0.2), (1.2, 0.8, 0.4, 0)], (1.2, 0.8, 0.4, 0)),
         ([(4, 0, 3, 5)], (4, 0, 3, 5)),
         ([(0, 0, 0, 0), (9, 10, 0, 0), (1, 0, 0, 0)], (1, 0, None, None)),
     ],
@@ -86,6 +90,13 @@ async def test_64_set_up_in_a_frost(add, vendor, make):
     await pack.shows(cell_temperature_min=0, cell_temperature_max=0)
     model.temperatures[:] = -6, -5, 0, 0
     await pack.shows(cell_temperature_min=-6, cell_temperature_max=-5)
+
+
+@every_board
+async def test_spare_slots_are_unknown_in_a_first_frost(add, vendor, make):
+    pack = await add_at(add, vendor, make(), [-2, -1, 0, 0])
+    await pack.shows(cell_temperature_min=-2, cell_temperature_max=-1)
+    assert (await pack.ask("get_cells"))["temperatures"] == [-2, -1, None, None]
 
 
 @pytest.mark.parametrize(

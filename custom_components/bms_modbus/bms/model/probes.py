@@ -30,7 +30,9 @@ class Probes:
 
     def __init__(self, points: Iterable[Point]) -> None:
         """Start with nothing known."""
-        self._keys = [point.key for point in points if point.zero_if_absent]
+        may_be_spare = {point.key: point.zero_if_absent for point in points}
+        self._keys = [key for key, is_so in may_be_spare.items() if is_so]
+        self._has_cells = not may_be_spare.keys().isdisjoint((_CELLS, *_EXTREMES))
         self.known: Known = {}
         """Changed in place, so that its owner can replace it with one that is stored."""
         self._cells: list[float] = []
@@ -39,10 +41,10 @@ class Probes:
         """For each probe that reads 0 °C far from the others, their mean when that began."""
 
     def review(self, values: dict[str, Any]) -> bool:
-        """Make each spare slot None, and return whether more is `known` than before."""
+        """Make each slot None that may be spare, and return whether more is `known` than before."""
         if not self._keys:
             return False
-        cells = values.get(_CELLS) or map(values.get, _EXTREMES)
+        cells = *(values.get(_CELLS) or ()), *map(values.get, _EXTREMES)
         self._cells = [cell for cell in cells if cell is not None and not _looks_spare(cell)]
         learned = False
         for key in self._keys:
@@ -52,19 +54,37 @@ class Probes:
             known = self._judge(key, slots, values)
             if known != self.known.get(key):
                 self.known[key], learned = known, True
-            if False in known:
-                shown = [None if has is False else s for s, has in zip(slots, known, strict=True)]
+            if not all(counts := self._counting(key, known, slots)):
+                shown = [slot if has else None for slot, has in zip(slots, counts, strict=True)]
                 values[key] = tuple(shown) if isinstance(served, tuple) else None
-        if False in self.known.get(_CELLS, ()):
-            _withhold_own_extremes(values)
+                if key == _CELLS:
+                    _withhold_own_extremes(values)
         return learned
+
+    def _counting(
+        self, key: str, known: Sequence[bool | None], slots: Sequence[float | None]
+    ) -> list[bool]:
+        """Return which slots count. Of those in doubt, the ones before a probe do.
+
+        So does the first, where it is all there is to show a frost by.
+        """
+        is_only_sign = not self._cells if key == _CELLS else not self._has_cells
+        last = max((at for at, has in enumerate(known) if has), default=0 if is_only_sign else -1)
+        return [
+            (at <= last or slots[at] is None) if has is None else has
+            for at, has in enumerate(known)
+        ]
 
     def _judge(
         self, key: str, slots: Sequence[float | None], values: dict[str, Any]
     ) -> list[bool | None]:
         known = [*self.known.get(key, ()), *[None] * len(slots)][: len(slots)]
         # A rack names the probes that are its coldest and hottest, so it knows them to exist.
-        named = [values.get(f"{extreme}_cell") for extreme in _EXTREMES] if key == _CELLS else []
+        named = [
+            values.get(f"{extreme}_cell")
+            for extreme in _EXTREMES
+            if key == _CELLS and _looks_spare(values.get(extreme) or 0)
+        ]
         from_zero = max(min(self._cells), -max(self._cells), 0) if self._cells else 0
         for at in reversed(range(len(slots))):
             if (slot := slots[at]) is None:
