@@ -35,11 +35,12 @@ NEITHER = {
         contactor_open_fault precharge_failure precharge_fet_fault module_start_fault
         power_cable_fault join_voltage_gap join_circulating_current join_hardware_fault
         join_master_link join_pcs_control join_critical_alarm""",
-    "a summary, which an empty battery also sets": "bms_warning bms_fault",
+    "a summary, which counts as an overvoltage, but not when empty": "bms_warning bms_fault",
     "the cells are still measured, and a charge can still be stopped": """
         current_uncalibrated terminal_sensor_fault box_sensor_fault mosfet_sensor_fault
         current_limiter_fault heater_fault clock_fault button_fault memory_fault fan_fault""",
     "only ever a warning, of no stated cause": "communication_fault bms_disconnected misuse",
+    "only ever a warning, of a mode that someone chose on site": "protection_off",
     "a link beyond the BMS that guards the cells": """
         link_lost master_link cluster_link string_link external_link parallel_link charger_link
         load_link gps_link pcs_link pcs_control ems_link ems_heartbeat battery_link

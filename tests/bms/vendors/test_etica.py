@@ -152,7 +152,9 @@ def test_every_system_alarm(name, level):
 @pytest.mark.parametrize(("name", "level"), small().strings[0].alarm_positions)
 def test_every_string_alarm(name, level):
     kind = "link_lost" if name == "link" else RENAMED.get(name, name)
-    assert active(container_with("string_1", name, level)) == {(kind, level)}
+    # A critical alarm puts the string into its fault state.
+    state = {("bms_fault", level)} if level == "critical" and "link" not in name else set()
+    assert active(container_with("string_1", name, level)) == {(kind, level)} | state
 
 
 @pytest.mark.parametrize(("name", "level"), small().plc.alarm_positions)
@@ -173,7 +175,7 @@ def test_every_environment_alarm(name, level):
     ],
 )
 def test_alarms_carry_what_the_bms_does(name, level, action):
-    (alarm,) = container_with("string_1", name, level).values["alarm_level"]
+    alarm = container_with("string_1", name, level).values[f"alarm_{RENAMED.get(name, name)}"]
     assert alarm.action == action
 
 

@@ -158,9 +158,9 @@ def test_an_unknown_bit_is_a_general_warning(register, unknown):
         assert active(poked(**{register: 1 << bit})) == GENERAL, bit
 
 
-def test_an_error_code_is_shown_as_it_is_and_an_insulation_fault_warns():
+def test_an_error_code_is_shown_as_it_is_and_an_insulation_fault_is_a_protection():
     assert poked(x1132=0x0001, x1133=0x2000).values["error_code_1"] == "0x00012000"
-    assert active(poked(x1149=2)) == {("insulation_low", "warning")}
+    assert active(poked(x1149=2)) == {("insulation_low", "protection")}
 
 
 @pytest.mark.parametrize(("word", "shown"), [(3, (True, False)), (0, (None, None))])
@@ -194,7 +194,7 @@ async def test_a_cell_that_reads_nothing_keeps_its_place(add, lost):
     stack = await add("pylontech", model)
     await stack.shows(alarm_cell_undervoltage="on", soc=60)
     voltages = (await stack.ask("get_cells"))["voltages"]
-    assert (len(voltages), voltages.count(None), voltages[lost]) == (120, 1, None)
+    assert (len(voltages), voltages.count(0), voltages[lost]) == (120, 1, 0)
 
 
 @pytest.mark.parametrize(

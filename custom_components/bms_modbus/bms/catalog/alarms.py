@@ -104,6 +104,7 @@ _BATTERY = {
     "module_start_fault": "Module failed to start",
     "bms_warning": "BMS reports a warning",
     "bms_fault": "BMS reports a fault",
+    "protection_off": "Protection is turned off",
     "misuse": "Operated wrongly",
     "bms_disconnected": "BMS disconnected",
     "communication_fault": "Communication fault",

@@ -2,14 +2,20 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
+from typing import NamedTuple, override
 
 from ..catalog.severity import Severity
+from .points import Point
 
 LINK_LOST = "link_lost"
 
 
 WARNING, PROTECTION, CRITICAL = Severity
+_STATE_ALARMS = {
+    "fault": ("bms_fault", CRITICAL),
+    "recovering": ("bms_fault", WARNING),
+    "test": ("protection_off", WARNING),
+}
 
 
 class Active(NamedTuple):
@@ -47,6 +53,38 @@ class Alarm:
             return None
         cells = tuple(n for n, address in enumerate(self.cells, 1) if raw[address - start] > 0)
         return Active(self.kind, self.severity, cells, self.action)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class SummaryAlarm(Alarm):
+    """A bit that sums up others. It is an alarm of its own only while none of them says more."""
+
+    details: Sequence[Alarm]
+
+    @override
+    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+        is_named = any(alarm.decode(raw, start) for alarm in self.details)
+        return None if is_named else super().decode(raw, start)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class _StateAlarm(Alarm):
+    point: Point
+    state: str
+
+    @override
+    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+        is_on = self.point.decode(raw[self.address - start :][: self.size]) == self.state
+        return Active(self.kind, self.severity) if is_on else None
+
+
+def state_alarms(point: Point) -> list[Alarm]:
+    """Return an alarm for each of a state's options that is a fault, or turns protection off."""
+    return [
+        _StateAlarm(kind, severity, point.address, size=point.size, point=point, state=state)
+        for state, (kind, severity) in _STATE_ALARMS.items()
+        if state in (point.options or {}).values()
+    ]
 
 
 def merge(alarms: Iterable[Active]) -> tuple[Active, ...]:

@@ -50,7 +50,7 @@ class Daly(PackVendor):
         tables = map_d2 if unit == _D2 else map_81
         counts = self.signature(unit).decode(raw).values
         cells, probes = counts["cell_count"], counts["probe_count"]
-        if not (0 < cells <= tables.CELL_SLOTS and probes <= PROBE_SLOTS):
+        if not cells or cells > tables.CELL_SLOTS or probes is None or probes > PROBE_SLOTS:
             raise NotRecognisedError("it counts more cells or probes than it has registers for")
         await check_fit(link, unit, [tables.readings(cells, probes), tables.STATUS], raw)
 

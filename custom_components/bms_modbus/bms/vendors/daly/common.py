@@ -32,7 +32,7 @@ def electrical(address: int) -> list[Point]:
     """Return the voltage, the current and the state of charge."""
     return [
         Point("voltage", address, UINT16, 0.1),
-        Point("current", address + 1, UINT16, 0.1, -3000, no_data=(0, 0xFFFF)),
+        Point("current", address + 1, UINT16, 0.1, -3000, no_data=(0,)),
         Point("soc", address + 2, UINT16, 0.1),
     ]
 
@@ -40,12 +40,12 @@ def electrical(address: int) -> list[Point]:
 def capacities(address: int, type_: Type, scale: float) -> list[Point]:
     """Return the rated capacity, which is also what the board counts its charge against."""
     keys = "rated_capacity", "total_capacity"
-    return [Point(key, address, type_, scale, no_data=(0, 0xFFFF, 0xFFFFFFFF)) for key in keys]
+    return [Point(key, address, type_, scale, no_data=(0,)) for key in keys]
 
 
 def temperature(key: str, address: int, count: int = 0) -> Point:
     """Return degrees from -40. An absent probe holds 0, 0x00FF or 0xFFFF."""
-    return Point(key, address, UINT16, 1, -40, count=count, no_data=(0, 0x00FF, 0xFFFF))
+    return Point(key, address, UINT16, 1, -40, count=count, no_data=(0, 0x00FF))
 
 
 def probes(address: int, count: int) -> list[Point]:

@@ -19,6 +19,7 @@ from ...model.config import Access, Config
 from ...model.device import MAIN, Device
 from ...racks import in_order, known_at
 from . import environment, ipc, system
+from .feedback import FeedbackFilter
 from .string import ARRAYS, offset_of, string_blocks
 
 MOST_STRINGS = 20
@@ -116,6 +117,8 @@ class Etica(Vendor):
             if key in layout
         }
         devices = [container, *container.children]
+        for device in devices:
+            device.review = FeedbackFilter()
         if computer := parts.get("ipc"):
             if options.get(HEARTBEAT) and config.access is not Access.MONITOR:
                 computer.heartbeat = ipc.EMS_HEARTBEAT

@@ -83,8 +83,8 @@ def current_limit(key: str, address: int) -> Point:
 
 
 def cell_volts(key: str, address: int, count: int = 0) -> Point:
-    """Return a cell voltage; 0 is an absent cell."""
-    return Point(key, address, UINT16, 0.001, count=count, valid=(0.001, 5))
+    """Return a cell voltage in millivolts."""
+    return Point(key, address, UINT16, 0.001, count=count)
 
 
 def celsius(key: str, address: int, count: int = 0) -> Point:
@@ -99,7 +99,7 @@ def percent(key: str, address: int, count: int = 0) -> Point:
 
 def energy(key: str, address: int) -> Point:
     """Return a counter in tenths of a kWh."""
-    return Point(key, address, UINT32, 0.1, no_data=(0xFFFFFFFF,))
+    return Point(key, address, UINT32, 0.1)
 
 
 def single(address: int, word: int) -> Put:

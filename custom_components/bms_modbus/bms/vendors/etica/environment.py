@@ -193,7 +193,7 @@ BLOCKS = [
         Point("ups_output_voltage", 139, unless=_links("ups")),
         Point("ups_output_power", 142, unless=_links("ups")),
         Point("ups_runtime", 143, unless=_links("ups")),
-        Point("ups_charge", 144, valid=PERCENT, unless=_links("ups")),
+        Point("ups_charge", 144, unless=_links("ups")),
         Point("ups_load", 145, unless=_links("ups")),
         Point("ups_battery_voltage", 146, unless=_links("ups")),
         *_air_conditioner("a", 150, 0),

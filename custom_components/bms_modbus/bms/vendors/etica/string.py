@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ...link import Table
-from ...model.alarms import CRITICAL, LINK_LOST, Alarm
+from ...model.alarms import CRITICAL, LINK_LOST, Alarm, state_alarms
 from ...model.blocks import Block, Pace
 from ...model.controls import WriteError
 from ...model.device import Device
@@ -46,10 +46,12 @@ def _only_one(string: Device, on: bool) -> None:
 def _status(number: int, packs: int) -> Block:
     at = offset_of(number)
     power = power_switch("maintenance", 503 + number, needs=("state",), check=_only_one)
+    state = Point("state", at + 100, options=STATES)
     # fmt: off
     return Block("status", Table.INPUT, at + 100, 51 + packs, Pace.READING,
                  plausible=lambda raw: raw[16] != 0, reserved=[range(at + 107, at + 115)], rows=[
-        Point("state", at + 100, options=STATES),
+        state,
+        *state_alarms(state),
         Point("maintenance", at + 100, options=STRING_POWERED, control=power),
         Point("charge_power_limit", at + 101, UINT16, 100),
         Point("discharge_power_limit", at + 102, UINT16, 100),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from ...link import Table
-from ...model.alarms import CRITICAL, WARNING, Alarm
+from ...model.alarms import CRITICAL, WARNING, Alarm, state_alarms
 from ...model.blocks import Block, Pace
 from ...model.clock import moment, sync_command
 from ...model.config import Access
@@ -28,6 +28,7 @@ from .common import (
 
 STRING_COUNT = 500
 RESERVED = range(30, 32)
+_STATE = Point("state", 43, options=STATES)
 
 
 def _decode_clock(words: Sequence[int]) -> datetime | None:
@@ -74,7 +75,8 @@ STATUS = Block("status", Table.INPUT, 1, 47, Pace.READING, plausible=lambda raw:
     energy("energy_discharged_today", 38),
     energy("energy_charged_today", 40),
     celsius("cell_temperature_average", 42),
-    Point("state", 43, options=STATES),
+    _STATE,
+    *state_alarms(_STATE),
     Point("system_power", 43, options=POWERED, control=power_switch("system_power", 503)),
     Point("charge_state", 44, options={0: "idle", 1: "discharging", 2: "charging"}),
     Point("insulation_resistance", 45),

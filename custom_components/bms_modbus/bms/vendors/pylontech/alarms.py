@@ -1,11 +1,9 @@
 """The alarms of a Pylontech system, or of one of its strings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import override
 
 from ...catalog.severity import Severity
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm, SummaryAlarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, Point
 from ...racks import bits
@@ -28,18 +26,6 @@ _MORE_WARNINGS = (
 )
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class _General(Alarm):
-    """A bit that sums up others. It is an alarm of its own only while none of them says more."""
-
-    details: Sequence[Alarm]
-
-    @override
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
-        is_named = any(alarm.decode(raw, start) for alarm in self.details)
-        return None if is_named else super().decode(raw, start)
-
-
 def alarms(at: int, pace: Pace) -> Block:
     """Return the status, the protections and the warnings."""
     status, protections, warnings = at, at + 1, at + 2
@@ -56,7 +42,7 @@ def alarms(at: int, pace: Pace) -> Block:
 
     def general(kind: str, severity: Severity, bit: int, word: int, subject: str) -> Alarm:
         details = [a for a in named if a.address == word and a.kind.endswith(subject)]
-        return _General(kind, severity, status, bit, details=details)
+        return SummaryAlarm(kind, severity, status, bit, details=details)
 
     # fmt: off
     return Block("alarms", HOLDING, at, 3, pace, rows=[
@@ -95,8 +81,8 @@ def faults(at: int, pace: Pace) -> Block:
 
 def system_warnings() -> Block:
     """Return the alarms that only newer firmware has in the system's block."""
-    # What each level of an insulation fault restricts is not known.
-    insulation = Alarm("insulation_low", WARNING, SYSTEM + 0x49)
+    # What each level of an insulation fault restricts is not known, so all count as the worse.
+    insulation = Alarm("insulation_low", PROTECTION, SYSTEM + 0x49)
     rows = [insulation, *bits(SYSTEM + SYSTEM_WARNINGS, WARNING, _MORE_WARNINGS)]
     return Block("system warnings", HOLDING, insulation.address, 6, Pace.ALARM, rows)
 

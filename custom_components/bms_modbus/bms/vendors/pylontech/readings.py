@@ -1,6 +1,7 @@
 """The readings of a Pylontech system, or of one of its strings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from modbus_connection.decode import decode_int
@@ -11,7 +12,6 @@ from ...model.points import BIT, INT32, STRING, UINT16, UINT32, Point
 from ...racks import array_block, cell_volts, celsius
 from .common import HOLDING, MAX_READ, MODEL
 
-PERCENT = 0, 100
 HIGHEST_VOLTS = 2000
 HIGHEST_AMPS = 10_000
 SKEW_C = 2  # by which the extremes and the arrays, read moments apart, may disagree
@@ -25,11 +25,15 @@ ARRAYS = {
 
 
 def _volts(key: str, address: int, scale: float = 0.1) -> Point:
-    return Point(key, address, UINT16, scale, no_data=(0, 0xFFFF))
+    return Point(key, address, UINT16, scale, no_data=(0,))
+
+
+def _slots(key: str, address: int, count: int = 0) -> Point:
+    return replace(celsius(key, address, count), zero_if_absent=True)
 
 
 def _energy(key: str, address: int, scale: float) -> Point:
-    return Point(key, address, UINT32, scale, no_data=(0xFFFFFFFF,))
+    return Point(key, address, UINT32, scale)
 
 
 def _allowed_amps(words: Sequence[int]) -> float | None:
@@ -64,10 +68,10 @@ def readings(at: int, *, of_several: bool = False) -> Block:
     ]
     return Block("readings", HOLDING, at + 0x03, 0x1D, Pace.READING, plausible=_is_running, rows=[
         _volts("voltage", at + 0x03),
-        Point("current", at + 0x04, INT32, 0.01, valid=(-HIGHEST_AMPS, HIGHEST_AMPS)),
+        Point("current", at + 0x04, INT32, 0.01),
         celsius("module_temperature", at + 0x06),
-        Point("soc", at + 0x07, valid=PERCENT),
-        Point("cycles", at + 0x08, no_data=(0xFFFF,)),
+        Point("soc", at + 0x07),
+        Point("cycles", at + 0x08),
         _volts("charge_voltage_limit", at + 0x09),
         Point("charge_current_limit", at + 0x0A, count=2, convert=_allowed_amps),
         _volts("discharge_voltage_limit", at + 0x0C),
@@ -111,7 +115,7 @@ def arrays(at: int, counts: Mapping[str, int]) -> list[Block]:
     lengths = {name: counts.get(name, 0) for name in ARRAYS}
     cells = (
         cell_volts("cell_voltages", starts["cells"], lengths["cells"]),
-        celsius("cell_temperatures", starts["probes"], lengths["probes"]),
+        _slots("cell_temperatures", starts["probes"], lengths["probes"]),
     )
     modules = {
         "module voltages": [
@@ -119,7 +123,7 @@ def arrays(at: int, counts: Mapping[str, int]) -> list[Block]:
             for n in range(lengths["modules"])
         ],
         "module temperatures": [
-            celsius(f"module_{n + 1}_temperature", starts["module_probes"] + n)
+            _slots(f"module_{n + 1}_temperature", starts["module_probes"] + n)
             for n in range(lengths["module_probes"])
         ],
     }

@@ -79,7 +79,7 @@ def _readings(at: int, cells: int, probes: int) -> list[Block]:
             Point("voltage", at + 0x100, UINT16, 0.1),
             current(at + 0x101),
             Point("state", at + 0x102, options=STATES),
-            Point("soc", at + 0x103, valid=PERCENT),
+            Point("soc", at + 0x103),
             Point("soh", at + 0x104, valid=PERCENT),
             Point("cell_voltage_max_cell", at + 0x105),
             cell_volts("cell_voltage_max", at + 0x106),

@@ -14,7 +14,6 @@ from ...model.points import UINT16, Point
 from .common import (
     CONTACTOR_PATIENCE,
     HOLDING,
-    PERCENT,
     RUNNING,
     STATES,
     bits,
@@ -121,7 +120,7 @@ def make_master(unit: int, device_id: str = MAIN) -> Device:
                    reserved=[range(0x1046, 0x1047), range(0x104B, 0x104E)], rows=[
         Point("state", 0x1044, options=STATES),
         current(0x1045),
-        Point("soc", 0x1047, valid=PERCENT),
+        Point("soc", 0x1047),
         Point("running_status", 0x1048, options=RUNNING),
         Point("voltage", 0x1049, UINT16, 0.1),
         Point("insulation_resistance", 0x104A),
