@@ -33,8 +33,8 @@ def few_units(monkeypatch):
         ([24, 25, 26, 24, 0, 0], (24, 25, 26, 24, None, None)),
         ([17, -56, 0, 0], (17, None, None, None)),
         ([25, 0, -10, 5], (25, 0, -10, 5)),
-        ([-3, 2, 0, 0], (-3, 2, 0, 0)),
-        ([0, 0, 0, 0], (0, 0, 0, 0)),
+        ([-3, 2, 0, 0], (-3, 2, None, None)),
+        ([0, 0, 0, 0], (0, None, None, None)),
     ],
 )
 def test_11_probes_are_signed_bytes_and_may_be_absent(served, shown):
@@ -181,3 +181,21 @@ async def test_a_rack_that_goes_past_unit_16(add, monkeypatch):
     monkeypatch.setattr("custom_components.bms_modbus.bms.vendors.eg4._FURTHER_UNITS", (17, 18))
     bank = await add("eg4", Bus(*map(Eg4Pack, (15, 16, 17))), RTU)
     await bank["bank"].shows(current=30)
+
+
+@pytest.mark.parametrize(
+    ("scale", "amps"), [("auto", "unknown"), ("tenths", 25), ("hundredths", 2.5)]
+)
+async def test_a_12_volt_packs_current_is_unknown_until_its_scale_is_picked(add, scale, amps):
+    model = Eg4Pack(cells=4)
+    model.poke("holding", 1, 250)
+    pack = await add("eg4", model, unit_id="2", scale=scale)
+    await pack.shows(soc=60, current=amps)
+    await pack.reload()
+    await pack.shows(soc=60, current=amps)
+
+
+async def test_a_masters_last_cell_that_is_dead_at_set_up_is_kept(add):
+    line = rack()
+    line.poke("holding", 128, 0, 1)
+    await (await add("eg4", line, RTU))["pack_1"].shows(cell_16_voltage=0)

@@ -5,7 +5,7 @@ from math import inf
 from statistics import fmean
 from typing import NamedTuple
 
-_CURRENT_WRAP_AMPS = 655.36  # of 16 bits in hundredths
+_MAX_PACK_AMPS = 330
 _FLOWING_AMPS = 10
 _MOST_AMPS_AGAINST = 200
 """Packs in parallel flow one way. Against it, this much is a step of the load between reads."""
@@ -74,16 +74,13 @@ def rack_contradicts(served: float, parts: float) -> bool:
 def _checked_current(served: float, read: Sequence[float], unread: int) -> float | None:
     known = sum(read)
     if not unread:
-        return served if _are_near(served, known) else None
+        return served if currents_agree(served, known) else None
     rest = served - known
     against = abs(known) > _FLOWING_AMPS and rest * known < 0
-    if abs(rest) <= (_MOST_AMPS_AGAINST if against else unread * _CURRENT_WRAP_AMPS / 2):
-        return served
-    # An EG4 master's register wraps. What it then stands for is true if all packs carry alike.
-    expected = known + unread * fmean(read)
-    unwrapped = served + _CURRENT_WRAP_AMPS * round((expected - served) / _CURRENT_WRAP_AMPS)
-    return round(unwrapped, 2) if unwrapped != served and _are_near(unwrapped, expected) else None
+    limit = _MOST_AMPS_AGAINST if against else unread * _MAX_PACK_AMPS
+    return served if abs(rest) <= limit else None
 
 
-def _are_near(amps: float, expected: float) -> bool:
+def currents_agree(amps: float, expected: float) -> bool:
+    """Whether two readings of one current agree, given that they are seconds apart."""
     return abs(amps - expected) <= _FLOWING_AMPS + _CURRENT_TOLERANCE_FRACTION * abs(expected)

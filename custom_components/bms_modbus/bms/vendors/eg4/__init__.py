@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from statistics import fmean
 from typing import override
 
@@ -12,10 +13,14 @@ from ...discovery.vendor import Layout, NotRecognisedError, Search
 from ...link import Link, Table
 from ...model.blocks import Block, Pace
 from ...model.config import Config
-from ...model.slots import fitted
+from ...model.device import Device
+from ...model.slots import fitted, in_series
 from ...packs import PackVendor, Part, Tables
+from ...packs.bank import BANK
+from ...packs.scale import SCALE_OPTIONS, CurrentScaleDetector
 from . import master, pack
 from .layouts import CELL_COUNTS, SIZE, is_master
+from .wrapping import unwrap_current
 
 _FURTHER_UNITS = range(17, 65)
 _SIGNATURE = Block("readings", Table.HOLDING, 0, SIZE, Pace.READING, ())
@@ -31,6 +36,7 @@ class Eg4(PackVendor):
     factory_units = (1, 16, 2)
     other_baudrates = (19200,)
     gap = 0.1
+    options = SCALE_OPTIONS
 
     @override
     async def discover(self, search: Search) -> Layout:
@@ -51,7 +57,7 @@ class Eg4(PackVendor):
             with suppress(NoCellsError):  # no capture shows that a master serves its extremes
                 await check_fit(link, unit, [master.OWN_EXTREMES], raw)
         elif raw[36] in CELL_COUNTS:
-            await check_fit(link, unit, [pack.readings(raw[36], 4, 0.01), pack.STATUS], raw)
+            await check_fit(link, unit, [pack.readings(raw[36], 4), pack.STATUS], raw)
         else:
             raise NotRecognisedError("it has neither a pack's layout nor a master's")
 
@@ -59,13 +65,14 @@ class Eg4(PackVendor):
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
         if is_master(raw):
             cells = (await read_values(link, unit, master.cells(16))).get("cell_voltages", ())
-            count = fitted(cells)
-            return {"unit": unit, "master": True, "cells": count} if count else None
+            slots = [round((volts or 0) * 1000) for volts in cells]
+            count = in_series(slots, raw[22] / 100)
+            return {"unit": unit, "master": True, "cells": count} if fitted(slots) else None
         return {
             "unit": unit,
             "cells": raw[36],
             "probes": pack.probe_count(raw[35]),
-            # The one pack seen to count current in tenths had 4 cells and no capacities.
+            # Like the one pack seen to count tenths, whose current limit has an unknown unit.
             "tenths": raw[36] == 4 and not any((raw[21], *raw[31:33], raw[37])),
             "model": (await read_values(link, unit, pack.TEXTS)).get("_model"),
             "settings": bool(await read_values(link, unit, pack.SETTINGS)),
@@ -75,9 +82,24 @@ class Eg4(PackVendor):
     def tables(self, part: Part, config: Config) -> Tables:
         if part.get("master"):
             return Tables([master.cells(part["cells"])])
-        readings = pack.readings(part["cells"], part["probes"], 0.1 if part["tenths"] else 0.01)
+        readings = pack.readings(part["cells"], part["probes"], has_limit=not part["tenths"])
         settings = [pack.SETTINGS] if part["settings"] else []
         return Tables([readings, pack.STATUS, pack.TEXTS, *settings])
+
+    @override
+    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+        """Some 12 V packs count current in tenths, and no register says which."""
+        device = super().make_pack(device_id, part, config, bank)
+        if part["cells"] == 4 and not part.get("master"):
+            device.review = CurrentScaleDetector(device_id, part, config)
+        return device
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        devices = super().build(config, layout)
+        if BANK in layout:
+            devices[0].review = partial(unwrap_current, layout[BANK]["packs"])
+        return devices
 
     @override
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:

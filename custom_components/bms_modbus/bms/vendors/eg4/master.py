@@ -1,6 +1,5 @@
 """The master of an EG4 rack: the bank's totals, and of its own readings only the cells."""
 
-from collections.abc import Sequence
 from functools import partial
 
 from ...link import Table
@@ -10,30 +9,11 @@ from ...model.points import BIT, INT16, UINT16, Point
 from ...model.slots import are_cells, cell_voltages
 from ...packs.rows import TEMPERATURES_CELSIUS
 from .layouts import SIZE, is_master, is_pack
+from .wrapping import full_capacity, remaining_capacity
 
 CELLS = 113
-_WRAP = 655.36  # Ah
-_CAPACITY_TOLERANCE = 0.2
-_SOC_TOLERANCE = 0.05
 _STATE_BITS = 1, 15  # among the protections: float charging has stopped, and the heater is on
 _UNLESS_ENABLED = {0: True, 1: False}
-
-
-def _unwrap(word: int, expected: float, tolerance: float) -> float | None:
-    """Return the capacity near the expected one that this register can stand for."""
-    capacity = word / 100 + _WRAP * max(round((expected - word / 100) / _WRAP), 0)
-    return round(capacity, 2) if abs(capacity - expected) <= tolerance else None
-
-
-def _full(rack: float, words: Sequence[int]) -> float | None:
-    return _unwrap(words[-1], rack, _CAPACITY_TOLERANCE * rack) if words[-1] else None
-
-
-def _remaining(rack: float, words: Sequence[int]) -> float | None:
-    soc, *_, remaining, _ = words
-    if (full := _full(rack, words)) is None:
-        return None
-    return _unwrap(remaining, full * soc / 100, _SOC_TOLERANCE * full)
 
 
 # fmt: off
@@ -47,11 +27,12 @@ def cells(count: int) -> Block:
 def totals(rack: float) -> Block:
     """Return the totals. Capacities wrap, so they need that of the `rack`, roughly, to be read."""
     capacities = [
-        Point("_remaining_capacity", 21, count=7, convert=partial(_remaining, rack)),
-        Point("_total_capacity", 27, convert=partial(_full, rack)),
+        Point("_remaining_capacity", 21, count=7, convert=partial(remaining_capacity, rack)),
+        Point("_total_capacity", 21, count=7, convert=partial(full_capacity, rack)),
     ]
     return Block("totals", Table.HOLDING, 0, SIZE, Pace.READING, plausible=is_master,
                  foreign=is_pack, rows=[
+        Point("_direction", 19, bits=2),
         Point("_soc", 21),
         Point("_voltage", 22, UINT16, 0.01),
         Point("_current", 23, INT16, 0.01),

@@ -5,7 +5,7 @@ import struct
 from typing import override
 
 from ...link import Table
-from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm
+from ...model.alarms import CRITICAL, PROTECTION, WARNING, Active, Alarm, SummaryAlarm
 from ...model.blocks import Block, Pace
 from ...model.points import BIT, INT16, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
@@ -78,19 +78,18 @@ def _has_settings(raw: Sequence[int]) -> bool:
 
 
 # fmt: off
-def readings(cells: int, probes: int, current_scale: float) -> Block:
+def readings(cells: int, probes: int, *, has_limit: bool = True) -> Block:
     """Return the readings."""
     return Block("readings", Table.HOLDING, 0, SIZE, Pace.READING, plausible=is_pack,
                  foreign=is_master, rows=[
         Point("voltage", 0, UINT16, 0.01),
-        Point("current", 1, INT16, current_scale),
+        Point("current", 1, INT16, 0.01),
         cell_voltages(2, cells),
         Point("module_temperature", 18, INT16, valid=TEMPERATURES_CELSIUS),
         Point("remaining_capacity", 21, no_data=(0,)),
-        # Its unit on a pack that counts current in tenths is not known.
-        *([Point("charge_current_limit", 22)] if current_scale == 0.01 else []),
+        *([Point("charge_current_limit", 22)] if has_limit else []),
         Point("soh", 23, valid=(1, 100)),
-        Point("soc", 24, valid=(0, 100)),
+        Point("soc", 24),
         Point("cycles", 29, UINT32),
         Point("total_capacity", 31, count=2, convert=_amp_hours),
         _Probes("cell_temperatures", 33, count=probes, zero_if_absent=True),
@@ -101,6 +100,15 @@ def readings(cells: int, probes: int, current_scale: float) -> Block:
     ])
 
 
+_PROTECTIONS = [
+    *(Alarm(kind, PROTECTION, 27, bit) for bit, kind in enumerate(_LIMITS)),
+    _LowChargeAlarm("soc_low", WARNING, 27, 12),
+    Alarm("short_circuit", PROTECTION, 27, 13),
+    Alarm("voltage_sensor_fault", CRITICAL, 28, 0),
+    Alarm("temperature_sensor_fault", CRITICAL, 28, 1),
+    Alarm("current_sensor_fault", CRITICAL, 28, 2),
+    Alarm("cell_voltage_spread", CRITICAL, 28, 4),
+]
 # Read from 0, to tell it from a master's capacities and from the zeros that some packs send.
 STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_pack,
                foreign=is_master, rows=[
@@ -108,14 +116,9 @@ STATUS = Block("status", Table.HOLDING, 0, 37, Pace.ALARM, plausible=is_pack,
     Point("current_limiter", 25, BIT, bit=3),
     Point("heater", 25, BIT, bit=15),
     *(Alarm(kind, WARNING, 26, bit) for bit, kind in enumerate(_LIMITS)),
-    *(Alarm(kind, PROTECTION, 27, bit) for bit, kind in enumerate(_LIMITS)),
     Alarm("soc_low", WARNING, 26, 12),
-    _LowChargeAlarm("soc_low", WARNING, 27, 12),
-    Alarm("short_circuit", PROTECTION, 27, 13),
-    Alarm("voltage_sensor_fault", CRITICAL, 28, 0),
-    Alarm("temperature_sensor_fault", CRITICAL, 28, 1),
-    Alarm("current_sensor_fault", CRITICAL, 28, 2),
-    Alarm("cell_voltage_spread", CRITICAL, 28, 4),
+    *_PROTECTIONS,
+    SummaryAlarm("bms_fault", PROTECTION, 25, 2, details=_PROTECTIONS),
 ])
 
 SETTINGS = Block("settings", Table.HOLDING, 56, 49, Pace.SETTINGS, plausible=_has_settings, rows=[
