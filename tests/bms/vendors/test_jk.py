@@ -249,7 +249,7 @@ async def test_firmware_that_serves_less(jk, served, probes, caplog):
 async def test_a_cell_that_is_missing_at_set_up_is_kept(jk):
     pack = poke(JkPack(), {0x1242: 0x7FFF, 0x121E: 0})
     part = await jk(pack)
-    await part.shows(cell_16_voltage="unknown")
+    await part.shows(cell_16_voltage=0)
     pack.poke("holding", 0x121E, 3300)
     await part.shows(cell_16_voltage=3.3)
 

@@ -9,8 +9,10 @@ from ...discovery.vendor import Host, Layout, NotRecognisedError, Search
 from ...link import Link, Table
 from ...model.blocks import Block
 from ...model.config import Config
+from ...model.device import Device
 from ...packs import Listener, PackVendor, Part, Tables, survey, with_bank
 from .information import MODEL_BLOCK, SERIAL_BLOCK, is_jk
+from .overvoltage import OvervoltageFilter
 from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
 from .settings import FUNCTION_BLOCK, RULES, SETTINGS, SETTINGS_SIZE, describe_settings, settings
 from .stream import MARK, Heard
@@ -69,6 +71,12 @@ class Jk(PackVendor):
         blocks += [settings(part), FUNCTION_BLOCK]
         blocks += [] if config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
         return Tables(blocks, rules=RULES)
+
+    @override
+    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+        pack = super().make_pack(device_id, part, config, bank)
+        pack.review = OvervoltageFilter()
+        return pack
 
     @override
     async def overhear(self, search: Search) -> Layout:

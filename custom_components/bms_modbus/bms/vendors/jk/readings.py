@@ -55,9 +55,7 @@ class _Probes(Point):
 def _probes(key: str, slots: dict[int, int], count: int = 0) -> Point:
     """A missing probe reads -200 °C. On firmware 11 it reads 0 °C, and is marked as present."""
     used = list(slots.items())[: count or 1]
-    return _Probes(
-        key, min(slots), INT16, 0.1, count=count, valid=(-100, 300), zero_if_absent=True, slots=used
-    )
+    return _Probes(key, min(slots), INT16, 0.1, count=count, zero_if_absent=True, slots=used)
 
 
 class _LeadAlarm(Alarm):
@@ -68,14 +66,6 @@ class _LeadAlarm(Alarm):
         leads = decode_uint32(list(raw[:2]))
         named = tuple(n + 1 for n in range(32) if leads >> n & 1)
         return Active(self.kind, self.severity, named) if named else super().decode(raw, start)
-
-
-class _OvervoltageAlarm(Alarm):
-    """Some firmware means "full" by this bit: it is a protection while the charge FET is off."""
-
-    @override
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
-        return None if raw[-1] >> 8 == 1 else super().decode(raw, start)
 
 
 def _alarm(bit: int, kind: str, severity: Severity, make: type[Alarm] = Alarm) -> Alarm:
@@ -105,7 +95,7 @@ ALARM_BLOCK = Block("alarms", Table.HOLDING, 0x128C, 27, Pace.ALARM, stride=2, p
     _alarm(1, "mosfet_overtemperature", PROTECTION),
     _alarm(2, "cell_count_mismatch", CRITICAL),
     _alarm(3, "current_sensor_fault", CRITICAL),
-    _alarm(4, "cell_overvoltage", PROTECTION, _OvervoltageAlarm),
+    _alarm(4, "cell_overvoltage", PROTECTION),  # or "full": see `OvervoltageFilter`
     _alarm(5, "overvoltage", PROTECTION),
     _alarm(6, "charge_overcurrent", PROTECTION),
     _alarm(7, "short_circuit", PROTECTION),
@@ -159,6 +149,7 @@ def live(cells: int, tail: int) -> Block:
         *(Point(f"{kind}_release_time", 0x12C4 + 2 * n) for n, kind in enumerate(RELEASES)),
         _low("heater", 0x12D0, options=ON),
         Point("emergency_time_left", 0x12D4),
+        Alarm("protection_off", WARNING, 0x12D4),
         Point("heater_current", 0x12E6, INT16, 0.001),
         _low("charger_connected", 0x12EE, options=ON),
     ])
