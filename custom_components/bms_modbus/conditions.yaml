@@ -180,6 +180,8 @@ alarm_active:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: protection_off
+            label: Protection is turned off
           - value: misuse
             label: Operated wrongly
           - value: bms_disconnected

@@ -533,6 +533,8 @@ get_incident:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: protection_off
+            label: Protection is turned off
           - value: misuse
             label: Operated wrongly
           - value: bms_disconnected

@@ -180,6 +180,8 @@ alarm_raised:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: protection_off
+            label: Protection is turned off
           - value: misuse
             label: Operated wrongly
           - value: bms_disconnected
@@ -592,6 +594,8 @@ alarm_cleared:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: protection_off
+            label: Protection is turned off
           - value: misuse
             label: Operated wrongly
           - value: bms_disconnected
@@ -1016,6 +1020,8 @@ incident_changed:
             label: BMS reports a warning
           - value: bms_fault
             label: BMS reports a fault
+          - value: protection_off
+            label: Protection is turned off
           - value: misuse
             label: Operated wrongly
           - value: bms_disconnected

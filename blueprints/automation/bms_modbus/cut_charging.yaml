@@ -34,7 +34,8 @@ blueprint:
       description: >-
         Keys from the entity reference, without `alarm_`. They count from a protection up, and
         thermal runaway from a warning. The default leaves out an empty battery, which needs
-        charging.
+        charging. With an overvoltage in the list, a protection of unknown cause counts too, unless
+        the battery is nearly empty.
       default:
         # Charging does harm.
         - cell_overvoltage

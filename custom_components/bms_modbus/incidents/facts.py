@@ -1,6 +1,7 @@
 """The present state of an incident, as the blueprints decide from it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 from homeassistant.const import Platform
@@ -9,6 +10,7 @@ from homeassistant.helpers import entity_registry as er
 
 from ..bms.model.alarms import Active
 from ..bms.model.device import Device
+from ..bms.model.unnamed import STOP_DISCHARGING, is_unnamed
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
@@ -24,8 +26,8 @@ type Options = Mapping[str, Any]
 
 def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[str, Any]:
     """Return the response of `bms_modbus.get_incident`, which docs/automations.md describes."""
-    alarms = active_alarms(hass, targets, options)
-    last_seen = _listed(hass, targets, options, _last_seen)
+    alarms = _listed(hass, targets, partial(_present, options))
+    last_seen = _listed(hass, targets, partial(_last_seen, options))
     return {
         "alarms": alarms,
         "last_seen": last_seen,
@@ -37,21 +39,45 @@ def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[s
 
 def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> list[dict[str, Any]]:
     """Return the matching alarms that are on."""
-    return _listed(hass, targets, options, lambda coordinator: coordinator.device.alarms)
+    return _listed(
+        hass,
+        targets,
+        lambda owner: (a for a in owner.device.alarms if matches(options, a.kind, a.severity)),
+    )
 
 
-def _last_seen(coordinator: BmsCoordinator) -> list[Active]:
-    """Return the alarms that were on when they could last be read."""
+def _counts(options: Options, alarm: Active) -> bool:
+    """An unnamed protection may be an overvoltage, so it counts wherever one does."""
+    kinds = [alarm.kind]
+    if is_unnamed(alarm) and alarm.action != STOP_DISCHARGING:
+        kinds += "cell_overvoltage", "overvoltage"
+    return any(matches(options, kind, alarm.severity) for kind in kinds)
+
+
+def _present(options: Options, coordinator: BmsCoordinator) -> list[Active]:
+    """Return the alarms that are on and count."""
     device = coordinator.device
+    # After a start, alarms are read before the state of charge, which may say "empty".
+    awaits_soc = "soc" in device.keys and "soc" not in device.values
+    return [
+        alarm
+        for alarm in device.alarms
+        if matches(options, alarm.kind, alarm.severity)
+        or (_counts(options, alarm) and (alarm.action or not awaits_soc))
+    ]
+
+
+def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[Active]:
+    """Return the alarms that counted when they could last be read, or may turn out to count."""
+    device, present = coordinator.device, _present(options, coordinator)
     announced = coordinator.memory.alarms[device.id].values()
-    return [alarm for alarm in announced if f"alarm_{alarm.kind}" not in device.values]
+    unread = [alarm for alarm in announced if f"alarm_{alarm.kind}" not in device.values]
+    undecided = [alarm for alarm in device.alarms if alarm not in present]
+    return [alarm for alarm in (*unread, *undecided) if _counts(options, alarm)]
 
 
 def _listed(
-    hass: HomeAssistant,
-    targets: set[str],
-    options: Options,
-    alarms_of: Callable[[BmsCoordinator], Iterable[Active]],
+    hass: HomeAssistant, targets: set[str], alarms_of: Callable[[BmsCoordinator], Iterable[Active]]
 ) -> list[dict[str, Any]]:
     """The worst is first, and a part's comes before its master's."""
     found = [
@@ -59,7 +85,6 @@ def _listed(
         for coordinator in all_coordinators(hass)
         if coordinator.device_id in targets
         for alarm in alarms_of(coordinator)
-        if matches(options, alarm.kind, alarm.severity)
     ]
     found.sort(key=lambda each: (-each[1].severity.rank, bool(each[0].device.children)))
     return [

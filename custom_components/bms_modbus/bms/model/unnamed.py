@@ -15,7 +15,9 @@ _NAMED_KINDS = KINDS.keys() - {"bms_fault", "bms_warning"}
 _UNDERVOLTAGE_KINDS = "undervoltage", "cell_undervoltage", "module_undervoltage"
 _EMPTY_PERCENT = 10
 _STILL_EMPTY_PERCENT = 19  # an undervoltage protection can outlast the start of a charge
-_UNDERVOLTAGE_PERCENT = 50  # the state of charge drifts, so an undervoltage alarm can overrule it
+# The state of charge drifts, so the voltages can overrule it.
+_LOW_VOLTAGE_PERCENT = 40
+_OVERCHARGE_VOLTS = 0.1  # above a full cell at rest
 
 
 def is_unnamed(alarm: Active) -> bool:
@@ -43,17 +45,14 @@ def _action(values: Mapping[str, Any], previous: str | None) -> str | None:
     """Return `previous` while nothing shows how full the battery is."""
     chemistry, soc = values.get("_chemistry"), values.get("soc")
     lowest, highest = values.get("cell_voltage_min"), values.get("cell_voltage_max")
-    # The cells come first, because the state of charge drifts.
-    if chemistry and highest and lowest is not None:
-        if highest >= chemistry.full:
+    is_low = any(alarm.kind in _UNDERVOLTAGE_KINDS for alarm in values.get("alarm_level", ()))
+    if chemistry and highest and lowest:
+        if highest >= chemistry.full + _OVERCHARGE_VOLTS:
             return STOP_CHARGING
-        if highest < chemistry.nominal and lowest < chemistry.bottom:
-            return STOP_DISCHARGING
-    if any(alarm.kind in _UNDERVOLTAGE_KINDS for alarm in values.get("alarm_level", ())):
-        limit = _UNDERVOLTAGE_PERCENT
-        soc = soc or 0
-    else:
-        limit = _STILL_EMPTY_PERCENT if previous == STOP_DISCHARGING else _EMPTY_PERCENT
+        is_low |= highest < chemistry.nominal and lowest < chemistry.bottom
+    if is_low and (soc or 0) <= _LOW_VOLTAGE_PERCENT:
+        return STOP_DISCHARGING
     if soc is None:
         return previous
+    limit = _STILL_EMPTY_PERCENT if previous == STOP_DISCHARGING else _EMPTY_PERCENT
     return STOP_DISCHARGING if soc <= limit else STOP_CHARGING
