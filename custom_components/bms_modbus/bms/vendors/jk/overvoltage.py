@@ -49,7 +49,7 @@ class OvervoltageFilter:
             # After a start the alarms are read before the settings.
             trip = _NMC_TRIP_VOLTS if median(cells) > HIGHEST_LFP else _LFP_TRIP_VOLTS
             if highest >= trip or conducts:
-                return highest >= trip
+                return bool(highest >= trip)
             return self._is_tripped or (get("soc") or 0) < _FULL_PERCENT or None
         is_allowed = get("charge_switch")
         # Unless the BMS may have opened the FET itself, the cell has to be at its limit.
