@@ -229,6 +229,7 @@ async def test_30_a_gateway_that_is_off_and_a_healthy_restart(hass, add):
 @pytest.mark.parametrize(("state", "shown"), [(0, "off"), (8, "off"), (12, "off"), (7, "on")])
 async def test_31_power_is_on_while_the_relay_is_closed(add, state, shown):
     model = Etica(1, cells=20)
+    model.strings[0].current = 0
     poke(model, "input", {43: state, 100: state})
     battery = await add("etica", model, access="control")
     await battery.shows(system_power=shown)
