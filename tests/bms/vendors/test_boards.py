@@ -48,7 +48,7 @@ def test_every_alarm_has_its_kind_and_severity(vendor, make):
         device, kind = decode(vendor, layout, model)["main"], name.partition(":")[0]
         assert active(device) == {(kind, level)}
         seen.add(kind)
-    assert seen == set(device.kinds)
+    assert seen == set(device.kinds) - {"bms_fault"}  # EG4's is a state, and has no alarm bit
 
 
 @pytest.mark.parametrize(
@@ -65,6 +65,8 @@ def test_no_other_bit_is_an_alarm(vendor, make, words):
     alarms = set(model.alarm_positions.values())
     if make is DalyPack:  # the third bit of each level
         alarms |= {16 * word + bit for word in range(0x6D, 0x71) for bit in (2, 5, 10, 13)}
+    if make is Eg4Pack:  # the state "protecting"
+        alarms.add(16 * 25 + 2)
     for word in words:
         model.poke("holding", word, sum(1 << n for n in range(16) if 16 * word + n not in alarms))
     assert active(decode(vendor, {"main": PART | {"unit": model.unit}}, model)["main"]) == set()
