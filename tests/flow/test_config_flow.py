@@ -41,14 +41,14 @@ async def test_each_vendor_has_its_defaults(hass, serve, vendor, transport, baud
 
 
 async def test_what_was_found_is_shown_before_access_is_asked(hass, serve):
-    sim = await serve(XzhPack(3, serial="S1", current=-6.5, soc=98.5))
+    sim = await serve(XzhPack(3, serial="SP24K0731", current=-6.5, soc=98.5))
     form = await run_flow(hass, XZH | sim.connection, stop_at="confirm")
     found = form["description_placeholders"]["found"]
-    assert all(fact in found for fact in ("S1", "unit 3", "16 cells", "-6.5 A", "98.5 %"))
+    assert all(fact in found for fact in ("SP24K0731", "unit 3", "16 cells", "-6.5 A", "98.5 %"))
     assert defaults(form) == {"name": "XZH", "access": "monitor"}
     result = await submit(hass, form, {"name": " Shed ", "access": "control"})
     assert (result["title"], result["options"]) == ("Shed pack", {"access": "control"})
-    assert (result["result"].unique_id, result["data"]["unit_id"]) == ("xzh_S1", 3)
+    assert (result["result"].unique_id, result["data"]["unit_id"]) == ("xzh_SP24K0731", 3)
     assert sim.writes == []
 
 
@@ -242,19 +242,19 @@ async def test_two_entries_share_one_line(hass, add, transport):
 
 
 async def test_a_known_serial_by_another_route(hass, add, serve):
-    pack = XzhPack(serial="S1")
+    pack = XzhPack(serial="SP24K0731")
     battery = await add("xzh", pack, unit_id="0")
     answers = XZH | (await serve(pack, "serial")).connection | {"unit_id": "0"}
     assert (await run_flow(hass, answers))["reason"] == "already_configured"
     await hass.config_entries.async_unload(battery.entry.entry_id)
     assert (await run_flow(hass, answers))["reason"] == "already_configured"
     twin = await run_flow(hass, answers | {"different": True})
-    assert twin["result"].unique_id not in (None, "xzh_S1")
+    assert twin["result"].unique_id not in (None, "xzh_SP24K0731")
 
 
 async def test_equal_serials_with_different_pasts_are_two_batteries(add):
-    await add("xzh", XzhPack(serial="S1"), unit_id="0")
-    twin = XzhPack(serial="S1", soc=12)
+    await add("xzh", XzhPack(serial="SP24K0731"), unit_id="0")
+    twin = XzhPack(serial="SP24K0731", soc=12)
     twin.cycles = 300
     await (await add("xzh", twin, unit_id="0")).shows(soc=12)
 
