@@ -157,5 +157,5 @@ async def test_a_setting_whose_scale_is_plainly_wrong_is_not_written(add_map):
 async def test_mapped_energy_is_the_devices_counter(add_map):
     battery = await add_map(sheet(*BASIC, "energy_charged input 0 uint32 scale=0.1"))
     await battery.shows(energy_charged=1200)
-    battery.sim.model.energy_charged += 0.3
-    await battery.shows(energy_charged=1200.3, energy_discharged=0)
+    battery.sim.model.energy_charged += 0.1
+    await battery.shows(energy_charged=1200.1, energy_discharged=0)

@@ -307,3 +307,16 @@ def test_a_key_that_the_catalog_gains_stays_a_files_own(monkeypatch):
 def test_a_name_is_plain_composed_text():
     (row,) = rows_of(sheet("own input 0 uint16 name=\x1b[32mKu\u0308hler\x1b[0m\x07"))
     assert row.name == "Kühler"
+
+
+def test_a_state_of_fault_is_an_alarm_only_in_a_map_with_alarms():
+    state = "state input 0 uint16 options=0=idle|1=fault"
+    device = device_of(sheet(state, "alarm_fire input 50 uint16 severity=critical"))
+    assert [alarm.kind for alarm in values_of(device, {0: 1})["alarm_level"]] == ["bms_fault"]
+    assert "alarm_level" not in device_of(sheet(state)).keys
+
+
+@pytest.mark.parametrize("key", ["password", "pin", "installer_code", "api_token"])
+def test_a_secret_is_never_read(key):
+    device = device_of(sheet("soc holding 0 uint16", f"{key} holding 1 uint16 name=Secret"))
+    assert [(block.address, block.size) for block in device.blocks] == [(0, 1)]

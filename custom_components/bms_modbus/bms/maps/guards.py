@@ -12,7 +12,10 @@ from ..model.device import Device
 from ..model.points import Point
 from .rows import Row, Sort
 
-SECRET = re.compile(r"(?!alarm_)\w*pass_?(word|code)\w*")
+SECRET = re.compile(
+    r"(?!alarm_)(\w*(pass_?(word|code|phrase)|passwd|secret|(pin|access|unlock|installer)_?code)\w*"
+    r"|pin|(\w+_)?(pwd|token))"
+)
 # These belong to one unit and can put it out of reach, so they are not backed up either.
 REACH = re.compile(r"module_address|rs485_\w+|(ip_address|subnet_mask|gateway_address)_\d+")
 # These say how the unit is wired and measures, or take it out of service.
@@ -56,6 +59,7 @@ def control_of(row: Row) -> Control | None:
         # No document of ours says that the register reads back what was written.
         feedback_optional=operates,
         backup=not private,
+        secret=is_secret(row.key),
     )
     if control.stops:
         # A command has no state, so only a current that stops can show it.

@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ..link import Table
+from ..model.alarms import state_alarms
 from ..model.blocks import Block, Pace
 from ..model.points import UNREAD
 from .guards import is_secret
-from .points import decoder_of
+from .points import decoder_of, point_of
 from .rows import Map, Row, Sort
 
 SMALL_ARRAY = 32
@@ -52,16 +53,21 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
     runs = _runs(map_)
     # State of charge and current alone cannot tell a start from an empty battery at rest.
     has_signs = any(row.key in (*SIGNS_OF_LIFE, "cell_voltages") for row in map_.rows)
+    has_alarms = any(row.sort is Sort.ALARM for row in map_.rows)
     blocks, liveliness = [], {}
     for run in runs:
         is_witness = has_signs and any(row.key in MAIN_READINGS for row in run.rows)
+        rows = [decoder_of(row, serial) for row in run.rows]
+        # Without alarm rows, a state's alarms would add an "ok" that was never read.
+        if has_alarms:
+            rows += [a for r in run.rows if r.key == "state" for a in state_alarms(point_of(r))]
         block = Block(
             f"{NAMES[run.pace]} ({run.table} {run.start} to {run.stop - 1})",
             run.table,
             run.start,
             (run.stop - run.start) // run.stride,
             run.pace,
-            [decoder_of(row, serial) for row in run.rows],
+            rows,
             max_read=map_.max_read * _density(run.table),
             plausible=_is_alive(run) if is_witness else None,
             elastic=run.rows[0].key != "serial",

@@ -7,10 +7,12 @@ import re
 import struct
 from typing import Any, override
 
+from ..catalog import lookup
 from ..catalog.severity import Severity
 from ..model.alarms import CRITICAL, Active, Alarm
 from ..model.points import BIT, FLOAT32, STRING, Point, decode_text
 from ..model.serials import is_distinctive
+from .cells import NUMERIC
 from .guards import control_of
 from .keys import IDENTITY
 from .rows import Row, Sort
@@ -56,14 +58,15 @@ def decoder_of(row: Row, serial: str | None) -> Point | Alarm:
 
 def point_of(row: Row) -> Point:
     """Return the point of a row that is no alarm."""
-    point = replace(_plain(row), control=control_of(row))
+    # A key of the user's own may since have joined the catalog, with another meaning.
+    checked = row.sort in NUMERIC and not (row.name and lookup(row.key))
+    point = replace(_plain(row), control=control_of(row), checked=checked)
     if row.sort in (Sort.READING, Sort.ARRAY):
         no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
         point = replace(
             point,
             valid=row.limits or point.valid,
             unit=row.unit or "",
-            checked=True,
             no_data=no_data,
             zero_if_absent=row.sort is Sort.READING and is_zero_if_absent(row),
         )
