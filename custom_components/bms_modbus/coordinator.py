@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 import logging
 from typing import Any, Protocol, override
@@ -125,7 +125,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         return partial(listeners.remove, update_callback)
 
     @callback
-    def async_take(self, changed: set[str], *, measured: Any) -> None:
+    def async_take(self, changed: set[str], *, measured: Collection[str]) -> None:
         """Pass on what changed."""
         if self.totals is not None:
             changed = changed.difference(ENERGY_KEYS) | self.totals.async_update(measured)

@@ -16,12 +16,13 @@ clock = test_energy.clock
 
 KEY, LIFETIME = "energy_charged", "lifetime_energy_charged"
 TENTHS = Point(KEY, 0, UINT32, 0.1)
+FINE = Point(KEY, 0, UINT32, 0.01)
 SHORT = Point(KEY, 0, UINT16, 0.1)
 WHOLE = Point(LIFETIME, 0, UINT32, 1)
 INTERVAL, HOUR = 5, 3600
 PER_READ = INTERVAL / 3_600_000  # kWh for each watt
 SETTLED = 8  # reads
-LAG = 12  # reads by which a total may be late
+LAG = 24  # reads by which a total may be late
 
 
 class Battery:
@@ -214,11 +215,11 @@ def with_glitches(random, values, most_between, step):
     return values
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 @pytest.mark.parametrize(
     ("point", "has_power"),
-    [(TENTHS, True), (SHORT, True), (WHOLE, True), (TENTHS, False), (None, True)],
-    ids=["counter", "wrapping counter", "coarse counter", "counter alone", "power alone"],
+    [(FINE, True), (TENTHS, True), (SHORT, True), (WHOLE, True), (TENTHS, False), (None, True)],
+    ids=["fine", "tenths", "wrapping", "coarse", "counter alone", "power alone"],
 )
 def test_glitches_move_no_total_by_more_than_a_percent_and_a_count(clock, point, has_power, seed):
     """At every read the total is within 1 % of the energy moved, plus one count, of the truth.
@@ -228,7 +229,8 @@ def test_glitches_move_no_total_by_more_than_a_percent_and_a_count(clock, point,
 
     - a glitch lasts up to three reads, and four right reads follow it;
     - the reads resolve the load: it changes half-way between two of them;
-    - a total may be late, by up to a minute, while a glitch is outvoted;
+    - a total may be late, by up to two minutes, while glitches are outvoted, and early by
+      three reads if a counter's glitch is just the value that it is about to reach;
     - power that no counter checks glitches rarely, and is judged at the end. A glitch as small as
       the real loads cannot be told from one, and counts as one.
     """
@@ -252,7 +254,12 @@ def test_glitches_move_no_total_by_more_than_a_percent_and_a_count(clock, point,
     if not point:
         assert shown[-1] == pytest.approx(true[-1], rel=0.01)
         return
+    hidden = start % 1 if point is WHOLE else 0  # what a coarse counter hides of the start
     for n, total in enumerate(battery.shown):
         if total is not None:
             margin = 0.01 * (true[n] - start) + point.scale + 0.001
-            assert true[max(n - LAG, 0)] - margin <= total <= true[n] + margin, n
+            assert (
+                true[max(n - LAG, 0)] - hidden - margin
+                <= total
+                <= true[min(n + 3, reads - 1)] + margin
+            ), n

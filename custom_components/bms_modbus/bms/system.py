@@ -1,12 +1,11 @@
 """The devices behind one link, kept up to date."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from itertools import count
 import logging
 from time import monotonic
-from typing import Any
 
 from .discovery.vendor import Layout, Vendor
 from .link import Function, Link, LinkError, Request, Urgency
@@ -52,7 +51,7 @@ class System:
         self.started = False
         """Until set, trouble with the port is the owner's to report."""
         self.last_error: LinkError | None = None
-        self.on_values: Callable[[Device, set[str], Any], None] = lambda *_: None
+        self.on_values: Callable[[Device, set[str], Collection[str]], None] = lambda *_: None
         """Takes a device, its changed keys, and which of `MEASURES` were just read."""
         self.on_read: Callable[[Sequence[tuple[Device, Block]], float], None] = lambda *_: None
         """Takes the blocks that were just published, changed or not, and when their read began."""

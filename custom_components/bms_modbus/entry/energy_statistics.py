@@ -54,7 +54,7 @@ def async_keep_statistics_right(
         for key, meter in totals.counted.meters.items():
             if meter.corrections and (entity_id := entity_id_of(f"{identity}-{key}")):
                 work = _async_correct(hass, entity_id, meter.corrections, totals)
-                entry.async_create_task(hass, work, "correct energy statistics")
+                entry.async_create_background_task(hass, work, "correct energy statistics")
 
     entity_id_of = partial(er.async_get(hass).async_get_entity_id, Platform.SENSOR, DOMAIN)
     entry.async_on_unload(

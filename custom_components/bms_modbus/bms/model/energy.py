@@ -6,7 +6,7 @@ import math
 from time import monotonic, time
 from typing import Any
 
-from .meter import Counter, CounterTracker, Meter as Meter, Read  # noqa: PLC0414
+from .meter import Counter, CounterTracker, Meter, Read
 from .points import FLOAT32, Point
 from .power import PowerIntegrator
 
@@ -144,7 +144,7 @@ class Totals:
         read = Read(reading, now, seconds, self._unreported[key], measured)
         self._unreported[key] = 0.0
         self._unmeasured.discard(key)
-        return tracker.add(read, self.integrator.spike_limit, self.max_power)
+        return tracker.add(read, self.max_power)
 
 
 def counter_of(point: Point, table: str) -> Counter:

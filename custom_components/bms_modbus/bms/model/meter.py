@@ -75,6 +75,8 @@ class _Span:
     sustained: float = 0.0
     """Without what may have been glitches of the power."""
     unmeasured_seconds: float = 0.0
+    overdue: int = 0
+    """For how many reads the counter should have stepped by now."""
 
 
 class CounterTracker:
@@ -109,14 +111,14 @@ class CounterTracker:
         """Note an outage: earlier readings do not vouch for the next, which may be stale."""
         self._readings.clear()
 
-    def add(self, read: Read, spike_limit: float, max_power: float) -> float:
-        """Judge the read before the last three, and return the gain. The limits are in kW."""
+    def add(self, read: Read, max_power: float) -> float:
+        """Judge the read before the last three, and return the gain. `max_power` is in kW."""
         self._gained = 0.0
         self._reads.append(read)
         self._readings.append(read.reading)
         if len(self._reads) > GLITCH_READS:
             judged = self._reads[-1 - GLITCH_READS]
-            self._measure(judged, spike_limit)
+            self._measure(judged, max_power)
             if (reading := self._confirmed()) is not None:
                 self._follow(reading, judged, max_power)
         self._integrate()
@@ -131,7 +133,7 @@ class CounterTracker:
         votes = min(sum(r <= judged for r in known), sum(r >= judged for r in known))
         return judged if votes > GLITCH_READS else None
 
-    def _measure(self, read: Read, spike_limit: float) -> None:
+    def _measure(self, read: Read, max_power: float) -> None:
         """Between two reads, the load may have been anything that was seen around them."""
         span = self._span
         span.energy += read.energy
@@ -140,11 +142,11 @@ class CounterTracker:
             span.sustained += read.energy
             span.high += read.energy
             return
-        powers = (min(r.power, spike_limit) for r in self._reads if r.power is not None)
+        powers = (min(r.power, max_power) for r in self._reads if r.power is not None)
         energies = [power * read.seconds / 3600 for power in powers]
         span.low += min(read.energy, *energies) * (1 - TOLERANCE)
         span.high += max(read.energy, *energies) * (1 + TOLERANCE)
-        span.sustained += median(energies)
+        span.sustained += min(read.energy, median(energies))
 
     def _follow(self, reading: float, read: Read, max_power: float) -> None:
         meter, span = self._meter, self._span
@@ -218,7 +220,9 @@ class CounterTracker:
         if meter.total is None:
             return
         due = span.energy + sum(read.energy for read in list(self._reads)[-GLITCH_READS:])
-        if meter.counter is not None and span.sustained <= counter.resolution * (1 + TOLERANCE):
+        span.overdue += span.sustained > counter.resolution * (1 + TOLERANCE)
+        # A glitch of the counter holds it up for a while, and the power may glitch with it.
+        if meter.counter is not None and span.overdue <= WINDOW:
             due = min(due, counter.resolution) if counter.coarse else 0.0
         if due > self._advance:
             self._gain(due - self._advance)
