@@ -95,7 +95,6 @@ ALARM_BLOCK = Block("alarms", Table.HOLDING, 0x128C, 27, Pace.ALARM, stride=2, p
     _alarm(1, "mosfet_overtemperature", PROTECTION),
     _alarm(2, "cell_count_mismatch", CRITICAL),
     _alarm(3, "current_sensor_fault", CRITICAL),
-    _alarm(4, "cell_overvoltage", PROTECTION),  # or "full": see `OvervoltageFilter`
     _alarm(5, "overvoltage", PROTECTION),
     _alarm(6, "charge_overcurrent", PROTECTION),
     _alarm(7, "short_circuit", PROTECTION),
@@ -119,6 +118,8 @@ ALARM_BLOCK = Block("alarms", Table.HOLDING, 0x128C, 27, Pace.ALARM, stride=2, p
     _alarm(26, "discharge_overcurrent", PROTECTION),
     _alarm(27, "discharge_undertemperature", WARNING),
     _alarm(28, "remote_lock", WARNING),
+    # `OvervoltageFilter` decides which of these two the bit means.
+    _alarm(4, "cell_overvoltage", PROTECTION),
     Point("fully_charged", 0x12A2, BIT, bit=4, unless="cell_overvoltage"),
     _high("charge_fet", 0x12C0, options=ON, control=CHARGE_FET),
     _low("discharge_fet", 0x12C0, options=ON, control=DISCHARGE_FET),
