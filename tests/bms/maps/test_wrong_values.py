@@ -100,13 +100,19 @@ async def test_extremes_of_zero_beside_a_live_voltage_are_unknown(add_map):
     await battery.shows(voltage=53.21, cell_voltage_min="unknown", cell_voltage_max="unknown")
 
 
+async def test_live_cells_show_beside_a_voltage_of_zero(add_map):
+    cells = "cell_voltages holding 500 uint16 scale=0.001 count=2"
+    battery = await add_map(sheet(VOLTAGE, cells), image({0: [0], 500: [3300, 3310]}))
+    await battery.shows(voltage="unknown", cell_voltage_max=3.31)
+
+
 async def test_any_live_main_reading_keeps_the_battery_available(hass, add_map):
     model = image({259: [5321, 60], 1290: [3300, 3310], 2000: [0]})
     battery = await add_map(sheet(*APART), model)
     await battery.shows(voltage=53.21, cell_voltage_max=3.31, alarm_fire="off")
     seen = record_states(hass)
     load(model, {259: [0, 0], 1290: [3300, 3320]})
-    await battery.shows(voltage=0, cell_voltage_max=3.32)
+    await battery.shows(voltage="unknown", soc="unknown", cell_voltage_max=3.32)
     load(model, {259: [5321, 60]})
     await battery.shows(voltage=53.21)
     load(model, {1290: [0, 0]})
@@ -122,7 +128,7 @@ async def test_a_restart_clears_no_alarm_whichever_reading_was_live(hass, add_ma
     zeros = {258: [0] * 4, 1289: [0] * 4, 2000: [0]}
     model = image(zeros | live | {2000: [1]})
     battery = await add_map(sheet(*APART, *alarms), model)
-    volts = 53.21 if 259 in live else 0
+    volts = 53.21 if 259 in live else "unknown"
     await battery.shows(voltage=volts, alarm_fire="on")
     seen = record_states(hass)
     load(model, zeros)

@@ -9,7 +9,7 @@ from ..model.controls import Control
 from ..model.device import MAIN, Combined, Device
 from ..model.points import Point
 from .guards import control_of, is_secret, put
-from .layout import array_sizes, is_small, make_blocks
+from .layout import SIGNS_OF_LIFE, array_sizes, is_small, make_blocks
 from .points import catalog_fields, is_zero_if_absent, point_of, value_key
 from .rows import Map, Row, Sort
 
@@ -61,12 +61,23 @@ def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> Map
         serial=serial,
         witness=next(iter(witnesses), None),
         witness_candidates=witnesses,
+        review=_hide_blank_readings,
         combined=Combined((), lambda device: _joined(device, parts)) if parts else None,
         commands=_commands(rows),
         cell_entities=is_small(rows),
         custom={row.key: catalog_fields(row) for row in rows if row.name},
         **details,
     )
+
+
+def _hide_blank_readings(device: Device) -> None:
+    """A request of zeros is no measurement, even while another shows that the battery runs."""
+    for block in device.witness_candidates:
+        if block in device.raw and block.plausible and not block.plausible(device.raw[block]):
+            keys = {point.key for point in block.points if point.possible and not point.count}
+            # A lowest cell of 0 V by itself is a dead cell.
+            if keys.intersection(SIGNS_OF_LIFE) - {"cell_voltage_min"}:
+                device.values.update(dict.fromkeys(keys & device.values.keys()))
 
 
 def _joined(device: Device, parts: Sequence[Row]) -> dict[str, tuple[Any, ...]]:

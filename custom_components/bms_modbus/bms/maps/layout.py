@@ -21,7 +21,6 @@ NAMES = {
 }
 # Never all zero in a working battery, as its current and its charge can be.
 SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total_capacity"
-MAIN_READINGS = *SIGNS_OF_LIFE, "cell_voltages", "soc", "current"
 
 
 @dataclass
@@ -51,12 +50,11 @@ def is_small(rows: Sequence[Row]) -> bool:
 def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]]:
     """Return the blocks, the most urgent first, and the possible witnesses, the best first."""
     runs = _runs(map_)
-    # State of charge and current alone cannot tell a start from an empty battery at rest.
-    has_signs = any(row.key in (*SIGNS_OF_LIFE, "cell_voltages") for row in map_.rows)
+    main = _main_readings({row.key for row in map_.rows})
     has_alarms = any(row.sort is Sort.ALARM for row in map_.rows)
     blocks, liveliness = [], {}
     for run in runs:
-        is_witness = has_signs and any(row.key in MAIN_READINGS for row in run.rows)
+        is_witness = any(row.key in main for row in run.rows)
         rows = [decoder_of(row, serial) for row in run.rows]
         # Without alarm rows, a state's alarms would add an "ok" that was never read.
         if has_alarms:
@@ -69,7 +67,7 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
             run.pace,
             rows,
             max_read=map_.max_read * _density(run.table),
-            plausible=_is_alive(run) if is_witness else None,
+            plausible=_is_alive(run, main) if is_witness else None,
             elastic=run.rows[0].key != "serial",
             stride=run.stride,
         )
@@ -131,16 +129,26 @@ def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table
     )
 
 
+def _main_readings(keys: set[str]) -> set[str]:
+    """Return the keys whose being all zero shows that the battery is starting."""
+    signs = keys.intersection(SIGNS_OF_LIFE)
+    # Cell modules can be up before their controller, so its own highest cell is the better sign.
+    if "cell_voltages" in keys and "cell_voltage_max" not in keys:
+        signs.add("cell_voltages")
+    # State of charge and current alone cannot tell a start from an empty battery at rest.
+    return signs | {"soc", "current"} if signs else signs
+
+
 def _liveliness(run: _Run) -> tuple[bool, int, bool]:
     keys = {row.key for row in run.rows}
     return "voltage" in keys, len(keys.intersection(SIGNS_OF_LIFE)), "cell_voltages" in keys
 
 
-def _is_alive(run: _Run) -> Callable[[Sequence[int]], bool]:
+def _is_alive(run: _Run, main: set[str]) -> Callable[[Sequence[int]], bool]:
     """Any value will do, so that one failed sensor does not hide the alarm that reports it."""
     index = range(run.start, run.stop, run.stride).index
     used = [index(address) for row in run.rows for address in row.span]
-    signs = [index(r.address) for r in run.rows if r.key in MAIN_READINGS]
+    signs = [index(r.address) for r in run.rows if r.key in main]
     return lambda raw: (
         any(0 < raw[at] < 0xFFFF for at in used) or all(raw[at] == UNREAD for at in signs)
     )

@@ -115,7 +115,7 @@ class Misses:
     def _change_witness(self, failed: Job) -> None:
         """Have another block of main readings show whether the device is running.
 
-        A rack's voltage can be 0 V while its contactor is open, and its cells are live even so.
+        Some firmware never fills in a register, and a rack may read 0 V with its contactor open.
         """
         device, blocks = failed.device, failed.device.witness_candidates
         if not blocks:
