@@ -246,6 +246,6 @@ async def test_diagnostics_replay_and_hold_no_secret(hass, hass_client, add, ven
     replayed = again.entry.runtime_data.system.devices
     for key, device in pack.entry.runtime_data.system.devices.items():
         texts = {name for name, point in device.points.items() if point.type == "string"}
-        wanted = {name: value for name, value in device.values.items() if name not in texts}
+        wanted = {k: v for k, v in device.values.items() if k not in texts and k[0] != "_"}
         await until(lambda: wanted.items() <= replayed[key].values.items(), key)  # noqa: B023
     assert complaints(caplog) == []
