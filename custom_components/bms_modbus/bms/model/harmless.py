@@ -79,8 +79,8 @@ def _bits_of(block: Block, row: Point | Alarm) -> Iterator[tuple[int, int]]:
     addresses = block.addresses(row)
     if isinstance(row, Alarm):
         yield from ((address, _ALL_BITS) for address in row.cells)
-    # An alarm of a map can be a code in some of a register's bits.
-    field = getattr(row, "code", row)
+    # An alarm can be a code, or a state, in some of a register's bits.
+    field = getattr(row, "code", getattr(row, "point", row))
     bits = getattr(field, "bits", 0)
     is_one_value = len(addresses) == getattr(field, "width", 1)
     if (field.bit is None and not bits) or not is_one_value:
