@@ -97,7 +97,20 @@ def test_a_wild_voltage_counts_only_if_it_lasts():
     assert pack.hold(60, off={3: -2}) == (3,)
 
 
-def test_a_dead_cell_is_named_at_once():
+def test_a_dead_cell_is_named_when_a_second_scan_agrees():
     pack = Pack()
     pack.hold(10)
-    assert pack.hold(5, off={3: -3.3}) == (3,)
+    assert [pack.hold(5, off={3: -3.3}) for _ in range(2)] == [(), (3,)]
+    assert pack.hold(5) == ()
+
+
+def test_a_cell_that_is_dead_from_the_start_gets_no_all_clear_first():
+    pack = Pack()
+    pack.hold(20, off={3: -3.3})
+    assert pack.shown == [(3,)]
+
+
+def test_a_cell_that_reads_all_ones_for_a_minute_is_named():
+    pack, ones = Pack(), {3: 65.535 - 3.3}
+    pack.hold(10)
+    assert (pack.hold(30, off=ones), pack.hold(40, off=ones)) == ((), (3,))

@@ -37,16 +37,33 @@ class Outlying:
         self._streaks: dict[int, tuple[float, ...]] = {}
         """For each cell, when the scans in a row were made that speak for naming or clearing it."""
         self._judged_until = -inf
+        self._failing_since: dict[int, float] = {}
+        self._failed: set[int] = set()
         self._scans_since = 0
 
     @property
     def cells(self) -> tuple[int, ...] | None:
         """The numbers of the named cells; None before the first verdict."""
-        return tuple(sorted(self._named)) if self._has_verdict else None
+        named = tuple(sorted({*self._named, *self._failed}))
+        return named if named or self._has_verdict else None
 
     def dump(self) -> list[tuple[int, float]]:
         """Return what has to outlast a restart."""
         return [(number, named.amps) for number, named in self._named.items()]
+
+    def update_failed(self, at: float, dead: Sequence[int], unreadable: Sequence[int]) -> bool:
+        """Name the cells that stay without a voltage, and return whether those changed.
+
+        A BMS that wakes up serves 0 V for one scan, or all ones until it has measured each cell.
+        """
+        before, was_failed = self._failing_since, self._failed
+        self._failing_since = {n: before.get(n, at) for n in (*dead, *unreadable)}
+        self._failed = {
+            number
+            for number, since in self._failing_since.items()
+            if number in before and (number in dead or at - since >= _WILD_LASTS_S)
+        }
+        return self._failed != was_failed
 
     def take_any(self, scan: Scan, soc: float | None, chemistry: Chemistry | None) -> bool:
         """Take a scan that may not be steady, and return whether `cells` changed."""
@@ -57,6 +74,8 @@ class Outlying:
         waited_s = scan.start - self._judged_until
         if waited_s >= _LONGEST_WAIT_S and self._scans_since >= _LONGEST_WAIT_SCANS:
             return self.take_steady(scan, soc, chemistry)
+        if self._failing_since.keys() - self._failed:
+            return False  # no "all is well" while a cell is about to be named
         if self._has_verdict or (allowed := limits(scan.voltages, soc, chemistry)) is None:
             return False
         # A changing load only drives cells apart, so one level scan will do for a first verdict.

@@ -5,6 +5,7 @@ from datetime import datetime, time, timedelta, tzinfo
 from typing import Any
 
 from ..model.chemistry import Chemistry
+from ..model.missing import DEAD, UNREADABLE
 from ..model.outliers import BEND_V, FEWEST_CELLS
 from .load_steps import Scan, current_tolerance
 from .news import News
@@ -66,7 +67,9 @@ class Watch:
     def take_scan(self, scan: Scan, values: Mapping[str, Any]) -> News:
         """Take a scan that has just been made."""
         self._steady.take_scan(scan)
-        is_new = self.outlying.take_any(scan, values.get("soc"), values.get("_chemistry"))
+        dead, unreadable = values.get(DEAD, ()), values.get(UNREADABLE, ())
+        is_new = self.outlying.update_failed(scan.end, dead, unreadable)
+        is_new |= self.outlying.take_any(scan, values.get("soc"), values.get("_chemistry"))
         return News.REFINED if is_new else News.NOTHING
 
 

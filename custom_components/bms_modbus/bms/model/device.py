@@ -266,8 +266,6 @@ class Device(Answers):
             values.update(self._learned)
             if "cell_voltages" not in values:
                 values.pop(OUTLYING, None)  # no "all is well" of cells that were not read
-            elif failed := {*self._cells.dead, *self._cells.unreadable}:
-                values[OUTLYING] = tuple(sorted(failed.union(values.get(OUTLYING) or ())))
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()

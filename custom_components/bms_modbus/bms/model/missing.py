@@ -9,6 +9,8 @@ from .slots import fitted
 type Slots = Sequence[float | None]
 
 LOWEST = "cell_voltage_min"
+DEAD, UNREADABLE = "_dead_cells", "_unreadable_cells"
+"""Among the values: the cells that read 0 V, and those whose voltage has turned impossible."""
 _CELLS = "cell_voltages"
 _PLACES = "cell", "pack", "string"
 # How far beyond the others a sensor has to have been for its loss to matter. Probes always differ.
@@ -31,11 +33,9 @@ class DeadCells:
         self._slots: Slots = ()
         self._live: Slots = ()
         self._count: int | None = None
-        self.dead: tuple[int, ...] = ()
-        """The numbers of the cells that read 0 V."""
-        self.unreadable: tuple[int, ...] = ()
-        """The numbers of those that had a voltage and now have an impossible one."""
-        self.lowest_is_zero = False
+        self._dead: tuple[int, ...] = ()
+        self._unreadable: tuple[int, ...] = ()
+        self._lowest_is_zero = False
 
     def remove(self, values: dict[str, Any]) -> None:
         """Take every 0 V out of the values, and note which are dead cells."""
@@ -44,37 +44,37 @@ class DeadCells:
             self._slots, self._count = slots, count
             self._classify(slots, count)
         if slots:
-            values[_CELLS] = self._live
-        self.lowest_is_zero = bool(self.dead)
+            values.update({_CELLS: self._live, DEAD: self._dead, UNREADABLE: self._unreadable})
+        self._lowest_is_zero = bool(self._dead)
         self._has_read_lowest |= bool(values.get(LOWEST))
         if values.get(LOWEST) == 0:
             values[LOWEST] = None
             # The cells are read less often, so the device's own lowest may be the first to tell.
             # But it may also count spare slots, or be a register that the firmware never fills.
             if any(self._live):
-                self.lowest_is_zero |= self._has_read_lowest and 0 not in slots
+                self._lowest_is_zero |= self._has_read_lowest and 0 not in slots
             else:
                 highest = values.get("cell_voltage_max", self._has_read_lowest)
-                self.lowest_is_zero = bool(highest)
+                self._lowest_is_zero = bool(highest)
 
     def restore(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """Return the values that differ once the dead cells are put back."""
-        if not self.lowest_is_zero:
+        if not self._lowest_is_zero:
             return {}
-        if not self.dead:
+        if not self._dead:
             # A position that was worked out from the live cells would name a healthy one.
             is_derived = values.get(LOWEST) is not None
             return zero_lowest(values, None if is_derived else values.get(f"{LOWEST}_cell"))
-        cells = tuple(0.0 if n in self.dead else volts for n, volts in enumerate(self._live, 1))
-        return zero_lowest(values, self.dead[0]) | {_CELLS: cells}
+        cells = tuple(0.0 if n in self._dead else volts for n, volts in enumerate(self._live, 1))
+        return zero_lowest(values, self._dead[0]) | {_CELLS: cells}
 
     def _classify(self, slots: Slots, count: int | None) -> None:
         self._live = tuple(volts or None for volts in slots)
         self._seen.update(at for at, volts in enumerate(slots) if volts)
         # With no live cell at all, the device has not measured them yet.
         exist = sorted(self._seen | self._expected(slots, count)) if any(slots) else []
-        self.dead = tuple(at + 1 for at in exist if slots[at] == 0)
-        self.unreadable = tuple(at + 1 for at in exist if slots[at] is None and at in self._seen)
+        self._dead = tuple(at + 1 for at in exist if slots[at] == 0)
+        self._unreadable = tuple(at + 1 for at in exist if slots[at] is None and at in self._seen)
 
     def _expected(self, slots: Slots, count: int | None) -> set[int]:
         """Return the slots that have a cell even if it was dead before we first read it."""

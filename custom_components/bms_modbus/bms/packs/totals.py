@@ -52,6 +52,8 @@ def totals(packs: Sequence[Device]) -> dict[str, Any]:
                 pack = packs[values.index(combine(values))]
                 found[f"{key}_pack"] = pack.number
                 found[f"{key}_cell"] = pack.values.get(f"{key}_cell")
+        elif packs and key in ("current", "power") and all(key in pack.values for pack in packs):
+            found[key] = None  # every pack answers, but one's current is not known
     capacities = [_capacity(pack) for pack in packs]
     for key in WEIGHTED:
         if values := _column(packs, key):
