@@ -117,7 +117,7 @@ async def test_a_dead_cell_that_the_served_extremes_skip_reaches_the_top(
     add, vendor, make, top, where, table, address
 ):
     model = make()
-    entry = await add(vendor, model)
+    entry = await add(vendor, model, "rtu_over_tcp" if top else "tcp")
     battery = entry[top] if top else entry
     await battery.shows(alarm_level="ok")
     (model.packs[1] if top else model).poke(table, address, 0)

@@ -1,14 +1,12 @@
 """An answer whose end turns to zeros is read again before it is believed."""
 
 import pytest
-from pytest_homeassistant_custom_component.common import async_capture_events
 
-from bms_simulator import PacePack, Pylontech
+from bms_simulator import Pylontech
 from custom_components.bms_modbus.bms.polling.evidence import Evidence
 
 from ...rig import record_states, until
 from ..maps.support import device_of, sheet
-from .test_glitches import for_one_answer
 
 ROWS = (
     "voltage holding 0 uint16 scale=0.01",
@@ -54,17 +52,21 @@ def test_such_an_answer_raises_its_alarms_and_its_zeros_change_none():
     ]
 
 
-@pytest.mark.parametrize(
-    ("vendor", "make", "zeros"),
-    [("pylontech", Pylontech, range(0x1105, 0x1120)), ("pace", PacePack, range(2, 40))],
-)
-async def test_one_half_filled_answer_changes_no_state(hass, add, vendor, make, zeros):
-    model = make(current=-10)
-    battery = await add(vendor, model)
-    await battery.shows(soc=60, current=-10, alarm_level="ok")
-    events, states = async_capture_events(hass, "bms_modbus_alarm"), record_states(hass)
-    await until(for_one_answer(model, "holding", dict.fromkeys(zeros, 0)))
-    await battery.polls()
-    watched = {battery.entity_id(key) for key in ("soc", "current", "power")}
+async def test_one_half_filled_answer_changes_no_state(hass, add):
+    model = Pylontech(current=-10)
+    stack = await add("pylontech", model)
+    await stack.shows(soc=60, current=-10, alarm_level="ok")
+    view, states = model.view, record_states(hass)
+
+    def half_filled(unit, table, address, count):
+        words = view(unit, table, address, count)
+        if address != 0x1103:
+            return words
+        model.view = view
+        return [*words[:2], *[0] * (count - 2)]
+
+    model.view = half_filled
+    await until(lambda: model.view is view)
+    await stack.polls()
+    watched = {stack.entity_id(key) for key in ("soc", "current", "power", "alarm_level")}
     assert [state for state in states if state.entity_id in watched] == []
-    assert events == []

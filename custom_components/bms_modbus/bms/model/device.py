@@ -15,7 +15,7 @@ from .controls import Control
 from .derived import DERIVED, Derived
 from .energy import ENERGY_KEYS
 from .learned_keys import OUTLYING, learned_keys
-from .missing import LOWEST, DeadCells, LostExtremes, unknown_extreme, zero_lowest
+from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
 from .probes import PROBES_LEARNED, Probes
 from .rules import Rule, threshold_rules
@@ -103,8 +103,8 @@ class Device(Answers):
         self._current_instead: float | None = None
         self._learned: Mapping[str, Any] = {}
         self._lost = LostExtremes()
-        self.unknown_extremes: set[str] = set()
-        """Those whose cell or probe, here or in a part, has become unreadable."""
+        self.lost_extremes: set[Lost] = set()
+        """The extremes whose cell or probe, here or in a part, has become unreadable."""
         self._memo: dict[str, tuple[list[Any], Any]] = {}
 
     @cached_property
@@ -361,17 +361,16 @@ class Device(Answers):
         if part := next((p for p in self.children if p.values.get(LOWEST) == 0), None):
             shown = zero_lowest(values, part.values.get(f"{LOWEST}_cell"))
             shown |= {f"{LOWEST}_pack": part.number, f"{LOWEST}_string": part.number}
+        of_parts = (lost for child in self.children for lost in child.lost_extremes)
+        lost = self._lost.find(values | shown if shown else values, of_parts)
+        if self.parent and (shown or before.get(LOWEST) == 0 or lost != self.lost_extremes):
+            self.parent.dirty = True
+        self.lost_extremes = lost
+        for name, end, _ in lost:
+            shown |= unknown_extreme(name, end)
         self.live_values = dict(values) if shown else values
         if not self.cut_off:
-            values.update((key, shown[key]) for key in shown if key in values or key in self.keys)
-        unknown = self._lost.unknown(values).union(*(c.unknown_extremes for c in self.children))
-        if shown:
-            unknown.discard(LOWEST)
-        if self.parent and (shown or before.get(LOWEST) == 0 or unknown != self.unknown_extremes):
-            self.parent.dirty = True
-        self.unknown_extremes = unknown
-        for extreme in unknown:
-            values.update((key, None) for key in unknown_extreme(extreme) if key in values)
+            values.update({key: shown[key] for key in shown if key in values or key in self.keys})
 
     def _derive(self, values: dict[str, Any]) -> None:
         for key, inputs, compute, optional in self._derived:

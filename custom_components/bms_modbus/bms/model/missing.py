@@ -1,12 +1,14 @@
 """Keeps a dead cell or a lost probe from making a battery look healthier. No I/O, and no clock."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .points import Point
 from .slots import fitted
 
 type Slots = Sequence[float | None]
+type Lost = tuple[str, str, float]
+"""A quantity, "min" or "max", and the last value of the sensor that had that extreme."""
 
 LOWEST = "cell_voltage_min"
 DEAD, UNREADABLE = "_dead_cells", "_unreadable_cells"
@@ -52,7 +54,7 @@ class DeadCells:
             # The cells are read less often, so the device's own lowest may be the first to tell.
             # But it may also count spare slots, or be a register that the firmware never fills.
             if any(self._live):
-                self._lowest_is_zero |= self._has_read_lowest and 0 not in slots
+                self._lowest_is_zero |= self._has_read_lowest
             else:
                 highest = values.get("cell_voltage_max", self._has_read_lowest)
                 self._lowest_is_zero = bool(highest)
@@ -106,14 +108,15 @@ class LostExtremes:
         self._lost: dict[tuple[str, str, int], float] = {}
         """The last value, by quantity, end and slot."""
 
-    def unknown(self, values: Mapping[str, Any]) -> set[str]:
-        """Return the extremes among these values that only look better for a loss."""
+    def find(self, values: Mapping[str, Any], of_parts: Iterable[Lost]) -> set[Lost]:
+        """Return the losses, its own or its parts', that make an extreme look better than it is."""
         for name in _MARGINS:
             if (slots := values.get(f"{name}s") or ()) != self._last[name]:
                 self._update(name, slots)
+        own = ((name, end, last) for (name, end, _), last in self._lost.items())
         return {
-            f"{name}_{end}"
-            for (name, end, _), last in self._lost.items()
+            (name, end, last)
+            for name, end, last in (*own, *of_parts)
             if (shown := values.get(f"{name}_{end}")) is not None
             and _is_beyond(last, shown, name, end)
         }
@@ -142,7 +145,7 @@ def _is_beyond(value: float, others: float, name: str, end: str) -> bool:
     return _ENDS[end] * (value - others) > _MARGINS[name]
 
 
-def unknown_extreme(key: str) -> dict[str, None]:
+def unknown_extreme(name: str, end: str) -> dict[str, None]:
     """Return an extreme, where it is, and the spread that follows from it, all unknown."""
-    delta = f"{key.rpartition('_')[0]}_delta"
-    return dict.fromkeys((key, delta, *(f"{key}_{place}" for place in _PLACES)))
+    key = f"{name}_{end}"
+    return dict.fromkeys((key, f"{name}_delta", *(f"{key}_{place}" for place in _PLACES)))
