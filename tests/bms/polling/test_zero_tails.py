@@ -65,8 +65,9 @@ async def test_one_half_filled_answer_changes_no_state(hass, add):
         model.view = view
         return [*words[:2], *[0] * (count - 2)]
 
-    model.view = half_filled
-    await until(lambda: model.view is view)
-    await stack.polls()
+    for _ in range(3):  # the search that follows a load asks for these registers too
+        model.view = half_filled
+        await until(lambda: model.view is view)
+        await stack.polls(50)
     watched = {stack.entity_id(key) for key in ("soc", "current", "power", "alarm_level")}
     assert [state for state in states if state.entity_id in watched] == []

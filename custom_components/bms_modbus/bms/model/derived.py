@@ -85,12 +85,12 @@ def _nominal(
     soc, average, high, low, stated, listed = cells
     if chemistry and (count := _in_series(volts, high, low, stated, listed)):
         return chemistry.nominal * count
-    # With no extremes to go by, the first verdict stands: a sagging cell can pass for another kind.
+    # By the average alone, the first verdict stands: under load it may give another count or kind.
     average = average or (volts / stated if stated else 0)
-    if not (before or (high and low)) and WORKING_CELL_VOLTS[0] <= average <= WORKING_CELL_VOLTS[1]:
-        chemistry = judge(average, soc)
-        return chemistry.nominal * round(volts / average) or None if chemistry else None
-    return before
+    if before or not WORKING_CELL_VOLTS[0] <= average <= min(WORKING_CELL_VOLTS[1], volts):
+        return before
+    chemistry = chemistry or judge(average, soc)
+    return chemistry.nominal * round(volts / average) if chemistry else None
 
 
 _EXTREMES = "cell_voltage_max", "cell_voltage_min"
