@@ -1,6 +1,10 @@
 """Readings that cannot have been measured are unknown, and signs are right."""
 
+from random import Random
+
 import pytest
+
+from custom_components.bms_modbus.bms.catalog.ranges import possible_range
 
 from ..maps.support import device_of, sheet, values_of
 
@@ -93,3 +97,20 @@ def test_stored_energy_goes_by_the_nominal_voltage_or_is_unknown(row, word, kwh)
     device = device_of(sheet(*rows))
     for volts in (5300, 5100, 5450):
         assert values_of(device, dict(enumerate((volts, 50, 100, word))))["stored_energy"] == kwh
+
+
+def test_no_registers_give_a_value_outside_its_range():
+    keys = "voltage", "current", "soc", "remaining_capacity", "total_capacity", "cell_voltage_min"
+    types = "uint16", "int16", "uint32", "int32", "float32"
+    random, scales = Random(1), (0.001, 0.1, 100)
+    for _ in range(30):
+        rows = [
+            f"{key} holding {2 * at} {random.choice(types)} scale={random.choice(scales)}"
+            for at, key in enumerate(keys)
+        ]
+        device = device_of(sheet(*rows, "cell_voltages holding 12 uint16 scale=0.001 count=4"))
+        for _ in range(30):
+            words = random.choices((0, 1, 50, 3300, 0x7FFF, 0x8000, 0xFF7F, 0xFFFF), k=16)
+            for key, value in values_of(device, dict(enumerate(words))).items():
+                if isinstance(value, int | float) and (limits := possible_range(key)):
+                    assert limits[0] <= value <= limits[1], (key, rows, words)
