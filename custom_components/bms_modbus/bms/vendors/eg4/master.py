@@ -32,7 +32,7 @@ def totals(rack: float) -> Block:
     ]
     return Block("totals", Table.HOLDING, 0, SIZE, Pace.READING, plausible=is_master,
                  foreign=is_pack, rows=[
-        Point("_direction", 19, bits=2),
+        Point("_state", 19, bits=2),
         Point("_soc", 21),
         Point("_voltage", 22, UINT16, 0.01),
         Point("_current", 23, INT16, 0.01),

@@ -64,16 +64,16 @@ def unwrap_current(packs: int, bank: Device) -> None:
     if amps == served:
         is_valid = is_confirmed or _fits_state(served, values)
     else:  # after a step of the load, the packs' currents may be older than the master's state
-        direction = values["_direction"]
+        direction = values["_state"]
         is_valid = is_confirmed and (not direction or (amps < 0) == (direction == _DISCHARGING))
     values["_current"] = amps if is_valid else None
 
 
 def _fits_state(amps: float, values: Mapping[str, Any]) -> bool:
     """A current that has wrapped once has the wrong sign."""
-    if values["_direction"] == _NO_STATE:
+    if values["_state"] == _NO_STATE:
         return _WRAP - abs(amps) > _MAX_OVERLOAD * _MAX_LIMIT_AMPS
-    if values["_direction"] == _DISCHARGING:
+    if values["_state"] == _DISCHARGING:
         return amps < _STATE_DEADBAND_AMPS
     # No capture has the state of a charge, so its limit has to fit as well.
     limit = max(values[f"_{way}_current_limit"] or 0 for way in ("charge", "discharge"))
