@@ -84,7 +84,8 @@ async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, 
     system = coordinator.runtime.system
     async with coordinator.runtime.history_lock:
         with reading():
-            records = await system.vendor.history(system, coordinator.device, fields["limit"])
+            link = system.poller.action_link
+            records = await system.vendor.history(link, coordinator.device, fields["limit"])
     if records is None:
         raise invalid("not_supported")
     return {"records": records}

@@ -38,7 +38,7 @@ CELL_COUNT, PROBE_COUNT = "cell_count", "probe_count"
 
 
 class Host(Protocol):
-    """What a vendor that listens, or fetches records, may use of a running system."""
+    """What a vendor that listens may use of a running system."""
 
     name: str
     link: Link
@@ -108,6 +108,6 @@ class Vendor(ABC):
         """Return the layout for listening to devices that were polled; None if we cannot."""
         return None
 
-    async def history(self, system: Host, device: Device, limit: int) -> list[Any] | None:
+    async def history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
         """Return a device's stored records; None if it keeps none."""
         return None

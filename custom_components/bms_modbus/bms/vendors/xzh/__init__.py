@@ -3,6 +3,7 @@
 from typing import Any, override
 
 from ...discovery.vendor import Host, Layout, Search
+from ...link import Link
 from ...model.device import Device
 from ...packs import BANK, with_bank
 from ...packs.scale import SCALE_OPTIONS
@@ -40,5 +41,5 @@ class Xzh(Packs):
         return with_bank(packs)
 
     @override
-    async def history(self, system: Host, device: Device, limit: int) -> list[Any] | None:
-        return await read_history(system.link, device, limit) if device.role == "pack" else None
+    async def history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
+        return await read_history(link, device, limit) if device.role == "pack" else None
