@@ -121,7 +121,7 @@ async def test_names_and_words_follow_the_language(hass, connect, monkeypatch):
     }
     hass.config.language = "de"
     monkeypatch.setattr(
-        "custom_components.bms_modbus.wording.async_get_cached_translations",
+        "custom_components.bms_modbus.display.wording.async_get_cached_translations",
         lambda *args: (
             german if args[1] == "de" else translation.async_get_cached_translations(*args)
         ),

@@ -440,14 +440,14 @@ async def test_14_a_pack_swapped_during_an_outage_is_not_shown(hass, start):
 
 
 async def test_19_device_text_stays_text(hass, serve):
-    pack = XzhPack(serial=b"\xff<b>S-1</b>\x07\0junk")
+    pack = XzhPack(serial=b"\xff<b>S-147</b>\x07\0junk")
     pack.model = b"[a](b)<img src=x>*_"
     answers = {"vendor": "xzh", "unit_id": "0", **(await serve(pack)).connection}
     found = (await run_flow(hass, answers, stop_at="confirm"))["description_placeholders"]["found"]
     assert not set("<>[]()_") & set(found)
     result = await run_flow(hass, answers)
-    assert result["result"].unique_id == "xzh_bS1b"
-    assert result["data"]["layout"]["main"]["serial"] == "<b>S-1</b>"
+    assert result["result"].unique_id == "xzh_bS147b"
+    assert result["data"]["layout"]["main"]["serial"] == "<b>S-147</b>"
 
 
 async def test_a_bug_in_decoding_leaves_nothing_stale(start, caplog):

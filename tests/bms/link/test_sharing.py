@@ -105,7 +105,7 @@ async def test_modbus_tcp_entries_go_on_sharing(
     assert await hass.config_entries.async_setup(entry.entry_id)
     part = Part(hass, entry, sim)
     await part.shows(soc=41)
-    assert (entry.minor_version, await async_port_is_held(hass, entry.data)) == (3, after)
+    assert (entry.minor_version, await async_port_is_held(hass, entry.data)) == (4, after)
     await part.configure(share_connection=False)
     await part.shows(soc=41)
     assert not await async_port_is_held(hass, entry.data)

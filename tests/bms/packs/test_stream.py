@@ -3,7 +3,7 @@
 from hypothesis import given, settings, strategies as st
 
 from bms_simulator import XzhBank, XzhPack, rtu_frame
-from custom_components.bms_modbus.bms.link.frames import MAX_FRAME, Scanner
+from custom_components.bms_modbus.bms.link.frames import MAX_FRAME_BYTES, Scanner
 from custom_components.bms_modbus.bms.vendors.xzh.stream import Stream
 
 FRAMES = list(XzhBank(2).chatter())
@@ -19,7 +19,7 @@ def scan(data, sizes=(7,), *, hunt=False):
             frames += scanner.feed(data[at : at + size])
             frames += scanner.hunt() if hunt else []
             at += size
-            assert len(scanner.buffer) < MAX_FRAME
+            assert len(scanner.buffer) < MAX_FRAME_BYTES
     return frames + scanner.hunt()
 
 

@@ -84,7 +84,14 @@ def test_states_and_large_capacities():
 
 @pytest.mark.parametrize(
     ("cells", "word", "shown"),
-    [(24, 0, None), (24, 0xFFFF, None), (24, 0x8000, None), (3, 0, 0), (3, 0xFFFF, -0.1)],
+    [
+        (24, 0, None),
+        (24, 0xFFFF, None),
+        (24, 0x8000, None),
+        (3, 0, None),
+        (3, 0xFFFF, None),
+        (3, 5, 0.5),
+    ],
 )
 def test_11_a_board_sensor_may_be_absent(cells, word, shown):
     model = PacePack()

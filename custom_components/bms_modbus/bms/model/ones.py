@@ -45,9 +45,9 @@ class NewZeros:
     Some devices send an answer of the full length that they have only partly filled.
     """
 
-    def __init__(self, size: int) -> None:
-        """Watch a block of this many addresses."""
-        self._unread = [UNREAD] * size
+    def __init__(self, block: Block) -> None:
+        self._is_bits = block.table.is_bits
+        self._unread = [UNREAD] * block.size
         self._last: Sequence[int] = self._unread
 
     def held_back(
@@ -58,6 +58,9 @@ class NewZeros:
         if raw == self._last or max(raw) <= 0:
             return None
         last, self._last = self._last, raw
+        # A protection sets its coil and clears its FET's at once. Missing data sets none.
+        if self._is_bits and any(now > before for now, before in zip(raw, last, strict=True)):
+            return None
         held = None
         for at in requests:
             filled = (n + 1 for n in reversed(range(len(raw))[at]) if raw[n] > 0)

@@ -80,7 +80,7 @@ class Evidence:
         self.is_held_back = False
         """Whether part of the last answer had just turned ones or zeros, and is read again."""
         self._new_ones = NewOnes([block for _, block in users])
-        self._new_zeros = NewZeros(self.block.size)
+        self._new_zeros = NewZeros(self.block)
         self.heard = self._suspected = self._changed = 0
         """Where in `_order` it was last heard, became `SUSPECT`, and brought a different answer."""
 
