@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 import sys
 
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.guards import control_of
 from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.reader import read_file
-from custom_components.bms_modbus.bms.maps.rows import Map, Row, Sort
+from custom_components.bms_modbus.bms.maps.rows import Map, Row, RowKind
 from custom_components.bms_modbus.bms.maps.template import template
 from custom_components.bms_modbus.bms.maps.vendor import MAP, MapVendor
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
-from custom_components.bms_modbus.bms.model.reader import Plan
-from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.bms.model.reader import ReadPlan
 
 MAP_VENDORS = {key: vendor for key, vendor in VENDORS.items() if isinstance(vendor, MapVendor)}
 
@@ -33,7 +33,7 @@ def _facts(row: Row) -> Iterator[str]:
     if row.count:
         last = row.first + row.count - 1
         yield f"numbers {row.first} to {last}" if row.first else f"{row.count} registers"
-    if row.sort in (Sort.READING, Sort.ARRAY, Sort.SETTING):
+    if row.sort in (RowKind.READING, RowKind.ARRAY, RowKind.SETTING):
         offset = f" {row.offset:+.10g}" if row.offset else ""
         yield f"raw × {row.scale:.10g}{offset} {row.unit or ''}".strip()
     if row.no_data:
@@ -59,7 +59,7 @@ def describe(vendor: MapVendor, map_: Map) -> Iterator[str]:
     derived = [key for key in device.keys if key not in given]
     elements = {key for keys in device.elements.values() for key in keys}
     yield f"\nWorked out: {', '.join(k for k in derived if k not in elements) or 'nothing'}"
-    requests = sum(len(Plan([block]).spans) for block in device.blocks)
+    requests = sum(len(ReadPlan([block]).spans) for block in device.blocks)
     yield f"Rows: {len(map_.rows)}. Requests to read them all: {requests}."
 
 

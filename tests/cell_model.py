@@ -4,13 +4,13 @@ from collections import deque
 from math import exp
 from random import Random
 
-from custom_components.bms_modbus.bms.cells.learner import Learner
 from custom_components.bms_modbus.bms.link import Table
-from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.chemistry import Chemistry
 from custom_components.bms_modbus.bms.model.config import Intervals
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import Point
+from custom_components.bms_modbus.bms.observers.cells.tracker import CellHealthTracker
 
 CAPACITY = 280
 POLARISATION, RELAXATION = 0.1, 20  # mΩ that build up, and their time constant in seconds
@@ -37,14 +37,14 @@ class String:
         self._history = deque([(0, 0)], abs(skew) + 1)
         status = [Point("current", 0), Point("soc", 1)]
         array = [Point("cell_voltages", 2, count=cells)]
-        self._status = Block("status", Table.INPUT, 0, 2, Pace.READING, status)
-        pace = Pace.CELLS if self._long else Pace.READING
+        self._status = Block("status", Table.INPUT, 0, 2, PollGroup.READING, status)
+        pace = PollGroup.CELLS if self._long else PollGroup.READING
         self._array = Block("cells", Table.INPUT, 2, cells, pace, array)
         self.device = Device("main", "pack", 1, [self._status, self._array])
         self.restart({})
 
     def restart(self, stored):
-        self.learner = Learner(self.device, Intervals(readings=self._poll), stored)
+        self.learner = CellHealthTracker(self.device, Intervals(readings=self._poll), stored)
 
     def hold(self, amps, seconds):
         """Pass a current."""

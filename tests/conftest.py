@@ -15,8 +15,8 @@ from homeassistant.util import executor
 import pytest
 
 from bms_simulator import Simulator
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.model.config import Intervals
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .fast_time import skipping_waits, uses_real_time
 from .faulty import start  # noqa: F401
@@ -28,12 +28,12 @@ SHORTER = {
     "flow.options.DEFAULT_TIMEOUT": 0.25,
     "entry.connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
     "sensor.DRIFT_DELAY": 0.3,
-    "entry.storage.ENERGY_DELAY": 0.1,
+    "entry.entry_store.ENERGY_DELAY": 0.1,
     "entry.runtime.ANNOUNCE_DELAY": 0.05,
     "bms.link.rtu.LISTEN_SECONDS": 0.02,
     "bms.system.HEARTBEAT_SECONDS": 0.05,
     "bms.writing.writer.READ_BACK_INTERVAL_SECONDS": 0.02,
-    "bms.vendors.xzh.listener.SURVEY_TIME": 0.6,
+    "bms.drivers.xzh.listener.SURVEY_TIME": 0.6,
 }
 
 

@@ -22,9 +22,12 @@ FOUND_BY_NAME = (
 LAYERS = (
     ("bms.link", "bms.catalog"),
     ("bms.model",),
-    ("bms.polling", "bms.discovery", "bms.cells"),
-    ("bms.packs", "bms.racks", "bms.maps", "bms.writing"),
-    ("bms.system", "bms.vendors"),
+    ("bms.polling", "bms.search"),
+    ("bms.writing",),
+    ("bms.assembly", "bms.racks", "bms.observers"),
+    ("bms.maps",),
+    ("bms.drivers",),
+    ("bms.system", "bms.detect"),
     ("const",),
     ("display",),
     ("entry", "coordinator"),
@@ -97,8 +100,8 @@ def test_every_module_has_its_place():
 @pytest.mark.parametrize("vendor", VENDORS)
 def test_only_a_vendors_own_folder_knows_it(vendor):
     folder = "custom_components/bms_modbus"
-    own = imports(f"{folder}/bms/vendors/{vendor}")
-    users = {i for i in imports(folder) if f".vendors.{vendor}" in i[1]} - set(own)
+    own = imports(f"{folder}/bms/drivers/{vendor}")
+    users = {i for i in imports(folder) if f".drivers.{vendor}" in i[1]} - set(own)
     assert {file for file, _ in users} <= {"__init__.py"}
     platforms = *PLATFORMS, "entity"
     assert [p for p in platforms if vendor in (ROOT / folder / f"{p}.py").read_text().lower()] == []
@@ -131,7 +134,7 @@ def test_what_to_believe_knows_no_clock_and_no_io(module):
 
 
 def test_the_documented_transitions_are_the_real_ones():
-    text = (ROOT / "docs/architecture.md").read_text()
+    text = (ROOT / "docs/dev/architecture.md").read_text()
     documented = {}
     for event, sources, target in re.findall(
         r"^\| `([A-Z]+)` \| [^|]+ \| ([^|]+) \| `([A-Z]+)` \|$", text, re.MULTILINE

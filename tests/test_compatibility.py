@@ -21,7 +21,7 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.display.entity_specs import offers
 
 from .bms.maps.support import EXAMPLE
 from .rig import DOMAIN, Part, until

@@ -14,7 +14,7 @@ import pytest
 from bms_generate import generated
 from bms_generate.samples import CONFIG, sample_devices
 from custom_components.bms_modbus.bms.link import errors
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.display.entity_specs import offers
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "custom_components" / "bms_modbus"

@@ -5,7 +5,7 @@ from contextlib import closing, contextmanager
 
 from bms_simulator.framing import READ_TABLES, Request
 from custom_components.bms_modbus.bms.link import NoReplyError, RefusedError
-from custom_components.bms_modbus.bms.link.watch import Watch
+from custom_components.bms_modbus.bms.link.second_master import SecondMasterDetector
 
 from .fast_time import following
 
@@ -47,7 +47,7 @@ class ModelLine:
 
     def __init__(self, model):
         self.model = model
-        self.watch = Watch()
+        self.watch = SecondMasterDetector()
         self.connections = 1
         self.spoil = lambda _unit, _table, _address, values: values
         self.deaf = False

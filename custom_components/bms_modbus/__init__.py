@@ -10,19 +10,19 @@ from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.typing import ConfigType
 
+from .bms.drivers import VENDORS
 from .bms.link import LinkError
 from .bms.model.device import MAIN
 from .bms.system import System
-from .bms.vendors import VENDORS
 from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 from .entry.addresses import address_of
 from .entry.connection import async_link, make_config
+from .entry.entry_store import EntryStore
 from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
 from .entry.migration import async_migrate_entry as async_migrate_entry
 from .entry.relink import async_adopt_pending
 from .entry.runtime import BmsConfigEntry, Runtime
-from .entry.storage import Memory
 from .entry.store import ValidatedStore
 from .entry.store_formats import HEALTH, SWITCHES
 from .incidents import async_setup_incidents
@@ -56,7 +56,7 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Start reading the devices that set-up found."""
     await async_adopt_pending(hass, entry)
-    memory = Memory(hass, entry.entry_id)
+    memory = EntryStore(hass, entry.entry_id)
     await memory.async_load()
     config = make_config(entry.data, entry.options)
     async with AsyncExitStack() as stack:
@@ -99,7 +99,7 @@ async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool
 async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None:
     """Delete what the entry stored."""
     async_withdraw(hass, entry)
-    await Memory(hass, entry.entry_id).async_remove()
+    await EntryStore(hass, entry.entry_id).async_remove()
     await ValidatedStore(hass, HEALTH, entry.entry_id).async_remove()
     await ValidatedStore(hass, SWITCHES, entry.entry_id).async_remove()
 

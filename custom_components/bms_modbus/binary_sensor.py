@@ -12,7 +12,7 @@ from homeassistant.core import HomeAssistant
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import BmsCoordinator
-from .display.offers import Offer
+from .display.entity_specs import EntitySpec
 from .entity import BmsEntity, async_setup_platform
 from .entry.runtime import BmsConfigEntry
 
@@ -26,7 +26,7 @@ async def async_setup_entry(
     await async_setup_platform(entry, async_add_entities, Platform.BINARY_SENSOR, _make)
 
 
-def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
     is_alarm = offer.key.startswith("alarm_") and offer.key not in coordinator.device.points
     return (AlarmSensor if is_alarm else BmsBinarySensor)(coordinator, offer)
 

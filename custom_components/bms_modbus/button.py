@@ -11,7 +11,7 @@ from homeassistant.util import dt as dt_util
 from .bms.model.device import ONLINE
 from .bms.model.learned_keys import RESET
 from .coordinator import BmsCoordinator
-from .display.offers import Offer
+from .display.entity_specs import EntitySpec
 from .entity import BmsEntity, async_setup_platform
 from .entry.runtime import BmsConfigEntry
 
@@ -25,14 +25,14 @@ async def async_setup_entry(
     await async_setup_platform(entry, async_add_entities, Platform.BUTTON, _make)
 
 
-def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
     return (_ResetButton if offer.key == RESET else BmsButton)(coordinator, offer)
 
 
 class BmsButton(BmsEntity, ButtonEntity):
     """Has no value, so it is available while the device answers."""
 
-    def __init__(self, coordinator: BmsCoordinator, offer: Offer) -> None:
+    def __init__(self, coordinator: BmsCoordinator, offer: EntitySpec) -> None:
         """Follow the device as a whole."""
         super().__init__(coordinator, offer)
         self._stops = offer.key in coordinator.device.switches

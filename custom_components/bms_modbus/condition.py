@@ -24,7 +24,6 @@ class AlarmActive(Condition):
         return cast("ConfigType", SCHEMA(config))
 
     def __init__(self, hass: HomeAssistant, config: ConditionConfig) -> None:
-        """Keep the target and the options."""
         super().__init__(hass, config)
         self._target = config.target
         self._options = config.options or {}

@@ -8,8 +8,8 @@ from homeassistant.core import callback
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio as vol
 
+from .bms.drivers import VENDORS
 from .bms.model.config import Access
-from .bms.vendors import VENDORS
 from .const import (
     CONF_ACCESS,
     CONF_LAYOUT,

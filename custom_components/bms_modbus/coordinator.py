@@ -19,10 +19,10 @@ from .bms.system import System
 from .const import DOMAIN
 from .display.errors import write_error
 from .entry.energy_statistics import async_keep_statistics_right
-from .entry.events import Announcer
+from .entry.entry_store import EntryStore
+from .entry.events import EventEmitter
 from .entry.recorded_energy import async_recorded_totals
 from .entry.shown_energy import ShownTotals
-from .entry.storage import Memory
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class _Entry(Protocol):
     hass: HomeAssistant
     entry: ConfigEntry
     system: System
-    memory: Memory
+    memory: EntryStore
     coordinators: dict[str, BmsCoordinator]
     history_lock: asyncio.Lock
 
@@ -65,7 +65,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.current_unread_since: float | None = None
         """Since when, on the loop's clock, the device has answered without giving its current."""
         self.device_id = self._register()
-        self.announcer = Announcer(self)
+        self.event_emitter = EventEmitter(self)
 
     @property
     def device_name(self) -> str:
@@ -138,7 +138,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             self.current_unread_since = None
         elif self.current_unread_since is None:
             self.current_unread_since = self.hass.loop.time()
-        self.announcer.async_take(changed)
+        self.event_emitter.async_take(changed)
 
     def _show(self, changed: set[str]) -> None:
         values = self.device.values

@@ -12,7 +12,7 @@ from homeassistant.core import HomeAssistant
 
 from .bms.catalog.harmless import is_harmless
 from .bms.link import Link
-from .bms.link.shared import SharedLine
+from .bms.link.shared import SharedConnection
 from .bms.model.device import Device
 from .bms.model.harmless import REDACTED, Redactor
 from .bms.model.points import UNREAD
@@ -62,9 +62,9 @@ async def async_get_config_entry_diagnostics(
     return report | {
         "link": {
             **bus.statistics,
-            "shared": isinstance(bus.line, SharedLine),
+            "shared": isinstance(bus.line, SharedConnection),
             "late_replies": bus.line.watch.late.total(),
-            "second_master": bus.line.watch.contested,
+            "second_master": bus.line.watch.has_second_master,
             "units_down": [unit for unit, state in bus.units.items() if state.down],
             **system.poller.periods.values,
             "last_error": system.last_error and system.last_error.reason,

@@ -13,7 +13,7 @@ from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from .coordinator import BmsCoordinator
-from .display.offers import Offer
+from .display.entity_specs import EntitySpec
 from .entry.runtime import BmsConfigEntry
 
 BATCH = 8
@@ -24,7 +24,7 @@ class BmsEntity(CoordinatorEntity[BmsCoordinator]):
 
     _attr_has_entity_name = True
 
-    def __init__(self, coordinator: BmsCoordinator, offer: Offer) -> None:
+    def __init__(self, coordinator: BmsCoordinator, offer: EntitySpec) -> None:
         """Take everything from the catalog."""
         super().__init__(coordinator, offer.key)
         self.key = offer.key
@@ -63,13 +63,13 @@ async def async_setup_platform(
     entry: BmsConfigEntry,
     async_add_entities: AddConfigEntryEntitiesCallback,
     platform: Platform,
-    make: Callable[[BmsCoordinator, Offer], BmsEntity],
+    make: Callable[[BmsCoordinator, EntitySpec], BmsEntity],
 ) -> None:
     """Add a platform's entities for each device, now and when one appears."""
     runtime = entry.runtime_data
     descriptions: dict[str, EntityDescription] = {}
 
-    def make_lean(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+    def make_lean(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
         """A container's strings describe each key alike. Sharing that saves over a megabyte."""
         entity = make(coordinator, offer)
         first = descriptions.setdefault(offer.key, entity.entity_description)

@@ -35,9 +35,9 @@ class AlarmEvent(BmsEntity, EventEntity):
     @override
     async def async_added_to_hass(self) -> None:
         await super().async_added_to_hass()
-        announcer = self.coordinator.announcer
-        announcer.on_alarm = self._announce
-        self.async_on_remove(lambda: setattr(announcer, "on_alarm", None))
+        event_emitter = self.coordinator.event_emitter
+        event_emitter.on_alarm = self._announce
+        self.async_on_remove(lambda: setattr(event_emitter, "on_alarm", None))
 
     def _announce(self, change: str, data: dict[str, Any]) -> None:
         self._trigger_event(change, data)

@@ -8,8 +8,8 @@ from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import HomeAssistant
 import probatio as vol
 
-from .bms.packs.scale import CURRENT_SCALE, SCALES, detector_of, with_override
-from .bms.vendors import VENDORS
+from .bms.assembly.scale import CURRENT_SCALE, SCALES, detector_of, with_override
+from .bms.drivers import VENDORS
 from .const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,

@@ -17,13 +17,13 @@ from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
+from .bms.catalog.deadbands import MAIN_READINGS, Deadband, deadband_of
 from .bms.catalog.periods import PERIODS
-from .bms.catalog.significance import MAIN_READINGS, Step, step_of
 from .bms.model.describe import describe
 from .bms.model.device import ONLINE
 from .coordinator import BmsCoordinator
-from .display.gauge import CONF_EVERY_CHANGE, Gauge
-from .display.offers import Offer
+from .display.deadband import CONF_EVERY_CHANGE, DeadbandFilter
+from .display.entity_specs import EntitySpec
 from .entity import BmsEntity, async_setup_platform
 from .entry.events import alarm_data
 from .entry.references import SIGNAL_REFERENCES, async_referenced_sensors
@@ -42,15 +42,15 @@ async def async_setup_entry(
     await async_setup_platform(entry, async_add_entities, Platform.SENSOR, _make)
 
 
-def _make(coordinator: BmsCoordinator, offer: Offer) -> BmsEntity:
+def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
     if offer.key == "alarm_level":
         return AlarmLevelSensor(coordinator, offer)
     if offer.key in PERIODS and offer.key not in coordinator.device.keys:
         return PeriodSensor(coordinator, offer)
-    step = step_of(offer.key, offer.described.entry)
+    step = deadband_of(offer.key, offer.described.entry)
     if step is None or coordinator.runtime.system.config.options.get(CONF_EVERY_CHANGE):
         return BmsSensor(coordinator, offer)
-    return SteadySensor(coordinator, offer, step)
+    return DeadbandSensor(coordinator, offer, step)
 
 
 class BmsSensor(BmsEntity, SensorEntity):
@@ -91,17 +91,17 @@ class BmsSensor(BmsEntity, SensorEntity):
         return {"cells": list(value)} if isinstance(value := self.reading, tuple) else None
 
 
-class SteadySensor(BmsSensor):
+class DeadbandSensor(BmsSensor):
     """A measurement that shows a significant move at once, and smaller drift after a while."""
 
-    def __init__(self, coordinator: BmsCoordinator, offer: Offer, step: Step) -> None:
+    def __init__(self, coordinator: BmsCoordinator, offer: EntitySpec, step: Deadband) -> None:
         """Watch the key, and the one it follows."""
         super().__init__(coordinator, offer)
-        self._gauges = [Gauge(self.key, step)]
+        self._gauges = [DeadbandFilter(self.key, step)]
         if (other := step.follows) is not None:
             # Where every change of the other key is significant, its step is nothing.
-            its_step = step_of(other, describe(coordinator.device, other).entry) or Step(0)
-            self._gauges.append(Gauge(other, its_step))
+            its_step = deadband_of(other, describe(coordinator.device, other).entry) or Deadband(0)
+            self._gauges.append(DeadbandFilter(other, its_step))
         self._shown: Any = None
         self._timer: asyncio.TimerHandle | None = None
         self._asked = False

@@ -14,7 +14,7 @@ from .const import EVENT_ALARM, EVENT_CONNECTION
 from .entry.alarm_filter import ALARM_OPTIONS, IDS, matches, schema
 from .entry.events import EVENT_ALARM_REPEATED
 from .entry.lookup import targeted_devices
-from .incidents.watch import Watch
+from .incidents.tracker import IncidentTracker
 
 
 class _Targeted(Trigger):
@@ -28,7 +28,6 @@ class _Targeted(Trigger):
         return cast("ConfigType", cls.schema(config))
 
     def __init__(self, hass: HomeAssistant, config: TriggerConfig) -> None:
-        """Keep the target and the options."""
         super().__init__(hass, config)
         self._config = config
         self.options = config.options or {}
@@ -103,7 +102,7 @@ class AnsweringAgain(StoppedAnswering):
 
 
 class IncidentChanged(_Targeted):
-    """It is time to decide again: see `Watch`."""
+    """It is time to decide again: see `IncidentTracker`."""
 
     schema = schema(ALARM_OPTIONS | {vol.Optional("switches", default=list): IDS})
 
@@ -115,7 +114,7 @@ class IncidentChanged(_Targeted):
             worst = facts["alarms"][0] if facts["alarms"] else {}
             run_action(worst | facts, "the batteries' alarms", None)
 
-        return Watch(self._hass, self._config.target, self.options, tell).async_stop
+        return IncidentTracker(self._hass, self._config.target, self.options, tell).async_stop
 
 
 async def async_get_triggers(hass: HomeAssistant) -> dict[str, type[Trigger]]:

@@ -1,1 +1,1 @@
-"""The benchmark behind scripts/bench. See docs/performance.md."""
+"""The benchmark behind scripts/bench. See docs/dev/performance.md."""

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 
-from custom_components.bms_modbus.bms.catalog import CATALOG, Entry, Kind, lookup
+from custom_components.bms_modbus.bms.catalog import CATALOG, KeyDescription, ValueKind, lookup
 from custom_components.bms_modbus.bms.catalog.periods import PERIODS
-from custom_components.bms_modbus.bms.vendors.smartgen import SmartGen
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.bms.drivers.smartgen import SmartGen
+from custom_components.bms_modbus.display.entity_specs import offers
 
 from .samples import CONFIG, sample_devices
 
@@ -21,9 +21,9 @@ A switch or setting that the entry's [access](safety.md#access) does not cover s
 sensor or a sensor. A [map file](map-files.md) can use any key here.
 """
 SECTIONS = {
-    "Readings": (Kind.READING, Kind.FLAG),
-    "Switches and buttons": (Kind.SWITCH, Kind.BUTTON),
-    "Settings": (Kind.SETTING, Kind.CHOICE),
+    "Readings": (ValueKind.READING, ValueKind.FLAG),
+    "Switches and buttons": (ValueKind.SWITCH, ValueKind.BUTTON),
+    "Settings": (ValueKind.SETTING, ValueKind.CHOICE),
 }
 
 
@@ -42,7 +42,7 @@ def _owners() -> dict[str, str]:
     }
 
 
-def _section(key: str, entry: Entry) -> str:
+def _section(key: str, entry: KeyDescription) -> str:
     if (key.startswith("alarm_") and key not in PERIODS) or key == "problem":
         return "Alarms"
     return next(title for title, kinds in SECTIONS.items() if entry.kind in kinds)

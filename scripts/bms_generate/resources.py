@@ -7,12 +7,12 @@ from typing import Any
 
 from homeassistant.util.yaml import dump, load_yaml_dict
 
-from custom_components.bms_modbus.bms.catalog import CATALOG, KINDS, Entry, Kind
+from custom_components.bms_modbus.bms.catalog import CATALOG, KINDS, KeyDescription, ValueKind
 from custom_components.bms_modbus.bms.catalog.alarms import ACTIONS, SEVERITIES
 from custom_components.bms_modbus.bms.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
+from custom_components.bms_modbus.display.entity_specs import READ_ONLY, WRITABLE
 from custom_components.bms_modbus.display.form_words import WORDS
-from custom_components.bms_modbus.display.offers import READ_ONLY, WRITABLE
 
 from .languages import LANGUAGES, Phrasebook
 from .topics import texts
@@ -34,9 +34,9 @@ ATTRIBUTES: dict[str, Any] = {
 }
 
 
-def _translation(key: str, entry: Entry) -> dict[str, Any]:
+def _translation(key: str, entry: KeyDescription) -> dict[str, Any]:
     text: dict[str, Any] = {"name": entry.name}
-    if entry.kind is Kind.EVENT:
+    if entry.kind is ValueKind.EVENT:
         text["state_attributes"] = {"event_type": {"state": entry.states}}
     elif entry.states:
         text["state"] = entry.states

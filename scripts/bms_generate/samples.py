@@ -1,9 +1,9 @@
 """One device of each kind that each vendor has, built without a link."""
 
-from custom_components.bms_modbus.bms.discovery.vendor import Layout
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.device import Device
-from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.bms.search.vendor import Layout
 
 CONFIG = Config(access=Access.CONFIGURE)
 _CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}

@@ -10,8 +10,8 @@ from statistics import median
 from time import process_time
 import tracemalloc
 
-from custom_components.bms_modbus.bms.cells.sinking import Sinking
-from custom_components.bms_modbus.bms.cells.standings import Year, to_row
+from custom_components.bms_modbus.bms.observers.cells.sinking import Sinking
+from custom_components.bms_modbus.bms.observers.cells.standings import Year, to_row
 
 from .house import CAPACITY_AH, LFP, LTO, NMC, PERIOD_S, House
 from .logs import DAY_S, Row, picked, read, shuffled, with_fault

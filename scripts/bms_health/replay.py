@@ -1,14 +1,14 @@
-"""Serving rows to the integration's own `Device` and `Learner`, as registers."""
+"""Serving rows to the integration's own `Device` and `CellHealthTracker`, as registers."""
 
 from collections.abc import Iterable
 from typing import Any
 
-from custom_components.bms_modbus.bms.cells.learner import Learner
 from custom_components.bms_modbus.bms.link import Table
-from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.config import Intervals
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import INT16, Point
+from custom_components.bms_modbus.bms.observers.cells.tracker import CellHealthTracker
 
 from .logs import DAY_S, Row
 
@@ -27,17 +27,17 @@ class Replay:
         points += [Point("current", 2, INT16, 0.01)] * has_current
         points += [Point("total_capacity", 3)] * bool(capacity_ah)
         points += [Point("cell_voltages", 4, scale=0.001, count=cells)] * bool(cells)
-        self._block = Block("all", Table.INPUT, 0, 4 + cells, Pace.READING, points)
+        self._block = Block("all", Table.INPUT, 0, 4 + cells, PollGroup.READING, points)
         self._capacity_ah = capacity_ah
         self._intervals = Intervals(readings=period_s)
         self.device = Device("main", "pack", 1, [self._block])
-        self.learner = Learner(self.device, self._intervals, {})
+        self.learner = CellHealthTracker(self.device, self._intervals, {})
         self.changes: dict[str, list[tuple[float, Any]]] = {key: [] for key in _KEYS}
         """Each key's values, with the day on which they began to show."""
 
     def restart(self, stored: dict[str, Any]) -> None:
         """Go on with a new learner."""
-        self.learner = Learner(self.device, self._intervals, stored)
+        self.learner = CellHealthTracker(self.device, self._intervals, stored)
 
     def take(self, row: Row) -> dict[str, Any]:
         """Serve a row, and return the device's values."""

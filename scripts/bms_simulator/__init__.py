@@ -1,4 +1,4 @@
-"""Simulated battery management systems. See docs/simulator.md."""
+"""Simulated battery management systems. See docs/dev/simulator.md."""
 
 from .daly import DalyD2Pack, DalyPack
 from .eg4 import Eg4Pack

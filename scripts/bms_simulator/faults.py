@@ -12,7 +12,7 @@ from .model import ILLEGAL_ADDRESS
 
 
 class Fault(StrEnum):
-    """What can happen to one request. docs/simulator.md describes each."""
+    """What can happen to one request. docs/dev/simulator.md describes each."""
 
     LATE_REPLY = auto()
     DROPPED_REPLY = auto()

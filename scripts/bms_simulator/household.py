@@ -6,7 +6,7 @@ from random import Random
 _BASE_WATTS = 500
 _NOISE_WATTS = 3
 # Watts, and the mean seconds on and off. They are chosen so that steps of each size come as often
-# as in a metered house; docs/performance.md names it.
+# as in a metered house; docs/dev/performance.md names it.
 _APPLIANCES = (2100, 20, 290), (700, 400, 900), (200, 110, 110), (80, 50, 50), (30, 13, 13)
 
 

@@ -28,7 +28,7 @@ from .jk_tables import (
 from .model import ILLEGAL_ADDRESS, ILLEGAL_VALUE, RefusedError, mask, write_pdu
 
 MISSING_PROBE = -2000
-_MOST_REGISTERS = 123
+_MAX_REGISTERS = 123
 _WIDTHS = {"B": 1, "H": 2, "I": 4}
 _SWITCHES = {CHARGE_SWITCH: "charge_enabled", DISCHARGE_SWITCH: "discharge_enabled"}
 
@@ -138,7 +138,7 @@ class JkPack(Board):
         start = address & 0xFE00
         size = self.live_bytes if start == LIVE else BLOCK_BYTES
         fits = start in (SETTINGS, LIVE, INFO) and end <= start + size
-        if not fits or address % 2 or count > _MOST_REGISTERS:
+        if not fits or address % 2 or count > _MAX_REGISTERS:
             raise RefusedError(ILLEGAL_ADDRESS)
         return list(struct.unpack_from(f">{count}H", self.image(start, ">"), address - start))
 

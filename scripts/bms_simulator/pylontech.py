@@ -8,7 +8,7 @@ from .battery import CRITICAL, PROTECTION, WARNING, Battery, highest, lowest, me
 from .board import bits, slots, text
 from .model import ILLEGAL_ADDRESS, Model, RefusedError, window
 
-_IDENTITY, _SYSTEM, _FIRST_STRING, _STRING_SIZE, _MOST_STRINGS = 0x1000, 0x1100, 0x1400, 0x700, 32
+_IDENTITY, _SYSTEM, _FIRST_STRING, _STRING_SIZE, _MAX_STRINGS = 0x1000, 0x1100, 0x1400, 0x700, 32
 _MORE_WARNINGS = 0x49  # in a string's block; the system has that word at 0x4E
 _LIMITS = (
     *("cell_undervoltage", "cell_overvoltage", "undervoltage", "overvoltage"),
@@ -207,7 +207,7 @@ class Pylontech(Model):
         weak_cell: int | None = None,
     ) -> None:
         """Build a Force H2, or with 32 cells to a module a Force H3."""
-        if not 1 <= strings <= _MOST_STRINGS:
+        if not 1 <= strings <= _MAX_STRINGS:
             raise ValueError("A system has 1 to 32 strings")
         super().__init__()
         self.unit = unit
@@ -266,7 +266,7 @@ class Pylontech(Model):
         return words
 
     def _string(self, index: int) -> list[int]:
-        if index >= _MOST_STRINGS:
+        if index >= _MAX_STRINGS:
             raise RefusedError(ILLEGAL_ADDRESS)
         if index >= len(self.strings) or not (string := self.strings[index]).present:
             return [0] * _STRING_SIZE

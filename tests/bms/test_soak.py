@@ -28,17 +28,17 @@ from bms_simulator import (
     XzhPack,
 )
 from bms_simulator.model import read_pdu
-from custom_components.bms_modbus.bms.discovery.vendor import Search
-from custom_components.bms_modbus.bms.link import Bus, ContestedError, Link
-from custom_components.bms_modbus.bms.link.rtu import RtuLine
-from custom_components.bms_modbus.bms.link.shared import SharedLine
-from custom_components.bms_modbus.bms.link.solarman import SolarmanLine
-from custom_components.bms_modbus.bms.link.tcp import TcpLine
+from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.link import Bus, Link, SecondMasterError
+from custom_components.bms_modbus.bms.link.rtu import RtuConnection
+from custom_components.bms_modbus.bms.link.shared import SharedConnection
+from custom_components.bms_modbus.bms.link.solarman import SolarmanConnection
+from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 from custom_components.bms_modbus.bms.model.alarms import Alarm
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
+from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .. import fast_time, faulty
 from .maps.support import EXAMPLE, understand
@@ -148,7 +148,7 @@ class Soak:
                 raise error
             sent = error.reason not in NOT_SENT
             if value is False and not sent:
-                assert isinstance(error.details["error"], ContestedError), error
+                assert isinstance(error.details["error"], SecondMasterError), error
                 self.counts["stops refused for a second master"] += 1
         else:
             assert self.holds(device, key) == value
@@ -226,11 +226,11 @@ async def connect(stack, rig, sim, kind):
     place = sim.connection
     url = place.get("device") or f"socket://{place['host']}:{place['port']}"
     if kind in ("serial", "rtu_over_tcp"):
-        line = RtuLine(url, sim.model.baudrate or 115200)
+        line = RtuConnection(url, sim.model.baudrate or 115200)
     elif kind == "tcp":
-        line = TcpLine(url.removeprefix("socket://"))
+        line = TcpConnection(url.removeprefix("socket://"))
     elif kind == "solarman":
-        line = SolarmanLine(url.removeprefix("socket://"), sim.logger.serial)
+        line = SolarmanConnection(url.removeprefix("socket://"), sim.logger.serial)
     else:
         connection = ModbusConnection(
             ModbusTcpParams(host=place["host"], port=place["port"])
@@ -238,7 +238,7 @@ async def connect(stack, rig, sim, kind):
             else ModbusSerialParams(device=url, baudrate=115200)
         )
         stack.push_async_callback(connection.close)
-        line = SharedLine(lambda unit: nullcontext(connection.for_unit(unit)))
+        line = SharedConnection(lambda unit: nullcontext(connection.for_unit(unit)))
         stack.callback(asyncio.create_task(neighbour(connection, *rig.readings[:3])).cancel)
     stack.push_async_callback(line.close)
     return Bus(line, baudrate=115200 if kind == "serial" else None)
@@ -261,7 +261,7 @@ async def soak(make, kind, packs):
         sim = await stack.enter_async_context(Simulator(rig.model, transport))
         bus = await connect(stack, rig, sim, kind)
         # Long enough, on the shared connection, for its client to repeat a write.
-        timeout = 3 if isinstance(bus.line, SharedLine) else 1
+        timeout = 3 if isinstance(bus.line, SharedConnection) else 1
         link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
         config = Config(unit_id=units[0] if packs == 1 else None, access=Access.CONFIGURE)
         layout = await vendor.discover(Search(link, config, units, known))

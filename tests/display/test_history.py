@@ -12,9 +12,9 @@ from pytest_homeassistant_custom_component.common import async_fire_time_changed
 
 from bms_simulator import XzhPack
 from custom_components.bms_modbus import sensor
-from custom_components.bms_modbus.bms.catalog import CATALOG, Kind, lookup
-from custom_components.bms_modbus.bms.catalog.significance import MAIN_READINGS, step_of
-from custom_components.bms_modbus.display.gauge import Gauge
+from custom_components.bms_modbus.bms.catalog import CATALOG, ValueKind, lookup
+from custom_components.bms_modbus.bms.catalog.deadbands import MAIN_READINGS, deadband_of
+from custom_components.bms_modbus.display.deadband import DeadbandFilter
 
 from ..faulty import BOARDS, VENDORS, settled
 from ..rig import record_states, until
@@ -68,7 +68,7 @@ async def battery(patient, add, pack):
     ],
 )
 def test_significant_moves(key, readings, shows):
-    gauge = Gauge(key, step_of(key, lookup(key).entry))
+    gauge = DeadbandFilter(key, deadband_of(key, lookup(key).entry))
     gauge.settle({key: readings[0]})
     *before, last = (gauge.has_moved({"voltage": 50, key: value}) for value in readings[1:])
     assert (any(before), last) == (False, shows)
@@ -76,8 +76,8 @@ def test_significant_moves(key, readings, shows):
 
 def test_every_measurement_has_a_step_and_nothing_else():
     for key, entry in CATALOG.items():
-        step = step_of(key, entry)
-        if entry.kind is not Kind.READING or entry.states or key.endswith("soc"):
+        step = deadband_of(key, entry)
+        if entry.kind is not ValueKind.READING or entry.states or key.endswith("soc"):
             assert step is None, key
         elif entry.unit in ("V", "A", "W", "°C") and not key.endswith(("_limit", "_target")):
             assert step.least > 0, key

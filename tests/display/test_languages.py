@@ -8,7 +8,7 @@ import pytest
 from bms_generate.languages import LANGUAGES, Phrasebook
 from bms_generate.samples import CONFIG, sample_devices
 from bms_simulator import XzhPack
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.display.entity_specs import offers
 
 from ..rig import until
 from ..test_resources import FOLDER, TEXTS, leaves

@@ -13,7 +13,7 @@ import pytest
 from bms_generate.samples import CONFIG, sample_devices
 from bms_simulator import XzhPack
 from custom_components.bms_modbus.bms.link import Table
-from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.controls import Control, WriteError
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import INT16, Point
@@ -24,8 +24,8 @@ from custom_components.bms_modbus.bms.writing.checks import (
     nearest_step,
     step,
 )
+from custom_components.bms_modbus.display.entity_specs import offers
 from custom_components.bms_modbus.display.errors import write_error
-from custom_components.bms_modbus.display.offers import offers
 
 from ..faulty import settled, smartgen, wattsonic
 from ..rig import DOMAIN
@@ -155,7 +155,9 @@ def test_a_value_that_would_read_as_none_and_a_setting_with_no_room():
         Point(key, at, INT16, 0.1, no_data=(-1,), control=control)
         for at, key in enumerate((COLD, COLD_RECOVERY))
     ]
-    device = Device("main", "pack", 1, [Block("all", Table.HOLDING, 0, 2, Pace.SETTINGS, points)])
+    device = Device(
+        "main", "pack", 1, [Block("all", Table.HOLDING, 0, 2, PollGroup.SETTINGS, points)]
+    )
     with pytest.raises(WriteError) as caught:
         checked_value(device, COLD, -0.1)
     assert write_error(device, COLD, caught.value).translation_placeholders["nearest"] == "0 °C"

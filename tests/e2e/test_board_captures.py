@@ -86,7 +86,8 @@ def test_the_captured_values_show(hass, add_battery, vendor, ids):
     # A serial number is a disabled entity, and is taken out of the diagnostics.
     wanted = {key: value for key, value in entry["expected"].items() if key != "serial"}
     model = Capture(list(captured.values()), ids)
-    battery = add_battery(vendor, model, "serial", unit_id=str(entry["unit"]))
+    scale = "tenths" if ids == ("ble12v-readings",) else "hundredths"  # as its owner would pick
+    battery = add_battery(vendor, model, "serial", unit_id=str(entry["unit"]), current_scale=scale)
 
     def seen():
         values = shown(hass, battery)

@@ -190,7 +190,7 @@ async def test_a_cell_that_sits_low_is_named_after_two_local_midnights(hass, add
     assert cells["days"] == ["2026-12-01", "2026-12-02"]
     assert cells["standings"][16 + 8] == pytest.approx([-0.025] * 2, abs=0.003)
 
-    monkeypatch.setattr(f"custom_components.{DOMAIN}.services.reading._MOST_STANDINGS", 40)
+    monkeypatch.setattr(f"custom_components.{DOMAIN}.services.reading._MAX_STANDINGS", 40)
     assert (await bank["bank"].ask("get_cells"))["days"] == ["2026-12-02"]
     assert len((await bank["pack_2"].ask("get_cells"))["days"]) == 2
 

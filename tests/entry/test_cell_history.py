@@ -9,7 +9,7 @@ from homeassistant.util import dt as dt_util
 import pytest
 
 from bms_simulator import Pylontech, XzhPack
-from custom_components.bms_modbus.bms.cells.standings import MILLIVOLTS
+from custom_components.bms_modbus.bms.observers.cells.standings import MILLIVOLTS
 
 from ..cell_model import String
 from ..rig import DOMAIN, until

@@ -22,12 +22,12 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 from bms_simulator import Etica, XzhBank, XzhPack
 from custom_components.bms_modbus.bms.link import Table
 from custom_components.bms_modbus.bms.model import energy
-from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import Point
+from custom_components.bms_modbus.entry.entry_store import EntryStore
 from custom_components.bms_modbus.entry.shown_energy import ShownTotals
-from custom_components.bms_modbus.entry.storage import Memory
 
 from ..faulty import BOARDS, VENDORS, pace
 from ..rig import record_states, until
@@ -172,7 +172,7 @@ async def test_45_only_what_is_on_the_disk_is_shown(hass, start, clock, hass_sto
 
 
 async def test_45_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, clock, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.entry.storage.ENERGY_DELAY", 50)
+    monkeypatch.setattr("custom_components.bms_modbus.entry.entry_store.ENERGY_DELAY", 50)
     pack = XzhPack(current=120)
     pack.voltage = 50
     battery = await add("xzh", pack, unit_id="0")
@@ -226,7 +226,7 @@ async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock)
     ids=["summed", "a guest", "its own power", "its own power unread"],
 )
 async def test_46_whose_energy_is_a_wholes(hass, clock, values, expected):
-    memory, bank = Memory(hass, "entry"), Device("bank", "bank", 0, [])
+    memory, bank = EntryStore(hass, "entry"), Device("bank", "bank", 0, [])
     bank.values = values
     everyone = [ShownTotals(bank, Config(), memory, None, lambda _: None)]
     for n in (1, 2):
@@ -291,7 +291,7 @@ async def test_stored_energy_stands_while_the_cells_are_unread(hass, start):
 def test_stored_energy_of_100_ah(values, stored):
     values = {"remaining_capacity": 100, "soc": 80, **values}
     points = [Point(key, at, scale=0.01) for at, key in enumerate(values)]
-    block = Block("all", Table.INPUT, 0, len(points), Pace.READING, points)
+    block = Block("all", Table.INPUT, 0, len(points), PollGroup.READING, points)
     device = Device("main", "pack", 1, [block])
     device.store(block, [round(value * 100) for value in values.values()])
     device.refresh()

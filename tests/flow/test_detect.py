@@ -24,9 +24,9 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.link import LinkError, rtu
 from custom_components.bms_modbus.bms.maps.vendor import MapVendor
-from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.flow.find import async_find
 from custom_components.bms_modbus.flow.probe import async_probe
 
@@ -242,7 +242,7 @@ async def test_nothing_is_sent_into_unreadable_traffic(hass, serve, listening):
 
 
 async def test_a_master_that_begins_later_ends_the_search(hass, serve, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.vendors.jk.LONGEST_CYCLE", 0.2)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.drivers.jk.MAX_CYCLE", 0.2)
     sim = await serve(rack(unit=99), "rtu_over_tcp")
     flow = asyncio.create_task(run_flow(hass, sim.connection))
     await until(lambda: sim.request_count)

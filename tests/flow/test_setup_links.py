@@ -20,7 +20,7 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.model import exception_pdu
-from custom_components.bms_modbus.bms.vendors import VENDORS
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.flow.find import async_find
 from custom_components.bms_modbus.flow.findings import overview
 

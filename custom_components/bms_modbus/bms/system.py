@@ -7,14 +7,14 @@ from itertools import count
 import logging
 from time import monotonic
 
-from .discovery.vendor import Layout, Vendor
-from .link import Function, Link, LinkError, Request, Urgency
+from .link import Function, Link, LinkError, Priority, Request
 from .model.blocks import Block
 from .model.config import Config
 from .model.device import Device
 from .model.energy import MEASURES
 from .polling.periods import period_keys
 from .polling.poller import Poller
+from .search.vendor import Layout, Vendor
 from .writing.writer import Writer
 
 _LOGGER = logging.getLogger(__name__)
@@ -146,4 +146,4 @@ class System:
             if device.online:
                 request = Request(device.unit, Function.WRITE_REGISTER, address, 1, (beat % 256,))
                 with suppress(LinkError):
-                    await self.link.exchange(request, Urgency.ALARM)
+                    await self.link.exchange(request, Priority.ALARM)

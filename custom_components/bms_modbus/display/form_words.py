@@ -9,7 +9,7 @@ from homeassistant.helpers.translation import async_get_translations
 from ..bms.catalog import Described
 from ..bms.maps.keys import ARRAYS, IDENTITY
 from ..const import DOMAIN
-from .offers import READ_ONLY, WRITABLE
+from .entity_specs import READ_ONLY, WRITABLE
 
 WORDS = {
     **{role: role.capitalize() for role in ("battery", "pack", "bank", "rack", "cluster")},

@@ -14,7 +14,7 @@ from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..bms.writing.checks import step
 from ..const import DOMAIN
-from .offers import READ_ONLY, WRITABLE
+from .entity_specs import READ_ONLY, WRITABLE
 
 # A command has no entity. Its value is in the unit of the reading that it concerns.
 MEASURED_AS = {

@@ -9,18 +9,21 @@ from typing import Any
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.util import dt as dt_util
 
-from ..bms.cells.learner import Learner
-from ..bms.cells.news import News
-from ..bms.cells.renumbering import CELL_FIELDS, cell_count
-from ..bms.cells.standings import Year
 from ..bms.model.blocks import Block
 from ..bms.model.device import Device
+from ..bms.observers.cells.renumbering import CELL_FIELDS, cell_count
+from ..bms.observers.cells.save_priority import SavePriority
+from ..bms.observers.cells.standings import Year
+from ..bms.observers.cells.tracker import CellHealthTracker
 from ..bms.system import System
 from ..coordinator import BmsCoordinator
 from .store import ValidatedStore
 from .store_formats import HEALTH
 
-DELAYS = {News.REFINED: 3600, News.FINDING: 1}  # seconds; a container's file is large
+DELAYS = {
+    SavePriority.REFINED: 3600,
+    SavePriority.FINDING: 1,
+}  # seconds; a container's file is large
 
 
 def year_of(coordinator: BmsCoordinator) -> Year:
@@ -34,11 +37,10 @@ class Health:
     """A learner for each device."""
 
     def __init__(self, hass: HomeAssistant, entry_id: str, system: System) -> None:
-        """Do nothing until started."""
         self._store = ValidatedStore(hass, HEALTH, entry_id)
         self._system = system
         self._stored: dict[str, Any] = {}
-        self._learners: dict[str, Learner] = {}
+        self._learners: dict[str, CellHealthTracker] = {}
 
     async def async_start(self) -> None:
         """Read what was stored, and follow the system's reads."""
@@ -57,7 +59,7 @@ class Health:
     def async_reset(self, device: Device) -> None:
         """Measure a device's resistances afresh."""
         self._learner(device).reset()
-        self._changed(News.FINDING)
+        self._changed(SavePriority.FINDING)
 
     def year(self, device: Device) -> Year:
         """Return the daily standings of a device's cells."""
@@ -73,16 +75,16 @@ class Health:
                 self._stored[child.id] = stored
                 self._stored[device.id] = {k: v for k, v in stored.items() if k not in CELL_FIELDS}
 
-    def _learner(self, device: Device) -> Learner:
+    def _learner(self, device: Device) -> CellHealthTracker:
         """A listener builds a device anew when a pack that had left is heard again."""
         known = self._learners.get(device.id)
         if known is None or known.device is not device:
             stored = known.dump() if known else self._stored.pop(device.id, {})
             if stored.get("watched_since", inf) > (now := time()):  # new, or the clock was ahead
                 stored["watched_since"] = now
-                self._store.async_delay_save(self._data, DELAYS[News.FINDING])
+                self._store.async_delay_save(self._data, DELAYS[SavePriority.FINDING])
             intervals, zone = self._system.config.intervals, dt_util.get_default_time_zone()
-            self._learners[device.id] = Learner(device, intervals, stored, zone)
+            self._learners[device.id] = CellHealthTracker(device, intervals, stored, zone)
         return self._learners[device.id]
 
     def _take(self, fresh: Sequence[tuple[Device, Block]], start: float) -> None:
@@ -97,7 +99,7 @@ class Health:
             if news := max(self._learner(d).take(blocks, *times) for d, blocks in read.items()):
                 self._changed(news)
 
-    def _changed(self, news: News) -> None:
+    def _changed(self, news: SavePriority) -> None:
         self._store.async_delay_save(self._data, DELAYS[news])
         self._system.publish()
 

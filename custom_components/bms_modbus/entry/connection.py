@@ -15,16 +15,16 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.util.hass_dict import HassKey
 from modbus_connection import ModbusSerialParams, ModbusTcpParams, ModbusUnit
 
+from ..bms.drivers import VENDORS
 from ..bms.link import Bus, CannotConnectError, Link, client_log
-from ..bms.link.line import SOCKET_BAUDRATE, OwnLine
-from ..bms.link.rtu import RtuLine
+from ..bms.link.direct import SOCKET_BAUDRATE, DirectConnection
+from ..bms.link.rtu import RtuConnection
 from ..bms.link.secrets import redact
-from ..bms.link.shared import SharedLine
-from ..bms.link.solarman import SolarmanLine
-from ..bms.link.tcp import TcpLine
+from ..bms.link.shared import SharedConnection
+from ..bms.link.solarman import SolarmanConnection
+from ..bms.link.tcp import TcpConnection
 from ..bms.link.unit import UnitState
 from ..bms.model.config import Access, Config, Intervals
-from ..bms.vendors import VENDORS
 from ..const import (
     CONF_ACCESS,
     CONF_BAUDRATE,
@@ -115,20 +115,22 @@ async def _async_shared_params(hass: HomeAssistant, data: Data) -> Params:
     return params
 
 
-def _own_line(data: Data, listen: float | None) -> OwnLine:
+def _own_line(data: Data, listen: float | None) -> DirectConnection:
     if data[CONF_TRANSPORT] == SOLARMAN:
-        return SolarmanLine(address_of(data), data.get(CONF_LOGGER_SERIAL))
+        return SolarmanConnection(address_of(data), data.get(CONF_LOGGER_SERIAL))
     params = _params(data)
     if isinstance(params, ModbusTcpParams):
-        return TcpLine(address_of(data))
+        return TcpConnection(address_of(data))
     marks = {mark for vendor in VENDORS.values() for mark in vendor.master_marks}
-    line = RtuLine(params.device, params.baudrate, params.parity, params.stopbits, marks=marks)
+    line = RtuConnection(
+        params.device, params.baudrate, params.parity, params.stopbits, marks=marks
+    )
     may_have_master = VENDORS[data[CONF_VENDOR]].needs_own_line
     line.listen_time = listen if listen is not None or may_have_master else 0
     return line
 
 
-def _shared_line(hass: HomeAssistant, params: Params) -> SharedLine:
+def _shared_line(hass: HomeAssistant, params: Params) -> SharedConnection:
     @asynccontextmanager
     async def hold(unit: int) -> AsyncIterator[ModbusUnit]:
         try:
@@ -139,7 +141,7 @@ def _shared_line(hass: HomeAssistant, params: Params) -> SharedLine:
 
     if isinstance(params, ModbusSerialParams) and redact(params.device) != params.device:
         client_log.hide_secrets(logging.getLogger(async_get_unit.__module__))
-    return SharedLine(hold)
+    return SharedConnection(hold)
 
 
 @asynccontextmanager
@@ -164,7 +166,7 @@ async def async_link(
             _show_in_core(hass, entry, shared, config.unit_id)
         elif (
             entry is not None
-            and isinstance(bus.line, OwnLine)
+            and isinstance(bus.line, DirectConnection)
             and all(can_share(each.data) for each in await async_entries_at(hass, data))
         ):
             offer = ShareOffer(hass, entry, bus.line)

@@ -9,19 +9,19 @@ from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.dispatcher import async_dispatcher_send
 
-from ..bms.model.alarms import Active, changes
+from ..bms.model.alarms import ActiveAlarm, changes
 from ..bms.model.describe import alarm_name, describe
 from ..bms.model.device import MAIN, Device
 from ..bms.system import System
 from ..bms.writing.backup import setting_keys
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
-from .repeats import Repeats, Sorted
-from .storage import Memory
+from .entry_store import EntryStore
+from .parent_alarms import ParentAlarmFilter, Sorted
 
 EVENT_ALARM_REPEATED = f"{DOMAIN}_alarm_repeated"
 SIGNAL_ALARMS = f"{DOMAIN}_alarms"
 """What is known of some device's alarms may have changed."""
-MOST_UNSENT_EVENTS = 200
+MAX_UNSENT_EVENTS = 200
 
 
 class _Subject(Protocol):
@@ -29,7 +29,7 @@ class _Subject(Protocol):
 
     hass: HomeAssistant
     system: System
-    memory: Memory
+    memory: EntryStore
     device: Device
     device_id: str
 
@@ -46,7 +46,7 @@ class _Subject(Protocol):
         """The device and its parts."""
 
 
-def alarm_data(device: Device, alarm: Active) -> dict[str, Any]:
+def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
     """Return an alarm as events, attributes and the card give it."""
     return {
         "kind": alarm.kind,
@@ -57,7 +57,7 @@ def alarm_data(device: Device, alarm: Active) -> dict[str, Any]:
     }
 
 
-class Announcer:
+class EventEmitter:
     """Compares with what was last announced, which is stored, and not with the last poll.
 
     An event waits, stored too, until it can be heard and acted on. So an alarm that comes and goes
@@ -75,7 +75,7 @@ class Announcer:
             del self._announced[kind]
             self._memory.repeated.get(device.id, {}).pop(kind, None)
         self._unsent = self._memory.unsent.setdefault(device.id, [])
-        self._repeats = Repeats(device, coordinator.system, self._memory)
+        self._repeats = ParentAlarmFilter(device, coordinator.system, self._memory)
         self._next_review: asyncio.TimerHandle | None = None
         self._setting_keys = frozenset(setting_keys(device, own=False))
         self._started = False
@@ -170,7 +170,7 @@ class Announcer:
 
     def _add(self, event: str, data: dict[str, Any]) -> None:
         self._unsent.append((event, data))
-        del self._unsent[:-MOST_UNSENT_EVENTS]
+        del self._unsent[:-MAX_UNSENT_EVENTS]
         self._memory.async_changed(urgent=True)
 
     def _send(self) -> None:
@@ -184,7 +184,9 @@ class Announcer:
             self._memory.async_changed(urgent=True)
 
 
-async def async_announce_no_port(hass: HomeAssistant, entry: ConfigEntry, memory: Memory) -> None:
+async def async_announce_no_port(
+    hass: HomeAssistant, entry: ConfigEntry, memory: EntryStore
+) -> None:
     """Announce the silence of an entry that cannot load for its port, unless that has been done.
 
     While Home Assistant starts, nobody would hear it. It tries the entry again once it has.

@@ -4,9 +4,9 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
+from ..bms.assembly.learned import store_learned
+from ..bms.assembly.scale import CURRENT_SCALE, detector_of
 from ..bms.model.device import MAIN
-from ..bms.packs.learned import store_learned
-from ..bms.packs.scale import CURRENT_SCALE, detector_of
 from ..bms.system import System
 from ..const import CONF_LAYOUT, DOMAIN
 from .share_offer import share_issue
@@ -49,7 +49,7 @@ class Issues:
         system = self._system
         if system.config.listen_only:
             return None
-        if (watch := system.link.bus.line.watch).contested:
+        if (watch := system.link.bus.line.watch).has_second_master:
             can_listen = system.vendor.listening_layout(system.layout) is not None
             is_own = watch.marked or not system.vendor.master_marks
             return BANK_MASTER if can_listen and is_own else SECOND_MASTER

@@ -20,7 +20,7 @@ from ..const import DOMAIN
 
 _LOGGER = logging.getLogger(__name__)
 
-_LONGEST_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
+_MAX_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
 _ONE_AT_A_TIME: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_recorded_energy")
 _PAUSE_SECONDS = 0.01  # for the recorder's thread to report that it is free
 
@@ -31,7 +31,7 @@ async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str,
         return {}
     registry, totals = er.async_get(hass), {}
     try:
-        async with asyncio.timeout(_LONGEST_WAIT_SECONDS):
+        async with asyncio.timeout(_MAX_WAIT_SECONDS):
             if not await asyncio.shield(recorder.async_db_ready):
                 return {}
             for key in ENERGY_KEYS:

@@ -11,9 +11,9 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
+from ..bms.drivers import VENDORS
 from ..bms.link import LinkError, RefusedError
 from ..bms.system import build
-from ..bms.vendors import VENDORS
 from ..const import CONF_LAYOUT, CONF_PENDING, CONF_UNIT_ID, CONF_VENDOR
 from .connection import async_link, make_config
 

@@ -11,20 +11,20 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_send
 from homeassistant.helpers.start import async_at_started
 
-from ..bms.discovery.vendor import Layout, Search
 from ..bms.link import LinkError
 from ..bms.model.device import ONLINE, Device
 from ..bms.model.probes import PROBES_LEARNED
-from ..bms.polling.misses import PORT_TROUBLE
+from ..bms.polling.failures import PORT_TROUBLE
+from ..bms.search.vendor import Layout, Search
 from ..bms.system import System
 from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
-from ..display.offers import Offer, offers
+from ..display.entity_specs import EntitySpec, offers
 from .cell_health import Health
+from .entry_store import EntryStore
 from .events import SIGNAL_ALARMS
 from .issues import Issues
-from .storage import Memory
-from .switch_memory import SwitchMemory
+from .switch_store import SwitchStore
 
 type BmsConfigEntry = ConfigEntry[Runtime]
 
@@ -38,7 +38,7 @@ class Runtime:
     """What `entry.runtime_data` holds."""
 
     def __init__(
-        self, hass: HomeAssistant, entry: BmsConfigEntry, system: System, memory: Memory
+        self, hass: HomeAssistant, entry: BmsConfigEntry, system: System, memory: EntryStore
     ) -> None:
         """Register the devices."""
         self.hass = hass
@@ -47,12 +47,12 @@ class Runtime:
         self.memory = memory
         self.health = Health(hass, entry.entry_id, system)
         self.coordinators: dict[str, BmsCoordinator] = {}
-        self.offers: dict[str, list[Offer]] = {}
+        self.offers: dict[str, list[EntitySpec]] = {}
         self.adders: list[Callable[[BmsCoordinator], Coroutine[None, None, None]]] = []
         """One for each platform, to be given devices that appear later."""
         self.resources = AsyncExitStack()
         self.history_lock = asyncio.Lock()
-        self._switches = SwitchMemory(hass, entry.entry_id, system)
+        self._switches = SwitchStore(hass, entry.entry_id, system)
         self._issues = Issues(hass, entry, system)
         self._signal = SIGNAL_CHANGED.format(entry.entry_id)
         self._tasks: list[asyncio.Task[None]] = []
@@ -98,7 +98,7 @@ class Runtime:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
         for coordinator in self.coordinators.values():
-            coordinator.announcer.async_stop()
+            coordinator.event_emitter.async_stop()
         await self.memory.async_save()
         await self.health.async_save()
         await self._switches.async_save()
@@ -135,16 +135,16 @@ class Runtime:
         system = self.system
         await asyncio.sleep(delay)  # even 0 lets Home Assistant finish loading the entry
         for coordinator in coordinators:
-            coordinator.announcer.async_start()
+            coordinator.event_emitter.async_start()
         if system.config.listen_only:
             await system.first_pass.wait()
             await asyncio.sleep(system.config.intervals.alarms)
-        while coordinators := [c for c in coordinators if c.announcer.is_waiting]:
+        while coordinators := [c for c in coordinators if c.event_emitter.is_waiting]:
             for coordinator in coordinators:
                 if self.coordinators.get(coordinator.device.id) is not coordinator:
-                    coordinator.announcer.is_waiting = False
+                    coordinator.event_emitter.is_waiting = False
                 elif system.config.listen_only or system.poller.has_given_up(coordinator.device):
-                    coordinator.announcer.async_stop_waiting()
+                    coordinator.event_emitter.async_stop_waiting()
             await asyncio.sleep(system.config.intervals.alarms)
 
     def _remove_leftovers(self) -> None:

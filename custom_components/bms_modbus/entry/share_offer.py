@@ -12,7 +12,7 @@ from homeassistant.helpers import issue_registry as ir
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 from homeassistant.helpers.event import async_track_time_interval
 
-from ..bms.link.line import OwnLine
+from ..bms.link.direct import DirectConnection
 from ..const import CONF_SHARE_CONNECTION, DOMAIN
 from .addresses import address_of, async_core_connections, async_entries_at, async_held_connection
 
@@ -43,7 +43,7 @@ async def async_set_sharing(hass: HomeAssistant, entry: ConfigEntry, *, shared: 
 class ShareOffer:
     """Raises the repair while only one of our line and Home Assistant's connection is open."""
 
-    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, line: OwnLine) -> None:
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, line: DirectConnection) -> None:
         """Follow an entry that has a line of its own."""
         self._hass, self._entry, self._line = hass, entry, line
         self._looks_with_one_open = 0

@@ -10,10 +10,10 @@ from homeassistant.core import callback
 from ..bms.model.config import Config
 from ..bms.model.device import Device
 from ..bms.model.energy import ENERGY_KEYS, Totals, counter_of, rated_power, rounded
-from ..display.gauge import CONF_EVERY_CHANGE
-from .storage import Memory
+from ..display.deadband import CONF_EVERY_CHANGE
+from .entry_store import EntryStore
 
-SHORTEST_GAP = 120  # seconds without a reading across which power is still integrated
+MIN_GAP = 120  # seconds without a reading across which power is still integrated
 
 
 class ShownTotals:
@@ -23,12 +23,12 @@ class ShownTotals:
         self,
         device: Device,
         config: Config,
-        memory: Memory,
+        memory: EntryStore,
         whole: ShownTotals | None,
         show: Callable[[set[str]], None],
     ) -> None:
         """Go on from what was stored. `show` is given the totals that a save has changed."""
-        gap = max(SHORTEST_GAP, 3 * config.intervals.readings)
+        gap = max(MIN_GAP, 3 * config.intervals.readings)
         counters = {
             key: counter_of(point, device.block_of[point.key].table.name.lower())
             for key in ENERGY_KEYS

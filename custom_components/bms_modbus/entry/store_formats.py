@@ -11,9 +11,9 @@ import probatio as vol
 
 from ..bms.catalog.alarms import CHANGES
 from ..bms.catalog.severity import Severity
-from ..bms.cells.resistance import LARGEST
-from ..bms.cells.standings import Year
 from ..bms.model.energy import ENERGY_KEYS
+from ..bms.observers.cells.resistance import LARGEST
+from ..bms.observers.cells.standings import Year
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .store import StoreFormat
 

@@ -6,11 +6,11 @@ from homeassistant.helpers import entity_registry as er
 from ..bms.model.rules import tied_keys
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
-from ..display.offers import Offer
+from ..display.entity_specs import EntitySpec
 
 
 @callback
-def async_enable_tied(coordinator: BmsCoordinator, offers: list[Offer]) -> None:
+def async_enable_tied(coordinator: BmsCoordinator, offers: list[EntitySpec]) -> None:
     """Enable what a rule ties to an enabled setting, unless it was the user who disabled it."""
     registry, rules = er.async_get(coordinator.hass), coordinator.device.rules
     ruled = {key for rule in rules for key in rule.keys}

@@ -11,13 +11,13 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
+from ..bms.assembly.learned import LEARNED
+from ..bms.assembly.scale import AUTO, CURRENT_SCALE, SCALES, CurrentScaleDetector, detector_of
 from ..bms.model.device import Device
-from ..bms.packs.learned import LEARNED
-from ..bms.packs.scale import AUTO, CURRENT_SCALE, SCALES, CurrentScaleDetector, detector_of
 from ..const import CONF_LAYOUT
 from ..display.form_words import Words
 from .findings import name_of
-from .probe import Found
+from .probe import ProbeResult
 
 
 def candidate_selector(candidates: Mapping[str, float], *, optional: bool) -> SelectSelector:
@@ -33,7 +33,7 @@ def candidate_selector(candidates: Mapping[str, float], *, optional: bool) -> Se
     )
 
 
-def _undecided(found: Found, words: Words) -> dict[str, tuple[Device, CurrentScaleDetector]]:
+def _undecided(found: ProbeResult, words: Words) -> dict[str, tuple[Device, CurrentScaleDetector]]:
     """Return the packs to ask about, by field. A form shows an untranslated key as its label."""
     return {
         name_of(device, words) if device.parent else CURRENT_SCALE: (device, detector)
@@ -43,7 +43,7 @@ def _undecided(found: Found, words: Words) -> dict[str, tuple[Device, CurrentSca
     }
 
 
-def scale_fields(found: Found, words: Words) -> dict[Any, Any]:
+def scale_fields(found: ProbeResult, words: Words) -> dict[Any, Any]:
     """Return a field for each pack that carries a current at an undecided scale."""
     return {
         vol.Required(field, default=AUTO): candidate_selector(detector.candidates, optional=True)
@@ -51,7 +51,7 @@ def scale_fields(found: Found, words: Words) -> dict[Any, Any]:
     }
 
 
-def with_scales(found: Found, words: Words, answers: Mapping[str, str]) -> Found:
+def with_scales(found: ProbeResult, words: Words, answers: Mapping[str, str]) -> ProbeResult:
     """Return what was found, with the owner's choices in its layout and its readings."""
     layout = dict(found.data[CONF_LAYOUT])
     for field, (device, detector) in _undecided(found, words).items():

@@ -6,22 +6,22 @@ from typing import Any, NoReturn
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.discovery.detection import Attempt, plan
-from ..bms.discovery.timing import TimedLink, Timing
-from ..bms.discovery.vendor import NotRecognisedError, Search, Vendor
+from ..bms.drivers import VENDORS
 from ..bms.link import (
     CannotConnectError,
-    ContestedError,
     GarbledError,
     Link,
     LinkError,
     NoReplyError,
+    SecondMasterError,
     most_telling,
     rtu,
 )
 from ..bms.link.errors import VAGUE_REASONS
 from ..bms.maps.vendor import MapVendor
-from ..bms.vendors import VENDORS
+from ..bms.search.detection import Attempt, plan
+from ..bms.search.timing import TimedLink, Timing
+from ..bms.search.vendor import NotRecognisedError, Search, Vendor
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
@@ -32,8 +32,8 @@ from ..const import (
     SERIAL,
 )
 from ..entry.connection import async_link, make_config, needs_own_line
-from .overhear import async_hears_master
-from .probe import Found, async_look, explained, timing_of
+from .listen import async_hears_master
+from .probe import ProbeResult, async_look, explained, timing_of
 
 DETECT = "detect"
 UNRECOGNISED = "no_reply", "garbled", "wrong_vendor"
@@ -81,7 +81,7 @@ class Detection:
         self._failure: LinkError | None = None
         self._done = 0.0
 
-    async def async_usual(self) -> Found:
+    async def async_usual(self) -> ProbeResult:
         """Listen, then try the factory settings and the usual ones. Raises `LinkError`."""
         async with self._held:
             if talker := await self._listen():
@@ -93,7 +93,7 @@ class Detection:
                 found = await self._go(self._rounds.every, until=1.0)
             return found or self._give_up()
 
-    async def async_rest(self) -> Found:
+    async def async_rest(self) -> ProbeResult:
         """Try every unit, after `async_usual` has failed. Raises `LinkError`."""
         every = self._rounds.every
         # A patient read gives the answers of a slow link the time to come in.
@@ -127,7 +127,7 @@ class Detection:
             try:
                 link = await self._link(attempt, listen=rtu.LISTEN_SECONDS / 2)
                 if await async_hears_master(link, long=attempt.baudrate in marked):
-                    return ContestedError()
+                    return SecondMasterError()
                 self._advance(self._done + 0.06)
             except CannotConnectError as error:
                 if error.reason == "garbled":
@@ -136,7 +136,7 @@ class Detection:
                     self._note_busy(attempt, error)
         return talker
 
-    async def _overhear(self, talker: LinkError) -> Found:
+    async def _overhear(self, talker: LinkError) -> ProbeResult:
         """Let each vendor in turn make what it can of the traffic."""
         order = list(VENDORS.values())
         for attempt in sorted(
@@ -149,7 +149,7 @@ class Detection:
                 continue
         raise talker
 
-    async def _go(self, attempts: Sequence[Attempt], *, until: float) -> Found | None:
+    async def _go(self, attempts: Sequence[Attempt], *, until: float) -> ProbeResult | None:
         began = self._done
         for done, attempt in enumerate(attempts, 1):
             try:
@@ -157,7 +157,7 @@ class Detection:
                     return await self._look(attempt)
             except CannotConnectError as error:
                 self._note_busy(attempt, error)
-            except ContestedError as error:
+            except SecondMasterError as error:
                 return await self._overhear(error)
             except LinkError as error:
                 self._failure = most_telling(self._failure, _impersonal(error))
@@ -178,7 +178,7 @@ class Detection:
             raise NotDetectedError(str(failure))
         raise failure
 
-    async def _look(self, attempt: Attempt, *, listen_only: bool = False) -> Found:
+    async def _look(self, attempt: Attempt, *, listen_only: bool = False) -> ProbeResult:
         link, began = await self._link(attempt), self._done
         self._timing = self._timing or timing_of(link, self._data)
         data = self._data_for(attempt) | {CONF_LISTEN_ONLY: listen_only}

@@ -22,9 +22,9 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
-from ..bms.discovery.vendor import Vendor
 from ..bms.link.secrets import MASK, redact
 from ..bms.maps.vendor import MapVendor
+from ..bms.search.vendor import Vendor
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,

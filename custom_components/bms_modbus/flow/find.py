@@ -7,8 +7,8 @@ from typing import Any
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.discovery.vendor import Layout
 from ..bms.link import CannotConnectError, LinkError, NoReplyError
+from ..bms.search.vendor import Layout
 from ..const import (
     CONF_LISTEN_ONLY,
     CONF_LOGGER_SERIAL,
@@ -20,8 +20,8 @@ from ..const import (
     TCP,
 )
 from .detect import DETECT, Detection, NotDetectedError
-from .logger import SilentLoggerError, async_through_logger
-from .probe import Found, TooSlowError, async_probe
+from .probe import ProbeResult, TooSlowError, async_probe
+from .solarman import SilentLoggerError, async_through_logger
 
 OTHER_TRANSPORT = {TCP: RTU_OVER_TCP, RTU_OVER_TCP: TCP}
 
@@ -36,7 +36,7 @@ async def async_find(
     known: Layout,
     taken: Collection[int],
     progress: Callable[[float], None],
-) -> Found:
+) -> ProbeResult:
     """Return what was found, whose transport may be another one. Raises `LinkError`."""
     detect = partial(Detection, hass, taken=taken, progress=progress)
     probe = partial(async_probe, hass, known=known, taken=taken, progress=progress)
@@ -63,7 +63,7 @@ async def async_find(
     return await detection.async_rest()
 
 
-async def _detect_if_heard(detection: Detection) -> Found:
+async def _detect_if_heard(detection: Detection) -> ProbeResult:
     try:
         return await detection.async_usual()
     except NotDetectedError, TooSlowError:

@@ -7,14 +7,14 @@ import secrets
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
 from ..bms.catalog.periods import ALARM_PERIOD, READING_PERIOD
-from ..bms.discovery.vendor import Layout
+from ..bms.drivers import VENDORS
 from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
 from ..bms.model.config import Intervals
 from ..bms.model.device import Device
 from ..bms.model.serials import is_distinctive
 from ..bms.polling.periods import expected_periods
-from ..bms.vendors import VENDORS
+from ..bms.search.vendor import Layout
 from ..const import (
     CONF_BAUDRATE,
     CONF_LAYOUT,
@@ -25,7 +25,7 @@ from ..const import (
 )
 from ..display.form_words import ENGLISH, Words
 from ..display.markdown import escape_markdown
-from .probe import Found
+from .probe import ProbeResult
 
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
 FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
@@ -53,7 +53,7 @@ def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:
     return "\n".join(lines)
 
 
-def report(found: Found, words: Words = ENGLISH) -> str:
+def report(found: ProbeResult, words: Words = ENGLISH) -> str:
     """Return Markdown that names the BMS, what its link needs, and its devices."""
     facts = [f"**{VENDORS[found.data[CONF_VENDOR]].name}**"]
     if baudrate := found.data.get(CONF_BAUDRATE):
@@ -64,7 +64,7 @@ def report(found: Found, words: Words = ENGLISH) -> str:
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _slow_line(found: Found, words: Words) -> str | None:
+def _slow_line(found: ProbeResult, words: Words) -> str | None:
     """Say so if the line will be noticeably slower than the default intervals."""
     if found.data.get(CONF_LISTEN_ONLY) or not found.request_seconds:
         return None
@@ -82,7 +82,7 @@ def _slow_line(found: Found, words: Words) -> str | None:
     return words("full_line", alarms=f"{round(alarms, 1):g}", readings=f"{readings:.0f}")
 
 
-def identity_for(found: Found, taken: Iterable[str | None]) -> str:
+def identity_for(found: ProbeResult, taken: Iterable[str | None]) -> str:
     """Return the entry's identity: the serial of a lone device, or else a random one."""
     root, vendor = found.devices[0], found.data[CONF_VENDOR]
     serial = re.sub(r"[^A-Za-z0-9]", "", root.serial or "")
@@ -91,7 +91,7 @@ def identity_for(found: Found, taken: Iterable[str | None]) -> str:
     return f"{vendor}_{secrets.token_hex(6)}"
 
 
-def same_serial(found: Found, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
+def same_serial(found: ProbeResult, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
     """Return an entry that may have one of these devices already, by another route."""
     for entry in entries:
         for key, part in entry.data[CONF_LAYOUT].items():

@@ -7,24 +7,24 @@ from homeassistant.components.file_upload import process_uploaded_file
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..bms.discovery.vendor import Layout
 from ..bms.maps.meanings import KNOWN
 from ..bms.maps.problems import MapError, Problem
-from ..bms.maps.reader import Understood, read_file
+from ..bms.maps.reader import ParseResult, read_file
 from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.model.device import MAIN
+from ..bms.search.vendor import Layout
 from ..const import CONF_MAP_FILE
 from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_serve_templates
 
-MOST_LISTED = 100
+MAX_LISTED = 100
 
 
 def listed(problems: Sequence[Problem]) -> str:
     """Return a Markdown list."""
-    lines = [f"- {escape_markdown(str(problem))}" for problem in problems[:MOST_LISTED]]
-    if more := len(problems[MOST_LISTED:]):
+    lines = [f"- {escape_markdown(str(problem))}" for problem in problems[:MAX_LISTED]]
+    if more := len(problems[MAX_LISTED:]):
         lines.append(f"- … and {more} more")
     return "\n".join(lines)
 
@@ -78,6 +78,6 @@ class MapFile:
             return {CONF_MAP_FILE: "invalid_map_file"}
         return {} if self.layout else {CONF_MAP_FILE: "map_missing"}
 
-    def _read(self, file_id: str) -> Understood:
+    def _read(self, file_id: str) -> ParseResult:
         with process_uploaded_file(self._hass, file_id) as path:
             return read_file(path, KNOWN, self._vendor.profile)

@@ -12,10 +12,10 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
+from ..bms.drivers import VENDORS
 from ..bms.model.config import Access
 from ..bms.model.device import Device
 from ..bms.system import build
-from ..bms.vendors import VENDORS
 from ..const import (
     CONF_ACCESS,
     CONF_CELL_ENTITIES,
@@ -27,16 +27,16 @@ from ..const import (
     DEFAULT_TIMEOUT,
     INTERVALS,
 )
+from ..display.deadband import CONF_EVERY_CHANGE
+from ..display.entity_specs import offers
 from ..display.form_words import Words, async_words
-from ..display.gauge import CONF_EVERY_CHANGE
-from ..display.offers import offers
 from ..entry.connection import can_share, make_config
 from ..entry.share_offer import async_set_sharing
 from .fields import box, pick
 from .findings import name_of
 
 # Core does not export its limit, and may rename it.
-_MOST_ENTITIES: int = getattr(entity_platform, "MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY", 10_000)
+_MAX_ENTITIES: int = getattr(entity_platform, "MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY", 10_000)
 LONGEST = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
 
 
@@ -56,7 +56,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
                 for device in self._devices(user_input)
                 for offer in offers(device, config)
             )
-            if count <= _MOST_ENTITIES:
+            if count <= _MAX_ENTITIES:
                 shared = user_input.get(CONF_SHARE_CONNECTION, False)
                 if shared != self.config_entry.options.get(CONF_SHARE_CONNECTION, False):
                     await async_set_sharing(self.hass, self.config_entry, shared=shared)
@@ -72,7 +72,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
             errors=errors,
             description_placeholders={
                 "count": str(count),
-                "limit": str(_MOST_ENTITIES),
+                "limit": str(_MAX_ENTITIES),
             },
         )
 

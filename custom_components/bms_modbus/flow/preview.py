@@ -8,16 +8,16 @@ from ..bms.maps.device import MapDevice
 from ..bms.maps.mistakes import Finding, examine
 from ..bms.maps.points import value_key
 from ..bms.maps.problems import Problem
-from ..bms.maps.rows import Row, Sort
-from ..bms.model.alarms import Active
+from ..bms.maps.rows import Row, RowKind
+from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..display.form_words import ENGLISH, Words
 from ..display.markdown import escape_markdown
 from .map_file import listed
 
-MOST_LINES = 80
-MOST_WORDS = 4
+MAX_LINES = 80
+MAX_WORDS = 4
 
 type Line = tuple[str, str, str]
 type Findings = dict[str, tuple[Row, Finding]]
@@ -27,7 +27,7 @@ def preview(device: Device, notes: Sequence[Problem], words: Words = ENGLISH) ->
     """Return the step's texts."""
     assert isinstance(device, MapDevice)
     findings = _findings(device)
-    advice = [_advice(row, finding, words) for row, finding in findings.values()][:MOST_LINES]
+    advice = [_advice(row, finding, words) for row, finding in findings.values()][:MAX_LINES]
     return {
         "values": _table([*_values(device, findings, words), *_alarms(device, words)], words),
         "notes": "\n".join(filter(None, (*advice, listed(notes)))),
@@ -71,9 +71,9 @@ def _table(lines: list[Line], words: Words) -> str:
     lines.sort(key=lambda line: not line[1].startswith("**"))
     table = [f"| {' | '.join(map(words, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
     table += [
-        f"| {escape_markdown(name)} | {value} | {raw} |" for name, value, raw in lines[:MOST_LINES]
+        f"| {escape_markdown(name)} | {value} | {raw} |" for name, value, raw in lines[:MAX_LINES]
     ]
-    if more := len(lines[MOST_LINES:]):
+    if more := len(lines[MAX_LINES:]):
         table.append(f"| {words('more', n=more)} | | |")
     return "\n".join(table)
 
@@ -89,13 +89,13 @@ def _amount(value: float, unit: str | None) -> str:
 
 def _values(device: MapDevice, findings: Findings, words: Words) -> Iterator[Line]:
     rows = [row for row in device.rows if value_key(row) in device.block_of]
-    arrays = {row.key: row for row in reversed(rows) if row.sort is Sort.ARRAY}
+    arrays = {row.key: row for row in reversed(rows) if row.sort is RowKind.ARRAY}
     for row in rows:
         key, name = value_key(row), _name(row, words)
         if key not in device.values:
-            placed = words("from", name=name, n=row.first) if row.sort is Sort.ARRAY else name
+            placed = words("from", name=name, n=row.first) if row.sort is RowKind.ARRAY else name
             yield placed, f"**{words('not_read')}**", ""
-        elif row.sort is Sort.ARRAY:
+        elif row.sort is RowKind.ARRAY:
             if row is arrays[row.key] and row.key in device.values:
                 yield name, _spread(device.values[row.key], row.unit, words), _raw(device, row)
         elif row.key in findings and (finding := findings[row.key][1]).is_out_of_range:
@@ -111,7 +111,7 @@ def _alarms(device: MapDevice, words: Words) -> Iterator[Line]:
         key = f"alarm_{kind}"
         if key not in device.values:
             yield words.name(describe(device, key)), f"**{words('not_read')}**", ""
-        elif isinstance(alarm := device.values[key], Active):
+        elif isinstance(alarm := device.values[key], ActiveAlarm):
             yield words.name(describe(device, key)), f"**{words(alarm.severity)}**", ""
         else:
             quiet += 1
@@ -138,7 +138,7 @@ def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> s
 
 
 def _raw(device: Device, row: Row) -> str:
-    if row.sort is Sort.TEXT or row.bit is not None:
+    if row.sort is RowKind.TEXT or row.bit is not None:
         return ""
-    words = [device.register(value_key(row), address) for address in row.span[:MOST_WORDS]]
+    words = [device.register(value_key(row), address) for address in row.span[:MAX_WORDS]]
     return " ".join(str(word) for word in words[: 1 if row.count else None] if word >= 0)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.discovery.timing import TimedLink, Timing
-from ..bms.discovery.vendor import Layout, Search, Vendor
-from ..bms.link import ContestedError, Link, LinkError, NoReplyError, Urgency, most_telling
+from ..bms.drivers import VENDORS
+from ..bms.link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_telling
 from ..bms.maps.survey import survey
 from ..bms.maps.vendor import MapVendor
 from ..bms.model.device import Device
+from ..bms.search.timing import TimedLink, Timing
+from ..bms.search.vendor import Layout, Search, Vendor
 from ..bms.system import System
-from ..bms.vendors import VENDORS
 from ..const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
@@ -28,7 +28,7 @@ from ..const import (
     RTU_OVER_TCP,
 )
 from ..entry.connection import async_link, make_config, needs_own_line
-from .overhear import async_hear_readings, async_hears_master
+from .listen import async_hear_readings, async_hears_master
 
 PREVIEW_TIME = 3.0  # without a reading; or as many timeouts, if they are longer than a second
 
@@ -39,7 +39,7 @@ class TooSlowError(LinkError):
     reason = "too_slow"
 
 
-class Found(NamedTuple):
+class ProbeResult(NamedTuple):
     """The entry's data, completed, and its devices with a first reading."""
 
     data: dict[str, Any]
@@ -72,7 +72,7 @@ async def async_probe(
     taken: Collection[int],
     progress: Callable[[float], None],
     briefly: bool = False,
-) -> Found:
+) -> ProbeResult:
     """Find the devices, leaving out the `taken` units. Raises `LinkError`."""
     vendor, given = VENDORS[data[CONF_VENDOR]], data[CONF_UNIT_ID]
     units = [unit for unit in (vendor.units if given is None else (given,)) if unit not in taken]
@@ -101,11 +101,11 @@ async def async_probe(
     raise failure or NoReplyError("no answer")
 
 
-async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) -> Found:
+async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) -> ProbeResult:
     """Look for one vendor's devices; where another master is heard, by listening alone."""
     data, layout = dict(data), None
     if not data[CONF_LISTEN_ONLY]:
-        with suppress(ContestedError):
+        with suppress(SecondMasterError):
             layout = await vendor.discover(search)
     if layout is None:
         search = replace(search, link=replace(search.link, may_send=False))
@@ -122,7 +122,7 @@ async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) ->
         devices = await _preview(vendor, link, data, search.config.options)
     timeout = timing.timeout if timing.timeout > timing.base else None
     reply_seconds = median(link.bus.units[device.unit].reply_time or 0.0 for device in devices)
-    return Found(data, devices, timeout, link.gap + reply_seconds)
+    return ProbeResult(data, devices, timeout, link.gap + reply_seconds)
 
 
 async def _preview(
@@ -141,6 +141,6 @@ async def _preview(
             for device in devices:
                 if device.witness is not None:
                     with suppress(LinkError):
-                        await system.poller.read_now(device, device.witness, Urgency.READING)
+                        await system.poller.read_now(device, device.witness, Priority.READING)
                         limit.reschedule(loop.time() + patience)
     return devices

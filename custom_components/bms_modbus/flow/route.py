@@ -10,10 +10,10 @@ from homeassistant.const import CONF_DEVICE
 from homeassistant.helpers.selector import BooleanSelector
 import probatio as vol
 
+from ..bms.drivers import VENDORS
 from ..bms.link import LinkError, NoReplyError
 from ..bms.link.secrets import redact
 from ..bms.maps.vendor import MapVendor
-from ..bms.vendors import VENDORS
 from ..const import (
     CONF_BAUDRATE,
     CONF_LAYOUT,
@@ -37,7 +37,7 @@ from .detect import DETECT
 from .fields import BadFieldError, connection_schema, parse_connection, pick
 from .find import async_find
 from .map_file import MapFile
-from .probe import Found
+from .probe import ProbeResult
 
 type Input = dict[str, Any] | None
 
@@ -49,7 +49,6 @@ class RouteFlow(ConfigFlow):
     """Takes a vendor, or the wish to detect one, and ends with devices that answer."""
 
     def __init__(self) -> None:
-        """Start with nothing chosen."""
         self._entry: ConfigEntry | None = None
         self._data: dict[str, Any] = {}
         self._options: dict[str, Any] = {}
@@ -57,8 +56,8 @@ class RouteFlow(ConfigFlow):
         self._neighbour: ConfigEntry | None = None
         self._taken: set[int] = set()
         self._map: MapFile | None = None
-        self._task: asyncio.Task[Found]
-        self._found: Found
+        self._task: asyncio.Task[ProbeResult]
+        self._found: ProbeResult
 
     @abstractmethod
     async def _async_reached(self) -> ConfigFlowResult:
@@ -174,7 +173,7 @@ class RouteFlow(ConfigFlow):
         )
         return await self.async_step_probe()
 
-    async def _probe(self) -> Found:
+    async def _probe(self) -> ProbeResult:
         entry, entries, options = self._entry, self.hass.config_entries, dict(self._options)
         if options.get(CONF_TIMEOUT, 0) < DEFAULT_TIMEOUT:
             options.pop(CONF_TIMEOUT, None)  # it suited the old link; this one may be slower

@@ -11,10 +11,10 @@ import probatio as vol
 from ..const import DOMAIN
 from ..entry.alarm_filter import ALARM_OPTIONS, IDS
 from ..entry.lookup import targeted_devices
-from .bursts import Gatherer, subject_of
+from .automation_store import AutomationStore
+from .bursts import EventBatcher, subject_of
 from .facts import incident
-from .notes import Notes
-from .switching import Decision, Keeper, Want
+from .switching import Decision, DesiredState, SwitchEnforcer
 
 _SECONDS = vol.All(cv.positive_time_period, lambda period: period.total_seconds())
 _AUTOMATION = {vol.Required("automation"): cv.entity_id}
@@ -26,7 +26,7 @@ GET_INCIDENT = vol.Schema({vol.Required(ATTR_DEVICE_ID): IDS, **ALARM_OPTIONS})
 KEEP_SWITCHED = vol.Schema(
     {
         **_AUTOMATION,
-        vol.Required("want"): vol.Coerce(Want),
+        vol.Required("want"): vol.Coerce(DesiredState),
         vol.Optional("targets", default=list): IDS,
         vol.Optional("spare", default=list): IDS,
         vol.Optional("reason", default=""): cv.string,
@@ -39,7 +39,10 @@ GATHER_EVENTS = vol.Schema({**_AUTOMATION, vol.Optional("event", default=dict): 
 
 async def async_setup_incidents(hass: HomeAssistant) -> None:
     """Register the actions. Those that keep notes are for admins, which automations count as."""
-    keepers, gatherers = Notes(hass, "switched", Keeper), Notes(hass, "untold", Gatherer)
+    keepers, gatherers = (
+        AutomationStore(hass, "switched", SwitchEnforcer),
+        AutomationStore(hass, "untold", EventBatcher),
+    )
     await keepers.async_load()
     await gatherers.async_load()
 
@@ -50,7 +53,7 @@ async def async_setup_incidents(hass: HomeAssistant) -> None:
 
     async def keep_switched(call: ServiceCall) -> dict[str, Any]:
         fields = dict(call.data)
-        if fields["want"] is Want.ON:
+        if fields["want"] is DesiredState.ON:
             cv.entity_ids(fields["targets"])  # a battery can only be stopped
         keeper = keepers.of(fields.pop("automation"))
         return (await keeper.keep(Decision(**fields, context=call.context)))._asdict()

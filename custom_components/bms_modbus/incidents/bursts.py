@@ -16,11 +16,11 @@ from .flapping import Change, FlapFilter
 QUIET_SECONDS = 2
 LOOK_SECONDS = 0.25
 # By the type of the first event. Sixteen packs take a minute to be given up, one after another.
-LONGEST_WAIT_SECONDS = {"lost": 120, "restored": 30}
-LONGEST_BURST_SECONDS = 10
+MAX_WAIT_SECONDS = {"lost": 120, "restored": 30}
+MAX_BURST_SECONDS = 10
 
 
-class Gatherer:
+class EventBatcher:
     """One automation's events. Alarms are gathered apart, so that they wait for no outage."""
 
     def __init__(
@@ -60,7 +60,7 @@ class Gatherer:
         self._last_at[topic] = began = monotonic()
         if not is_first:
             return []
-        deadline = began + LONGEST_WAIT_SECONDS.get(change["type"], LONGEST_BURST_SECONDS)
+        deadline = began + MAX_WAIT_SECONDS.get(change["type"], MAX_BURST_SECONDS)
         try:
             while monotonic() < deadline and not self._has_ended(topic, began):  # noqa: ASYNC110
                 await asyncio.sleep(LOOK_SECONDS)

@@ -8,7 +8,7 @@ from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 from homeassistant.helpers import entity_registry as er
 
-from ..bms.model.alarms import Active
+from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.device import Device
 from ..bms.model.unnamed import STOP_DISCHARGING, is_unnamed
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
@@ -46,7 +46,7 @@ def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> l
     )
 
 
-def _counts(options: Options, alarm: Active) -> bool:
+def _counts(options: Options, alarm: ActiveAlarm) -> bool:
     """An unnamed protection may be an overvoltage, so it counts wherever one does."""
     kinds = [alarm.kind]
     if is_unnamed(alarm) and alarm.action != STOP_DISCHARGING:
@@ -54,7 +54,7 @@ def _counts(options: Options, alarm: Active) -> bool:
     return any(matches(options, kind, alarm.severity) for kind in kinds)
 
 
-def _present(options: Options, coordinator: BmsCoordinator) -> list[Active]:
+def _present(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlarm]:
     """Return the alarms that are on and count."""
     device = coordinator.device
     # After a start, alarms are read before the state of charge, which may say "empty".
@@ -67,7 +67,7 @@ def _present(options: Options, coordinator: BmsCoordinator) -> list[Active]:
     ]
 
 
-def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[Active]:
+def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlarm]:
     """Return the alarms that counted when they could last be read, or may turn out to count."""
     device, present = coordinator.device, _present(options, coordinator)
     announced = coordinator.memory.alarms[device.id].values()
@@ -77,7 +77,9 @@ def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[Active]:
 
 
 def _listed(
-    hass: HomeAssistant, targets: set[str], alarms_of: Callable[[BmsCoordinator], Iterable[Active]]
+    hass: HomeAssistant,
+    targets: set[str],
+    alarms_of: Callable[[BmsCoordinator], Iterable[ActiveAlarm]],
 ) -> list[dict[str, Any]]:
     """The worst is first, and a part's comes before its master's."""
     found = [

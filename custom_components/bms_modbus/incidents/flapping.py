@@ -23,7 +23,6 @@ class FlapFilter:
     """Decides which changes of one device's alarm, or of its link, are notified and when."""
 
     def __init__(self) -> None:
-        """Start with nothing notified."""
         self.held: Change | None = None
         """The latest change, while it waits to see whether another follows."""
         self._superseded = asyncio.Event()

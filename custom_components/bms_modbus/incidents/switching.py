@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 from homeassistant.core import Context, HomeAssistant
 
 from .flapping import WINDOW_SECONDS
-from .news import Done, News, Report, sentences
+from .report import Done, Report, ReportBuilder, sentences
 from .targets import Result, Target, target_of
 
 UNDO_PAUSE_SECONDS = 30  # so that a fight with another automation wears out no relay
 
 
-class Want(StrEnum):
+class DesiredState(StrEnum):
     """What a decision is."""
 
     ON = "on"
@@ -34,7 +34,7 @@ class Want(StrEnum):
 class Decision(NamedTuple):
     """The fields of `bms_modbus.keep_switched`, with times in seconds."""
 
-    want: Want
+    want: DesiredState
     targets: Sequence[str]
     spare: Collection[str]
     reason: str
@@ -43,7 +43,7 @@ class Decision(NamedTuple):
     context: Context
 
 
-class Keeper:
+class SwitchEnforcer:
     """One automation's switches."""
 
     def __init__(
@@ -55,7 +55,7 @@ class Keeper:
         self._done = Done(**stored["done"]) if stored.get("done") else None
         self._left_for: str = stored.get("left_for", "")
         """What was told of leaving the switches as they are."""
-        self._latest: tuple[Want, str, float] | None = None
+        self._latest: tuple[DesiredState, str, float] | None = None
         self._overtaken = asyncio.Event()
         """Set when another decision takes the place of the latest."""
         self._is_waiting = False
@@ -75,26 +75,28 @@ class Keeper:
             self._latest, self._is_waiting = gist, False
             self._overtaken.set()
             self._overtaken = asyncio.Event()
-        if decision.want is Want.OVER and not self._holds_on:  # so there is no run-on to wait for
+        if (
+            decision.want is DesiredState.OVER and not self._holds_on
+        ):  # so there is no run-on to wait for
             report = self._interrupted(decision)
             self._forget()
             return report
         if decision.after and not await self._wait_once(decision.after):
             return Report()
-        if decision.want is Want.AS_IS:
+        if decision.want is DesiredState.AS_IS:
             return self._leave(decision)
-        if decision.want is Want.OVER:
+        if decision.want is DesiredState.OVER:
             return await self._end(decision)
         self._left_for = ""
         if self._done is None or self._done.want != decision.want:
             # What is still on because turning it off has failed was not found that way.
-            tried = self._done.confirmed if self._done and decision.want is Want.ON else ()
+            tried = self._done.confirmed if self._done and decision.want is DesiredState.ON else ()
             self._done = Done(decision.want.value, {target_id: [] for target_id in tried})
         return await self._switch(self._done, decision)
 
     @property
     def _holds_on(self) -> bool:
-        return self._done is not None and self._done.want == Want.ON
+        return self._done is not None and self._done.want == DesiredState.ON
 
     def _forget(self) -> None:
         if self.dump():
@@ -104,13 +106,13 @@ class Keeper:
 
     def _interrupted(self, decision: Decision) -> Report:
         """Tell of what was being turned off when a restart ended the run, as it may be off now."""
-        done = self._done or Done(Want.OFF)
+        done = self._done or Done(DesiredState.OFF)
         untold = [
             target_id
             for target_id, names in done.confirmed.items()
             if not (names or target_id in done.failed or (done.want, target_id) in self._under_way)
         ]
-        names = [target.name for target in self._targets(untold, Want.OFF, decision)]
+        names = [target.name for target in self._targets(untold, DesiredState.OFF, decision)]
         return Report(bool(names), bool(names), sentences({"Not confirmed as off": names}))
 
     async def _stands_for(self, seconds: float) -> bool:
@@ -137,7 +139,9 @@ class Keeper:
 
     def _leave(self, decision: Decision) -> Report:
         held = self._done.confirmed if self._done and self._holds_on else {}
-        targets = self._targets([i for i, names in held.items() if names], Want.ON, decision)
+        targets = self._targets(
+            [i for i, names in held.items() if names], DesiredState.ON, decision
+        )
         text = sentences(
             {
                 "Turned on earlier": [target.name for target in targets if not target.undone],
@@ -153,12 +157,12 @@ class Keeper:
     async def _end(self, decision: Decision) -> Report:
         assert self._done
         tried, found = self._done.confirmed, self._done.found_in_place
-        self._done = ending = Done(Want.OFF.value)
+        self._done = ending = Done(DesiredState.OFF.value)
         started = [target_id for target_id in tried if target_id not in found]
         report = await self._switch(ending, decision._replace(targets=started, reason=""))
         if self._done is ending:
             self._forget()
-        if left := [t.name for t in self._targets(found, Want.OFF, decision) if t.undone]:
+        if left := [t.name for t in self._targets(found, DesiredState.OFF, decision) if t.undone]:
             text = f"{sentences({'Left on, as it was before': left})} {report.text}"
             return Report(is_new=True, failed=report.failed, text=text.strip())
         return report
@@ -174,7 +178,7 @@ class Keeper:
             done.confirmed.setdefault(target.id, [])
             self._save()
         # Taken before the wait, or a run that has nothing to switch would tell these by themselves.
-        news = News(done)
+        news = ReportBuilder(done)
         news.take_spared(spared)
         news.take_reason(decision.reason)
         is_in_place = not any(target.undone for target in due)

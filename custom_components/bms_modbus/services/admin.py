@@ -13,7 +13,7 @@ from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
 from ..bms.link import NoReplyError, RefusedError
-from ..bms.model.blocks import Pace
+from ..bms.model.blocks import PollGroup
 from ..bms.model.controls import WriteError
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
@@ -21,8 +21,8 @@ from ..bms.model.energy import ENERGY_KEYS
 from ..bms.writing.checks import check_permitted, choices
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
+from ..display.entity_specs import WRITABLE
 from ..display.errors import invalid, reading, write_error
-from ..display.offers import WRITABLE
 from ..display.wording import Wording
 from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
@@ -59,7 +59,7 @@ async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[
         f"counters that the reset cleared.\n\n    {json.dumps(backup)}",
         title="Battery settings before the reset",
     )
-    coordinator.announcer.settings.clear()
+    coordinator.event_emitter.settings.clear()
     await coordinator.async_write("reset_parameters", confirmed=True)
     changes = await _changes(coordinator, backup["settings"])
     changed = None if changes is None else any(change["key"] != _LEARNED for change in changes)
@@ -119,7 +119,8 @@ def _is_setting(device: Device, key: str) -> bool:
     if key not in device.keys or key not in device.block_of:
         return False
     return (
-        device.block_of[key].pace is Pace.SETTINGS or describe(device, key).entry.kind in WRITABLE
+        device.block_of[key].group is PollGroup.SETTINGS
+        or describe(device, key).entry.kind in WRITABLE
     )
 
 

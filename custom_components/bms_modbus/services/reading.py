@@ -7,9 +7,9 @@ from typing import Any
 from homeassistant.core import SupportsResponse
 import probatio as vol
 
-from ..bms.cells.standings import Year, last_days
 from ..bms.link import LinkError
-from ..bms.model.blocks import Pace
+from ..bms.model.blocks import PollGroup
+from ..bms.observers.cells.standings import Year, last_days
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
 from ..entry.cell_health import year_of
@@ -23,7 +23,7 @@ ARRAYS = {
     "pack_socs": "pack_socs",
     "terminal_temperatures": "terminal_temperatures",
 }
-_MOST_STANDINGS = 260_000  # a year of the longest string; a container's would be five million
+_MAX_STANDINGS = 260_000  # a year of the longest string; a container's would be five million
 
 
 async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
@@ -53,7 +53,7 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
 
 def _standings(years: Sequence[tuple[Year, int]]) -> dict[str, Any]:
     """Take each part's year and number of cells. There is nothing until a day has ended."""
-    most_days = max(_MOST_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
+    most_days = max(_MAX_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
     days = last_days(year for year, _ in years)[-most_days:]
     if not days:
         return {}
@@ -68,7 +68,7 @@ async def _read_missing(members: list[BmsCoordinator]) -> None:
     for member in members:
         device, system = member.device, member.runtime.system
         for block in device.blocks if device.online and not system.config.listen_only else ():
-            is_old = block.pace is Pace.ON_REQUEST and (
+            is_old = block.group is PollGroup.ON_REQUEST and (
                 system.poller.age(device, block) > system.config.intervals.cells
             )
             if is_old or (block not in device.raw and any(p.is_array for p in block.points)):

@@ -11,7 +11,7 @@ import probatio as vol
 
 from ..bms.model.controls import WriteError
 from ..bms.writing.backup import (
-    Step,
+    RestoreStep,
     UnrestorableError,
     exported_keys,
     plan_restore,
@@ -122,7 +122,10 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
 
 
 def _stopped(
-    coordinator: BmsCoordinator, done: list[Step], step: Step, error: HomeAssistantError
+    coordinator: BmsCoordinator,
+    done: list[RestoreStep],
+    step: RestoreStep,
+    error: HomeAssistantError,
 ) -> HomeAssistantError:
     wording = Wording(coordinator.hass, coordinator.device)
     changed = "; ".join(

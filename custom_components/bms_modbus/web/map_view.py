@@ -9,11 +9,11 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util import slugify
 
+from ..bms.drivers import VENDORS
 from ..bms.maps.export import export
 from ..bms.maps.rows import Map
 from ..bms.maps.vendor import MAP, MapVendor
 from ..bms.model.device import MAIN
-from ..bms.vendors import VENDORS
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 
 try:

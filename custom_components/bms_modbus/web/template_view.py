@@ -5,10 +5,10 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util.hass_dict import HassKey
 
+from ..bms.drivers import VENDORS
 from ..bms.maps.meanings import KNOWN
 from ..bms.maps.template import template
 from ..bms.maps.vendor import MapVendor
-from ..bms.vendors import VENDORS
 from ..const import DOMAIN
 from .map_view import MapView, csv_download
 

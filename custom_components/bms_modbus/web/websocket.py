@@ -15,9 +15,9 @@ from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 import probatio as vol
 
-from ..bms.cells.standings import last_days
-from ..bms.model.alarms import Active
+from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.time_left import time_left
+from ..bms.observers.cells.standings import last_days
 from ..const import DOMAIN, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
 from ..entry.cell_health import year_of
@@ -167,7 +167,9 @@ def _summary(coordinator: BmsCoordinator, entities: _Entities) -> dict[str, Any]
     }
 
 
-def _alarm(coordinator: BmsCoordinator, alarm: Active, entities: dict[str, str]) -> dict[str, Any]:
+def _alarm(
+    coordinator: BmsCoordinator, alarm: ActiveAlarm, entities: dict[str, str]
+) -> dict[str, Any]:
     key = f"alarm_{alarm.kind}"
     return alarm_data(coordinator.device, alarm) | {
         "device": coordinator.device_name,

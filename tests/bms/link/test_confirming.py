@@ -4,13 +4,13 @@ import pytest
 
 from custom_components.bms_modbus.bms.link import Function, NoReplyError, Request
 from custom_components.bms_modbus.bms.link.confirming import Confirmer
-from custom_components.bms_modbus.bms.link.watch import Watch
+from custom_components.bms_modbus.bms.link.second_master import SecondMasterDetector
 
 
 class Logger:
     def __init__(self, function=Function.READ_HOLDING):
         self.function = function
-        self.watch = Watch(swaps_answers=True)
+        self.watch = SecondMasterDetector(swaps_answers=True)
         self.confirmer = Confirmer(self.watch)
 
     async def read(self, *answers):

@@ -267,7 +267,7 @@ async def test_7_a_flow_abandoned_mid_probe(hass, serve, vendor, transport):
 @pytest.mark.parametrize("transport", RTU)
 @every_vendor
 async def test_8_a_second_master(hass, start, make, transport, issue_registry, caplog, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.watch.QUIET_SECONDS", 1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.second_master.QUIET_SECONDS", 1)
     rig, part = await start(make, transport)
     states = record_states(hass)
     await strike(part, "foreign_exchange")

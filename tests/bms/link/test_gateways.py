@@ -39,7 +39,7 @@ async def another_client(sim, unit, function, address):
 async def test_33_another_client_of_a_transparent_gateway(
     hass, start, make, shared, issue_registry, monkeypatch
 ):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.watch.QUIET_SECONDS", 1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.second_master.QUIET_SECONDS", 1)
     rig, part = await start(make, "rtu_over_tcp", server={"transparent": True, "latency": 0.003})
     await share(part, shared)
     states = record_states(hass)
@@ -73,7 +73,7 @@ async def test_what_is_no_second_master(hass, start, kind, shared, issue_registr
     watch = part.entry.runtime_data.system.link.bus.line.watch
     for _ in range(4):
         await strike(part, kind)
-        assert not watch.contested
+        assert not watch.has_second_master
     rig.battery.soc = 41
     await part.shows(soc=41)
     assert not issue_registry.issues

@@ -16,36 +16,36 @@ from custom_components.bms_modbus.bms.link import (
     Link,
     LinkError,
     NoReplyError,
+    Priority,
     Request,
     Table,
-    Urgency,
 )
-from custom_components.bms_modbus.bms.link.frames import Scanner, seal
-from custom_components.bms_modbus.bms.link.rtu import RtuLine
-from custom_components.bms_modbus.bms.link.turns import Turns
+from custom_components.bms_modbus.bms.link.frames import FrameScanner, seal
+from custom_components.bms_modbus.bms.link.priority import PriorityLock
+from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.unit import UnitState
 
 from ...rig import until
 
 
 async def test_stops_go_first_then_writes_then_alarms_and_a_cancelled_turn_is_handed_on():
-    turns, order = Turns(), []
+    turns, order = PriorityLock(), []
 
-    async def take(urgency):
-        async with turns.take(urgency):
-            order.append(urgency)
+    async def take(priority):
+        async with turns.take(priority):
+            order.append(priority)
 
-    async with turns.take(Urgency.BACKGROUND):
+    async with turns.take(Priority.BACKGROUND):
         wishes = (
-            Urgency.BACKGROUND,
-            Urgency.READING,
-            Urgency.ALARM,
-            Urgency.WRITE,
-            Urgency.WRITE,
-            Urgency.WRITE,
-            Urgency.STOP,
+            Priority.BACKGROUND,
+            Priority.READING,
+            Priority.ALARM,
+            Priority.WRITE,
+            Priority.WRITE,
+            Priority.WRITE,
+            Priority.STOP,
         )
-        tasks = [asyncio.create_task(take(urgency)) for urgency in wishes]
+        tasks = [asyncio.create_task(take(priority)) for priority in wishes]
         await asyncio.sleep(0)
         tasks[3].cancel()
     tasks[4].cancel()
@@ -58,7 +58,7 @@ async def wire(socket_enabled, quick):
     image = RegisterImage()
     image.load("holding", 0, [10, 11, 12, 13])
     async with Simulator(image, "serial") as sim:
-        line = RtuLine(sim.connection["device"], 115200)
+        line = RtuConnection(sim.connection["device"], 115200)
         yield sim, Link(Bus(line, baudrate=115200), timeout=0.1)
         await line.close()
 
@@ -128,7 +128,7 @@ async def test_each_kind_of_write_on_our_own_line(wire, function, table, value):
     sim, link = wire
     sim.model.load("coil", 0, [0] * 4)
     await replace(link, may_write=True).exchange(
-        Request(1, function, 2, 1, (value,)), Urgency.WRITE
+        Request(1, function, 2, 1, (value,)), Priority.WRITE
     )
     assert await link.read(1, table, 2, 1) == [value]
 
@@ -144,7 +144,7 @@ def test_a_new_user_of_a_port_is_not_fenced_with_the_last_ones_reads():
 
 
 def test_an_answer_of_bits_that_differs_from_the_last_is_never_taken_for_it():
-    scanner, request = Scanner(), seal(1, bytes.fromhex("0112000010"))
+    scanner, request = FrameScanner(), seal(1, bytes.fromhex("0112000010"))
     calm, alarm = (seal(1, bytes([1, 2, flags, 0])) for flags in (0, 4))
     damaged = calm[:-1] + bytes([calm[-1] ^ 1])
     heard = []

@@ -12,9 +12,9 @@ from custom_components.bms_modbus.bms.link import (
     Function,
     Link,
     LinkError,
+    Priority,
     Request,
     Table,
-    Urgency,
 )
 from custom_components.bms_modbus.entry.connection import _own_line
 
@@ -117,7 +117,8 @@ async def test_51_a_stop_is_not_lost_to_a_gateway_known_to_start_slowly(socket_e
         sim.drop_clients()
         await asyncio.sleep(1)
         assert (
-            await link.exchange(Request(1, Function.WRITE_REGISTER, 0, 1, (0,)), Urgency.STOP) == []
+            await link.exchange(Request(1, Function.WRITE_REGISTER, 0, 1, (0,)), Priority.STOP)
+            == []
         )
 
 

@@ -60,7 +60,7 @@ async def test_a_lone_pack(plug, scheme, caplog):
     ("vendor", "make", "second"), [("xzh", XzhBank, "pack_2"), ("jk", JkBank, "pack_1")]
 )
 async def test_36_a_bank(plug, listening, vendor, make, second, scheme, caplog, monkeypatch):
-    monkeypatch.setattr("custom_components.bms_modbus.bms.vendors.jk.LONGEST_CYCLE", 1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.drivers.jk.MAX_CYCLE", 1)
     caplog.set_level(logging.DEBUG)
     model = make(2)
     bank = await plug(vendor, model, scheme)

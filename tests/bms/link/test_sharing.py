@@ -13,8 +13,8 @@ import pytest
 from pytest_homeassistant_custom_component.common import MockConfigEntry
 
 from bms_simulator import Bus, PacePack
-from custom_components.bms_modbus.bms.link.rtu import RtuLine
-from custom_components.bms_modbus.bms.link.tcp import TcpLine
+from custom_components.bms_modbus.bms.link.rtu import RtuConnection
+from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 from custom_components.bms_modbus.entry.addresses import async_port_is_held
 from custom_components.bms_modbus.entry.migration import async_migrate_entry
 
@@ -52,7 +52,9 @@ async def beside(hass, start):
     await hass.config_entries.async_unload(entries[0].entry_id)
 
 
-@pytest.mark.parametrize(("transport", "line"), [("rtu_over_tcp", RtuLine), ("tcp", TcpLine)])
+@pytest.mark.parametrize(
+    ("transport", "line"), [("rtu_over_tcp", RtuConnection), ("tcp", TcpConnection)]
+)
 @pytest.mark.parametrize("make", VENDORS)
 async def test_a_new_entry_has_a_line_of_its_own(hass, start, make, transport, line):
     _, part = await start(make, transport)
@@ -178,7 +180,7 @@ async def test_35_waiting_in_the_queue_is_not_silence(hass, beside, transport, m
 
 async def test_a_write_that_never_leaves_the_queue_is_not_sent(beside, monkeypatch):
     _, part, (_, silent) = await beside("tcp", access="control")
-    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.LONGEST_QUEUE_SECONDS", 0.1)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.MAX_QUEUE_SECONDS", 0.1)
     holding = asyncio.create_task(silent.read_holding_registers(0, 1))
     await until(lambda: part.sim.requests[-1].unit == SILENT)
     with pytest.raises(HomeAssistantError, match=r"not sent.*occupied"):

@@ -12,7 +12,7 @@ import pytest
 from bms_simulator import Bus as Packs, PacePack, Pylontech, RegisterImage, Simulator
 from bms_simulator.logger import Logger
 from custom_components.bms_modbus.bms.link import Bus, Link, NoReplyError, RefusedError, Table
-from custom_components.bms_modbus.bms.link.solarman import SolarmanLine
+from custom_components.bms_modbus.bms.link.solarman import SolarmanConnection
 
 from ...faulty import daly, pylontech, smartgen
 from ...rig import Part, complaints, record_states, run_flow, submit, until
@@ -32,7 +32,7 @@ def image():
 @asynccontextmanager
 async def wired(**options):
     async with Simulator(image(), "solarman", **options) as sim:
-        line = SolarmanLine("{host}:{port}".format(**sim.connection), sim.logger.serial)
+        line = SolarmanConnection("{host}:{port}".format(**sim.connection), sim.logger.serial)
         try:
             yield sim, Link(Bus(line))
         finally:
@@ -62,7 +62,7 @@ async def test_a_captured_exchange(monkeypatch):
     request, response = (
         bytes.fromhex(capture[f"wrapped_{k}_hex"]) for k in ("request", "response")
     )
-    monkeypatch.setattr(f"{SolarmanLine.__module__}.randbelow", lambda _: request[5] - 1)
+    monkeypatch.setattr(f"{SolarmanConnection.__module__}.randbelow", lambda _: request[5] - 1)
     async with wired(logger=Logger(capture["expected"]["logger_serial"])) as (sim, link):
         sim.faults.once("mute")
         reading = asyncio.create_task(

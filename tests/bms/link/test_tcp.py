@@ -13,15 +13,15 @@ from custom_components.bms_modbus.bms.link import (
     GarbledError,
     Link,
     NoReplyError,
+    Priority,
     RefusedError,
     Request,
     Table,
     UnsupportedError,
-    Urgency,
 )
-from custom_components.bms_modbus.bms.link.tcp import TcpLine
+from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 
-from .test_watch import in_fast_time
+from .test_second_master import in_fast_time
 
 pytestmark = pytest.mark.usefixtures("socket_enabled")
 
@@ -32,7 +32,7 @@ async def wired():
     image.load("holding", 0, range(100, 140))
     image.load("coil", 0x300, [0] * 24)
     async with Simulator(image, "tcp") as sim:
-        line = TcpLine("{host}:{port}".format(**sim.connection))
+        line = TcpConnection("{host}:{port}".format(**sim.connection))
         try:
             yield sim, Link(Bus(line), may_write=True)
         finally:
@@ -57,7 +57,9 @@ async def test_a_request_is_as_the_specification_says():
         with pytest.raises(RefusedError, match="exception 02"):
             await link.read(1, Table.HOLDING, 500, 2)
         with pytest.raises(UnsupportedError):
-            await link.exchange(Request(1, Function.READ_INPUT, 0, 9, reply_count=2), Urgency.ALARM)
+            await link.exchange(
+                Request(1, Function.READ_INPUT, 0, 9, reply_count=2), Priority.ALARM
+            )
 
 
 @in_fast_time

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.reader import read_map
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "hbcu300-made-up.csv"
 

@@ -11,11 +11,11 @@ import re
 import pytest
 
 from bms_simulator import XzhPack
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.export import export
 from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.rows import Map
 from custom_components.bms_modbus.bms.maps.template import template
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .support import EXAMPLE, sheet, understand
 

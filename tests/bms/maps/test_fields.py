@@ -3,7 +3,7 @@
 import pytest
 
 from bms_simulator import RegisterImage
-from custom_components.bms_modbus.bms.model.reader import Plan
+from custom_components.bms_modbus.bms.model.reader import ReadPlan
 
 from .support import device_of, problems, sheet, values_of
 
@@ -84,7 +84,9 @@ def test_addresses_that_count_bytes():
         "alarm_flood coil 3 bit severity=warning",
     )
     device = device_of(f"{BYTES}max_read: 5\n{sheet(*rows)}")
-    requests = [(span.start, len(span)) for block in device.blocks for span in Plan([block]).spans]
+    requests = [
+        (span.start, len(span)) for block in device.blocks for span in ReadPlan([block]).spans
+    ]
     assert sorted(requests) == [(3, 1), (0x1200, 5), (0x1302, 1)]
     registers = {0x1200: 3301, 0x1202: 3302, 0x1206: 53000, 0x1208: 0x6340, 0x1302: 2}
     values = values_of(device, registers)

@@ -8,7 +8,7 @@ import pytest
 
 from custom_components.bms_modbus.bms.maps.reader import MAX_VALUES
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.display.entity_specs import offers
 
 from .support import EXAMPLE, device_of, problems, rows_of, sheet, understand
 

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.export import export
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .support import problems, rows_of, sheet, understand
 

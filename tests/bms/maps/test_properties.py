@@ -8,14 +8,14 @@ import math
 from hypothesis import given, settings, strategies as st
 import pytest
 
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.export import export
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.rows import Map
 from custom_components.bms_modbus.bms.maps.sheet import COLUMNS
 from custom_components.bms_modbus.bms.model.config import Access, Config
-from custom_components.bms_modbus.bms.model.reader import Plan
-from custom_components.bms_modbus.bms.vendors import VENDORS
-from custom_components.bms_modbus.display.offers import offers
+from custom_components.bms_modbus.bms.model.reader import ReadPlan
+from custom_components.bms_modbus.display.entity_specs import offers
 
 from .support import device_of, rows_of, sheet, understand, values_of
 
@@ -108,6 +108,6 @@ def test_a_row_survives_any_way_of_saving(
 def test_every_value_is_read_whole_in_a_request_of_allowed_length(slots, max_read):
     rows = (f"v{n} input {2 * n} uint32 name=V" for n in slots)
     device = device_of(f"max_read: {max_read}\n" + sheet(*rows))
-    requests = [span for block in device.blocks for span in Plan([block]).spans]
+    requests = [span for block in device.blocks for span in ReadPlan([block]).spans]
     assert max(map(len, requests)) <= max_read
     assert all(sum(2 * n in span and 2 * n + 1 in span for span in requests) == 1 for n in slots)

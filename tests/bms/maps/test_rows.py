@@ -6,8 +6,8 @@ import pytest
 
 from custom_components.bms_modbus.bms.catalog import CATALOG
 from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from .support import device_of, problems, rows_of, sheet, understand, values_of
 

@@ -7,10 +7,10 @@ import json
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.template import template
 from custom_components.bms_modbus.bms.model.describe import describe
-from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.bms.writing.checks import choices
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
 from tests.rig import complaints

@@ -13,13 +13,13 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
+from custom_components.bms_modbus.bms.assembly import Bank
 from custom_components.bms_modbus.bms.link import Table
 from custom_components.bms_modbus.bms.model.alarms import PROTECTION, Alarm
-from custom_components.bms_modbus.bms.model.blocks import Block, Pace
+from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import BIT, INT16, Point
 from custom_components.bms_modbus.bms.model.time_left import time_left
-from custom_components.bms_modbus.bms.packs import Bank
 
 from ..maps.support import device_of, sheet, values_of
 
@@ -131,7 +131,7 @@ PACK = Block(
     Table.HOLDING,
     0,
     4,
-    Pace.READING,
+    PollGroup.READING,
     [
         Point("current", 0, INT16),
         Point("remaining_capacity", 1),
@@ -171,7 +171,7 @@ def test_time_to_full_counts_only_packs_that_can_accept(flags, hours):
 
 def test_a_rack_that_serves_its_stored_energy_leaves_out_a_blocked_part():
     rows = [Point("current", 0, INT16), Point("voltage", 1), Point("stored_energy", 2)]
-    block = Block("all", Table.HOLDING, 0, 3, Pace.READING, rows)
+    block = Block("all", Table.HOLDING, 0, 3, PollGroup.READING, rows)
     rack = Device("main", "rack", 1, [block])
     rack.store(block, [-40 & 0xFFFF, 500, 140])
     assert time_left(parent_of([(-40, 28, 0), (0, 252, 2)], rack), "time_to_empty") == 0.7

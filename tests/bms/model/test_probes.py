@@ -4,10 +4,10 @@ import pytest
 
 from bms_simulator import DalyPack, Eg4Pack, PacePack, Wattsonic, XzhBank, XzhPack
 from bms_simulator.jk import JkPack
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.points import Point
 from custom_components.bms_modbus.bms.model.probes import Probes
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from ...rig import until
 from ..maps.support import sheet, understand

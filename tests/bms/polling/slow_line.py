@@ -7,14 +7,14 @@ from itertools import pairwise
 from time import monotonic
 
 from bms_simulator import Bus as Wiring, Simulator
-from custom_components.bms_modbus.bms.discovery.vendor import Search
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.link import Bus, Link
-from custom_components.bms_modbus.bms.link.rtu import RtuLine
-from custom_components.bms_modbus.bms.link.solarman import SolarmanLine
-from custom_components.bms_modbus.bms.link.tcp import TcpLine
+from custom_components.bms_modbus.bms.link.rtu import RtuConnection
+from custom_components.bms_modbus.bms.link.solarman import SolarmanConnection
+from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 from custom_components.bms_modbus.bms.model.config import Config
+from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 
 def bank(make, units):
@@ -70,8 +70,12 @@ class Site:
 def _line_to(sim):
     address = f"{sim.connection['host']}:{sim.connection['port']}"
     if sim.transport == "solarman":
-        return SolarmanLine(address, sim.logger.serial)
-    return TcpLine(address) if sim.transport == "tcp" else RtuLine(f"socket://{address}", 115200)
+        return SolarmanConnection(address, sim.logger.serial)
+    return (
+        TcpConnection(address)
+        if sim.transport == "tcp"
+        else RtuConnection(f"socket://{address}", 115200)
+    )
 
 
 @asynccontextmanager

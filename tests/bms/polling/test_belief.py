@@ -25,12 +25,12 @@ from hypothesis.stateful import (
 import pytest
 
 import bms_simulator as sim
-from custom_components.bms_modbus.bms.discovery.vendor import Search
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.link import Bus, Link, NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
+from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from ...virtual import ModelLine, virtual_loop
 from ..maps.support import EXAMPLE, understand

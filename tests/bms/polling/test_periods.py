@@ -7,8 +7,8 @@ from homeassistant.const import EntityCategory
 import pytest
 
 from bms_simulator import Eg4Pack, Etica, MapDevice, Wattsonic, XzhPack
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.model.config import Intervals
-from custom_components.bms_modbus.bms.vendors import VENDORS
 
 from ...rig import Part, record_states, run_flow, submit
 from .slow_line import bank

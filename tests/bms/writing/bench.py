@@ -3,12 +3,12 @@
 import asyncio
 from contextlib import contextmanager
 
-from custom_components.bms_modbus.bms.discovery.vendor import Search
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.link import Bus, Link
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
+from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
-from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.bms.writing.stopping import stop_device
 
 from ...virtual import ModelLine, virtual_loop

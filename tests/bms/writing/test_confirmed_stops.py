@@ -8,8 +8,8 @@ from typing import NamedTuple
 import pytest
 
 import bms_simulator as sim
+from custom_components.bms_modbus.bms.drivers import VENDORS
 from custom_components.bms_modbus.bms.link import RefusedError
-from custom_components.bms_modbus.bms.vendors import VENDORS
 from custom_components.bms_modbus.bms.writing.stops import is_charging
 
 from .bench import bench

@@ -9,7 +9,7 @@ import pytest
 
 from bms_generate.samples import sample_devices
 from bms_simulator import DalyPack, JkPack, MapDevice, PacePack
-from custom_components.bms_modbus.bms.catalog import CATALOG, Kind
+from custom_components.bms_modbus.bms.catalog import CATALOG, ValueKind
 from custom_components.bms_modbus.bms.model.chemistry import Chemistry
 from custom_components.bms_modbus.bms.model.controls import WriteError
 from custom_components.bms_modbus.bms.writing.checks import check_setting
@@ -166,7 +166,7 @@ def test_every_voltage_and_temperature_that_can_be_set_has_a_limit():
     keys = [
         key.replace("_n_", "_1_")
         for key, entry in CATALOG.items()
-        if entry.kind is Kind.SETTING
+        if entry.kind is ValueKind.SETTING
         and entry.unit in ("V", "°C")
         and not any(word in key for word in exempt)
     ]

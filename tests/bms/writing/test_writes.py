@@ -8,7 +8,7 @@ from homeassistant.util.unit_system import US_CUSTOMARY_SYSTEM
 import pytest
 
 from bms_simulator import Wattsonic, XzhPack
-from custom_components.bms_modbus.bms.link import ForbiddenError, Function, Request, Urgency
+from custom_components.bms_modbus.bms.link import ForbiddenError, Function, Priority, Request
 
 from ...rig import TRANSPORTS, record_states, until
 
@@ -43,7 +43,7 @@ async def test_monitor_access_never_writes(add, pack):
             await battery.call(action, confirm=True, **fields)
     with pytest.raises(ForbiddenError):
         await battery.entry.runtime_data.system.link.exchange(
-            Request(0, Function.WRITE_REGISTERS, 0x1510, 1, (0x55AA,)), Urgency.WRITE
+            Request(0, Function.WRITE_REGISTERS, 0x1510, 1, (0x55AA,)), Priority.WRITE
         )
     assert battery.sim.writes == []
 
@@ -143,7 +143,7 @@ async def test_15_a_runaway_is_limited_but_switching_off_never(battery, pack):
 
 async def test_the_limit_lapses(battery, monkeypatch):
     monkeypatch.setattr(
-        "custom_components.bms_modbus.bms.writing.writer.MOST_WRITES_IN_SECONDS",
+        "custom_components.bms_modbus.bms.writing.writer.MAX_WRITES_IN_SECONDS",
         {"configure": (1, 0)},
     )
     await battery.set(TRIP, 3.6)

@@ -9,14 +9,14 @@ from .boards import BOARDS
 from .cell_health import HEALTH
 from .cluster import CLUSTER
 from .controls import CONTROLS
-from .entry import Entry, Kind
+from .description import KeyDescription, ValueKind
 from .periods import PERIODS
 from .readings import READINGS
 from .site import SITE
 
-__all__ = ["CATALOG", "KINDS", "Described", "Entry", "Kind", "lookup"]
+__all__ = ["CATALOG", "KINDS", "Described", "KeyDescription", "ValueKind", "lookup"]
 
-CATALOG: dict[str, Entry] = (
+CATALOG: dict[str, KeyDescription] = (
     READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH | PERIODS
 )
 _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
@@ -25,7 +25,7 @@ _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
 class Described(NamedTuple):
     """`family` is the catalog's key, with `n` for a number; None for a map file's own key."""
 
-    entry: Entry
+    entry: KeyDescription
     family: str | None
     number: str | None = None
 

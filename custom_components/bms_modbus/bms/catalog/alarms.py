@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from .entry import (
+from .description import (
     AMPS,
     CELL_VOLTS,
     CELSIUS,
@@ -11,8 +11,8 @@ from .entry import (
     OHMS_PER_VOLT,
     PERCENT,
     VOLTS,
-    Entry,
-    Kind,
+    KeyDescription,
+    ValueKind,
     detail,
     enum,
     setting,
@@ -46,7 +46,7 @@ MEASURED = {
     "insulation_low": OHMS_PER_VOLT("Poor insulation"),
 }
 CLUSTER_MEASURED = {
-    "temperature_rise": Entry("Temperature rising fast", "°C/s", precision=1),
+    "temperature_rise": KeyDescription("Temperature rising fast", "°C/s", precision=1),
     "box_overtemperature": CELSIUS("High-voltage box too hot"),
     "charge_limit_exceeded": PERCENT("Allowed charge current exceeded", precision=1),
     "discharge_limit_exceeded": PERCENT("Allowed discharge current exceeded", precision=1),
@@ -236,7 +236,7 @@ def _is_common(kind: str, severity: Severity, part: str) -> bool:
     return every_day and severity is Severity.PROTECTION and part == "threshold"
 
 
-def thresholds(quantities: Mapping[str, Entry]) -> dict[str, Entry]:
+def thresholds(quantities: Mapping[str, KeyDescription]) -> dict[str, KeyDescription]:
     """Return each kind's threshold and recovery at each severity."""
     return {
         f"{kind}_{severity}_{part}": setting(
@@ -250,7 +250,7 @@ def thresholds(quantities: Mapping[str, Entry]) -> dict[str, Entry]:
     }
 
 
-def alarm_entry(name: str) -> Entry:
+def alarm_entry(name: str) -> KeyDescription:
     """Return the problem sensor of a kind of alarm."""
     return detail(FLAG(f"Alarm: {name}", device_class="problem"))
 
@@ -258,7 +258,9 @@ def alarm_entry(name: str) -> Entry:
 ALARMS = {
     "alarm_level": enum("Alarm level", {"ok": "OK"} | SEVERITIES, "mdi:shield-alert-outline"),
     "problem": FLAG("Problem", device_class="problem"),
-    "alarm_event": Entry("Alarm", kind=Kind.EVENT, states=CHANGES, icon="mdi:alarm-light-outline"),
+    "alarm_event": KeyDescription(
+        "Alarm", kind=ValueKind.EVENT, states=CHANGES, icon="mdi:alarm-light-outline"
+    ),
     **{f"alarm_{kind}": alarm_entry(name) for kind, name in KINDS.items()},
     **thresholds(MEASURED),
 }

@@ -1,13 +1,13 @@
 """What a board with an active balancer reports, and the settings that it keeps per cell."""
 
-from .entry import (
+from .description import (
     AMP_HOURS,
     AMPS,
     CELL_VOLTS,
     FLAG,
     NUMBER,
     SECONDS,
-    Entry,
+    KeyDescription,
     detail,
     enum,
     rare,
@@ -16,7 +16,7 @@ from .entry import (
 )
 
 _SECONDS = SECONDS("", precision=0)
-_MILLIOHMS = Entry("", "mΩ", precision=0, icon="mdi:omega")
+_MILLIOHMS = KeyDescription("", "mΩ", precision=0, icon="mdi:omega")
 _RELEASES = {
     "charge_overcurrent": "Charge overcurrent",
     "discharge_overcurrent": "Discharge overcurrent",

@@ -1,7 +1,7 @@
 """Flags and settings of the boards in home batteries."""
 
 from .alarms import MEASURED
-from .entry import (
+from .description import (
     AMPS,
     CELL_VOLTS,
     FLAG,
@@ -10,13 +10,13 @@ from .entry import (
     RUNNING,
     SECONDS,
     VOLTS,
-    Entry,
+    KeyDescription,
     detail,
     rare,
     setting,
 )
 
-BOARDS: dict[str, Entry] = {
+BOARDS: dict[str, KeyDescription] = {
     "charge_switch": detail(FLAG("Charging switched on", icon="mdi:toggle-switch-outline")),
     "discharge_switch": detail(FLAG("Discharging switched on", icon="mdi:toggle-switch-outline")),
     "precharge_fet": rare(RUNNING("Pre-charge FET", icon="mdi:electric-switch")),

@@ -1,9 +1,9 @@
 """What is learned of a battery's cells over time."""
 
-from .entry import BUTTON, CELL_VOLTS, NUMBER, Entry
+from .description import BUTTON, CELL_VOLTS, NUMBER, KeyDescription
 
 HEALTH = {
-    "cell_resistance_max": Entry(
+    "cell_resistance_max": KeyDescription(
         "Cell resistance, highest", "mΩ", precision=2, state_class="measurement", icon="mdi:omega"
     ),
     "high_resistance_cells": NUMBER(
@@ -15,7 +15,7 @@ HEALTH = {
     "reset_cell_resistances": BUTTON(
         "Measure cell resistances afresh", category="diagnostic", icon="mdi:restart"
     ),
-    "last_full_charge": Entry(
+    "last_full_charge": KeyDescription(
         "Last full charge", device_class="timestamp", icon="mdi:battery-check-outline"
     ),
     "full_charge_spread": CELL_VOLTS("Cell voltage spread when last full"),

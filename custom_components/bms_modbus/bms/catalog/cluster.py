@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from .alarms import CLUSTER_MEASURED, KINDS, thresholds
-from .entry import (
+from .description import (
     AMP_HOURS,
     AMPS,
     CELL_VOLTS,
@@ -17,8 +17,8 @@ from .entry import (
     STORED,
     SWITCH,
     VOLTS,
-    Entry,
-    Kind,
+    KeyDescription,
+    ValueKind,
     detail,
     enum,
     rare,
@@ -98,18 +98,18 @@ SAFEGUARDS = {
 }
 
 
-def _choice(name: str, states: Mapping[str, str], *, common: bool = False) -> Entry:
+def _choice(name: str, states: Mapping[str, str], *, common: bool = False) -> KeyDescription:
     icon = "mdi:format-list-bulleted"
-    return Entry(
-        name, kind=Kind.CHOICE, category="config", enabled=common, icon=icon, states=states
+    return KeyDescription(
+        name, kind=ValueKind.CHOICE, category="config", enabled=common, icon=icon, states=states
     )
 
 
-def _option(name: str) -> Entry:
+def _option(name: str) -> KeyDescription:
     return SWITCH(name, category="config", enabled=False, icon="mdi:toggle-switch-outline")
 
 
-def _behaviour() -> Iterator[tuple[str, Entry]]:
+def _behaviour() -> Iterator[tuple[str, KeyDescription]]:
     for kind in ADJUSTABLE:
         for severity in Severity:
             key, name = f"{kind}_{severity}", f"{KINDS[kind]}: {severity}"
@@ -119,7 +119,7 @@ def _behaviour() -> Iterator[tuple[str, Entry]]:
             yield f"{key}_recovery_delay", setting(SECONDS, f"{name} ends after")
 
 
-def _direction(key: str) -> dict[str, Entry]:
+def _direction(key: str) -> dict[str, KeyDescription]:
     taper = f"End of {key}, step {{n}}"
     return {
         f"rated_{key}_current": setting(AMPS, f"Rated {key} current"),

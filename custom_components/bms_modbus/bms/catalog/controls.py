@@ -1,7 +1,7 @@
 """Switches, buttons, and the settings that are not an alarm's threshold."""
 
 from .alarms import KINDS, MEASURED
-from .entry import (
+from .description import (
     AMP_HOURS,
     AMPS,
     BUTTON,
@@ -15,7 +15,7 @@ from .entry import (
     SECONDS,
     SWITCH,
     VOLTS,
-    Entry,
+    KeyDescription,
     setting,
 )
 
@@ -115,7 +115,7 @@ CONTROLS = {
         MILLISECONDS, "Discharge overcurrent: fast trip delay"
     ),
     "short_circuit_current": setting(WHOLE_AMPS, "Short circuit: current"),
-    "short_circuit_delay": setting(Entry("", "μs", "duration", 0), "Short circuit: delay"),
+    "short_circuit_delay": setting(KeyDescription("", "μs", "duration", 0), "Short circuit: delay"),
     "overcurrent_recovery_delay": setting(SECONDS, "Overcurrent: retry after"),
     "overcurrent_lock_count": setting(NUMBER, "Overcurrent: trips before lock-out"),
     "current_limiter_duration": setting(SECONDS, "Current limiter: duration"),

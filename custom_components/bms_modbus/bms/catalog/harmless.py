@@ -2,7 +2,7 @@
 
 import re
 
-from . import Kind, lookup
+from . import ValueKind, lookup
 
 # What has no unit and is more than on or off. A new key of that sort is private until listed here.
 _LISTED = re.compile(
@@ -32,7 +32,7 @@ def is_harmless(key: str) -> bool:
     entry = described.entry
     return (
         bool(entry.unit)
-        or entry.kind in (Kind.FLAG, Kind.SWITCH, Kind.BUTTON)
+        or entry.kind in (ValueKind.FLAG, ValueKind.SWITCH, ValueKind.BUTTON)
         or key == "alarm_level"
         or bool(_LISTED.fullmatch(described.family or key))
     )

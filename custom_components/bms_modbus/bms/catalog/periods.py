@@ -1,6 +1,6 @@
 """The paces that an entry achieves on its line. They have no statistics, to spare the recorder."""
 
-from .entry import SECONDS
+from .description import SECONDS
 
 ALARM_PERIOD, READING_PERIOD = "alarm_period", "reading_period"
 PERIODS = {

@@ -8,7 +8,7 @@ from functools import lru_cache
 from math import inf
 import re
 
-from . import Kind, lookup
+from . import ValueKind, lookup
 
 type Range = tuple[float, float]
 
@@ -68,7 +68,7 @@ def possible_range(key: str, unit: str | None = None) -> Range | None:
         if (described := lookup(key)) is None:
             return None if unit is None else _BY_UNIT.get(unit, _ANY)
         entry, key, unit = described.entry, described.family or key, described.entry.unit
-        is_number = entry.kind is Kind.READING and entry.precision is not None
+        is_number = entry.kind is ValueKind.READING and entry.precision is not None
         # The other capacities are derived from the rated one.
         if not (is_number or key == "rated_capacity") or key in _CODES:
             return None

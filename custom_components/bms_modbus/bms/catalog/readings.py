@@ -1,6 +1,6 @@
 """What any battery measures, and the states it is in."""
 
-from .entry import (
+from .description import (
     AMP_HOURS,
     AMPS,
     CELL_VOLTS,
@@ -17,7 +17,7 @@ from .entry import (
     TEXT,
     VOLTS,
     WATTS,
-    Entry,
+    KeyDescription,
     detail,
     enum,
     rare,
@@ -40,7 +40,7 @@ _PLACE = NUMBER("", state_class="measurement")
 _LIFETIME = COUNTED("", state_class=None, precision=0)
 
 
-def _places() -> dict[str, Entry]:
+def _places() -> dict[str, KeyDescription]:
     """Return the keys that say where an extreme is."""
     extremes = {
         "cell_voltage_max": "Highest cell",
@@ -169,7 +169,7 @@ READINGS = {
     "probe_count": rare(NUMBER("Temperature probes")),
     "string_count": rare(NUMBER("Strings")),
     "cluster_address": rare(NUMBER("Cluster address")),
-    "clock": rare(Entry("Clock", device_class="timestamp")),
+    "clock": rare(KeyDescription("Clock", device_class="timestamp")),
     "device_name": rare(TEXT("Device name")),
     "pack_serial": rare(TEXT("Pack serial number")),
     "inverter_protocol": detail(TEXT("Inverter protocol", icon="mdi:swap-horizontal")),

@@ -1,6 +1,6 @@
 """What surrounds a large battery: climate, gas, cooling, backup power and the site computer."""
 
-from .entry import (
+from .description import (
     AMPS,
     CELSIUS,
     FLAG,
@@ -12,7 +12,7 @@ from .entry import (
     SWITCH,
     VOLTS,
     WATTS,
-    Entry,
+    KeyDescription,
     detail,
     enum,
     rare,
@@ -28,7 +28,7 @@ MODES = words(
 )
 
 
-def _side(letter: str) -> dict[str, Entry]:
+def _side(letter: str) -> dict[str, KeyDescription]:
     key, name = f"air_conditioner_{letter}", f"Air conditioner {letter.upper()}"
     return {
         f"climate_{letter}_temperature": CELSIUS(f"Temperature {letter.upper()}"),
@@ -52,7 +52,7 @@ def _side(letter: str) -> dict[str, Entry]:
 SITE = {
     **_side("a"),
     **_side("b"),
-    "hydrogen": Entry(
+    "hydrogen": KeyDescription(
         "Hydrogen", "ppm", precision=0, state_class="measurement", icon="mdi:molecule"
     ),
     "fire_level": NUMBER("Fire alarm stage", icon="mdi:fire-alert"),

@@ -1,38 +1,38 @@
 """Ports, sockets and framing, and whose request goes next."""
 
-from .bus import Bus, Line
+from .bus import Bus, Connection
 from .errors import (
     CannotConnectError,
-    ContestedError,
     ForbiddenError,
     GarbledError,
     LinkError,
     NoReplyError,
     NotSentError,
     RefusedError,
+    SecondMasterError,
     UnsupportedError,
     most_telling,
 )
 from .link import Link
+from .priority import Priority
 from .request import Function, Request, Table
-from .turns import Urgency
 
 __all__ = [
     "Bus",
     "CannotConnectError",
-    "ContestedError",
+    "Connection",
     "ForbiddenError",
     "Function",
     "GarbledError",
-    "Line",
     "Link",
     "LinkError",
     "NoReplyError",
     "NotSentError",
+    "Priority",
     "RefusedError",
     "Request",
+    "SecondMasterError",
     "Table",
     "UnsupportedError",
-    "Urgency",
     "most_telling",
 ]

@@ -11,17 +11,17 @@ from typing import Protocol
 from .confirming import Confirmer
 from .errors import (
     CannotConnectError,
-    ContestedError,
     GarbledError,
     LinkError,
     NoReplyError,
     NotSentError,
     RefusedError,
+    SecondMasterError,
 )
+from .priority import Priority, PriorityLock
 from .request import Request
-from .turns import Turns, Urgency
+from .second_master import SecondMasterDetector
 from .unit import DOWN_AFTER_FAILURES, UnitState
-from .watch import Watch
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -30,10 +30,10 @@ RESET_EVERY_TIMEOUTS = 30
 FRAME_OVERHEAD_BYTES = 13  # a read request, and what surrounds its answer's data
 
 
-class Line(Protocol):
+class Connection(Protocol):
     """Carries one request at a time."""
 
-    watch: Watch
+    watch: SecondMasterDetector
     connections: int
     """How often the line has been opened."""
 
@@ -52,7 +52,7 @@ class Bus:
 
     def __init__(
         self,
-        line: Line,
+        line: Connection,
         *,
         baudrate: int | None = None,
         units: defaultdict[int, UnitState] | None = None,
@@ -67,18 +67,18 @@ class Bus:
         self.statistics: Counter[str] = Counter()
         self._byte_time = 10 / baudrate if baudrate else 0.0
         self._remote = remote or not baudrate
-        self._turns = Turns()
+        self._turns = PriorityLock()
         self._confirmer = Confirmer(line.watch) if line.watch.swaps_answers else None
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
 
     async def exchange(
-        self, request: Request, urgency: Urgency, *, patience: float, gap: float, insist: bool
+        self, request: Request, priority: Priority, *, patience: float, gap: float, insist: bool
     ) -> list[int]:
         """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
-        may_skip = not insist and urgency is not Urgency.STOP
-        await self._turns.acquire(urgency)  # `take` costs a lone pack 5 % more CPU
+        may_skip = not insist and priority is not Priority.STOP
+        await self._turns.acquire(priority)  # `take` costs a lone pack 5 % more CPU
         try:
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
@@ -87,7 +87,7 @@ class Bus:
                 if is_write:
                     # A stop waits for no fence. Its acknowledgement may then be a late one, which
                     # `_send` reports as an unreadable answer, so that the stop is read back.
-                    if urgency is not Urgency.STOP and (fence := unit.fence_before(request)):
+                    if priority is not Priority.STOP and (fence := unit.fence_before(request)):
                         await self._fence(fence, unit, patience, gap)
                     is_unsent_write = False
                     values = await self._send(request, unit, patience, gap)
@@ -97,7 +97,7 @@ class Bus:
                 else:
                     read = partial(self._read, request, unit, patience, gap)
                     values = await self._confirmer.read(request, read)
-            except (NoReplyError, CannotConnectError, ContestedError, RefusedError) as error:
+            except (NoReplyError, CannotConnectError, SecondMasterError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
                 await self._failed(unit, error, patience, monotonic() - started)
                 if is_unsent_write and isinstance(error, NoReplyError | RefusedError):

@@ -9,13 +9,13 @@ from itertools import combinations
 import operator
 
 from .errors import NoReplyError
-from .habits import MOST_KEPT_ANSWERS, SMALL_ANSWER_BYTES
+from .reply_history import MAX_KEPT_ANSWERS, SMALL_ANSWER_BYTES
 from .request import Function, Request
-from .watch import Watch
+from .second_master import SecondMasterDetector
 
-MOST_READS = 3
+MAX_READS = 3
 DRIFT_COUNTS = 4  # by which a register moves between two reads, in a battery at work
-MOST_MOVING_SHARE = 0.25  # of a block's registers, such as current and power, that move further
+MAX_MOVING_SHARE = 0.25  # of a block's registers, such as current and power, that move further
 LOAD_SHARE = 0.02  # by which a changing load moves a voltage between two reads
 MAX_LOAD_REGISTERS = 4  # that it can move by any amount: a current and a power of 32 bits
 
@@ -25,8 +25,7 @@ type _Answer = list[int]
 class Confirmer:
     """Remembers the last confirmed answer to each read."""
 
-    def __init__(self, watch: Watch) -> None:
-        """Start with nothing known."""
+    def __init__(self, watch: SecondMasterDetector) -> None:
         self._watch = watch
         self._last: dict[Request, _Answer] = {}
         self._steady: set[Request] = set()
@@ -35,9 +34,9 @@ class Confirmer:
         """The reads of a few values whose answers were all unlike the last time."""
 
     async def read(self, request: Request, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
-        """Return an answer to the request, of one to `MOST_READS`."""
+        """Return an answer to the request, of one to `MAX_READS`."""
         last, answers = self._last.get(request), [await ask()]
-        while len(answers) < MOST_READS and not self._settles(request, last, answers):
+        while len(answers) < MAX_READS and not self._settles(request, last, answers):
             try:
                 answers.append(await ask())
             except NoReplyError:  # a logger with two clients also drops one request in twenty
@@ -46,7 +45,7 @@ class Confirmer:
         chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(candidates, last)
         if _one_is_out_of_place(last, answers):
             self._watch.heard_other_client()
-        if len(self._last) >= MOST_KEPT_ANSWERS:
+        if len(self._last) >= MAX_KEPT_ANSWERS:
             self._last.clear()
             self._steady.clear()
             self._fluctuating.clear()
@@ -60,7 +59,7 @@ class Confirmer:
         """Return the answers that may be ours, or raise `NoReplyError` if nothing tells."""
         is_bits = request.function <= Function.READ_DISCRETE
         alike = operator.eq if is_bits else _are_alike
-        if len(answers) < MOST_READS or any(alike(*pair) for pair in combinations(answers, 2)):
+        if len(answers) < MAX_READS or any(alike(*pair) for pair in combinations(answers, 2)):
             self._fluctuating.discard(request)
             return answers
         # A map may read a current by itself, and under a pulsing load no two reads of it agree.
@@ -87,7 +86,7 @@ class Confirmer:
 
 def _has_drifted(before: _Answer, now: _Answer) -> bool:
     moved = sum(abs(old - new) > DRIFT_COUNTS for old, new in zip(before, now, strict=True))
-    return moved <= MOST_MOVING_SHARE * len(now)
+    return moved <= MAX_MOVING_SHARE * len(now)
 
 
 def _are_alike(one: _Answer, other: _Answer) -> bool:

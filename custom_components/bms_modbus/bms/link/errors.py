@@ -37,7 +37,6 @@ class CannotConnectError(LinkError):
     """The port or socket did not open, so nothing was sent."""
 
     def __init__(self, detail: str, reason: str = "cannot_connect") -> None:
-        """Keep the reason beside the detail."""
         super().__init__(redact(detail))
         self.reason = reason
 
@@ -76,7 +75,6 @@ class RefusedError(LinkError):
     reason = "refused"
 
     def __init__(self, code: int) -> None:
-        """Keep the exception code."""
         super().__init__(code)
         self.code = code
 
@@ -90,7 +88,7 @@ class RefusedError(LinkError):
         return self.code in BUSY
 
 
-class ContestedError(LinkError):
+class SecondMasterError(LinkError):
     """Another master is talking on the wire, so we keep quiet."""
 
     reason = "second_master"

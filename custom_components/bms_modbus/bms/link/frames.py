@@ -54,7 +54,7 @@ def answers(frame: Frame, request: Request) -> bool:
     return not frame.is_request and frame.pdu[1] == request.reply_bytes
 
 
-class Scanner:
+class FrameScanner:
     """Finds frames by length and CRC alone: timing does not survive USB or TCP."""
 
     def __init__(self, marks: Iterable[bytes] = ()) -> None:

@@ -8,8 +8,8 @@ from time import monotonic
 
 from .bus import Bus
 from .errors import ForbiddenError, NoReplyError, RefusedError
+from .priority import Priority
 from .request import Request, Table
-from .turns import Urgency
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,11 @@ class Link:
     """Gives the unit ID that a unit answers with."""
     pause: float = 0.0
     """Seconds to leave the line to others before each request. A `gap` keeps it silent."""
-    throttle: Callable[[Urgency], AbstractAsyncContextManager[object]] = nullcontext
+    throttle: Callable[[Priority], AbstractAsyncContextManager[object]] = nullcontext
     """Held during each request."""
 
     async def exchange(
-        self, request: Request, urgency: Urgency, *, insist: bool = False
+        self, request: Request, priority: Priority, *, insist: bool = False
     ) -> list[int]:
         """Send a request, once.
 
@@ -42,9 +42,9 @@ class Link:
             request = request._replace(reply_unit=reply_unit)
         if self.pause:
             await asyncio.sleep(self.pause)
-        async with self.throttle(urgency):
+        async with self.throttle(priority):
             return await self.bus.exchange(
-                request, urgency, patience=self.timeout, gap=self.gap, insist=insist
+                request, priority, patience=self.timeout, gap=self.gap, insist=insist
             )
 
     def seconds_on_line(self, began: float) -> float:
@@ -59,19 +59,19 @@ class Link:
         size: int,
         *,
         tries: int = 3,
-        urgency: Urgency = Urgency.BACKGROUND,
+        priority: Priority = Priority.BACKGROUND,
     ) -> list[int]:
         """Read now, even from a unit that is down, and try again if the answer is lost."""
         request = Request(unit, table.function, address, size)
         for _ in range(tries - 1):
             try:
-                return await self.exchange(request, urgency, insist=True)
+                return await self.exchange(request, priority, insist=True)
             except NoReplyError:
                 continue
             except RefusedError as error:
                 if not error.busy:
                     raise
-        return await self.exchange(request, urgency, insist=True)
+        return await self.exchange(request, priority, insist=True)
 
     async def read_if_served(
         self, unit: int, table: Table, address: int, size: int, *, tries: int = 3

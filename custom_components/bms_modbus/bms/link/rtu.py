@@ -6,21 +6,21 @@ import math
 from time import monotonic
 from typing import override
 
+from .direct import DirectConnection
 from .errors import CannotConnectError, GarbledError
-from .frames import Frame, Scanner, frame_of
-from .line import OwnLine
+from .frames import Frame, FrameScanner, frame_of
 from .request import Request
-from .watch import QUIET_SECONDS
+from .second_master import QUIET_SECONDS
 
 LISTEN_SECONDS = 1.0  # five cycles of an XZH bank
-MOST_NOISE_BYTES = 200  # any more that make no frame are a master at another speed
+MAX_NOISE_BYTES = 200  # any more that make no frame are a master at another speed
 LOOK_BEHIND_NOISE_SECONDS = 0.1
 # Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
-SHORTEST_GAP_SECONDS = 0.00175
+MIN_GAP_SECONDS = 0.00175
 
 
-class RtuLine(OwnLine):
+class RtuConnection(DirectConnection):
     """A serial port or a URL of one."""
 
     def __init__(
@@ -34,9 +34,9 @@ class RtuLine(OwnLine):
     ) -> None:
         """Describe the port; it opens on first use. `marks` start a bank master's frames."""
         super().__init__(url, baudrate, parity, stopbits)
-        self._scanner = Scanner(marks)
+        self._scanner = FrameScanner(marks)
         self._scan_timer: asyncio.TimerHandle | None = None
-        self._gap = SHORTEST_GAP_SECONDS if baudrate > 19200 else GAP_BITS / baudrate
+        self._gap = MIN_GAP_SECONDS if baudrate > 19200 else GAP_BITS / baudrate
         self._active_at = -math.inf
         self.listen_time: float | None = None
         """Seconds to listen before the first request, if not `LISTEN_SECONDS`."""
@@ -57,9 +57,9 @@ class RtuLine(OwnLine):
         received = self.received
         seconds = LISTEN_SECONDS if self.listen_time is None else self.listen_time
         await asyncio.sleep(seconds)
-        if self.received > received and not self.watch.contested:
+        if self.received > received and not self.watch.has_second_master:
             await asyncio.sleep(2 * seconds)  # a slow master, or only a gateway's greeting
-        if self.received - received > MOST_NOISE_BYTES and not self.watch.contested:
+        if self.received - received > MAX_NOISE_BYTES and not self.watch.has_second_master:
             await self.close()
             raise CannotConnectError("the line is busy with unreadable traffic", "garbled")
 

@@ -17,25 +17,25 @@ from . import client_log
 from .deadline import answer_within
 from .errors import (
     CannotConnectError,
-    ContestedError,
     GarbledError,
     LinkError,
     NoReplyError,
     RefusedError,
+    SecondMasterError,
     UnsupportedError,
     from_exception_code,
 )
 from .request import Function, Request
-from .tap import DEVICE_BUSY, Tap
-from .watch import Watch
+from .second_master import SecondMasterDetector
+from .shared_traffic import DEVICE_BUSY, SharedTrafficMonitor
 
 CLIENT_TIMEOUT_SECONDS = 10.0  # core's, unless somebody asks for another
-LONGEST_QUEUE_SECONDS = 90.0  # core retries a neighbour's busy device for 60 s
+MAX_QUEUE_SECONDS = 90.0  # core retries a neighbour's busy device for 60 s
 NEIGHBOUR_ACTIVE_SECONDS = 300.0  # after its last request, a neighbour counts as present
 KNOWN_WORKING_SECONDS = 30.0  # after a neighbour's last answer, the connection counts as working
 
 
-class SharedLine:
+class SharedConnection:
     """Times answers itself, from when the request leaves the queue that all users wait in."""
 
     def __init__(self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]]) -> None:
@@ -47,16 +47,16 @@ class SharedLine:
         self._log_is_unreadable = False
         self._answers_dropped = 0
         self._connecting: asyncio.Task[list[int]] | None = None
-        self.watch = Watch()
+        self.watch = SecondMasterDetector()
         self.connections = 0
-        self._tap = Tap(self.watch)
+        self._tap = SharedTrafficMonitor(self.watch)
 
     async def exchange(self, request: Request, patience: float) -> list[int]:
         """Send once and return the answer."""
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
-        if self.watch.contested:
-            raise ContestedError
+        if self.watch.has_second_master:
+            raise SecondMasterError
         if self._connecting is not None and not self._connecting.done():
             await asyncio.wait([self._connecting])
         if (unit := self._units.get(request.unit)) is None:
@@ -84,7 +84,7 @@ class SharedLine:
         tap, received = self._tap, self._tap.receptions
         self._log_is_unreadable |= client_log.has_failed()
         has_begun = (lambda: unit.connected) if self._log_is_unreadable else None
-        deadline = answer_within(patience, has_begun, LONGEST_QUEUE_SECONDS)
+        deadline = answer_within(patience, has_begun, MAX_QUEUE_SECONDS)
         try:
             with tap.attached():
                 async with deadline as begin:
@@ -127,7 +127,7 @@ class SharedLine:
         # drops one good answer after another, it serves no neighbour either.
         self._answers_dropped += self._tap.answered and isinstance(error, TimeoutError)
         alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
-        if (alone or self._answers_dropped > 1) and not self.watch.contested:
+        if (alone or self._answers_dropped > 1) and not self.watch.has_second_master:
             await self._disconnect()
         return GarbledError("the answer was unreadable")
 

@@ -7,11 +7,11 @@ import struct
 from time import monotonic, time
 from typing import NamedTuple, override
 
+from .direct import DirectConnection
 from .errors import CannotConnectError, NoReplyError
-from .frames import Scanner, frame_of
-from .line import OwnLine
+from .frames import FrameScanner, frame_of
 from .request import Request
-from .watch import Watch
+from .second_master import SecondMasterDetector
 
 _START, _END = 0xA5, 0x15
 _HEADER = struct.Struct("<BHHBBI")  # start, payload length, code, two sequence bytes, serial
@@ -20,9 +20,9 @@ _LOGGERS_OWN = 0x4110, 0x4210, 0x4310, 0x4710, 0x4810  # greetings, reports and 
 _TO_ACKNOWLEDGEMENT = -0x3000
 _BEFORE_REQUEST = b"\x02" + bytes(14)
 _BEFORE_ANSWER_BYTES = 14
-_SHORTEST_RTU_BYTES = 5
-_LONGEST_FRAME_BYTES = 2048
-_MOST_UNANSWERED_REQUESTS = 16  # few, so that most of the 256 sequence numbers mean another client
+_MIN_RTU_BYTES = 5
+_MAX_FRAME_BYTES = 2048
+_MAX_UNANSWERED_REQUESTS = 16  # few, so that most of the 256 sequence numbers mean another client
 _MAY_START_FRAME = re.compile(rb"\xa5(?=.[\x00-\x07]\x10)", re.DOTALL)
 
 
@@ -51,23 +51,23 @@ def _unwrap(data: bytes) -> tuple[list[_Wrapped], bytes]:
         if data.startswith(encoded := frame.encode(), start):
             frames.append(frame)
             used = start + len(encoded)
-    return frames, data[used:][-_LONGEST_FRAME_BYTES:]
+    return frames, data[used:][-_MAX_FRAME_BYTES:]
 
 
-class SolarmanLine(OwnLine):
+class SolarmanConnection(DirectConnection):
     """Takes only the answer under the present sequence number, from the logger that was set up."""
 
     def __init__(self, address: str, serial: int | None = None) -> None:
         """Take `host:port`, and the logger's serial number if it is known."""
         super().__init__(f"socket://{address}")
-        self.watch = Watch(swaps_answers=True)
+        self.watch = SecondMasterDetector(swaps_answers=True)
         self.told_serial: int | None = None
         """The serial number in the logger's last frame. It tells it in refusing a wrong one."""
         self._serial = serial
         self._sequence = randbelow(256)  # so as not to count in step with another client
-        self._unanswered: deque[tuple[int, int]] = deque(maxlen=_MOST_UNANSWERED_REQUESTS)
+        self._unanswered: deque[tuple[int, int]] = deque(maxlen=_MAX_UNANSWERED_REQUESTS)
         """The sequence number and the unit of each."""
-        self._scanner = Scanner()
+        self._scanner = FrameScanner()
         self._buffer = b""
         self._got_other_frame = self._was_empty = False
 
@@ -106,7 +106,7 @@ class SolarmanLine(OwnLine):
 
     def _answered(self, frame: _Wrapped) -> None:
         rtu = frame.payload[_BEFORE_ANSWER_BYTES:]
-        is_empty = len(rtu) < _SHORTEST_RTU_BYTES
+        is_empty = len(rtu) < _MIN_RTU_BYTES
         if self._serial and frame.serial and frame.serial != self._serial:
             # The address has gone to another logger, behind which is another device.
             self._finish(CannotConnectError("a logger with another serial number answers"))

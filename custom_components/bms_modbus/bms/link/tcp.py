@@ -8,11 +8,11 @@ from typing import override
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU
 
+from .direct import DirectConnection
 from .errors import UnsupportedError
 from .frames import EXCEPTIONS, Frame
-from .line import OwnLine
 from .request import Request
-from .watch import MOST_UNANSWERED_REQUESTS
+from .second_master import MAX_UNANSWERED_REQUESTS
 
 _FRAMER = FramerSocket(DecodePDU(is_server=False))
 # Any transaction ID, protocol 0, a length that an answer can have, and the unit. The framer
@@ -21,14 +21,14 @@ _HEADER = re.compile(rb"..\x00\x00\x00[\x03-\xff].", re.DOTALL)
 _HEADER_BYTES = 7
 
 
-class TcpLine(OwnLine):
+class TcpConnection(DirectConnection):
     """Takes only the answer under the present transaction ID. The gateway keeps masters apart."""
 
     def __init__(self, address: str) -> None:
         """Take `host:port`."""
         super().__init__(f"socket://{address}")
         self._transaction = 0
-        self._unanswered: deque[int] = deque(maxlen=MOST_UNANSWERED_REQUESTS)
+        self._unanswered: deque[int] = deque(maxlen=MAX_UNANSWERED_REQUESTS)
         self._sent = self._buffer = b""
         self._received_bytes = 0
 

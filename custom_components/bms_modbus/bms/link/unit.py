@@ -17,16 +17,15 @@ from .errors import LinkError, NoReplyError
 from .request import Function, Request
 
 DOWN_AFTER_FAILURES = 3
-LONGEST_PAUSE_TIMEOUTS = 8  # between tries of a unit that is down
+MAX_PAUSE_TIMEOUTS = 8  # between tries of a unit that is down
 LATEST_ANSWER_TIMEOUTS = 15  # an answer that has not come by then never will
-MOST_CUT_REGISTERS = 4  # by which a read is shortened to make a fence, in a search
+MAX_CUT_REGISTERS = 4  # by which a read is shortened to make a fence, in a search
 
 
 class UnitState:
     """Kept per unit for as long as Home Assistant runs, since late answers outlast a reload."""
 
     def __init__(self) -> None:
-        """Start with nothing asked."""
         self._unanswered: dict[tuple[int, int], list[float]] = {}
         """By shape, until when each answer may still come."""
         self._repeated_at = -math.inf
@@ -74,7 +73,7 @@ class UnitState:
         reads.sort(key=lambda read: read != request and read in self._fallen_silent)
         # Whole blocks first, and only registers cut short: some firmware serves no part of one.
         # Trying cut after cut on such firmware would make one lost reply an outage.
-        for shorter in range((1 if self._served else MOST_CUT_REGISTERS) + 1):
+        for shorter in range((1 if self._served else MAX_CUT_REGISTERS) + 1):
             for read in reads:
                 if shorter and (read.size <= shorter or read.function <= Function.READ_DISCRETE):
                     continue
@@ -128,7 +127,7 @@ class UnitState:
         self.error = error
         if self.down:
             pause = 2 ** min(
-                self.failures - DOWN_AFTER_FAILURES, LONGEST_PAUSE_TIMEOUTS.bit_length() - 1
+                self.failures - DOWN_AFTER_FAILURES, MAX_PAUSE_TIMEOUTS.bit_length() - 1
             )
             self.retry_at = monotonic() + pause * patience
 

@@ -19,13 +19,13 @@ from .keys import (
     meaning_of,
 )
 from .problems import Problem
-from .rows import Row, Sort
+from .rows import Row, RowKind
 from .sheet import Record, word
 
-LONGEST_NAME = 100
-MOST_SEARCHES = 100
-NUMERIC = Sort.READING, Sort.ARRAY, Sort.SETTING
-TWO_STATE = Sort.FLAG, Sort.SWITCH, Sort.OPTION
+MAX_NAME = 100
+MAX_SEARCHES = 100
+NUMERIC = RowKind.READING, RowKind.ARRAY, RowKind.SETTING
+TWO_STATE = RowKind.FLAG, RowKind.SWITCH, RowKind.OPTION
 
 
 @dataclass
@@ -41,7 +41,7 @@ class Context:
     def nearest(self, key: str, likeness: float) -> str | None:
         """Return the known key that is most like this one."""
         self.searches[likeness] += 1
-        if self.searches[likeness] > MOST_SEARCHES:
+        if self.searches[likeness] > MAX_SEARCHES:
             return None
         digits = re.search(r"\d+", key)
         keys = (*self.known.keys, *ARRAYS, *IDENTITY, *self.profile.presets)
@@ -49,7 +49,7 @@ class Context:
         return next(iter(get_close_matches(key, numbered, 1, likeness)), None)
 
 
-class Cells:
+class RowParser:
     """Reading goes on after a bad cell, so that a file needs only one round of corrections."""
 
     def __init__(self, record: Record, context: Context) -> None:

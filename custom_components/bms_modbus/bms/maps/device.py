@@ -11,7 +11,7 @@ from ..model.points import Point
 from .guards import control_of, is_secret, put
 from .layout import SIGNS_OF_LIFE, array_sizes, is_small, make_blocks
 from .points import catalog_fields, is_zero_if_absent, point_of, value_key
-from .rows import Map, Row, Sort
+from .rows import Map, Row, RowKind
 
 
 @dataclass(eq=False, kw_only=True)
@@ -31,7 +31,7 @@ class MapDevice(Device):
         secrets = {
             row.key: point_of(row)
             for row in self.rows
-            if is_secret(row.key) and row.sort is Sort.SETTING
+            if is_secret(row.key) and row.sort is RowKind.SETTING
         }
         return super().points | arrays | secrets
 
@@ -51,7 +51,7 @@ def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> Map
     """Return the device. `details` are further fields of `Device`."""
     rows = map_.rows
     blocks, witnesses = make_blocks(map_, serial)
-    parts = [row for row in rows if row.sort is Sort.ARRAY]
+    parts = [row for row in rows if row.sort is RowKind.ARRAY]
     return MapDevice(
         MAIN,
         "battery",
@@ -98,7 +98,7 @@ def _joined(device: Device, parts: Sequence[Row]) -> dict[str, tuple[Any, ...]]:
 def _commands(rows: Sequence[Row]) -> dict[str, Control]:
     commands = {}
     for row in rows:
-        if row.sort is Sort.COMMAND and (control := control_of(row)):
+        if row.sort is RowKind.COMMAND and (control := control_of(row)):
             commands[row.key] = control
         elif row.key == "module_address" and not row.bits and (control := control_of(row)):
             commands["set_address"] = _set_address(row, control)

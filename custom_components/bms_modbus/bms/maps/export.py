@@ -10,7 +10,7 @@ from .cells import NUMERIC
 from .keys import Preset, Profile
 from .masks import find_masks
 from .row_writing import CHANGEABLE
-from .rows import FORMAT, Map, Row, Sort
+from .rows import FORMAT, Map, Row, RowKind
 from .sheet import COLUMNS, REQUIRED, Record, escape_formula
 
 _LABELS: dict[Any, str] = {None: "ok", True: "on", False: "off"}
@@ -66,7 +66,7 @@ def _cells(row: Row, profile: Profile) -> dict[str, Any]:
 def _place(row: Row) -> dict[str, Any]:
     key, address, type_ = row.key, row.address, row.type.value
     bit: int | str | None = row.bit
-    if row.sort is Sort.ARRAY:
+    if row.sort is RowKind.ARRAY:
         key = key.replace("_", f"_{row.first}_").removesuffix("s")
     if row.packed:
         address, type_, bit = address + row.skipped, "uint8" if row.type is UINT16 else "int8", None

@@ -7,10 +7,10 @@ from typing import Any
 
 from ..link import Function, Table
 from ..model.config import Access
-from ..model.controls import Control, Put, WriteError
+from ..model.controls import Control, WriteError, WriteRequest
 from ..model.device import Device
 from ..model.points import Point
-from .rows import Row, Sort
+from .rows import Row, RowKind
 
 SECRET = re.compile(
     r"(?!alarm_)(\w*(pass_?(word|code|phrase)|passwd|secret|(pin|access|unlock|installer)_?code)\w*"
@@ -45,7 +45,7 @@ def control_of(row: Row) -> Control | None:
         return None
     private = is_secret(row.key) or bool(REACH.fullmatch(row.key))
     confirm = row.confirm or private or bool(WIRING.fullmatch(row.key))
-    operates = row.sort is Sort.SWITCH or (row.sort is Sort.COMMAND and not confirm)
+    operates = row.sort is RowKind.SWITCH or (row.sort is RowKind.COMMAND and not confirm)
     control = Control(
         access=Access.CONTROL if operates else Access.CONFIGURE,
         limits=row.limits,
@@ -64,7 +64,7 @@ def control_of(row: Row) -> Control | None:
     if control.stops:
         # A command has no state, so only a current that stops can show it.
         control = replace(control, needs=("current",), done=_has_current)
-    if row.sort is Sort.COMMAND:
+    if row.sort is RowKind.COMMAND:
         raw = replace(row, scale=1, offset=0)
         return replace(control, put=lambda _device, _value: put(raw, row.write_value))
     if is_secret(row.key):
@@ -72,14 +72,18 @@ def control_of(row: Row) -> Control | None:
     return control
 
 
-def put(row: Row, value: Any) -> Put:
+def put(row: Row, value: Any) -> WriteRequest:
     """Return the request that writes a row's address without reading it first."""
     point = Point(row.key, row.address, row.type, row.scale, row.offset, word_order=row.word_order)
     words = point.encode(value, 0)
     if row.table is Table.COIL:
-        return Put(row.address, words, Function.WRITE_COIL if row.single else Function.WRITE_COILS)
+        return WriteRequest(
+            row.address, words, Function.WRITE_COIL if row.single else Function.WRITE_COILS
+        )
     single = row.single and len(words) == 1
-    return Put(row.address, words, Function.WRITE_REGISTER if single else Function.WRITE_REGISTERS)
+    return WriteRequest(
+        row.address, words, Function.WRITE_REGISTER if single else Function.WRITE_REGISTERS
+    )
 
 
 def _has_current(device: Device, _value: Any) -> bool:

@@ -6,16 +6,16 @@ import re
 from typing import NamedTuple
 
 from ..catalog.severity import Severity
-from .rows import Sort
+from .rows import RowKind
 
-MOST_ELEMENTS = 4096
+MAX_ELEMENTS = 4096
 
 
 class Meaning(NamedTuple):
     """A key of the catalog. One without a `sort` is worked out, and cannot be mapped."""
 
     name: str
-    sort: Sort | None
+    sort: RowKind | None
     unit: str | None = None
     states: Collection[str] = ()
 
@@ -47,7 +47,7 @@ class Profile:
     presets: Mapping[str, Preset]
     severity_names: Mapping[str, Severity] = field(default_factory=dict)
     most_modules: int = 256
-    module_size: int = MOST_ELEMENTS
+    module_size: int = MAX_ELEMENTS
     lists_catalog: bool = False
     """Whether the template goes on with every other key of the catalog."""
 
@@ -61,13 +61,13 @@ class Part(NamedTuple):
 
 
 ARRAYS = {
-    "cell_voltages": Meaning("Cell voltages", Sort.ARRAY, "V"),
-    "cell_temperatures": Meaning("Cell temperatures", Sort.ARRAY, "°C"),
-    "terminal_temperatures": Meaning("Terminal temperatures", Sort.ARRAY, "°C"),
+    "cell_voltages": Meaning("Cell voltages", RowKind.ARRAY, "V"),
+    "cell_temperatures": Meaning("Cell temperatures", RowKind.ARRAY, "°C"),
+    "terminal_temperatures": Meaning("Terminal temperatures", RowKind.ARRAY, "°C"),
 }
 IDENTITY = {
-    "serial": Meaning("Serial number", Sort.TEXT),
-    "firmware": Meaning("Firmware version", Sort.TEXT),
+    "serial": Meaning("Serial number", RowKind.TEXT),
+    "firmware": Meaning("Firmware version", RowKind.TEXT),
 }
 _PART = re.compile(
     r"(?:module_(?P<module>[0-9]{1,9})_)?(?P<of>cell|terminal)_"

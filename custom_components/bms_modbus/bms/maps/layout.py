@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 from ..link import Table
 from ..model.alarms import state_alarms
-from ..model.blocks import Block, Pace
+from ..model.blocks import Block, PollGroup
 from ..model.points import UNREAD
 from .guards import is_secret
 from .points import decoder_of, point_of
-from .rows import Map, Row, Sort
+from .rows import Map, Row, RowKind
 
 SMALL_ARRAY = 32
 BITS_PER_REGISTER = 16
 NAMES = {
-    Pace.ALARM: "alarms",
-    Pace.READING: "readings",
-    Pace.CELLS: "cells",
-    Pace.SETTINGS: "settings",
+    PollGroup.ALARM: "alarms",
+    PollGroup.READING: "readings",
+    PollGroup.CELLS: "cells",
+    PollGroup.SETTINGS: "settings",
 }
 # Never all zero in a working battery, as its current and its charge can be.
 SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total_capacity"
@@ -26,7 +26,7 @@ SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total
 @dataclass
 class _Run:
     table: Table
-    pace: Pace
+    group: PollGroup
     start: int
     stop: int
     stride: int
@@ -37,7 +37,7 @@ def array_sizes(rows: Sequence[Row]) -> dict[str, int]:
     """Return the length of each array."""
     sizes: dict[str, int] = {}
     for row in rows:
-        if row.sort is Sort.ARRAY:
+        if row.sort is RowKind.ARRAY:
             sizes[row.key] = max(sizes.get(row.key, 0), row.first + row.count - 1)
     return sizes
 
@@ -51,7 +51,7 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
     """Return the blocks, the most urgent first, and the possible witnesses, the best first."""
     runs = _runs(map_)
     main = _main_readings({row.key for row in map_.rows})
-    has_alarms = any(row.sort is Sort.ALARM for row in map_.rows)
+    has_alarms = any(row.sort is RowKind.ALARM for row in map_.rows)
     blocks, liveliness = [], {}
     for run in runs:
         is_witness = any(row.key in main for row in run.rows)
@@ -60,11 +60,11 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
         if has_alarms:
             rows += [a for r in run.rows if r.key == "state" for a in state_alarms(point_of(r))]
         block = Block(
-            f"{NAMES[run.pace]} ({run.table} {run.start} to {run.stop - 1})",
+            f"{NAMES[run.group]} ({run.table} {run.start} to {run.stop - 1})",
             run.table,
             run.start,
             (run.stop - run.start) // run.stride,
-            run.pace,
+            run.group,
             rows,
             max_read=map_.max_read * _density(run.table),
             plausible=_is_alive(run, main) if is_witness else None,
@@ -81,18 +81,18 @@ def _density(table: Table) -> int:
     return BITS_PER_REGISTER if table.is_bits else 1
 
 
-def _pace(row: Row, *, small: bool) -> Pace:
-    if row.sort is Sort.ALARM:
-        return Pace.ALARM
-    if row.sort in (Sort.SETTING, Sort.CHOICE, Sort.OPTION, Sort.TEXT):
-        return Pace.SETTINGS
-    return Pace.CELLS if row.sort is Sort.ARRAY and not small else Pace.READING
+def _pace(row: Row, *, small: bool) -> PollGroup:
+    if row.sort is RowKind.ALARM:
+        return PollGroup.ALARM
+    if row.sort in (RowKind.SETTING, RowKind.CHOICE, RowKind.OPTION, RowKind.TEXT):
+        return PollGroup.SETTINGS
+    return PollGroup.CELLS if row.sort is RowKind.ARRAY and not small else PollGroup.READING
 
 
 def _runs(map_: Map) -> list[_Run]:
     # No other read crosses these: diagnostics would show them, and a command may not be readable.
     apart = [
-        r for r in map_.rows if is_secret(r.key) or r.key == "serial" or r.sort is Sort.COMMAND
+        r for r in map_.rows if is_secret(r.key) or r.key == "serial" or r.sort is RowKind.COMMAND
     ]
     fences = {(row.table, address) for row in apart for address in row.span}
     small, paces, skipped = is_small(map_.rows), list(NAMES), set(apart)
@@ -100,12 +100,12 @@ def _runs(map_: Map) -> list[_Run]:
     paced.sort(key=lambda item: (paces.index(item[0]), item[1].table, item[1].address))
     runs: list[_Run] = []
     covered: dict[tuple[Table, int], _Run] = {}
-    for pace, row in paced:
+    for group, row in paced:
         span = row.span
         run = covered.get((row.table, span.start))
         if run is None or span.stop > run.stop:
-            if not (runs and _reaches(runs[-1], pace, row, map_, fences)):
-                runs.append(_Run(row.table, pace, span.start, span.start, row.stride, []))
+            if not (runs and _reaches(runs[-1], group, row, map_, fences)):
+                runs.append(_Run(row.table, group, span.start, span.start, row.stride, []))
             run = runs[-1]
             for address in range(run.stop, span.stop, row.stride):
                 covered.setdefault((row.table, address), run)
@@ -113,18 +113,20 @@ def _runs(map_: Map) -> list[_Run]:
         run.rows.append(row)
     serials = (row for row in apart if row.key == "serial")
     return runs + [
-        _Run(r.table, Pace.SETTINGS, r.address, r.span.stop, r.stride, [r]) for r in serials
+        _Run(r.table, PollGroup.SETTINGS, r.address, r.span.stop, r.stride, [r]) for r in serials
     ]
 
 
-def _reaches(run: _Run, pace: Pace, row: Row, map_: Map, fences: set[tuple[Table, int]]) -> bool:
+def _reaches(
+    run: _Run, group: PollGroup, row: Row, map_: Map, fences: set[tuple[Table, int]]
+) -> bool:
     """Whether the run's request can take in the row as well."""
     gap, density = range(run.stop, row.address, row.stride), _density(row.table)
     fits = row.span.stop - run.start <= map_.max_read * density * row.stride
     return (
-        (run.table, run.pace) == (row.table, pace)
+        (run.table, run.group) == (row.table, group)
         and len(gap) <= map_.max_gap * density
-        and (fits or (pace is Pace.CELLS and not gap))
+        and (fits or (group is PollGroup.CELLS and not gap))
         and not any((row.table, address) in fences for address in gap)
     )
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..catalog import CATALOG, Entry, Kind, lookup
+from ..catalog import CATALOG, KeyDescription, ValueKind, lookup
 from .keys import Known, Meaning
-from .rows import Sort
+from .rows import RowKind
 
 # Worked out from other values, or in a form that a map cannot describe.
 NOT_MAPPED = (
@@ -16,25 +16,25 @@ NOT_MAPPED = (
 # The keys of the first release. Never add to them: any other may be a key of a user's own.
 _FIRST = frozenset(Path(__file__).with_name("first_keys.txt").read_text().split())
 SORTS = {
-    Kind.FLAG: Sort.FLAG,
-    Kind.SETTING: Sort.SETTING,
-    Kind.CHOICE: Sort.CHOICE,
-    Kind.BUTTON: Sort.COMMAND,
+    ValueKind.FLAG: RowKind.FLAG,
+    ValueKind.SETTING: RowKind.SETTING,
+    ValueKind.CHOICE: RowKind.CHOICE,
+    ValueKind.BUTTON: RowKind.COMMAND,
 }
 
 
-def _sort(key: str, entry: Entry) -> Sort | None:
+def _sort(key: str, entry: KeyDescription) -> RowKind | None:
     if key in NOT_MAPPED or key == "sync_clock":
         return None
     if key.startswith("alarm_"):
-        return Sort.ALARM
-    if entry.kind is Kind.SWITCH:
-        return Sort.OPTION if entry.category == "config" else Sort.SWITCH
+        return RowKind.ALARM
+    if entry.kind is ValueKind.SWITCH:
+        return RowKind.OPTION if entry.category == "config" else RowKind.SWITCH
     if entry.kind in SORTS:
         return SORTS[entry.kind]
     if entry.states:
-        return Sort.STATE
-    return Sort.TEXT if entry.precision is None else Sort.READING
+        return RowKind.STATE
+    return RowKind.TEXT if entry.precision is None else RowKind.READING
 
 
 def _meaning(key: str) -> Meaning | None:

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..model.points import FLOAT32, INT16, INT32, UINT16, UINT32
 from .points import point_of
-from .rows import Row, Sort
+from .rows import Row, RowKind
 
 _OTHER_SIGN = {UINT16: INT16, INT16: UINT16, UINT32: INT32, INT32: UINT32}
 _NEVER_IN_TENS = "V", "A", "%", "°C"
@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 
 def examine(row: Row, words: Sequence[int]) -> Finding | None:
     """Return what is wrong with a numeric row's registers. An array goes by its median."""
-    if row.sort not in (Sort.READING, Sort.ARRAY, Sort.SETTING):
+    if row.sort not in (RowKind.READING, RowKind.ARRAY, RowKind.SETTING):
         return None
     row = replace(row, count=0, packed=False)
     width = len(row.span)

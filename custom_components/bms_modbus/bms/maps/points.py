@@ -9,17 +9,22 @@ from typing import Any, override
 
 from ..catalog import lookup
 from ..catalog.severity import Severity
-from ..model.alarms import CRITICAL, Active, Alarm
+from ..model.alarms import CRITICAL, ActiveAlarm, Alarm
 from ..model.points import BIT, FLOAT32, STRING, Point, decode_text
 from ..model.serials import is_distinctive
 from .cells import NUMERIC
 from .guards import control_of
 from .keys import IDENTITY
-from .rows import Row, Sort
+from .rows import Row, RowKind
 from .units import device_class
 
 SHIFTED = 40  # an offset this large makes an empty register read as -40 °C or -1600 A
-KINDS = {Sort.OPTION: "switch", Sort.COMMAND: "button", Sort.TEXT: "reading", Sort.STATE: "reading"}
+KINDS = {
+    RowKind.OPTION: "switch",
+    RowKind.COMMAND: "button",
+    RowKind.TEXT: "reading",
+    RowKind.STATE: "reading",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,16 +35,16 @@ class CodedAlarm(Alarm):
     levels: Mapping[int, str | None] = field(kw_only=True)
 
     @override
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+    def decode(self, raw: Sequence[int], start: int) -> ActiveAlarm | None:
         code = self.code.decode(raw[self.address - start :][: self.size])
         # A code that the map does not list is not known to be harmless.
         level = self.levels.get(code, self.severity if code and not self.inverted else None)
-        return Active(self.kind, Severity(level)) if level else None
+        return ActiveAlarm(self.kind, Severity(level)) if level else None
 
 
 def value_key(row: Row) -> str:
     """Return the key under which a row's own value is decoded."""
-    if row.sort is Sort.ARRAY:
+    if row.sort is RowKind.ARRAY:
         return f"_{row.key}_{row.first}"
     return f"_{row.key}" if row.key in IDENTITY else row.key
 
@@ -53,7 +58,7 @@ def decoder_of(row: Row, serial: str | None) -> Point | Alarm:
     """Return a block's row for a map's row. `serial` is the one that the entry has stored."""
     if row.key == "serial" and row.type is STRING:
         return replace(_plain(row), convert=partial(_decode_serial, serial))
-    return _alarm(row) if row.sort is Sort.ALARM else point_of(row)
+    return _alarm(row) if row.sort is RowKind.ALARM else point_of(row)
 
 
 def point_of(row: Row) -> Point:
@@ -61,40 +66,40 @@ def point_of(row: Row) -> Point:
     # A key of the user's own may since have joined the catalog, with another meaning.
     checked = row.sort in NUMERIC and not (row.name and lookup(row.key))
     point = replace(_plain(row), control=control_of(row), checked=checked)
-    if row.sort in (Sort.READING, Sort.ARRAY):
+    if row.sort in (RowKind.READING, RowKind.ARRAY):
         no_data = (*row.no_data, 0) if abs(row.offset) >= SHIFTED else row.no_data
         point = replace(
             point,
             valid=row.limits or point.valid,
             unit=row.unit or "",
             no_data=no_data,
-            zero_if_absent=row.sort is Sort.READING and is_zero_if_absent(row),
+            zero_if_absent=row.sort is RowKind.READING and is_zero_if_absent(row),
         )
         return _packed(point, row) if row.packed else point
     if row.options:
         return replace(point, options=dict(row.options))
-    if row.sort in (Sort.FLAG, Sort.SWITCH, Sort.OPTION):
+    if row.sort in (RowKind.FLAG, RowKind.SWITCH, RowKind.OPTION):
         if row.type is BIT or row.writable:
             return replace(point, options={0: row.invert, 1: not row.invert})
         return _converted(point, lambda value: bool(value) != row.invert)
-    return _converted(point, str) if row.sort is Sort.TEXT and row.type is not STRING else point
+    return _converted(point, str) if row.sort is RowKind.TEXT and row.type is not STRING else point
 
 
 def catalog_fields(row: Row) -> dict[str, Any]:
     """Describe a key that the catalog lacks."""
-    if row.sort is Sort.ALARM:
+    if row.sort is RowKind.ALARM:
         name = f"Alarm: {row.name}"
         return {"name": name, "kind": "flag", "device_class": "problem", "category": "diagnostic"}
     fields: dict[str, Any] = {"name": row.name, "kind": KINDS.get(row.sort, row.sort.value)}
-    if row.sort in (Sort.SETTING, Sort.CHOICE):
+    if row.sort in (RowKind.SETTING, RowKind.CHOICE):
         fields["category"] = "config"
-    if row.sort in (Sort.STATE, Sort.CHOICE):
+    if row.sort in (RowKind.STATE, RowKind.CHOICE):
         fields["states"] = {label: label for _, label in row.options}
-    if row.sort in (Sort.READING, Sort.SETTING):
+    if row.sort in (RowKind.READING, RowKind.SETTING):
         measures = device_class(row.unit)
         digits = None if row.type is FLOAT32 else _plain(row).digits
         fields |= {"unit": row.unit, "device_class": measures, "precision": digits}
-        if row.sort is Sort.READING and measures != "energy":
+        if row.sort is RowKind.READING and measures != "energy":
             fields["state_class"] = "measurement"
     return fields
 

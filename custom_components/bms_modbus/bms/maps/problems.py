@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-LONGEST_QUOTE = 40
+MAX_QUOTE = 40
 
 
 class Problem(NamedTuple):
@@ -28,8 +28,8 @@ class MapError(Exception):
 
 def quoted(text: str) -> str:
     """Return a cell as a message shows it: short, and on one line."""
-    text = "".join(char if char.isprintable() else " " for char in text[: LONGEST_QUOTE + 1])
-    return f"“{text[:LONGEST_QUOTE]}{'…' if len(text) > LONGEST_QUOTE else ''}”"
+    text = "".join(char if char.isprintable() else " " for char in text[: MAX_QUOTE + 1])
+    return f"“{text[:MAX_QUOTE]}{'…' if len(text) > MAX_QUOTE else ''}”"
 
 
 def either(words: Iterable[object]) -> str:

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from . import numbers
-from .cells import Cells, Context
+from .cells import Context, RowParser
 from .guards import is_secret
-from .keys import MOST_ELEMENTS, Known, Part, Profile, part_of
+from .keys import MAX_ELEMENTS, Known, Part, Profile, part_of
 from .layout import array_sizes
 from .masks import find_masks
 from .problems import MapError, Problem
 from .row_reader import read_row
-from .rows import FORMAT, Map, Row, Sort
+from .rows import FORMAT, Map, Row, RowKind
 from .sheet import Sheet, read_sheet
-from .text import MOST_BYTES, decode
+from .text import MAX_BYTES, decode
 from .words import choose
 
 FRACTIONS = "scale", "offset", "min", "max", "step"
@@ -26,20 +26,20 @@ MAX_VALUES = 9_800
 type Rows = dict[int, Row]
 
 
-class Understood(NamedTuple):
+class ParseResult(NamedTuple):
     """The map, and what its author should know although it is no error."""
 
     map: Map
     notes: list[Problem]
 
 
-def read_file(path: Path, known: Known, profile: Profile) -> Understood:
+def read_file(path: Path, known: Known, profile: Profile) -> ParseResult:
     """Read a file, and no more of it than a map can be. Blocks."""
     with path.open("rb") as file:
-        return read_map(file.read(MOST_BYTES + 1), known, profile)
+        return read_map(file.read(MAX_BYTES + 1), known, profile)
 
 
-def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
+def read_map(data: bytes, known: Known, profile: Profile) -> ParseResult:
     """Return what a file says. Raises `MapError` with all that is wrong."""
     text, guessed = decode(data)
     sheet = read_sheet(text)
@@ -54,7 +54,7 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     masks = {} if directives.pop("bits", None) else find_masks(records, mark)
     rows: Rows = {}
     for record in records:
-        cells = Cells(record, context)
+        cells = RowParser(record, context)
         if record.row in masks:
             cells.fail("bit", masks[record.row])
         if row := read_row(cells):
@@ -68,13 +68,13 @@ def read_map(data: bytes, known: Known, profile: Profile) -> Understood:
     problems += _overlaps(rows)
     problems += _place_arrays(rows, profile, complete=len(rows) == len(records))
     problems += _too_many_values(rows)
-    if not problems and all(r.sort is Sort.COMMAND or is_secret(r.key) for r in rows.values()):
+    if not problems and all(r.sort is RowKind.COMMAND or is_secret(r.key) for r in rows.values()):
         problems.append(Problem("No row has an address to read. Fill in at least one."))
     if guessed and any(problem.column in ("unit", "options") for problem in problems):
         problems += guess
     if problems:
         raise MapError(*problems)
-    return Understood(Map(tuple(rows.values()), **directives), list(dict.fromkeys(notes)))
+    return ParseResult(Map(tuple(rows.values()), **directives), list(dict.fromkeys(notes)))
 
 
 def _directives(sheet: Sheet) -> dict[str, Any]:
@@ -110,7 +110,7 @@ def _repeats(rows: Rows) -> Iterator[Problem]:
     seen: dict[object, int] = {}
     for number, row in rows.items():
         part = part_of(row.key)
-        many = row.sort is Sort.ALARM or (part and part == Part(part.array))
+        many = row.sort is RowKind.ALARM or (part and part == Part(part.array))
         identity = (row.key, row.table, row.address, row.bit, row.bits) if many else row.key
         if (first := seen.setdefault(identity, number)) != number:
             where = " at this address" if many else ""
@@ -126,7 +126,7 @@ def _overlaps(rows: Rows) -> Iterator[Problem]:
         others: set[int] = set()
         if hidden and number not in secrets:
             others = {hidden[row.table, at] for at in row.span if (row.table, at) in hidden}
-        if row.writable and row.sort is not Sort.COMMAND:
+        if row.writable and row.sort is not RowKind.COMMAND:
             for at, mask in _masks(row):
                 masks = written[row.table, at]
                 others |= {n for taken, n in masks.items() if taken & mask}
@@ -153,7 +153,7 @@ def _place_arrays(rows: Rows, profile: Profile, *, complete: bool) -> list[Probl
     problems: list[Problem] = []
     for array, parts in arrays.items():
         problems += _check_modules(parts, profile, complete=complete)
-        most = min(MOST_ELEMENTS, profile.most_modules * profile.module_size)
+        most = min(MAX_ELEMENTS, profile.most_modules * profile.module_size)
         taken: dict[int, int] = {}
         following = 1
         for number, part in sorted(parts.items(), key=lambda item: item[1].module or 0):

@@ -7,17 +7,17 @@ import unicodedata
 from ..link import Table
 from ..model.points import BIT, FLOAT32, STRING, UINT16, Type
 from . import numbers
-from .cells import Cells
+from .cells import RowParser
 from .keys import part_of
 from .problems import either, quoted
-from .rows import Row, Sort
+from .rows import Row, RowKind
 from .sheet import word
 from .words import BYTES, ORDERS, TABLES, TYPES, choose
 
 _RANGE = re.compile(r"\[?([0-9]{1,2}) *(?:\.\.\.?|[-–—~:]|to) *([0-9]{1,2})\]?")
 
 
-def read_place(cells: Cells) -> Row:
+def read_place(cells: RowParser) -> Row:
     """Read where the value is. What is wrong gets a stand-in, to check the rest against."""
     if (table := cells.get("table", choose, TABLES)) is None:
         cells.fail("table", f"it is empty. Write {either(Table)}.")
@@ -30,7 +30,7 @@ def read_place(cells: Cells) -> Row:
             cells.fail("type", f"it is empty. Write {either(Type)}.")
         type_ = BIT if table.is_bits or "bit" in cells.text else UINT16
     stride = 2 if numbering == "bytes" and not table.is_bits else 1
-    row = Row(cells.key, Sort.READING, table, address or 0, type_, stride=stride)
+    row = Row(cells.key, RowKind.READING, table, address or 0, type_, stride=stride)
     row = replace(row, word_order=cells.get("word_order", choose, ORDERS) or row.word_order)
     bits = cells.get("bit", _bits, cells.mark, 8 if byte else 16 * len(row.span))
     if table.is_bits:
@@ -74,7 +74,7 @@ def _bits(cell: str, mark: str | None, width: int) -> tuple[int, int]:
     return numbers.whole(cell, mark, 0, width - 1), 0
 
 
-def _half(cells: Cells, row: Row, shift: int | None) -> Row:
+def _half(cells: RowParser, row: Row, shift: int | None) -> Row:
     """Place a byte in the half that its type names, or else in the one its address does."""
     odd = row.address % row.stride
     packed = shift is None and "count" in cells.text and part_of(cells.key) is not None

@@ -8,10 +8,10 @@ import unicodedata
 from ..model.controls import WriteError
 from ..model.points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
 from . import numbers
-from .cells import LONGEST_NAME, NUMERIC, TWO_STATE, Cells
+from .cells import MAX_NAME, NUMERIC, TWO_STATE, RowParser
 from .keys import (
     IDENTITY,
-    MOST_ELEMENTS,
+    MAX_ELEMENTS,
     Meaning,
     part_of,
 )
@@ -19,18 +19,18 @@ from .problems import Problem, either, quoted
 from .row_place import read_place
 from .row_states import read_states
 from .row_writing import read_writing
-from .rows import Row, Sort
+from .rows import Row, RowKind
 from .sheet import word
 from .units import check_unit, own_unit
 from .words import WRITABLE, YES_NO, choose
 
 KEY = re.compile(r"[a-z][a-z0-9_]{0,63}")
 CONTROL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\0-\x1f\x7f-\x9f]")
-LONGEST_STRING = 60
+MAX_STRING = 60
 WHOLE = UINT16, INT16, UINT32, INT32
 
 
-def read_row(cells: Cells) -> Row | None:
+def read_row(cells: RowParser) -> Row | None:
     """Return the row, unless it has problems."""
     row = read_place(cells)
     write = cells.get("writable", choose, WRITABLE)
@@ -47,7 +47,7 @@ def read_row(cells: Cells) -> Row | None:
     return None if cells.problems else row
 
 
-def _meaning(cells: Cells, row: Row, *, writable: bool) -> Meaning | None:
+def _meaning(cells: RowParser, row: Row, *, writable: bool) -> Meaning | None:
     key, text = cells.key, cells.text
     if not KEY.fullmatch(key):
         rule = "A key is up to 64 letters a to z, digits and underscores, a letter first."
@@ -70,29 +70,29 @@ def _meaning(cells: Cells, row: Row, *, writable: bool) -> Meaning | None:
     if near:
         cells.notes.append(Problem(f"{key} is taken as a key of your own.{hint}", cells.number))
     sort = _own_sort(cells, row, writable=writable)
-    unit = own_unit(text["unit"][:LONGEST_NAME]) if "unit" in text else None
+    unit = own_unit(text["unit"][:MAX_NAME]) if "unit" in text else None
     if unit and sort not in NUMERIC:
         cells.fail("unit", "only a number has a unit. Leave it empty.")
     name = CONTROL_CODES.sub(" ", unicodedata.normalize("NFC", text["name"]))
-    return Meaning(" ".join(name.split())[:LONGEST_NAME] or key, sort, unit)
+    return Meaning(" ".join(name.split())[:MAX_NAME] or key, sort, unit)
 
 
-def _own_sort(cells: Cells, row: Row, *, writable: bool) -> Sort:
+def _own_sort(cells: RowParser, row: Row, *, writable: bool) -> RowKind:
     labels = re.findall(r"[=:]\s*([^|;,\n]*)", cells.text.get("options", ""))
     if cells.key.startswith("alarm_"):
-        return Sort.ALARM
+        return RowKind.ALARM
     if "write_value" in cells.text:
-        return Sort.COMMAND
+        return RowKind.COMMAND
     if row.type is STRING:
-        return Sort.TEXT
+        return RowKind.TEXT
     if any(word(label) not in ("on", "off") for label in labels):
-        return Sort.CHOICE if writable else Sort.STATE
+        return RowKind.CHOICE if writable else RowKind.STATE
     if labels or row.type is BIT:
-        return Sort.SWITCH if writable else Sort.FLAG
-    return Sort.SETTING if writable else Sort.READING
+        return RowKind.SWITCH if writable else RowKind.FLAG
+    return RowKind.SETTING if writable else RowKind.READING
 
 
-def _conversion(cells: Cells, row: Row) -> Row:
+def _conversion(cells: RowParser, row: Row) -> Row:
     if (scale := cells.get("scale", numbers.number, cells.mark)) == 0:
         cells.fail("scale", "it cannot be 0. Leave it empty for 1.")
     return replace(
@@ -104,7 +104,7 @@ def _conversion(cells: Cells, row: Row) -> Row:
     )
 
 
-def _no_data(cells: Cells, cell: str, row: Row) -> tuple[float, ...]:
+def _no_data(cells: RowParser, cell: str, row: Row) -> tuple[float, ...]:
     if row.type in (BIT, STRING) or cells.key.startswith("alarm_"):
         cells.notes.append(Problem("no_data has no effect on bits, strings and alarms."))
         return ()
@@ -114,8 +114,8 @@ def _no_data(cells: Cells, cell: str, row: Row) -> tuple[float, ...]:
     return tuple(cells.raw(item, row) for item in items)
 
 
-def _counted(cells: Cells, row: Row) -> Row:
-    most = LONGEST_STRING if row.type is STRING else MOST_ELEMENTS
+def _counted(cells: RowParser, row: Row) -> Row:
+    most = MAX_STRING if row.type is STRING else MAX_ELEMENTS
     part = part_of(cells.key)
     if part and part.module is not None:
         most = cells.context.profile.module_size
@@ -129,20 +129,20 @@ def _counted(cells: Cells, row: Row) -> Row:
     return replace(row, count=count or 1)
 
 
-def _check_fit(cells: Cells, row: Row) -> None:
+def _check_fit(cells: RowParser, row: Row) -> None:
     """Refuse a cell that would have no effect, since its author expects one."""
     key, scaled = cells.key, row.sort in NUMERIC or cells.key in IDENTITY
     types: tuple[Type, ...] = (*WHOLE, FLOAT32) if scaled else (BIT, *WHOLE)
-    if row.sort is Sort.TEXT:
+    if row.sort is RowKind.TEXT:
         types = (STRING, *WHOLE) if key in IDENTITY else (STRING,)
     if row.type not in types:
         cells.fail("bit" if row.bit is not None else "type", f"{key} has to be {either(types)}.")
     for column, neutral in (("scale", 1), ("offset", 0)):
         if getattr(row, column) != neutral and (not scaled or row.type is STRING):
             cells.fail(column, f"{key} is not a number. Leave it empty.")
-    if row.invert and (row.options or row.sort not in (Sort.ALARM, *TWO_STATE)):
+    if row.invert and (row.options or row.sort not in (RowKind.ALARM, *TWO_STATE)):
         cells.fail("invert", "it is for on and off. To turn a sign, make the scale negative.")
-    if "write_value" in cells.text and row.sort is not Sort.COMMAND:
+    if "write_value" in cells.text and row.sort is not RowKind.COMMAND:
         cells.fail("write_value", f"{key} is not a command. Leave it empty.")
     if row.span.stop > numbers.LAST_ADDRESS + 1:
         cells.fail("address", f"the value would end beyond address {numbers.LAST_ADDRESS}.")

@@ -6,26 +6,26 @@ import re
 from typing import Any
 
 from ..catalog.severity import Severity
-from .cells import LONGEST_NAME, TWO_STATE, Cells
+from .cells import MAX_NAME, TWO_STATE, RowParser
 from .keys import (
     Meaning,
 )
 from .problems import either, quoted
-from .rows import Row, Sort
+from .rows import Row, RowKind
 from .sheet import word
 from .words import SEVERITIES, YES_NO, choose
 
 
-def read_states(cells: Cells, row: Row, meaning: Meaning) -> Row:
+def read_states(cells: RowParser, row: Row, meaning: Meaning) -> Row:
     """Return the row with its options and its severity."""
     options = cells.get("options", partial(_options, cells), row, meaning)
-    if row.sort in (Sort.STATE, Sort.CHOICE) and not options:
+    if row.sort in (RowKind.STATE, RowKind.CHOICE) and not options:
         options = tuple((cells.preset.options or {}).items())
         if not options and meaning.states:  # a key of one's own has options that are wrong
             states = list(meaning.states)
             cause = f"say what each number means, as in 0={states[0]}|1={states[1]}."
             cells.fail("options", f"{cause} A state is {either(states)}.")
-    if row.sort is not Sort.ALARM:
+    if row.sort is not RowKind.ALARM:
         if "severity" in cells.text:
             cells.fail("severity", f"{cells.key} is not an alarm. Leave it empty.")
         return replace(row, options=options or ())
@@ -40,7 +40,7 @@ def read_states(cells: Cells, row: Row, meaning: Meaning) -> Row:
     return replace(row, severity=severity, options=options or ())
 
 
-def _severity(cells: Cells, cell: str) -> Severity:
+def _severity(cells: RowParser, cell: str) -> Severity:
     if re.search(r"\d", cell):
         raise ValueError(
             f"{quoted(cell)} is a number, and makers count their levels in both directions."
@@ -52,8 +52,10 @@ def _severity(cells: Cells, cell: str) -> Severity:
     return severity
 
 
-def _options(cells: Cells, cell: str, row: Row, meaning: Meaning) -> tuple[tuple[int, Any], ...]:
-    if row.sort not in (Sort.STATE, Sort.CHOICE, Sort.ALARM, *TWO_STATE):
+def _options(
+    cells: RowParser, cell: str, row: Row, meaning: Meaning
+) -> tuple[tuple[int, Any], ...]:
+    if row.sort not in (RowKind.STATE, RowKind.CHOICE, RowKind.ALARM, *TWO_STATE):
         raise ValueError(f"{cells.key} has no states to name. Leave it empty.")
     options: dict[int, Any] = {}
     for item in filter(str.strip, re.split(r"[|;\n]|,(?=\s*-?\w+\s*[=:])", cell)):
@@ -62,14 +64,14 @@ def _options(cells: Cells, cell: str, row: Row, meaning: Meaning) -> tuple[tuple
         if (raw := cells.raw(match[1], row)) in options:
             raise ValueError(f"{raw} is there twice.")
         label = match[2]
-        if row.sort is Sort.ALARM:
+        if row.sort is RowKind.ALARM:
             options[raw] = None if word(label) in ("ok", "off") else _severity(cells, label).value
         elif row.sort in TWO_STATE:
             options[raw] = choose(label, {"on": True, "off": False} | YES_NO)
         elif meaning.states:
             options[raw] = choose(label, {state: state for state in meaning.states})
         else:
-            options[raw] = label[:LONGEST_NAME]
-    if not options or (row.sort is Sort.ALARM and not any(options.values())):
+            options[raw] = label[:MAX_NAME]
+    if not options or (row.sort is RowKind.ALARM and not any(options.values())):
         raise ValueError(f"{quoted(cell)} names no state.")
     return tuple(options.items())

@@ -6,22 +6,22 @@ from functools import partial
 from ..link import Table
 from ..model.points import BIT, FLOAT32
 from . import numbers
-from .cells import NUMERIC, TWO_STATE, Cells
+from .cells import NUMERIC, TWO_STATE, RowParser
 from .guards import is_secret
 from .problems import either
-from .rows import Row, Sort
+from .rows import Row, RowKind
 
-CHANGEABLE = Sort.SWITCH, Sort.OPTION, Sort.SETTING, Sort.CHOICE, Sort.COMMAND
+CHANGEABLE = RowKind.SWITCH, RowKind.OPTION, RowKind.SETTING, RowKind.CHOICE, RowKind.COMMAND
 
 
-def read_writing(cells: Cells, row: Row, write: bool | str | None) -> Row:
+def read_writing(cells: RowParser, row: Row, write: bool | str | None) -> Row:
     """Return the row with its terms. `write` is what the `writable` cell says."""
     row = replace(row, limits=_limits(cells, row))
     can_write = row.table in (Table.HOLDING, Table.COIL)
     if write is None:
-        write = cells.preset.writable and (can_write or row.sort is Sort.COMMAND)
+        write = cells.preset.writable and (can_write or row.sort is RowKind.COMMAND)
     if not write:
-        if row.sort is Sort.COMMAND:
+        if row.sort is RowKind.COMMAND:
             cells.fail("writable", f"{cells.key} is a command. Write yes, or remove the row.")
         return row
     if row.sort not in CHANGEABLE:
@@ -30,7 +30,7 @@ def read_writing(cells: Cells, row: Row, write: bool | str | None) -> Row:
         cells.fail("table", f"the {row.table} table cannot be written. Use holding or coil.")
     elif row.bits and is_secret(cells.key):
         cells.fail("writable", "a password is never read, so it must fill its registers.")
-    elif row.sort is Sort.SETTING and row.limits is None:
+    elif row.sort is RowKind.SETTING and row.limits is None:
         for column in {"min", "max"} - cells.text.keys():
             cells.fail(column, "a number that can be written needs both min and max.")
     elif row.sort in TWO_STATE and len({state for _, state in row.options}) == 1:
@@ -42,10 +42,10 @@ def read_writing(cells: Cells, row: Row, write: bool | str | None) -> Row:
     row = replace(row, writable=True, confirm=write == "confirm", step=step)
     single = cells.get("write_function", partial(_is_single, cells), row) is not False
     row = replace(row, single=single)
-    return _command(cells, row) if row.sort is Sort.COMMAND else row
+    return _command(cells, row) if row.sort is RowKind.COMMAND else row
 
 
-def _limits(cells: Cells, row: Row) -> tuple[float, float] | None:
+def _limits(cells: RowParser, row: Row) -> tuple[float, float] | None:
     low, high = (cells.get(column, numbers.number, cells.mark) for column in ("min", "max"))
     if low is None and high is None:
         return cells.preset.limits
@@ -65,14 +65,14 @@ def _limits(cells: Cells, row: Row) -> tuple[float, float] | None:
     return low, high
 
 
-def _is_single(cells: Cells, cell: str, row: Row) -> bool:
+def _is_single(cells: RowParser, cell: str, row: Row) -> bool:
     codes = (5, 15) if row.table is Table.COIL else (6, 16) if len(row.span) == 1 else (16,)
     if (code := numbers.whole(cell, cells.mark, 0, 255)) not in codes:
         raise ValueError(f"this row can be written with function {either(codes)} (decimal).")
     return code < 15
 
 
-def _command(cells: Cells, row: Row) -> Row:
+def _command(cells: RowParser, row: Row) -> Row:
     if row.bit is not None:
         cells.fail("bit", "a command writes its whole register. Give that as write_value.")
     if is_secret(cells.key):

@@ -18,7 +18,7 @@ MAX_READ = 120
 MAX_GAP = 16
 
 
-class Sort(StrEnum):
+class RowKind(StrEnum):
     """What a row is."""
 
     READING = "reading"
@@ -40,7 +40,7 @@ class Row:
     """One row. Only a key that the catalog lacks has a `name`."""
 
     key: str
-    sort: Sort
+    sort: RowKind
     table: Table
     address: int
     type: Type
@@ -90,7 +90,7 @@ class Row:
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
         """Undo `stored`."""
-        enums = {"sort": Sort, "table": Table, "type": Type, "severity": Severity}
+        enums = {"sort": RowKind, "table": Table, "type": Type, "severity": Severity}
         values: dict[str, Any] = {k: enums.get(k, _frozen)(value) for k, value in stored.items()}
         return cls(**values)
 

@@ -11,8 +11,8 @@ import unicodedata
 
 from .problems import MapError, Problem, either, quoted
 
-MOST_ROWS = 10_000
-MOST_LINES_ABOVE = 100
+MAX_ROWS = 10_000
+MAX_LINES_ABOVE = 100
 MAX_CELL_LENGTH = 10_000
 DELIMITERS = ",;\t|"
 REQUIRED = "key", "table", "address", "type"
@@ -83,7 +83,7 @@ def read_sheet(text: str) -> Sheet:
     for row, cells in rows:
         if not any(cells):
             continue
-        if (filled := filled + 1) > MOST_ROWS:
+        if (filled := filled + 1) > MAX_ROWS:
             raise MapError(Problem("The file has more than 10,000 rows. Is it the right one?"))
         if cells != header and not cells[0].startswith("#"):
             _add(sheet, row, columns, [_tidy(cell) for cell in cells])
@@ -129,7 +129,7 @@ def _column(cell: str) -> str | None:
 
 
 def _find_header(lines: list[str]) -> tuple[int, str]:
-    for index, line in enumerate(lines[:MOST_LINES_ABOVE]):
+    for index, line in enumerate(lines[:MAX_LINES_ABOVE]):
         # A header with an open quotation mark is found too, so that the mark can be reported.
         text = (line.replace('"', "") if line.count('"') % 2 else line)[:4096]
         for delimiter in DELIMITERS:
@@ -160,7 +160,7 @@ def _columns(sheet: Sheet, row: int, header: list[str]) -> list[str | None]:
     ]
     if missing := [column for column in REQUIRED if column in unused]:
         problems.append(Problem(f"the header has no column {either(missing)}.", row))
-    for cell, column in zip(header[:MOST_LINES_ABOVE], columns, strict=False):
+    for cell, column in zip(header[:MAX_LINES_ABOVE], columns, strict=False):
         name = word(re.sub(r"\(.*", "", cell[:100]))
         if column or not name or name in REMARKS:
             continue

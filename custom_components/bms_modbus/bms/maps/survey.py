@@ -7,14 +7,14 @@ from functools import partial
 from ..link import Link, NoReplyError, RefusedError
 from ..model.blocks import Block
 from ..model.device import Device
-from ..model.reader import Plan, Reading
+from ..model.reader import BlockReader, ReadPlan
 
 SURVEY_TIME = 20.0  # or as many timeouts, if they are longer than a second
 
 
 async def read_block(link: Link, unit: int, block: Block) -> list[int]:
     """Read around what is refused. Raises `LinkError` if nothing is served."""
-    reading = Reading(Plan([block]), adapt=True)
+    reading = BlockReader(ReadPlan([block]), adapt=True)
     read = partial(link.read, unit, block.table, tries=2)
     while not await reading.step(read):
         pass

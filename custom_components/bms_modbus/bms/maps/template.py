@@ -6,7 +6,7 @@ import io
 
 from ..catalog.severity import Severity
 from .keys import Known, Meaning, Preset, Profile, meaning_of
-from .rows import FORMAT, Sort
+from .rows import FORMAT, RowKind
 from .sheet import COLUMNS
 
 FIRST = "key", "description", "unit", "severity"
@@ -18,9 +18,9 @@ HELP = (
     "Value = raw * scale + offset in the row's unit. Current is positive when charging.",
 )
 HINTS = {
-    Sort.ARRAY: "count: how many",
-    Sort.TEXT: "count: the registers of a string",
-    Sort.COMMAND: "write_value: what a register is given",
+    RowKind.ARRAY: "count: how many",
+    RowKind.TEXT: "count: the registers of a string",
+    RowKind.COMMAND: "write_value: what a register is given",
 }
 
 

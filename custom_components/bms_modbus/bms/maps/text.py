@@ -6,7 +6,7 @@ import re
 
 from .problems import MapError, Problem
 
-MOST_BYTES = 1024 * 1024
+MAX_BYTES = 1024 * 1024
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +29,7 @@ TRADE_WORDS = frozenset("电電压壓流温溫度池量告警故障状狀态態�
 
 def decode(data: bytes) -> tuple[str, str | None]:
     """Return the text, and the name of its code page if that had to be guessed."""
-    if len(data) > MOST_BYTES:
+    if len(data) > MAX_BYTES:
         raise MapError(Problem("The file is larger than 1 MB. Is it the right one?"))
     if data.startswith(WORKBOOKS):
         raise MapError(Problem("This is a workbook or an archive. Save the sheet as CSV."))

@@ -4,12 +4,12 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Any, override
 
-from ..discovery.vendor import Layout, Search, Vendor
 from ..link import Link, LinkError, NoReplyError, RefusedError
 from ..model.blocks import Block
 from ..model.config import Config
 from ..model.device import MAIN, Device
 from ..model.rules import Rule
+from ..search.vendor import Layout, Search, Vendor
 from .device import make_device
 from .keys import Profile
 from .layout import make_blocks
@@ -17,7 +17,7 @@ from .rows import Map
 from .survey import read_block
 
 MAP = "map"
-MOST_SILENCES = 3
+MAX_SILENCES = 3
 
 
 class MapRefusedError(LinkError):
@@ -72,7 +72,7 @@ async def _find_unit(search: Search, blocks: list[Block]) -> int:
 
     async def ask(link: Link, unit: int) -> None:
         nonlocal silences
-        refusal, most = None, silences + min(MOST_SILENCES, len(blocks))
+        refusal, most = None, silences + min(MAX_SILENCES, len(blocks))
         for block in blocks:
             sizes = _opening_sizes(block)
             try:

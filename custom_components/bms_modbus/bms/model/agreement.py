@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 _MAX_PACK_AMPS = 330
 _FLOWING_AMPS = 10
-_MOST_AMPS_AGAINST = 200
+_MAX_AMPS_AGAINST = 200
 """Packs in parallel flow one way. Against it, this much is a step of the load between reads."""
 _RACK_STEP_AMPS = 350
 """The same, for the strings of a rack."""
@@ -77,7 +77,7 @@ def _checked_current(served: float, read: Sequence[float], unread: int) -> float
         return served if currents_agree(served, known) else None
     rest = served - known
     against = abs(known) > _FLOWING_AMPS and rest * known < 0
-    limit = _MOST_AMPS_AGAINST if against else unread * _MAX_PACK_AMPS
+    limit = _MAX_AMPS_AGAINST if against else unread * _MAX_PACK_AMPS
     return served if abs(rest) <= limit else None
 
 

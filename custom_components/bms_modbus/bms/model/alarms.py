@@ -18,7 +18,7 @@ _STATE_ALARMS = {
 }
 
 
-class Active(NamedTuple):
+class ActiveAlarm(NamedTuple):
     """An alarm that is on. `action` is what the BMS does about it, where that is documented."""
 
     kind: str
@@ -45,14 +45,14 @@ class Alarm:
     action: str | None = None
     inverted: bool = False
 
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+    def decode(self, raw: Sequence[int], start: int) -> ActiveAlarm | None:
         """Read the alarm from a block that begins at `start`."""
         at = self.address - start
         is_set = any(raw[at : at + self.size]) if self.bit is None else raw[at] >> self.bit & 1
         if bool(is_set) == self.inverted:
             return None
         cells = tuple(n for n, address in enumerate(self.cells, 1) if raw[address - start] > 0)
-        return Active(self.kind, self.severity, cells, self.action)
+        return ActiveAlarm(self.kind, self.severity, cells, self.action)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,7 +62,7 @@ class SummaryAlarm(Alarm):
     details: Sequence[Alarm]
 
     @override
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+    def decode(self, raw: Sequence[int], start: int) -> ActiveAlarm | None:
         is_named = any(alarm.decode(raw, start) for alarm in self.details)
         return None if is_named else super().decode(raw, start)
 
@@ -73,9 +73,9 @@ class _StateAlarm(Alarm):
     state: str
 
     @override
-    def decode(self, raw: Sequence[int], start: int) -> Active | None:
+    def decode(self, raw: Sequence[int], start: int) -> ActiveAlarm | None:
         is_on = self.point.decode(raw[self.address - start :][: self.size]) == self.state
-        return Active(self.kind, self.severity) if is_on else None
+        return ActiveAlarm(self.kind, self.severity) if is_on else None
 
 
 def state_alarms(point: Point) -> list[Alarm]:
@@ -87,16 +87,16 @@ def state_alarms(point: Point) -> list[Alarm]:
     ]
 
 
-def merge(alarms: Iterable[Active]) -> tuple[Active, ...]:
+def merge(alarms: Iterable[ActiveAlarm]) -> tuple[ActiveAlarm, ...]:
     """Keep one alarm of each kind: the worst, with the cells of all. The worst kind is first."""
-    kinds: dict[str, Active] = {}
+    kinds: dict[str, ActiveAlarm] = {}
     for alarm in sorted(alarms, key=lambda alarm: (-alarm.severity.rank, alarm.kind)):
         worst = kinds.get(alarm.kind, alarm)
         kinds[alarm.kind] = worst._replace(cells=tuple(sorted({*worst.cells, *alarm.cells})))
     return tuple(kinds.values())
 
 
-def summarise(active: tuple[Active, ...], *, complete: bool) -> dict[str, object]:
+def summarise(active: tuple[ActiveAlarm, ...], *, complete: bool) -> dict[str, object]:
     """Return `alarm_level` and `problem`. Unless all alarms were read, only bad news counts."""
     summary: dict[str, object] = {}
     if active or complete:
@@ -107,27 +107,29 @@ def summarise(active: tuple[Active, ...], *, complete: bool) -> dict[str, object
     return summary
 
 
-class Change(NamedTuple):
+class AlarmChange(NamedTuple):
     """A raise, escalation, easing or clear. A clear carries the alarm as it last was."""
 
     type: str
-    alarm: Active
+    alarm: ActiveAlarm
     previous: Severity | None
 
 
-def changes(known: dict[str, Active], read: Mapping[str, Active | None]) -> list[Change]:
+def changes(
+    known: dict[str, ActiveAlarm], read: Mapping[str, ActiveAlarm | None]
+) -> list[AlarmChange]:
     """Bring `known` up to date with the kinds that could be read, and say what changed."""
     found = []
     for kind, now in read.items():
         before = known.get(kind)
         if now is None:
             if before is not None:
-                found.append(Change("cleared", known.pop(kind), before.severity))
+                found.append(AlarmChange("cleared", known.pop(kind), before.severity))
             continue
         known[kind] = now
         if before is None:
-            found.append(Change("raised", now, None))
+            found.append(AlarmChange("raised", now, None))
         elif before.severity is not now.severity:
             worse = now.severity.rank > before.severity.rank
-            found.append(Change("escalated" if worse else "eased", now, before.severity))
+            found.append(AlarmChange("escalated" if worse else "eased", now, before.severity))
     return found

@@ -6,32 +6,31 @@ from enum import Enum
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..link import Table, Urgency
-from .alarms import Active, Alarm
+from ..link import Priority, Table
+from .alarms import ActiveAlarm, Alarm
 from .config import Intervals
 from .points import UNREAD, Point
 
-FEWEST_ONES = 16
+MIN_ONES = 16
 
 
-class Pace(Enum):
+class PollGroup(Enum):
     """Which of the user's intervals a block follows, and how urgent its requests are."""
 
-    SUMMARY = "summary", "alarms", Urgency.ALARM
+    SUMMARY = "summary", "alarms", Priority.ALARM
     """Alarms of a whole system, or fire. A change brings on the DETAIL blocks."""
-    ALARM = "alarm", "alarms", Urgency.ALARM
-    READING = "reading", "readings", Urgency.READING
-    DETAIL = "detail", "readings", Urgency.READING
+    ALARM = "alarm", "alarms", Priority.ALARM
+    READING = "reading", "readings", Priority.READING
+    DETAIL = "detail", "readings", Priority.READING
     """What lies behind a summary, part by part."""
-    CELLS = "cells", "cells", Urgency.BACKGROUND
-    SETTINGS = "settings", "settings", Urgency.BACKGROUND
-    ON_REQUEST = "on request", "settings", Urgency.BACKGROUND
+    CELLS = "cells", "cells", Priority.BACKGROUND
+    SETTINGS = "settings", "settings", Priority.BACKGROUND
+    ON_REQUEST = "on request", "settings", Priority.BACKGROUND
     """An array that only `get_cells` shows, which reads it if the cells' interval has passed."""
 
-    def __init__(self, _name: str, interval: str, urgency: Urgency) -> None:
-        """Name the parts."""
+    def __init__(self, _name: str, interval: str, priority: Priority) -> None:
         self.interval = interval
-        self.urgency = urgency
+        self.priority = priority
 
     def seconds(self, intervals: Intervals) -> float:
         """Return the interval the user chose for this pace."""
@@ -43,7 +42,7 @@ class Decoded(NamedTuple):
     """What a block holds. `unread` are the kinds of alarm whose address was refused."""
 
     values: dict[str, Any]
-    active: list[Active]
+    active: list[ActiveAlarm]
     unread: frozenset[str]
 
 
@@ -55,7 +54,7 @@ class Block:
     table: Table
     address: int
     size: int
-    pace: Pace
+    group: PollGroup
     rows: Sequence[Point | Alarm]
     _: KW_ONLY
     max_read: int = 120
@@ -112,7 +111,7 @@ class Block:
             return 0xFFFF in raw and set(raw) <= {0xFFFF, UNREAD}
         return (
             0 not in raw
-            and raw.count(1) >= FEWEST_ONES
+            and raw.count(1) >= MIN_ONES
             and not any(alarm.inverted for alarm in self.alarms)
         )
 

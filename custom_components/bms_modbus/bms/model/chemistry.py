@@ -15,7 +15,6 @@ class Chemistry(Enum):
     LTO = 2.3, 2.10, 2.55, 2.65
 
     def __init__(self, nominal: float, bottom: float, top: float, full: float) -> None:
-        """Name the parts."""
         self.nominal = nominal
         self.bottom = bottom
         self.top = top

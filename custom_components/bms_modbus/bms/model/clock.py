@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 
 from .config import Access
-from .controls import Control, Put
+from .controls import Control, WriteRequest
 from .device import Device
 
 TOLERANCE = 30  # seconds
@@ -30,7 +30,7 @@ def sync_command(
 
     return Control(
         access=Access.CONTROL,
-        put=lambda _, now: Put(address, tuple(encode(now))),
+        put=lambda _, now: WriteRequest(address, tuple(encode(now))),
         needs=("clock",),
         done=done,
         patience=patience,

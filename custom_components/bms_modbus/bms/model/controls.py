@@ -15,13 +15,12 @@ class WriteError(Exception):
     """A write was not made or did not take. `reason` names the message shown to the user."""
 
     def __init__(self, reason: str, **details: object) -> None:
-        """Keep the reason and what fills its message."""
         super().__init__(reason, details)
         self.reason = reason
         self.details = details
 
 
-class Put(NamedTuple):
+class WriteRequest(NamedTuple):
     """The one request that makes a write."""
 
     address: int
@@ -42,7 +41,7 @@ class Control[D = Any]:
     """By default the point's resolution."""
     choices: tuple[Any, ...] | None = None
     """By default the point's options."""
-    put: Callable[[D, Any], Put] | None = None
+    put: Callable[[D, Any], WriteRequest] | None = None
     """By default the point's own address and encoding."""
     via: str | None = None
     """The point that holds a switch's command, where the switch's own shows its effect."""

@@ -7,8 +7,8 @@ from math import copysign
 from typing import Any, NamedTuple
 
 from .agreement import rack_contradicts
-from .alarms import LINK_LOST, Active, merge, summarise
-from .answers import Answers
+from .alarms import LINK_LOST, ActiveAlarm, merge, summarise
+from .block_cache import BlockCache
 from .blocks import Block
 from .config import Access
 from .controls import Control
@@ -45,7 +45,7 @@ class Combined(NamedTuple):
 
 
 @dataclass(eq=False)
-class Device(Answers):
+class Device(BlockCache):
     """In `values` a missing key could not be read, and None is a value the device lacks."""
 
     id: str
@@ -80,8 +80,7 @@ class Device(Answers):
     """Catalog fields, a `name` at least, for keys the catalog does not have."""
 
     def __post_init__(self) -> None:
-        """Start with nothing read."""
-        Answers.__init__(self, self.blocks)
+        BlockCache.__init__(self, self.blocks)
         self.children: list[Device] = []
         if self.parent is not None:
             self.parent.children.append(self)
@@ -89,7 +88,7 @@ class Device(Answers):
         self.live_values: dict[str, Any] = {}
         """`values` as they would be without dead cells, which must not spoil what is learned."""
         self.written: dict[str, Any] = {}
-        self.alarms: tuple[Active, ...] = ()
+        self.alarms: tuple[ActiveAlarm, ...] = ()
         """Its own, without its children's."""
         self.unread_kinds: Collection[str] = self.kinds
         """Kinds of alarm that may be on, or worse, for all we know."""

@@ -103,7 +103,6 @@ class LostExtremes:
     """
 
     def __init__(self) -> None:
-        """Start with nothing read."""
         self._last: dict[str, Slots] = dict.fromkeys(_MARGINS, ())
         self._lost: dict[tuple[str, str, int], float] = {}
         """The last value, by quantity, end and slot."""

@@ -11,7 +11,7 @@ SIGMAS = 6
 FLOOR_V = 0.030
 KNEE_FLOOR_V = 0.250
 BEND_V, _BEND_SOC = 0.12, 35  # so far above the bottom, unequal cells already begin to fan out
-FEWEST_CELLS = 4
+MIN_CELLS = 4
 FAR_V = 0.100  # so far under the median, on the flat part, is outlying whatever the others do
 
 
@@ -59,7 +59,7 @@ def limits(
     cell has to be much further off, or still be down on the flat part while the rest are full.
     """
     known = sorted([voltage for voltage in voltages if voltage is not None])
-    if len(known) < FEWEST_CELLS:
+    if len(known) < MIN_CELLS:
         return None
     middle = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
     # In doubt it is LFP, whose full cells may lie furthest apart.

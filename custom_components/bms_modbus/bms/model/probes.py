@@ -29,7 +29,6 @@ class Probes:
     """Takes the spare slots out of a device's values."""
 
     def __init__(self, points: Iterable[Point]) -> None:
-        """Start with nothing known."""
         may_be_spare = {point.key: point.zero_if_absent for point in points}
         self._keys = [key for key, is_so in may_be_spare.items() if is_so]
         self._has_cells = not may_be_spare.keys().isdisjoint((_CELLS, *_EXTREMES))

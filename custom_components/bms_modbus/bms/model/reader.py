@@ -12,7 +12,7 @@ BAD_ADDRESS = (0x02, 0x03)
 type Read = Callable[[int, int], Awaitable[list[int]]]
 
 
-class Plan:
+class ReadPlan:
     """The requests for a block. It learns its way around addresses that are not served."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
@@ -89,10 +89,10 @@ class Plan:
         return [through(used[0], used[cut - 1]), through(used[cut], used[-1])]
 
 
-class Reading:
+class BlockReader:
     """One pass over a block, a request at a time so that more urgent ones can cut in."""
 
-    def __init__(self, plan: Plan, *, adapt: bool) -> None:
+    def __init__(self, plan: ReadPlan, *, adapt: bool) -> None:
         """Begin. Only with `adapt` is a refusal taken for a hole."""
         self.raw = [UNREAD] * plan.block.size
         self._plan = plan

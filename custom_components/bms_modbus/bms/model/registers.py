@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..link import Function
 from .blocks import Block
-from .controls import Put
+from .controls import WriteRequest
 from .points import UNREAD
 
 
@@ -12,7 +12,6 @@ class Registers:
     """Outlasts an outage, since a stop is sent even when nothing can be read."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        """Start with nothing known."""
         self._blocks = blocks
         self._read: dict[Block, Sequence[int]] = {}
         self._assumed: dict[Block, dict[int, int]] = {}
@@ -22,13 +21,13 @@ class Registers:
         self._read[block] = raw
         self._assumed.pop(block, None)
 
-    def assume(self, put: Put) -> None:
+    def assume(self, put: WriteRequest) -> None:
         """Take a write as carried out, until its registers are next read."""
         for block in self._reached_by(put):
             written = enumerate(put.values, block.index(put.address))
             self._assumed.setdefault(block, {}).update(written)
 
-    def contradict(self, put: Put) -> bool:
+    def contradict(self, put: WriteRequest) -> bool:
         """Whether the registers of a write were last read as something else."""
         return any(
             tuple(self._read.get(block, ())[block.index(put.address) :][: len(put.values)])
@@ -36,7 +35,7 @@ class Registers:
             for block in self._reached_by(put)
         )
 
-    def _reached_by(self, put: Put) -> list[Block]:
+    def _reached_by(self, put: WriteRequest) -> list[Block]:
         """Some devices show a written register among their inputs, so the table is not asked."""
         is_bits = put.function in (Function.WRITE_COIL, Function.WRITE_COILS)
         return [

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..catalog import KINDS
-from .alarms import WARNING, Active
+from .alarms import WARNING, ActiveAlarm
 
 STOP_CHARGING, STOP_DISCHARGING = "stop_charging", "stop_discharging"
 _NAMED_KINDS = KINDS.keys() - {"bms_fault", "bms_warning"}
@@ -20,14 +20,14 @@ _LOW_VOLTAGE_PERCENT = 40
 _OVERCHARGE_VOLTS = 0.1  # above a full cell at rest
 
 
-def is_unnamed(alarm: Active) -> bool:
+def is_unnamed(alarm: ActiveAlarm) -> bool:
     """Whether this is a protection, or worse, that does not say what it protects against."""
     return alarm.severity is not WARNING and alarm.kind not in _NAMED_KINDS
 
 
 def assign_actions(
-    alarms: tuple[Active, ...], values: dict[str, Any], before: Mapping[str, Any]
-) -> tuple[Active, ...]:
+    alarms: tuple[ActiveAlarm, ...], values: dict[str, Any], before: Mapping[str, Any]
+) -> tuple[ActiveAlarm, ...]:
     """Give each unnamed protection its `action`, in `values` and in the returned alarms.
 
     The action is stored with the alarm, so it outlasts an empty battery that goes silent.

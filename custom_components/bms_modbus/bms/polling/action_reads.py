@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from time import monotonic
 
-from ..link import Link, Urgency
-from ..link.turns import Turns
+from ..link import Link, Priority
+from ..link.priority import PriorityLock
 from .jobs import Job
 from .scheduler import Scheduler
 
@@ -19,13 +19,13 @@ class ActionThrottle:
     def __init__(self, link: Link, scheduler: Scheduler[Job]) -> None:
         self._link = link
         self._scheduler = scheduler
-        self._lock = Turns()
+        self._lock = PriorityLock()
         self._next_at = 0.0
 
     @asynccontextmanager
-    async def turn(self, urgency: Urgency) -> AsyncIterator[None]:
+    async def turn(self, priority: Priority) -> AsyncIterator[None]:
         """Wait until an action may make one request. On an idle line that is at once."""
-        async with self._lock.take(urgency):
+        async with self._lock.take(priority):
             if self._scheduler.next_due() <= monotonic():
                 await asyncio.sleep(self._next_at - monotonic())
             began = monotonic()

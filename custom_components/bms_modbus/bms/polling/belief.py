@@ -1,6 +1,6 @@
 """What to believe of one block: a state machine with no I/O and no clock.
 
-docs/architecture.md has the same table in words.
+docs/dev/architecture.md has the same table in words.
 """
 
 from enum import Enum, auto
@@ -97,7 +97,6 @@ class Belief:
     """A block's state, and how many times in a row it has failed."""
 
     def __init__(self) -> None:
-        """Start unread."""
         self.state = State.UNREAD
         self.misses = 0
 

@@ -18,14 +18,14 @@ from itertools import count
 from typing import Self
 
 from ..link import LinkError, RefusedError
-from ..model.blocks import Block, Pace
+from ..model.blocks import Block, PollGroup
 from ..model.device import Device
-from ..model.ones import NewOnes, NewZeros
+from ..model.glitches import AllOnesFilter, TrailingZerosFilter
 from ..model.points import UNREAD
-from ..model.reader import Plan
+from ..model.reader import ReadPlan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
 
-FEWEST_REGISTERS_OF_ONES = 8
+MIN_REGISTERS_OF_ONES = 8
 """So many registers of all ones are nonsense. Fewer may be readings that are each -1."""
 
 _order = count(1)
@@ -51,7 +51,7 @@ class Evidence:
         """Take the devices with their blocks. The first is the one whose registers they are."""
         self.users = users
         self.device, self.block = users[0]
-        self.plan = Plan([block for _, block in users])
+        self.plan = ReadPlan([block for _, block in users])
         """The requests that the block is read in."""
         self.has_alarms = any(block.kinds for _, block in users)
         self.is_identity = bool(self.device.serial) and any(
@@ -62,7 +62,7 @@ class Evidence:
         has_switch = any(p.key in self.device.switches for p in self.block.points)
         self._ones_are_nonsense = self.is_gate or (
             not self.block.table.is_bits
-            and (self.block.size >= FEWEST_REGISTERS_OF_ONES or has_switch)
+            and (self.block.size >= MIN_REGISTERS_OF_ONES or has_switch)
         )
         self.gates: list[Self] = []
         """The gates that this block waits for: the device's identity, then its witness."""
@@ -79,8 +79,8 @@ class Evidence:
         """Which opening of the line the last answer or failure came on."""
         self.is_held_back = False
         """Whether part of the last answer had just turned ones or zeros, and is read again."""
-        self._new_ones = NewOnes([block for _, block in users])
-        self._new_zeros = NewZeros(self.block)
+        self._new_ones = AllOnesFilter([block for _, block in users])
+        self._new_zeros = TrailingZerosFilter(self.block)
         self.heard = self._suspected = self._changed = 0
         """Where in `_order` it was last heard, became `SUSPECT`, and brought a different answer."""
 
@@ -109,7 +109,9 @@ class Evidence:
             if not self.has_alarms or untried or gate.state is State.FOREIGN:
                 return False
         # A master goes on serving the old cells of a part that it has lost.
-        return not (self.device.cut_off and self.block.pace in (Pace.CELLS, Pace.ON_REQUEST))
+        return not (
+            self.device.cut_off and self.block.group in (PollGroup.CELLS, PollGroup.ON_REQUEST)
+        )
 
     @property
     def identity(self) -> Self | None:

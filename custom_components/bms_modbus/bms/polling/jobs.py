@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Sequence
 import math
 
-from ..model.blocks import Block, Pace
+from ..model.blocks import Block, PollGroup
 from ..model.config import Intervals
 from ..model.device import Device
 from ..model.energy import MEASURES
-from ..model.reader import Reading
+from ..model.reader import BlockReader
 from .belief import UNDECIDED, Event, State
 from .evidence import Evidence, relate
 from .scheduler import ALARMS, CELLS, READINGS, RETRIES, SETTINGS, Queue
@@ -23,11 +23,11 @@ class Job(Evidence):
     def __init__(self, users: list[tuple[Device, Block]], intervals: Intervals) -> None:
         """Take the devices with their blocks, the owner first."""
         super().__init__(users)
-        pace = self.block.pace
-        self.interval = pace.seconds(intervals)
-        self.is_summary = pace is Pace.SUMMARY
-        is_alarm = pace is Pace.DETAIL and self.has_alarms
-        self.usual_queue = ALARMS if is_alarm else _QUEUES[pace.interval]
+        group = self.block.group
+        self.interval = group.seconds(intervals)
+        self.is_summary = group is PollGroup.SUMMARY
+        is_alarm = group is PollGroup.DETAIL and self.has_alarms
+        self.usual_queue = ALARMS if is_alarm else _QUEUES[group.interval]
         self.only_watches = self.usual_queue is ALARMS and not any(
             point.is_array or point.key in MEASURES for _, block in users for point in block.points
         )
@@ -36,7 +36,7 @@ class Job(Evidence):
         """A slower block that lies within this one, or around it: one request serves both."""
         self.leader: Job | None = None
         """The block whose companion this is."""
-        self.reading: Reading | None = None
+        self.reading: BlockReader | None = None
         self.due = self.started_at = 0.0
         self.answered_at = -math.inf
         """When the last read that was answered began."""
@@ -112,7 +112,7 @@ class Job(Evidence):
 
     def goes_with(self, other: Job) -> bool:
         """Whether this is another part of the same reading of a device."""
-        same_pace = self.block.pace is other.block.pace
+        same_pace = self.block.group is other.block.group
         return same_pace and self.device is other.device and self is not other
 
     def bring_on(self, now: float) -> None:

@@ -5,15 +5,19 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ..catalog.periods import ALARM_PERIOD, READING_PERIOD
 from ..link import Request
-from ..model.blocks import Pace
+from ..model.blocks import PollGroup
 from ..model.config import Intervals
 from ..model.device import MAIN, Device
 from .belief import State
 from .jobs import Job, make_jobs
 from .scheduler import ALARMS, READINGS, SETTINGS, SUMMARY_SHARE, Queue, shares
 
-_KEYS = {Pace.SUMMARY: ALARM_PERIOD, Pace.ALARM: ALARM_PERIOD, Pace.READING: READING_PERIOD}
-_LEAST_SECONDS = 0.001
+_KEYS = {
+    PollGroup.SUMMARY: ALARM_PERIOD,
+    PollGroup.ALARM: ALARM_PERIOD,
+    PollGroup.READING: READING_PERIOD,
+}
+_MIN_SECONDS = 0.001
 _LAST_WAITS = 10
 """A block's period is the mean of its last waits but the longest, which one lost reply makes."""
 _SIGNIFICANT_SHARE, _SIGNIFICANT_SECONDS = 0.15, 0.4
@@ -26,11 +30,10 @@ class Periods:
     """How many seconds lie between two reads, for the slowest block of alarms and of readings."""
 
     def __init__(self, jobs: Sequence[Job], intervals: Intervals) -> None:
-        """Start with nothing measured."""
         self.values: dict[str, float] = {}
         self._jobs, self._intervals = jobs, intervals
         self._waits: dict[Job, deque[float]] = {
-            job: deque(maxlen=_LAST_WAITS) for job in jobs if job.block.pace in _KEYS
+            job: deque(maxlen=_LAST_WAITS) for job in jobs if job.block.group in _KEYS
         }
         self._refresh_at = 0.0
         self._off_since: dict[str, float] = {}
@@ -38,7 +41,7 @@ class Periods:
     def begin(self, request_seconds: float) -> set[str]:
         """Go by the time of the first request until there are waits to go by. Return the keys."""
         expected = _expected(
-            self._jobs, self._intervals, lambda _: max(request_seconds, _LEAST_SECONDS)
+            self._jobs, self._intervals, lambda _: max(request_seconds, _MIN_SECONDS)
         )
         self.values = {key: round(seconds, 1) for key, seconds in expected.items()}
         return set(self.values)
@@ -57,7 +60,7 @@ class Periods:
         for job, waits in self._waits.items():
             # A block that has failed shows as unavailable, and says nothing of the line.
             if len(waits) > 1 and job.state is State.BELIEVED:
-                key = _KEYS[job.block.pace]
+                key = _KEYS[job.block.group]
                 slowest[key] = max(slowest[key], (sum(waits) - max(waits)) / (len(waits) - 1))
         self._off_since = {
             key: self._off_since.get(key, now)
@@ -80,8 +83,8 @@ def period_keys(device: Device) -> list[str]:
     family = whole, *whole.children
     if device is not next((each for each in family if each.id == MAIN), whole):
         return []
-    paces = {block.pace for each in family for block in each.blocks}
-    return list(dict.fromkeys(key for pace, key in _KEYS.items() if pace in paces))
+    paces = {block.group for each in family for block in each.blocks}
+    return list(dict.fromkeys(key for group, key in _KEYS.items() if group in paces))
 
 
 def expected_periods(
@@ -94,23 +97,23 @@ def expected_periods(
 def _expected(
     jobs: Iterable[Job], intervals: Intervals, seconds_for: Callable[[Request], float]
 ) -> dict[str, float]:
-    rounds: defaultdict[Pace, float] = defaultdict(float)
+    rounds: defaultdict[PollGroup, float] = defaultdict(float)
     needs: defaultdict[Queue, float] = defaultdict(float)
     for job in jobs:
         if job.leader is None and job.usual_queue is not SETTINGS:
             unit, function = job.device.unit, job.block.table.function
             requests = (Request(unit, function, span.start, len(span)) for span in job.plan.spans)
             seconds = sum(map(seconds_for, requests))
-            rounds[job.block.pace] += seconds
+            rounds[job.block.group] += seconds
             needs[job.usual_queue] += seconds / job.interval
     gets = _divide(needs)
     slower = {queue: needs[queue] / share for queue, share in gets.items()}
     alarms = intervals.alarms * slower.get(ALARMS, 1)
     # Summaries go out of turn, so they are quicker than the rest of a queue that is behind.
-    summaries = max(intervals.alarms, rounds[Pace.SUMMARY] / SUMMARY_SHARE)
+    summaries = max(intervals.alarms, rounds[PollGroup.SUMMARY] / SUMMARY_SHARE)
     if summaries < alarms:
-        left = gets[ALARMS] - rounds[Pace.SUMMARY] / summaries
-        alarms = max(summaries, rounds[Pace.ALARM] / left)
+        left = gets[ALARMS] - rounds[PollGroup.SUMMARY] / summaries
+        alarms = max(summaries, rounds[PollGroup.ALARM] / left)
     # Readings that are served with the alarms come no oftener than those.
     readings = intervals.readings * slower[READINGS] if READINGS in slower else alarms
     return {ALARM_PERIOD: alarms, READING_PERIOD: max(intervals.readings, readings)}

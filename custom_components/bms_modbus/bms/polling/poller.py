@@ -8,26 +8,26 @@ from functools import partial
 from time import monotonic
 from typing import Protocol
 
-from ..link import CannotConnectError, LinkError, NoReplyError, Request, Urgency
+from ..link import CannotConnectError, LinkError, NoReplyError, Priority, Request
 from ..model.alarms import LINK_LOST
-from ..model.blocks import Block, Pace
+from ..model.blocks import Block, PollGroup
 from ..model.device import Device
 from ..model.points import UNREAD
-from ..model.reader import Reading
+from ..model.reader import BlockReader
 from .action_reads import ActionThrottle
 from .belief import TOLERATED_MISSES, UNDECIDED, State
 from .evidence import ImplausibleError, WrongDeviceError
+from .failures import MAX_PAUSE_IN_ALARM_INTERVALS, FailureTracker, Line
 from .jobs import Job, in_order, make_jobs
-from .misses import LONGEST_PAUSE_IN_ALARM_INTERVALS, Line, Misses
 from .periods import Periods
 from .scheduler import Scheduler
 
-_LONGEST_REST_SECONDS = 60
+_MAX_REST_SECONDS = 60
 EARLY_IN_ALARM_INTERVALS = 0.05
 """Waking up costs more than a request, so blocks that are this near to due are read as well."""
 QUICK_IN_ALARM_INTERVALS = 0.2
 """Readings that came this fast may wait for their device's next block, to be published with it."""
-_MOST_READS_TO_BELIEVE = 3
+_MAX_READS_TO_BELIEVE = 3
 """One answer may wait for the serial number, after a new connection; the next for the witness, if
 it is zeros; the third is believed."""
 
@@ -49,7 +49,6 @@ class Poller:
     """Makes one request at a time, for the block whose turn it is."""
 
     def __init__(self, system: _Polled) -> None:
-        """Plan the reads."""
         self._publish, self._first_pass = system.publish, system.first_pass
         self._link = system.link
         self._alarm_interval = system.config.intervals.alarms
@@ -70,7 +69,7 @@ class Poller:
         self._resting: asyncio.Future[None] | None = None
         self._unpublished: Job | None = None
         """Readings whose publishing waits for one more block of their device, to be done once."""
-        self._misses = Misses(system, self._jobs)
+        self._misses = FailureTracker(system, self._jobs)
 
     @property
     def strangers(self) -> set[Device]:
@@ -103,19 +102,19 @@ class Poller:
                     self._publish_periods(moved)
 
     async def read_now(
-        self, device: Device, block: Block, urgency: Urgency, *, tries: int = 3
+        self, device: Device, block: Block, priority: Priority, *, tries: int = 3
     ) -> None:
         """Read a block afresh and publish it. Raises `LinkError` unless it is believed."""
         job = self._job_of[device, block]
         # A stop never waits, nor does the read-back of a write, which has a deadline.
-        link = self._link if urgency in (Urgency.STOP, Urgency.ALARM) else self.action_link
-        for _ in range(_MOST_READS_TO_BELIEVE):
+        link = self._link if priority in (Priority.STOP, Priority.ALARM) else self.action_link
+        for _ in range(_MAX_READS_TO_BELIEVE):
             for other in job.awaited:
                 # The block is read even so, for its alarms and to see a stop take effect.
                 with suppress(ImplausibleError):
-                    await self.read_now(other.device, other.block, urgency, tries=tries)
-            reading = Reading(job.plan, adapt=_has_holes(job))
-            read = partial(link.read, device.unit, block.table, urgency=urgency, tries=tries)
+                    await self.read_now(other.device, other.block, priority, tries=tries)
+            reading = BlockReader(job.plan, adapt=_has_holes(job))
+            read = partial(link.read, device.unit, block.table, priority=priority, tries=tries)
             while not await reading.step(read):
                 pass
             job.started_at = monotonic()
@@ -140,7 +139,7 @@ class Poller:
                 task.exception()  # every caller may have been cancelled
 
         if (task := self._shared_reads.get(job)) is None:
-            task = asyncio.create_task(self.read_now(device, block, Urgency.READING))
+            task = asyncio.create_task(self.read_now(device, block, Priority.READING))
             self._shared_reads[job] = task
             task.add_done_callback(forget)
         await asyncio.wait([task])
@@ -151,16 +150,16 @@ class Poller:
         identities = [job.block for job in self._identities if job.device is device and job.is_gate]
         return [*identities, device.witness] if device.witness else identities
 
-    async def verify(self, device: Device, urgency: Urgency) -> None:
+    async def verify(self, device: Device, priority: Priority) -> None:
         """Make sure that the device answering now is the one we know, and is up."""
         for block in self.gates(device):
-            await self.read_now(device, block, urgency)
+            await self.read_now(device, block, priority)
 
-    async def identify(self, device: Device, urgency: Urgency, *, tries: int = 3) -> None:
+    async def identify(self, device: Device, priority: Priority, *, tries: int = 3) -> None:
         """Read afresh whatever would show that another device is answering."""
         for job in self._identities:
             if job.device is device and job.is_gate:
-                await self.read_now(device, job.block, urgency, tries=tries)
+                await self.read_now(device, job.block, priority, tries=tries)
 
     def age(self, device: Device, block: Block) -> float:
         """Return the seconds since a block was last asked for."""
@@ -173,7 +172,7 @@ class Poller:
     def refresh(self, device: Device) -> None:
         """Bring on a device's alarms and readings."""
         for block in device.blocks:
-            if block.pace is not Pace.SETTINGS:
+            if block.group is not PollGroup.SETTINGS:
                 self._job_of[device, block].bring_on(monotonic())
         self._wake()
 
@@ -195,7 +194,7 @@ class Poller:
             job.state in UNDECIDED and job.eligible for job in self._jobs
         ):
             self._first_pass.set()
-        seconds = min(self._scheduler.next_due() - monotonic(), _LONGEST_REST_SECONDS)
+        seconds = min(self._scheduler.next_due() - monotonic(), _MAX_REST_SECONDS)
         loop = asyncio.get_running_loop()
         self._resting, timer = loop.create_future(), loop.call_later(seconds, self._wake)
         try:
@@ -217,7 +216,7 @@ class Poller:
         job, served = chosen.turn(began)
         if (reading := job.reading) is None:
             adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
-            reading = job.reading = Reading(job.plan, adapt=adapt)
+            reading = job.reading = BlockReader(job.plan, adapt=adapt)
             for each in served:
                 if each.state is State.BELIEVED:
                     self.periods.take(each, began - each.started_at)
@@ -225,7 +224,7 @@ class Poller:
 
         def read(address: int, size: int) -> Awaitable[list[int]]:
             request = Request(job.device.unit, job.block.table.function, address, size)
-            return self._link.exchange(request, chosen.block.pace.urgency)
+            return self._link.exchange(request, chosen.block.group.priority)
 
         try:
             is_complete = await reading.step(read)
@@ -269,7 +268,10 @@ class Poller:
             return None
         if job.is_summary and job.served not in (None, raw):
             for other in self._jobs:
-                if other.block.pace is Pace.DETAIL and other.belief.misses <= TOLERATED_MISSES:
+                if (
+                    other.block.group is PollGroup.DETAIL
+                    and other.belief.misses <= TOLERATED_MISSES
+                ):
                     other.bring_on(now)
         try:
             job.take(raw)
@@ -298,7 +300,7 @@ class Poller:
         if job.state is State.BELIEVED:
             return
         if job.state is State.DOUBTED:
-            job.due = min(job.due, now + LONGEST_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
+            job.due = min(job.due, now + MAX_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
         else:
             job.due = now + self._alarm_interval / 2
         for other in job.awaited:

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ..discovery.search import Layout, Search
-from ..discovery.timing import TimedLink
+from ..search.search import Layout, Search
+from ..search.timing import TimedLink
 
 
 def is_unattended(search: Search) -> bool:

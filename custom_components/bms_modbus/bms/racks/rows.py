@@ -6,7 +6,7 @@ from math import inf
 from ..catalog.severity import Severity
 from ..link import Table
 from ..model.alarms import Alarm
-from ..model.blocks import Block, Pace
+from ..model.blocks import Block, PollGroup
 from ..model.points import INT16, UINT16, Point
 
 
@@ -25,7 +25,9 @@ def celsius(key: str, address: int, count: int = 0) -> Point:
     return Point(key, address, INT16, 0.1, count=count, valid=(-39.9, inf))
 
 
-def array_block(table: Table, point: Point, max_read: int, pace: Pace = Pace.CELLS) -> Block:
+def array_block(
+    table: Table, point: Point, max_read: int, group: PollGroup = PollGroup.CELLS
+) -> Block:
     """Return a block that holds one array and nothing else."""
     name = point.key.replace("_", " ")
-    return Block(name, table, point.address, point.count, pace, [point], max_read=max_read)
+    return Block(name, table, point.address, point.count, group, [point], max_read=max_read)

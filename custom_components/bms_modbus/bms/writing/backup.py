@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
-from ..model.blocks import Pace
+from ..model.blocks import PollGroup
 from ..model.config import Access
 from ..model.controls import WriteError
 from ..model.device import Device
@@ -17,7 +17,7 @@ class _Polled(Protocol):
     poller: Poller
 
 
-class Step(NamedTuple):
+class RestoreStep(NamedTuple):
     """One write of a restore."""
 
     key: str
@@ -29,7 +29,6 @@ class UnrestorableError(Exception):
     """A setting cannot be given the wanted value, in any order."""
 
     def __init__(self, key: str, error: WriteError) -> None:
-        """Keep the setting and the cause."""
         super().__init__(key, error)
         self.key = key
         self.error = error
@@ -51,7 +50,7 @@ def exported_keys(device: Device) -> list[str]:
     fixed = [
         point.key
         for block in device.blocks
-        if block.name == READ_ONLY_SETTINGS and block.pace is Pace.SETTINGS
+        if block.name == READ_ONLY_SETTINGS and block.group is PollGroup.SETTINGS
         for point in block.points
         if point.control is None and point.key in device.keys
     ]
@@ -67,7 +66,7 @@ async def read_settings(system: _Polled, device: Device) -> dict[str, Any]:
     return {key: device.values[key] for key in keys if device.values.get(key) is not None}
 
 
-def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
+def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[RestoreStep]:
     """Order the differences so that the device's rules hold after every write."""
     present, left = dict(device.values), {}
     for key, value in wanted.items():
@@ -76,7 +75,7 @@ def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
                 left[key] = checked_value(device, key, value)
             except WriteError as error:
                 raise UnrestorableError(key, error) from error
-    steps: list[Step] = []
+    steps: list[RestoreStep] = []
     while left:
         blocked = []
         for key, value in list(left.items()):
@@ -85,7 +84,7 @@ def plan_restore(device: Device, wanted: Mapping[str, Any]) -> list[Step]:
             except WriteError as error:
                 blocked.append(UnrestorableError(key, error))
             else:
-                steps.append(Step(key, present.get(key), left.pop(key)))
+                steps.append(RestoreStep(key, present.get(key), left.pop(key)))
                 present[key] = value
                 break
         else:

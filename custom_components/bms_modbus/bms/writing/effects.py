@@ -5,11 +5,11 @@ from typing import Any
 from modbus_connection.decode import decode_int
 
 from ..link import Function, Table
-from ..model.controls import Put
+from ..model.controls import WriteRequest
 from ..model.device import Device
 
 
-def default_put(device: Device, key: str, value: Any) -> Put:
+def default_put(device: Device, key: str, value: Any) -> WriteRequest:
     """Return the request that writes a point's own address."""
     control = device.controls[key]
     point, block = device.points[control.via or key], device.block_of[control.via or key]
@@ -30,10 +30,10 @@ def default_put(device: Device, key: str, value: Any) -> Put:
         )
     if block.table is Table.COIL:
         function = Function.WRITE_COIL if control.single else Function.WRITE_COILS
-        return Put(point.address, words, function)
+        return WriteRequest(point.address, words, function)
     if control.single and len(words) == 1:
-        return Put(point.address, words, Function.WRITE_REGISTER)
-    return Put(point.address, words)
+        return WriteRequest(point.address, words, Function.WRITE_REGISTER)
+    return WriteRequest(point.address, words)
 
 
 def has_result(device: Device, key: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from time import monotonic
 from typing import override
 
-from ..link import LinkError, NoReplyError, Urgency
+from ..link import LinkError, NoReplyError, Priority
 from ..link.unit import UnitState
 from ..model.controls import WriteError
 from ..model.device import Device
@@ -48,7 +48,7 @@ class StopWrite(Write):
         has_read_register = await super().read_before_stop()
         if self.control.feedback_optional and not self.state.has_told:
             # A current that stops will confirm it only if it was flowing just now.
-            await self._read_once(self.device, "current", Urgency.STOP)
+            await self._read_once(self.device, "current", Priority.STOP)
         elif not has_read_register:
             return False
         self._was_on = bool(self.switches.look_at(self.stop))
@@ -104,16 +104,16 @@ class StopWrite(Write):
             raise NoReplyError("no answer")
         for queue in self._queues:  # first, so that the switch is read after the last command
             with suppress(LinkError):
-                await self._read_once(queue, COMMANDS_WAITING, Urgency.ALARM)
+                await self._read_once(queue, COMMANDS_WAITING, Priority.ALARM)
         await super()._read_effect()
         block_of = self.device.block_of
         if not self.state.has_told and block_of.get("current") is not block_of.get(self.key):
             with suppress(LinkError):
-                await self._read_once(self.device, "current", Urgency.ALARM)
+                await self._read_once(self.device, "current", Priority.ALARM)
 
-    async def _read_once(self, device: Device, key: str, urgency: Urgency) -> None:
+    async def _read_once(self, device: Device, key: str, priority: Priority) -> None:
         if block := device.block_of.get(key):
-            await self.poller.read_now(device, block, urgency, tries=1)
+            await self.poller.read_now(device, block, priority, tries=1)
 
     @override
     def _failure(self, *, seen: bool) -> WriteError:

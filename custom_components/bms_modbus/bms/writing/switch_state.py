@@ -5,7 +5,7 @@ from enum import Enum
 
 from ..model.controls import Control
 
-MOST_UNCHECKED_STOPS = 3  # in a row, before they are spaced out
+MAX_UNCHECKED_STOPS = 3  # in a row, before they are spaced out
 UNCHECKED_STOP_INTERVAL_SECONDS = 600
 
 
@@ -85,7 +85,7 @@ class SwitchState:
         # write, so one that has stopped is told only now and then.
         return not (
             shows_off
-            and self._acknowledged_stops >= MOST_UNCHECKED_STOPS
+            and self._acknowledged_stops >= MAX_UNCHECKED_STOPS
             and now < self._acknowledged_at + UNCHECKED_STOP_INTERVAL_SECONDS
         )
 

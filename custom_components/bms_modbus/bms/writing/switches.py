@@ -13,7 +13,6 @@ class Switches:
     """A command that stops, such as a cluster's `shut_down`, counts as a switch too."""
 
     def __init__(self, devices: Iterable[Device]) -> None:
-        """Start with nothing known."""
         self._states = {
             Stop(device, key): SwitchState(control)
             for device in devices

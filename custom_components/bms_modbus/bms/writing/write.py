@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from time import monotonic
 from typing import Any
 
-from ..link import LinkError, Urgency
+from ..link import LinkError, Priority
 from ..model.blocks import Block
 from ..model.config import Access
-from ..model.controls import Control, Put, WriteError
+from ..model.controls import Control, WriteError, WriteRequest
 from ..model.device import Device
 from ..polling.evidence import ImplausibleError
 from ..polling.poller import Poller
@@ -35,7 +35,7 @@ class Write:
     queued: bool = True
     is_countermanded: bool = False
     """Whether this turns something on, and turning it off has been asked for since."""
-    put: Put | None = None
+    put: WriteRequest | None = None
     """Set from the moment that it may have gone out."""
     acknowledged: bool = False
     can_be_seen: bool = False
@@ -76,7 +76,7 @@ class Write:
         if not self.deadline.expired():
             self.deadline.reschedule(0)
 
-    def request(self) -> Put:
+    def request(self) -> WriteRequest:
         """Return what to send, going by what the registers are known to hold now."""
         device, own = self.device, self.control.put
         return own(device, self.value) if own else default_put(device, self.key, self.value)
@@ -87,7 +87,7 @@ class Write:
         Return whether that register was read, and is believed.
         """
         device, poller, control = self.device, self.poller, self.control
-        await poller.identify(device, Urgency.STOP, tries=1)
+        await poller.identify(device, Priority.STOP, tries=1)
         if control.put is not None:
             return False  # a command register, such as a breaker's, cannot be read
         # The other bits of a register are written back, so they are worth a second try.
@@ -95,7 +95,7 @@ class Write:
         is_believed = True
         for block in _blocks(device, self.key, control.via):
             try:
-                await poller.read_now(device, block, Urgency.STOP, tries=tries)
+                await poller.read_now(device, block, Priority.STOP, tries=tries)
             except ImplausibleError:
                 is_believed = False  # but a switch that reads as on among nonsense still counts
         return is_believed
@@ -108,8 +108,8 @@ class Write:
         related = [key for rule in device.rules if self.key in rule.keys for key in rule.keys]
         try:
             # A fan is needed most when the battery is in trouble.
-            await (poller.identify if auxiliary else poller.verify)(device, Urgency.WRITE)
-            await self._read(Urgency.WRITE, self.control.needs, related)
+            await (poller.identify if auxiliary else poller.verify)(device, Priority.WRITE)
+            await self._read(Priority.WRITE, self.control.needs, related)
         except LinkError as error:
             raise WriteError("not_sent", error=error) from error
         if self._is_stale and not auxiliary:
@@ -148,7 +148,7 @@ class Write:
     async def _read_effect(self) -> None:
         needs, shown_by = self.control.needs, self.control.shown_by
         # No more urgent than an alarm, so that many at once starve none.
-        await self._read(Urgency.ALARM, needs if shown_by is None else shown_by)
+        await self._read(Priority.ALARM, needs if shown_by is None else shown_by)
 
     @property
     def _is_stale(self) -> bool:
@@ -157,7 +157,7 @@ class Write:
         return self.device.cut_off and not (block and block.borrowed)
 
     async def _read(
-        self, urgency: Urgency, needs: Sequence[str], related: Sequence[str] = ()
+        self, priority: Priority, needs: Sequence[str], related: Sequence[str] = ()
     ) -> None:
         device, via = self.device, self.control.via
         # A failing battery serves nonsense, and that is when a stop or a fan is needed.
@@ -170,7 +170,7 @@ class Write:
                 reads += [(other, block) for block in _blocks(other, *needs)]
         for owner, block in reads:
             try:
-                await self.poller.read_now(owner, block, urgency, tries=self._tries)
+                await self.poller.read_now(owner, block, priority, tries=self._tries)
             except LinkError as error:
                 if despite_doubt and isinstance(error, ImplausibleError):
                     continue

@@ -8,11 +8,11 @@ from math import inf
 from time import monotonic
 from typing import Any, Protocol
 
-from ..link import Link, LinkError, NoReplyError, RefusedError, Request, Urgency
+from ..link import Link, LinkError, NoReplyError, Priority, RefusedError, Request
+from ..link.priority import PriorityLock
 from ..link.secrets import TrafficLogMute
-from ..link.turns import Turns
 from ..model.config import Access, Config
-from ..model.controls import Put, WriteError
+from ..model.controls import WriteError, WriteRequest
 from ..model.device import Device
 from ..polling.evidence import WrongDeviceError
 from ..polling.poller import Poller
@@ -27,7 +27,7 @@ __all__ = ["Writer", "default_put"]
 _LOGGER = logging.getLogger(__name__)
 
 # Settings live in flash, which wears; switches move contactors, which do too.
-MOST_WRITES_IN_SECONDS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}
+MAX_WRITES_IN_SECONDS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}
 READ_BACK_INTERVAL_SECONDS = 0.25
 # A site computer can pass a command on, or a gateway show it, long after we have given up
 # reading it back. One that has not been seen to take after this long is taken to be void.
@@ -49,12 +49,13 @@ class Writer:
     """Settings, switches and equipment queue apart. A stop does not queue at all."""
 
     def __init__(self, system: _Written) -> None:
-        """Start with nothing written."""
         self._target = system
         self._queues: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._sending = Turns()
+        self._sending = PriorityLock()
         self._active: list[Write] = []
-        self._pending: defaultdict[Device, dict[int, tuple[Put, float]]] = defaultdict(dict)
+        self._pending: defaultdict[Device, dict[int, tuple[WriteRequest, float]]] = defaultdict(
+            dict
+        )
         """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
         self._found_silent_at: dict[Device, float] = {}
@@ -100,7 +101,7 @@ class Writer:
     async def close(self) -> None:
         """Let the stops go out, and end every other wait, before the link is given up."""
         self._closed = True
-        async with self._sending.take(Urgency.BACKGROUND):
+        async with self._sending.take(Priority.BACKGROUND):
             for write in self._active:
                 write.interrupt()
         while self._active:
@@ -131,7 +132,7 @@ class Writer:
         """Send a stop, unless another device answers or its switch's state says that it is in."""
         asked_at = monotonic()
         # A silent unit's stop holds the line for its timeouts, so the others' go first.
-        async with self._sending.take(Urgency.WRITE if write.unit.down else Urgency.STOP):
+        async with self._sending.take(Priority.WRITE if write.unit.down else Priority.STOP):
             write.begin()
             has_read_register = await self._read_before_stop(write, asked_at)
             if write.device in write.poller.strangers:
@@ -139,7 +140,7 @@ class Writer:
                 raise WriteError("not_delivered", error=error)
             has_read_register = has_read_register and not self._is_contradicted(write)
             if is_needed := write.is_needed(has_read_register=has_read_register):
-                await self._send(write, Urgency.STOP)
+                await self._send(write, Priority.STOP)
                 write.state.stop_sent(monotonic(), acknowledged=write.acknowledged)
             elif has_read_register and write.has_taken():
                 return False
@@ -166,7 +167,7 @@ class Writer:
         async with self._queues[device.unit, control.access, control.auxiliary]:
             write.queued = False
             await write.read_first()
-            async with self._sending.take(Urgency.WRITE):
+            async with self._sending.take(Priority.WRITE):
                 if write.is_countermanded or self._closed:
                     raise WriteError("dropped" if write.is_countermanded else "unloading")
                 self._assume_pending(device)
@@ -180,7 +181,7 @@ class Writer:
                     self._limit_rate(
                         device, key, Access.CONFIGURE if control.saved else control.access
                     )
-                await self._send(write, Urgency.WRITE)
+                await self._send(write, Priority.WRITE)
             await self._confirm(write)
         return True
 
@@ -204,7 +205,7 @@ class Writer:
         return earlier is not None and earlier[0] != put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
-        most, seconds = MOST_WRITES_IN_SECONDS[access]
+        most, seconds = MAX_WRITES_IN_SECONDS[access]
         recent, now = self._recent[device, key], monotonic()
         while recent and recent[0] <= now - seconds:
             recent.popleft()
@@ -212,7 +213,7 @@ class Writer:
             raise WriteError("rate_limited", most=most, seconds=seconds)
         recent.append(now)
 
-    async def _send(self, write: Write, urgency: Urgency) -> None:
+    async def _send(self, write: Write, priority: Priority) -> None:
         """Send the write, and never twice."""
         device, key, value = write.device, write.key, write.value
         write.can_be_seen = has_result(device, key) and not is_done(device, key, value)
@@ -236,7 +237,7 @@ class Writer:
         if write.turns_on:
             self.switches.start_sent(device, key, now, void_at)
         try:
-            write.acknowledged = await self._exchange(write, request, urgency)
+            write.acknowledged = await self._exchange(write, request, priority)
         except WriteError:
             self.switches.start_failed(void_at)
             pending.pop(put.address, None)
@@ -245,10 +246,10 @@ class Writer:
             raise
         device.registers.assume(put)
 
-    async def _exchange(self, write: Write, request: Request, urgency: Urgency) -> bool:
+    async def _exchange(self, write: Write, request: Request, priority: Priority) -> bool:
         """Return whether the write was acknowledged. Raises `WriteError` if nothing will follow."""
         try:
-            await self._target.link.exchange(request, urgency, insist=True)
+            await self._target.link.exchange(request, priority, insist=True)
         except NoReplyError:
             return False  # a gateway can pass a write on and lose the answer; reading back tells
         except RefusedError as error:

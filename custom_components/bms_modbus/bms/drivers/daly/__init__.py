@@ -1,0 +1,85 @@
+"""Daly boards of the H, K, M and S series, with either of their two Modbus maps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import override
+
+from ...assembly import PackVendor, Part, Tables
+from ...link import Link
+from ...model.blocks import Block
+from ...model.config import Config
+from ...search.optional import read_values
+from ...search.plausibility import check_fit
+from ...search.vendor import Layout, NotRecognisedError, Search
+from . import map_81, map_d2
+from .common import PROBE_SLOTS
+
+_BOARDS = range(1, 18)
+_ASKED, _ANSWERING = 0x80, 0x50  # plus the board number
+_D2 = 0xD2
+
+
+class Daly(PackVendor):
+    """Packs with the 0x81 map or, where none answers, one with the D2 map."""
+
+    key = "daly"
+    name = "Daly"
+    manufacturer = "Daly"
+    units = (*(_ASKED + board for board in _BOARDS), _D2)
+    factory_units = (_ASKED + 1, _D2)
+    aliases = (_D2,)
+    gap = 0.02
+    needs_own_line = True
+
+    @override
+    def reply_unit(self, unit: int) -> int:
+        return unit - _ASKED + _ANSWERING if unit - _ASKED in _BOARDS else unit
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        """Take a board number, which is all that the maker's program shows, for its unit."""
+        units = tuple(_ASKED + unit if unit in _BOARDS else unit for unit in search.units)
+        return await super().discover(replace(search, units=units))
+
+    @override
+    def signature(self, unit: int) -> Block:
+        return map_d2.readings(1, 0) if unit == _D2 else map_81.readings(1, 0)
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        tables = map_d2 if unit == _D2 else map_81
+        counts = self.signature(unit).decode(raw).values
+        cells, probes = counts["cell_count"], counts["probe_count"]
+        if not cells or cells > tables.CELL_SLOTS or probes is None or probes > PROBE_SLOTS:
+            raise NotRecognisedError("it counts more cells or probes than it has registers for")
+        await check_fit(link, unit, [tables.readings(cells, probes), tables.STATUS], raw)
+
+    @override
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
+        counts = self.signature(unit).decode(raw).values
+        part = {"unit": unit, "cells": counts["cell_count"], "probes": counts["probe_count"]}
+        if unit != _D2:
+            texts = await read_values(link, unit, map_81.TEXTS)
+            names = {"model": texts.get("_model"), "serial": texts.get("_serial")}
+            return part | names | {"number": unit - _ASKED}
+        texts = await read_values(link, unit, map_d2.TEXTS)
+        is_long = await read_values(link, unit, map_d2.readings(1, 0, map_d2.LONG))
+        return part | {
+            "model": texts.get("_hardware") or texts.get("_machine_code"),
+            "size": map_d2.LONG if is_long else map_d2.SHORT,
+        }
+
+    @override
+    async def same_pack(self, link: Link, config: Config, first: Part, second: Part) -> bool:
+        """Any pack may answer on 0xD2 as well, and its own map is the better one."""
+        if _D2 in (first["unit"], second["unit"]):
+            return True
+        return await super().same_pack(link, config, first, second)
+
+    @override
+    def tables(self, part: Part, config: Config) -> Tables:
+        if part["unit"] == _D2:
+            readings = map_d2.readings(part["cells"], part["probes"], part["size"])
+            return Tables([readings, map_d2.STATUS, map_d2.SETTINGS, map_d2.TEXTS])
+        readings = map_81.readings(part["cells"], part["probes"])
+        return Tables([readings, map_81.STATUS, map_81.SETTINGS, map_81.TEXTS])

@@ -1,0 +1,173 @@
+"""ETICA containers."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, override
+
+from ...link import Link, NoReplyError, Table
+from ...model.config import Access, Config
+from ...model.device import MAIN, Device
+from ...racks import in_order, known_at
+from ...search.plausibility import NoCellsError, check_fit
+from ...search.vendor import (
+    CELL_COUNT,
+    PROBE_COUNT,
+    Layout,
+    NotRecognisedError,
+    Option,
+    Search,
+    Vendor,
+)
+from . import environment, ipc, system
+from .feedback import FeedbackFilter
+from .string import ARRAYS, offset_of, string_blocks
+
+MAX_STRINGS = 20
+MAX_READ = 120
+HEARTBEAT = "heartbeat"
+# One documented register of each subsystem, and the option that overrides its unit ID.
+SUBSYSTEMS = {
+    "ipc": (4097, "ipc_unit_id"),
+    "environment": (60, "plc_unit_id"),
+    "fire": (256, "fire_unit_id"),
+}
+PLC: dict[str, Any] = {
+    "witness": environment.CLIMATE,
+    "combined": environment.FIRE_LEVEL,
+    "spared_by": environment.BMS_LOST,
+}
+
+
+class Etica(Vendor):
+    """The battery, its strings, the fire system, the environment PLC and the IPC."""
+
+    key = "etica"
+    name = "ETICA"
+    manufacturer = "ETICA"
+    transport = "tcp"
+    units = 1, 2, 255
+    options = (
+        *(Option(option, limits=(1, 255)) for _, option in SUBSYSTEMS.values()),
+        Option(CELL_COUNT, limits=(1, 700)),
+        Option(PROBE_COUNT, limits=(1, 700)),
+        Option(HEARTBEAT, default=False),
+    )
+    grows = True
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        link = search.link
+        status = system.STATUS.address, system.RESERVED.start - 1
+        # A container that is known is searched again at any time, even while it is starting.
+        check = _check_known if search.known else _check_new
+        unit = await search.first_unit(Table.INPUT, status, check=check)
+        layout = known_at(search, unit)
+        layout[MAIN] = {"unit": unit}
+        strings = await _count_strings(link, unit)
+        for number in range(1, strings + 1):
+            key = f"string_{number}"
+            if not layout.get(key, {}).get("cells"):
+                layout[key] = {"unit": unit, "number": number} | await _count(search, unit, number)
+            else:
+                address, most = ARRAYS["probes"]
+                layout[key]["probes"] = await search.count_more(
+                    unit, Table.INPUT, offset_of(number) + address, layout[key]["probes"], most
+                )
+            search.progress(0.5 + number / strings / 2)
+        if not search.known:  # now that there are cells to hold against a string's voltage
+            await _check_strings(link, unit, [layout[f"string_{n + 1}"] for n in range(strings)])
+        for key, (address, _) in SUBSYSTEMS.items():
+            at = _unit_of(key, unit, search.config)
+            if key not in layout and await link.read_if_served(
+                at, Table.HOLDING, address, 1, tries=2
+            ):
+                layout[key] = {"unit": unit}
+        return layout
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        unit, options = layout[MAIN]["unit"], config.options
+        container = Device(
+            MAIN,
+            "container",
+            unit,
+            [system.STATUS, system.ALARMS, system.CLOCK],
+            witness=system.STATUS,
+            commands=system.COMMANDS,
+        )
+        overrides = {"cells": options.get(CELL_COUNT), "probes": options.get(PROBE_COUNT)}
+        for key, part in in_order(layout):
+            if number := part.get("number"):
+                counts = {name: overrides.get(name) or part[name] for name in ARRAYS}
+                blocks = string_blocks(number, counts, cell_entities=key in config.cell_entities)
+                Device(
+                    key, "string", unit, blocks, number=number, parent=container, witness=blocks[0]
+                )
+        tables = {"ipc": ipc.BLOCKS, "environment": environment.BLOCKS, "fire": [ipc.FIRE]}
+        parts = {
+            key: Device(
+                key,
+                key,
+                _unit_of(key, unit, config),
+                blocks,
+                parent=container,
+                **(PLC if key == "environment" else {}),
+            )
+            for key, blocks in tables.items()
+            if key in layout
+        }
+        devices = [container, *container.children]
+        for device in devices:
+            device.review = FeedbackFilter()
+        if computer := parts.get("ipc"):
+            if options.get(HEARTBEAT) and config.access is not Access.MONITOR:
+                computer.heartbeat = ipc.EMS_HEARTBEAT
+            for device in devices:
+                if device.role not in ("ipc", "fire"):
+                    device.behind = computer, ipc.BATTERY_LINK
+        return devices
+
+
+async def _count_strings(link: Link, unit: int) -> int:
+    counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
+    return counted[0] if counted and counted[0] <= MAX_STRINGS else 0
+
+
+async def _check_known(link: Link, unit: int) -> None:
+    with suppress(NoCellsError):
+        await check_fit(link, unit, [system.STATUS])
+
+
+async def _check_new(link: Link, unit: int) -> None:
+    """An inverter's first registers can pass for the summary, so a string has to fit as well."""
+    await _check_known(link, unit)
+    uncounted = [dict.fromkeys(ARRAYS, 0)] * await _count_strings(link, unit)
+    await _check_strings(link, unit, uncounted)
+
+
+async def _check_strings(link: Link, unit: int, strings: Sequence[Mapping[str, int]]) -> None:
+    failure = NotRecognisedError("it reports no strings")
+    for number, counts in enumerate(strings, 1):
+        try:
+            return await check_fit(link, unit, string_blocks(number, counts))
+        except NotRecognisedError as error:
+            failure = error  # one string that is lost or broken says nothing of the others
+    raise failure
+
+
+def _unit_of(subsystem: str, default: int, config: Config) -> int:
+    return int(config.options.get(SUBSYSTEMS[subsystem][1]) or default)
+
+
+async def _count(search: Search, unit: int, number: int) -> dict[str, int]:
+    """Count a string's arrays. One that cannot be counted now is at the next search."""
+    counts = dict.fromkeys(ARRAYS, 0)
+    for name, (address, most) in ARRAYS.items():
+        try:
+            counts[name] = await search.count_filled(
+                unit, Table.INPUT, offset_of(number) + address, most, MAX_READ
+            )
+        except NoReplyError:
+            if name != "terminals":  # which the document only half has
+                return dict.fromkeys(ARRAYS, 0)
+    return counts

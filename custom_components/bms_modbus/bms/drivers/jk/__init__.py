@@ -1,0 +1,91 @@
+"""JK (Jikong) boards on the protocol "JK BMS RS485 Modbus"."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import override
+
+from ...assembly import Listener, PackVendor, Part, Tables, survey, with_bank
+from ...link import Link, Table
+from ...model.blocks import Block
+from ...model.config import Config
+from ...model.device import Device
+from ...search.plausibility import NoCellsError, check_fit
+from ...search.vendor import Host, Layout, NotRecognisedError, Search
+from .information import MODEL_BLOCK, SERIAL_BLOCK, is_jk
+from .overvoltage import OvervoltageFilter
+from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
+from .settings import FUNCTION_BLOCK, RULES, SETTINGS, SETTINGS_SIZE, describe_settings, settings
+from .stream import MARK, Heard
+
+MAX_CYCLE = 16.0  # seconds, of a master
+
+
+class Jk(PackVendor):
+    """A lone pack, several at addresses of their own, or a bank whose master has address 0."""
+
+    key = "jk"
+    name = "JK"
+    manufacturer = "Jikong"
+    baudrate = 115200
+    other_baudrates = (9600,)
+    units = (1, 0, *range(2, 16))
+    factory_units = 1, 0
+    gap = 0.01
+    needs_own_line = True
+    master_marks = (MARK,)
+
+    @override
+    def signature(self, unit: int) -> Block:
+        return MODEL_BLOCK
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        if not is_jk(raw):
+            raise NotRecognisedError("it does not call itself JK")
+        with suppress(NoCellsError):  # it has named itself, and is still starting
+            await check_fit(link, unit, [live(32, 0), ALARM_BLOCK])
+
+    @override
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
+        async def read(address: int, size: int) -> list[int] | None:
+            return await link.read_if_served(unit, Table.HOLDING, address, size)
+
+        model = MODEL_BLOCK.decode(raw).values["_model"]
+        part = {"unit": unit, "model": model}
+        part |= describe_settings(await read(SETTINGS, SETTINGS_SIZE), model)
+        # A cell whose lead is broken may be missing from those present.
+        cells = max(part.get("cells", 0), cells_present(await read(LIVE, LIVE_SIZE)))
+        part |= {"cells": cells or 16, "probes": 2, "tail": 0}
+        for size in TAILS:
+            if await read(PROBES, size):
+                part |= {"probes": 4, "tail": size}
+                break
+        if serial := await read(SERIAL_BLOCK.address, SERIAL_BLOCK.size):
+            part["serial"] = SERIAL_BLOCK.decode(serial).values["_serial"]
+        return part
+
+    @override
+    def tables(self, part: Part, config: Config) -> Tables:
+        blocks = [live(part["cells"], part["tail"]), ALARM_BLOCK]
+        blocks += [probes(part["tail"])] if part["tail"] else []
+        blocks += [settings(part), FUNCTION_BLOCK]
+        blocks += [] if config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
+        return Tables(blocks, rules=RULES)
+
+    @override
+    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+        pack = super().make_pack(device_id, part, config, bank)
+        pack.review = OvervoltageFilter()
+        return pack
+
+    @override
+    async def overhear(self, search: Search) -> Layout:
+        return await survey(search, self.listening_layout(search.known), Heard(), MAX_CYCLE)
+
+    @override
+    async def listen(self, system: Host) -> None:
+        await Listener(system, Heard(), self.make_pack, MAX_CYCLE).run()
+
+    @override
+    def listening_layout(self, layout: Layout) -> Layout:
+        return with_bank(layout)

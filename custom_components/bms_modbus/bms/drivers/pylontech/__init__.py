@@ -1,0 +1,85 @@
+"""Pylontech's high-voltage stacks: Force H1, H2, H3 and PowerCube. Nothing is ever written."""
+
+from collections.abc import Mapping
+from typing import Any, override
+
+from ...model.blocks import Block, PollGroup
+from ...model.config import Config
+from ...model.device import MAIN, Device
+from ...racks import in_order
+from ...search.vendor import Layout, Search, Vendor
+from . import alarms, readings
+from .common import SYSTEM, base_of
+from .search import find_layout
+
+
+class Pylontech(Vendor):
+    """A single stack is one device. Stacks in parallel are a whole with a device for each."""
+
+    key = "pylontech"
+    name = "Pylontech"
+    manufacturer = "Pylontech"
+    transport = "solarman"
+    other_baudrates = (115200,)
+    grows = True
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        return await find_layout(search)
+
+    @override
+    def build(self, config: Config, layout: Layout) -> list[Device]:
+        (_, main), *strings = in_order(layout)
+        blocks = [
+            readings.readings(SYSTEM, of_several=bool(strings)),
+            alarms.alarms(SYSTEM, PollGroup.SUMMARY),
+            alarms.faults(SYSTEM, PollGroup.ALARM),
+            readings.counters(SYSTEM),
+            *([alarms.system_warnings()] if main.get("system_warnings") else []),
+            *([readings.VERSION] if main.get("model") else []),
+            # A single stack is also string 1. A Force H2 leaves the system's warnings empty.
+            *_only_in_a_string(base_of(1), main, PollGroup.ALARM),
+        ]
+        whole = Device(
+            MAIN,
+            "battery",
+            main["unit"],
+            blocks,
+            model=main.get("model"),
+            serial=main.get("serial"),
+            witness=blocks[0],
+            review=readings.drop_empty_slots,
+        )
+        return [whole, *(_string(key, part, whole) for key, part in strings)]
+
+
+def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
+    at = base_of(part["number"])
+    blocks = [
+        readings.readings(at),
+        alarms.alarms(at, PollGroup.ALARM),
+        # These hold only warnings, and many strings would fill the line with them every second.
+        alarms.faults(at, PollGroup.DETAIL),
+        readings.counters(at),
+        *_only_in_a_string(at, part, PollGroup.DETAIL),
+    ]
+    return Device(
+        device_id,
+        "string",
+        part["unit"],
+        blocks,
+        number=part["number"],
+        parent=whole,
+        serial=part.get("serial"),
+        witness=blocks[0],
+        review=readings.drop_empty_slots,
+    )
+
+
+def _only_in_a_string(at: int, part: Mapping[str, Any], warning_pace: PollGroup) -> list[Block]:
+    return [
+        *([alarms.string_warnings(at, warning_pace)] if part.get("warnings") else []),
+        *readings.arrays(at, part),
+        *([readings.rating(at)] if part.get("rated") else []),
+        *([readings.serial(at)] if part.get("serial") else []),
+    ]

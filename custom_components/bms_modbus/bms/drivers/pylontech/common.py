@@ -1,0 +1,17 @@
+"""Where a Pylontech system keeps things. Offsets count from the start of a whole or a string."""
+
+from ...link import Table
+
+HOLDING = Table.HOLDING
+# Every logger answers 32 registers, which is what other programs ask for. A logger can hand us
+# their answer, and with one less that is never as long as ours.
+MAX_READ = 31
+MAKER, MODEL, SYSTEM = 0x1000, 0x1005, 0x1100
+MAX_STRINGS = 32
+# The second word of warnings is the one alarm that the two kinds of block keep in different places.
+SYSTEM_WARNINGS, STRING_WARNINGS = 0x4E, 0x49
+
+
+def base_of(number: int) -> int:
+    """Return a string's base address."""
+    return 0x1400 + (number - 1) * 0x700

@@ -1,0 +1,177 @@
+"""The readings of a Pylontech system, or of one of its strings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+from modbus_connection.decode import decode_int
+
+from ...model.blocks import Block, PollGroup
+from ...model.device import Device
+from ...model.points import BIT, INT32, STRING, UINT16, UINT32, Point
+from ...racks import array_block, cell_volts, celsius
+from .common import HOLDING, MAX_READ, MODEL
+
+HIGHEST_VOLTS = 2000
+HIGHEST_AMPS = 10_000
+SKEW_C = 2  # by which the extremes and the arrays, read moments apart, may disagree
+# The offset and the most elements of each array in a string's block.
+ARRAYS = {
+    "modules": (0x60, 75),
+    "module_probes": (0xB0, 75),
+    "cells": (0x100, 450),
+    "probes": (0x400, 450),
+}
+
+
+def _volts(key: str, address: int, scale: float = 0.1) -> Point:
+    return Point(key, address, UINT16, scale, no_data=(0,))
+
+
+def _slots(key: str, address: int, count: int = 0) -> Point:
+    return replace(celsius(key, address, count), zero_if_absent=True)
+
+
+def _energy(key: str, address: int, scale: float) -> Point:
+    return Point(key, address, UINT32, scale)
+
+
+def _allowed_amps(words: Sequence[int]) -> float | None:
+    """The discharge limit is served as a negative current."""
+    amps = abs(decode_int(list(words), signed=True)) / 100
+    return amps if amps < HIGHEST_AMPS else None
+
+
+def _output(bit: int, words: Sequence[int]) -> bool | None:
+    """A healthy Force H3 has 0 in this word, so 0 does not say that everything is off."""
+    return bool(words[0] >> bit & 1) if words[0] else None
+
+
+def _place(key: str, address: int) -> Point:
+    """Positions count from 0."""
+    return Point(key, address, offset=1, valid=(1, ARRAYS["cells"][1]))
+
+
+def _is_running(raw: Sequence[int]) -> bool:
+    tenths_of_volts, _, _, _, soc, *_ = raw
+    return 0 < tenths_of_volts <= 10 * HIGHEST_VOLTS and soc <= 100
+
+
+def readings(at: int, *, of_several: bool = False) -> Block:
+    """Return the main readings. Those `of_several` strings do not say in which an extreme is."""
+    # fmt: off
+    places = [] if of_several else [
+        _place("cell_voltage_max_cell", at + 0x12),
+        _place("cell_voltage_min_cell", at + 0x13),
+        _place("cell_temperature_max_cell", at + 0x16),
+        _place("cell_temperature_min_cell", at + 0x17),
+    ]
+    return Block("readings", HOLDING, at + 0x03, 0x1D, PollGroup.READING,
+                 plausible=_is_running, rows=[
+        _volts("voltage", at + 0x03),
+        Point("current", at + 0x04, INT32, 0.01),
+        celsius("module_temperature", at + 0x06),
+        Point("soc", at + 0x07),
+        Point("cycles", at + 0x08),
+        _volts("charge_voltage_limit", at + 0x09),
+        Point("charge_current_limit", at + 0x0A, count=2, convert=_allowed_amps),
+        _volts("discharge_voltage_limit", at + 0x0C),
+        Point("discharge_current_limit", at + 0x0D, count=2, convert=_allowed_amps),
+        Point("discharge_circuit", at + 0x0F, convert=partial(_output, 0)),
+        Point("charge_circuit", at + 0x0F, convert=partial(_output, 1)),
+        Point("heater", at + 0x0F, convert=partial(_output, 4)),
+        Point("fan", at + 0x0F, convert=partial(_output, 6)),
+        cell_volts("cell_voltage_max", at + 0x10),
+        cell_volts("cell_voltage_min", at + 0x11),
+        celsius("cell_temperature_max", at + 0x14),
+        celsius("cell_temperature_min", at + 0x15),
+        _volts("module_voltage_max", at + 0x18, 0.01),
+        _volts("module_voltage_min", at + 0x19, 0.01),
+        celsius("module_temperature_max", at + 0x1C),
+        celsius("module_temperature_min", at + 0x1D),
+        *places,
+    ])
+    # fmt: on
+
+
+def counters(at: int) -> Block:
+    """Return the energy counters. None is fine and steady enough to be `energy_charged`."""
+    # fmt: off
+    return Block("counters", HOLDING, at + 0x20, 0x11, PollGroup.READING, rows=[
+        Point("soh", at + 0x20, valid=(1, 100)),
+        _energy("stored_energy", at + 0x21, 0.001),
+        _energy("energy_charged_today", at + 0x27, 0.001),
+        _energy("energy_discharged_today", at + 0x29, 0.001),
+        _energy("lifetime_energy_charged", at + 0x2B, 1),
+        _energy("lifetime_energy_discharged", at + 0x2D, 1),
+        Point("forced_charge_requested", at + 0x2F, BIT),
+        Point("balancing_charge_requested", at + 0x30, BIT),
+    ])
+    # fmt: on
+
+
+def arrays(at: int, counts: Mapping[str, int]) -> list[Block]:
+    """Return those of a string's arrays that have a length in `counts`."""
+    starts = {name: at + offset for name, (offset, _) in ARRAYS.items()}
+    lengths = {name: counts.get(name, 0) for name in ARRAYS}
+    cells = (
+        cell_volts("cell_voltages", starts["cells"], lengths["cells"]),
+        _slots("cell_temperatures", starts["probes"], lengths["probes"]),
+    )
+    modules = {
+        "module voltages": [
+            _volts(f"module_{n + 1}_voltage", starts["modules"] + n, 0.01)
+            for n in range(lengths["modules"])
+        ],
+        "module temperatures": [
+            _slots(f"module_{n + 1}_temperature", starts["module_probes"] + n)
+            for n in range(lengths["module_probes"])
+        ],
+    }
+    return [
+        *(array_block(HOLDING, point, MAX_READ) for point in cells if point.count),
+        *(
+            Block(
+                name, HOLDING, rows[0].address, len(rows), PollGroup.CELLS, rows, max_read=MAX_READ
+            )
+            for name, rows in modules.items()
+            if rows
+        ),
+    ]
+
+
+def drop_empty_slots(device: Device) -> None:
+    """A slot that the firmware does not fill reads 0 °C: true only if the extremes allow it."""
+    values = device.values
+    coldest, warmest = values.get("cell_temperature_min"), values.get("cell_temperature_max")
+    if coldest is not None and warmest is not None and coldest - SKEW_C <= 0 <= warmest + SKEW_C:
+        return
+    if 0 in (cells := values.get("cell_temperatures", ())):
+        values["cell_temperatures"] = tuple(degrees or None for degrees in cells)
+    for n in range(1, ARRAYS["module_probes"][1] + 1):
+        if values.get(key := f"module_{n}_temperature") == 0:
+            values[key] = None
+
+
+def rating(at: int) -> Block:
+    """Return a string's rated capacity. The system has other things at this offset."""
+    row = Point("rated_capacity", at + 0x3B, no_data=(0, 0xFFFF))
+    return Block("rating", HOLDING, row.address, 1, PollGroup.SETTINGS, [row])
+
+
+def serial(at: int) -> Block:
+    """Return a string's serial number."""
+    row = Point("_serial", at + 0x50, STRING, count=16)
+    return Block("serial number", HOLDING, row.address, row.count, PollGroup.SETTINGS, [row])
+
+
+def _version(words: Sequence[int]) -> str | None:
+    return "{}.{}".format(*divmod(words[0], 256)) if words[0] else None
+
+
+# fmt: off
+VERSION = Block("version", HOLDING, MODEL, 6, PollGroup.SETTINGS, optional=True, rows=[
+    Point("_model", MODEL, STRING, count=5),
+    Point("_firmware", MODEL + 5, convert=_version),
+])
+# fmt: on

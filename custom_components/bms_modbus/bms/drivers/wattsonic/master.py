@@ -1,0 +1,164 @@
+"""The Wattsonic master: the rack as a whole."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...link import Function
+from ...model.alarms import CRITICAL, LINK_LOST, PROTECTION, WARNING, Alarm
+from ...model.blocks import Block, PollGroup
+from ...model.config import Access
+from ...model.controls import Control, WriteError, WriteRequest
+from ...model.device import MAIN, Combined, Device
+from ...model.points import UINT16, Point
+from .common import (
+    CONTACTOR_PATIENCE,
+    HOLDING,
+    RUNNING,
+    STATES,
+    bits,
+    current,
+    ems_timeout,
+    link_commands,
+)
+
+STATUS, STATUS_SIZE = 0x1044, 12
+SIGNS_OF_LIFE = 0x1047, 4  # the part of the status that crosses no reserved address
+START, STOP = 1, 2
+EXTREMES = {
+    "cell_voltage_max": max,
+    "cell_voltage_min": min,
+    "cell_temperature_max": max,
+    "cell_temperature_min": min,
+}
+JOIN_BLOCKERS = (
+    "join_voltage_gap",
+    "join_circulating_current",
+    "join_hardware_fault",
+    "join_master_link",
+    "join_pcs_control",
+    "join_critical_alarm",
+)
+
+
+def _is_plausible(raw: Sequence[int]) -> bool:
+    return max(raw) > 0 and raw[0] in STATES and raw[3] <= 100 and raw[4] in RUNNING
+
+
+def _clusters_vouch(device: Device, _value: Any = None) -> None:
+    """The look-alike firmware gives itself away only in a cluster's status."""
+    master = device.parent or device
+    if not any("cell_voltage_average" in cluster.values for cluster in master.children):
+        raise WriteError("not_sent", error="no cluster shows plausible readings")
+
+
+def _guarded(control: Control) -> Control:
+    needs = *control.needs, "cell_voltage_average"
+    return replace(control, needs=needs, shown_by=control.needs, check=_clusters_vouch)
+
+
+def _misses_one(master: Device) -> bool:
+    """A cluster that the master has lost may be closed, and may be one that we never found."""
+    return bool(master.values.get("alarm_cluster_link"))
+
+
+def _of_clusters(master: Device) -> dict[str, Any]:
+    """The contactor is on while any cluster feeds the bus. All else needs every cluster."""
+    values: dict[str, Any] = {}
+    states = [cluster.values.get("contactor_state") for cluster in master.children]
+    if "closed" in states or (states and None not in states and not _misses_one(master)):
+        values["contactor"] = "closed" in states
+    for key, pick in EXTREMES.items():
+        each: list[Any] = [cluster.values.get(key) for cluster in master.children]
+        if each and None not in each:
+            values[key] = pick(each)
+    return values
+
+
+def _all_switched(device: Device, on: bool) -> bool:
+    states = {
+        None if cluster.cut_off else cluster.latest("contactor_state")
+        for cluster in (device.parent or device).children
+        if not on or cluster.values.get("in_use", True)
+    }
+    return states == {"closed" if on else "open"}
+
+
+def _switched(device: Device, on: bool) -> bool:
+    master = device.parent or device
+    if on:
+        return master.values.get("contactor") is True
+    return _all_switched(master, on=False) and not _misses_one(master)
+
+
+CONTACTOR_SWITCH = _guarded(
+    Control(
+        access=Access.CONTROL,
+        choices=(False, True),
+        put=lambda _, on: WriteRequest(0x10C3, (START if on else STOP,), Function.WRITE_REGISTER),
+        needs=("contactor_state",),
+        done=_switched,
+        settled=_all_switched,
+        patience=CONTACTOR_PATIENCE,
+    )
+)
+
+
+def link_block(*, borrowed: bool) -> Block:
+    """Return the master's link settings."""
+    timeout = ems_timeout(0x1024, single=False)
+    assert timeout.control
+    rows = [replace(timeout, control=_guarded(timeout.control))]
+    return Block("link", HOLDING, 0x1024, 3, PollGroup.SETTINGS, rows, borrowed=borrowed)
+
+
+def make_master(unit: int, device_id: str = MAIN) -> Device:
+    """Return the master."""
+    # fmt: off
+    status = Block("status", HOLDING, STATUS, STATUS_SIZE, PollGroup.READING,
+                   plausible=_is_plausible,
+                   reserved=[range(0x1046, 0x1047), range(0x104B, 0x104E)], rows=[
+        Point("state", 0x1044, options=STATES),
+        current(0x1045),
+        Point("soc", 0x1047),
+        Point("running_status", 0x1048, options=RUNNING),
+        Point("voltage", 0x1049, UINT16, 0.1),
+        Point("insulation_resistance", 0x104A),
+        Point("charge_current_limit", 0x104E, UINT16, 0.1),
+        Point("discharge_current_limit", 0x104F, UINT16, 0.1),
+    ])
+    alarms = Block("alarms", HOLDING, 0x1081, 21, PollGroup.SUMMARY,
+                   reserved=[range(0x1088, 0x1093)], rows=[
+        *bits(0x1081, WARNING, ("pcs_link", "pcs_control", "ems_link")),
+        *(Alarm("cluster_link", CRITICAL, 0x1082, bit) for bit in range(5)),
+        *bits(0x1093, WARNING),
+        *bits(0x1094, PROTECTION),
+        *bits(0x1095, CRITICAL),
+    ])
+    # fmt: on
+    commands = {key: _guarded(control) for key, control in link_commands(0x1025).items()}
+    return Device(
+        device_id,
+        "rack",
+        unit,
+        [status, alarms, link_block(borrowed=False)],
+        witness=status,
+        combined=Combined(["contactor", *EXTREMES], _of_clusters),
+        commands={"contactor": CONTACTOR_SWITCH, **commands},
+    )
+
+
+def about_cluster(number: int) -> list[Block]:
+    """Return what the master holds about one cluster."""
+    # fmt: off
+    return [
+        Block("alarms", HOLDING, 0x1081, 21, PollGroup.SUMMARY, borrowed=True, rows=[
+            Alarm(LINK_LOST, CRITICAL, 0x1082, number - 1),
+            *bits(0x1082 + number, PROTECTION, JOIN_BLOCKERS),
+        ]),
+        Block("use", HOLDING, 0x10C3, 6, PollGroup.DETAIL, borrowed=True, rows=[
+            Point("in_use", 0x10C3 + number, options={1: True, 2: False},
+                  control=_guarded(Control(access=Access.CONTROL, single=True))),
+        ]),
+    ]
+    # fmt: on

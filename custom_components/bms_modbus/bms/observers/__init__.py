@@ -1,0 +1,1 @@
+"""What is worked out from the reads over time: cell health and energy totals."""

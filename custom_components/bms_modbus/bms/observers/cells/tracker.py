@@ -1,0 +1,182 @@
+"""Learning from the reads of one device."""
+
+from base64 import b64decode, b64encode
+from collections.abc import Mapping
+from dataclasses import asdict
+from datetime import UTC, datetime, tzinfo
+from typing import Any
+
+from ...model.blocks import Block, PollGroup
+from ...model.config import Intervals
+from ...model.device import Device
+from ...model.learned_keys import OUTLYING, RESISTANCE_MAX, SINKING
+from .full_charge import FullCharge
+from .load_steps import LoadStep, LoadStepFinder, Scan
+from .own_curve import OwnCurve
+from .renumbering import CELL_FIELDS, cell_count, renumber
+from .resistance import Resistances
+from .save_priority import SavePriority
+from .standings import Year
+from .voltage_monitor import CellVoltageMonitor
+
+MIDDLE_SOC = 10, 90
+SAG = 0.1  # V by which a load may pull cells below the flat part of their curve
+MIN_GAP = 60.0  # seconds between two scans that still make a step, at the least
+_READ = "current", "voltage", "soc"
+
+
+class CellHealthTracker:
+    """Keeps a device's `learned` values. Times are given to it."""
+
+    def __init__(
+        self, device: Device, intervals: Intervals, stored: Mapping[str, Any], zone: tzinfo = UTC
+    ) -> None:
+        """Go on from what `dump` gave. Days end at midnight in the `zone`."""
+        self.device = device
+        # A map's array is joined from parts, which may lie in several blocks.
+        self._cell_blocks = {
+            block
+            for key, block in device.block_of.items()
+            if key == "cell_voltages" or key.startswith("_cell_voltages_")
+        }
+        self._current_block = device.block_of.get("current")
+        self.blocks = self._cell_blocks | {device.block_of[k] for k in _READ if k in device.points}
+        """The blocks whose reads it learns from."""
+        self._scanned: dict[Block, float] = {}
+        slow = any(block.group is PollGroup.CELLS for block in self._cell_blocks)
+        interval = max(intervals.cells if slow else 0, intervals.readings)
+        self._gap = max(MIN_GAP, 4 * interval)
+        self._hold = 1.2 * (intervals.readings if "cell_voltage_max" in device.points else interval)
+        self._full_charge = FullCharge(**stored.get("full_charge", {}))
+        self._full_charge.curve = OwnCurve(stored.get("curve", ()))
+        self._watched_since: float | None = stored.get("watched_since")
+        self._zone = zone
+        cells = device.points.get("cell_voltages")
+        self._count = cells.count if cells else 0
+        self._cells = self._count if RESISTANCE_MAX in device.keys else 0
+        self._steps = LoadStepFinder(self._gap)
+        self._unmatched: dict[str, Any] = {}
+        """The history of another number of cells, until a scan shows which cell is which."""
+        if cell_count(stored) not in (0, self._count):
+            self._unmatched, stored = {key: stored[key] for key in CELL_FIELDS if key in stored}, {}
+        self._load_cells(stored)
+        self._show()
+
+    def _load_cells(self, stored: Mapping[str, Any]) -> None:
+        rounds = map(b64decode, stored.get("rounds", ()))
+        self._resistances = Resistances(self._cells, rounds, stored.get("high") or ())
+        has_current = self._current_block is not None
+        self._watch = (
+            CellVoltageMonitor(self._count, stored, self._zone, has_current=has_current)
+            if self._count
+            else None
+        )
+
+    @property
+    def year(self) -> Year:
+        """The cells' daily standings."""
+        return self._watch.sinking.year if self._watch else Year()
+
+    def dump(self) -> dict[str, Any]:
+        """Return what has to outlast a restart."""
+        cells = {
+            "rounds": [b64encode(one).decode() for one in self._resistances.rounds],
+            "high": self._resistances.high,
+        } | (self._watch.dump() if self._watch else {})
+        return {
+            "watched_since": self._watched_since,
+            "full_charge": asdict(self._full_charge),
+            "curve": list(self._full_charge.curve.volts.items()),
+        } | (self._unmatched or cells)
+
+    def reset(self) -> None:
+        """Forget the resistances."""
+        self._steps, self._resistances = LoadStepFinder(self._gap), Resistances(self._cells)
+        self._unmatched.pop("rounds", None)
+        self._show()
+
+    def take(self, blocks: list[Block], start: float, end: float, posix: float) -> SavePriority:
+        """Take the values, of which `blocks` were read from `start` to `end`, ending at `posix`."""
+        news = SavePriority.NOTHING
+        if watch := self._watch:
+            news = max(watch.take_time(posix), self._take_cells(watch, blocks, start, end))
+            if self._unmatched and (row := watch.sinking.latest):
+                self._load_cells(renumber(self._unmatched, row))
+                self._unmatched, news = {}, SavePriority.FINDING
+        points = len(self._full_charge.curve.volts)
+        if self._full_charge.take(self.device.live_values, posix, self._hold):
+            news = SavePriority.FINDING
+        elif len(self._full_charge.curve.volts) > points:
+            news = max(news, SavePriority.REFINED)
+        if news:
+            self._show()
+        return news
+
+    def _take_cells(
+        self, watch: CellVoltageMonitor, blocks: list[Block], start: float, end: float
+    ) -> SavePriority:
+        values, news = self.device.live_values, SavePriority.NOTHING
+        scan = self._scan(blocks, start, end)
+        if self._current_block in blocks or (scan and self._current_block is None):
+            news = watch.take_load(start, values, self._resistances.values)
+            if step := self._steps.take_current(start, values.get("current")):
+                news = max(news, self._take_step(step))
+        if scan:
+            news = max(news, watch.take_scan(scan, values))
+            is_usable = values.get("current") is not None and _is_mid_charge(values)
+            if self._cells and is_usable and not watch.sinking.is_shortened(scan.voltages):
+                self._steps.take_scan(scan)
+        return news
+
+    def _scan(self, blocks: list[Block], start: float, end: float) -> Scan | None:
+        """Any part ends a scan that began with the oldest, since parts keep no fixed order."""
+        if self._cell_blocks.isdisjoint(blocks):
+            return None
+        self._scanned |= dict.fromkeys(self._cell_blocks.intersection(blocks), start)
+        values = self.device.live_values
+        voltages, balancing = values.get("cell_voltages"), values.get("balancing")
+        if voltages is None or len(self._scanned) < len(self._cell_blocks):
+            return None
+        return Scan(
+            min(self._scanned.values()),
+            end,
+            values.get("current") or 0,
+            voltages,
+            balancing if isinstance(balancing, tuple) else (),
+            values.get("cell_temperatures") or (),
+        )
+
+    def _take_step(self, step: LoadStep) -> SavePriority:
+        named = self._resistances.high
+        if not self._resistances.take(step):
+            return SavePriority.NOTHING
+        return SavePriority.REFINED if self._resistances.high == named else SavePriority.FINDING
+
+    def _show(self) -> None:
+        full, resistances = self._full_charge, self._resistances
+        self.device.learn(
+            {
+                RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
+                "high_resistance_cells": resistances.high,
+                "_cell_resistances": None if resistances.high is None else resistances.values,
+                OUTLYING: self._watch and self._watch.outlying.cells,
+                SINKING: self._watch and self._watch.sinking.cells,
+                "last_full_charge": _to_datetime(full.at),
+                "_watched_since": _to_datetime(self._watched_since),
+                "full_charge_spread": full.spread,
+            }
+        )
+
+
+def _to_datetime(posix: float | None) -> datetime | None:
+    return None if posix is None else datetime.fromtimestamp(int(posix), UTC)
+
+
+def _is_mid_charge(values: Mapping[str, Any]) -> bool:
+    """Near full and empty, a cell's voltage runs off by itself. Either sign of that will do."""
+    soc, chemistry = values.get("soc"), values.get("_chemistry")
+    if soc is not None and not MIDDLE_SOC[0] <= soc <= MIDDLE_SOC[1]:
+        return False
+    if chemistry is None or (average := values.get("cell_voltage_average")) is None:
+        return soc is not None
+    return bool(chemistry.bottom - SAG <= average < chemistry.full)

@@ -1,0 +1,76 @@
+"""Which entity each of a device's keys becomes, given what the entry may write."""
+
+from typing import NamedTuple
+
+from homeassistant.const import Platform
+
+from ..bms.catalog import Described, ValueKind
+from ..bms.model.config import Config
+from ..bms.model.describe import describe
+from ..bms.model.device import Device
+from ..bms.model.learned_keys import RESET, RESISTANCE_MAX
+from ..bms.model.rules import tied_keys
+from ..bms.polling.periods import period_keys
+
+WRITABLE = {
+    ValueKind.SWITCH: Platform.SWITCH,
+    ValueKind.SETTING: Platform.NUMBER,
+    ValueKind.CHOICE: Platform.SELECT,
+    ValueKind.BUTTON: Platform.BUTTON,
+}
+READ_ONLY = {
+    ValueKind.READING: Platform.SENSOR,
+    ValueKind.SETTING: Platform.SENSOR,
+    ValueKind.CHOICE: Platform.SENSOR,
+    ValueKind.FLAG: Platform.BINARY_SENSOR,
+    ValueKind.SWITCH: Platform.BINARY_SENSOR,
+    ValueKind.EVENT: Platform.EVENT,
+}
+
+
+class EntitySpec(NamedTuple):
+    """One entity."""
+
+    platform: Platform
+    key: str
+    described: Described
+
+    @property
+    def is_setting(self) -> bool:
+        """Whether it is a number or a choice that can be set."""
+        return self.platform in (Platform.NUMBER, Platform.SELECT)
+
+
+def offers(device: Device, config: Config) -> list[EntitySpec]:
+    """Return the device's entities. What needs confirming is an action, never an entity."""
+    commands = [key for key, control in device.commands.items() if not control.confirm]
+    found = []
+    for key in dict.fromkeys([*device.keys, *commands, *(["alarm_event"] if device.kinds else [])]):
+        described, control = describe(device, key), device.controls.get(key)
+        kind = described.entry.kind
+        writable = (
+            control is not None
+            and not config.listen_only
+            and config.access.allows(control.access)
+            and not control.confirm
+            and not (control.risky and kind is ValueKind.SWITCH)
+        )
+        if platform := (WRITABLE.get(kind) if writable else None) or READ_ONLY.get(kind):
+            found.append(EntitySpec(platform, key, described))
+    if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
+        found.append(EntitySpec(Platform.BUTTON, RESET, describe(device, RESET)))
+    if not config.listen_only:
+        keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
+        found += [EntitySpec(Platform.SENSOR, key, describe(device, key)) for key in keys]
+    return _with_ties(device, found)
+
+
+def _with_ties(device: Device, found: list[EntitySpec]) -> list[EntitySpec]:
+    """Enable whatever may have to be changed before an enabled setting can be."""
+    enabled = (o.key for o in found if o.is_setting and o.described.entry.enabled)
+    tied = tied_keys(device.rules, enabled)
+    for at, offer in enumerate(found):
+        if offer.key in tied and not (entry := offer.described.entry).enabled:
+            described = offer.described._replace(entry=entry(entry.name, enabled=True))
+            found[at] = offer._replace(described=described)
+    return found

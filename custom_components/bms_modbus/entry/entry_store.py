@@ -1,0 +1,144 @@
+"""What an entry remembers through a restart: energy totals, and what it has announced."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import asdict
+import logging
+from typing import Any
+
+from homeassistant.core import HomeAssistant, callback
+from homeassistant.helpers import issue_registry as ir
+from homeassistant.helpers.debounce import Debouncer
+from homeassistant.helpers.json import json_bytes
+from homeassistant.util.json import json_loads_object
+
+from ..bms.catalog.severity import Severity
+from ..bms.model.alarms import ActiveAlarm
+from ..bms.model.meter import Meter
+from ..const import DOMAIN
+from .store import ValidatedStore
+from .store_formats import ENTRY
+
+_LOGGER = logging.getLogger(__name__)
+
+ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows within a minute
+HURRIED_DELAY = 1
+
+
+class EntryStore:
+    """The mappings are by device id, and are changed in place by their users."""
+
+    def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
+        self._hass = hass
+        self._entry_id = entry_id
+        self._store = ValidatedStore(hass, ENTRY, entry_id)
+        self._urgent, self._hurried, self._routine = (
+            Debouncer(hass, _LOGGER, cooldown=delay, immediate=False, function=self._start_save)
+            for delay in (0, min(HURRIED_DELAY, ENERGY_DELAY), ENERGY_DELAY)
+        )
+        self._save_lock = asyncio.Lock()
+        self._on_disk: dict[str, Any] | None = None
+        self.meters: dict[str, dict[str, Meter]] = {}
+        self.alarms: dict[str, dict[str, ActiveAlarm]] = {}
+        self.lost: set[str] = set()
+        """The devices whose silence has been announced."""
+        self.repeated: dict[str, dict[str, list[str]]] = {}
+        """The kinds of alarm that a master only repeats, each with the parts that have it."""
+        self.unsent: dict[str, list[tuple[str, dict[str, Any]]]] = {}
+        """The events that could not be fired yet, with their data."""
+        self.probes: dict[str, dict[str, list[bool | None]]] = {}
+        """Which slots have a temperature probe, where a spare one reads 0 °C."""
+        self.on_saved: dict[str, Callable[[dict[str, float | None]], None]] = {}
+        """Each is given its device's totals once they are on the disk."""
+
+    async def async_load(self) -> None:
+        """Read what was stored."""
+        stored = await self._store.async_load()
+        self.meters = {
+            device: {key: Meter(**fields) for key, fields in meters.items()}
+            for device, meters in stored["energy"].items()
+        }
+        self.alarms = {
+            device: {
+                a["kind"]: ActiveAlarm(
+                    a["kind"], Severity(a["severity"]), tuple(a["cells"]), a["action"]
+                )
+                for a in alarms
+            }
+            for device, alarms in stored["alarms"].items()
+        }
+        self.lost = set(stored["lost"])
+        # A device's alarms may have been discarded as damaged.
+        self.repeated = {
+            device: {kind: parts for kind, parts in kinds.items() if kind in self.alarms[device]}
+            for device, kinds in stored["repeated"].items()
+            if device in self.alarms
+        }
+        self.unsent = stored["unsent"]
+        self.probes = stored["probes"]
+
+    @callback
+    def async_changed(self, *, urgent: bool = False, hurried: bool = False) -> None:
+        """Save at once if it is urgent, and otherwise within the delay."""
+        debouncer = self._urgent if urgent else self._hurried if hurried else self._routine
+        debouncer.async_schedule_call()
+
+    @callback
+    def _start_save(self) -> None:
+        """In a task of its own, since a debouncer drops calls while its function is running."""
+        self._hass.async_create_task(self.async_save(), "save", eager_start=False)
+
+    async def async_save(self) -> None:
+        """Save now."""
+        async with self._save_lock:
+            for debouncer in self._urgent, self._hurried, self._routine:
+                debouncer.async_cancel()
+            data: dict[str, Any] = json_loads_object(json_bytes(self._data()))
+            # Saves queue up behind a slow disk, and the first of them writes all the changes.
+            saved = data == self._on_disk or await self._store.async_save_and_verify(data)
+            self._on_disk = data if saved else None
+        if self._hass.is_stopping:  # the store then puts the write off to the very end
+            return
+        self._report(failed=not saved)
+        if not saved:
+            return
+        for device, meters in data["energy"].items():
+            if on_saved := self.on_saved.get(device):
+                on_saved({key: meter["total"] for key, meter in meters.items()})
+
+    async def async_remove(self) -> None:
+        """Delete the file."""
+        await self._store.async_remove()
+        self._report(failed=False)
+
+    def _report(self, *, failed: bool) -> None:
+        """On a full disk the totals stand still, which the user has to be told."""
+        issue_id = f"cannot_save_{self._entry_id}"
+        if failed and (entry := self._hass.config_entries.async_get_entry(self._entry_id)):
+            ir.async_create_issue(
+                self._hass,
+                DOMAIN,
+                issue_id,
+                is_fixable=False,
+                severity=ir.IssueSeverity.ERROR,
+                translation_key="cannot_save",
+                translation_placeholders={"title": entry.title},
+            )
+        else:
+            ir.async_delete_issue(self._hass, DOMAIN, issue_id)
+
+    def _data(self) -> dict[str, Any]:
+        return {
+            "energy": {
+                device: {key: asdict(meter) for key, meter in meters.items()}
+                for device, meters in self.meters.items()
+            },
+            "alarms": {
+                device: [alarm._asdict() for alarm in alarms.values()]
+                for device, alarms in self.alarms.items()
+            },
+            "lost": sorted(self.lost),
+            "repeated": {device: kinds for device, kinds in self.repeated.items() if kinds},
+            "unsent": {device: events for device, events in self.unsent.items() if events},
+            "probes": {device: known for device, known in self.probes.items() if known},
+        }

@@ -1,0 +1,92 @@
+"""What an automation has told of its switches, and the words for what is new."""
+
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .targets import Result, Target
+
+
+class Report(NamedTuple):
+    """The response of `bms_modbus.keep_switched`."""
+
+    is_new: bool = False
+    failed: bool = False
+    text: str = ""
+
+
+@dataclass
+class Done:
+    """What was done since the decision last changed between on and off. It is stored."""
+
+    want: str
+    confirmed: dict[str, Sequence[str]] = field(default_factory=dict)
+    """By target, the names that were told as confirmed. A target is here once it was tried."""
+    failed: dict[str, Sequence[str]] = field(default_factory=dict)
+    found_in_place: list[str] = field(default_factory=list)
+    spared: list[str] = field(default_factory=list)
+    reasons: list[str] = field(default_factory=list)
+
+
+class ReportBuilder:
+    """Enters results in what was done, and words those that differ from what was told."""
+
+    def __init__(self, done: Done) -> None:
+        self._done = done
+        self._names: defaultdict[str, list[str]] = defaultdict(list)
+        self._errors: list[str] = []
+        self.is_new = False
+
+    def take(self, target_id: str, result: Result, undone: Collection[str]) -> None:
+        """Take an attempt, and the names that it found switched back."""
+        done, want = self._done, self._done.want
+        for name in result.confirmed:
+            if name in undone:
+                self._add(f"Turned {want} again, as it will be while this automation is on", name)
+            elif name not in done.confirmed[target_id]:
+                verb = "Already" if target_id in done.found_in_place else "Turned"
+                self._add(f"{verb} {want}", name)
+        if undone and target_id in done.found_in_place:
+            done.found_in_place.remove(target_id)
+        if set(result.failed) != set(done.failed.get(target_id, ())):
+            self.is_new = True
+            self._errors += result.errors
+        done.confirmed[target_id], done.failed[target_id] = result.confirmed, result.failed
+
+    def take_spared(self, spared: Sequence[Target]) -> None:
+        """Take the targets that are left on. One that was cut before is no news."""
+        for target in spared:
+            if target.id not in (*self._done.spared, *self._done.confirmed):
+                self._done.spared.append(target.id)
+                self._add("Not cut unless it charges, as that would cut the supply", target.name)
+
+    def take_reason(self, reason: str) -> None:
+        """Take a reason, which is news even if nothing has to be switched."""
+        if reason and reason not in self._done.reasons:
+            self._done.reasons.append(reason)
+            self.is_new = True
+
+    def _add(self, heading: str, name: str) -> None:
+        self._names[heading].append(name)
+        self.is_new = True
+
+    def report(self) -> Report:
+        """Return the news."""
+        if not self.is_new:
+            return Report()
+        # A notification may replace the last one, so each names all that is still in doubt.
+        failed = [name for names in self._done.failed.values() for name in names]
+        parts = (
+            sentences(self._names),
+            *(f"{error.rstrip('.')}." for error in dict.fromkeys(self._errors)),
+            sentences({f"Not confirmed as {self._done.want}": failed}),
+        )
+        return Report(is_new=True, failed=bool(failed), text=" ".join(filter(None, parts)))
+
+
+def sentences(names: dict[str, list[str]]) -> str:
+    """Return a sentence for each heading that has any names."""
+    return " ".join(
+        f"{heading}: {', '.join(dict.fromkeys(each))}." for heading, each in names.items() if each
+    )

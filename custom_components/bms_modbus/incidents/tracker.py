@@ -1,0 +1,101 @@
+"""Saying when a blueprint has to decide again."""
+
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from homeassistant.core import (
+    CALLBACK_TYPE,
+    CoreState,
+    Event,
+    EventStateChangedData,
+    HassJob,
+    HomeAssistant,
+    callback,
+)
+from homeassistant.helpers.dispatcher import async_dispatcher_connect
+from homeassistant.helpers.event import async_call_later, async_track_state_change_event
+from homeassistant.helpers.start import async_at_started
+
+from ..entry.events import SIGNAL_ALARMS
+from ..entry.lookup import targeted_devices
+from .facts import Options, incident
+
+LOOK_SECONDS = 1
+REPEAT_SECONDS = 60
+
+
+class IncidentTracker:
+    """Tells the facts of an incident at first, and when they change.
+
+    While an alarm is on it tells them again each minute, and when one of the `switches` moves.
+    Otherwise it is quiet, so that an automation leaves no line a minute in the logbook.
+    """
+
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        target: dict[str, Any] | None,
+        options: Options,
+        tell: Callable[[dict[str, Any]], None],
+    ) -> None:
+        """Begin once Home Assistant has started."""
+        self._hass = hass
+        self._target = target
+        self._options = options
+        self._tell = tell
+        self._told: dict[str, Any] | None = None
+        self._cancels: dict[str, CALLBACK_TYPE] = {}
+        self._cancels["start"] = async_at_started(hass, self._begin)
+
+    @callback
+    def async_stop(self) -> None:
+        """Tell no more."""
+        while self._cancels:
+            self._cancels.popitem()[1]()
+
+    @callback
+    def _begin(self, hass: HomeAssistant) -> None:
+        self._cancels["signal"] = async_dispatcher_connect(hass, SIGNAL_ALARMS, self._look)
+        self._cancels["switches"] = async_track_state_change_event(
+            hass, self._options["switches"], self._on_switch
+        )
+        # Not at once: an automation that is being added has no state yet, and so no `this`.
+        self._later("look", LOOK_SECONDS, self._look)
+
+    def _later(self, name: str, seconds: float, work: Callable[[datetime], None]) -> None:
+        if cancel := self._cancels.get(name):
+            cancel()
+        job = HassJob(work, cancel_on_shutdown=True)
+        self._cancels[name] = async_call_later(self._hass, seconds, job)
+
+    @callback
+    def _look(self, _now: datetime | None = None) -> None:
+        if self._hass.state is not CoreState.running:
+            return
+        facts = incident(self._hass, targeted_devices(self._hass, self._target), self._options)
+        if _lasts(facts):
+            # No signal says that a battery has begun to charge.
+            self._later("look", LOOK_SECONDS, self._look)
+        # The cells that an alarm names come and go, and no decision depends on them.
+        gist = facts | {"alarms": [alarm | {"cells": None} for alarm in facts["alarms"]]}
+        if gist != self._told:
+            self._told = gist
+            self._later("repeat", REPEAT_SECONDS, self._repeat)
+            self._tell(facts)
+
+    @callback
+    def _on_switch(self, event: Event[EventStateChangedData]) -> None:
+        old, new = event.data["old_state"], event.data["new_state"]
+        if (old and old.state) != (new and new.state):
+            self._repeat()
+
+    @callback
+    def _repeat(self, _now: datetime | None = None) -> None:
+        if self._told and _lasts(self._told):
+            self._told = None
+            self._look()
+
+
+def _lasts(facts: dict[str, Any]) -> bool:
+    return bool(facts["alarms"] or facts["last_seen"])
