@@ -5,19 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 import sys
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import MAP_DRIVERS
 from custom_components.bms_modbus.bms.maps.guards import control_of
 from custom_components.bms_modbus.bms.maps.meanings import KNOWN
 from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.reader import read_file
 from custom_components.bms_modbus.bms.maps.rows import Map, Row, RowKind
 from custom_components.bms_modbus.bms.maps.template import template
-from custom_components.bms_modbus.bms.maps.vendor import MAP, MapVendor
+from custom_components.bms_modbus.bms.maps.vendor import MAP, MapDriver
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
 from custom_components.bms_modbus.bms.model.reader import ReadPlan
-
-MAP_VENDORS = {key: vendor for key, vendor in VENDORS.items() if isinstance(vendor, MapVendor)}
 
 
 def _facts(row: Row) -> Iterator[str]:
@@ -49,12 +47,12 @@ def _facts(row: Row) -> Iterator[str]:
         yield f"writable with {control.access} access{' and confirmation' * control.confirm}"
 
 
-def describe(vendor: MapVendor, map_: Map) -> Iterator[str]:
+def describe(vendor: type[MapDriver], map_: Map) -> Iterator[str]:
     """Return the lines of the report."""
     for row in map_.rows:
         name = f" “{row.name}”" if row.name else ""
         yield f"{row.key}{name}: {', '.join(_facts(row))}"
-    (device,) = vendor.build(Config(), {MAIN: {"unit": 1, MAP: map_.stored()}})
+    (device,) = vendor(Config()).build({MAIN: {"unit": 1, MAP: map_.stored()}})
     given = {row.key for row in map_.rows}
     derived = [key for key in device.keys if key not in given]
     elements = {key for keys in device.elements.values() for key in keys}
@@ -69,9 +67,9 @@ def main(arguments: list[str] | None = None) -> None:
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("file", nargs="?", type=Path)
     source.add_argument("--template", action="store_true", help="print the vendor's template")
-    parser.add_argument("--vendor", choices=MAP_VENDORS, default="custom", help="default custom")
+    parser.add_argument("--vendor", choices=MAP_DRIVERS, default="custom", help="default custom")
     args = parser.parse_args(arguments)
-    vendor = MAP_VENDORS[args.vendor]
+    vendor = MAP_DRIVERS[args.vendor]
     if args.template:
         sys.stdout.buffer.write(template(KNOWN, vendor.profile))
         return

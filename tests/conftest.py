@@ -15,7 +15,7 @@ from homeassistant.util import executor
 import pytest
 
 from bms_simulator import Simulator
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Intervals
 
 from .fast_time import skipping_waits, uses_real_time
@@ -33,7 +33,7 @@ SHORTER = {
     "bms.link.rtu.LISTEN_SECONDS": 0.02,
     "bms.system.HEARTBEAT_SECONDS": 0.05,
     "bms.writing.writer.READ_BACK_INTERVAL_SECONDS": 0.02,
-    "bms.drivers.xzh.listener.SURVEY_TIME": 0.6,
+    "bms.drivers.xzh.SURVEY_TIME": 0.6,
 }
 
 
@@ -70,7 +70,7 @@ def quick(monkeypatch):
     """Shorten every wait, so that the same code runs through in a fraction of the time."""
     for name, value in SHORTER.items():
         monkeypatch.setattr(f"{PACKAGE}.{name}", value)
-    for vendor in VENDORS.values():
+    for vendor in DRIVERS.values():
         monkeypatch.setattr(vendor, "gap", 0)
 
 

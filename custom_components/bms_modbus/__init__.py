@@ -10,13 +10,12 @@ from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.typing import ConfigType
 
-from .bms.drivers import VENDORS
 from .bms.link import LinkError
 from .bms.model.device import MAIN
 from .bms.system import System
-from .const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
+from .const import CONF_LAYOUT, DOMAIN
 from .entry.addresses import address_of
-from .entry.connection import async_link, make_config
+from .entry.connection import async_link, make_driver
 from .entry.entry_store import EntryStore
 from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
@@ -58,14 +57,13 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     await async_adopt_pending(hass, entry)
     memory = EntryStore(hass, entry.entry_id)
     await memory.async_load()
-    config = make_config(entry.data, entry.options)
+    driver = make_driver(entry.data, entry.options)
     async with AsyncExitStack() as stack:
         try:
             link = await stack.enter_async_context(
                 async_link(hass, entry.data, entry.options, entry)
             )
-            vendor = VENDORS[entry.data[CONF_VENDOR]]
-            system = System(entry.title, vendor, link, config, entry.data[CONF_LAYOUT])
+            system = System(entry.title, driver, link, entry.data[CONF_LAYOUT])
             await asyncio.sleep(0)  # a container takes tens of ms to build, and to register
             runtime = entry.runtime_data = Runtime(hass, entry, system, memory)
             stack.push_async_callback(runtime.async_stop)

@@ -8,7 +8,7 @@ from homeassistant.core import callback
 from homeassistant.helpers.selector import BooleanSelector, TextSelector
 import probatio as vol
 
-from .bms.drivers import VENDORS
+from .bms.drivers import DRIVERS
 from .bms.model.config import Access
 from .const import (
     CONF_ACCESS,
@@ -20,6 +20,7 @@ from .const import (
 )
 from .display.form_words import ENGLISH, async_words
 from .display.markdown import escape_markdown
+from .entry.connection import driver_class
 from .flow.current_scale import scale_fields, with_scales
 from .flow.detect import DETECT
 from .flow.fields import pick
@@ -49,7 +50,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
             self._data = user_input
             return await self.async_step_transport()
         field = vol.Required(CONF_VENDOR, default=DETECT)
-        schema = vol.Schema({field: pick((DETECT, *VENDORS), CONF_VENDOR)})
+        schema = vol.Schema({field: pick((DETECT, *DRIVERS), CONF_VENDOR)})
         return self.async_show_form(step_id="user", data_schema=schema, last_step=False)
 
     async def async_step_reconfigure(self, user_input: Input = None) -> ConfigFlowResult:
@@ -129,7 +130,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
     async def async_step_confirm(self, user_input: Input = None) -> ConfigFlowResult:
         """Show what was found, and ask for a name and for access."""
         data, names = self._found.data, [entry.data[CONF_NAME] for entry in self._others]
-        base = VENDORS[data[CONF_VENDOR]].name
+        base = driver_class(data).name
         candidates = (base if n == 1 else f"{base} {n}" for n in range(1, len(names) + 2))
         default = next(name for name in candidates if name not in names)
         if user_input is None:

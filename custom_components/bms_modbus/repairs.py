@@ -9,15 +9,14 @@ from homeassistant.core import HomeAssistant
 import probatio as vol
 
 from .bms.assembly.scale import CURRENT_SCALE, SCALES, detector_of, with_override
-from .bms.drivers import VENDORS
 from .const import (
     CONF_LAYOUT,
     CONF_LISTEN_ONLY,
     CONF_SHARE_CONNECTION,
     CONF_UNIT_ID,
-    CONF_VENDOR,
 )
 from .display.markdown import escape_markdown
+from .entry.connection import make_driver
 from .entry.share_offer import async_set_sharing
 from .entry.store import INVALID_STORE
 from .flow.current_scale import candidate_selector
@@ -57,7 +56,7 @@ class ListenFlow(_ConfirmFlow):
 
     @override
     async def _async_change(self, entry: ConfigEntry) -> None:
-        layout = VENDORS[entry.data[CONF_VENDOR]].listening_layout(entry.data[CONF_LAYOUT])
+        layout = make_driver(entry.data, entry.options).listening_layout(entry.data[CONF_LAYOUT])
         changes = {CONF_LISTEN_ONLY: True, CONF_UNIT_ID: None, CONF_LAYOUT: layout}
         self.hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
         self.hass.config_entries.async_schedule_reload(entry.entry_id)

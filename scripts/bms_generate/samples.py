@@ -1,6 +1,6 @@
 """One device of each kind that each vendor has, built without a link."""
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.search.vendor import Layout
@@ -49,9 +49,9 @@ LAYOUTS: list[tuple[str, Layout]] = [
 def sample_devices() -> list[tuple[str, Device]]:
     """Return each device with its vendor's name."""
     devices = [
-        (VENDORS[vendor].name, device)
+        (DRIVERS[vendor].name, device)
         for vendor, layout in LAYOUTS
-        for device in VENDORS[vendor].build(CONFIG, layout)
+        for device in DRIVERS[vendor](CONFIG).build(layout)
     ]
     for _, device in devices:
         device.cell_entities = True

@@ -24,9 +24,8 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import LinkError, rtu
-from custom_components.bms_modbus.bms.maps.vendor import MapVendor
 from custom_components.bms_modbus.flow.find import async_find
 from custom_components.bms_modbus.flow.probe import async_probe
 
@@ -34,7 +33,7 @@ from ..bms.maps.support import EXAMPLE
 from ..rig import Part, run_flow, submit, until
 
 CAPTURES = Path(__file__).parents[3] / "shared" / "captures"
-BUILT_IN = [key for key, vendor in VENDORS.items() if not isinstance(vendor, MapVendor)]
+BUILT_IN = [key for key, vendor in DRIVERS.items() if not vendor.needs_map]
 # From the protocol notes: the function, addresses per register, and the first and last address.
 PASSCODES = (
     (3, 2, 0x1438, 0x1447),  # JK, Bluetooth
@@ -47,7 +46,7 @@ PASSCODES = (
 
 def shorten_units(monkeypatch, count):
     """Search only the first few units and the factory's: each silent one takes its time."""
-    for vendor in VENDORS.values():
+    for vendor in DRIVERS.values():
         units = dict.fromkeys((*vendor.units[:count], *vendor.factory_units))
         monkeypatch.setattr(vendor, "units", tuple(units))
 
@@ -195,7 +194,7 @@ async def test_the_speed_is_found_and_a_reading_is_shown(hass, serve, vendor, ma
     )
     form = await run_flow(hass, sim.connection | {"baudrate": ""}, stop_at="confirm")
     found = form["description_placeholders"]["found"]
-    assert found.startswith(f"**{VENDORS[vendor].name}**, {baudrate} baud")
+    assert found.startswith(f"**{DRIVERS[vendor].name}**, {baudrate} baud")
     assert "47 %" in found
     assert shares == sorted(shares)
     assert 0 < shares[0] < 0.5 < shares[-1] <= 1

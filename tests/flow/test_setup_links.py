@@ -20,7 +20,7 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.model import exception_pdu
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.flow.find import async_find
 from custom_components.bms_modbus.flow.findings import overview
 
@@ -168,7 +168,7 @@ async def test_replies_that_are_too_slow_are_called_so(serve, look):
 
 async def test_a_gateway_that_takes_its_time_to_report_silence(serve, look, monkeypatch):
     """Requests that are sent in haste pile up in it."""
-    monkeypatch.setattr(VENDORS["xzh"], "units", tuple(range(9)))
+    monkeypatch.setattr(DRIVERS["xzh"], "units", tuple(range(9)))
     sim = await serve(Bus(XzhPack(0, serial="A"), XzhPack(4, serial="B")))
     exchange, answer = sim._exchange, sim.model.answer
 

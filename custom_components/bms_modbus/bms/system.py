@@ -9,12 +9,11 @@ from time import monotonic
 
 from .link import Function, Link, LinkError, Priority, Request
 from .model.blocks import Block
-from .model.config import Config
 from .model.device import Device
 from .model.energy import MEASURES
 from .polling.periods import period_keys
 from .polling.poller import Poller
-from .search.vendor import Layout, Vendor
+from .search.vendor import Driver, Layout
 from .writing.writer import Writer
 
 _LOGGER = logging.getLogger(__name__)
@@ -23,27 +22,25 @@ HEARTBEAT_SECONDS = 1.0
 RESTART_AFTER_ALARM_INTERVALS = 10
 
 
-def build(vendor: Vendor, config: Config, layout: Layout) -> list[Device]:
+def build(driver: Driver, layout: Layout) -> list[Device]:
     """Return the vendor's devices, with the cell entities the user asked for."""
-    devices = vendor.build(config, layout)
+    devices = driver.build(layout)
     for device in devices:
-        device.cell_entities |= device.id in config.cell_entities
+        device.cell_entities |= device.id in driver.config.cell_entities
     return devices
 
 
 class System:
     """Polls or listens, and tells its owner which values changed."""
 
-    def __init__(
-        self, name: str, vendor: Vendor, link: Link, config: Config, layout: Layout
-    ) -> None:
+    def __init__(self, name: str, driver: Driver, link: Link, layout: Layout) -> None:
         """Build the devices; nothing is sent until `run`."""
         self.name = name
-        self.vendor = vendor
+        self.vendor = driver
         self.link = link
-        self.config = config
+        self.config = driver.config
         self.layout = layout
-        self.devices = {device.id: device for device in build(vendor, config, layout)}
+        self.devices = {device.id: device for device in build(driver, layout)}
         self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)

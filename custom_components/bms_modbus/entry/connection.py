@@ -15,7 +15,7 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.util.hass_dict import HassKey
 from modbus_connection import ModbusSerialParams, ModbusTcpParams, ModbusUnit
 
-from ..bms.drivers import VENDORS
+from ..bms.drivers import DRIVERS
 from ..bms.link import Bus, CannotConnectError, Link, client_log
 from ..bms.link.direct import SOCKET_BAUDRATE, DirectConnection
 from ..bms.link.rtu import RtuConnection
@@ -25,6 +25,7 @@ from ..bms.link.solarman import SolarmanConnection
 from ..bms.link.tcp import TcpConnection
 from ..bms.link.unit import UnitState
 from ..bms.model.config import Access, Config, Intervals
+from ..bms.search.vendor import Driver
 from ..const import (
     CONF_ACCESS,
     CONF_BAUDRATE,
@@ -77,11 +78,21 @@ def make_config(data: Data, options: Data) -> Config:
     )
 
 
+def driver_class(data: Data) -> type[Driver]:
+    """Return the driver class of an entry's vendor."""
+    return DRIVERS[data[CONF_VENDOR]]
+
+
+def make_driver(data: Data, options: Data) -> Driver:
+    """Return the driver for an entry's data and options."""
+    return driver_class(data)(make_config(data, options))
+
+
 def needs_own_line(data: Data, unit: int | None) -> bool:
     """Core's RTU client takes unit 0 for a broadcast, and cannot listen. Nor has core Solarman."""
     if data[CONF_TRANSPORT] == SOLARMAN:
         return True
-    return data[CONF_TRANSPORT] != TCP and (VENDORS[data[CONF_VENDOR]].needs_own_line or unit == 0)
+    return data[CONF_TRANSPORT] != TCP and (driver_class(data).needs_own_line or unit == 0)
 
 
 def can_share(data: Data) -> bool:
@@ -121,11 +132,11 @@ def _own_line(data: Data, listen: float | None) -> DirectConnection:
     params = _params(data)
     if isinstance(params, ModbusTcpParams):
         return TcpConnection(address_of(data))
-    marks = {mark for vendor in VENDORS.values() for mark in vendor.master_marks}
+    marks = {mark for driver in DRIVERS.values() for mark in driver.master_marks}
     line = RtuConnection(
         params.device, params.baudrate, params.parity, params.stopbits, marks=marks
     )
-    may_have_master = VENDORS[data[CONF_VENDOR]].needs_own_line
+    may_have_master = driver_class(data).needs_own_line
     line.listen_time = listen if listen is not None or may_have_master else 0
     return line
 
@@ -158,7 +169,8 @@ async def async_link(
     A line of our own listens for `listen` seconds before it first sends. By default it does so
     only for devices that may have a master of their own.
     """
-    vendor, config = VENDORS[data[CONF_VENDOR]], make_config(data, options)
+    driver = make_driver(data, options)
+    config = driver.config
     shared = await _async_shared_params(hass, data) if shares(data, options) else None
     async with AsyncExitStack() as stack:
         bus = await stack.enter_async_context(_async_bus(hass, data, shared, listen))
@@ -175,10 +187,10 @@ async def async_link(
         yield Link(
             bus,
             timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
-            gap=options.get(CONF_GAP, vendor.gap),
+            gap=options.get(CONF_GAP, driver.gap),
             may_send=not config.listen_only,
             may_write=entry is not None and config.access is not Access.MONITOR,
-            reply_unit=vendor.reply_unit,
+            reply_unit=driver.reply_unit,
         )
 
 

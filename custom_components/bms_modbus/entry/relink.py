@@ -11,11 +11,10 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..bms.drivers import VENDORS
 from ..bms.link import LinkError, RefusedError
 from ..bms.system import build
-from ..const import CONF_LAYOUT, CONF_PENDING, CONF_UNIT_ID, CONF_VENDOR
-from .connection import async_link, make_config
+from ..const import CONF_LAYOUT, CONF_PENDING, CONF_UNIT_ID
+from .connection import async_link, make_driver
 
 
 def _applied(data: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,7 +30,7 @@ async def async_adopt_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
     if CONF_PENDING not in entry.data:
         return
     data = _applied(entry.data, entry.data[CONF_PENDING])
-    root = build(VENDORS[data[CONF_VENDOR]], make_config(data, entry.options), data[CONF_LAYOUT])[0]
+    root = build(make_driver(data, entry.options), data[CONF_LAYOUT])[0]
     block = root.blocks[0]
     with suppress(LinkError):
         async with async_link(hass, data, entry.options) as link:

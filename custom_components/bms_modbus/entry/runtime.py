@@ -210,7 +210,7 @@ class Runtime:
         system = self.system
         intervals = system.config.intervals
         link = replace(system.link, pause=intervals.alarms)  # on a full line, polling goes first
-        search = Search(link, system.config, (system.config.unit_id or 0,), system.layout)
+        search = Search(link, (system.config.unit_id or 0,), system.layout)
         pause = FIRST_SEARCH_PAUSE * intervals.alarms
         while True:
             with suppress(LinkError):

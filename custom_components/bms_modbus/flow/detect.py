@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.drivers import VENDORS
+from ..bms.drivers import DRIVERS
 from ..bms.link import (
     CannotConnectError,
     GarbledError,
@@ -18,10 +18,9 @@ from ..bms.link import (
     rtu,
 )
 from ..bms.link.errors import VAGUE_REASONS
-from ..bms.maps.vendor import MapVendor
 from ..bms.search.detection import Attempt, plan
 from ..bms.search.timing import TimedLink, Timing
-from ..bms.search.vendor import NotRecognisedError, Search, Vendor
+from ..bms.search.vendor import Driver, NotRecognisedError, Search
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
@@ -31,7 +30,7 @@ from ..const import (
     CONF_VENDOR,
     SERIAL,
 )
-from ..entry.connection import async_link, make_config, needs_own_line
+from ..entry.connection import async_link, needs_own_line
 from .listen import async_hears_master
 from .probe import ProbeResult, async_look, explained, timing_of
 
@@ -71,8 +70,8 @@ class Detection:
         self._progress = progress
         self._rounds = plan(
             (vendor, self._speeds_of(vendor), self._units_of(vendor))
-            for vendor in VENDORS.values()
-            if not isinstance(vendor, MapVendor)
+            for vendor in DRIVERS.values()
+            if not vendor.needs_map
         )
         self._held = AsyncExitStack()
         self._baudrate: int | None = None
@@ -104,13 +103,13 @@ class Detection:
                 found = await self._go(every, until=1.0)
             return found or self._give_up()
 
-    def _speeds_of(self, vendor: Vendor) -> Sequence[int | None]:
+    def _speeds_of(self, vendor: type[Driver]) -> Sequence[int | None]:
         if self._data[CONF_TRANSPORT] != SERIAL:
             return [None]
         given = self._data[CONF_BAUDRATE]
         return [given] if given else [vendor.baudrate, *vendor.other_baudrates]
 
-    def _units_of(self, vendor: Vendor) -> tuple[int, ...]:
+    def _units_of(self, vendor: type[Driver]) -> tuple[int, ...]:
         given, data = self._data[CONF_UNIT_ID], {**self._data, CONF_VENDOR: vendor.key}
         shared = self._options.get(CONF_SHARE_CONNECTION)
         return tuple(
@@ -138,7 +137,7 @@ class Detection:
 
     async def _overhear(self, talker: LinkError) -> ProbeResult:
         """Let each vendor in turn make what it can of the traffic."""
-        order = list(VENDORS.values())
+        order = list(DRIVERS.values())
         for attempt in sorted(
             self._rounds.usual,
             key=lambda each: (each.baudrate != each.vendor.baudrate, order.index(each.vendor)),
@@ -185,12 +184,11 @@ class Detection:
         units = self._units_of(attempt.vendor)
         search = Search(
             TimedLink.of(link, self._timing),
-            make_config(data, self._options),
             units,
             progress=lambda done: self._advance(began + (1 - began) * done),
             glance=tuple(map(units.index, attempt.units)),
         )
-        return await async_look(attempt.vendor, search, data)
+        return await async_look(search, data, self._options)
 
     async def _link(self, attempt: Attempt, listen: float = 0) -> Link:
         """Return the vendor's link. The port stays open until another speed is wanted."""

@@ -23,8 +23,7 @@ from homeassistant.helpers.selector import (
 import probatio as vol
 
 from ..bms.link.secrets import MASK, redact
-from ..bms.maps.vendor import MapVendor
-from ..bms.search.vendor import Vendor
+from ..bms.search.vendor import Driver
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
@@ -89,14 +88,14 @@ def box(lowest: float, highest: float, unit: str | None = None) -> NumberSelecto
 
 
 def connection_schema(
-    vendor: Vendor | None, transport: str, present: Mapping[str, Any]
+    vendor: type[Driver] | None, transport: str, present: Mapping[str, Any]
 ) -> vol.Schema:
     """Return the form for a transport. `present` is the entry being reconfigured, if any.
 
     Without a vendor, the speed may be left for detection to find.
     """
     fields: dict[Any, Any] = {}
-    if isinstance(vendor, MapVendor):
+    if vendor and vendor.needs_map:
         accepted = FileSelectorConfig(accept=".csv,.tsv,.txt,text/csv")
         fields[vol.Optional(CONF_MAP_FILE)] = FileSelector(accepted)
     if transport == SERIAL:

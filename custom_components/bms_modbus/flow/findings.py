@@ -7,7 +7,6 @@ import secrets
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
 from ..bms.catalog.periods import ALARM_PERIOD, READING_PERIOD
-from ..bms.drivers import VENDORS
 from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
 from ..bms.model.config import Intervals
@@ -25,6 +24,7 @@ from ..const import (
 )
 from ..display.form_words import ENGLISH, Words
 from ..display.markdown import escape_markdown
+from ..entry.connection import driver_class
 from .probe import ProbeResult
 
 SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
@@ -55,7 +55,7 @@ def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:
 
 def report(found: ProbeResult, words: Words = ENGLISH) -> str:
     """Return Markdown that names the BMS, what its link needs, and its devices."""
-    facts = [f"**{VENDORS[found.data[CONF_VENDOR]].name}**"]
+    facts = [f"**{driver_class(found.data).name}**"]
     if baudrate := found.data.get(CONF_BAUDRATE):
         facts.append(words("baud", n=baudrate))
     if found.timeout is not None:

@@ -1,18 +1,13 @@
 """Listening to a line during set-up, without sending."""
 
 import asyncio
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
-from ..bms.drivers import VENDORS
 from ..bms.link import Link, rtu
 from ..bms.model.device import Device
-from ..bms.search.vendor import Search
+from ..bms.search.vendor import Driver, Layout
 from ..bms.system import System
-from ..const import CONF_LAYOUT, CONF_VENDOR
-from ..entry.connection import make_config
 
 LONG_LISTEN = 4  # more of `LISTEN_SECONDS`: some banks' masters speak only every 4.4 s
 READINGS_TIME = 6.0
@@ -29,11 +24,9 @@ async def async_hears_master(link: Link, *, long: bool) -> bool:
     return line.watch.has_second_master
 
 
-async def async_hear_readings(search: Search, data: Mapping[str, Any]) -> list[Device]:
+async def async_hear_readings(driver: Driver, link: Link, layout: Layout) -> list[Device]:
     """Follow a bank until each of its packs has a reading to show."""
-    vendor, link = VENDORS[data[CONF_VENDOR]], replace(search.link, may_send=False)
-    config = make_config(data, search.config.options)
-    system = System("Set-up", vendor, link, config, data[CONF_LAYOUT])
+    system = System("Set-up", driver, replace(link, may_send=False), layout)
     packs = [device for device in system.devices.values() if device.parent is not None]
     with suppress(TimeoutError):
         async with asyncio.timeout(READINGS_TIME) as limit:
@@ -43,5 +36,5 @@ async def async_hear_readings(search: Search, data: Mapping[str, Any]) -> list[D
                     limit.reschedule(0)
 
             system.on_published = end_once_heard
-            await vendor.listen(system)
+            await driver.listen(system)
     return list(system.devices.values())

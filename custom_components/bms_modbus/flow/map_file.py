@@ -10,7 +10,7 @@ from homeassistant.core import HomeAssistant
 from ..bms.maps.meanings import KNOWN
 from ..bms.maps.problems import MapError, Problem
 from ..bms.maps.reader import ParseResult, read_file
-from ..bms.maps.vendor import MAP, MapVendor
+from ..bms.maps.vendor import MAP, MapDriver
 from ..bms.model.device import MAIN
 from ..bms.search.vendor import Layout
 from ..const import CONF_MAP_FILE
@@ -35,7 +35,7 @@ class MapFile:
     def __init__(
         self,
         hass: HomeAssistant,
-        vendor: MapVendor,
+        vendor: type[MapDriver],
         present: Layout,
         entry: ConfigEntry | None = None,
     ) -> None:

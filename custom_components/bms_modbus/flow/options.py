@@ -12,7 +12,6 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
-from ..bms.drivers import VENDORS
 from ..bms.model.config import Access
 from ..bms.model.device import Device
 from ..bms.system import build
@@ -23,14 +22,13 @@ from ..const import (
     CONF_LAYOUT,
     CONF_SHARE_CONNECTION,
     CONF_TIMEOUT,
-    CONF_VENDOR,
     DEFAULT_TIMEOUT,
     INTERVALS,
 )
 from ..display.deadband import CONF_EVERY_CHANGE
 from ..display.entity_specs import offers
 from ..display.form_words import Words, async_words
-from ..entry.connection import can_share, make_config
+from ..entry.connection import can_share, driver_class, make_config, make_driver
 from ..entry.share_offer import async_set_sharing
 from .fields import box, pick
 from .findings import name_of
@@ -47,7 +45,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
         """Take the options, unless they make more entities than Home Assistant allows."""
         errors, count = {}, 0
         if user_input is not None:
-            for option in VENDORS[self.config_entry.data[CONF_VENDOR]].options:
+            for option in driver_class(self.config_entry.data).options:
                 if option.limits and option.key in user_input:
                     user_input[option.key] = int(user_input[option.key])
             config = make_config(self.config_entry.data, user_input)
@@ -78,11 +76,11 @@ class BmsOptionsFlow(OptionsFlowWithReload):
 
     def _devices(self, options: dict[str, Any]) -> list[Device]:
         data = self.config_entry.data
-        return build(VENDORS[data[CONF_VENDOR]], make_config(data, options), data[CONF_LAYOUT])
+        return build(make_driver(data, options), data[CONF_LAYOUT])
 
     def _schema(self, words: Words) -> vol.Schema:
         options = self.config_entry.options
-        vendor = VENDORS[self.config_entry.data[CONF_VENDOR]]
+        vendor = driver_class(self.config_entry.data)
         config = make_config(self.config_entry.data, options)
         fields: dict[Any, Any] = {}
 

@@ -10,13 +10,11 @@ from typing import Any, NamedTuple
 
 from homeassistant.core import HomeAssistant
 
-from ..bms.drivers import VENDORS
 from ..bms.link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_telling
 from ..bms.maps.survey import survey
-from ..bms.maps.vendor import MapVendor
 from ..bms.model.device import Device
 from ..bms.search.timing import TimedLink, Timing
-from ..bms.search.vendor import Layout, Search, Vendor
+from ..bms.search.vendor import Driver, Layout, Search
 from ..bms.system import System
 from ..const import (
     CONF_LAYOUT,
@@ -24,10 +22,9 @@ from ..const import (
     CONF_SHARE_CONNECTION,
     CONF_TRANSPORT,
     CONF_UNIT_ID,
-    CONF_VENDOR,
     RTU_OVER_TCP,
 )
-from ..entry.connection import async_link, make_config, needs_own_line
+from ..entry.connection import async_link, driver_class, make_driver, needs_own_line
 from .listen import async_hear_readings, async_hears_master
 
 PREVIEW_TIME = 3.0  # without a reading; or as many timeouts, if they are longer than a second
@@ -74,7 +71,7 @@ async def async_probe(
     briefly: bool = False,
 ) -> ProbeResult:
     """Find the devices, leaving out the `taken` units. Raises `LinkError`."""
-    vendor, given = VENDORS[data[CONF_VENDOR]], data[CONF_UNIT_ID]
+    vendor, given = driver_class(data), data[CONF_UNIT_ID]
     units = [unit for unit in (vendor.units if given is None else (given,)) if unit not in taken]
 
     def is_apart(unit: int) -> bool:
@@ -90,9 +87,8 @@ async def async_probe(
                 timing = timing_of(link, data)
                 if vendor.master_marks:
                     await async_hears_master(link, long=True)
-                timed, config = TimedLink.of(link, timing), make_config(data, options)
-                search = Search(timed, config, candidates, known, progress, glance)
-                return await async_look(vendor, search, data)
+                search = Search(TimedLink.of(link, timing), candidates, known, progress, glance)
+                return await async_look(search, data, options)
         except NoReplyError as error:
             failure = most_telling(failure, explained(error, timing))
         except LinkError:
@@ -101,37 +97,39 @@ async def async_probe(
     raise failure or NoReplyError("no answer")
 
 
-async def async_look(vendor: Vendor, search: Search, data: Mapping[str, Any]) -> ProbeResult:
+async def async_look(
+    search: Search, data: Mapping[str, Any], options: Mapping[str, Any]
+) -> ProbeResult:
     """Look for one vendor's devices; where another master is heard, by listening alone."""
+    driver = make_driver(data, options)
     data, layout = dict(data), None
     if not data[CONF_LISTEN_ONLY]:
         with suppress(SecondMasterError):
-            layout = await vendor.discover(search)
+            layout = await driver.discover(search)
     if layout is None:
         search = replace(search, link=replace(search.link, may_send=False))
-        layout = await vendor.overhear(search)
+        layout = await driver.overhear(search)
         data[CONF_LISTEN_ONLY] = True
     units = {part["unit"] for part in layout.values()}
     data[CONF_LAYOUT] = layout
     data[CONF_UNIT_ID] = units.pop() if len(units) == 1 and not data[CONF_LISTEN_ONLY] else None
+    driver = make_driver(data, options)  # with the unit ID and mode that were found
     timing = TimedLink.of(search.link).timing
     link = replace(search.link, timeout=timing.timeout)
     if data[CONF_LISTEN_ONLY]:
-        devices = await async_hear_readings(search, data)
+        devices = await async_hear_readings(driver, search.link, layout)
     else:
-        devices = await _preview(vendor, link, data, search.config.options)
+        devices = await _preview(driver, link, layout)
     timeout = timing.timeout if timing.timeout > timing.base else None
     reply_seconds = median(link.bus.units[device.unit].reply_time or 0.0 for device in devices)
     return ProbeResult(data, devices, timeout, link.gap + reply_seconds)
 
 
-async def _preview(
-    vendor: Vendor, link: Link, data: Mapping[str, Any], options: Mapping[str, Any]
-) -> list[Device]:
+async def _preview(driver: Driver, link: Link, layout: Layout) -> list[Device]:
     """Read each device's main block, or all of a map, to show numbers the user can recognise."""
-    system = System("Set-up", vendor, link, make_config(data, options), data[CONF_LAYOUT])
+    system = System("Set-up", driver, link, layout)
     devices = list(system.devices.values())
-    if isinstance(vendor, MapVendor):
+    if driver.needs_map:
         await survey(link, devices[0])
         return devices
     # A slow bank may take as long as it keeps answering. Silent packs must not hold set-up up.

@@ -10,10 +10,9 @@ from homeassistant.const import CONF_DEVICE
 from homeassistant.helpers.selector import BooleanSelector
 import probatio as vol
 
-from ..bms.drivers import VENDORS
+from ..bms.drivers import DRIVERS, MAP_DRIVERS
 from ..bms.link import LinkError, NoReplyError
 from ..bms.link.secrets import redact
-from ..bms.maps.vendor import MapVendor
 from ..const import (
     CONF_BAUDRATE,
     CONF_LAYOUT,
@@ -75,12 +74,12 @@ class RouteFlow(ConfigFlow):
 
     async def async_step_transport(self, user_input: Input = None) -> ConfigFlowResult:
         """Ask how the battery is connected."""
-        vendor = VENDORS.get(self._data[CONF_VENDOR])
+        vendor = DRIVERS.get(self._data[CONF_VENDOR])
         if user_input is not None:
             self._data |= user_input
-            if isinstance(vendor, MapVendor):
+            if map_driver := MAP_DRIVERS.get(self._data[CONF_VENDOR]):
                 known = self._present.get(CONF_LAYOUT, {})
-                self._map = MapFile(self.hass, vendor, known, self._entry)
+                self._map = MapFile(self.hass, map_driver, known, self._entry)
             return await self.async_step_connection()
         default = self._present.get(CONF_TRANSPORT, vendor.transport if vendor else SERIAL)
         field = vol.Required(CONF_TRANSPORT, default=default)
@@ -127,7 +126,7 @@ class RouteFlow(ConfigFlow):
         return typed
 
     def _connection_form(self, errors: dict[str, str], detail: str = "") -> ConfigFlowResult:
-        vendor = VENDORS.get(self._data[CONF_VENDOR])
+        vendor = DRIVERS.get(self._data[CONF_VENDOR])
         schema = connection_schema(vendor, self._data[CONF_TRANSPORT], self._present)
         shown = {k: redact(v) if isinstance(v, str) else v for k, v in self._typed.items()}
         texts = {"vendor": vendor.name if vendor else ANY_VENDOR, "detail": redact(detail)}

@@ -9,10 +9,10 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util import slugify
 
-from ..bms.drivers import VENDORS
+from ..bms.drivers import MAP_DRIVERS
 from ..bms.maps.export import export
 from ..bms.maps.rows import Map
-from ..bms.maps.vendor import MAP, MapVendor
+from ..bms.maps.vendor import MAP
 from ..bms.model.device import MAIN
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 
@@ -37,11 +37,11 @@ class MapView(HomeAssistantView):
         entry = hass.config_entries.async_get_entry(entry_id)
         if entry is None or entry.domain != DOMAIN:
             raise web.HTTPNotFound
-        if not isinstance(vendor := VENDORS[entry.data[CONF_VENDOR]], MapVendor):
+        if (driver := MAP_DRIVERS.get(entry.data[CONF_VENDOR])) is None:
             raise web.HTTPNotFound
         stored = entry.data[CONF_LAYOUT][MAIN][MAP]
         body = await hass.async_add_executor_job(
-            lambda: export(Map.restored(stored), vendor.profile)
+            lambda: export(Map.restored(stored), driver.profile)
         )
         return csv_download(body, _file_name(entry))
 

@@ -5,10 +5,9 @@ from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util.hass_dict import HassKey
 
-from ..bms.drivers import VENDORS
+from ..bms.drivers import MAP_DRIVERS
 from ..bms.maps.meanings import KNOWN
 from ..bms.maps.template import template
-from ..bms.maps.vendor import MapVendor
 from ..const import DOMAIN
 from .map_view import MapView, csv_download
 
@@ -25,10 +24,10 @@ class TemplateView(HomeAssistantView):
 
     async def get(self, request: web.Request, vendor: str) -> web.Response:
         """Send a vendor's template as a download."""
-        if not isinstance(found := VENDORS.get(vendor), MapVendor):
+        if (driver := MAP_DRIVERS.get(vendor)) is None:
             raise web.HTTPNotFound
         hass = request.app[KEY_HASS]
-        body = await hass.async_add_executor_job(template, KNOWN, found.profile)
+        body = await hass.async_add_executor_job(template, KNOWN, driver.profile)
         return csv_download(body, f"{vendor}-map.csv")
 
 

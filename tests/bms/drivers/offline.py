@@ -3,7 +3,7 @@
 from pathlib import Path
 import re
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Function
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.writing.checks import choices
@@ -14,7 +14,7 @@ DOCS = Path(__file__).parents[3] / "docs"
 
 def decode(vendor, layout, model):
     """Return the devices by id, holding what the model serves now."""
-    devices = VENDORS[vendor].build(Config(access=Access.CONFIGURE), layout)
+    devices = DRIVERS[vendor](Config(access=Access.CONFIGURE)).build(layout)
     for device in devices:
         for block in device.blocks:
             raw = model.view(device.unit, block.table.value, block.address, block.size)

@@ -11,7 +11,7 @@ from bms_simulator import from_diagnostics, rtu_frame
 from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank, jk_frame
 from bms_simulator.jk_tables import INFO, LIVE
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.drivers.jk.stream import Heard
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
@@ -88,7 +88,7 @@ def test_what_is_overheard_reads_as_what_is_polled():
     pack.raise_alarm("lead_resistance", cells=[3])
     pack.raise_alarm("gps_lock")
     heard = hear(*JkBank([JkPack(0), pack]).chatter())
-    (device,) = VENDORS["jk"].build(Config(listen_only=True), {"main": PART})
+    (device,) = DRIVERS["jk"](Config(listen_only=True)).build({"main": PART})
     for block in device.blocks:
         device.store(block, heard.words(1, block.name))
     device.refresh()

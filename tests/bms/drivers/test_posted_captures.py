@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from bms_simulator import Capture
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.drivers.jk.stream import Heard
 from custom_components.bms_modbus.bms.model.config import Config
 
@@ -56,7 +56,7 @@ def devices():
 
 def decoded(vendor, part, image):
     """Return the device, holding those of its blocks that were captured."""
-    (device,) = VENDORS[vendor].build(Config(), {"main": part})
+    (device,) = DRIVERS[vendor](Config()).build({"main": part})
     for block in device.blocks:
         registers = image.tables[part["unit"], "holding"]
         raw = [registers.get(block.address + n * block.stride, 0) for n in range(block.size)]
@@ -100,7 +100,7 @@ def test_a_cycle_of_jks_link_bus(entry):
     heard, wanted = Heard(), entry["expected"]
     heard.feed(bytes.fromhex(entry["response_hex"]))
     assert sorted(heard.latest) == wanted["units"]
-    (pack,) = VENDORS["jk"].build(Config(listen_only=True), {"main": heard.describe(7)})
+    (pack,) = DRIVERS["jk"](Config(listen_only=True)).build({"main": heard.describe(7)})
     for block in pack.blocks:
         pack.store(block, heard.words(7, block.name))
     pack.refresh()

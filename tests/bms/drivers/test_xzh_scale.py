@@ -10,7 +10,7 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 from bms_simulator import Bus, Capture, XzhBank, XzhPack
 from custom_components.bms_modbus.bms.assembly.drift import Drift
 from custom_components.bms_modbus.bms.assembly.scale import detector_of
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.repairs import async_create_fix_flow
 
@@ -63,7 +63,7 @@ class Bench:
     def restart(self):
         for device in self.devices:
             self.layout[device.id] |= json.loads(json.dumps(device.values.get("_learned", {})))
-        self.devices = VENDORS["xzh"].build(self.config, self.layout)[1:]
+        self.devices = DRIVERS["xzh"](self.config).build(self.layout)[1:]
 
     def run(self, seconds=5, *, moving=True):
         """Return the currents at the end; None for unknown."""

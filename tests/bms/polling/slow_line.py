@@ -7,7 +7,7 @@ from itertools import pairwise
 from time import monotonic
 
 from bms_simulator import Bus as Wiring, Simulator
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.solarman import SolarmanConnection
@@ -26,7 +26,7 @@ class Site:
     """`sim` notes every request with its time."""
 
     def __init__(self, sim, vendor, link, layout):
-        self.sim, self._parts = sim, (vendor, link, Config(), layout)
+        self.sim, self._parts = sim, (vendor, link, layout)
         self._running = None
 
     def load(self):
@@ -87,13 +87,13 @@ async def site(vendor_key, model, transport="rtu_over_tcp", *, baudrate=None, la
             await asyncio.sleep(1)
             model.tick(1)
 
-    vendor = VENDORS[vendor_key]
+    vendor = DRIVERS[vendor_key](Config())
     async with AsyncExitStack() as stack:
         sim = await stack.enter_async_context(Simulator(model, transport))
         line = _line_to(sim)
         stack.push_async_callback(line.close)
         link = Link(Bus(line), gap=vendor.gap, reply_unit=vendor.reply_unit)
-        layout = await vendor.discover(Search(link, Config(), tuple(model.units()), {}))
+        layout = await vendor.discover(Search(link, tuple(model.units()), {}))
         sim.baudrate, sim.latency = baudrate, latency
         found = Site(sim, vendor, link, layout)
         stack.callback(found.unload)

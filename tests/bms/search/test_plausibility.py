@@ -19,10 +19,9 @@ from bms_simulator import (
     XzhPack,
 )
 from bms_simulator.jk import JkPack
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Link, LinkError
 from custom_components.bms_modbus.bms.link.bus import Bus as LineBus
-from custom_components.bms_modbus.bms.maps.vendor import MapVendor
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.search.vendor import Search
 
@@ -30,7 +29,7 @@ from ...rig import run_flow
 from ...virtual import ModelLine
 
 NOT_BATTERIES = Path(__file__).parents[4] / "shared/captures/more/not-batteries.json"
-BUILT_IN = [key for key, vendor in VENDORS.items() if not isinstance(vendor, MapVendor)]
+BUILT_IN = [key for key, vendor in DRIVERS.items() if not vendor.needs_map]
 # From the protocol notes: the table, the voltage's address and counts per volt, and the charge's.
 BOARDS = {
     PacePack: ("pace", "holding", 1, 100, 2),
@@ -64,8 +63,8 @@ async def search(vendor, model, *units, known=None):
     """Return the layout, or the reason why there is none."""
     link = Link(LineBus(ModelLine(model)))
     try:
-        return await VENDORS[vendor].discover(
-            Search(link, Config(), units or tuple(model.units()), known or {})
+        return await DRIVERS[vendor](Config()).discover(
+            Search(link, units or tuple(model.units()), known or {})
         )
     except LinkError as error:
         return error.reason
@@ -86,7 +85,7 @@ async def test_69_what_is_no_battery_is_refused(vendor):
     def noise(seed, choices):
         return lambda at: random.Random(seed << 16 | at).choice(choices)
 
-    unit = VENDORS[vendor].units[0]
+    unit = DRIVERS[vendor].units[0]
     others = [Other(lambda _, n=n: n, unit) for n in (1, 2, 4, 16, 100, 1000, 3300)]
     others += [Other(lambda at: at, unit), inverter(unit)]
     others += [

@@ -5,13 +5,13 @@ from .hearing import survey
 from .identity import Part, with_bank
 from .listener import Listener
 from .traffic import Traffic
-from .vendor import PackVendor, Tables
+from .vendor import PackDriver, Tables
 
 __all__ = [
     "BANK",
     "Bank",
     "Listener",
-    "PackVendor",
+    "PackDriver",
     "Part",
     "Tables",
     "Traffic",

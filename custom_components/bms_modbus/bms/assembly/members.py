@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from ..model.config import Config
 from ..model.device import Device
 from ..search.vendor import Host
 from .bank import BANK, Bank
@@ -10,7 +9,7 @@ from .identity import Part, new_id
 from .newcomers import Newcomers, Stage
 from .traffic import Traffic
 
-type MakePack = Callable[[str, Part, Config, Device | None], Device]
+type MakePack = Callable[[str, Part, Device | None], Device]
 
 
 class Members:
@@ -66,7 +65,7 @@ class Members:
     def add_if_alarming(self, unit: int, name: str) -> Device | None:
         """Give a new unit a device at once if this block of it holds an alarm."""
         part = self._describe(unit) | {"guest": True}
-        blocks = self._make_pack("", part, self._system.config, None).blocks
+        blocks = self._make_pack("", part, None).blocks
         raw = self._traffic.words(unit, name)
         for block in blocks:
             if (
@@ -103,7 +102,7 @@ class Members:
     def _add(self, part: Part) -> Device:
         system = self._system
         device_id = new_id(part, system.layout)
-        pack = self._make_pack(device_id, part, system.config, self.bank)
+        pack = self._make_pack(device_id, part, self.bank)
         system.devices[device_id] = self.packs[pack.unit] = pack
         self.bank.dirty = True
         system.set_layout(system.layout | {device_id: part})

@@ -8,12 +8,11 @@ from typing import override
 
 from ..link import Link, RefusedError
 from ..model.blocks import Block
-from ..model.config import Config
 from ..model.controls import Control
 from ..model.device import Device
 from ..model.rules import Rule
 from ..search.plausibility import check_fit
-from ..search.vendor import Layout, NotRecognisedError, Search, Vendor
+from ..search.vendor import Driver, Layout, NotRecognisedError, Search
 from .bank import BANK, Bank
 from .duplicates import read_alike
 from .identity import Part, name, packs_of
@@ -30,7 +29,7 @@ class Tables:
     rules: Sequence[Rule] = ()
 
 
-class PackVendor(Vendor):
+class PackDriver(Driver):
     """A lone pack, or several on one line with a bank."""
 
     nobody = 0x7F
@@ -56,7 +55,7 @@ class PackVendor(Vendor):
         """Return the part of the unit that gave this signature; None if it is no pack."""
 
     @abstractmethod
-    def tables(self, part: Part, config: Config) -> Tables:
+    def tables(self, part: Part) -> Tables:
         """Return a pack's registers."""
 
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
@@ -67,7 +66,7 @@ class PackVendor(Vendor):
         """Return the registers of what `find_bank` found."""
         return ()
 
-    async def same_pack(self, link: Link, config: Config, first: Part, second: Part) -> bool:
+    async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
         """Whether two units are one pack. Boards do leave the factory with equal serials."""
         serials = first.get("serial"), second.get("serial")
         if all(serials) and serials[0] != serials[1]:
@@ -75,7 +74,7 @@ class PackVendor(Vendor):
         # Without serials, two packs at rest can read alike: suspect only a unit that any may have.
         if not all(serials) and not {first["unit"], second["unit"]} & {*self.aliases}:
             return False
-        witness = self.tables(first, config).blocks[0]
+        witness = self.tables(first).blocks[0]
         return await read_alike(link, witness, first["unit"], second["unit"])
 
     @override
@@ -101,24 +100,24 @@ class PackVendor(Vendor):
         return layout
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
+    def build(self, layout: Layout) -> list[Device]:
         parts = sorted(packs_of(layout).items(), key=lambda item: item[1]["unit"])
         bank = None
         if BANK in layout:
-            served = layout[BANK].get("packs") and not config.listen_only
-            each = [set(self.make_pack(*pack, config, None).keys) for pack in parts]
+            served = layout[BANK].get("packs") and not self.config.listen_only
+            each = [set(self.make_pack(*pack, None).keys) for pack in parts]
             offered = set.intersection(*each) if each else set()
             blocks = self.bank_blocks(layout[BANK]) if served else ()
             bank = Bank(layout[BANK], blocks, offered if parts or served else KEYS)
-        packs = [self.make_pack(*pack, config, bank) for pack in parts]
+        packs = [self.make_pack(*pack, bank) for pack in parts]
         for pack, (_, part) in zip(packs, parts, strict=True):
             if bank and pack.unit in self.aliases and not part.get("distinct"):
                 bank.aliases.add(pack)
         return [bank, *packs] if bank else packs
 
-    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
         """Return a pack's device."""
-        return assemble(device_id, part, self.tables(part, config), bank)
+        return assemble(device_id, part, self.tables(part), bank)
 
     async def _describe_each(
         self, link: Link, answers: Mapping[int, Sequence[int]]
@@ -142,7 +141,7 @@ class PackVendor(Vendor):
             found, key=lambda p: (p["unit"] in self.aliases, p["unit"] not in known)
         ):
             for other in packs:
-                if await self.same_pack(search.link, search.config, other, part):
+                if await self.same_pack(search.link, other, part):
                     break
             else:
                 # Remember that this is another pack, though the factory gave it the same serial.

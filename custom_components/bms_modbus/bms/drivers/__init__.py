@@ -1,6 +1,7 @@
-"""The supported vendors."""
+"""The driver classes, by the `vendor` key that a config entry stores."""
 
-from ..search.vendor import Vendor
+from ..maps.vendor import MapDriver
+from ..search.vendor import Driver
 from .custom import Custom
 from .daly import Daly
 from .eg4 import Eg4
@@ -12,10 +13,10 @@ from .smartgen import SmartGen
 from .wattsonic import Wattsonic
 from .xzh import Xzh
 
-VENDORS: dict[str, Vendor] = {
-    vendor.key: vendor
-    for vendor in (
-        *(Xzh(), Jk(), Pace(), Daly(), Eg4()),
-        *(Pylontech(), Wattsonic(), Etica(), SmartGen(), Custom()),
-    )
+MAP_DRIVERS: dict[str, type[MapDriver]] = {driver.key: driver for driver in (SmartGen, Custom)}
+"""The drivers whose register map the user uploads."""
+
+DRIVERS: dict[str, type[Driver]] = {
+    **{driver.key: driver for driver in (Xzh, Jk, Pace, Daly, Eg4, Pylontech, Wattsonic, Etica)},
+    **MAP_DRIVERS,
 }

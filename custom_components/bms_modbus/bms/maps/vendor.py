@@ -6,10 +6,9 @@ from typing import Any, override
 
 from ..link import Link, LinkError, NoReplyError, RefusedError
 from ..model.blocks import Block
-from ..model.config import Config
 from ..model.device import MAIN, Device
 from ..model.rules import Rule
-from ..search.vendor import Layout, Search, Vendor
+from ..search.vendor import Driver, Layout, Search
 from .device import make_device
 from .keys import Profile
 from .layout import make_blocks
@@ -26,12 +25,13 @@ class MapRefusedError(LinkError):
     reason = "map_refused"
 
 
-class MapVendor(Vendor):
+class MapDriver(Driver):
     """Discovery is given the map, as `map` in the known layout's only part."""
 
     profile: Profile
     model: str | None = None
     has_framing = True
+    needs_map = True
 
     def rules(self, keys: Collection[str]) -> list[Rule]:
         """Return the rules between these keys that their names do not imply."""
@@ -56,7 +56,7 @@ class MapVendor(Vendor):
         return {MAIN: part}
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
+    def build(self, layout: Layout) -> list[Device]:
         part = layout[MAIN]
         map_ = Map.restored(part[MAP])
         map_ = replace(map_, max_gap=part.get("max_gap", map_.max_gap))

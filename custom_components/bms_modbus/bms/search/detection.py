@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from .vendor import Vendor
+from .vendor import Driver
 
 USUAL_UNITS = 3
 
@@ -11,7 +11,7 @@ USUAL_UNITS = 3
 class Attempt(NamedTuple):
     """Some of a vendor's units, at one speed. The speed of a socket is None."""
 
-    vendor: Vendor
+    vendor: type[Driver]
     baudrate: int | None
     units: tuple[int, ...]
 
@@ -24,7 +24,7 @@ class Rounds(NamedTuple):
     every: list[Attempt]
 
 
-def plan(choices: Iterable[tuple[Vendor, Sequence[int | None], tuple[int, ...]]]) -> Rounds:
+def plan(choices: Iterable[tuple[type[Driver], Sequence[int | None], tuple[int, ...]]]) -> Rounds:
     """Return the rounds for each vendor's speeds and units, the likeliest of both first."""
     rounds = Rounds([], [], [])
     for vendor, (speed, *other_speeds), units in choices:

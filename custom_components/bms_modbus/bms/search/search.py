@@ -7,7 +7,6 @@ from functools import reduce
 from typing import Any
 
 from ..link import Link, LinkError, NoReplyError, RefusedError, Table, most_telling
-from ..model.config import Config
 from .sweep import Ask, NotRecognisedError, Sweep
 from .timing import TimedLink, Wait
 
@@ -24,7 +23,6 @@ class Search:
     """One run of discovery. Whatever is `known` stays: silence never removes hardware."""
 
     link: Link
-    config: Config
     units: tuple[int, ...]
     known: Layout = field(default_factory=dict)
     progress: Callable[[float], None] = lambda _fraction: None

@@ -14,12 +14,12 @@ from .search import Layout, NotRecognisedError, Search
 __all__ = [
     "CELL_COUNT",
     "PROBE_COUNT",
+    "Driver",
     "Host",
     "Layout",
     "NotRecognisedError",
     "Option",
     "Search",
-    "Vendor",
 ]
 
 
@@ -59,8 +59,12 @@ class Host(Protocol):
         """Work out and report what changed, after the `fresh` blocks were stored."""
 
 
-class Vendor(ABC):
-    """How one maker's devices are found and what their registers mean."""
+class Driver(ABC):
+    """Finds one vendor's devices and defines their registers.
+
+    An instance belongs to one config entry. The class attributes are also read by the set-up
+    forms, before there is an entry.
+    """
 
     key: str
     name: str
@@ -83,13 +87,18 @@ class Vendor(ABC):
     """Whether parity and stop bits can be other than none and one."""
     grows = False
     """Whether to keep looking for devices that were added or were silent at set-up."""
+    needs_map = False
+    """Whether the user has to upload a register map. Such a device cannot be auto-detected."""
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
 
     @abstractmethod
     async def discover(self, search: Search) -> Layout:
         """Find the devices, reading only. Each part of the result has its `unit`."""
 
     @abstractmethod
-    def build(self, config: Config, layout: Layout) -> list[Device]:
+    def build(self, layout: Layout) -> list[Device]:
         """Return the devices, parents before their children."""
 
     def reply_unit(self, unit: int) -> int:

@@ -1,12 +1,12 @@
 """Any BMS that speaks Modbus, described by a map file alone."""
 
 from ...maps.keys import ARRAYS, IDENTITY, Preset, Profile
-from ...maps.vendor import MapVendor
+from ...maps.vendor import MapDriver
 
 FIRST = "voltage", "current", "soc", "soh", "cycles", *ARRAYS, *IDENTITY
 
 
-class Custom(MapVendor):
+class Custom(MapDriver):
     """Nothing is built in, so rows are read-only by default."""
 
     key = "custom"

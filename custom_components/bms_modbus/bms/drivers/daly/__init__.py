@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import override
 
-from ...assembly import PackVendor, Part, Tables
+from ...assembly import PackDriver, Part, Tables
 from ...link import Link
 from ...model.blocks import Block
-from ...model.config import Config
 from ...search.optional import read_values
 from ...search.plausibility import check_fit
 from ...search.vendor import Layout, NotRecognisedError, Search
@@ -19,7 +18,7 @@ _ASKED, _ANSWERING = 0x80, 0x50  # plus the board number
 _D2 = 0xD2
 
 
-class Daly(PackVendor):
+class Daly(PackDriver):
     """Packs with the 0x81 map or, where none answers, one with the D2 map."""
 
     key = "daly"
@@ -70,14 +69,14 @@ class Daly(PackVendor):
         }
 
     @override
-    async def same_pack(self, link: Link, config: Config, first: Part, second: Part) -> bool:
+    async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
         """Any pack may answer on 0xD2 as well, and its own map is the better one."""
         if _D2 in (first["unit"], second["unit"]):
             return True
-        return await super().same_pack(link, config, first, second)
+        return await super().same_pack(link, first, second)
 
     @override
-    def tables(self, part: Part, config: Config) -> Tables:
+    def tables(self, part: Part) -> Tables:
         if part["unit"] == _D2:
             readings = map_d2.readings(part["cells"], part["probes"], part["size"])
             return Tables([readings, map_d2.STATUS, map_d2.SETTINGS, map_d2.TEXTS])

@@ -7,12 +7,11 @@ from functools import partial
 from statistics import fmean
 from typing import override
 
-from ...assembly import PackVendor, Part, Tables
+from ...assembly import PackDriver, Part, Tables
 from ...assembly.bank import BANK
 from ...assembly.scale import SCALE_OPTIONS, CurrentScaleDetector
 from ...link import Link, Table
 from ...model.blocks import Block, PollGroup
-from ...model.config import Config
 from ...model.device import Device
 from ...model.slots import fitted, in_series
 from ...search.optional import read_values
@@ -26,7 +25,7 @@ _FURTHER_UNITS = range(17, 65)
 _SIGNATURE = Block("readings", Table.HOLDING, 0, SIZE, PollGroup.READING, ())
 
 
-class Eg4(PackVendor):
+class Eg4(PackDriver):
     """Which of the two layouts a unit has is told by content, never by its ID."""
 
     key = "eg4"
@@ -79,7 +78,7 @@ class Eg4(PackVendor):
         }
 
     @override
-    def tables(self, part: Part, config: Config) -> Tables:
+    def tables(self, part: Part) -> Tables:
         if part.get("master"):
             return Tables([master.cells(part["cells"])])
         readings = pack.readings(part["cells"], part["probes"], has_limit=not part["tenths"])
@@ -87,16 +86,16 @@ class Eg4(PackVendor):
         return Tables([readings, pack.STATUS, pack.TEXTS, *settings])
 
     @override
-    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
+    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
         """Some 12 V packs count current in tenths, and no register says which."""
-        device = super().make_pack(device_id, part, config, bank)
+        device = super().make_pack(device_id, part, bank)
         if part["cells"] == 4 and not part.get("master"):
-            device.review = CurrentScaleDetector(device_id, part, config)
+            device.review = CurrentScaleDetector(device_id, part, self.config)
         return device
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
-        devices = super().build(config, layout)
+    def build(self, layout: Layout) -> list[Device]:
+        devices = super().build(layout)
         if BANK in layout:
             devices[0].review = partial(unwrap_current, layout[BANK]["packs"])
         return devices

@@ -12,11 +12,11 @@ from ...search.plausibility import NoCellsError, check_fit
 from ...search.vendor import (
     CELL_COUNT,
     PROBE_COUNT,
+    Driver,
     Layout,
     NotRecognisedError,
     Option,
     Search,
-    Vendor,
 )
 from . import environment, ipc, system
 from .feedback import FeedbackFilter
@@ -38,7 +38,7 @@ PLC: dict[str, Any] = {
 }
 
 
-class Etica(Vendor):
+class Etica(Driver):
     """The battery, its strings, the fire system, the environment PLC and the IPC."""
 
     key = "etica"
@@ -77,7 +77,7 @@ class Etica(Vendor):
         if not search.known:  # now that there are cells to hold against a string's voltage
             await _check_strings(link, unit, [layout[f"string_{n + 1}"] for n in range(strings)])
         for key, (address, _) in SUBSYSTEMS.items():
-            at = _unit_of(key, unit, search.config)
+            at = _unit_of(key, unit, self.config)
             if key not in layout and await link.read_if_served(
                 at, Table.HOLDING, address, 1, tries=2
             ):
@@ -85,8 +85,8 @@ class Etica(Vendor):
         return layout
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
-        unit, options = layout[MAIN]["unit"], config.options
+    def build(self, layout: Layout) -> list[Device]:
+        unit, options = layout[MAIN]["unit"], self.config.options
         container = Device(
             MAIN,
             "container",
@@ -99,7 +99,9 @@ class Etica(Vendor):
         for key, part in in_order(layout):
             if number := part.get("number"):
                 counts = {name: overrides.get(name) or part[name] for name in ARRAYS}
-                blocks = string_blocks(number, counts, cell_entities=key in config.cell_entities)
+                blocks = string_blocks(
+                    number, counts, cell_entities=key in self.config.cell_entities
+                )
                 Device(
                     key, "string", unit, blocks, number=number, parent=container, witness=blocks[0]
                 )
@@ -108,7 +110,7 @@ class Etica(Vendor):
             key: Device(
                 key,
                 key,
-                _unit_of(key, unit, config),
+                _unit_of(key, unit, self.config),
                 blocks,
                 parent=container,
                 **(PLC if key == "environment" else {}),
@@ -120,7 +122,7 @@ class Etica(Vendor):
         for device in devices:
             device.review = FeedbackFilter()
         if computer := parts.get("ipc"):
-            if options.get(HEARTBEAT) and config.access is not Access.MONITOR:
+            if options.get(HEARTBEAT) and self.config.access is not Access.MONITOR:
                 computer.heartbeat = ipc.EMS_HEARTBEAT
             for device in devices:
                 if device.role not in ("ipc", "fire"):

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import override
 
-from ...assembly import Listener, PackVendor, Part, Tables, survey, with_bank
+from ...assembly import Listener, PackDriver, Part, Tables, survey, with_bank
 from ...link import Link, Table
 from ...model.blocks import Block
-from ...model.config import Config
 from ...model.device import Device
 from ...search.plausibility import NoCellsError, check_fit
 from ...search.vendor import Host, Layout, NotRecognisedError, Search
@@ -20,7 +19,7 @@ from .stream import MARK, Heard
 MAX_CYCLE = 16.0  # seconds, of a master
 
 
-class Jk(PackVendor):
+class Jk(PackDriver):
     """A lone pack, several at addresses of their own, or a bank whose master has address 0."""
 
     key = "jk"
@@ -65,16 +64,16 @@ class Jk(PackVendor):
         return part
 
     @override
-    def tables(self, part: Part, config: Config) -> Tables:
+    def tables(self, part: Part) -> Tables:
         blocks = [live(part["cells"], part["tail"]), ALARM_BLOCK]
         blocks += [probes(part["tail"])] if part["tail"] else []
         blocks += [settings(part), FUNCTION_BLOCK]
-        blocks += [] if config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
+        blocks += [] if self.config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
         return Tables(blocks, rules=RULES)
 
     @override
-    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
-        pack = super().make_pack(device_id, part, config, bank)
+    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
+        pack = super().make_pack(device_id, part, bank)
         pack.review = OvervoltageFilter()
         return pack
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import override
 
-from ...assembly import PackVendor, Part, Tables
+from ...assembly import PackDriver, Part, Tables
 from ...link import GarbledError, Link, LinkError, RefusedError
 from ...model.blocks import Block
-from ...model.config import Config
 from ...model.slots import in_series
 from ...search.optional import read_values
 from ...search.plausibility import check_fit
@@ -27,7 +26,7 @@ class OtherSocketError(GarbledError):
     reason = "pace_socket"
 
 
-class Pace(PackVendor):
+class Pace(PackDriver):
     """A pack answers for itself only, so several need their sockets joined."""
 
     key = "pace"
@@ -75,7 +74,7 @@ class Pace(PackVendor):
         }
 
     @override
-    def tables(self, part: Part, config: Config) -> Tables:
+    def tables(self, part: Part) -> Tables:
         blocks = [READINGS, STATUS, cells(part["cells"])]
         blocks += [TEXTS] if part["texts"] else []
         blocks += [settings(part["cells"])] if part["settings"] else []

@@ -4,16 +4,15 @@ from collections.abc import Mapping
 from typing import Any, override
 
 from ...model.blocks import Block, PollGroup
-from ...model.config import Config
 from ...model.device import MAIN, Device
 from ...racks import in_order
-from ...search.vendor import Layout, Search, Vendor
+from ...search.vendor import Driver, Layout, Search
 from . import alarms, readings
 from .common import SYSTEM, base_of
 from .search import find_layout
 
 
-class Pylontech(Vendor):
+class Pylontech(Driver):
     """A single stack is one device. Stacks in parallel are a whole with a device for each."""
 
     key = "pylontech"
@@ -28,7 +27,7 @@ class Pylontech(Vendor):
         return await find_layout(search)
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
+    def build(self, layout: Layout) -> list[Device]:
         (_, main), *strings = in_order(layout)
         blocks = [
             readings.readings(SYSTEM, of_several=bool(strings)),

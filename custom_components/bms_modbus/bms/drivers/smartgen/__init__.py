@@ -4,7 +4,7 @@ from collections.abc import Collection
 from typing import override
 
 from ...maps.keys import Profile
-from ...maps.vendor import MapVendor
+from ...maps.vendor import MapDriver
 from ...model.rules import Rule
 from .alarms import ALARM_SETTINGS, ALARMS, LEVELS
 from .parameters import PARAMETERS
@@ -12,7 +12,7 @@ from .readings import MAX_MODULES, MODULE_SIZE, READINGS
 from .rules import RULES
 
 
-class SmartGen(MapVendor):
+class SmartGen(MapDriver):
     """The link defaults are those of RS485-2; RS485-1 is fixed at 115200 baud."""
 
     key = "smartgen"

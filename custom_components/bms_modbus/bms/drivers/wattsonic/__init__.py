@@ -3,18 +3,17 @@
 from typing import Any, override
 
 from ...link import Link, LinkError, NoReplyError
-from ...model.config import Config
 from ...model.device import MAIN, Device
 from ...racks import in_order, is_unattended, known_at
 from ...search.plausibility import check_fit
 from ...search.vendor import (
     CELL_COUNT,
     PROBE_COUNT,
+    Driver,
     Layout,
     NotRecognisedError,
     Option,
     Search,
-    Vendor,
 )
 from . import cluster, master
 from .common import HOLDING, MAX_READ
@@ -30,7 +29,7 @@ class LookAlikeError(LinkError):
     reason = "look_alike"
 
 
-class Wattsonic(Vendor):
+class Wattsonic(Driver):
     """A master with up to five clusters, or one cluster with no master."""
 
     key = "wattsonic"
@@ -75,15 +74,15 @@ class Wattsonic(Vendor):
         return layout
 
     @override
-    def build(self, config: Config, layout: Layout) -> list[Device]:
+    def build(self, layout: Layout) -> list[Device]:
         rack_id = RACK if RACK in layout else MAIN if layout[MAIN]["master"] else None
         rack = master.make_master(layout[MAIN]["unit"], rack_id) if rack_id else None
         clusters = [
             cluster.make_cluster(
                 part["number"],
                 part["unit"],
-                config.options.get(CELL_COUNT) or part["cells"],
-                config.options.get(PROBE_COUNT) or part["probes"],
+                self.config.options.get(CELL_COUNT) or part["cells"],
+                self.config.options.get(PROBE_COUNT) or part["probes"],
                 rack,
                 was_alone=RACK in layout and key == MAIN,
             )

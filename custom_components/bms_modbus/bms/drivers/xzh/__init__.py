@@ -2,14 +2,16 @@
 
 from typing import Any, override
 
-from ...assembly import BANK, with_bank
+from ...assembly import BANK, Listener, survey, with_bank
 from ...assembly.scale import SCALE_OPTIONS
 from ...link import Link
 from ...model.device import Device
 from ...search.vendor import Host, Layout, Search
 from .history import read_history
-from .listener import Listener, survey
 from .scan import Packs
+from .stream import Stream
+
+SURVEY_TIME = 3.0  # two cycles of sixteen packs
 
 
 class Xzh(Packs):
@@ -26,11 +28,12 @@ class Xzh(Packs):
 
     @override
     async def overhear(self, search: Search) -> Layout:
-        return await survey(search, self.listening_layout(search.known))
+        known = self.listening_layout(search.known)
+        return await survey(search, known, Stream(known), SURVEY_TIME)
 
     @override
     async def listen(self, system: Host) -> None:
-        await Listener(system).run()
+        await Listener(system, Stream(system.layout), self.make_pack, SURVEY_TIME).run()
 
     @override
     def listening_layout(self, layout: Layout) -> Layout:

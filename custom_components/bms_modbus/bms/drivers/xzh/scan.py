@@ -3,28 +3,25 @@
 from collections.abc import Mapping, Sequence
 from typing import override
 
-from ...assembly import PackVendor, Part, Tables
+from ...assembly import PackDriver, Part, Tables
 from ...assembly.identity import packs_of
 from ...link import Link, Table
 from ...model.blocks import Block
-from ...model.config import Config
 from ...model.device import Device
 from ...search.plausibility import check_fit
 from ...search.vendor import Layout, Search
-from .bank import find_bank
 from .information import VIA, VIA_SIZE
 from .pack import describe, make_pack, tables
 from .parameters import SPA, SPA_READ
 from .rating import rating_by_name, rating_of
-from .readings import BANK_BLOCKS, PIA_BLOCK, PIB, PIC_BLOCK, pib
+from .readings import BANK_BLOCKS, EIA, PIA_BLOCK, PIB, PIC_BLOCK, pib
 
-NOBODY = 0x7F  # a pack address no bank reaches
+_MAX_PACKS = 32
 
 
-class Packs(PackVendor):
+class Packs(PackDriver):
     """XZH packs as they are polled."""
 
-    nobody = NOBODY
     aliases = (0,)
 
     @override
@@ -46,16 +43,22 @@ class Packs(PackVendor):
         )
 
     @override
-    def tables(self, part: Part, config: Config) -> Tables:
-        return tables(part, config)
+    def tables(self, part: Part) -> Tables:
+        return tables(part, self.config)
 
     @override
-    def make_pack(self, device_id: str, part: Part, config: Config, bank: Device | None) -> Device:
-        return make_pack(device_id, part, config, bank)
+    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
+        return make_pack(device_id, part, self.config, bank)
 
     @override
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
-        return await find_bank(search, answers)
+        if self.config.unit_id is not None and 0 not in answers:
+            return None
+        link = search.link if 0 in answers else search.hasty
+        totals = await link.read_if_served(0, Table.INPUT, EIA, 26, tries=2)
+        if totals and 1 < totals[22] <= _MAX_PACKS:
+            return {"unit": 0, "packs": totals[22]}
+        return None
 
     @override
     def bank_blocks(self, part: Part) -> Sequence[Block]:
@@ -72,8 +75,3 @@ class Packs(PackVendor):
                 rating = named or max(found["rating"], rating_of(known))
                 layout[device_id] = found | {"rating": rating}
         return layout
-
-
-async def scan(search: Search) -> Layout:
-    """Return the packs, and a bank where there are several."""
-    return await Packs().discover(search)
