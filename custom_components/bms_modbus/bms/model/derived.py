@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 from .chemistry import Chemistry, judge
+from .internal_keys import CHEMISTRY, NOMINAL_VOLTAGE
 
 IDLE_CURRENT = 0.5  # A; below it a time estimate is noise
 SUM_TOLERANCE = 0.1  # a battery and its cells are read at different moments
@@ -100,14 +101,14 @@ DERIVED = (
     *_of_cells("cell_voltage"),
     *_of_cells("cell_temperature"),
     Derived(
-        "_chemistry",
+        CHEMISTRY,
         _EXTREMES,
         _chemistry,
         optional=(
             "cell_voltage_average",
             "soc",
             "cell_overvoltage_protection_threshold",
-            "_chemistry",
+            CHEMISTRY,
         ),
     ),
     Derived(
@@ -119,18 +120,18 @@ DERIVED = (
         lambda full, soc: round(full * soc / 100, 2),
     ),
     Derived(
-        "_nominal_voltage",
+        NOMINAL_VOLTAGE,
         ("remaining_capacity", "voltage"),
         lambda _charge, *evidence: _nominal(*evidence),
         optional=(
-            *("rated_voltage", "_nominal_voltage", "_chemistry", "soc", "cell_voltage_average"),
+            *("rated_voltage", NOMINAL_VOLTAGE, CHEMISTRY, "soc", "cell_voltage_average"),
             *(*_EXTREMES, "cell_count", "cell_voltages"),
         ),
     ),
     # The measured voltage would swing with the load.
     Derived(
         "stored_energy",
-        ("remaining_capacity", "_nominal_voltage"),
+        ("remaining_capacity", NOMINAL_VOLTAGE),
         lambda charge, nominal: round(charge * nominal / 1000, 2),
     ),
     Derived(

@@ -6,6 +6,7 @@ from functools import cached_property
 from math import copysign
 from typing import Any, NamedTuple
 
+from ..catalog.energy import ENERGY_KEYS
 from .agreement import rack_contradicts
 from .alarms import LINK_LOST, ActiveAlarm, merge, summarise
 from .block_cache import BlockCache
@@ -13,11 +14,11 @@ from .blocks import Block
 from .config import Access
 from .controls import Control
 from .derived import DERIVED, Derived
-from .energy import ENERGY_KEYS
+from .internal_keys import ALARMS_COMPLETE, PROBES_LEARNED
 from .learned_keys import OUTLYING, learned_keys
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
-from .probes import PROBES_LEARNED, Probes
+from .probes import Probes
 from .rules import Rule, threshold_rules
 from .time_left import TIMES, time_left
 from .unnamed import assign_actions
@@ -239,7 +240,7 @@ class Device(BlockCache):
             self.review(self)
         if self.combined is not None and not self.cut_off:
             values.update(self.combined.compute(self))
-        if self.children or "_complete" in values:
+        if self.children or ALARMS_COMPLETE in values:
             self._take_in_parts(values)
         self._current_instead = self._current_of_parts()
         if self._current_instead is not None and "current" in values:
@@ -329,7 +330,7 @@ class Device(BlockCache):
         all_read = all(device.all_read for device in (self, *parts))
         values.pop("alarm_level", None)
         values.pop("problem", None)
-        complete = values.pop("_complete", all_read)
+        complete = values.pop(ALARMS_COMPLETE, all_read)
         values.update(summarise(merge([*self.alarms, *theirs]), complete=complete))
 
     def _current_of_parts(self) -> float | None:

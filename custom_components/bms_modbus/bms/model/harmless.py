@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-import re
 from typing import Any
 
 from ..catalog.harmless import is_harmless
@@ -10,6 +9,7 @@ from ..link import Table
 from .alarms import Alarm
 from .blocks import Block
 from .device import Device
+from .internal_keys import public_key
 from .points import STRING, UNREAD, Point
 
 REDACTED = "**REDACTED**"
@@ -69,8 +69,7 @@ class Redactor:
 
 
 def _is_harmless(device: Device, point: Point) -> bool:
-    # `_soc` is a vendor's input to `soc`, and `_cell_voltages_17` is a map's part of an array.
-    key = re.sub(r"^_(\w+?)(_\d+)?$", r"\1", point.key)
+    key = public_key(point.key)
     return point.type is not STRING and point.key not in device.custom and is_harmless(key)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .internal_keys import DEAD_CELLS, UNREADABLE_CELLS
 from .points import Point
 from .slots import fitted
 
@@ -11,8 +12,6 @@ type Lost = tuple[str, str, float]
 """A quantity, "min" or "max", and the last value of the sensor that had that extreme."""
 
 LOWEST = "cell_voltage_min"
-DEAD, UNREADABLE = "_dead_cells", "_unreadable_cells"
-"""Among the values: the cells that read 0 V, and those whose voltage has turned impossible."""
 _CELLS = "cell_voltages"
 _PLACES = "cell", "pack", "string"
 # How far beyond the others a sensor has to have been for its loss to matter. Probes always differ.
@@ -46,7 +45,9 @@ class DeadCells:
             self._slots, self._count = slots, count
             self._classify(slots, count)
         if slots:
-            values.update({_CELLS: self._live, DEAD: self._dead, UNREADABLE: self._unreadable})
+            values.update(
+                {_CELLS: self._live, DEAD_CELLS: self._dead, UNREADABLE_CELLS: self._unreadable}
+            )
         self._lowest_is_zero = bool(self._dead)
         self._has_read_lowest |= bool(values.get(LOWEST))
         if values.get(LOWEST) == 0:

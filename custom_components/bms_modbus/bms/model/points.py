@@ -6,7 +6,6 @@ from decimal import Decimal
 from enum import StrEnum
 from functools import lru_cache
 import math
-import re
 import struct
 from typing import Any, Literal
 
@@ -15,6 +14,7 @@ from modbus_connection.encode import encode_float32, split_words
 
 from ..catalog.ranges import TEMPERATURE, Range, possible_range
 from .controls import Control, WriteError
+from .internal_keys import public_key
 
 UNREAD = -1  # stands in a block for an address the device refused
 _SHIFTED_CELSIUS = -20  # an offset below this is there so that the register needs no sign
@@ -74,7 +74,7 @@ class Point:
     def __post_init__(self) -> None:
         """Look up the range. `_soc` and `_cell_voltages_17` go by `soc` and `cell_voltages`."""
         is_reading = self.checked and self.control is None and self.options is None
-        key = re.sub(r"^_(.*?)(_\d+)?$", r"\1", self.key)
+        key = public_key(self.key)
         object.__setattr__(self, "possible", possible_range(key, self.unit) if is_reading else None)
 
     @property

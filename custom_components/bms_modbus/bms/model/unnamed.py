@@ -9,6 +9,7 @@ from typing import Any
 
 from ..catalog import KINDS
 from .alarms import WARNING, ActiveAlarm
+from .internal_keys import CHEMISTRY
 
 STOP_CHARGING, STOP_DISCHARGING = "stop_charging", "stop_discharging"
 _NAMED_KINDS = KINDS.keys() - {"bms_fault", "bms_warning"}
@@ -43,7 +44,7 @@ def assign_actions(
 
 def _action(values: Mapping[str, Any], previous: str | None) -> str | None:
     """Return `previous` while nothing shows how full the battery is."""
-    chemistry, soc = values.get("_chemistry"), values.get("soc")
+    chemistry, soc = values.get(CHEMISTRY), values.get("soc")
     lowest, highest = values.get("cell_voltage_min"), values.get("cell_voltage_max")
     is_low = any(alarm.kind in _UNDERVOLTAGE_KINDS for alarm in values.get("alarm_level", ()))
     if chemistry and highest and lowest:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..model.chemistry import Chemistry, by_trip, judge
 from ..model.controls import WriteError
+from ..model.internal_keys import CHEMISTRY
 
 type _Range = tuple[float, float]
 
@@ -101,7 +102,7 @@ def _chemistry(present: Mapping[str, Any]) -> Chemistry | None:
         return by_trip(trip)
     # The first guess is made before any setting is read, so the trip overrules it. But cells that
     # have read as NMC stay that, or a trip that was lowered to 3.9 V could never be raised again.
-    before = present.get("_chemistry")
+    before = present.get(CHEMISTRY)
     is_kept = before is Chemistry.NMC or not trip
     return judge(average, present.get("soc"), trip, before if is_kept else None)
 

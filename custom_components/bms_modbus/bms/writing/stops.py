@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ..model.controls import RESTING_AMPS
 from ..model.device import Device
+from ..model.internal_keys import CURRENT_FACTOR
 
 FETS = {
     "charging": ("charge_fet",),
@@ -74,7 +75,7 @@ def is_flowing(stop: Stop) -> bool | None:
     """Whether a current flows that the stop would end. None if no current can tell."""
     if (amps := stop.device.latest("current")) is None:
         return None
-    amps *= stop.device.values.get("_current_factor", 1)  # where boards differ in its scale
+    amps *= stop.device.values.get(CURRENT_FACTOR, 1)  # where boards differ in its scale
     # An open FET still passes a current in the other direction.
     through = {"charge_fet": amps, "discharge_fet": -amps} | dict.fromkeys(DISCONNECTS, abs(amps))
     resting = stop.device.controls[stop.key].resting_amps

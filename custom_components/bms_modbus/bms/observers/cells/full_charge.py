@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from ...model.chemistry import Chemistry, judge
+from ...model.internal_keys import CHEMISTRY
 from .own_curve import OwnCurve
 
 NEARLY_FULL_SOC = 90
@@ -115,7 +116,7 @@ class FullCharge:
 
 def _average_cell(soc: float, values: Mapping[str, Any]) -> tuple[Chemistry, float] | None:
     """Return the chemistry and the average cell's voltage, from what is said of the cells."""
-    chemistry, average = values.get("_chemistry"), values.get("cell_voltage_average")
+    chemistry, average = values.get(CHEMISTRY), values.get("cell_voltage_average")
     if average is None and (count := values.get("cell_count")) and values.get("voltage"):
         average = values["voltage"] / count
     if chemistry is None and average is not None:

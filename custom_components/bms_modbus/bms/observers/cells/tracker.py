@@ -9,6 +9,7 @@ from typing import Any
 from ...model.blocks import Block, PollGroup
 from ...model.config import Intervals
 from ...model.device import Device
+from ...model.internal_keys import CELL_RESISTANCES, CHEMISTRY, WATCHED_SINCE
 from ...model.learned_keys import OUTLYING, RESISTANCE_MAX, SINKING
 from .full_charge import FullCharge
 from .load_steps import LoadStep, LoadStepFinder, Scan
@@ -158,11 +159,11 @@ class CellHealthTracker:
             {
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
                 "high_resistance_cells": resistances.high,
-                "_cell_resistances": None if resistances.high is None else resistances.values,
+                CELL_RESISTANCES: None if resistances.high is None else resistances.values,
                 OUTLYING: self._watch and self._watch.outlying.cells,
                 SINKING: self._watch and self._watch.sinking.cells,
                 "last_full_charge": _to_datetime(full.at),
-                "_watched_since": _to_datetime(self._watched_since),
+                WATCHED_SINCE: _to_datetime(self._watched_since),
                 "full_charge_spread": full.spread,
             }
         )
@@ -174,7 +175,7 @@ def _to_datetime(posix: float | None) -> datetime | None:
 
 def _is_mid_charge(values: Mapping[str, Any]) -> bool:
     """Near full and empty, a cell's voltage runs off by itself. Either sign of that will do."""
-    soc, chemistry = values.get("soc"), values.get("_chemistry")
+    soc, chemistry = values.get("soc"), values.get(CHEMISTRY)
     if soc is not None and not MIDDLE_SOC[0] <= soc <= MIDDLE_SOC[1]:
         return False
     if chemistry is None or (average := values.get("cell_voltage_average")) is None:

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta, tzinfo
 from typing import Any
 
 from ...model.chemistry import Chemistry
-from ...model.missing import DEAD, UNREADABLE
+from ...model.internal_keys import CHEMISTRY, DEAD_CELLS, UNREADABLE_CELLS
 from ...model.outliers import BEND_V, MIN_CELLS
 from .load_steps import Scan, current_tolerance
 from .outlying import Outlying
@@ -55,7 +55,7 @@ class CellVoltageMonitor:
         load = values.get("current" if self._has_current else "cell_voltage_average")
         if (scan := self._steady.take_load(at, load)) is None:
             return SavePriority.NOTHING
-        soc, chemistry = values.get("soc"), values.get("_chemistry")
+        soc, chemistry = values.get("soc"), values.get(CHEMISTRY)
         is_new = self.outlying.take_steady(scan, soc, chemistry)
         if at >= self.sinking.today.due_at and _is_flat(values):
             voltages = _without_load(scan, milliohms)
@@ -67,14 +67,14 @@ class CellVoltageMonitor:
     def take_scan(self, scan: Scan, values: Mapping[str, Any]) -> SavePriority:
         """Take a scan that has just been made."""
         self._steady.take_scan(scan)
-        dead, unreadable = values.get(DEAD, ()), values.get(UNREADABLE, ())
+        dead, unreadable = values.get(DEAD_CELLS, ()), values.get(UNREADABLE_CELLS, ())
         is_new = self.outlying.update_failed(scan.end, dead, unreadable)
-        is_new |= self.outlying.take_any(scan, values.get("soc"), values.get("_chemistry"))
+        is_new |= self.outlying.take_any(scan, values.get("soc"), values.get(CHEMISTRY))
         return SavePriority.REFINED if is_new else SavePriority.NOTHING
 
 
 def _is_flat(values: Mapping[str, Any]) -> bool:
-    chemistry: Chemistry | None = values.get("_chemistry")
+    chemistry: Chemistry | None = values.get(CHEMISTRY)
     soc, average = values.get("soc"), values.get("cell_voltage_average")
     if soc is not None and soc < _FLAT_SOC[0]:
         return False
