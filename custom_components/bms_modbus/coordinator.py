@@ -8,16 +8,18 @@ import logging
 from typing import Any, Protocol, override
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.const import Platform
 from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
-from homeassistant.helpers import device_registry as dr
+from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
 from .bms.model.controls import WriteError
-from .bms.model.device import MAIN, Device
+from .bms.model.device import Device
 from .bms.model.energy import ENERGY_KEYS
 from .bms.system import System
 from .const import DOMAIN
 from .display.errors import write_error
+from .entry import ids
 from .entry.energy_statistics import async_keep_statistics_right
 from .entry.entry_store import EntryStore
 from .entry.events import EventEmitter
@@ -46,7 +48,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     def __init__(self, runtime: _Entry, device: Device) -> None:
         """Register the device."""
         entry = runtime.entry
-        self.identity = str(entry.unique_id) + ("" if device.id == MAIN else f"_{device.id}")
+        self.identity = ids.device_identity(entry, device.id)
         super().__init__(runtime.hass, _LOGGER, config_entry=entry, name=self.identity)
         self.runtime = runtime
         self.device = device
@@ -86,6 +88,10 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     def family(self) -> list[BmsCoordinator]:
         """This coordinator and those of its device's children."""
         return [self, *(self.runtime.coordinators[child.id] for child in self.device.children)]
+
+    def find_entity(self, platform: Platform, key: str) -> er.RegistryEntry | None:
+        """Return the registry entry for one of the device's keys."""
+        return ids.find_entity(self.hass, platform, self.identity, key)
 
     def next_beat(self, period: float) -> float:
         """Return when to show what was held back. Shown together, it takes one database commit."""

@@ -14,6 +14,7 @@ from homeassistant.helpers.update_coordinator import CoordinatorEntity
 
 from .coordinator import BmsCoordinator
 from .display.entity_specs import EntitySpec
+from .entry.ids import unique_id
 from .entry.runtime import BmsConfigEntry
 
 BATCH = 8
@@ -29,7 +30,7 @@ class BmsEntity(CoordinatorEntity[BmsCoordinator]):
         super().__init__(coordinator, offer.key)
         self.key = offer.key
         self.entry = entry = offer.described.entry
-        self._attr_unique_id = f"{coordinator.identity}-{offer.key}"
+        self._attr_unique_id = unique_id(coordinator.identity, offer.key)
         self.device_entry = dr.async_get(coordinator.hass).async_get(coordinator.device_id)
         if number := offer.described.number:
             self._attr_translation_placeholders = {"n": number}
@@ -67,21 +68,12 @@ async def async_setup_platform(
 ) -> None:
     """Add a platform's entities for each device, now and when one appears."""
     runtime = entry.runtime_data
-    descriptions: dict[str, EntityDescription] = {}
-
-    def make_lean(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
-        """A container's strings describe each key alike. Sharing that saves over a megabyte."""
-        entity = make(coordinator, offer)
-        first = descriptions.setdefault(offer.key, entity.entity_description)
-        if first == entity.entity_description:
-            entity.entity_description = first
-        return entity
 
     async def add(coordinator: BmsCoordinator) -> None:
         offers = (o for o in runtime.offers[coordinator.device.id] if o.platform is platform)
         # A container has over a thousand; added at once, they would hold up the event loop.
         for batch in batched(offers, BATCH, strict=False):
-            async_add_entities(make_lean(coordinator, offer) for offer in batch)
+            async_add_entities(make(coordinator, offer) for offer in batch)
             await asyncio.sleep(0)
 
     runtime.adders.append(add)

@@ -1,4 +1,4 @@
-"""Our events as lines of the logbook."""
+"""Describes the integration's events in the logbook."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -7,7 +7,7 @@ from typing import Any
 from homeassistant.core import Event, HomeAssistant, callback
 
 from .const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
-from .display.wording import Wording
+from .display.translator import Translator
 from .entry.lookup import find
 
 ALARM_LINES = {
@@ -33,8 +33,8 @@ def _connection(data: Mapping[str, Any]) -> str:
 def _setting(hass: HomeAssistant, data: Mapping[str, Any]) -> str:
     old, new = data["old"], data["new"]
     if (coordinator := find(hass, data["device_id"])) is not None:
-        wording = Wording(hass, coordinator.device)
-        old, new = (wording.value(data["key"], value) for value in (old, new))
+        format_value = partial(Translator(hass).value, coordinator.device, data["key"])
+        old, new = format_value(old), format_value(new)
     return f"had “{data['name']}” changed from {old} to {new} outside Home Assistant"
 
 

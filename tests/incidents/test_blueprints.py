@@ -11,7 +11,7 @@ import pytest
 from pytest_homeassistant_custom_component.common import async_mock_service
 
 from bms_simulator import Etica, XzhPack
-from custom_components.bms_modbus.entry import blueprint_files
+from custom_components.bms_modbus.incidents import blueprint_files
 
 from ..rig import until
 
@@ -113,12 +113,6 @@ async def test_a_folder_that_cannot_be_written_is_tried_again(start, folder, cap
     folder.unlink()
     await start()
     assert (folder / "ventilate.yaml").exists()
-
-
-async def test_without_the_helper_that_core_does_not_export_none_is_placed(start, folder):
-    with patch.object(blueprint_files, "async_get_blueprints", None):
-        await start()
-    assert not folder.exists()
 
 
 async def test_notify(battery, pack, use_blueprint, sent):

@@ -6,7 +6,7 @@ from homeassistant.util.yaml import load_yaml_dict
 import pytest
 
 from custom_components.bms_modbus.bms.catalog import KINDS
-from custom_components.bms_modbus.entry import blueprint_files
+from custom_components.bms_modbus.incidents import blueprint_files
 
 SHIPPED = Path(blueprint_files.__file__).parents[1] / "blueprints"
 

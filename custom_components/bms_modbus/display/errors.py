@@ -1,9 +1,10 @@
-"""Turning the devices' errors into translated ones."""
+"""Converts device errors into translated Home Assistant errors."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 
-from homeassistant.core import async_get_hass_or_none
+from homeassistant.core import async_get_hass
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 
 from ..bms.link import ForbiddenError, LinkError, UnsupportedError
@@ -11,28 +12,28 @@ from ..bms.model.config import Access
 from ..bms.model.controls import WriteError
 from ..bms.model.device import Device
 from ..const import DOMAIN
-from .wording import WORDS, Wording
+from .translator import STATE_WORDS, Translator
 
-# The rest are the caller's mistakes.
+# Reasons that are the device's or the connection's fault. Any other is an invalid call.
 DEVICE_FAILURES = (
     *("not_sent", "not_delivered", "refused", "unanswered", "unconfirmed", "mismatch"),
     *("no_effect", "overtaken", "dropped", "unloading", "held_off", "stop_failed", "rate_limited"),
     *("start_outstanding", "feedback_unproven"),
 )
 # The details that are values of the setting concerned.
-VALUES = "value", "actual", "measured", "minimum", "maximum", "nearest", "lower", "upper"
-LEVEL_ALLOWED = {"must_be_below": "must_not_exceed", "must_be_above": "must_reach"}
+VALUE_DETAILS = "value", "actual", "measured", "minimum", "maximum", "nearest", "lower", "upper"
+INCLUSIVE_VARIANTS = {"must_be_below": "must_not_exceed", "must_be_above": "must_reach"}
 
 
 def invalid(reason: str, **details: object) -> ServiceValidationError:
-    """Return the error for a call that cannot be right."""
+    """Return the error for an invalid call."""
     return ServiceValidationError(
         translation_domain=DOMAIN, translation_key=reason, translation_placeholders=_text(details)
     )
 
 
 def failed(reason: str, **details: object) -> HomeAssistantError:
-    """Return the error for a call that the device or the link let down."""
+    """Return the error for a failure of the device or the connection."""
     return HomeAssistantError(
         translation_domain=DOMAIN, translation_key=reason, translation_placeholders=_text(details)
     )
@@ -41,38 +42,42 @@ def failed(reason: str, **details: object) -> HomeAssistantError:
 def write_error(
     device: Device, key: str, error: WriteError, *, typed: float | None = None
 ) -> HomeAssistantError:
-    """Word a refusal as the user knows the settings and their values.
+    """Return the error for a failed write, with the user's names and units.
 
     `typed` is what was entered in the key's own entity, before it was rounded to a step.
     """
-    wording = Wording(async_get_hass_or_none(), device, native=typed is None)
+    translator = Translator(async_get_hass())
+    format_value = partial(translator.value, device, with_native=typed is None)
     given = error.details | ({} if typed is None else {"value": typed})
     other = str(given.get("other", key))
-    details: dict[str, object] = {"name": wording.name(key)}
+    details: dict[str, object] = {"name": translator.entity_name(device, key)}
     for detail, value in given.items():
-        if detail in VALUES:
-            details[detail] = wording.value(key, value, exact=detail == "value")
+        if detail in VALUE_DETAILS:
+            details[detail] = format_value(key, value, exact=detail == "value")
         elif detail == "step":
-            details[detail] = wording.value(key, value, exact=True, apart=True)
+            details[detail] = format_value(key, value, exact=True, is_difference=True)
         elif detail == "bound":
-            details[detail] = wording.value(other, value)
+            details[detail] = format_value(other, value)
         elif detail == "other":
-            details[detail] = wording.name(other)
-            hint = wording.message("enable_first", {"other": wording.name(other)})
-            details["hint"] = f" {hint}" if hint and wording.is_disabled(other) else ""
+            details[detail] = name = translator.entity_name(device, other)
+            hint = translator.message("enable_first", {"other": name})
+            entity = translator.entity(device, other)
+            details["hint"] = f" {hint}" if hint and entity and entity.disabled else ""
         elif detail == "choices" and isinstance(value, tuple):
-            details[detail] = ", ".join(wording.choice(key, choice) for choice in value)
+            details[detail] = ", ".join(translator.choice(device, key, each) for each in value)
         else:
-            details[detail] = wording.word(value) if isinstance(value, Access) else value
-    return (failed if error.reason in DEVICE_FAILURES else invalid)(_message_of(error), **details)
+            details[detail] = translator.word(value) if isinstance(value, Access) else value
+    return (failed if error.reason in DEVICE_FAILURES else invalid)(
+        _translation_key(error), **details
+    )
 
 
-def _message_of(error: WriteError) -> str:
-    if error.reason in LEVEL_ALLOWED:
+def _translation_key(error: WriteError) -> str:
+    if error.reason in INCLUSIVE_VARIANTS:
         if "nearest" not in error.details:
             return "blocked"
         if error.details["nearest"] == error.details["bound"]:
-            return LEVEL_ALLOWED[error.reason]
+            return INCLUSIVE_VARIANTS[error.reason]
     if error.reason == "not_representable" and "nearest" in error.details:
         return "means_no_value"
     return error.reason
@@ -93,6 +98,6 @@ def reading() -> Iterator[None]:
 
 def _text(details: dict[str, object]) -> dict[str, str]:
     return {
-        key: WORDS[value] if value is None or isinstance(value, bool) else str(value)
+        key: STATE_WORDS[value] if value is None or isinstance(value, bool) else str(value)
         for key, value in details.items()
     }

@@ -7,7 +7,6 @@ be compiled. Adjustments are worked out from the rows, so repeating one changes 
 
 from dataclasses import dataclass
 from datetime import datetime
-from functools import partial
 import math
 from typing import Literal
 
@@ -19,12 +18,11 @@ from homeassistant.const import (
     UnitOfEnergy,
 )
 from homeassistant.core import Event, HomeAssistant, callback
-from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.recorder import get_instance
 from homeassistant.util import dt as dt_util
 from homeassistant.util.unit_conversion import EnergyConverter
 
-from ..const import DOMAIN
+from .ids import find_entity
 from .shown_energy import ShownTotals
 
 KWH = UnitOfEnergy.KILO_WATT_HOUR
@@ -52,11 +50,10 @@ def async_keep_statistics_right(
     @callback
     def on_compiled(_event: Event) -> None:
         for key, meter in totals.counted.meters.items():
-            if meter.corrections and (entity_id := entity_id_of(f"{identity}-{key}")):
-                work = _async_correct(hass, entity_id, meter.corrections, totals)
+            if meter.corrections and (entity := find_entity(hass, Platform.SENSOR, identity, key)):
+                work = _async_correct(hass, entity.entity_id, meter.corrections, totals)
                 entry.async_create_background_task(hass, work, "correct energy statistics")
 
-    entity_id_of = partial(er.async_get(hass).async_get_entity_id, Platform.SENSOR, DOMAIN)
     entry.async_on_unload(
         hass.bus.async_listen(EVENT_RECORDER_5MIN_STATISTICS_GENERATED, on_compiled)
     )

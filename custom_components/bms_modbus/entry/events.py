@@ -11,11 +11,12 @@ from homeassistant.helpers.dispatcher import async_dispatcher_send
 
 from ..bms.model.alarms import ActiveAlarm, changes
 from ..bms.model.describe import alarm_name, describe
-from ..bms.model.device import MAIN, Device
+from ..bms.model.device import Device
 from ..bms.system import System
 from ..bms.writing.backup import setting_keys
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .entry_store import EntryStore
+from .ids import layout_id_of
 from .parent_alarms import ParentAlarmFilter, Sorted
 
 EVENT_ALARM_REPEATED = f"{DOMAIN}_alarm_repeated"
@@ -194,8 +195,7 @@ async def async_announce_no_port(
     if hass.state is not CoreState.running:
         return
     for registered in dr.async_entries_for_config_entry(dr.async_get(hass), entry.entry_id):
-        identity = dict(registered.identifiers)[DOMAIN]
-        device_id = identity.removeprefix(str(entry.unique_id)).removeprefix("_") or MAIN
+        device_id = layout_id_of(entry, registered)
         unsent = memory.unsent.get(device_id, [])
         told = [data for event, data in unsent if event == EVENT_CONNECTION]
         # Alarms go on waiting for an entry that can act on them.

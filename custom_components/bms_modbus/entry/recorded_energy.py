@@ -8,46 +8,35 @@ from homeassistant.components.recorder import history, statistics
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, Platform, UnitOfEnergy
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
-from homeassistant.helpers import entity_registry as er
 from homeassistant.helpers.recorder import DATA_INSTANCE
 from homeassistant.util import dt as dt_util
-from homeassistant.util.hass_dict import HassKey
 from homeassistant.util.unit_conversion import EnergyConverter
 from sqlalchemy.exc import SQLAlchemyError
 
 from ..bms.model.energy import ENERGY_KEYS
-from ..const import DOMAIN
+from .ids import find_entity
 
 _LOGGER = logging.getLogger(__name__)
 
 _MAX_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
-_ONE_AT_A_TIME: HassKey[asyncio.Lock] = HassKey(f"{DOMAIN}_recorded_energy")
-_PAUSE_SECONDS = 0.01  # for the recorder's thread to report that it is free
 
 
 async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str, float]:
     """Return a device's last recorded totals in kWh, as far as there are any."""
     if (recorder := hass.data.get(DATA_INSTANCE)) is None:
         return {}
-    registry, totals = er.async_get(hass), {}
+    totals = {}
     try:
         async with asyncio.timeout(_MAX_WAIT_SECONDS):
             if not await asyncio.shield(recorder.async_db_ready):
                 return {}
             for key in ENERGY_KEYS:
-                entity = registry.async_get_entity_id(Platform.SENSOR, DOMAIN, f"{identity}-{key}")
-                if entity is not None:
-                    totals[key] = await _async_ask(hass, entity)
+                if entity := find_entity(hass, Platform.SENSOR, identity, key):
+                    job = recorder.async_add_executor_job(_last_total, hass, entity.entity_id)
+                    totals[key] = await job
     except (TimeoutError, SQLAlchemyError, HomeAssistantError) as error:
         _LOGGER.debug("%s: the recorded totals could not be read: %r", identity, error)
     return {key: total for key, total in totals.items() if total is not None}
-
-
-async def _async_ask(hass: HomeAssistant, entity_id: str) -> float | None:
-    """Asked all at once, a container's devices start four threads, each with its own connection."""
-    async with hass.data.setdefault(_ONE_AT_A_TIME, asyncio.Lock()):
-        await asyncio.sleep(_PAUSE_SECONDS)
-        return await hass.data[DATA_INSTANCE].async_add_executor_job(_last_total, hass, entity_id)
 
 
 def _last_total(hass: HomeAssistant, entity_id: str) -> float | None:

@@ -4,7 +4,6 @@ from homeassistant.core import callback
 from homeassistant.helpers import entity_registry as er
 
 from ..bms.model.rules import tied_keys
-from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
 from ..display.entity_specs import EntitySpec
 
@@ -15,14 +14,9 @@ def async_enable_tied(coordinator: BmsCoordinator, offers: list[EntitySpec]) -> 
     registry, rules = er.async_get(coordinator.hass), coordinator.device.rules
     ruled = {key for rule in rules for key in rule.keys}
     entities = {
-        offer.key: registry.entities[entity_id]
+        offer.key: entity
         for offer in offers
-        if offer.key in ruled
-        and (
-            entity_id := registry.async_get_entity_id(
-                offer.platform, DOMAIN, f"{coordinator.identity}-{offer.key}"
-            )
-        )
+        if offer.key in ruled and (entity := coordinator.find_entity(offer.platform, offer.key))
     }
     settings = {offer.key for offer in offers if offer.is_setting}
     enabled = (key for key, entity in entities.items() if key in settings and not entity.disabled)

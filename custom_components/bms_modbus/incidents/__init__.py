@@ -12,6 +12,7 @@ from ..const import DOMAIN
 from ..entry.alarm_filter import ALARM_OPTIONS, IDS
 from ..entry.lookup import targeted_devices
 from .automation_store import AutomationStore
+from .blueprint_files import async_setup_blueprints
 from .bursts import EventBatcher, subject_of
 from .facts import incident
 from .switching import Decision, DesiredState, SwitchEnforcer
@@ -69,3 +70,4 @@ async def async_setup_incidents(hass: HomeAssistant) -> None:
     hass.services.async_register(DOMAIN, "get_incident", get_incident, GET_INCIDENT, only)
     async_register_admin_service(hass, DOMAIN, "keep_switched", keep_switched, KEEP_SWITCHED, only)
     async_register_admin_service(hass, DOMAIN, "gather_events", gather_events, GATHER_EVENTS, only)
+    async_setup_blueprints(hass)

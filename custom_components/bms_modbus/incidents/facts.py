@@ -6,13 +6,11 @@ from typing import Any
 
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
-from homeassistant.helpers import entity_registry as er
 
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.device import Device
 from ..bms.model.unnamed import STOP_DISCHARGING, is_unnamed
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
-from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
 from ..entry.alarm_filter import matches
 from ..entry.events import alarm_data
@@ -123,16 +121,14 @@ def _parts_answer_for(whole: BmsCoordinator, kind: str, targets: set[str]) -> bo
 
 def _supplies_not_charging(hass: HomeAssistant) -> Iterator[str]:
     """Yield the devices and switches whose cut is a whole supply that is not charging."""
-    registry = er.async_get(hass)
     for coordinator in all_coordinators(hass):
         if _may_be_charging(coordinator):
             continue
         if any(_stops_wholly(member.device) for member in coordinator.family):
             yield coordinator.device_id
         for key in DISCONNECTS:
-            unique_id = f"{coordinator.identity}-{key}"
-            if entity_id := registry.async_get_entity_id(Platform.SWITCH, DOMAIN, unique_id):
-                yield entity_id
+            if entity := coordinator.find_entity(Platform.SWITCH, key):
+                yield entity.entity_id
 
 
 def _stops_wholly(device: Device) -> bool:

@@ -31,6 +31,7 @@ from ..bms.writing.effects import shows_on
 from ..bms.writing.stops import is_charging, is_covered, own_stops
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
+from ..entry.ids import key_of
 from ..entry.lookup import find
 from ..services.action import coordinator_of
 from ..services.stop import attempt_stop
@@ -177,7 +178,7 @@ class OwnSwitch(Switch):
         """Take one of our switches."""
         super().__init__(hass, entity.entity_id, wanted, 0, context)
         self._battery = Battery(hass, str(entity.device_id))
-        self._key = entity.unique_id.rpartition("-")[2]
+        self._key = key_of(entity)
         # A FET that a protection holds open, or a fan that the PLC runs, only looks as wanted.
         self.was_in_place = self.was_in_place and wanted == STATE_OFF and not self._is_stop
 

@@ -23,7 +23,7 @@ from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
 from ..display.entity_specs import WRITABLE
 from ..display.errors import invalid, reading, write_error
-from ..display.wording import Wording
+from ..display.translator import Translator
 from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
@@ -101,7 +101,8 @@ async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
     device, key, value = coordinator.device, fields["key"], fields["value"]
     if key not in device.points or key not in device.controls:
         if _is_setting(device, key):
-            raise invalid("read_only_setting", name=Wording(coordinator.hass, device).name(key))
+            name = Translator(coordinator.hass).entity_name(device, key)
+            raise invalid("read_only_setting", name=name)
         raise invalid("unknown_setting", key=key)
     # The editor's text box gives text, whatever the setting takes.
     with suppress(vol.Invalid, ValueError):

@@ -1,5 +1,6 @@
 """Actions that export, compare and restore a device's settings."""
 
+from functools import partial
 from typing import Any
 
 from homeassistant.core import SupportsResponse
@@ -21,7 +22,7 @@ from ..bms.writing.backup import (
 from ..bms.writing.checks import check_permitted
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading, write_error
-from ..display.wording import Wording
+from ..display.translator import Translator
 from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
 
 BACKUP_VERSION = 1
@@ -127,17 +128,18 @@ def _stopped(
     step: RestoreStep,
     error: HomeAssistantError,
 ) -> HomeAssistantError:
-    wording = Wording(coordinator.hass, coordinator.device)
+    translator = Translator(coordinator.hass)
+    name = partial(translator.entity_name, coordinator.device)
+    value = partial(translator.value, coordinator.device)
     changed = "; ".join(
-        f"{wording.name(key)} ({wording.value(key, before)} → {wording.value(key, after)})"
-        for key, before, after in done
+        f"{name(key)} ({value(key, before)} → {value(key, after)})" for key, before, after in done
     )
-    cause = wording.message(error.translation_key or "", error.translation_placeholders or {})
+    cause = translator.message(error.translation_key or "", error.translation_placeholders or {})
     return failed(
         "restore_stopped",
-        name=wording.name(step.key),
+        name=name(step.key),
         error=cause or error,
-        changed=changed or wording.word("nothing"),
+        changed=changed or translator.word("nothing"),
     )
 
 

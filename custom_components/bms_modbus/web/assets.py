@@ -1,4 +1,4 @@
-"""What ships beside the code: the card and the blueprints."""
+"""Serves the card."""
 
 from hashlib import sha256
 from pathlib import Path
@@ -8,14 +8,13 @@ from homeassistant.components.http.server import StaticPathConfig
 from homeassistant.core import HomeAssistant
 
 from ..const import DOMAIN
-from ..entry.blueprint_files import async_setup_blueprints
 
 FRONTEND_URL = f"/{DOMAIN}/frontend"
 _FRONTEND = Path(__file__).parents[1] / "frontend"
 
 
 async def async_setup_assets(hass: HomeAssistant) -> None:
-    """Have every dashboard load the card, and put the blueprints in place."""
+    """Serve the card's files, and make every dashboard load it."""
     # The version is a folder, because a module's imports inherit its path but not its query.
     versioned = f"{FRONTEND_URL}/{await hass.async_add_executor_job(_card_version)}"
     await hass.http.async_register_static_paths(
@@ -26,11 +25,10 @@ async def async_setup_assets(hass: HomeAssistant) -> None:
     )
     if "frontend" in hass.config.components:
         add_extra_js_url(hass, f"{versioned}/bms-modbus-card.js")
-    async_setup_blueprints(hass)
 
 
 def _card_version() -> str:
-    """Digest the files, since an update from the default branch keeps the manifest's version."""
+    """Hash the files, since an update from the default branch keeps the manifest's version."""
     digest = sha256()
     for path in sorted(_FRONTEND.rglob("*")):
         if path.is_file():

@@ -22,6 +22,7 @@ from ..const import DOMAIN, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
 from ..entry.cell_health import year_of
 from ..entry.events import alarm_data
+from ..entry.ids import key_of
 from ..entry.lookup import find
 
 GATHER_TIME = 0.25
@@ -124,7 +125,7 @@ def subscribe_cells(hass: HomeAssistant, connection: ActiveConnection, msg: dict
 def _entity_ids(hass: HomeAssistant, device_id: str) -> dict[str, str]:
     """Return a device's enabled entities by key."""
     found = er.async_entries_for_device(er.async_get(hass), device_id)
-    return {e.unique_id.rpartition("-")[2]: e.entity_id for e in found if e.platform == DOMAIN}
+    return {key_of(e): e.entity_id for e in found if e.platform == DOMAIN}
 
 
 def _messages(

@@ -1,4 +1,4 @@
-"""Keeping the blueprints in the configuration up to date, but never over a user's edit."""
+"""Installs and updates the blueprints, except those that the user has edited or deleted."""
 
 from collections.abc import Mapping
 from hashlib import sha256
@@ -7,23 +7,20 @@ from pathlib import Path
 
 from homeassistant.components.automation import automations_with_blueprint
 from homeassistant.components.automation.const import DOMAIN as AUTOMATION
+from homeassistant.components.blueprint.const import DOMAIN as BLUEPRINT
+from homeassistant.components.blueprint.models import DomainBlueprints
 from homeassistant.const import SERVICE_RELOAD, STATE_UNAVAILABLE
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.setup import async_when_setup
 from homeassistant.util.file import WriteError, write_utf8_file
 
 from ..const import DOMAIN
-from .store import ValidatedStore
-from .store_formats import BLUEPRINTS
-
-try:
-    from homeassistant.components.automation.helpers import async_get_blueprints
-except ImportError:  # core does not export it; without it, the blueprints have to be imported
-    async_get_blueprints = None  # type: ignore[assignment]
+from ..entry.store import ValidatedStore
+from ..entry.store_formats import BLUEPRINTS
 
 _LOGGER = logging.getLogger(__name__)
 _SHIPPED = Path(__file__).parents[1] / "blueprints"
-# Those of release 0.1.0, which users copied in by hand.
+# Digests of the blueprints of release 0.1.0, which users copied in by hand.
 _COPIED = {
     "cell_imbalance.yaml": "d4b6f222457acada",
     "cut_charging.yaml": "9ddc6cddf50c967d",
@@ -34,17 +31,17 @@ _COPIED = {
 
 @callback
 def async_setup_blueprints(hass: HomeAssistant) -> None:
-    """Wait for automations, which bring their own examples only while there is no folder."""
-    if async_get_blueprints is not None:
-        async_when_setup(hass, AUTOMATION, _async_place)
+    """Install after `automation` is set up, which adds its examples only if there is no folder."""
+    async_when_setup(hass, AUTOMATION, _async_install)
 
 
-async def _async_place(hass: HomeAssistant, _component: str) -> None:
-    blueprints = async_get_blueprints(hass)
+async def _async_install(hass: HomeAssistant, _component: str) -> None:
+    # Each domain that has blueprints registers them here, for the blueprint integration.
+    blueprints: DomainBlueprints = hass.data[BLUEPRINT][AUTOMATION]
     folder = blueprints.blueprint_folder / DOMAIN
     store = ValidatedStore(hass, BLUEPRINTS)
     before = await store.async_load()
-    placed, written = await hass.async_add_executor_job(_place, folder, before)
+    placed, written = await hass.async_add_executor_job(_install, folder, before)
     if placed != before:
         await store.async_save(placed)
     if not written:
@@ -57,7 +54,7 @@ async def _async_place(hass: HomeAssistant, _component: str) -> None:
         await hass.services.async_call(AUTOMATION, SERVICE_RELOAD, blocking=True)
 
 
-def _place(folder: Path, before: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
+def _install(folder: Path, before: Mapping[str, str]) -> tuple[dict[str, str], list[str]]:
     """Return the digest of each file as we last left it, and the files just written."""
     placed, written = dict(before) if folder.exists() else {}, []
     for source in sorted(_SHIPPED.glob("*.yaml")):
@@ -74,7 +71,7 @@ def _place(folder: Path, before: Mapping[str, str]) -> tuple[dict[str, str], lis
                 written.append(name)
             placed[name] = shipped
         except (OSError, WriteError) as error:
-            _LOGGER.warning("The blueprint %s could not be put in place: %s", name, error)
+            _LOGGER.warning("The blueprint %s could not be installed: %s", name, error)
     return placed, written
 
 
