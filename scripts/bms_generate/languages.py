@@ -1,26 +1,34 @@
-"""Translating the English texts by a phrasebook for each language.
+"""Loads the source texts, one file per language, and translates the English ones.
 
-A phrasebook is keyed by the English, so a text that is reworded counts as missing. A phrase with
-`<>` in it stands for a family: what fills the gap is translated in turn.
+`texts/en.json` has the shape of `strings.json`. Every other file is a phrasebook that maps an
+English text to its translation, so a reworded text counts as untranslated. A phrase that contains
+`<>` is a pattern, such as "Alarm: <>": the part that matches `<>` is translated separately.
 """
 
+import json
+from pathlib import Path
 import re
 from typing import Any
 
-from .topics import texts
-
 LANGUAGES = "de", "zh-Hans", "zh-Hant"
-_GAP = "<>"
+_WILDCARD = "<>"
 _SAME_EVERYWHERE = re.compile(r"[A-Z]|\d+|\{\w+\}")
 
 
+def load_texts(language: str) -> dict[str, Any]:
+    """Return the contents of a language's source file."""
+    path = Path(__file__).parent / "texts" / f"{language}.json"
+    texts: dict[str, Any] = json.loads(path.read_text())
+    return texts
+
+
 class Phrasebook:
-    """One language. `missing` gathers the English that it was asked for and lacks."""
+    """Translates into one language, and collects the untranslated texts in `missing`."""
 
     def __init__(self, language: str) -> None:
-        self._phrases: dict[str, str] = texts(language)
-        families = (phrase for phrase in self._phrases if _GAP in phrase)
-        self._families = sorted(families, key=len, reverse=True)
+        self._phrases: dict[str, str] = load_texts(language)
+        patterns = (phrase for phrase in self._phrases if _WILDCARD in phrase)
+        self._patterns = sorted(patterns, key=len, reverse=True)
         self._used: set[str] = set()
         self.missing: dict[str, None] = {}
 
@@ -30,7 +38,7 @@ class Phrasebook:
         return [phrase for phrase in self._phrases if phrase not in self._used]
 
     def translate(self, tree: dict[str, Any]) -> dict[str, Any]:
-        """Return the tree without what is missing, which Home Assistant shows in English."""
+        """Translate a tree. Missing texts are omitted: Home Assistant falls back to English."""
         translated: dict[str, Any] = {}
         for key, english in tree.items():
             if isinstance(english, dict):
@@ -47,10 +55,10 @@ class Phrasebook:
         if english in self._phrases:
             self._used.add(english)
             return self._phrases[english]
-        for family in self._families:
-            before, after = family.split(_GAP)
-            fits = english.startswith(before) and english.endswith(after)
-            if fits and (part := self._text(english.removeprefix(before).removesuffix(after))):
-                self._used.add(family)
-                return self._phrases[family].replace(_GAP, part)
+        for pattern in self._patterns:
+            before, after = pattern.split(_WILDCARD)
+            matches = english.startswith(before) and english.endswith(after)
+            if matches and (part := self._text(english.removeprefix(before).removesuffix(after))):
+                self._used.add(pattern)
+                return self._phrases[pattern].replace(_WILDCARD, part)
         return None

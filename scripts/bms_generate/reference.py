@@ -1,4 +1,4 @@
-"""The entity reference in the docs."""
+"""Generates the entity reference, docs/entities.md."""
 
 from collections import defaultdict
 
@@ -12,13 +12,16 @@ from .samples import CONFIG, sample_devices
 INTRODUCTION = """\
 # Entity reference
 
-Made from the catalog by `scripts/generate`. An entity's unique ID is `<device identity>-<key>`;
-`n` in a key is a number from 1. Current and power are positive when charging, and limits and
-thresholds are magnitudes. A key marked * is disabled until you enable it, unless a
-rule ties it to an enabled setting.
+This page lists every entity by its key. For example, `cell_n_voltage` stands for `cell_1_voltage`,
+`cell_2_voltage` and so on. You can use any of these keys in a [map file](map-files.md).
 
-A switch or setting that the entry's [access](safety.md#access) does not cover shows as a binary
-sensor or a sensor. A [map file](map-files.md) can use any key here.
+- Current and power are positive when charging. Limits and thresholds of current have no sign.
+- An entity marked * is disabled by default, unless an enabled setting depends on it.
+- If your [access level](safety.md#access) does not allow changing a switch or a setting, it
+  appears as a binary sensor or a sensor.
+- An entity's unique ID is `<device identity>-<key>`.
+
+The page is generated from the catalog by `scripts/generate`.
 """
 SECTIONS = {
     "Readings": (ValueKind.READING, ValueKind.FLAG),

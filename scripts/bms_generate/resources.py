@@ -1,4 +1,4 @@
-"""Translations, icons and selector lists."""
+"""Generates the translations, the icons and the options of selectors."""
 
 from collections import defaultdict
 import json
@@ -14,8 +14,7 @@ from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.display.entity_specs import READ_ONLY, WRITABLE
 from custom_components.bms_modbus.display.form_words import WORDS
 
-from .languages import LANGUAGES, Phrasebook
-from .topics import texts
+from .languages import LANGUAGES, Phrasebook, load_texts
 
 LISTS = {"kind": KINDS, "protection": PROTECTIONS | SAFEGUARDS}
 CELLS = {"cells": {"name": "Cells"}}
@@ -63,7 +62,7 @@ def _with_lists(path: Path, selectors: dict[str, Any]) -> str:
 
 
 def resources(folder: Path) -> dict[Path, str]:
-    """Return the files; icons and selectors that are not the catalog's come from the folder."""
+    """Return each file's content. Hand-written parts of icons.json and the YAML files are kept."""
     names: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     icons: defaultdict[str, dict[str, Any]] = defaultdict(dict)
     for key, entry in CATALOG.items():
@@ -71,7 +70,7 @@ def resources(folder: Path) -> dict[Path, str]:
             names[platform][key] = _translation(key, entry)
             if entry.icon:
                 icons[platform][key] = {"default": entry.icon}
-    written = texts("en") | {"common": WORDS}
+    written = load_texts("en") | {"common": WORDS}
     lists = {key: {"options": options} for key, options in LISTS.items()}
     strings = written | {"selector": written["selector"] | lists}
     english = strings | {"entity": names}

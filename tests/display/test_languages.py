@@ -1,4 +1,4 @@
-"""The translations say all that the English does."""
+"""The translations are complete and keep the placeholders of the English texts."""
 
 import json
 import re
@@ -42,7 +42,7 @@ def test_keys_and_placeholders_equal_the_english(language):
 
 
 @every_language
-def test_what_english_tells_apart_stays_apart(language):
+def test_names_and_options_are_unique(language):
     texts = translation(language)
     for vendor, device in sample_devices():
         found = {(offer.platform, offer.described.family) for offer in offers(device, CONFIG)}
@@ -59,7 +59,7 @@ def test_what_english_tells_apart_stays_apart(language):
         assert [label for label in labels if labels.count(label) > 1] == []
 
 
-def test_a_family_is_made_of_its_parts_and_what_is_missing_is_left_out():
+def test_patterns_are_translated_and_missing_texts_are_omitted():
     phrasebook = Phrasebook("de")
     tree = {"a": "Alarm: Air conditioner C too hot", "b": {"c": "Alarm: Unheard of"}}
     assert phrasebook.translate(tree) == {"a": "Alarm: Klimagerät C zu heiß"}

@@ -1,4 +1,4 @@
-"""Refusals speak the user's units and say what to do. This includes row 47 of the faults."""
+"""Errors for rejected writes use the user's units and say what to do."""
 
 import json
 from pathlib import Path
@@ -191,7 +191,7 @@ def test_the_value_on_offer_is_accepted_and_the_next_is_not():
     assert offered > 50
 
 
-def test_47_what_a_rule_ties_to_an_enabled_setting_is_enabled():
+def test_settings_that_an_enabled_setting_depends_on_are_enabled():
     ties = 0
     for vendor, device in sample_devices():
         found = {offer.key: offer for offer in offers(device, CONFIG)}
@@ -203,7 +203,7 @@ def test_47_what_a_rule_ties_to_an_enabled_setting_is_enabled():
     assert ties > 50
 
 
-async def test_47_on_an_existing_entry_unless_the_user_disabled_it(hass, start):
+async def test_related_settings_are_enabled_on_an_existing_entry_unless_user_disabled(hass, start):
     _, part = await start(wattsonic, "tcp", access="configure")
     registry = er.async_get(hass)
     warning, spread = "charge_undertemperature_warning_threshold", "voltage_spread_warning"
@@ -250,7 +250,7 @@ async def force(battery, key, value):
 
 
 @pytest.mark.parametrize("name", [None, "sp05b", "sg"])
-async def test_47_every_enabled_threshold_can_be_made_stricter(connect, name):
+async def test_every_enabled_threshold_can_be_made_stricter(connect, name):
     battery = await connect(captured_settings(name) if name else ())
     await force(battery, COLD, 0)
     await force(battery, "charge_overcurrent_protection_threshold", 200)

@@ -1,4 +1,4 @@
-"""The real process is killed while a battery charges. This is row 45 of the faults."""
+"""The real process is killed while a battery charges."""
 
 import os
 import signal
@@ -8,7 +8,7 @@ from ha_harness import HomeAssistant, add_entry, devices, set_options, wait_for
 from ha_harness.simulation import simulate
 
 
-def test_45_a_total_does_not_fall():
+def test_an_energy_total_does_not_decrease_after_a_kill():
     with simulate(XzhPack(current=190), "tcp") as simulator, HomeAssistant() as hass:
         entry_id = add_entry(hass.api, {"vendor": "xzh", **simulator.connection})
         set_options(hass.api, entry_id, {"reading_interval": 0.2, "every_change": True})
