@@ -70,7 +70,7 @@ export default {
   "sinking": "Sinkt ab",
   "sinking_title": "Verliert Ladung gegenüber den anderen",
   "check_cell": "Prüfen lassen",
-  "standing": "Tägliche Spannung gegenüber der mittleren Zelle",
+  "standing": "Tägliche Spannungsabweichung vom Median der Zellen",
   "standing_latest": "{value} am {date}",
   "no_standing": "Noch keine Werte. Ein Tag zählt nach seinem Ende, wenn die Last zeitweise gleichmäßig und die Batterie weder voll noch leer war.",
   "standing_failed": "Die Tageswerte konnten nicht geladen werden.",

@@ -1,4 +1,4 @@
-/** The card's texts. All after `export default` is JSON, which a test reads. */
+/** The card's texts. Keep everything after `export default` valid JSON: a test parses it. */
 
 export default {
   "card_name": "BMS Modbus battery",
@@ -6,7 +6,7 @@ export default {
   "dashboard_name": "BMS Modbus batteries",
   "dashboard_description": "A card for every battery, with nothing to configure.",
   "batteries": "Batteries",
-  "no_batteries": "There is no battery yet. Add BMS Modbus under Settings, Devices & services.",
+  "no_batteries": "No battery has been set up yet. Add BMS Modbus under Settings, Devices & services.",
   "option_device_id": "Battery",
   "option_metric": "Show cells by",
   "option_title": "Title",
@@ -24,7 +24,7 @@ export default {
   "level_warning": "Warning",
   "level_ok": "No alarms",
   "level_unknown": "Alarms unknown",
-  "not_answering": "Not answering",
+  "not_answering": "Not responding",
   "power_unknown": "Power unknown",
   "idle": "Idle",
   "charging": "Charging",
@@ -44,7 +44,7 @@ export default {
   "resistance": "Resistance",
   "no_voltage": "No cell voltages",
   "no_temperature": "No temperatures",
-  "no_resistance": "Not measured yet. It takes several load steps, away from full and empty.",
+  "no_resistance": "Not measured yet. This needs several load changes while the battery is neither full nor empty.",
   "not_measured": "Not measured yet",
   "no_reading": "No reading",
   "no_readings": "No readings",
@@ -68,11 +68,11 @@ export default {
   "resistive": "High resistance",
   "check_terminals": "Check the terminals",
   "sinking": "Sinking",
-  "sinking_title": "Losing charge against the others",
+  "sinking_title": "Losing charge relative to the other cells",
   "check_cell": "Have it checked",
-  "standing": "Daily voltage against the median cell",
+  "standing": "Daily voltage deviation from the median cell",
   "standing_latest": "{value} on {date}",
-  "no_standing": "Nothing yet. A day counts once it is over, if it had a steady load away from full and empty.",
-  "standing_failed": "The days could not be loaded.",
+  "no_standing": "No data yet. A day is added after it ends, if it had a steady load while the battery was neither full nor empty.",
+  "standing_failed": "The daily values could not be loaded.",
   "close": "Close"
 };
