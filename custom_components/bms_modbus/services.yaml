@@ -783,7 +783,7 @@ keep_switched:
           - value: 'off'
             label: Keep off
           - value: as_is
-            label: Leave as they are
+            label: Leave unchanged
           - value: over
             label: The incident is over
     targets:

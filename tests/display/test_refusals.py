@@ -65,16 +65,16 @@ async def refusal(attempt):
 async def test_a_refusal_names_the_nearest_value_and_the_setting_that_is_in_its_way(connect):
     battery = await connect()
     assert await refusal(battery.set(TRIP, 3.3)) == (
-        "“Cell overvoltage: trip at” cannot be 3.3 V: it has to stay above “Cell overvoltage: warn "
-        "at”, which is 3.5 V, or be level with it. The lowest value accepted is 3.5 V. To go "
+        "“Cell overvoltage: trip at” cannot be 3.3 V: it must not be below “Cell overvoltage: warn "
+        "at”, which is 3.5 V. The lowest value accepted is 3.5 V. To go "
         "lower, lower “Cell overvoltage: warn at” first."
     )
     assert "which is 3.65 V. The highest value accepted is 3.649 V." in await refusal(
         battery.set(RECOVERY, 3.7)
     )
-    assert "steps of 0.001 V, which 3.6004 V is not. The nearest values are 3.6 V and 3.601 V" in (
-        await refusal(battery.set(TRIP, 3.6004))
-    )
+    message = await refusal(battery.set(TRIP, 3.6004))
+    assert "steps of 0.001 V, so it cannot be 3.6004 V." in message
+    assert "The nearest values are 3.6 V and 3.601 V" in message
     assert battery.sim.writes == []
 
 

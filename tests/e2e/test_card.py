@@ -103,7 +103,7 @@ def test_it_follows_the_pack_through_an_alarm_a_restart_and_an_outage(hass, pack
 
     hass.stop()
     try:
-        expect(card.locator(".flow")).to_have_text("Not answering")
+        expect(card.locator(".flow")).to_have_text("Not responding")
         expect(card.locator(".level")).to_have_text("Alarms unknown")
         model.soc = 53
     finally:
@@ -150,7 +150,7 @@ def test_a_loose_terminal_shows_once_it_is_measured(hass, pack, pack_card):
     close_history(card.page, "Cell resistance, highest")
 
 
-def test_a_sinking_cell_and_a_tapped_one_show_their_days(hass, pack, pack_card):
+def test_sinking_and_tapped_cells_show_their_daily_deviation(hass, pack, pack_card):
     sample = json.loads((REPOSITORY / "tests" / "fixtures" / "health-1.2.json").read_text())
     pack.devices()
     hass.api.command("config_entries/disable", entry_id=pack.entry_id, disabled_by="user")
@@ -183,7 +183,7 @@ def test_a_sinking_cell_and_a_tapped_one_show_their_days(hass, pack, pack_card):
         ("zh-Hant", "放電中", "告警 · 單體 3"),
     ],
 )
-def test_it_speaks_the_users_language_on_a_phone(pack, pack_card, language, flow, detail):
+def test_it_is_translated_on_a_phone(pack, pack_card, language, flow, detail):
     pack.simulator.model.raise_alarm("cell_overvoltage", "warning", cells=[3])
     card = pack_card({**PHONE, "locale": language})
     path = REPOSITORY / "custom_components" / "bms_modbus" / "translations" / f"{language}.json"

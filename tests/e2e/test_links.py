@@ -1,4 +1,4 @@
-"""Links in the real process, whose Modbus client is a later one than the other suite's."""
+"""Links in the real process, whose Modbus client is newer than the one in the main suite."""
 
 from concurrent.futures import ThreadPoolExecutor
 import json
@@ -97,8 +97,8 @@ def test_beside_another_integration_and_another_client(home, gateway, browser):
 
         wait_for(is_noticed, "the other client to be noticed")
         with open_tab(browser, home, "/config/repairs") as tab:
-            row = tab.page.get_by_text("Another master is on the line").first
-            explanation = tab.page.get_by_text("answers that it did not ask for")
+            row = tab.page.get_by_text("Another Modbus master is on the bus").first
+            explanation = tab.page.get_by_text("responses that it did not ask for")
 
             def is_explained():
                 """The repair ends when the client is quiet, and a loading page loses clicks."""

@@ -1,4 +1,4 @@
-"""A stack behind a Solarman logger, added in the browser by somebody who chose the wrong way."""
+"""A stack behind a Solarman logger, added in the browser with the wrong connection type selected."""
 
 from playwright.sync_api import expect
 
@@ -15,7 +15,7 @@ def test_set_up_finds_the_logger_and_its_serial_number(serve, open_page):
     flow.get_by_role("textbox", name="Host").fill("{host}:{port}".format(**simulator.connection))
     flow.get_by_role("textbox", name="Unit ID").fill("1")
     proceed.click()
-    expect(flow).to_contain_text("It answers as Solarman")
+    expect(flow).to_contain_text("Battery found with Solarman")
     proceed.click()
     expect(flow.locator("ha-markdown").first).to_contain_text("64 %")
     proceed.click()

@@ -64,7 +64,7 @@ def test_a_pack_is_detected_on_a_serial_port(serve, open_page):
     pack = DalyPack(current=-8.5, soc=47)
     pack.baudrate = 9600
     simulator = serve(pack, "serial")
-    page, flow, proceed = start_flow(open_page, "Find out for me", "Serial port")
+    page, flow, proceed = start_flow(open_page, "Detect automatically", "Serial port")
 
     type_port(page, flow, simulator.connection["device"])
     proceed.click()

@@ -1,9 +1,9 @@
 blueprint:
   name: "BMS Modbus: warn on growing cell imbalance"
   description: >-
-    Tells you when the cells have stayed further apart than they should. Only the middle of the
-    charge counts, because healthy cells drift apart near full and near empty. This adds to the
-    BMS's own protection and never replaces it.
+    Notifies you when the cell voltage spread stays above a limit. It is checked only between 20 %
+    and 90 % state of charge, because healthy cells drift apart near full and near empty. This
+    supplements the BMS's own protection and does not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -37,7 +37,7 @@ blueprint:
       selector:
         duration:
     notify:
-      name: How to notify
+      name: Notification actions
       description: Actions that can use the variables `title` and `message`.
       default:
         - action: persistent_notification.create
@@ -60,7 +60,7 @@ triggers:
     for: !input duration
 
 variables:
-  # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+  # A template converts a name such as 1.50 or None to another type. A prefix keeps it a string.
   name: "{{ device_name(spread) }}"
   title: "{{ name if name is string else 'Battery ' ~ device_name(spread) }}"
   message: >-

@@ -1,16 +1,17 @@
 blueprint:
   name: "BMS Modbus: cut charging on a protection"
   description: >-
-    Keeps charging off while a battery protects itself, or can no longer do so, and then leaves it
-    off until you have had a look. It tells you what it turned off, and what it could not. This
-    adds to the BMS's own protection and never replaces it.
+    Turns charging off while a BMS protection is active, or while a fault keeps the BMS from
+    protecting the battery. Charging stays off until you turn it back on. You are notified of what
+    was turned off, and of anything that failed. This supplements the BMS's own protection and does
+    not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
     batteries:
       name: Batteries
-      description: A bank, rack or container includes its parts.
+      description: A bank, rack or container includes all of its parts.
       selector:
         device:
           multiple: true
@@ -19,10 +20,10 @@ blueprint:
     switches:
       name: What to turn off
       description: >-
-        The charger or inverter, or the battery's own "Charging allowed". Leave it empty to have
-        the batteries themselves stop charging. Where that would cut the whole supply, as a
-        contactor or breaker does, it is done only for a critical alarm, or while charging current
-        flows or cannot be read.
+        The charger or inverter, or the battery's own "Charging allowed". Leave empty to send the
+        stop command to the batteries themselves. A contactor or breaker also cuts discharging, so
+        it is opened only for a critical alarm, while the battery is charging, or while its current
+        cannot be read.
       default: []
       selector:
         entity:
@@ -30,14 +31,14 @@ blueprint:
           filter:
             domain: [switch, input_boolean]
     kinds:
-      name: Kinds of alarm
+      name: Alarm types
       description: >-
-        Keys from the entity reference, without `alarm_`. They count from a protection up, and
-        thermal runaway from a warning. The default leaves out an empty battery, which needs
-        charging. With an overvoltage in the list, a protection of unknown cause counts too, unless
-        the battery is nearly empty.
+        Keys from the entity reference, without `alarm_`. An alarm counts at protection or critical
+        severity; thermal runaway also counts as a warning. The default omits the alarms of an empty
+        battery, which needs charging. If the list has an overvoltage alarm, a protection with an
+        unknown cause also counts, unless the battery is nearly empty.
       default:
-        # Charging does harm.
+        # Charging would damage the battery.
         - cell_overvoltage
         - overvoltage
         - module_overvoltage
@@ -61,7 +62,7 @@ blueprint:
         - positive_relay_welded
         - negative_relay_welded
         - contactor_close_fault
-        # The BMS cannot see the cells.
+        # The BMS cannot measure the cells.
         - measurement_chip_fault
         - voltage_sensor_fault
         - voltage_wire_fault
@@ -89,17 +90,17 @@ blueprint:
           custom_value: true
           options: []
     patience:
-      name: Time to confirm
-      description: How long a switch may take to show as off.
+      name: Confirmation timeout
+      description: How long to wait for a switch to report that it is off.
       default:
         seconds: 10
       selector:
         duration:
     notify:
-      name: How to tell you
+      name: Notification actions
       description: >-
         Actions that can use the variables `title` and `message`. For a persistent notification use
-        `markdown`, which is the message with its names escaped.
+        `markdown`, which is the message with Markdown characters escaped.
       default:
         - action: persistent_notification.create
           data:
@@ -109,12 +110,13 @@ blueprint:
       selector:
         action:
 
-# So that no stop waits behind the check of an earlier one.
+# Parallel, so that a stop never waits for an earlier run's confirmation.
 mode: parallel
 max: 100
 
-# These only say when to decide again: an alarm changes, Home Assistant starts or a battery answers
-# again; and during an alarm, a switch moves, a battery begins to charge or a minute passes.
+# The actions decide from the current state. The triggers only run them again: when an alarm
+# changes, Home Assistant starts or a battery responds again, and during an alarm when a switch
+# changes, a battery begins to charge or a minute passes.
 triggers:
   - trigger: bms_modbus.incident_changed
     target:
@@ -151,7 +153,7 @@ actions:
            or known | selectattr('kind', 'eq', 'thermal_runaway') | list }}
       is_seen: "{{ alarms | select('in', incident.alarms) | list | count > 0 }}"
       want: "{{ 'off' if alarms else 'over' if incident.loaded else 'as_is' }}"
-      # After a start or an outage, give the battery the time to say that it has ended.
+      # After a restart or an outage, give the battery time to report that the alarm has cleared.
       after: "{{ 30 if alarms and not is_seen else 0 }}"
       targets: "{{ switches or batteries }}"
       spare: >-
@@ -174,7 +176,7 @@ actions:
         {{ alarms[0].device if alarms else [batteries] | flatten | map('device_name') | join(', ') }}:
         {{ 'charging may still be on' if report.failed
            else 'charging is off' if [targets] | flatten | reject('in', spare) | list
-           else 'an alarm against charging' }}
+           else 'an alarm forbids charging' }}
       message: >-
         {% for alarm in alarms | unique(attribute='kind') -%}
         {{ alarm.name }}: {{ alarm.severity }}{{ ' when it could last be read' if not is_seen }}.

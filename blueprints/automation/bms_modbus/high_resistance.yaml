@@ -1,16 +1,16 @@
 blueprint:
   name: "BMS Modbus: warn of a high cell resistance"
   description: >-
-    Tells you when a cell's resistance, connection included, is well above that of the others in
-    its pack, and reminds you every day until it has cleared. This adds to the BMS's own
-    protection and never replaces it.
+    Notifies you when a cell's resistance, including its connections, is well above that of the
+    other cells in its pack, and reminds you every day until it has cleared. This supplements the
+    BMS's own protection and does not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
     sensors:
       name: High-resistance cells
-      description: The sensor of this name, of each pack or string to watch.
+      description: Select this sensor for each pack or string that you want to monitor.
       selector:
         entity:
           multiple: true
@@ -23,7 +23,7 @@ blueprint:
       selector:
         time:
     notify:
-      name: How to notify
+      name: Notification actions
       description: Actions that can use the variables `title` and `message`.
       default:
         - action: persistent_notification.create
@@ -62,7 +62,7 @@ actions:
       for_each: "{{ concerned }}"
       sequence:
         - variables:
-            # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+            # A template converts a name such as 1.50 or None to another type. A prefix keeps it a string.
             name: "{{ device_name(repeat.item) }}"
             title: "{{ name if name is string else 'Battery ' ~ device_name(repeat.item) }}"
             message: >-

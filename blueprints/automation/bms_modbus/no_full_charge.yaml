@@ -1,15 +1,16 @@
 blueprint:
   name: "BMS Modbus: warn of too many days without a full charge"
   description: >-
-    Tells you when a battery has not been full for too long, and reminds you every day until it
-    has. Most BMSs balance their cells and correct their state of charge only at the top.
+    Notifies you when a battery has gone too long without a full charge, and reminds you every day
+    until it gets one. Most BMSs balance their cells and correct their state of charge only at full
+    charge.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
     last_full_charge:
       name: Last full charge
-      description: Until there has been one, the days count from when the battery was set up.
+      description: Before the first full charge, the days are counted from when the battery was set up.
       selector:
         entity:
           filter:
@@ -29,7 +30,7 @@ blueprint:
       selector:
         time:
     notify:
-      name: How to notify
+      name: Notification actions
       description: Actions that can use the variables `title` and `message`.
       default:
         - action: persistent_notification.create
@@ -57,14 +58,14 @@ variables:
     {{ as_timestamp(state_attr(sensor, 'watched_since') or states[sensor].last_changed)
        if is_state(sensor, 'unknown') else as_timestamp(states(sensor), now().timestamp()) }}
   elapsed: "{{ (now().timestamp() - since) / 86400 }}"
-  # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+  # A template converts a name such as 1.50 or None to another type. A prefix keeps it a string.
   name: "{{ device_name(sensor) }}"
   title: "{{ name if name is string else 'Battery ' ~ device_name(sensor) }}"
   message: The battery has not been fully charged for {{ elapsed | int }} days.
 
 conditions:
   - "{{ elapsed > days }}"
-  # A battery that comes back after a silence is no news.
+  # Do not notify again just because the battery is back after an outage.
   - >-
     {{ trigger.id == 'reminder'
        or now().timestamp() - as_timestamp(this.attributes.last_triggered, 0) > 86400 }}

@@ -1,32 +1,32 @@
 blueprint:
   name: "BMS Modbus: notify on alarms"
   description: >-
-    Tells you when a battery raises or clears an alarm, stops answering or answers again. What
-    happens together comes in one message, and so does an alarm that keeps coming and going. This
-    adds to the BMS's own protection and never replaces it.
+    Notifies you when a battery raises or clears an alarm, stops responding or responds again.
+    Events that occur together are combined into one message, and so are the repeats of a flapping
+    alarm. This supplements the BMS's own protection and does not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
     batteries:
       name: Batteries
-      description: A bank, rack or container includes its parts.
+      description: A bank, rack or container includes all of its parts.
       selector:
         device:
           multiple: true
           filter:
             integration: bms_modbus
     severity:
-      name: Lowest severity
+      name: Minimum severity
       default: warning
       selector:
         select:
           options: [warning, protection, critical]
     notify:
-      name: How to notify
+      name: Notification actions
       description: >-
         Actions that can use the variables `title` and `message`. For a persistent notification use
-        `markdown`, which is the message with its names escaped.
+        `markdown`, which is the message with Markdown characters escaped.
       default:
         - action: persistent_notification.create
           data:
@@ -35,7 +35,7 @@ blueprint:
       selector:
         action:
 
-# The first run of a burst waits for the rest of it, and the others only hand their events over.
+# The first run of a burst collects its events. Later runs only add theirs to that batch.
 mode: parallel
 max: 1000
 
@@ -60,7 +60,7 @@ triggers:
     id: answering
     target:
       device_id: !input batteries
-  # For a burst whose run was cut short.
+  # Send the events that were pending when a restart or a reload interrupted a run.
   - trigger: homeassistant
     event: start
   - trigger: event
@@ -74,23 +74,23 @@ actions:
     response_variable: burst
   - condition: "{{ burst.events | count > 0 }}"
   - variables:
-      # Templates turn a name such as 1.50 or None into another type, unless it has a word before it.
+      # A template converts a name such as 1.50 or None to another type. A prefix keeps it a string.
       name: "{{ burst.device }}"
       title: "{{ name if name is string else 'Battery ' ~ burst.device }}"
       message: |-
         {% for event in burst.events -%}
         {{ '- ' if loop.length > 1 }}{{ event.device ~ ': ' if event.device != burst.device }}
-        {%- if event.type == 'lost' %}Stopped answering.
-        {%- elif event.type == 'restored' %}Answering again.
-        {%- elif event.type == 'still_lost' %}Still not answering.
+        {%- if event.type == 'lost' %}Stopped responding.
+        {%- elif event.type == 'restored' %}Responding again.
+        {%- elif event.type == 'still_lost' %}Still not responding.
         {%- elif event.type == 'cleared' %}{{ event.name }} has cleared.
-        {%- elif event.type == 'eased' %}{{ event.name }} has eased to {{ event.severity }}.
+        {%- elif event.type == 'eased' %}{{ event.name }} has dropped to {{ event.severity }}.
         {%- elif event.get('flapping') == 'ended' %}{{ event.name }} is still on.
         {%- else %}{{ event.name }}: {{ event.severity }}
         {{- ' at number ' ~ event.cells | join(', ') if event.cells }}.
         {%- endif %}
         {%- if event.flapping is not defined %}
-        {%- elif event.flapping == 'started' %} It is flapping; you will hear when it settles.
+        {%- elif event.flapping == 'started' %} It is flapping; you will be notified when it settles.
         {%- else %} It has stopped flapping.
         {%- endif %}
         {% endfor %}

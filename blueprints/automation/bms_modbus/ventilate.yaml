@@ -1,9 +1,9 @@
 blueprint:
   name: "BMS Modbus: ventilate on hydrogen or heat"
   description: >-
-    Runs fans while a battery reports hydrogen, flammable gas or heat, and for a while after. In a
-    fire it does what you choose below. It tells you what it turned on or off, and what it could
-    not. This adds to the BMS's own protection and never replaces it.
+    Runs fans while a battery reports hydrogen, flammable gas or heat, and for a set time
+    afterwards. You choose below what happens in a fire. You are notified of what was switched, and
+    of anything that failed. This supplements the BMS's own protection and does not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
@@ -11,8 +11,8 @@ blueprint:
     batteries:
       name: Batteries
       description: >-
-        A bank, rack or container includes its parts. Choose the whole, so that its
-        fire system counts.
+        A bank, rack or container includes all of its parts. Select the top-level device, so that
+        its fire system is included.
       selector:
         device:
           multiple: true
@@ -28,9 +28,9 @@ blueprint:
     on_fire:
       name: In a fire
       description: >-
-        Your site's fire plan decides this. Fans feed a fire and vent the extinguishing agent, but
-        without them explosive gas can gather. With "Turn the fans off", they also do not start
-        while the fire alarm cannot be read.
+        Follow your site's fire plan. Fans feed a fire and vent the extinguishing agent, but without
+        them explosive gas can build up. With "Turn the fans off", they also do not start while the
+        fire alarm cannot be read.
       default: turn_off
       selector:
         select:
@@ -40,7 +40,7 @@ blueprint:
             - value: keep_running
               label: Keep the fans running
     kinds:
-      name: Kinds of alarm
+      name: Alarm types
       description: Keys from the entity reference, without `alarm_`.
       default:
         - hydrogen
@@ -60,23 +60,23 @@ blueprint:
           options: []
     run_on:
       name: Keep running for
-      description: After the last alarm has cleared. Fans stay on while alarms cannot be read.
+      description: Counted from when the last alarm clears. Fans stay on while alarms cannot be read.
       default:
         minutes: 10
       selector:
         duration:
     patience:
-      name: Time to confirm
-      description: How long a switch may take to show as on or off.
+      name: Confirmation timeout
+      description: How long to wait for a switch to report its new state.
       default:
         seconds: 10
       selector:
         duration:
     notify:
-      name: How to tell you
+      name: Notification actions
       description: >-
         Actions that can use the variables `title` and `message`. For a persistent notification use
-        `markdown`, which is the message with its names escaped.
+        `markdown`, which is the message with Markdown characters escaped.
       default:
         - action: persistent_notification.create
           data:
@@ -86,12 +86,13 @@ blueprint:
       selector:
         action:
 
-# So that a fire waits behind no earlier run.
+# Parallel, so that the reaction to a fire never waits for an earlier run.
 mode: parallel
 max: 100
 
-# These only say when to decide again: an alarm changes, Home Assistant starts or a battery answers
-# again; and during an alarm, a fan is switched or a minute passes.
+# The actions decide from the current state. The triggers only run them again: when an alarm
+# changes, Home Assistant starts or a battery responds again, and during an alarm when a fan is
+# switched or a minute passes.
 triggers:
   - trigger: bms_modbus.incident_changed
     target:
@@ -128,7 +129,7 @@ actions:
       kind: [fire]
     response_variable: fire
 
-  - alias: Decide; the first line that fits holds
+  - alias: Decide (the first matching rule applies)
     variables:
       off_in_fire: "{{ on_fire == 'turn_off' }}"
       decision: >-
@@ -157,7 +158,7 @@ actions:
 
   - variables:
       alarm: "{{ (fire.alarms + gas.alarms + fire.last_seen + gas.last_seen) | first | default(none) }}"
-  # An outage outside an incident is not this blueprint's news.
+  # An outage without an incident is not reported by this blueprint.
   - condition: "{{ report.is_new and (alarm is not none or report.text != '') }}"
   - variables:
       title: >-
@@ -168,7 +169,7 @@ actions:
         {% elif decision.want == 'over' %}are no longer needed
         {% elif decision.want != 'as_is' %}are {{ decision.want }}
         {% elif gas.alarms %}are not started
-        {% else %}are left alone
+        {% else %}are left unchanged
         {% endif %}
       message: >-
         {{ 'The alarms have ended.' if decision.want == 'over' else decision.reason | default('') }}

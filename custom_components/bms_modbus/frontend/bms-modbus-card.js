@@ -5,7 +5,7 @@ import { text } from "./language.js";
 
 const STRATEGY = "bms-modbus";
 
-/** An entry for a picker, in the language of the moment when it is shown. */
+/** A picker entry. Its texts are translated each time that it is shown. */
 function listing(subject, fields) {
   return {
     ...fields,

@@ -48,7 +48,7 @@ export class BatteryCard extends HTMLElement {
     this.#invalidate();
   }
 
-  /** Set on every state change in the house, so it must do next to nothing. */
+  /** Called on every state change in Home Assistant, so it must be cheap. */
   set hass(hass) {
     const before = this.#hass;
     this.#hass = hass;

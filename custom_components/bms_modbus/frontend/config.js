@@ -1,4 +1,4 @@
-/** The card's options: their check, their visual editor and their first values. */
+/** The card's options: validation, the visual editor and defaults. */
 
 import { text } from "./language.js";
 import { METRICS } from "./metrics.js";
@@ -34,7 +34,7 @@ export function configForm() {
   };
 }
 
-/** The IDs of the integration's devices that have a state of charge, whole systems first. */
+/** The IDs of the integration's devices that have a state of charge, parents first. */
 export function batteryIds(hass) {
   const ids = Object.values(hass.entities)
     .filter(({ platform }) => platform === DOMAIN)

@@ -75,7 +75,7 @@ export class Format {
     return new Date(iso).toLocaleDateString(this.#language, { dateStyle: "medium", timeZone: "UTC" });
   }
 
-  /** An estimate, so the longer the rounder: "45 min", "3 h 10 min", "14 h", "3 days". */
+  /** An estimate, so longer times are rounded more: "45 min", "3 h 10 min", "14 h", "3 days". */
   duration(hours) {
     if (hours >= 48) return text("days", { days: this.number(hours / 24, 0) });
     const step = hours >= 10 ? 60 : hours >= 1 ? 5 : 1;

@@ -1,4 +1,4 @@
-/** The card's words in the user's language. */
+/** Translates the card's texts. */
 
 import de from "./texts/de.js";
 import en from "./texts/en.js";
@@ -7,7 +7,7 @@ import zhHant from "./texts/zh-Hant.js";
 
 const TEXTS = { de, "zh-Hans": zhHans, "zh-Hant": zhHant };
 
-/** The editor and the pickers are given no `hass`, so the language is that of the page's. */
+/** The editor and the pickers are given no `hass`, so the language is taken from the page. */
 function texts() {
   return TEXTS[document.querySelector("home-assistant")?.hass?.language] ?? en;
 }
@@ -16,7 +16,7 @@ export function text(key, values = {}) {
   return texts()[key].replace(/{(\w+)}/g, (_, name) => values[name]);
 }
 
-/** The text for one thing or for several. */
+/** The singular or plural form of a text. */
 export function plural(key, count, values) {
   return text(`${key}_${count === 1 ? "one" : "other"}`, values);
 }

@@ -1,5 +1,5 @@
 /**
- * What cells can be shown by. The scale goes at least `reach` each way, in V, °C or mΩ.
+ * The metrics that cells can be shown by. The scale spans at least ± `reach`, in V, °C or mΩ.
  * `marks` says which field of a group holds the cells that bear each mark, and `key` begins
  * the keys of the battery's entities for the extremes and the spread.
  */

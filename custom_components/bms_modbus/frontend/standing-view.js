@@ -1,4 +1,4 @@
-/** One cell's daily standing over the last year: the cell that was tapped, or else a sinking one. */
+/** A year's chart of one cell's daily deviation: the tapped cell, or else a sinking one. */
 
 import { html, icon, svg } from "./dom.js";
 import { text } from "./language.js";
@@ -8,7 +8,7 @@ const RETRY_MS = 5000;
 const LEAST_REACH_V = 0.01;
 const MOST_DOTS = 40;
 
-/** Time runs from 0 to 100 across, and the scale is even about the median at 50 down. */
+/** Time runs from x = 0 to 100. The scale is symmetric about the median, at y = 50. */
 function chart(points, format) {
   const furthest = Math.max(...points.map(({ volts }) => Math.abs(volts)));
   const reach = Math.max(1, Math.ceil(furthest / LEAST_REACH_V - 1e-6)) * LEAST_REACH_V;
