@@ -12,7 +12,6 @@ from custom_components.bms_modbus.bms.catalog.alarms import ACTIONS, SEVERITIES
 from custom_components.bms_modbus.bms.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.display.entity_specs import READ_ONLY, WRITABLE
-from custom_components.bms_modbus.display.form_words import WORDS
 
 from .languages import LANGUAGES, Phrasebook, load_texts
 
@@ -70,7 +69,7 @@ def resources(folder: Path) -> dict[Path, str]:
             names[platform][key] = _translation(key, entry)
             if entry.icon:
                 icons[platform][key] = {"default": entry.icon}
-    written = load_texts("en") | {"common": WORDS}
+    written = load_texts("en")
     lists = {key: {"options": options} for key, options in LISTS.items()}
     strings = written | {"selector": written["selector"] | lists}
     english = strings | {"entity": names}

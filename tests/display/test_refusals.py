@@ -121,7 +121,7 @@ async def test_names_and_words_follow_the_language(hass, connect, monkeypatch):
     }
     hass.config.language = "de"
     monkeypatch.setattr(
-        "custom_components.bms_modbus.display.wording.async_get_cached_translations",
+        "custom_components.bms_modbus.display.translator.async_get_cached_translations",
         lambda *args: (
             german if args[1] == "de" else translation.async_get_cached_translations(*args)
         ),
@@ -149,7 +149,7 @@ async def test_a_maps_refusals(start):
     assert "emergency" not in message.partition("choose from")[2].lower()
 
 
-def test_a_value_that_would_read_as_none_and_a_setting_with_no_room():
+async def test_a_value_that_would_read_as_none_and_a_setting_with_no_room(hass):
     control = Control(limits=(-20, 20))
     points = [
         Point(key, at, INT16, 0.1, no_data=(-1,), control=control)

@@ -1,4 +1,4 @@
-"""A stack behind a Solarman logger, added in the browser with the wrong connection type selected."""
+"""A stack behind a Solarman logger, added in the browser with the wrong connection type."""
 
 from playwright.sync_api import expect
 

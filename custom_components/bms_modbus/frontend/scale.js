@@ -57,5 +57,8 @@ export function survey(rows, metric) {
     });
   });
   if (!lowest) return {};
-  return { lowest, highest, scale: new Scale(Float64Array.from(all).sort(), metric) };
+  // A dead cell at 0 V would stretch the scale and flatten the others. It is drawn at the bottom.
+  const live = metric.name === "voltage" ? all.filter((value) => value !== 0) : all;
+  const sorted = Float64Array.from(live.length ? live : all).sort();
+  return { lowest, highest, scale: new Scale(sorted, metric) };
 }
