@@ -112,7 +112,7 @@ def test_hbcu300_from_a_filled_map(hass, add_battery):
     shows(unit, alarm_cell_overvoltage="on", alarm_level="protection")
     assert unit.attributes("alarm_cell_overvoltage")["severity"] == "protection"
 
-    with pytest.raises(ApiError, match="has to stay above"):
+    with pytest.raises(ApiError, match="must not be below"):
         hass.api.call("number.set_value", entity_id=unit.entity_ids[key], value=3.45)
     assert battery.simulator.writes == []
     hass.api.call("number.set_value", entity_id=unit.entity_ids[key], value=3.61)
