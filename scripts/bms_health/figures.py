@@ -205,7 +205,7 @@ def size(_logs: Path) -> Table:
         sinking = Sinking(700, {})
         sinking.year = string_year(397, 700, noise_mv / 1000)
         for second in range(24):
-            sinking.take(second, 0, sinking.year.row(second), None)
+            sinking.add_sample(second, 0, sinking.year.row(second), None)
         stored = json.dumps(sinking.dump())
         tracemalloc.start()
         loaded = Sinking(700, json.loads(stored))

@@ -13,7 +13,7 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
-from custom_components.bms_modbus.bms.assembly import Bank
+from custom_components.bms_modbus.bms.assembly.bank import Bank
 from custom_components.bms_modbus.bms.link import Table
 from custom_components.bms_modbus.bms.model.alarms import PROTECTION, Alarm
 from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup

@@ -4,7 +4,7 @@ import pytest
 
 from bms_simulator import DalyPack, Eg4Pack, PacePack, Wattsonic, XzhBank, XzhPack
 from bms_simulator.jk import JkPack
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.points import Point
 from custom_components.bms_modbus.bms.model.probes import Probes
@@ -47,7 +47,7 @@ def shown_after(*readings):
         ([(0, 0, 0, 0), (9, 10, 0, 0), (1, 0, 0, 0)], (1, 0, None, None)),
     ],
 )
-def test_64_which_slots_count(readings, shown):
+def test_which_slots_count(readings, shown):
     assert shown_after(*readings) == shown
 
 
@@ -63,7 +63,7 @@ async def add_at(add, vendor, model, temperatures):
 
 
 @every_board
-async def test_64_spare_slots_stay_out_through_a_frost_and_a_restart(add, vendor, make):
+async def test_spare_slots_stay_out_through_a_frost_and_a_restart(add, vendor, make):
     model = make()
     pack = await add_at(add, vendor, model, [7, 8, 0, 0])
     await pack.shows(cell_temperature_min=7, cell_temperature_max=8)
@@ -84,7 +84,7 @@ async def test_64_spare_slots_stay_out_through_a_frost_and_a_restart(add, vendor
 
 
 @every_board
-async def test_64_set_up_in_a_frost(add, vendor, make):
+async def test_set_up_in_a_frost(add, vendor, make):
     model = make()
     pack = await add_at(add, vendor, model, [0, 0, 0, 0])
     await pack.shows(cell_temperature_min=0, cell_temperature_max=0)
@@ -139,7 +139,7 @@ async def test_a_racks_last_probes_are_added_after_a_frost(add):
     ("marker", "shown"),
     [("", (19.5, 20.5, None, 19.5, 20, None)), ("no_data=-999", (19.5, 20.5, 0, 0, 13.3, 0))],
 )
-def test_64_a_map(marker, shown):
+def test_spare_slots_of_a_map(marker, shown):
     rows = [
         f"cell_temperatures holding 0 int16 scale=0.1 count=3 {marker}",
         "cell_temperature_min holding 3 int16 scale=0.1",
@@ -147,7 +147,7 @@ def test_64_a_map(marker, shown):
         f"ambient_temperature holding 5 int16 scale=0.1 {marker}",
     ]
     layout = {"main": {"unit": 1, "map": understand(sheet(*rows)).map.stored()}}
-    (device,) = VENDORS["custom"].build(Config(), layout)
+    (device,) = DRIVERS["custom"](Config()).build(layout)
     for block in device.blocks:
         device.store(block, [195, 205, 0, 0, 133, 0][block.address :][: block.size])
     device.refresh()

@@ -19,7 +19,7 @@ def follow(*readings, every=5):
     """Return each time and spread that was noted, for readings that last two polls each."""
     full, noted = FullCharge(), {}
     for poll, values in enumerate(values for values in readings for _ in range(2)):
-        full.take(USUAL | {"cell_voltage_delta": poll / 1000} | values, poll * every, hold=5)
+        full.update(USUAL | {"cell_voltage_delta": poll / 1000} | values, poll * every, hold=5)
         noted[full.at] = full.spread
     return {at: spread for at, spread in noted.items() if at is not None}
 
@@ -57,7 +57,7 @@ def test_what_counts_as_full(values, counts):
 
 def test_one_reading_is_not_enough():
     full = FullCharge()
-    assert not any(full.take({"soc": soc}, n * 5, hold=5) for n, soc in enumerate((60, 100, 60)))
+    assert not any(full.update({"soc": soc}, n * 5, hold=5) for n, soc in enumerate((60, 100, 60)))
 
 
 def test_hovering_at_the_top_is_one_full_charge_and_a_cycle_is_another():

@@ -40,7 +40,7 @@ def test_rows_71_and_72_the_failing_cell_alone_is_named_and_stays_named():
     assert replay.named(HIGH) == {}
 
 
-def test_row_72_a_sound_car_names_nothing():
+def test_a_healthy_car_flags_no_cell():
     rows = list(read("ev1", 5))
     replay = Replay(96, 5).play([*rows, rows[-1]._replace(time_s=2 * DAY_S)])
     for key in (OUTLYING, SINKING, HIGH):
@@ -56,7 +56,7 @@ def test_another_cell_that_is_made_to_sink_in_a_log_of_half_the_pace():
 
 
 @pytest.mark.parametrize("cells", [1, 0])
-def test_row_73_full_charges_with_a_counter_that_is_11_points_low(cells):
+def test_full_charges_with_a_counter_that_is_11_points_low(cells):
     rows, absorbed = pylontech_rows(FOLDER, 300)
     replay = Replay(cells, 300, capacity_ah=50)
     assert full_days(rows, replay, -11, cells=bool(cells)) == absorbed

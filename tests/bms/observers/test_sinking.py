@@ -21,7 +21,7 @@ def follow(*days, cells=16, chemistry=Chemistry.NMC):
         sinking = Sinking(cells, json.loads(json.dumps(sinking.dump())))
         for second in range(3):
             row = to_row([3.7 + off.get(n, 0) / 1000 for n in range(1, cells + 1)])
-            sinking.take(second, 0, row, chemistry)
+            sinking.add_sample(second, 0, row, chemistry)
         assert sinking.begin_day(number)
         verdicts.append(sinking.cells)
     return verdicts
@@ -79,11 +79,11 @@ def test_a_day_is_the_median_under_the_lighter_loads_and_needs_three_scans():
     for minute in range(1440):
         if minute * 60 >= sinking.today.due_at:
             amps, volts = (-100, 3.25) if minute % 1440 < 500 else (2, 3.296)
-            sinking.take(minute * 60, amps, to_row([volts, 3.3, 3.3, 3.3]), None)
+            sinking.add_sample(minute * 60, amps, to_row([volts, 3.3, 3.3, 3.3]), None)
     assert len(sinking.dump()["today"]["samples"]) <= 24
     assert sinking.begin_day(1)
     for second in range(2):
-        sinking.take(second, 0, to_row([3.3] * 4), None)
+        sinking.add_sample(second, 0, to_row([3.3] * 4), None)
     assert not sinking.begin_day(2)
     assert sinking.year.volts([0, 1], [0, 1]) == [[-0.004, None], [0, None]]
 

@@ -3,7 +3,7 @@
 import asyncio
 from contextlib import contextmanager
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
@@ -49,14 +49,15 @@ class Bench:
     def __init__(self, loop, vendor, make, units, map_text):
         self.loop, self.line = loop, SlowGateway(make)
         self.link = Link(Bus(self.line), may_write=True)
-        self.vendor, self.config, known = VENDORS[vendor], Config(access=Access.CONTROL), {}
+        self.config, known = Config(access=Access.CONTROL), {}
+        self.vendor = DRIVERS[vendor](self.config)
         if map_text:
             known = {"main": {"unit": 1, "map": understand(map_text, vendor).map.stored()}}
-        self.layout = self.run(self.vendor.discover(Search(self.link, self.config, units, known)))
+        self.layout = self.run(self.vendor.discover(Search(self.link, units, known)))
         self._load({})
 
     def _load(self, dumped):
-        self.system = System("Test", self.vendor, self.link, self.config, self.layout)
+        self.system = System("Test", self.vendor, self.link, self.layout)
         self.system.writer.switches.load(dumped, self.loop.time())
         self._polling = self.loop.create_task(self.system.run())
         self.wait(2)

@@ -1,4 +1,4 @@
-"""Rows 19, 28, 30, 38 and 39 of the faults, on the boards that most homes have."""
+"""Faults around writes, on the boards that most homes have."""
 
 import asyncio
 
@@ -19,7 +19,7 @@ switched = pytest.mark.parametrize(("make", "function"), [(jk, 16), (daly, 6)])
 @pytest.mark.parametrize(
     ("vendor", "model"), [("jk", JkPack), ("pace", PacePack), ("daly", DalyPack)]
 )
-async def test_19_a_serial_stays_text(hass, serve, vendor, model):
+async def test_a_serial_stays_text(hass, serve, vendor, model):
     pack = model(serial=b"\xff<b>[S](1)\x07\0x")
     answers = {"vendor": vendor, "unit_id": str(pack.unit), **(await serve(pack)).connection}
     found = (await run_flow(hass, answers, stop_at="confirm"))["description_placeholders"]["found"]
@@ -30,7 +30,7 @@ async def test_19_a_serial_stays_text(hass, serve, vendor, model):
 
 
 @switched
-async def test_28_a_stop_drops_the_starts_that_wait(start, make, function):
+async def test_a_stop_drops_the_starts_that_wait(start, make, function):
     rig, part = await start(make, "rtu_over_tcp", access="control")
     rig.model.charge_enabled = False
     await part.shows(charge_fet="off")
@@ -46,7 +46,7 @@ async def test_28_a_stop_drops_the_starts_that_wait(start, make, function):
 
 
 @pytest.mark.parametrize("make", BOARDS)
-async def test_30_a_pack_that_sleeps_while_its_entry_loads(hass, start, make):
+async def test_a_pack_that_sleeps_while_its_entry_loads(hass, start, make):
     rig, part = await start(make, "rtu_over_tcp")
     events = async_capture_events(hass, "bms_modbus_connection")
     await hass.config_entries.async_unload(part.entry.entry_id)
@@ -64,7 +64,7 @@ async def test_30_a_pack_that_sleeps_while_its_entry_loads(hass, start, make):
 
 @switched
 @pytest.mark.parametrize("kind", ["hang_up", "still_working", "unacknowledged_write"])
-async def test_38_a_stop_that_was_carried_out_is_done(start, make, function, kind):
+async def test_a_stop_that_was_carried_out_is_done(start, make, function, kind):
     rig, part = await start(make, "rtu_over_tcp", access="control")
     rule = part.sim.faults.once(kind, function=function)
     await part.call("stop", what="charging")
@@ -74,7 +74,7 @@ async def test_38_a_stop_that_was_carried_out_is_done(start, make, function, kin
 
 
 @switched
-async def test_39_busy_is_called_busy_and_a_stop_goes_out_once(start, make, function, impatient):
+async def test_busy_is_called_busy_and_a_stop_goes_out_once(start, make, function, impatient):
     rig, part = await start(make, "tcp", access="control")
     rule = part.sim.faults.always("busy", function=function)
     with pytest.raises(HomeAssistantError, match="busy"):

@@ -1,4 +1,4 @@
-"""A stop is called confirmed only when it is: rows 58 to 61 of the faults, with true times."""
+"""A stop is reported as confirmed only when it is. These tests use realistic delays."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 import bms_simulator as sim
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import RefusedError
 from custom_components.bms_modbus.bms.writing.stops import is_charging
 
@@ -95,7 +95,7 @@ every_stop = pytest.mark.parametrize("subject", SUBJECTS.values(), ids=SUBJECTS)
 def test_every_vendor_that_has_a_stop_is_tried():
     """SmartGen is written to as any map is."""
     without = {"pace", "eg4", "pylontech", "smartgen"}
-    assert {subject.vendor for subject in SUBJECTS.values()} == VENDORS.keys() - without
+    assert {subject.vendor for subject in SUBJECTS.values()} == DRIVERS.keys() - without
 
 
 @every_stop
@@ -136,7 +136,7 @@ def test_a_confirmed_stop_stays_off_whatever_came_before_it(subject, seed):
 
 @every_stop
 @pytest.mark.parametrize("reloaded", [False, True])
-def test_58_a_stop_waits_for_a_start_that_is_still_queued(subject, reloaded):
+def test_a_stop_waits_for_a_start_that_is_still_queued(subject, reloaded):
     key, owner = subject.start
     with subject.bench() as rig:
         assert rig.run(rig.stop(subject.part)) == {}
@@ -194,7 +194,7 @@ def test_a_cluster_that_its_master_has_yet_to_close_is_not_confirmed_off():
         assert rig.run(rig.stop()) == {}
 
 
-def test_58_a_start_that_another_client_has_queued():
+def test_a_start_that_another_client_has_queued():
     with bench("etica", container()) as rig:
         rig.run(rig.stop())
         rig.line.model.write_delay = 600
@@ -203,7 +203,7 @@ def test_58_a_start_that_another_client_has_queued():
 
 
 @pytest.mark.parametrize("flowed_earlier", [False, True])
-def test_58_a_breaker_without_feedback_at_rest(flowed_earlier):
+def test_a_breaker_without_feedback_at_rest(flowed_earlier):
     with bench("etica", container(amps=100 * flowed_earlier, feedback=False)) as rig:
         for string in rig.line.model.strings:
             string.current = 0
@@ -212,7 +212,7 @@ def test_58_a_breaker_without_feedback_at_rest(flowed_earlier):
         assert [string.powered for string in rig.line.real.strings] == [False, False]
 
 
-def test_58_a_breaker_with_feedback_is_confirmed_at_rest_and_after_a_reload():
+def test_a_breaker_with_feedback_is_confirmed_at_rest_and_after_a_reload():
     with bench("etica", container(amps=0)) as rig:
         assert rig.run(rig.stop()) == {}
         rig.reload()
@@ -220,7 +220,7 @@ def test_58_a_breaker_with_feedback_is_confirmed_at_rest_and_after_a_reload():
         assert [address for *_, address in rig.line.sent] == [BREAKER] * 2
 
 
-def test_58_a_dc_switch_that_has_never_read_as_on():
+def test_a_dc_switch_that_has_never_read_as_on():
     def make():
         (model := container()()).poke("holding", 66, 0)
         return model
@@ -236,7 +236,7 @@ def test_58_a_dc_switch_that_has_never_read_as_on():
 @pytest.mark.parametrize(
     "row", ["contactor,holding,9,uint16,,yes,", "shut_down,holding,9,uint16,,yes,1"]
 )
-def test_58_a_map_whose_register_does_not_read_back(tmp_path, row, amps, obeys, reason):
+def test_a_map_whose_register_does_not_read_back(tmp_path, row, amps, obeys, reason):
     path = tmp_path / "map.csv"
     path.write_text(
         "key,table,address,type,scale,writable,write_value\n"
@@ -255,7 +255,7 @@ def test_58_a_map_whose_register_does_not_read_back(tmp_path, row, amps, obeys, 
         assert len(rig.line.sent) == 1
 
 
-def test_58_a_fet_that_reads_off_while_a_current_flows_through_it():
+def test_a_fet_that_reads_off_while_a_current_flows_through_it():
     def make():
         (pack := sim.XzhPack(current=20)).poke("coil", 0x1279, 0)
         return pack
@@ -284,7 +284,7 @@ def test_a_limiter_that_was_last_seen_on_is_stopped_unread():
 
 @pytest.mark.parametrize("name", ["jk", "daly", "map"])
 @pytest.mark.parametrize("obeys", [True, False])
-def test_59_a_stop_behind_a_gateway_that_serves_old_reads(name, obeys):
+def test_a_stop_behind_a_gateway_that_serves_old_reads(name, obeys):
     subject = SUBJECTS[name]
     with subject.bench() as rig:
         rig.run(rig.stop())
@@ -299,7 +299,7 @@ def test_59_a_stop_behind_a_gateway_that_serves_old_reads(name, obeys):
 
 @pytest.mark.parametrize(("silent", "seconds"), [(1, 3), (7, 6)])
 @pytest.mark.parametrize(("vendor", "make"), [("xzh", sim.XzhPack), ("jk", sim.JkPack)])
-def test_60_repeated_stops_of_silent_packs_delay_no_other(vendor, make, silent, seconds):
+def test_repeated_stops_of_silent_packs_delay_no_other(vendor, make, silent, seconds):
     units = range(1, silent + 2)
 
     def packs():
@@ -319,7 +319,7 @@ def test_60_repeated_stops_of_silent_packs_delay_no_other(vendor, make, silent, 
 @pytest.mark.parametrize(("fet_follows", "readable", "most"), [
     (False, True, 1), (True, True, 1), (True, False, 3)
 ])  # fmt: skip
-def test_60_repeated_stops_spare_a_boards_memory(fet_follows, readable, most):
+def test_repeated_stops_spare_a_boards_memory(fet_follows, readable, most):
     def refuse_settings(_unit, _table, address, values):
         if address < 0x1200 and not readable:
             raise RefusedError(2)
@@ -350,7 +350,7 @@ def test_an_unreadable_switch_that_is_seen_to_come_on_again_is_stopped_again():
 
 
 @pytest.mark.parametrize("strings_obey", [True, False])
-def test_61_the_dc_switch_opens_last_even_if_the_caller_is_cancelled(strings_obey):
+def test_the_dc_switch_opens_last_even_if_the_caller_is_cancelled(strings_obey):
     with bench("etica", container(amps=123)) as rig:
         rig.line.delay = 3
         rig.line.ignored = {BREAKER} if strings_obey else {BREAKER, STRING_2}

@@ -1,4 +1,4 @@
-"""Limits follow the cells' chemistry and the related settings: row 70 of the faults."""
+"""Limits follow the cells' chemistry and the related settings."""
 
 import json
 from pathlib import Path
@@ -47,7 +47,7 @@ async def change(part, key, value):
     await part.call("change_setting", key=key, value=value, confirm=True)
 
 
-async def test_70_a_float_voltage_above_the_charge_voltage_and_a_hot_trip(add):
+async def test_a_float_voltage_above_the_charge_voltage_and_a_hot_trip(add):
     pack = JkPack()
     pack.settings[0x1020] = 3460
     part = await add("jk", pack, unit_id="1", access="configure")
@@ -68,7 +68,7 @@ async def test_70_a_float_voltage_above_the_charge_voltage_and_a_hot_trip(add):
     ("name", "volts", "refused", "accepted"),
     [("phlto-settings", 2.3, (4.4, 3.65), 2.75), ("phnmc-settings", 3.8, (4.4,), 4.25)],
 )
-async def test_70_a_trip_suits_the_boards_cells(add, name, volts, refused, accepted):
+async def test_a_trip_suits_the_boards_cells(add, name, volts, refused, accepted):
     pack = JkPack()
     pack.settings |= captured(name)
     pack.cell_voltages = [volts] * 16
@@ -80,7 +80,7 @@ async def test_70_a_trip_suits_the_boards_cells(add, name, volts, refused, accep
     assert part.written == [(16, 0x100C, 0, round(accepted * 1000))]
 
 
-async def test_70_a_maps_own_range_does_not_let_an_absurd_value_in(add, upload, tmp_path):
+async def test_a_maps_own_range_does_not_let_an_absurd_value_in(add, upload, tmp_path):
     (path := tmp_path / "map.csv").write_text(
         "key,table,address,type,scale,count,writable,min,max,default\n"
         "voltage,holding,0,uint16,0.01,,,,,\nsoc,holding,1,uint16,1,,,,,\n"

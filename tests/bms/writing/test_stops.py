@@ -1,4 +1,4 @@
-"""Stops, and the action that finds them: rows 21, 23, 27, 28, 31, 38 and 58 of the faults."""
+"""Stops, and the action that finds the switches to turn off."""
 
 import asyncio
 import json
@@ -21,7 +21,7 @@ def rack(clusters=2, **options):
     return Wattsonic(clusters, cells=24, probes=12, **options)
 
 
-async def test_21_a_breaker_without_feedback(add, impatient):
+async def test_a_breaker_without_feedback(add, impatient):
     model = Etica(1, cells=20)
     model.poke("input", 1, 0)
     battery = await add("etica", model, access="control")
@@ -33,7 +33,7 @@ async def test_21_a_breaker_without_feedback(add, impatient):
     assert not model.breaker_closed
 
 
-async def test_21_a_rack_that_has_yet_to_join_its_clusters(add):
+async def test_a_rack_that_has_yet_to_join_its_clusters(add):
     model = rack()
     for cluster in model.clusters:
         cluster.contactor = 0
@@ -43,7 +43,7 @@ async def test_21_a_rack_that_has_yet_to_join_its_clusters(add):
     assert battery.written == [(6, 0x10C3, 2)]
 
 
-async def test_23_the_masters_registers_do_not_need_the_clusters(add, impatient):
+async def test_the_masters_registers_do_not_need_the_clusters(add, impatient):
     model = rack()
     battery = await add("wattsonic", model, access="control")
     model.clusters[0].contactor = 0
@@ -58,7 +58,7 @@ async def test_23_the_masters_registers_do_not_need_the_clusters(add, impatient)
     assert battery.written == [(6, 0x10C3, 2), (6, 0x10C5, 2)]
 
 
-async def test_31_a_charging_string_is_powered_down(add):
+async def test_a_charging_string_is_powered_down(add):
     model = Etica(1, cells=20)
     string = (await add("etica", model, access="control"))["string_1"]
     await string.shows(maintenance="on", state="charging")
@@ -68,7 +68,7 @@ async def test_31_a_charging_string_is_powered_down(add):
 
 
 @pytest.mark.parametrize(("name", "address"), [("fan", 1), ("air_conditioner", 0)])
-async def test_27_both_off_while_the_first_is_still_queued(add, impatient, name, address):
+async def test_both_off_while_the_first_is_still_queued(add, impatient, name, address):
     model = Etica(1, cells=20, write_delay=600)
     model.plc.write(address, 0b11)
     plc = (await add("etica", model, access="control"))["environment"]
@@ -76,7 +76,7 @@ async def test_27_both_off_while_the_first_is_still_queued(add, impatient, name,
     assert plc.written == [(6, address, 0b10), (6, address, 0)]
 
 
-async def test_27_a_fan_that_the_plc_already_runs(add):
+async def test_a_fan_that_the_plc_already_runs(add):
     model = Etica(1, cells=20, write_delay=0.5)
     model.plc.fans[1] = True
     plc = (await add("etica", model, access="control"))["environment"]
@@ -88,7 +88,7 @@ async def test_27_a_fan_that_the_plc_already_runs(add):
     assert plc.written[-1] == (6, 1, 0b01)
 
 
-async def test_28_a_stop_passes_the_queue_and_drops_its_starts(add):
+async def test_a_stop_passes_the_queue_and_drops_its_starts(add):
     model = Etica(1, cells=20)
     model.breaker_closed = model.powered = False
     battery = await add("etica", model, access="control")
@@ -188,7 +188,7 @@ async def test_the_action_goes_on_after_a_silent_pack_and_names_it(add, impatien
     assert [pack.charge_enabled for pack in packs] == [True, False, False]
 
 
-async def test_58_a_pack_that_is_counted_but_cannot_be_reached(add):
+async def test_a_pack_that_is_counted_but_cannot_be_reached(add):
     pack = XzhPack(ems=True)
     pack.poke("input", 0x2016, 2)
     bank = (await add("xzh", pack, unit_id="0", access="control"))["bank"]
@@ -197,7 +197,7 @@ async def test_58_a_pack_that_is_counted_but_cannot_be_reached(add):
     assert bank.written == [CHARGE_OFF]
 
 
-async def test_58_a_breaker_that_has_never_read_as_closed(add, impatient):
+async def test_a_breaker_that_has_never_read_as_closed(add, impatient):
     model = Etica(1, cells=20)
     model.strings[0].current = 0
     model.poke("input", 1, 0)
@@ -207,7 +207,7 @@ async def test_58_a_breaker_that_has_never_read_as_closed(add, impatient):
         await battery.call("stop")
 
 
-async def test_58_what_is_known_of_a_switch_outlasts_a_reload(hass, add, hass_storage):
+async def test_what_is_known_of_a_switch_outlasts_a_reload(hass, add, hass_storage):
     model = Etica(1, cells=20)
     battery = await add("etica", model, access="control")
     await battery.set("main_breaker", False)
@@ -305,7 +305,7 @@ async def test_the_action_needs_access(add, hass_read_only_user):
     assert battery.written == []
 
 
-async def test_38_what_is_said_of_a_write_is_true(add, impatient):
+async def test_what_is_said_of_a_write_is_true(add, impatient):
     pack = XzhPack()
     battery = await add("xzh", pack, unit_id="0", access="control")
     battery.sim.faults.once("refused", function=16, code=5)

@@ -1,4 +1,4 @@
-"""The guarded write path, with rows 15 and 16 of the faults."""
+"""The guarded write path: checks, rate limits, and writes that get lost."""
 
 import asyncio
 
@@ -117,13 +117,13 @@ async def test_a_value_typed_in_fahrenheit(hass, add, pack):
     assert pack.parameters[0x1332] == 2731 + 544
 
 
-async def test_15_the_same_value_a_thousand_times(battery):
+async def test_the_same_value_a_thousand_times(battery):
     for _ in range(1000):
         await battery.set(TRIP, 3.6)
     assert len(battery.sim.writes) == 1
 
 
-async def test_15_a_runaway_is_limited_but_switching_off_never(battery, pack):
+async def test_a_runaway_is_limited_but_switching_off_never(battery, pack):
     for n in range(10):
         await battery.set(TRIP, (3.6, 3.61)[n % 2])
     with pytest.raises(HomeAssistantError, match="10 times in 600 seconds"):
@@ -153,7 +153,7 @@ async def test_the_limit_lapses(battery, monkeypatch):
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
 @pytest.mark.parametrize("vendor", ["xzh", "wattsonic"])
-async def test_16_writes_that_go_astray(hass, add, vendor, transport, monkeypatch):
+async def test_writes_that_go_astray(hass, add, vendor, transport, monkeypatch):
     model = XzhPack() if vendor == "xzh" else Wattsonic(1, master=False, cells=24, probes=12)
     battery = await add(vendor, model, transport, access="configure", unit_id=str(model.unit))
     sim = battery.sim
@@ -182,7 +182,7 @@ async def test_16_writes_that_go_astray(hass, add, vendor, transport, monkeypatc
         assert (battery.state(TRIP), len(sim.writes)) == (3.62, count)
 
 
-async def test_16_an_older_poll_does_not_overtake_a_write(hass, add, pack):
+async def test_an_older_poll_does_not_overtake_a_write(hass, add, pack):
     battery = await add("xzh", pack, unit_id="0", access="configure", server={"latency": 0.01})
     await battery.configure(settings_interval=0.05)
     await battery.shows(**{TRIP: 3.65})

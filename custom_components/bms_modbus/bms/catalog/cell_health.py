@@ -1,4 +1,4 @@
-"""What is learned of a battery's cells over time."""
+"""The cell health sensors."""
 
 from .description import BUTTON, CELL_VOLTS, NUMBER, KeyDescription
 

@@ -1,4 +1,4 @@
-"""How far a measurement has to move to be shown at once. It follows from the quantity."""
+"""Deadbands: how much a measurement has to change to be shown at once."""
 
 import math
 import re
@@ -8,16 +8,16 @@ from .description import KeyDescription, ValueKind
 
 
 class Deadband(NamedTuple):
-    """A significant move is `least`, or `share` of the value, whichever is more."""
+    """A significant change is `least`, or `share` of the value, whichever is more."""
 
     least: float
     share: float = 0
     follows: str | None = None
-    """Another key, whose significant move makes any move of this one significant."""
+    """Another key. When that changes significantly, any change of this one is shown too."""
     per_volt: bool = False
     """Whether `least` is a current, to be multiplied by the battery's voltage."""
     min_interval: float = 0
-    """The seconds that a significant move waits after the one before."""
+    """The minimum seconds between two significant changes."""
 
 
 MAIN_READINGS = (
@@ -60,7 +60,7 @@ _EXACT = re.compile(r"\w+_(limit|target)|energy_(dis)?charged")
 
 
 def deadband_of(key: str, entry: KeyDescription) -> Deadband | None:
-    """Return the significant step of a reading, or None if every change of it is."""
+    """Return a reading's deadband, or None if every change is shown."""
     if entry.kind is not ValueKind.READING or _EXACT.fullmatch(key):
         return None
     if key in _BY_KEY:

@@ -20,7 +20,7 @@ class ValueKind(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class KeyDescription:
-    """`{n}` in a name stands for the number in the key. `states` maps a state to its words."""
+    """`{n}` in a name stands for the number in the key. `states` maps a state to its label."""
 
     name: str
     unit: str | None = None
@@ -34,7 +34,7 @@ class KeyDescription:
     states: Mapping[str, str] | None = None
 
     def __call__(self, name: str, **changes: Any) -> KeyDescription:
-        """Return another key of the same quantity."""
+        """Return a copy with another name, for another key of the same quantity."""
         return replace(self, name=name, **changes)
 
 
@@ -92,7 +92,7 @@ BUTTON = KeyDescription("", kind=ValueKind.BUTTON)
 
 
 def words(*states: str, **others: str) -> dict[str, str]:
-    """Return states that read as they are spelled, and others with their own words."""
+    """Return labels by state: spelled like the state, or as given in `others`."""
     return {state: state.replace("_", " ").capitalize() for state in states} | others
 
 

@@ -1,10 +1,10 @@
-"""Which keys are known to say nothing about an owner, their network or their access."""
+"""The keys that are safe in diagnostics: they reveal no owner, network or password."""
 
 import re
 
 from . import ValueKind, lookup
 
-# What has no unit and is more than on or off. A new key of that sort is private until listed here.
+# The safe keys that have no unit and are not on/off. A new one is private until listed here.
 _LISTED = re.compile(
     r"""
     cell_(voltages|temperatures|socs|sohs) | pack_socs | terminal_temperatures

@@ -1,4 +1,4 @@
-"""The paces that an entry achieves on its line. They have no statistics, to spare the recorder."""
+"""The polling periods that an entry achieves. They have no statistics, to spare the recorder."""
 
 from .description import SECONDS
 

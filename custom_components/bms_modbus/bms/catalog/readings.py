@@ -36,7 +36,7 @@ STATES = words(
 
 # A state class keeps a number that changes all day out of the logbook.
 _PLACE = NUMBER("", state_class="measurement")
-# Without one, a counter that is coarse or jumps is not on offer in the Energy dashboard.
+# Without one, the Energy dashboard does not offer a counter that is coarse or jumps.
 _LIFETIME = COUNTED("", state_class=None, precision=0)
 
 

@@ -1,1 +1,1 @@
-"""What a device is: points, blocks, alarms and controls, and the values worked out from them."""
+"""The device model: points, blocks, alarms, controls and derived values."""

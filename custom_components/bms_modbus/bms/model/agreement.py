@@ -1,4 +1,4 @@
-"""Whether a total that a master serves can be true, given the parts that we read ourselves."""
+"""Checks the totals that a master reports against the parts that we read ourselves."""
 
 from collections.abc import Callable, Sequence
 from math import inf
@@ -8,7 +8,7 @@ from typing import NamedTuple
 _MAX_PACK_AMPS = 330
 _FLOWING_AMPS = 10
 _MAX_AMPS_AGAINST = 200
-"""Packs in parallel flow one way. Against it, this much is a step of the load between reads."""
+"""Parallel packs flow one way. A load step between reads explains this much the other way."""
 _RACK_STEP_AMPS = 350
 """The same, for the strings of a rack."""
 _CURRENT_TOLERANCE_FRACTION = 0.2
@@ -19,9 +19,9 @@ class _Agreement(NamedTuple):
     tolerance: float
     """In the total's unit. The master and the packs are read at different moments."""
     unread: tuple[float, float] = (-inf, inf)
-    """What a pack may have whose own value we do not know."""
+    """The range to assume for a pack whose value was not read."""
     fraction: float = 0
-    """Further tolerance, as a part of the total."""
+    """Extra tolerance, as a fraction of the total."""
 
 
 _CAPACITY = _Agreement(sum, 5, (0, inf), 0.1)
@@ -45,40 +45,40 @@ _AGREEMENTS = {
 }
 
 
-def checked(key: str, served: float, read: Sequence[float], unread: int) -> float | None:
+def checked(key: str, reported: float, read: Sequence[float], unread: int) -> float | None:
     """Return a master's total, or None if the values `read` of its packs contradict it.
 
     `unread` counts the other packs that it covers. An EG4 master is one of them itself.
     """
     if not read:
-        return served
+        return reported
     if key == "current":
-        return _checked_current(served, read, unread)
+        return _checked_current(reported, read, unread)
     if (agreement := _AGREEMENTS.get(key)) is None:
-        return served
+        return reported
     lowest, highest = (agreement.combine([*read, *[end] * unread]) for end in agreement.unread)
     margin = agreement.tolerance + agreement.fraction * abs(agreement.combine(read))
-    return served if lowest - margin <= served <= highest + margin else None
+    return reported if lowest - margin <= reported <= highest + margin else None
 
 
-def rack_contradicts(served: float, parts: float) -> bool:
+def rack_contradicts(reported: float, parts: float) -> bool:
     """Whether a rack's own current and the sum of its parts' cannot both be true.
 
-    It may have parts that we have not found, and the others are read seconds apart under a load
-    that keeps changing. So it takes most of a large current to be missing, or to be reversed.
+    The rack may have parts that we have not found, and the others are read seconds apart under a
+    changing load. So only a large current that is mostly missing, or reversed, counts.
     """
-    missing = abs(parts) - (served if parts > 0 else -served)
+    missing = abs(parts) - (reported if parts > 0 else -reported)
     return abs(parts) > _FLOWING_AMPS and missing > max(_RACK_STEP_AMPS, abs(parts) / 2)
 
 
-def _checked_current(served: float, read: Sequence[float], unread: int) -> float | None:
+def _checked_current(reported: float, read: Sequence[float], unread: int) -> float | None:
     known = sum(read)
     if not unread:
-        return served if currents_agree(served, known) else None
-    rest = served - known
+        return reported if currents_agree(reported, known) else None
+    rest = reported - known
     against = abs(known) > _FLOWING_AMPS and rest * known < 0
     limit = _MAX_AMPS_AGAINST if against else unread * _MAX_PACK_AMPS
-    return served if abs(rest) <= limit else None
+    return reported if abs(rest) <= limit else None
 
 
 def currents_agree(amps: float, expected: float) -> bool:

@@ -1,4 +1,4 @@
-"""Alarms: where a device keeps them, and how they change."""
+"""Alarm definitions, active alarms, and the changes between two reads."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -57,7 +57,7 @@ class Alarm:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SummaryAlarm(Alarm):
-    """A bit that sums up others. It is an alarm of its own only while none of them says more."""
+    """A summary bit. It raises its own alarm only while none of its `details` is active."""
 
     details: Sequence[Alarm]
 
@@ -97,7 +97,7 @@ def merge(alarms: Iterable[ActiveAlarm]) -> tuple[ActiveAlarm, ...]:
 
 
 def summarise(active: tuple[ActiveAlarm, ...], *, complete: bool) -> dict[str, object]:
-    """Return `alarm_level` and `problem`. Unless all alarms were read, only bad news counts."""
+    """Return `alarm_level` and `problem`. "OK" is left out unless all alarms were read."""
     summary: dict[str, object] = {}
     if active or complete:
         summary["alarm_level"] = active
@@ -118,7 +118,7 @@ class AlarmChange(NamedTuple):
 def changes(
     known: dict[str, ActiveAlarm], read: Mapping[str, ActiveAlarm | None]
 ) -> list[AlarmChange]:
-    """Bring `known` up to date with the kinds that could be read, and say what changed."""
+    """Update `known` with the kinds that could be read, and return the changes."""
     found = []
     for kind, now in read.items():
         before = known.get(kind)

@@ -1,4 +1,4 @@
-"""A run of addresses that is read together, at its own pace, and fails alone."""
+"""Blocks: address ranges that are read together, at one interval, and fail independently."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -18,11 +18,11 @@ class PollGroup(Enum):
     """Which of the user's intervals a block follows, and how urgent its requests are."""
 
     SUMMARY = "summary", "alarms", Priority.ALARM
-    """Alarms of a whole system, or fire. A change brings on the DETAIL blocks."""
+    """Alarms of a whole system, or fire. A change triggers a read of the DETAIL blocks."""
     ALARM = "alarm", "alarms", Priority.ALARM
     READING = "reading", "readings", Priority.READING
     DETAIL = "detail", "readings", Priority.READING
-    """What lies behind a summary, part by part."""
+    """Each part's alarms behind a summary."""
     CELLS = "cells", "cells", Priority.BACKGROUND
     SETTINGS = "settings", "settings", Priority.BACKGROUND
     ON_REQUEST = "on request", "settings", Priority.BACKGROUND
@@ -33,13 +33,13 @@ class PollGroup(Enum):
         self.priority = priority
 
     def seconds(self, intervals: Intervals) -> float:
-        """Return the interval the user chose for this pace."""
+        """Return the polling interval that the user chose for this group."""
         seconds: float = getattr(intervals, self.interval)
         return seconds
 
 
 class Decoded(NamedTuple):
-    """What a block holds. `unread` are the kinds of alarm whose address was refused."""
+    """A decoded block. `unread` are the kinds of alarm whose address was refused."""
 
     values: dict[str, Any]
     active: list[ActiveAlarm]
@@ -48,7 +48,7 @@ class Decoded(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Blocks of several devices that cover the same addresses are read once."""
+    """A range of addresses. If several devices have the same range, it is read once."""
 
     name: str
     table: Table
@@ -59,13 +59,13 @@ class Block:
     _: KW_ONLY
     max_read: int = 120
     plausible: Callable[[Sequence[int]], bool] | None = None
-    """False for what no working device of this kind would serve."""
+    """Returns False for values that no working device of this kind would return."""
     foreign: Callable[[Sequence[int]], bool] | None = None
-    """True for what is positively another kind of device's, whose bits are no alarms of ours."""
+    """Returns True for a reply from another kind of device, whose bits are not our alarms."""
     borrowed: bool = False
     """Whether these are the parent's registers, which say nothing of this device's health."""
     optional: bool = False
-    """Whether some firmware lacks the block, so that its absence is no news."""
+    """Whether some firmware lacks the block, so that a refusal is not reported."""
     elastic: bool = False
     """Whether to read around addresses the device refuses."""
     reserved: Sequence[range] = ()
@@ -93,12 +93,12 @@ class Block:
 
     @cached_property
     def kinds(self) -> frozenset[str]:
-        """The kinds of alarm that cannot be called off without this block."""
+        """The kinds of alarm that cannot be cleared without this block."""
         return frozenset(alarm.kind for alarm in self.alarms)
 
     @cached_property
     def needed(self) -> frozenset[str]:
-        """The kinds of alarm that have to be read before all is well."""
+        """The kinds of alarm that have to be read before `alarm_level` can be OK."""
         return frozenset(
             alarm.kind
             for alarm in self.alarms
@@ -106,7 +106,7 @@ class Block:
         )
 
     def is_all_ones(self, raw: Sequence[int]) -> bool:
-        """Whether these are the values of a bus that nothing drives. A few set bits are not."""
+        """Whether the reply is all ones, as from an undriven bus. A few set bits do not count."""
         if not self.table.is_bits:
             return 0xFFFF in raw and set(raw) <= {0xFFFF, UNREAD}
         return (

@@ -1,4 +1,4 @@
-"""Telling what kind of cells a battery has, which few devices say."""
+"""Detects the cell chemistry, which few devices report."""
 
 from enum import Enum
 
@@ -29,9 +29,9 @@ def judge(
 ) -> Chemistry | None:
     """Return the chemistry, or None while it could be several.
 
-    A full LFP cell and a half-full NMC cell have the same voltage, so the `average` cell is set
-    against the state of charge. Only a reading that fits one chemistry alone overturns what was
-    judged `before`. `trip` is the cell overvoltage protection threshold.
+    A full LFP cell and a half-full NMC cell have the same voltage, so the `average` cell is
+    compared with the state of charge. Only a reading that fits a single chemistry overrules the
+    result from `before`. `trip` is the cell overvoltage protection threshold.
     """
     if average > HIGHEST_LFP:
         return Chemistry.NMC

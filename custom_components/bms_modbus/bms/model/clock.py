@@ -1,4 +1,4 @@
-"""Device clocks, which keep local time and know no zone."""
+"""Device clocks, which keep local time without a time zone."""
 
 from collections.abc import Callable, Sequence
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""What may be written, and on which terms."""
+"""Controls: the values and commands that can be written, and their conditions."""
 
 from collections.abc import Callable, Container
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ RESTING_AMPS = 0.5
 
 
 class WriteError(Exception):
-    """A write was not made or did not take. `reason` names the message shown to the user."""
+    """A write was not sent or had no effect. `reason` is the key of the user's message."""
 
     def __init__(self, reason: str, **details: object) -> None:
         super().__init__(reason, details)
@@ -21,7 +21,7 @@ class WriteError(Exception):
 
 
 class WriteRequest(NamedTuple):
-    """The one request that makes a write."""
+    """The Modbus request for a write."""
 
     address: int
     values: tuple[int, ...]
@@ -50,11 +50,11 @@ class Control[D = Any]:
     needs: tuple[str, ...] = ()
     """Further keys to read fresh, on whichever devices of the system have them."""
     shown_by: tuple[str, ...] | None = None
-    """Those of them that `done` looks at, if not all."""
+    """The keys of `needs` that `done` uses, if not all."""
     check: Callable[[D, Any], None] | None = None
-    """Raises `WriteError` against a value."""
+    """Raises `WriteError` if a value is not allowed now."""
     done: Test[D] | None = None
-    """Whether the write took. By default the value reads back; a command is just acknowledged."""
+    """Whether the write took effect. By default a value reads back; a command is acknowledged."""
     settled: Test[D] | None = None
     """Whether there is no need to write. By default `done`; a command is always sent."""
     confirm: bool = False
@@ -68,7 +68,7 @@ class Control[D = Any]:
     saved: bool = False
     """Whether the switch is kept in flash, and so limited like a setting."""
     feedback_optional: bool = False
-    """Whether what shows the switch may always read as off, as a contact that is not wired does."""
+    """Whether the switch's status may always read as off, as an unwired contact does."""
     resting_amps: float = RESTING_AMPS
     """The current below which the switch may be open, since no sensor reads exactly 0."""
     backup: bool = True
@@ -77,7 +77,7 @@ class Control[D = Any]:
     secret: bool = False
     """Whether the value is a password, which no log or error may show."""
     patience: float = PATIENCE_SECONDS
-    """The seconds that a write is given to take effect."""
+    """The timeout in seconds for a write to take effect."""
 
     def is_stop(self, value: Any) -> bool:
         """Whether writing this value stops the battery, or a part of it."""

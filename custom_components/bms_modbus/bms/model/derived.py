@@ -1,18 +1,20 @@
-"""Values worked out from others, the same way for every vendor."""
+"""Values that are computed from others, in the same way for every vendor."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 import math
 from statistics import fmean
 from typing import Any, NamedTuple
 
 from .chemistry import Chemistry, judge
 from .internal_keys import CHEMISTRY, NOMINAL_VOLTAGE
+from .points import Point
 
 IDLE_CURRENT = 0.5  # A; below it a time estimate is noise
 SUM_TOLERANCE = 0.1  # a battery and its cells are read at different moments
 CABLE_DROP = 0.01
 RATED_TOLERANCE = 0.25  # a rated voltage further from the measured one was never set
 WORKING_CELL_VOLTS = 1.5, 4.4
+_ABSENT = object()
 
 type Cells = Sequence[float | None]
 
@@ -26,7 +28,7 @@ class Derived(NamedTuple):
     optional: tuple[str, ...] = ()
 
 
-def _over(cells: Cells, measure: Callable[[list[float]], float]) -> float | None:
+def _aggregate(cells: Cells, measure: Callable[[list[float]], float]) -> float | None:
     known = [cell for cell in cells if cell is not None]
     return round(measure(known), 3) if known else None
 
@@ -38,9 +40,9 @@ def _position(cells: Cells, pick: Callable[[list[float]], float]) -> int | None:
 
 def _of_cells(name: str) -> Iterator[Derived]:
     cells = (f"{name}s",)
-    yield Derived(f"{name}_max", cells, lambda values: _over(values, max))
-    yield Derived(f"{name}_min", cells, lambda values: _over(values, min))
-    yield Derived(f"{name}_average", cells, lambda values: _over(values, fmean))
+    yield Derived(f"{name}_max", cells, lambda values: _aggregate(values, max))
+    yield Derived(f"{name}_min", cells, lambda values: _aggregate(values, min))
+    yield Derived(f"{name}_average", cells, lambda values: _aggregate(values, fmean))
     yield Derived(f"{name}_max_cell", cells, lambda values: _position(values, max))
     yield Derived(f"{name}_min_cell", cells, lambda values: _position(values, min))
     yield Derived(
@@ -61,16 +63,16 @@ def _chemistry(high: float, low: float, average: float | None, *evidence: Any) -
 def _in_series(
     volts: float, high: float | None, low: float | None, stated: int | None, cells: Cells | None
 ) -> int | None:
-    """Return the number stated or listed, if it adds up, or else the only one that does."""
+    """Return the reported cell count if it fits the voltage, or else the only one that does."""
     if not (high and low and 0 < low <= high):
         return None
-    fewest, most = volts / high, volts / low
+    min_count, max_count = volts / high, volts / low
     listed = max((n for n, cell in enumerate(cells or (), 1) if cell), default=0)
     for count in (stated, listed):
-        if count and fewest * (1 - SUM_TOLERANCE) <= count <= most * (1 + SUM_TOLERANCE):
+        if count and min_count * (1 - SUM_TOLERANCE) <= count <= max_count * (1 + SUM_TOLERANCE):
             return count
-    only = math.ceil(fewest * (1 - CABLE_DROP))
-    return only if only and only == math.floor(most * (1 + CABLE_DROP)) else None
+    only = math.ceil(min_count * (1 - CABLE_DROP))
+    return only if only and only == math.floor(max_count * (1 + CABLE_DROP)) else None
 
 
 def _nominal(
@@ -80,13 +82,13 @@ def _nominal(
     chemistry: Chemistry | None,
     *cells: Any,
 ) -> float | None:
-    """Return the battery's nominal voltage. Once found, it stands while the cells are unread."""
+    """Return the battery's nominal voltage. It is kept while the cells cannot be read."""
     if rated and abs(volts - rated) <= RATED_TOLERANCE * rated:
         return rated
     soc, average, high, low, stated, listed = cells
     if chemistry and (count := _in_series(volts, high, low, stated, listed)):
         return chemistry.nominal * count
-    # By the average alone, the first verdict stands: under load it may give another count or kind.
+    # With only the average, keep the first result: a load can suggest another count or chemistry.
     average = average or (volts / stated if stated else 0)
     if before or not WORKING_CELL_VOLTS[0] <= average <= min(WORKING_CELL_VOLTS[1], volts):
         return before
@@ -96,7 +98,7 @@ def _nominal(
 
 _EXTREMES = "cell_voltage_max", "cell_voltage_min"
 
-DERIVED = (
+_DERIVED = (
     Derived("power", ("voltage", "current"), lambda volts, amps: round(volts * amps, 1) + 0),
     *_of_cells("cell_voltage"),
     *_of_cells("cell_temperature"),
@@ -145,3 +147,51 @@ DERIVED = (
         lambda charge, amps: _hours(charge, -amps),
     ),
 )
+
+
+class DerivedValues:
+    """Computes the derived values of one device, whose own keys are `given`."""
+
+    def __init__(self, given: Collection[str]) -> None:
+        self._given = given
+        self._usable: list[Derived] = []
+        available = set(given)
+        for derived in _DERIVED:
+            if available.issuperset(derived.inputs):
+                self._usable.append(derived)
+                available.add(derived.key)
+        self.keys = [derived.key for derived in self._usable]
+        self._last: dict[str, tuple[list[Any], Any]] = {}
+        """Each key's last arguments and result."""
+
+    def add_to(self, values: dict[str, Any]) -> None:
+        """Add each value whose inputs were read."""
+        for key, inputs, compute, optional in self._usable:
+            # A value the device has but that could not be read stays unavailable.
+            if values.get(key, _ABSENT if key in self._given else None) is not None:
+                continue
+            arguments = [values.get(name, _ABSENT) for name in inputs]
+            if _ABSENT in arguments:
+                continue
+            if None in arguments:
+                values[key] = None
+                continue
+            last = self._last.get(key)
+            # Its own key among the optional inputs stands for its last result.
+            arguments += [last and last[1] if n == key else values.get(n) for n in optional]
+            if last is None or last[0] != arguments:
+                last = self._last[key] = arguments, compute(*arguments)
+            values[key] = last[1]
+
+
+def align_signs(values: dict[str, Any], points: Mapping[str, Point]) -> None:
+    """Give power and current the same sign. Devices report power unsigned, or reversed."""
+    if not (watts := values.get("power")) or not {"power", "current"} <= points.keys():
+        return
+    amps, is_unsigned = values.get("current"), points["power"].is_magnitude
+    if amps is None and is_unsigned:
+        values["power"] = None
+    elif amps and points["current"].is_magnitude and not is_unsigned:
+        values["current"] = math.copysign(amps, watts)  # here only the power has a direction
+    elif amps:
+        values["power"] = abs(watts) if amps > 0 else -abs(watts)

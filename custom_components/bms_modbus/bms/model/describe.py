@@ -1,11 +1,11 @@
-"""What a key means on one device, which may have keys that the catalog lacks."""
+"""Key descriptions for one device, which may have keys that the catalog lacks."""
 
 from ..catalog import Described, KeyDescription, ValueKind, lookup
 from .device import Device
 
 
 def describe(device: Device, key: str) -> Described:
-    """Describe a key of a device, which may bring its own description."""
+    """Return a key's description: the device's own, or else the catalog's."""
     if key in device.custom:
         entry = KeyDescription(**device.custom[key])
         return Described(entry(entry.name, kind=ValueKind(entry.kind)), None)
@@ -16,5 +16,5 @@ def describe(device: Device, key: str) -> Described:
 
 
 def alarm_name(device: Device, kind: str) -> str:
-    """Return a kind of alarm in words."""
+    """Return the English name of a kind of alarm."""
     return describe(device, f"alarm_{kind}").name.removeprefix("Alarm: ")

@@ -1,9 +1,8 @@
-"""A device: raw blocks in, values by neutral key out."""
+"""A device, which turns raw blocks into values under vendor-neutral keys."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from math import copysign
 from typing import Any, NamedTuple
 
 from ..catalog.energy import ENERGY_KEYS
@@ -13,7 +12,7 @@ from .block_cache import BlockCache
 from .blocks import Block
 from .config import Access
 from .controls import Control
-from .derived import DERIVED, Derived
+from .derived import DerivedValues, align_signs
 from .internal_keys import ALARMS_COMPLETE, PROBES_LEARNED
 from .learned_keys import OUTLYING, learned_keys
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
@@ -35,10 +34,10 @@ _ABSENT = object()
 
 
 class Combined(NamedTuple):
-    """Values a device works out from its children: which keys, and how.
+    """The values that a device computes from its children.
 
-    A value `_complete` says whether every alarm of the whole has been read, where that is not
-    just the device's own and its children's.
+    `compute` may return `ALARMS_COMPLETE` to overrule the default, which is that the device and
+    each child have read all their alarms.
     """
 
     keys: Sequence[str]
@@ -47,7 +46,11 @@ class Combined(NamedTuple):
 
 @dataclass(eq=False)
 class Device(BlockCache):
-    """In `values` a missing key could not be read, and None is a value the device lacks."""
+    """A pack, bank, cluster, rack, string or container.
+
+    A key that is missing from `values` could not be read. None means that the device has no valid
+    value for it.
+    """
 
     id: str
     """Its key in the layout, and part of its identity."""
@@ -61,22 +64,22 @@ class Device(BlockCache):
     serial: str | None = None
     """If given, a device whose `_serial` value differs is not read or written."""
     witness: Block | None = None
-    """The block whose `plausible` shows that the device is up and is what we take it for."""
+    """The block whose `plausible` check shows that the expected device is up and running."""
     witness_candidates: Sequence[Block] = ()
-    """Where the main readings lie in several blocks: those, any of which may become the witness."""
+    """The blocks that may become the witness, if the main readings are spread over several."""
     behind: tuple[Device, str] | None = None
-    """Another device's kind of alarm, which says that all values here are stale."""
+    """Another device, and its kind of alarm that reports the link to this one as lost."""
     spared_by: Collection[str] = ()
-    """Its own kinds of alarm which say that the report it is `behind` is about another device."""
+    """This device's kinds of alarm which show that `behind` is about another device."""
     review: Callable[[Device], None] | None = None
-    """May change or withhold `values` as read, before any is worked out from them."""
+    """A driver's hook to correct or remove `values` before others are derived from them."""
     combined: Combined | None = None
     commands: Mapping[str, Control] = field(default_factory=dict)
     extra_rules: Sequence[Rule] = ()
     cell_entities: bool = False
     """Whether each element of the arrays is a value of its own."""
     heartbeat: int | None = None
-    """The holding register to count up in, every second."""
+    """The holding register to write a counter to, every second."""
     custom: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Catalog fields, a `name` at least, for keys the catalog does not have."""
 
@@ -90,22 +93,21 @@ class Device(BlockCache):
         """`values` as they would be without dead cells, which must not spoil what is learned."""
         self.written: dict[str, Any] = {}
         self.alarms: tuple[ActiveAlarm, ...] = ()
-        """Its own, without its children's."""
+        """The active alarms, without those of the children."""
         self.unread_kinds: Collection[str] = self.kinds
-        """Kinds of alarm that may be on, or worse, for all we know."""
+        """The kinds of alarm that could not be read completely."""
         self.all_read = False
-        """Whether it has no alarm that may be on unseen."""
+        """Whether all required alarms were read."""
         self.online = False
         self.reachable = False
-        """Whether its unit answers anything at all."""
+        """Whether its unit ID answers any request."""
         self.cut_off = False
         self._reported_lost = self._own_link_lost = self._was_reachable = False
-        self._current_instead: float | None = None
+        self._current_override: float | None = None
         self._learned: Mapping[str, Any] = {}
         self._lost = LostExtremes()
         self.lost_extremes: set[Lost] = set()
         """The extremes whose cell or probe, here or in a part, has become unreadable."""
-        self._memo: dict[str, tuple[list[Any], Any]] = {}
 
     @cached_property
     def points(self) -> dict[str, Point]:
@@ -114,26 +116,22 @@ class Device(BlockCache):
 
     @cached_property
     def probes(self) -> Probes:
-        """Which of its temperature probes exist."""
+        """Tracks which temperature probes exist."""
         return Probes(self.points.values())
 
     @cached_property
-    def _cells(self) -> DeadCells:
+    def _dead_cells(self) -> DeadCells:
         return DeadCells(self.points)
 
     @cached_property
     def block_of(self) -> dict[str, Block]:
-        """Where each point is read."""
+        """The block of each point, by key."""
         return {point.key: block for block in self.blocks for point in block.points}
 
     @cached_property
     def kinds(self) -> list[str]:
         """The kinds of alarm the device can raise."""
         return list(dict.fromkeys(alarm.kind for block in self.blocks for alarm in block.alarms))
-
-    @cached_property
-    def _no_alarms(self) -> dict[str, None]:
-        return {f"alarm_{kind}": None for kind in self.kinds}
 
     @cached_property
     def controls(self) -> dict[str, Control]:
@@ -143,7 +141,7 @@ class Device(BlockCache):
 
     @cached_property
     def switches(self) -> set[str]:
-        """What can be operated for as long as the device is `reachable`, even if unread."""
+        """The controls that stay available while the device is `reachable`, even if unread."""
         return {
             key
             for key, control in self.controls.items()
@@ -154,7 +152,7 @@ class Device(BlockCache):
 
     @cached_property
     def rules(self) -> list[Rule]:
-        """How its settings have to stand to one another."""
+        """The constraints between its settings."""
         return [*threshold_rules(self.points), *self.extra_rules]
 
     @cached_property
@@ -162,13 +160,8 @@ class Device(BlockCache):
         return dict.fromkeys([*self.points, *(self.combined.keys if self.combined else ())])
 
     @cached_property
-    def _derived(self) -> list[Derived]:
-        keys, usable = set(self._given), []
-        for derived in DERIVED:
-            if keys.issuperset(derived.inputs):
-                usable.append(derived)
-                keys.add(derived.key)
-        return usable
+    def _derived(self) -> DerivedValues:
+        return DerivedValues(self._given)
 
     @cached_property
     def elements(self) -> dict[str, list[str]]:
@@ -181,8 +174,8 @@ class Device(BlockCache):
 
     @cached_property
     def keys(self) -> list[str]:
-        """The key of every single value on offer."""
-        keys = [*self._given, *(derived.key for derived in self._derived)]
+        """The keys that can become entities."""
+        keys = [*self._given, *self._derived.keys]
         if self.kinds:
             keys += ["alarm_level", "problem", *(f"alarm_{kind}" for kind in self.kinds)]
         if "power" in keys:
@@ -200,7 +193,7 @@ class Device(BlockCache):
 
     @property
     def parts_unreached(self) -> int:
-        """How many parts it counts that are not among its children."""
+        """How many more parts the device reports than it has children."""
         return 0
 
     @property
@@ -209,16 +202,16 @@ class Device(BlockCache):
         return ()
 
     def register(self, key: str, address: int) -> int:
-        """Return what an address in the block of this key is last known to hold, or else 0."""
+        """Return the last known value of an address in this key's block, or else 0."""
         return self.registers.get(self.block_of[key], address) or 0
 
     def latest(self, key: str) -> Any:
-        """Return a value as last served, believed or not, to see whether a switch has moved."""
+        """Return the last value read, even a doubted one, to see whether a switch has moved."""
         block = self.block_of.get(key)
-        return self._last_served(key, block, self.witness) if block else self.values.get(key)
+        return self._last_read(key, block, self.witness) if block else self.values.get(key)
 
     def learn(self, values: Mapping[str, Any]) -> None:
-        """Take values that were learned over time; they show while the device is online."""
+        """Set the values from observers. They are shown while the device is online."""
         before = self._learned
         self._learned = {
             key: value
@@ -228,44 +221,34 @@ class Device(BlockCache):
         self.dirty |= self._learned != before
 
     def recheck_current(self) -> None:
-        """Take note that a part's current has changed, which seldom bears on a rack's own."""
-        self.dirty |= self._current_of_parts() != self._current_instead
+        """Ask for a refresh if a part's new current changes what the rack shows."""
+        self.dirty |= self._current_of_parts() != self._current_override
 
     def refresh(self) -> set[str]:
-        """Work out `values` anew and return the keys that changed."""
+        """Recompute `values` and return the keys that changed."""
         self.dirty = False
         before, was_online = self.values, self.online
-        self.values = values = self._read_values()
+        self.values = values = self._collect_values()
         if self.review is not None:
             self.review(self)
-        if self.combined is not None and not self.cut_off:
-            values.update(self.combined.compute(self))
-        if self.children or ALARMS_COMPLETE in values:
-            self._take_in_parts(values)
-        self._current_instead = self._current_of_parts()
-        if self._current_instead is not None and "current" in values:
-            values["current"] = self._current_instead
-        self._sign_power(values)
+        self._include_children(values)
+        align_signs(values, self.points)
         probes_learned = self.probes.review(values)
-        self._cells.remove(values)
-        self._derive(values)
+        self._dead_cells.remove(values)
+        self._derived.add_to(values)
         # Before dead cells are put back: one would pass for an empty battery, which may be charged.
         self.alarms = assign_actions(self.alarms, values, before)
-        self._show_missing(values, before)
+        self._correct_extremes(values, before)
         if self.children:
             values.update({key: time_left(self, key) for key in TIMES if key in values})
         if self.cell_entities:
             for key, elements in self.elements.items():
                 values.update(zip(elements, values.get(key, ()), strict=False))
-        own = [block for block in self.blocks if not block.borrowed]
-        self.online = not self.cut_off and (
-            any(block in self.raw for block in own)
-            or (self.combined is not None and any(child.online for child in self.children))
-        )
+        self.online = self._is_online()
         if self.online:
             values.update(self._learned)
             if "cell_voltages" not in values:
-                values.pop(OUTLYING, None)  # no "all is well" of cells that were not read
+                values.pop(OUTLYING, None)  # never report "no outlying cells" without a reading
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()
@@ -278,14 +261,20 @@ class Device(BlockCache):
             changed |= self.switches
         return changed | (before.keys() - values.keys())
 
-    def _read_values(self) -> dict[str, Any]:
-        reads = [*self._decoded.values(), *(doubted.read for doubted in self._doubted.values())]
-        self.alarms = active = merge(alarm for read in reads for alarm in read.active)
-        raised = {alarm.kind for alarm in active}
+    def _is_online(self) -> bool:
+        return not self.cut_off and (
+            any(block in self.raw and not block.borrowed for block in self.blocks)
+            or (self.combined is not None and any(child.online for child in self.children))
+        )
+
+    def _collect_values(self) -> dict[str, Any]:
+        """Return the values and alarms of the trusted blocks, and the raised alarms of all."""
+        self.alarms = self._active_alarms()
+        raised = {alarm.kind for alarm in self.alarms}
         self.cut_off = self._is_cut_off(raised)
         values: dict[str, Any] = {}
         unread: set[str] = set()
-        complete = True
+        self.all_read = True
         for block in self.blocks:
             read = self._decoded.get(block)
             # What the parent holds about a device it cannot reach is still true; the rest is stale.
@@ -295,34 +284,38 @@ class Device(BlockCache):
             else:
                 missing = block.kinds
             unread |= missing
-            complete = complete and missing.isdisjoint(block.needed)
-        self.unread_kinds, self.all_read = unread, complete
+            self.all_read &= missing.isdisjoint(block.needed)
+        self.unread_kinds = unread
         if self.kinds:
-            values.update(self._no_alarms)
-            for kind in unread:
-                del values[f"alarm_{kind}"]
-            values.update((f"alarm_{alarm.kind}", alarm) for alarm in active)
-            values.update(summarise(active, complete=complete))
+            values.update((f"alarm_{kind}", None) for kind in self.kinds if kind not in unread)
+            values.update((f"alarm_{alarm.kind}", alarm) for alarm in self.alarms)
+            values.update(summarise(self.alarms, complete=self.all_read))
         for key, point in self.points.items() if raised else ():
             if point.unless and point.is_stale(raised):
                 values.pop(key, None)
         return values
 
     def _is_cut_off(self, raised: set[str]) -> bool:
-        """A report of a lost link that can no longer be read has not been withdrawn."""
-        if LINK_LOST in raised:
-            self._own_link_lost = True
-        elif self._own_link_lost:
-            self._own_link_lost = not any(
-                LINK_LOST in block.kinds - read.unread for block, read in self._decoded.items()
-            )
+        """A "link lost" alarm stays in force until it is read as off."""
+        self._own_link_lost = LINK_LOST in raised or (
+            self._own_link_lost and not self._has_read_alarm(LINK_LOST)
+        )
         if self.behind is not None:
             reporter, kind = self.behind
             self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
         return self._own_link_lost or (self._reported_lost and raised.isdisjoint(self.spared_by))
 
-    def _take_in_parts(self, values: dict[str, Any]) -> None:
-        """Make the level that of the whole. Each kind, and so each event, stays with its part."""
+    def _include_children(self, values: dict[str, Any]) -> None:
+        if self.combined is not None and not self.cut_off:
+            values.update(self.combined.compute(self))
+        if self.children or ALARMS_COMPLETE in values:
+            self._include_child_alarms(values)
+        self._current_override = self._current_of_parts()
+        if self._current_override is not None and "current" in values:
+            values["current"] = self._current_override
+
+    def _include_child_alarms(self, values: dict[str, Any]) -> None:
+        """Include the children in `alarm_level` and `problem`. Each kind stays with its child."""
         parts = [child for child in self.children if child.kinds]
         if not (parts or self.kinds):
             return
@@ -343,21 +336,9 @@ class Device(BlockCache):
         total: float = round(sum(each), 2)
         return total if rack_contradicts(own, total) else None
 
-    def _sign_power(self, values: dict[str, Any]) -> None:
-        """Devices serve power as a magnitude, or with the opposite sign to their current."""
-        if not (watts := values.get("power")) or not {"power", "current"} <= self.points.keys():
-            return
-        amps, is_unsigned = values.get("current"), self.points["power"].is_magnitude
-        if amps is None and is_unsigned:
-            values["power"] = None
-        elif amps and self.points["current"].is_magnitude and not is_unsigned:
-            values["current"] = copysign(amps, watts)  # here only the power tells the direction
-        elif amps:
-            values["power"] = abs(watts) if amps > 0 else -abs(watts)
-
-    def _show_missing(self, values: dict[str, Any], before: Mapping[str, Any]) -> None:
+    def _correct_extremes(self, values: dict[str, Any], before: Mapping[str, Any]) -> None:
         """Correct the extremes for dead or lost cells, which a device's own tend to skip."""
-        shown = self._cells.restore(values)
+        shown = self._dead_cells.restore(values)
         if part := next((p for p in self.children if p.values.get(LOWEST) == 0), None):
             shown = zero_lowest(values, part.values.get(f"{LOWEST}_cell"))
             shown |= {f"{LOWEST}_pack": part.number, f"{LOWEST}_string": part.number}
@@ -371,21 +352,3 @@ class Device(BlockCache):
         self.live_values = dict(values) if shown else values
         if not self.cut_off:
             values.update({key: shown[key] for key in shown if key in values or key in self.keys})
-
-    def _derive(self, values: dict[str, Any]) -> None:
-        for key, inputs, compute, optional in self._derived:
-            # A value the device has but that could not be read stays unavailable.
-            if values.get(key, _ABSENT if key in self._given else None) is not None:
-                continue
-            arguments = [values.get(name, _ABSENT) for name in inputs]
-            if _ABSENT in arguments:
-                continue
-            if None in arguments:
-                values[key] = None
-                continue
-            memo = self._memo.get(key)
-            # Its own key among the optional inputs stands for its last result.
-            arguments += [memo and memo[1] if n == key else values.get(n) for n in optional]
-            if memo is None or memo[0] != arguments:
-                memo = self._memo[key] = arguments, compute(*arguments)
-            values[key] = memo[1]

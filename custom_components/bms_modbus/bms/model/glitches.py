@@ -1,4 +1,4 @@
-"""Words that turn all ones or zeros for one answer, as those that a device is updating can."""
+"""Filters for words that read as all ones or zeros once, while a device is updating them."""
 
 from collections.abc import Iterable, Sequence
 
@@ -12,7 +12,7 @@ class AllOnesFilter:
     """Holds back a word of alarms, or a byte of coils, that is all ones until it comes again."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        """Watch the alarms of blocks that cover the same addresses."""
+        """`blocks` all cover the same addresses."""
         block = blocks[0]
         self._ones = [1] * _BITS_IN_A_BYTE if block.table.is_bits else [0xFFFF]
         width = len(self._ones)
@@ -26,7 +26,7 @@ class AllOnesFilter:
         self._last: Sequence[int] = [UNREAD] * block.size
 
     def held_back(self, raw: Sequence[int]) -> Sequence[int] | None:
-        """Take an answer. If a word is newly all ones, return it with that word as it last was."""
+        """If a word has just turned all ones, return the reply with that word's last value."""
         width = len(self._ones)
         starts = self._starts if raw.count(self._ones[0]) >= width else ()  # seldom any
         ones = {at for at in starts if list(raw[at : at + width]) == self._ones}
@@ -53,8 +53,8 @@ class TrailingZerosFilter:
     def held_back(
         self, raw: Sequence[int], requests: Iterable[slice], shown: Sequence[int] | None
     ) -> Sequence[int] | None:
-        """Take an answer. If a request newly ends in zeros, return it with that end as `shown`."""
-        # An answer of nothing but zeros is a device that is starting, which its witness tells.
+        """If a request newly ends in zeros, return the reply with that end as in `shown`."""
+        # A reply of only zeros means that the device is starting. The witness check handles that.
         if raw == self._last or max(raw) <= 0:
             return None
         last, self._last = self._last, raw

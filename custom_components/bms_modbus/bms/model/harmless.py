@@ -1,4 +1,4 @@
-"""The part of what devices have returned that may be in a file that owners post in public."""
+"""Redacts register contents for diagnostics, which owners post in public."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ class Redactor:
     """Shows the bits that a harmless row describes, unless a private row describes them too."""
 
     def __init__(self, devices: Iterable[Device]) -> None:
-        """Take all the devices of a system, since their blocks can overlap."""
+        """Pass all devices of a system, since their blocks can overlap."""
         self._harmless: _Masks = defaultdict(int)
         self._private: _Masks = defaultdict(int)
         self._alarm_bits: _Masks = defaultdict(int)
@@ -38,7 +38,7 @@ class Redactor:
                         masks[device.unit, block.table, address] |= mask
 
     def values(self, device: Device) -> dict[str, Any]:
-        """Return the harmless values by key. A map's own keys are the user's words."""
+        """Return the harmless values by key. A map's custom keys are the user's private text."""
         private = device.custom.keys() | {
             point.key
             for block in device.blocks

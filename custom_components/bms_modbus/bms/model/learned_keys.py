@@ -1,4 +1,4 @@
-"""Which devices have which of the values that are learned over time."""
+"""The cell health keys, and the readings that each one needs."""
 
 from collections.abc import Collection
 
@@ -16,5 +16,5 @@ _NEEDS = {
 
 
 def learned_keys(keys: Collection[str]) -> list[str]:
-    """Return what can be learned of a device with these keys, and is not among them."""
+    """Return the cell health keys to add to a device that has these keys."""
     return [key for key, needs in _NEEDS.items() if key not in keys and needs.issubset(keys)]

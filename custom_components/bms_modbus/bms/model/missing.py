@@ -1,4 +1,4 @@
-"""Keeps a dead cell or a lost probe from making a battery look healthier. No I/O, and no clock."""
+"""Keeps a dead cell or a lost probe from making a battery look healthier than it is."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -20,7 +20,7 @@ _ENDS = {"min": -1, "max": 1}
 
 
 class DeadCells:
-    """Tells a cell that reads 0 V from a spare slot, which reads the same."""
+    """Distinguishes a cell that reads 0 V from a spare slot, which reads the same."""
 
     def __init__(self, points: Mapping[str, Point]) -> None:
         """A vendor's array has a slot for each cell. A map's is joined from rows of any length."""
@@ -39,7 +39,7 @@ class DeadCells:
         self._lowest_is_zero = False
 
     def remove(self, values: dict[str, Any]) -> None:
-        """Take every 0 V out of the values, and note which are dead cells."""
+        """Remove every 0 V from the values, and record which of them are dead cells."""
         slots, count = values.get(_CELLS) or (), values.get("cell_count")
         if (slots, count) != (self._slots, self._count):
             self._slots, self._count = slots, count
@@ -52,8 +52,8 @@ class DeadCells:
         self._has_read_lowest |= bool(values.get(LOWEST))
         if values.get(LOWEST) == 0:
             values[LOWEST] = None
-            # The cells are read less often, so the device's own lowest may be the first to tell.
-            # But it may also count spare slots, or be a register that the firmware never fills.
+            # The cells are read less often, so the device's own minimum may show a dead cell first.
+            # But it may also count spare slots, or be a register that is never filled.
             if any(self._live):
                 self._lowest_is_zero |= self._has_read_lowest
             else:
@@ -65,7 +65,7 @@ class DeadCells:
         if not self._lowest_is_zero:
             return {}
         if not self._dead:
-            # A position that was worked out from the live cells would name a healthy one.
+            # A position derived from the live cells would point at a healthy one.
             is_derived = values.get(LOWEST) is not None
             return zero_lowest(values, None if is_derived else values.get(f"{LOWEST}_cell"))
         cells = tuple(0.0 if n in self._dead else volts for n, volts in enumerate(self._live, 1))
@@ -109,7 +109,7 @@ class LostExtremes:
         """The last value, by quantity, end and slot."""
 
     def find(self, values: Mapping[str, Any], of_parts: Iterable[Lost]) -> set[Lost]:
-        """Return the losses, its own or its parts', that make an extreme look better than it is."""
+        """Return the lost sensors, here or in a part, that make an extreme look too good."""
         for name in _MARGINS:
             if (slots := values.get(f"{name}s") or ()) != self._last[name]:
                 self._update(name, slots)
@@ -146,6 +146,6 @@ def _is_beyond(value: float, others: float, name: str, end: str) -> bool:
 
 
 def unknown_extreme(name: str, end: str) -> dict[str, None]:
-    """Return an extreme, where it is, and the spread that follows from it, all unknown."""
+    """Return None for an extreme, its position and the spread that depends on it."""
     key = f"{name}_{end}"
     return dict.fromkeys((key, f"{name}_delta", *(f"{key}_{place}" for place in _PLACES)))

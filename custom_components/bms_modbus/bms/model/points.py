@@ -39,7 +39,7 @@ UINT16, INT16, UINT32, INT32, FLOAT32, BIT, STRING = Type
 class Point:
     """Value = raw * scale + offset; None where the device has no valid value.
 
-    A key that starts with an underscore is for the vendor's own use and is no entity.
+    A key that starts with an underscore is not an entity: see `internal_keys`.
     """
 
     key: str
@@ -50,7 +50,7 @@ class Point:
     _: KW_ONLY
     bit: int | None = None
     bits: int = 0
-    """For a whole number that is part of its registers: how many bits, from `bit` upwards."""
+    """For an integer in a bit field: how many bits, from `bit` upwards."""
     count: int = 0
     """The length of an array, or the registers of a string or of `convert`."""
     word_order: Literal["big", "little"] = "big"
@@ -69,7 +69,7 @@ class Point:
     """For a temperature: whether a slot without a probe may read 0 °C. See `Probes`."""
     control: Control | None = None
     possible: Range | None = field(init=False)
-    """The range of a reading. None for settings, states and flags, which are taken as they are."""
+    """The possible range of a reading. None for settings, states and flags."""
 
     def __post_init__(self) -> None:
         """Look up the range. `_soc` and `_cell_voltages_17` go by `soc` and `cell_voltages`."""
@@ -84,7 +84,7 @@ class Point:
 
     @property
     def size(self) -> int:
-        """Addresses in all."""
+        """The total number of addresses."""
         return self.width * (self.count or 1)
 
     @property
@@ -94,21 +94,21 @@ class Point:
 
     @property
     def is_magnitude(self) -> bool:
-        """Whether the registers have no way to give a sign."""
+        """Whether the value is unsigned, and so has no direction."""
         return self.type in (UINT16, UINT32) and not self.offset and self.convert is None
 
     @property
     def digits(self) -> int:
-        """Decimals the device resolves."""
+        """The number of decimals that the device resolves."""
         return _decimals(self.scale, self.offset)
 
     def is_stale(self, kinds: Collection[str]) -> bool:
-        """Whether one of these kinds of alarm says so."""
+        """Whether one of these active kinds of alarm marks the value as stale."""
         unless = (self.unless,) if isinstance(self.unless, str) else self.unless or ()
         return any(kind in kinds for kind in unless)
 
     def decode(self, words: Sequence[int]) -> Any:
-        """Return the value these words, and no others, hold."""
+        """Return the value. `words` are exactly this point's registers."""
         if self.convert is not None:
             value = self.convert(words)
             if self.possible is None or type(value) not in (int, float):
@@ -132,8 +132,8 @@ class Point:
             raw = bool(words[0] if self.bit is None else words[0] >> self.bit & 1)
             return raw if self.options is None else self.options.get(raw)
         if self.bits:
-            whole = decode_int(list(words), signed=False, word_order=self.word_order)
-            raw = whole >> (self.bit or 0) & (1 << self.bits) - 1
+            number = decode_int(list(words), signed=False, word_order=self.word_order)
+            raw = number >> (self.bit or 0) & (1 << self.bits) - 1
             if self.type in (INT16, INT32) and raw >= 1 << self.bits - 1:
                 raw -= 1 << self.bits
         elif self.type is UINT16:
@@ -157,7 +157,7 @@ class Point:
         return round(raw * self.scale + self.offset, digits) + 0
 
     def _reading(self, raw: float, possible: Range) -> float | None:
-        """Return the value, unless it is impossible or a device's way to say that it has none."""
+        """Return the value, unless it is impossible or a "no data" marker."""
         low, high = possible
         span = 1 << (self.bits or 16 * self.width)
         if self.type in (INT16, INT32):
@@ -177,7 +177,7 @@ class Point:
         return value if low <= value <= high else None
 
     def encode(self, value: Any, present: int) -> tuple[int, ...]:
-        """Return the words for a value. `present` is the number that its bits are part of."""
+        """Return the words for a value. A bit field keeps the other bits of `present`."""
         if self.options is not None:
             raw = next(raw for raw, option in self.options.items() if option == value)
         else:

@@ -1,7 +1,7 @@
-"""Which temperature probes exist, where a slot without one reads 0 °C. No I/O, and no clock.
+"""Detects which temperature probes exist, on boards where an empty slot reads 0 °C.
 
-Owners stop charging at 0 °C, so a spare slot must not pass for a frost, nor a frost for a spare
-slot. A probe exists once it has read anything else. Until then, the other probes decide.
+Owners stop charging at 0 °C, so a spare slot must not be mistaken for frost, or frost for a spare
+slot. A probe exists once it has read any other value. Until then, the other probes decide.
 """
 
 from collections.abc import Iterable, Sequence
@@ -14,58 +14,58 @@ PROBES_LEARNED = "_probes"
 """Among a device's changed keys when `Probes.known` has changed."""
 
 type Known = dict[str, list[bool | None]]
-"""By key, whether each slot has a probe; None while a frost leaves that open. It is plain JSON."""
+"""By key, whether each slot has a probe; None while frost leaves that open. It is plain JSON."""
 
 _CELLS = "cell_temperatures"
 _EXTREMES = "cell_temperature_min", "cell_temperature_max"
 _SPARE_CELSIUS = -0.1, 0  # in tenths, a register of all ones and one of zeros
-# How near to 0 °C the cells have to be for a slot that reads it to be believed.
+# How close to 0 °C the cells have to be for a reading of 0 °C to be trusted.
 _NEAR_CELSIUS = 5
 _NEAR_FOR_LAST_SLOTS_CELSIUS = 2  # boards are filled from the first slot, so these are suspect
 _REMOVED_AFTER_CELSIUS = 3
 
 
 class Probes:
-    """Takes the spare slots out of a device's values."""
+    """Removes the spare slots from a device's values."""
 
     def __init__(self, points: Iterable[Point]) -> None:
         may_be_spare = {point.key: point.zero_if_absent for point in points}
-        self._keys = [key for key, is_so in may_be_spare.items() if is_so]
+        self._keys = [key for key, can_be in may_be_spare.items() if can_be]
         self._has_cells = not may_be_spare.keys().isdisjoint((_CELLS, *_EXTREMES))
         self.known: Known = {}
         """Changed in place, so that its owner can replace it with one that is stored."""
         self._cells: list[float] = []
-        """The cell temperatures that are beyond doubt."""
+        """The cell temperatures that are certain to come from a probe."""
         self._stuck: dict[tuple[str, int], float] = {}
         """For each probe that reads 0 °C far from the others, their mean when that began."""
 
     def review(self, values: dict[str, Any]) -> bool:
-        """Make each slot None that may be spare, and return whether more is `known` than before."""
+        """Set each slot that may be spare to None. Return whether `known` changed."""
         if not self._keys:
             return False
         cells = *(values.get(_CELLS) or ()), *map(values.get, _EXTREMES)
         self._cells = [cell for cell in cells if cell is not None and not _looks_spare(cell)]
         learned = False
         for key in self._keys:
-            if (served := values.get(key)) is None:
+            if (value := values.get(key)) is None:
                 continue
-            slots = served if isinstance(served, tuple) else (served,)
-            known = self._judge(key, slots, values)
+            slots = value if isinstance(value, tuple) else (value,)
+            known = self._classify(key, slots, values)
             if known != self.known.get(key):
                 self.known[key], learned = known, True
-            if not all(counts := self._counting(key, known, slots)):
+            if not all(counts := self._slots_in_use(key, known, slots)):
                 shown = [slot if has else None for slot, has in zip(slots, counts, strict=True)]
-                values[key] = tuple(shown) if isinstance(served, tuple) else None
+                values[key] = tuple(shown) if isinstance(value, tuple) else None
                 if key == _CELLS:
-                    _withhold_own_extremes(values)
+                    _clear_own_extremes(values)
         return learned
 
-    def _counting(
+    def _slots_in_use(
         self, key: str, known: Sequence[bool | None], slots: Sequence[float | None]
     ) -> list[bool]:
-        """Return which slots count. Of those in doubt, the ones before a probe do.
+        """Return which slots to show. An undecided slot is shown if a later one has a probe.
 
-        So does the first, where it is all there is to show a frost by.
+        So is the first slot, if nothing else could show frost.
         """
         is_only_sign = not self._cells if key == _CELLS else not self._has_cells
         last = max((at for at, has in enumerate(known) if has), default=0 if is_only_sign else -1)
@@ -74,11 +74,11 @@ class Probes:
             for at, has in enumerate(known)
         ]
 
-    def _judge(
+    def _classify(
         self, key: str, slots: Sequence[float | None], values: dict[str, Any]
     ) -> list[bool | None]:
         known = [*self.known.get(key, ()), *[None] * len(slots)][: len(slots)]
-        # A rack names the probes that are its coldest and hottest, so it knows them to exist.
+        # A probe that a rack reports as its coldest or hottest exists.
         named = [
             values.get(f"{extreme}_cell")
             for extreme in _EXTREMES
@@ -109,13 +109,13 @@ def _looks_spare(celsius: float) -> bool:
     return _SPARE_CELSIUS[0] <= celsius <= _SPARE_CELSIUS[1]
 
 
-def _withhold_own_extremes(values: dict[str, Any]) -> None:
-    """A device may count its spare slots in. What is None is then worked out from the probes."""
+def _clear_own_extremes(values: dict[str, Any]) -> None:
+    """A device may include its spare slots. What is cleared here is derived from the probes."""
     if values.get("cell_temperature_min_cell"):
-        return  # it names its coldest probe, so it tells probes from slots
-    spoiled = [
+        return  # it reports its coldest probe, so it knows which slots are spare
+    affected = [
         key for key in _EXTREMES if values.get(key) is not None and _looks_spare(values[key])
     ]
-    for key in (*spoiled, "cell_temperature_average", "cell_temperature_delta"):
+    for key in (*affected, "cell_temperature_average", "cell_temperature_delta"):
         if key in values:
             values[key] = None

@@ -1,4 +1,4 @@
-"""Reading a block in as many requests as it takes."""
+"""Splits a block into requests, and reads them."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
@@ -13,10 +13,10 @@ type Read = Callable[[int, int], Awaitable[list[int]]]
 
 
 class ReadPlan:
-    """The requests for a block. It learns its way around addresses that are not served."""
+    """The requests for a block. It learns to skip the addresses that the device refuses."""
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        """Plan for blocks that cover the same addresses."""
+        """`blocks` all cover the same addresses."""
         self.block = blocks[0]
         # Reads are never cut inside a value; between elements of an array they may be.
         self._inside: set[int] = set()
@@ -29,7 +29,7 @@ class ReadPlan:
             elif isinstance(row, Point) and row.width == 2:
                 self._inside.update(addresses[1::2])
         self.spans: list[range] = []
-        self._around_gaps = self._gaps_blamed = False
+        self._around_gaps = self._gaps_suspected = False
         self.reset()
 
     def reset(self) -> None:
@@ -39,11 +39,11 @@ class ReadPlan:
         self._cover([range(block.address, block.address + block.size * block.stride)])
 
     def missed(self, misses: int) -> None:
-        """Try every other time without reserved addresses, which some devices do not serve."""
+        """Skip the reserved addresses on every other retry, since some devices refuse them."""
         block = self.block
         if self._around_gaps:
             self.reset()
-        elif (block.reserved or block.elastic) and (misses > 1 or self._gaps_blamed):
+        elif (block.reserved or block.elastic) and (misses > 1 or self._gaps_suspected):
             addresses = range(
                 block.address, block.address + block.size * block.stride, block.stride
             )
@@ -52,9 +52,9 @@ class ReadPlan:
             self._around_gaps = True
 
     def served(self) -> None:
-        """Give the whole block one more chance: the failures may have been the line's."""
-        was_blamed, self._gaps_blamed = self._gaps_blamed, self._around_gaps
-        if self._around_gaps and not was_blamed:
+        """After a success, try the full block once more: the line may have caused the failures."""
+        was_suspected, self._gaps_suspected = self._gaps_suspected, self._around_gaps
+        if self._around_gaps and not was_suspected:
             self.reset()
 
     def _is_wanted(self, address: int) -> bool:
@@ -93,33 +93,33 @@ class BlockReader:
     """One pass over a block, a request at a time so that more urgent ones can cut in."""
 
     def __init__(self, plan: ReadPlan, *, adapt: bool) -> None:
-        """Begin. Only with `adapt` is a refusal taken for a hole."""
+        """With `adapt`, a refused request is split to find the addresses that can be read."""
         self.raw = [UNREAD] * plan.block.size
         self._plan = plan
         self._adapt = adapt and plan.block.elastic
-        self._left = list(plan.spans)
+        self._remaining = list(plan.spans)
         self._refusal: RefusedError | None = None
 
     async def step(self, read: Read) -> bool:
         """Make the next request and return whether the block is complete."""
-        span, plan = self._left[0], self._plan
+        span, plan = self._remaining[0], self._plan
         try:
             words = await read(span.start, len(span))
         except RefusedError as error:
             if not self._adapt or error.code not in BAD_ADDRESS:
                 raise
             self._refusal = error
-            self._left[:1] = halves = plan.halves(span)
+            self._remaining[:1] = halves = plan.halves(span)
             if halves and span in plan.spans:
                 at = plan.spans.index(span)
                 plan.spans[at : at + 1] = halves
         else:
             self.raw[plan.block.index(span.start) : plan.block.index(span.stop)] = words
-            del self._left[0]
-        if self._left:
+            del self._remaining[0]
+        if self._remaining:
             return False
         if self._refusal is not None and max(self.raw) == UNREAD:
             plan.reset()
-            self._left = list(plan.spans)
+            self._remaining = list(plan.spans)
             raise self._refusal
         return True

@@ -1,4 +1,4 @@
-"""How settings have to stand to one another."""
+"""Constraints between settings, such as a recovery value below its threshold."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import combinations, product
@@ -24,13 +24,13 @@ class Rule(Protocol):
 
 
 class Order(NamedTuple):
-    """`low` stays below `high`, or at most level with it."""
+    """`low` must be below `high`, or may equal it if not `strict`."""
 
     low: str
     high: str
     strict: bool = True
     binds_high: bool = True
-    """Whether `high` is held to it as well, or may be set whatever `low` is."""
+    """Whether writes to `high` are checked too, or only those to `low`."""
 
     @property
     def keys(self) -> tuple[str, str]:
@@ -38,7 +38,7 @@ class Order(NamedTuple):
         return self.low, self.high
 
     def check(self, present: Mapping[str, Any], key: str, value: Any) -> None:
-        """Let a device that already breaks the rule move towards keeping it."""
+        """Check a change. If the rule is already broken, allow any change that is no worse."""
         other = self.high if key == self.low else self.low
         if (bound := present.get(other)) is None or (key == self.high and not self.binds_high):
             return
@@ -55,7 +55,7 @@ class Order(NamedTuple):
 _CELL_HIGH_TRIP = "cell_overvoltage_protection_threshold"
 _CELL_LOW_TRIP = "cell_undervoltage_protection_threshold"
 _HIGH_TRIP, _LOW_TRIP = "overvoltage_protection_threshold", "undervoltage_protection_threshold"
-# What stands between settings that are no pair of thresholds, on any device that has both.
+# The order of other settings, on any device that has both of a pair.
 _BELOW = (
     ("empty_cell_voltage", "full_cell_voltage"),
     ("requested_discharge_voltage", "requested_charge_voltage"),
@@ -73,7 +73,7 @@ _BELOW = (
 )
 _AT_MOST = (
     ("requested_cell_float_voltage", "requested_cell_charge_voltage"),
-    # Nothing is asked for, or waited for, that a protection would end first.
+    # A target must be reachable before a protection trips.
     ("requested_cell_float_voltage", _CELL_HIGH_TRIP),
     ("requested_cell_charge_voltage", _CELL_HIGH_TRIP),
     ("full_cell_voltage", _CELL_HIGH_TRIP),
@@ -94,7 +94,7 @@ def threshold_rules(keys: Collection[str]) -> list[Order]:
     kinds = sorted({match["kind"] for key in keys if (match := THRESHOLD.fullmatch(key))})
     rules = [rule for kind in kinds for rule in _rules_of(kind)]
     rules += [Order(*pair) for pair in _BELOW] + [Order(*pair, strict=False) for pair in _AT_MOST]
-    # Balancing that never starts is a slip, but must not keep a protection from being tightened.
+    # Balancing that never starts is a mistake, but must not block tightening a protection.
     rules.append(Order("balancing_start_voltage", _CELL_HIGH_TRIP, strict=False, binds_high=False))
     return [rule for rule in rules if rule.low in keys and rule.high in keys]
 
@@ -117,7 +117,7 @@ def _rules_of(kind: str) -> Iterator[Order]:
 
 
 def tied_keys(rules: Iterable[Rule], keys: Iterable[str], barred: Collection[str] = ()) -> set[str]:
-    """Return the keys and all that rules tie to them, however indirectly, but for the `barred`."""
+    """Return the keys and all that rules link to them, even indirectly, except `barred`."""
     tied, groups = set(keys), [set(rule.keys).difference(barred) for rule in rules]
     while reached := [group for group in groups if group & tied and group - tied]:
         tied.update(*reached)

@@ -1,4 +1,4 @@
-"""Whether a serial number can tell one battery from another."""
+"""Detects placeholder serial numbers, which cannot identify a battery."""
 
 import re
 

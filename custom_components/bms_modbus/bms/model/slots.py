@@ -1,4 +1,4 @@
-"""Cells as most boards serve them: slots of millivolts, and a word of flags."""
+"""Helpers for the usual layout of cells: slots of millivolts, and a word of flags."""
 
 from collections.abc import Sequence
 from statistics import median
@@ -10,7 +10,7 @@ _USUAL, _HIGHEST = range(500, 5000), 6000  # mV
 
 
 def cell_voltages(address: int, count: int) -> Point:
-    """Return the cells of a pack."""
+    """Return the point for a pack's cell voltages."""
     return Point("cell_voltages", address, UINT16, 0.001, count=count)
 
 
@@ -35,5 +35,5 @@ def are_cells(slots: Sequence[int]) -> bool:
 
 
 def flagged(words: Sequence[int]) -> tuple[int, ...]:
-    """Return the cells that a register names, cell 1 in bit 0."""
+    """Return the numbers of the cells whose bit is set. Cell 1 is bit 0."""
     return tuple(bit + 1 for bit in range(16) if words[0] >> bit & 1)

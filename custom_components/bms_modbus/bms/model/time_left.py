@@ -28,7 +28,7 @@ class _Direction(NamedTuple):
     harmless: str
     """Matches the kinds of protection that only stop the other direction."""
     left: Mapping[str, Mapping[str, int]]
-    """For the current and the power: the factors by which values add up to what is left."""
+    """For current and for power: the values that add up to what is left, with their factors."""
 
 
 TIMES = {
@@ -50,7 +50,7 @@ TIMES = {
         {"current": {"remaining_capacity": 1}, "power": {"stored_energy": 1000}},
     ),
 }
-_STOPPED = "prohibited", "off", "starting", "fault", "recovering", "powering_down", "asleep"
+_STOPPED_STATES = "prohibited", "off", "starting", "fault", "recovering", "powering_down", "asleep"
 
 
 def time_left(device: _Battery, key: str) -> float | None:
@@ -91,7 +91,7 @@ def _is_blocked(values: Values, direction: _Direction) -> bool:
         (not all(switches) if switches else amps == 0)
         or bool(values.get(direction.prohibited))
         or values.get(f"{name}_current_limit") == 0
-        or values.get("state") in (*_STOPPED, f"{name}_prohibited")
+        or values.get("state") in (*_STOPPED_STATES, f"{name}_prohibited")
         or any(
             alarm.severity is not WARNING and not re.search(direction.harmless, alarm.kind)
             for alarm in values.get("alarm_level", ())

@@ -1,4 +1,4 @@
-"""A device's settings as a whole: reading them, and finding a safe order to restore them."""
+"""Reads all of a device's settings, and finds a safe order to restore them."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
@@ -58,7 +58,7 @@ def exported_keys(device: Device) -> list[str]:
 
 
 async def read_settings(system: _Polled, device: Device) -> dict[str, Any]:
-    """Read every setting afresh. Raises `LinkError`."""
+    """Read every setting from the device. Raises `LinkError`."""
     keys = exported_keys(device)
     blocks = *system.poller.gates(device), *(device.block_of[key] for key in keys)
     for block in dict.fromkeys(blocks):

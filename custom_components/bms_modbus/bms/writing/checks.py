@@ -1,4 +1,4 @@
-"""Whether a value may be written at all."""
+"""The checks before a write: access, range, step and related settings."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -11,11 +11,11 @@ from ..model.controls import WriteError
 from ..model.device import Device
 from ..model.points import BIT, FLOAT32
 from ..model.rules import check_rules
-from .limits import check_suits_cells, nearest_that_suits
+from .limits import check_suits_cells, nearest_suitable
 
 
 def choices(device: Device, key: str) -> tuple[Any, ...] | None:
-    """Return the values a control takes, unless it takes a number, a text or nothing."""
+    """Return the values that a control accepts, or None for a number, a text or a command."""
     control, point = device.controls[key], device.points.get(key)
     if control.choices is not None or point is None:
         return control.choices
@@ -88,13 +88,13 @@ def _checked_value(device: Device, key: str, value: Any) -> Any:
         raise WriteError("off_step", value=value, step=step(device, key), lower=lower, upper=upper)
     if (point := device.points.get(key)) is None or point.convert is not None:
         return round(value, 9)
-    if (held := point.decode(point.encode(value, 0))) is None:
+    if (read_back := point.decode(point.encode(value, 0))) is None:
         inwards = 1 if value < sum(limits) / 2 else -1
-        beside = _at_step(device, key, round(steps) + inwards)
-        if point.decode(point.encode(beside, 0)) is None:
+        neighbour = _at_step(device, key, round(steps) + inwards)
+        if point.decode(point.encode(neighbour, 0)) is None:
             raise WriteError("not_representable", value=value)
-        raise WriteError("not_representable", value=value, nearest=beside)
-    return held
+        raise WriteError("not_representable", value=value, nearest=neighbour)
+    return read_back
 
 
 def check_related(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
@@ -109,8 +109,8 @@ def check_setting(device: Device, present: Mapping[str, Any], key: str, value: A
     try:
         check_fit(device, present, key, value)
     except WriteError as error:
-        if "nearest" in error.details:  # what it offers instead has to suit the cells too
-            error.details["nearest"] = nearest_that_suits(present, key, error.details["nearest"])
+        if "nearest" in error.details:  # the suggested value has to suit the cells too
+            error.details["nearest"] = nearest_suitable(present, key, error.details["nearest"])
         raise
     check_suits_cells(present, key, value)
 
@@ -130,21 +130,21 @@ def check_fit(device: Device, present: Mapping[str, Any], key: str, value: Any) 
     if (allowed := choices(device, key)) is not None:
         error.details["choices"] = tuple(choice for choice in allowed if not refusal(choice))
     elif (limits := device.controls[key].limits) is not None:
-        way = _way_back(device, key, value, limits, down=error.reason != "must_be_above")
-        # The first step that is not refused for being on this side; one rule after another yields.
+        steps = _steps_to_limit(device, key, value, limits, down=error.reason != "must_be_above")
+        # Find the first step that is no longer refused for this reason, by any rule.
         reason = error.reason
         first = bisect_left(
-            way,
+            steps,
             True,
             key=lambda n: getattr(refusal(_at_step(device, key, n)), "reason", 0) != reason,
         )
-        if first < len(way) and not refusal(nearest := _at_step(device, key, way[first])):
-            error = refusal(_at_step(device, key, way[first - 1])) or error
+        if first < len(steps) and not refusal(nearest := _at_step(device, key, steps[first])):
+            error = refusal(_at_step(device, key, steps[first - 1])) or error
             error.details |= {"value": value, "nearest": nearest}
     raise error
 
 
-def _way_back(
+def _steps_to_limit(
     device: Device, key: str, value: float, limits: tuple[float, float], *, down: bool
 ) -> range:
     """Return the steps from a value to one end of its range."""

@@ -1,4 +1,4 @@
-"""A control's request, and how to see whether it took."""
+"""Builds a control's request, and checks whether a write took effect."""
 
 from typing import Any
 
@@ -17,12 +17,12 @@ def default_put(device: Device, key: str, value: Any) -> WriteRequest:
     words = tuple(word or 0 for word in known)
     changes = [(point, value)]
     if None in known:
-        # Only a stop is sent to a register that was never read; it must start nothing beside it.
-        beside = (
+        # Only a stop is sent to a register that was never read. Write its other switches as off.
+        switches = (
             device.points.get(device.controls[other].via or other) for other in device.switches
         )
         changes[:0] = [
-            (p, False) for p in beside if p in block.points and p and p.address == point.address
+            (p, False) for p in switches if p and p in block.points and p.address == point.address
         ]
     for changed, to in changes:
         words = changed.encode(
@@ -37,7 +37,7 @@ def default_put(device: Device, key: str, value: Any) -> WriteRequest:
 
 
 def has_result(device: Device, key: str) -> bool:
-    """Whether anything but an acknowledgement shows that a write took."""
+    """Whether a write can be read back, beyond its acknowledgement."""
     return device.controls[key].done is not None or key in device.keys
 
 
@@ -52,7 +52,7 @@ def is_done(device: Device, key: str, value: Any) -> bool:
 
 
 def shows_on(device: Device, key: str) -> bool | None:
-    """Whether what a stop turns off shows as anything but off. None if that cannot be read."""
+    """Whether the switch that a stop turns off still reads as on. None if it is unreadable."""
     control = device.controls[key]
     if control.via and device.latest(control.via):
         return True  # a protection may hold its FET open, but only for as long as it lasts
@@ -63,12 +63,8 @@ def shows_on(device: Device, key: str) -> bool | None:
 
 
 def is_settled(device: Device, key: str, value: Any) -> bool:
-    """Whether there is no need to write, going by what is believed."""
+    """Whether trusted values show that a write is not needed. Stops have their own rules."""
     control, values = device.controls[key], device.values
-    if control.is_stop(value):
-        # A state can look off for many reasons; only the command's own register counts.
-        own = control.put is None and values.get(control.via or key) is False
-        return own and values.get(key) is False
     if control.settled is not None:
         return control.settled(device, value)
     if control.via:  # a protection may hold the FET open, which no write changes

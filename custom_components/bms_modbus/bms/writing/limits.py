@@ -1,7 +1,7 @@
-"""Which voltages and temperatures suit a battery's cells, whatever range its BMS would take.
+"""The voltage and temperature limits for each chemistry, whatever the BMS would accept.
 
-These keep out what no data sheet of the chemistry allows. They go by a setting's key, so they
-hold for every vendor and map.
+They reject what no data sheet of the chemistry allows. They are matched by a setting's key, so they
+apply to every vendor and map.
 """
 
 from collections.abc import Mapping
@@ -27,9 +27,8 @@ class _Limit(NamedTuple):
     lto: _Range
 
     def of(self, chemistry: Chemistry) -> _Range:
-        return {Chemistry.LFP: self.lfp, Chemistry.NMC: self.nmc, Chemistry.LTO: self.lto}[
-            chemistry
-        ]
+        ranges = {Chemistry.LFP: self.lfp, Chemistry.NMC: self.nmc, Chemistry.LTO: self.lto}
+        return ranges[chemistry]
 
 
 def _for_all(keys: str, celsius: _Range) -> _Limit:
@@ -40,7 +39,7 @@ def _for_all(keys: str, celsius: _Range) -> _Limit:
 _VOLTS_PER_CELL = (
     _Limit(f"(cell_overvoltage|overvoltage_per_cell)_{_LEVEL}|float_(lock|release)_voltage",
            f"overvoltage_{_LEVEL}", (3.0, 3.9), (3.5, 4.3), (2.3, 2.95)),
-    # What a charger is asked to hold stays short of where a protection may be set.
+    # A charge voltage stays below the highest protection threshold.
     _Limit(r"requested_cell_(charge|float)_voltage|full_cell_voltage|charge_taper_\d+_voltage",
            "requested_charge_voltage|full_charge_voltage", (3.0, 3.7), (3.5, 4.25), (2.3, 2.85)),
     _Limit(f"(cell_undervoltage|undervoltage_per_cell)_{_LEVEL}|cell_undervoltage_limit"
@@ -65,30 +64,32 @@ _CELSIUS = (
 
 
 def check_suits_cells(present: Mapping[str, Any], key: str, value: Any) -> None:
-    """Raise `WriteError` for a value that is absurd for the cells, and worse than what is set."""
-    if nearest_that_suits(present, key, value) != value:
-        ends = _ends(present, key)
+    """Raise `WriteError` for a value that is unsafe for the cells, and worse than the present."""
+    if nearest_suitable(present, key, value) != value:
+        bounds = _bounds(present, key)
         cells = "/".join(chemistry.name for chemistry in _chemistries(present))
-        raise WriteError("unsuited", value=value, cells=cells, minimum=min(ends), maximum=max(ends))
+        raise WriteError(
+            "unsuited", value=value, cells=cells, minimum=min(bounds), maximum=max(bounds)
+        )
 
 
-def nearest_that_suits(present: Mapping[str, Any], key: str, value: Any) -> Any:
+def nearest_suitable(present: Mapping[str, Any], key: str, value: Any) -> Any:
     """Return the value itself, unless it is out of the range that suits the cells."""
-    if not (ends := _ends(present, key)):
+    if not (bounds := _bounds(present, key)):
         return value
     if present.get(key) is not None:
-        ends.append(present[key])  # one that is outside already may be brought back step by step
-    return min(max(value, min(ends)), max(ends))
+        bounds.append(present[key])  # one that is outside already may be brought back step by step
+    return min(max(value, min(bounds)), max(bounds))
 
 
-def _ends(present: Mapping[str, Any], key: str) -> list[float]:
-    """Return both ends of the range for each chemistry that the cells may have, if it has one."""
+def _bounds(present: Mapping[str, Any], key: str) -> list[float]:
+    """Return both bounds of the range for each chemistry that the cells may have, if it has one."""
     for limit in (*_VOLTS_PER_CELL, *_CELSIUS):
         is_of_battery = re.fullmatch(limit.battery_keys, key)
         if is_of_battery or re.fullmatch(limit.keys, key):
             cells = _cells_in_series(present) if is_of_battery else 1
-            ends = (end for chemistry in _chemistries(present) for end in limit.of(chemistry))
-            return [round(end * cells, 3) for end in ends] if cells else []
+            bounds = (end for chemistry in _chemistries(present) for end in limit.of(chemistry))
+            return [round(end * cells, 3) for end in bounds] if cells else []
     return []
 
 
@@ -113,6 +114,6 @@ def _average_cell_volts(present: Mapping[str, Any]) -> float | None:
 
 
 def _cells_in_series(present: Mapping[str, Any]) -> int | None:
-    """By the voltages first, since a stated count may be that of one module."""
+    """Prefer the ratio of the voltages, since a reported count may be that of one module."""
     volts, average = present.get("voltage"), _average_cell_volts(present)
     return round(volts / average) if volts and average else present.get("cell_count")

@@ -1,4 +1,4 @@
-"""One stop on its way: whether it has to be sent, and when it counts as confirmed."""
+"""One stop in progress: whether it has to be sent, and when it counts as confirmed."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from .switch_state import Doubt, SwitchState
 from .switches import Switches
 from .write import STOP_PATIENCE_SECONDS, Write
 
-COMMANDS_WAITING = "commands_waiting"  # the key of a site computer's word that it has a queue
+COMMANDS_WAITING = "commands_waiting"  # a site computer's flag that it has commands queued
 
 
 @dataclass(eq=False, kw_only=True)
@@ -38,38 +38,40 @@ class StopWrite(Write):
         return self.switches[self.stop]
 
     def begin(self) -> None:
-        """Take in what has been read so far."""
-        self._was_on = bool(self.switches.look_at(self.stop))
+        """Update the switch's state from the last reads."""
+        self._was_on = bool(self.switches.update(self.stop))
         self.state.stop_asked()
         self._read_at = monotonic()
 
     @override
     async def read_before_stop(self) -> bool:
         has_read_register = await super().read_before_stop()
-        if self.control.feedback_optional and not self.state.has_told:
+        if self.control.feedback_optional and not self.state.feedback_works:
             # A current that stops will confirm it only if it was flowing just now.
             await self._read_once(self.device, "current", Priority.STOP)
         elif not has_read_register:
             return False
-        self._was_on = bool(self.switches.look_at(self.stop))
+        self._was_on = bool(self.switches.update(self.stop))
         return has_read_register
 
     def is_needed(self, *, has_read_register: bool) -> bool:
         """Whether it has to be sent."""
         now, device = monotonic(), self.device
         register = device.values.get(self.control.via or self.key) if has_read_register else None
-        is_threatened = self.switches.outstanding_seconds(self.stop, now) > 0
+        has_pending_start = self.switches.outstanding_seconds(self.stop, now) > 0
         shows_off = (
             self.control.put is None
             and self.poller.has_read_since(device, device.block_of[self.key], self._read_at)
-            and self.switches.look_at(self.stop) is False
+            and self.switches.update(self.stop) is False
         )
-        return is_threatened or self.state.needs_stop(now, register=register, shows_off=shows_off)
+        return has_pending_start or self.state.needs_stop(
+            now, register=register, shows_off=shows_off
+        )
 
     @override
-    def has_taken(self) -> bool:
+    def has_taken_effect(self) -> bool:
         self._doubt = None
-        if self.switches.look_at(self.stop) is not False:
+        if self.switches.update(self.stop) is not False:
             return False
         # By the time of the read, since a start may take effect while its answer is on the way.
         self._doubt = self.state.doubt(self._read_at, at_rest=is_flowing(self.stop) is False)
@@ -81,15 +83,15 @@ class StopWrite(Write):
 
     @property
     def _queues(self) -> list[Device]:
-        """What was off already may have a start ahead of this stop, from any client of the site."""
+        """If the switch was already off, any client's start may be queued ahead of this stop."""
         return [] if self._was_on else [d for d in self.devices if COMMANDS_WAITING in d.points]
 
     @property
     @override
     def _read_back_seconds(self) -> float:
-        """An outstanding start has to take effect first, or become void."""
+        """An outstanding start has to take effect first, or expire."""
         outstanding = self.switches.outstanding_seconds(self.stop, monotonic())
-        return min(outstanding + self.patience, STOP_PATIENCE_SECONDS)
+        return min(outstanding + self.timeout, STOP_PATIENCE_SECONDS)
 
     @property
     @override
@@ -107,7 +109,7 @@ class StopWrite(Write):
                 await self._read_once(queue, COMMANDS_WAITING, Priority.ALARM)
         await super()._read_effect()
         block_of = self.device.block_of
-        if not self.state.has_told and block_of.get("current") is not block_of.get(self.key):
+        if not self.state.feedback_works and block_of.get("current") is not block_of.get(self.key):
             with suppress(LinkError):
                 await self._read_once(self.device, "current", Priority.ALARM)
 

@@ -22,14 +22,14 @@ class Attempt(NamedTuple):
 
 
 async def stop_device(writer: Writer, device: Device, what: str) -> list[Attempt]:
-    """Stop charging, discharging or both. It is seen through even if the caller is cancelled."""
+    """Stop charging, discharging or both. It continues even if the caller is cancelled."""
     return await asyncio.shield(writer.detach(_stop(writer, device, what)))
 
 
 async def _stop(
     writer: Writer, device: Device, what: str, *, as_part: bool = False
 ) -> list[Attempt]:
-    """A device's own switch stops its parts too. Theirs are for when it has none, or it fails."""
+    """Use the device's own switches. If it has none, or they fail, use those of its parts."""
     stops = own_stops(device, what, as_part=as_part, limiter_was_on=_limiter_was_on(writer, device))
     attempts = await _together(writer, (_send(writer, stop) for stop in stops))
     parts = device.children
@@ -51,7 +51,7 @@ async def _stop(
 
 
 def _limiter_was_on(writer: Writer, device: Device) -> bool:
-    """One that has never been read may be on as well."""
+    """A limiter that has never been read may be on."""
     return LIMITER in device.controls and writer.switches[Stop(device, LIMITER)].is_on is not False
 
 

@@ -13,7 +13,7 @@ FETS = {
     "both": ("charge_fet", "discharge_fet"),
 }
 LIMITER = "stop_current_limiter"
-# What disconnects a device wholly, the most direct first.
+# The switches that disconnect a device completely, the most direct first.
 DISCONNECTS = (
     "contactor",
     "main_breaker",
@@ -40,10 +40,10 @@ class Stop(NamedTuple):
 def own_stops(
     device: Device, what: str, *, as_part: bool = False, limiter_was_on: bool = False
 ) -> list[Stop]:
-    """Return the device's FETs for the direction, and for a missing one its disconnect.
+    """Return the device's FETs for the direction or, if one is missing, its disconnect.
 
-    `as_part` is for when the whole has failed to stop, which a part's contactor may stand for.
-    `limiter_was_on` stands in for a reading of the current limiter, if there is none now.
+    `as_part` means that the parent failed to stop. A part's contactor may stand for the parent's,
+    so `shut_down` is preferred. `limiter_was_on` is used if the current limiter cannot be read.
     """
     keys = [key for key in FETS[what] if key in device.controls]
     if len(keys) < len(FETS[what]):
@@ -64,7 +64,7 @@ def is_covered(device: Device, what: str) -> bool:
 
 
 def is_charging(device: Device) -> bool | None:
-    """Whether a charging current flows. None if the current is not believed."""
+    """Whether a charging current flows. None if the current is not trusted."""
     if (amps := device.values.get("current")) is None:
         return None
     resting = max((each.resting_amps for each in device.controls.values()), default=RESTING_AMPS)
@@ -72,7 +72,7 @@ def is_charging(device: Device) -> bool | None:
 
 
 def is_flowing(stop: Stop) -> bool | None:
-    """Whether a current flows that the stop would end. None if no current can tell."""
+    """Whether a current flows that the stop would end. None if the current cannot show that."""
     if (amps := stop.device.latest("current")) is None:
         return None
     amps *= stop.device.values.get(CURRENT_FACTOR, 1)  # where boards differ in its scale
@@ -86,9 +86,9 @@ def undoes(device: Device, key: str, stop: Stop) -> bool:
     """Whether turning this on could start again what the stop is to stop."""
     if (device, key) == stop:
         return True
-    is_whole = stop.key in (*DISCONNECTS, "power_off")
+    disconnects = stop.key in (*DISCONNECTS, "power_off")
     is_related = stop.device in _lineage(device) or device in _lineage(stop.device)
-    return is_whole and is_related and key in (*DISCONNECTS, *FETS["both"])
+    return disconnects and is_related and key in (*DISCONNECTS, *FETS["both"])
 
 
 def _lineage(device: Device | None) -> Iterator[Device]:

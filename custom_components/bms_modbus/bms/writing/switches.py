@@ -1,4 +1,4 @@
-"""The state of each switch of a system that can stop something, kept in step with its readings."""
+"""Tracks the state of every switch in a system that can stop something."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
@@ -35,38 +35,38 @@ class Switches:
         if device in self._shown_by and not self._shown_by[device].isdisjoint(changed):
             for stop in self._states:
                 if stop.device is device:
-                    self.look_at(stop)
+                    self.update(stop)
 
-    def look_at(self, stop: Stop) -> bool | None:
-        """Return whether a switch is on by its last reading, and have its state follow."""
+    def update(self, stop: Stop) -> bool | None:
+        """Update a switch's state from its last reading, and return whether it is on."""
         device, key, state = stop.device, stop.key, self._states[stop]
         if not has_result(device, key) or (on := shows_on(device, key)) is None:
             return None
         by_feedback = device.latest(key) is True if state.control.feedback_optional else on
-        if not state.has_told:
+        if not state.feedback_works:
             on = on or bool(is_flowing(stop))  # its feedback may be stuck at off
             if by_feedback and state.control.feedback_optional:
                 self.on_news()
         state.seen(on=on, by_feedback=by_feedback)
         return on
 
-    def start_sent(self, device: Device, key: str, now: float, void_at: float) -> None:
-        """Take a write that turns something on."""
+    def start_sent(self, device: Device, key: str, now: float, expires_at: float) -> None:
+        """Record a write that turns something on."""
         for stop, state in self._states.items():
             # A command has no start of its own. A master closes its clusters one after another,
             # so its start is outstanding for each that is still open, though the rack is on.
             if stop == (device, key) or (state.control.stops and undoes(device, key, stop)):
-                self.look_at(stop)
-                state.start_sent(now, void_at)
+                self.update(stop)
+                state.start_sent(now, expires_at)
                 self.on_news()
 
-    def start_failed(self, void_at: float) -> None:
-        """Take back the start that was given this time."""
+    def start_failed(self, expires_at: float) -> None:
+        """Forget the start with this expiry time."""
         for state in self._states.values():
-            state.start_failed(void_at)
+            state.start_failed(expires_at)
 
     def outstanding_seconds(self, stop: Stop, now: float) -> float:
-        """Return for how much longer any start may undo a stop, its whole's or a part's too."""
+        """Return for how much longer a start may undo a stop, also one of a parent or a part."""
         return max(
             state.outstanding_seconds(now)
             for other, state in self._states.items()
@@ -74,11 +74,11 @@ class Switches:
         )
 
     def dump(self, now: float) -> dict[str, Any]:
-        """Return what has to outlast a reload, as plain data."""
+        """Return the state to store."""
         return {
             _name(stop): {
                 "asked": state.asked,
-                "has_told": state.has_told,
+                "has_told": state.feedback_works,
                 "is_on": state.is_on,
                 "start_seconds_left": [until - now for until in state.starts if until > now],
             }
@@ -86,15 +86,15 @@ class Switches:
         }
 
     def load(self, dumped: Mapping[str, Any], now: float) -> None:
-        """Take what `dump` gave. The time since then is not known, and is taken as none."""
+        """Restore the state from `dump`. The time since then is unknown, and counts as zero."""
         for stop, state in self._states.items():
             if known := dumped.get(_name(stop)):
-                state.has_told, state.is_on = known["has_told"], known["is_on"]
+                state.feedback_works, state.is_on = known["has_told"], known["is_on"]
                 state.asked = known["asked"]
                 state.starts = [now + seconds for seconds in known["start_seconds_left"]]
 
 
 def _name(stop: Stop) -> str:
-    """With the address, since what one register has told says nothing of a new map's."""
+    """Include the address, since a new map may put the switch in another register."""
     point = stop.device.points.get(stop.key)
     return f"{stop.device.id} {stop.key}" + (f" {point.address}" if point else "")

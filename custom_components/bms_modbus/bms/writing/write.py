@@ -1,4 +1,4 @@
-"""One write on its way: what is read for it, and how it is seen to take."""
+"""One write in progress: the reads before it, and the read-back after it."""
 
 import asyncio
 from collections.abc import Iterable, Sequence
@@ -17,7 +17,7 @@ from ..polling.poller import Poller
 from .effects import default_put, is_done
 from .stops import Stop, undoes
 
-STOP_PATIENCE_SECONDS = 15.0  # whoever waits for a stop needs the bad news soon
+STOP_PATIENCE_SECONDS = 15.0  # the caller has to learn soon that a stop failed
 TRIES_PER_READ = 3
 
 
@@ -33,17 +33,17 @@ class Write:
     deadline: asyncio.Timeout = field(default_factory=lambda: asyncio.timeout(None))
     ended: asyncio.Event = field(default_factory=asyncio.Event)
     queued: bool = True
-    is_countermanded: bool = False
+    is_superseded: bool = False
     """Whether this turns something on, and turning it off has been asked for since."""
     put: WriteRequest | None = None
-    """Set from the moment that it may have gone out."""
+    """The request, from the moment that it may have been sent."""
     acknowledged: bool = False
-    can_be_seen: bool = False
-    """Whether its effect would show that it arrived. A state that was so already does not."""
+    is_observable: bool = False
+    """Whether reading back can prove that it arrived: not if the state already matched."""
 
     @property
     def control(self) -> Control[Device]:
-        """The terms of the write."""
+        """The control that is written."""
         return self.device.controls[self.key]
 
     @property
@@ -57,8 +57,8 @@ class Write:
         return self.value is True and self.control.access is Access.CONTROL
 
     @property
-    def patience(self) -> float:
-        """How long it is given to take effect."""
+    def timeout(self) -> float:
+        """The seconds to wait for the write to take effect."""
         return (
             min(self.control.patience, STOP_PATIENCE_SECONDS)
             if self.is_stop
@@ -77,14 +77,14 @@ class Write:
             self.deadline.reschedule(0)
 
     def request(self) -> WriteRequest:
-        """Return what to send, going by what the registers are known to hold now."""
+        """Return the request, based on the last known register values."""
         device, own = self.device, self.control.put
         return own(device, self.value) if own else default_put(device, self.key, self.value)
 
     async def read_before_stop(self) -> bool:
-        """Look for another device, and at a stop's own register. Raises `LinkError`.
+        """Check the device's identity, and read the stop's register. Raises `LinkError`.
 
-        Return whether that register was read, and is believed.
+        Return whether that register was read, and is trusted.
         """
         device, poller, control = self.device, self.poller, self.control
         await poller.identify(device, Priority.STOP, tries=1)
@@ -97,10 +97,8 @@ class Write:
             try:
                 await poller.read_now(device, block, Priority.STOP, tries=tries)
             except ImplausibleError:
-                is_believed = False  # but a switch that reads as on among nonsense still counts
+                is_believed = False  # but a switch that reads as on still counts
         return is_believed
-
-    glance = read_before_stop
 
     async def read_first(self) -> None:
         """Read all that the checks need. Raises `WriteError`."""
@@ -122,24 +120,24 @@ class Write:
             seen = False
             with suppress(LinkError):
                 await self._read_effect()
-                # A site computer that has lost its BMS serves the last values it had, so
-                # they count only if they have changed since the write.
-                seen = not self._is_stale or self.can_be_seen
-            if seen and self.has_taken():
+                # A site computer that has lost its BMS returns its last values, so they count only
+                # if they have changed since the write.
+                seen = not self._is_stale or self.is_observable
+            if seen and self.has_taken_effect():
                 return
-            if self.is_countermanded:
+            if self.is_superseded:
                 raise WriteError("overtaken")
             if monotonic() >= until:
                 raise self._failure(seen=seen)
             await asyncio.sleep(pause)
 
-    def has_taken(self) -> bool:
+    def has_taken_effect(self) -> bool:
         """Whether what was just read shows its effect."""
         return is_done(self.device, self.key, self.value)
 
     @property
     def _read_back_seconds(self) -> float:
-        return self.patience
+        return self.timeout
 
     @property
     def _tries(self) -> int:
@@ -160,7 +158,7 @@ class Write:
         self, priority: Priority, needs: Sequence[str], related: Sequence[str] = ()
     ) -> None:
         device, via = self.device, self.control.via
-        # A failing battery serves nonsense, and that is when a stop or a fan is needed.
+        # A failing battery returns implausible values, just when a stop or a fan is needed.
         despite_doubt = self.is_stop or self.control.auxiliary
         # A stop is confirmed by its effect alone if its command cannot be read.
         required = _blocks(device, self.key, *related, *needs, None if self.is_stop else via)
@@ -182,7 +180,7 @@ class Write:
         device, via = self.device, self.control.via
         actual = device.latest(self.key)
         if via and seen and self.value is True and device.latest(via) is True:
-            return WriteError("held_off")  # the switch took, and a protection keeps its FET open
+            return WriteError("held_off")  # the switch is on, but a protection keeps its FET open
         if not self.acknowledged:
             return WriteError("unanswered")
         if not seen or self._is_stale or (actual is None and self.key in device.keys):

@@ -29,14 +29,14 @@ _LOGGER = logging.getLogger(__name__)
 # Settings live in flash, which wears; switches move contactors, which do too.
 MAX_WRITES_IN_SECONDS = {Access.CONFIGURE: (10, 600), Access.CONTROL: (20, 60)}
 READ_BACK_INTERVAL_SECONDS = 0.25
-# A site computer can pass a command on, or a gateway show it, long after we have given up
-# reading it back. One that has not been seen to take after this long is taken to be void.
-VOID_AFTER_TIMES_PATIENCE = 4
+# A site computer can forward a command, or a gateway show it, long after the read-back has timed
+# out. A command that has had no effect after this many timeouts has expired.
+PENDING_TIMEOUT_FACTOR = 4
 STILL_WORKING_EXCEPTION_CODE = 0x05
 
 
-class _Written(Protocol):
-    """The devices to write to, and the way there."""
+class _System(Protocol):
+    """What the writer needs of a `System`."""
 
     name: str
     link: Link
@@ -46,10 +46,10 @@ class _Written(Protocol):
 
 
 class Writer:
-    """Settings, switches and equipment queue apart. A stop does not queue at all."""
+    """Makes all writes. Settings, switches and equipment have separate queues; stops have none."""
 
-    def __init__(self, system: _Written) -> None:
-        self._target = system
+    def __init__(self, system: _System) -> None:
+        self._system = system
         self._queues: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._sending = PriorityLock()
         self._active: list[Write] = []
@@ -70,17 +70,17 @@ class Writer:
         self, device: Device, key: str, value: Any = None, *, confirmed: bool = False
     ) -> bool:
         """Make the write, or raise `WriteError`. Return False if nothing had to be sent."""
-        target = self._target
-        check_permitted(target.config, device, key, value, confirmed=confirmed)
+        system = self._system
+        check_permitted(system.config, device, key, value, confirmed=confirmed)
         value = checked_value(device, key, value)
         if self._closed:
             raise WriteError("unloading")
-        terms = device, key, value, target.poller, target.devices.values()
+        terms = device, key, value, system.poller, system.devices.values()
         if not device.controls[key].is_stop(value):
-            self._countermand(write := Write(*terms))
+            self._supersede(write := Write(*terms))
             return await self._run(write, self._change(write))
-        stop = StopWrite(*terms, switches=self.switches, unit=target.link.bus.units[device.unit])
-        self._countermand(stop)
+        stop = StopWrite(*terms, switches=self.switches, unit=system.link.bus.units[device.unit])
+        self._supersede(stop)
         if (task := self._stops.get((device, key))) is None or task.done():
             task = self._stops[device, key] = self.detach(self._run(stop, self._stop(stop)))
         await asyncio.wait([task])
@@ -91,7 +91,7 @@ class Writer:
         self.switches.observe(device, changed)
 
     def detach[T](self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
-        """Begin work at once that goes on even if the automation that asked for it is cancelled."""
+        """Start a task that continues even if the calling automation is cancelled."""
         task = asyncio.create_task(work, eager_start=True)
         self._detached.add(task)
         task.add_done_callback(self._detached.discard)
@@ -99,7 +99,7 @@ class Writer:
         return task
 
     async def close(self) -> None:
-        """Let the stops go out, and end every other wait, before the link is given up."""
+        """Send the pending stops and cancel every other wait, before the link is closed."""
         self._closed = True
         async with self._sending.take(Priority.BACKGROUND):
             for write in self._active:
@@ -108,11 +108,11 @@ class Writer:
             await self._active[0].ended.wait()
         self._log_mute.stop()
 
-    def _countermand(self, write: Write) -> None:
+    def _supersede(self, write: Write) -> None:
         """Drop whatever is waiting to turn on what this turns off."""
         for other in self._active:
             if other.undoes(write):
-                other.is_countermanded = True
+                other.is_superseded = True
                 if other.queued:
                     other.interrupt()
 
@@ -122,14 +122,14 @@ class Writer:
             async with write.deadline:
                 return await work
         except TimeoutError:
-            reason = "dropped" if write.is_countermanded else "unloading"
+            reason = "dropped" if write.is_superseded else "unloading"
             raise WriteError(reason if write.put is None else "unconfirmed") from None
         finally:
             self._active.remove(write)
             write.ended.set()
 
     async def _stop(self, write: StopWrite) -> bool:
-        """Send a stop, unless another device answers or its switch's state says that it is in."""
+        """Send a stop, unless another device answers or the stop is already in force."""
         asked_at = monotonic()
         # A silent unit's stop holds the line for its timeouts, so the others' go first.
         async with self._sending.take(Priority.WRITE if write.unit.down else Priority.STOP):
@@ -142,7 +142,7 @@ class Writer:
             if is_needed := write.is_needed(has_read_register=has_read_register):
                 await self._send(write, Priority.STOP)
                 write.state.stop_sent(monotonic(), acknowledged=write.acknowledged)
-            elif has_read_register and write.has_taken():
+            elif has_read_register and write.has_taken_effect():
                 return False
             else:
                 write.acknowledged = True  # it was, when it was last sent
@@ -157,7 +157,7 @@ class Writer:
             except NoReplyError:
                 self._found_silent_at[write.device] = monotonic()
             except LinkError:
-                pass  # a failing battery may refuse reads or serve nonsense, and still obey
+                pass  # a failing battery may refuse or garble reads, and still obey
         return False
 
     async def _change(self, write: Write) -> bool:
@@ -168,8 +168,8 @@ class Writer:
             write.queued = False
             await write.read_first()
             async with self._sending.take(Priority.WRITE):
-                if write.is_countermanded or self._closed:
-                    raise WriteError("dropped" if write.is_countermanded else "unloading")
+                if write.is_superseded or self._closed:
+                    raise WriteError("dropped" if write.is_superseded else "unloading")
                 self._assume_pending(device)
                 if is_settled(device, key, write.value) and not self._is_contradicted(write):
                     if control.via and write.value is True and device.values.get(key) is False:
@@ -186,9 +186,9 @@ class Writer:
         return True
 
     def _assume_pending(self, device: Device) -> None:
-        """Take pending writes as carried out, so that one to the same register repeats them.
+        """Assume that pending writes succeeded, so that another to the same register keeps them.
 
-        A site computer serves the old register for seconds after it has acknowledged a write.
+        A site computer returns the old register for seconds after it has acknowledged a write.
         """
         pending, now = self._pending[device], monotonic()
         for address, (put, until) in list(pending.items()):
@@ -205,23 +205,23 @@ class Writer:
         return earlier is not None and earlier[0] != put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
-        most, seconds = MAX_WRITES_IN_SECONDS[access]
+        limit, seconds = MAX_WRITES_IN_SECONDS[access]
         recent, now = self._recent[device, key], monotonic()
         while recent and recent[0] <= now - seconds:
             recent.popleft()
-        if len(recent) >= most:
-            raise WriteError("rate_limited", most=most, seconds=seconds)
+        if len(recent) >= limit:
+            raise WriteError("rate_limited", most=limit, seconds=seconds)
         recent.append(now)
 
     async def _send(self, write: Write, priority: Priority) -> None:
         """Send the write, and never twice."""
         device, key, value = write.device, write.key, write.value
-        write.can_be_seen = has_result(device, key) and not is_done(device, key, value)
+        write.is_observable = has_result(device, key) and not is_done(device, key, value)
         self._assume_pending(device)
         write.put = put = write.request()
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
         _LOGGER.debug(
-            "%s: writing at %#06x of unit %d", self._target.name, put.address, device.unit
+            "%s: writing at %#06x of unit %d", self._system.name, put.address, device.unit
         )
         if write.control.secret:
             self._log_mute.start()
@@ -229,17 +229,17 @@ class Writer:
         # Noted before it goes out, since its caller may be cancelled while it is on the line.
         pending, now = self._pending[device], monotonic()
         earlier = pending.get(put.address)
-        void_at = now + write.patience * VOID_AFTER_TIMES_PATIENCE
-        # Only what turns nothing of the battery on is repeated in a shared register for that long.
+        expires_at = now + write.timeout * PENDING_TIMEOUT_FACTOR
+        # A start of the battery is repeated in a shared register for only one timeout.
         lasting = value is False or write.control.auxiliary
-        times = VOID_AFTER_TIMES_PATIENCE if lasting else 1
+        times = PENDING_TIMEOUT_FACTOR if lasting else 1
         pending[put.address] = put, now + write.control.patience * times
         if write.turns_on:
-            self.switches.start_sent(device, key, now, void_at)
+            self.switches.start_sent(device, key, now, expires_at)
         try:
             write.acknowledged = await self._exchange(write, request, priority)
         except WriteError:
-            self.switches.start_failed(void_at)
+            self.switches.start_failed(expires_at)
             pending.pop(put.address, None)
             if earlier:
                 pending[put.address] = earlier
@@ -249,9 +249,9 @@ class Writer:
     async def _exchange(self, write: Write, request: Request, priority: Priority) -> bool:
         """Return whether the write was acknowledged. Raises `WriteError` if nothing will follow."""
         try:
-            await self._target.link.exchange(request, priority, insist=True)
+            await self._system.link.exchange(request, priority, insist=True)
         except NoReplyError:
-            return False  # a gateway can pass a write on and lose the answer; reading back tells
+            return False  # a gateway can forward a write and lose the reply, so read back
         except RefusedError as error:
             if error.code != STILL_WORKING_EXCEPTION_CODE:
                 raise WriteError("refused", error=error) from error
@@ -264,10 +264,10 @@ class Writer:
 
     async def _confirm(self, write: Write) -> None:
         device, put = write.device, write.put
-        if not write.acknowledged and not write.can_be_seen:
+        if not write.acknowledged and not write.is_observable:
             raise WriteError("unanswered")
         if has_result(device, write.key):
-            await write.read_back(READ_BACK_INTERVAL_SECONDS + self._target.link.gap)
+            await write.read_back(READ_BACK_INTERVAL_SECONDS + self._system.link.gap)
         pending = self._pending[device]
         # A FET can open before the register of its command shows the write.
         if (

@@ -1,1 +1,1 @@
-"""What a battery's cells show over time: their resistance, and their last full charge."""
+"""Cell health: resistances, outlying and sinking cells, and the last full charge."""

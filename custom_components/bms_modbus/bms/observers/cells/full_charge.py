@@ -10,13 +10,13 @@ from ...model.internal_keys import CHEMISTRY
 from .own_curve import OwnCurve
 
 NEARLY_FULL_SOC = 90
-USED_SOC = 3  # to take out before the next full charge counts as another
+USED_SOC = 3  # the discharge after which the next full charge counts as a new one
 TAIL_RATE_PER_H = 0.02  # of the capacity
 TAIL_CURRENT_A = 2.0  # where the capacity is unknown
-RENEW_AFTER_S = 24 * 3600  # a battery that is kept full has not gone without
+RENEW_AFTER_S = 24 * 3600  # a battery that stays full gets a new timestamp this often
 _LIGHT_TAILS, _BULK_TAILS = 5, 2.5  # currents, as multiples of the tail current
 _LFP_KNEE_V = 3.40
-_WILD_SPREAD_V = 1.0  # a cell that is misread as all ones lifts the average
+_IMPLAUSIBLE_SPREAD_V = 1.0  # a cell that is misread as all ones lifts the average
 _RELAX_S = 120.0
 _HELD_SHARE = 0.003  # how far the voltage moves while a charger holds it
 _MIN_SOC, _MIN_SOC_PER_V = 40, 160  # some 30 points over an NMC cell's at the same voltage
@@ -33,17 +33,17 @@ class FullCharge:
     peak: float | None = None
 
     def __post_init__(self) -> None:
-        """Begin with the battery not seen to be full."""
         self._since: float | None = None
         self.curve = OwnCurve()
         self._soc_below_100: float = 0
         self._pushed_at = -inf
         self._bulk_volts = 0.0
 
-    def take(self, values: Mapping[str, Any], now: float, hold: float) -> bool:
-        """Take the values at a POSIX time, and return whether a charge was noted or used.
+    def update(self, values: Mapping[str, Any], now: float, hold: float) -> bool:
+        """Process the values at a POSIX time. Return whether the stored state changed.
 
-        Being full counts after `hold` seconds, when it is no glitch and the cells are as fresh.
+        The battery has to stay full for `hold` seconds, which rules out a glitch and lets the cells
+        be read again.
         """
         if (soc := values.get("soc")) is None or not self._is_full(soc, values, now):
             self._since = None
@@ -62,7 +62,7 @@ class FullCharge:
         return True
 
     def _is_full(self, soc: float, values: Mapping[str, Any], now: float) -> bool:
-        """A counter drifts either way, so the voltage and the current decide where they can."""
+        """The state of charge drifts either way, so voltage and current decide if they can."""
         if soc < 100:
             self._soc_below_100 = soc
         states = values.get("state"), values.get("running_status")
@@ -79,14 +79,14 @@ class FullCharge:
         if soc >= 100:
             # A BMS sets its counter to 100 when it finds the battery full. One that merely counts
             # up to 100, with the cells still on LFP's flat part, has drifted.
-            has_crept = self.peak is None and self._soc_below_100 >= 100 - USED_SOC
-            has_drifted = has_crept and chemistry is Chemistry.LFP
+            has_counted_up = self.peak is None and self._soc_below_100 >= 100 - USED_SOC
+            has_drifted = has_counted_up and chemistry is Chemistry.LFP
             return not has_drifted or volts >= (_LFP_KNEE_V if amps <= tail else chemistry.full)
         # Under a heavy charge cold cells pass the full voltage early, and take a while to relax.
         is_relaxed = soc >= NEARLY_FULL_SOC or not 0 <= now - self._pushed_at < _RELAX_S
         # A half-empty NMC cell has the voltage of a full LFP cell, and may be taken for one.
-        least_soc = min(_MIN_SOC + _MIN_SOC_PER_V * (volts - chemistry.full), NEARLY_FULL_SOC)
-        return volts >= chemistry.full and amps <= tail and is_relaxed and soc >= least_soc
+        min_soc = min(_MIN_SOC + _MIN_SOC_PER_V * (volts - chemistry.full), NEARLY_FULL_SOC)
+        return volts >= chemistry.full and amps <= tail and is_relaxed and soc >= min_soc
 
     def _estimate(
         self, soc: float, values: Mapping[str, Any], amps: float, tail: float
@@ -95,7 +95,7 @@ class FullCharge:
         if not (volts := values.get("voltage")) or "cell_voltage_max" in values:
             return None
         if abs(amps) <= _LIGHT_TAILS * tail:
-            self.curve.take(soc, volts)
+            self.curve.add(soc, volts)
         if amps >= _BULK_TAILS * tail:
             self._bulk_volts = volts
         if (shape := self.curve.shape) is None:
@@ -115,13 +115,13 @@ class FullCharge:
 
 
 def _average_cell(soc: float, values: Mapping[str, Any]) -> tuple[Chemistry, float] | None:
-    """Return the chemistry and the average cell's voltage, from what is said of the cells."""
+    """Return the chemistry and the average cell's voltage, from the reported cell values."""
     chemistry, average = values.get(CHEMISTRY), values.get("cell_voltage_average")
     if average is None and (count := values.get("cell_count")) and values.get("voltage"):
         average = values["voltage"] / count
     if chemistry is None and average is not None:
         chemistry = judge(average, soc)
-    if chemistry is None or (values.get("cell_voltage_delta") or 0) > _WILD_SPREAD_V:
+    if chemistry is None or (values.get("cell_voltage_delta") or 0) > _IMPLAUSIBLE_SPREAD_V:
         return None
     if average is None and (low := values.get("cell_voltage_min")) is not None:
         # One cell that runs ahead says nothing of the rest, while the lowest is on the flat part.

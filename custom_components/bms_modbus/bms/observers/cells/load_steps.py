@@ -1,11 +1,13 @@
-"""Finding load steps, in currents and cell scans that are not read at the same instant."""
+"""Finds load steps and steady loads, although current and cells are read at different times."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from math import inf
 from typing import NamedTuple
 
-STEADY_AMPS, STEADY_SHARE = 1.5, 0.04  # how far a steady current strays: the larger of the two
-SMALLEST_STEP, AMPLE_STEP = 8.0, 35.0  # A
+STEADY_AMPS, STEADY_SHARE = 1.5, 0.04  # how much a steady current may vary: the larger applies
+MIN_STEP, LARGE_STEP = 8.0, 35.0  # A
 MARGIN = 4.0  # seconds by which a device's own cell and current measurements may lie apart
+_SETTLE_S = 25.0  # some devices refresh each cell only every 20 s
 
 
 class Scan(NamedTuple):
@@ -32,7 +34,7 @@ class LoadStep(NamedTuple):
 
 
 def current_tolerance(amps: float) -> float:
-    """Return how far a steady current strays."""
+    """Return how much a current may vary and still count as steady."""
     return max(STEADY_AMPS, STEADY_SHARE * abs(amps))
 
 
@@ -43,26 +45,26 @@ class LoadStepFinder:
     of the level's ends. A level too short for that gives its most central scan.
     """
 
-    def __init__(self, longest_gap: float) -> None:
-        """Readings more than `longest_gap` seconds apart are not compared."""
-        self._longest_gap = longest_gap
+    def __init__(self, max_gap: float) -> None:
+        """Readings more than `max_gap` seconds apart are not compared."""
+        self._max_gap = max_gap
         self._before: Scan | None = None
         self._level: float | None = None
         self._since = self._until = 0.0
         self._scans: list[Scan] = []
 
-    def take_scan(self, scan: Scan) -> None:
-        """Hold a scan until later currents show what it is worth."""
-        if self._level is not None and self._since <= scan.start <= self._until + self._longest_gap:
+    def add_scan(self, scan: Scan) -> None:
+        """Keep a scan until later currents show whether the load was steady."""
+        if self._level is not None and self._since <= scan.start <= self._until + self._max_gap:
             self._scans.append(scan)
 
-    def take_current(self, at: float, amps: float | None) -> LoadStep | None:
-        """Take a current, or None if there is none, and return the step that it completes."""
+    def add_current(self, at: float, amps: float | None) -> LoadStep | None:
+        """Add a current, or None if it is unknown. Return the step that it completes."""
         if (
             amps is None
             or self._level is None
             or abs(amps - self._level) > current_tolerance(self._level)
-            or at - self._until > self._longest_gap
+            or at - self._until > self._max_gap
         ):
             step = self._end_level()
             self._level, self._since, self._until, self._scans = amps, at, at, []
@@ -88,9 +90,37 @@ class LoadStepFinder:
 
     def _step_to(self, after: Scan) -> LoadStep | None:
         before, self._before = self._before, None
-        if before is None or after.start - before.end > self._longest_gap:
+        if before is None or after.start - before.end > self._max_gap:
             return None
         step = LoadStep(before, after)
         unsteadiness = max(current_tolerance(before.current), current_tolerance(after.current))
-        least = min(max(SMALLEST_STEP, 5 * unsteadiness), AMPLE_STEP)
+        least = min(max(MIN_STEP, 5 * unsteadiness), LARGE_STEP)
         return step if abs(step.amps) >= least else None
+
+
+class SteadyScans:
+    """A scan is steady if the load had been level for a while, and still is at the next reading.
+
+    Otherwise its cells may have been measured at different currents.
+    """
+
+    def __init__(self, tolerance: Callable[[float], float]) -> None:
+        """`tolerance` returns how much a load may vary around a level."""
+        self._tolerance = tolerance
+        self._level: float | None = None
+        self._settled_at = -inf  # no load change seen yet, so the first result comes soon
+        self._waiting: Scan | None = None
+
+    def add_scan(self, scan: Scan) -> None:
+        """Hold a scan until the next reading of the load."""
+        self._waiting = scan
+
+    def add_load(self, at: float, load: float | None) -> Scan | None:
+        """Add a load, or None if it is unknown. Return the waiting scan if it was steady."""
+        scan, self._waiting = self._waiting, None
+        level = load if self._level is None else self._level
+        if load is None or level is None or abs(load - level) > self._tolerance(level):
+            self._level, self._settled_at = load, at + _SETTLE_S
+            return None
+        self._level = level
+        return scan if scan is not None and scan.start >= self._settled_at else None

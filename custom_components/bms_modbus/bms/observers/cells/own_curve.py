@@ -1,4 +1,4 @@
-"""A battery's curve of voltage against charge, for where it reports nothing about its cells."""
+"""Learns the curve of voltage against charge, for a battery that reports no cell values."""
 
 from collections.abc import Iterable, Sequence
 from statistics import median
@@ -21,14 +21,14 @@ class OwnCurve:
     """The battery's voltage under a light load, at each percent in the middle of its charge."""
 
     def __init__(self, stored: Iterable[Sequence[float]] = ()) -> None:
-        """Go on from `volts.items()`."""
+        """`stored` is an earlier `volts.items()`."""
         self.volts = {int(soc): volts for soc, volts in stored}
         self.shape = self._fit()
         """None until enough of the curve has been seen."""
         self._last: int | None = None
 
-    def take(self, soc: float, volts: float) -> None:
-        """Take a reading. Each visit to a percent counts once, however long it lasts."""
+    def add(self, soc: float, volts: float) -> None:
+        """Add a reading. Each visit to a percent counts once, however long it lasts."""
         if (percent := round(soc)) != self._last and _LOWEST_SOC <= percent <= _HIGHEST_SOC:
             self._last, before = percent, self.volts.get(percent, volts)
             self.volts[percent] = round(before + _WEIGHT * (volts - before), 3)

@@ -1,4 +1,4 @@
-"""Each cell's resistance in milliohms, connection included, from how it answers load steps."""
+"""Estimates each cell's resistance in mΩ, with its connection, from load steps."""
 
 from collections import deque
 from collections.abc import Iterable, Sequence
@@ -6,26 +6,26 @@ from math import isnan, nan
 from statistics import median, median_low
 import struct
 
-from ...model.outliers import MAD_TO_SIGMA, SIGMAS
 from .load_steps import LoadStep
+from .outliers import MAD_TO_SIGMA, SIGMAS
 
-ROUND_WEIGHT = 25.0**2  # A²; smaller steps are pooled until they say as much as one of 25 A
+ROUND_WEIGHT = 25.0**2  # A²; smaller steps are pooled until they weigh as much as one of 25 A
 MIN_ROUNDS, MAX_ROUNDS = 6, 12
-NAMED_ABOVE, CLEARED_BELOW = 1.8, 1.5  # times the median cell
+FLAGGED_ABOVE, CLEARED_BELOW = 1.8, 1.5  # times the median cell
 MIN_EXCESS = 0.1
-_AMPLE_EXCESS_MOHM, _MIN_SHARE = 0.35, 0.35
-LARGEST = 1000.0  # beyond it a reading is at fault
+_LARGE_EXCESS_MOHM, _MIN_SHARE = 0.35, 0.35
+LARGEST = 1000.0  # mΩ; anything larger is a faulty reading
 COLD, COLDER_BY = 15.0, 8.0  # °C
 
 
 class Resistances:
-    """The latest `rounds` of measurements, and what they add up to.
+    """The latest `rounds` of measurements, and the estimates from them.
 
     A round is one little-endian half-precision number for each cell, NaN where it has none.
     """
 
     def __init__(self, cells: int, rounds: Iterable[bytes] = (), high: Iterable[int] = ()) -> None:
-        """Go on from earlier rounds, unless they are of another number of cells."""
+        """Rounds for a different cell count are dropped."""
         self._format = struct.Struct(f"<{cells}e")
         self._cells = cells
         self._sums = [0.0] * cells
@@ -41,8 +41,8 @@ class Resistances:
         """The largest resistance."""
         return max((value for value in self.values if value is not None), default=None)
 
-    def take(self, step: LoadStep) -> bool:
-        """Take a step, and return whether it completed a round."""
+    def add_step(self, step: LoadStep) -> bool:
+        """Add a load step, and return whether it completed a round."""
         measured = _measure(step)
         if not _all_followed(measured) or _unevenly_cold(step.after.temperatures):
             return False
@@ -58,7 +58,7 @@ class Resistances:
         return True
 
     def _filled(self, measured: list[float]) -> list[float]:
-        """A cell that was not measured keeps its standing among the others."""
+        """A cell that was not measured keeps its ratio to the others."""
         pairs = list(zip(measured, self.values, strict=True))
         ratios = [new / old for new, old in pairs if old and not isnan(new)]
         if len(ratios) in (0, self._cells):
@@ -76,14 +76,14 @@ class Resistances:
         middle = median_low(known)
         scatter = SIGMAS * MAD_TO_SIGMA * median_low(abs(value - middle) for value in known)
         # A loose terminal adds as much to a small cell as to a large one, whose own is lower.
-        excess = min((NAMED_ABOVE - 1) * middle, max(_AMPLE_EXCESS_MOHM, _MIN_SHARE * middle))
-        name_at = middle + max(excess, scatter, MIN_EXCESS)
-        clear_at = middle + (name_at - middle) * (CLEARED_BELOW - 1) / (NAMED_ABOVE - 1)
-        named = self.high or ()
+        excess = min((FLAGGED_ABOVE - 1) * middle, max(_LARGE_EXCESS_MOHM, _MIN_SHARE * middle))
+        flag_at = middle + max(excess, scatter, MIN_EXCESS)
+        clear_at = middle + (flag_at - middle) * (CLEARED_BELOW - 1) / (FLAGGED_ABOVE - 1)
+        flagged = self.high or ()
         self.high = tuple(
             number
             for number, value in enumerate(self.values, 1)
-            if value is not None and value > (clear_at if number in named else name_at)
+            if value is not None and value > (clear_at if number in flagged else flag_at)
         )
 
 

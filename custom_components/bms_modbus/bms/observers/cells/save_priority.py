@@ -1,13 +1,13 @@
-"""How much a read added to what is known of the cells."""
+"""How soon the cell health has to be saved."""
 
 from enum import IntEnum
 
 
 class SavePriority(IntEnum):
-    """What a read brought."""
+    """How important the change from one read is."""
 
     NOTHING = 0
     REFINED = 1
     """Something that a crash may lose, since it is soon learned again."""
     FINDING = 2
-    """A full charge, a day's standings, a first estimate, or a resistance named or cleared."""
+    """A full charge, a completed day, a first estimate, or a resistance flagged or cleared."""

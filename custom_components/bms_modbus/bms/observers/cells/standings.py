@@ -1,6 +1,7 @@
-"""Each cell's standing: how far it is from the median cell, in millivolts. Kept for a year.
+"""A year of each cell's daily offset from the median cell, in millivolts.
 
-One byte holds a standing, and a *row* of them a string's cells. Bytes sort as their standings do.
+One byte holds an offset, and a *row* holds one for each cell of a string. Bytes sort in the same
+order as their offsets. The store calls these "standings".
 """
 
 from base64 import b64decode, b64encode
@@ -16,7 +17,7 @@ MIN_MODULE_CELLS = 8
 # Whole millivolts up to 50, and then steps of 4 %, which reach a volt.
 _POSITIVE_MV = [*range(1, 50), *(round(50 * 1.04**step) for step in range(78))]
 MILLIVOLTS: Sequence[int | None] = (None, *(-mv for mv in _POSITIVE_MV[::-1]), 0, *_POSITIVE_MV)
-"""The standing that each byte stands for."""
+"""The offset that each byte stands for."""
 _BORDERS_MV = [(a + b) / 2 for a, b in pairwise(mv for mv in MILLIVOLTS if mv is not None)]
 _WHOLE_MV_BYTES = range(MILLIVOLTS.index(-49), MILLIVOLTS.index(50))
 
@@ -27,7 +28,7 @@ _FIRST_SPACING_S = 20.0
 
 
 def to_row(voltages: Sequence[float | None]) -> bytes:
-    """Return the standings in one scan, of which some cell is known."""
+    """Return the offsets in one scan, of which some cell is known."""
     middle = median(voltage for voltage in voltages if voltage is not None)
     return bytes(0 if v is None else bisect(_BORDERS_MV, (v - middle) * 1000) + 1 for v in voltages)
 
@@ -91,7 +92,7 @@ class _Page(NamedTuple):
 
 
 class Year(NamedTuple):
-    """The daily standings. It never changes, so that another thread can read it.
+    """The daily offsets. It never changes, so that another thread can read it.
 
     Days are numbered as by `date.toordinal`, and kept in the order in which they were added: a
     clock that was wrong for a while then loses nothing.
@@ -101,11 +102,11 @@ class Year(NamedTuple):
 
     @classmethod
     def load(cls, stored: Iterable[Mapping[str, Any]]) -> Year:
-        """Go on from what `dump` gave."""
+        """Restore the state from `dump`."""
         return cls(tuple(_Page(tuple(page["days"]), page["rows"]) for page in stored))
 
     def dump(self) -> list[dict[str, Any]]:
-        """Return what has to outlast a restart."""
+        """Return the state to store."""
         return [{"days": page.days, "rows": page.packed} for page in self.pages]
 
     @property
@@ -141,7 +142,7 @@ class Year(NamedTuple):
         return self.pages[position // _PAGE_DAYS].row(position % _PAGE_DAYS)
 
     def volts(self, indexes: Sequence[int], days: Sequence[int]) -> list[list[float | None]]:
-        """Return for each of these cells its standing in volts on each of these days."""
+        """Return for each of these cells its offset in volts on each of these days."""
         wanted = set(days)
         pages = [page for page in self.pages if not wanted.isdisjoint(page.days)]
         position = {day: n for n, day in enumerate(day for page in pages for day in page.days)}
@@ -162,7 +163,7 @@ class Day:
     """A few scans of one day, spread evenly over the time in which there were any."""
 
     def __init__(self, number: int, stored: Mapping[str, Any] | None = None) -> None:
-        """Begin a day, or go on from what `dump` gave."""
+        """`stored` comes from `dump`."""
         self.number = number
         self._samples: list[tuple[float, bytes]] = []
         self._spacing_s = _FIRST_SPACING_S
@@ -173,7 +174,7 @@ class Day:
             self._samples = [(amps, b64decode(row)) for amps, row in stored["samples"]]
 
     def dump(self) -> dict[str, Any]:
-        """Return what has to outlast a restart."""
+        """Return the state to store."""
         samples = [(amps, b64encode(row).decode()) for amps, row in self._samples]
         return {"day": self.number, "spacing": self._spacing_s, "samples": samples}
 
@@ -182,8 +183,8 @@ class Day:
         """The row of the day's first scan."""
         return self._samples[0][1] if self._samples else None
 
-    def take(self, at: float, amps: float, row: bytes) -> None:
-        """Take a scan. When there are too many, every other one goes, and the spacing doubles."""
+    def add_sample(self, at: float, amps: float, row: bytes) -> None:
+        """Add a scan. When there are too many, drop every other one and double the spacing."""
         self._samples.append((abs(amps), row))
         if len(self._samples) > _MAX_SAMPLES:
             del self._samples[1::2]

@@ -1,4 +1,4 @@
-"""Learning from the reads of one device."""
+"""Tracks the cell health of one device."""
 
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
@@ -22,17 +22,17 @@ from .voltage_monitor import CellVoltageMonitor
 
 MIDDLE_SOC = 10, 90
 SAG = 0.1  # V by which a load may pull cells below the flat part of their curve
-MIN_GAP = 60.0  # seconds between two scans that still make a step, at the least
+MIN_GAP = 60.0  # the lower bound, in seconds, for how far apart a step's scans may be
 _READ = "current", "voltage", "soc"
 
 
 class CellHealthTracker:
-    """Keeps a device's `learned` values. Times are given to it."""
+    """Feeds each read to the detectors, and publishes their results. It has no clock."""
 
     def __init__(
         self, device: Device, intervals: Intervals, stored: Mapping[str, Any], zone: tzinfo = UTC
     ) -> None:
-        """Go on from what `dump` gave. Days end at midnight in the `zone`."""
+        """`stored` comes from `dump`. Days end at midnight in `zone`."""
         self.device = device
         # A map's array is joined from parts, which may lie in several blocks.
         self._cell_blocks = {
@@ -42,7 +42,7 @@ class CellHealthTracker:
         }
         self._current_block = device.block_of.get("current")
         self.blocks = self._cell_blocks | {device.block_of[k] for k in _READ if k in device.points}
-        """The blocks whose reads it learns from."""
+        """The blocks whose reads it needs."""
         self._scanned: dict[Block, float] = {}
         slow = any(block.group is PollGroup.CELLS for block in self._cell_blocks)
         interval = max(intervals.cells if slow else 0, intervals.readings)
@@ -57,17 +57,17 @@ class CellHealthTracker:
         self._cells = self._count if RESISTANCE_MAX in device.keys else 0
         self._steps = LoadStepFinder(self._gap)
         self._unmatched: dict[str, Any] = {}
-        """The history of another number of cells, until a scan shows which cell is which."""
+        """The history for a different cell count, kept until a scan shows which cell is which."""
         if cell_count(stored) not in (0, self._count):
             self._unmatched, stored = {key: stored[key] for key in CELL_FIELDS if key in stored}, {}
         self._load_cells(stored)
-        self._show()
+        self._publish()
 
     def _load_cells(self, stored: Mapping[str, Any]) -> None:
         rounds = map(b64decode, stored.get("rounds", ()))
         self._resistances = Resistances(self._cells, rounds, stored.get("high") or ())
         has_current = self._current_block is not None
-        self._watch = (
+        self._monitor = (
             CellVoltageMonitor(self._count, stored, self._zone, has_current=has_current)
             if self._count
             else None
@@ -75,15 +75,15 @@ class CellHealthTracker:
 
     @property
     def year(self) -> Year:
-        """The cells' daily standings."""
-        return self._watch.sinking.year if self._watch else Year()
+        """The cells' daily offsets."""
+        return self._monitor.sinking.year if self._monitor else Year()
 
     def dump(self) -> dict[str, Any]:
-        """Return what has to outlast a restart."""
+        """Return the state to store."""
         cells = {
             "rounds": [b64encode(one).decode() for one in self._resistances.rounds],
             "high": self._resistances.high,
-        } | (self._watch.dump() if self._watch else {})
+        } | (self._monitor.dump() if self._monitor else {})
         return {
             "watched_since": self._watched_since,
             "full_charge": asdict(self._full_charge),
@@ -94,43 +94,45 @@ class CellHealthTracker:
         """Forget the resistances."""
         self._steps, self._resistances = LoadStepFinder(self._gap), Resistances(self._cells)
         self._unmatched.pop("rounds", None)
-        self._show()
+        self._publish()
 
     def take(self, blocks: list[Block], start: float, end: float, posix: float) -> SavePriority:
-        """Take the values, of which `blocks` were read from `start` to `end`, ending at `posix`."""
-        news = SavePriority.NOTHING
-        if watch := self._watch:
-            news = max(watch.take_time(posix), self._take_cells(watch, blocks, start, end))
-            if self._unmatched and (row := watch.sinking.latest):
+        """Process a read of `blocks`, from `start` to `end`. `posix` is the wall time at `end`."""
+        priority = SavePriority.NOTHING
+        if monitor := self._monitor:
+            priority = max(
+                monitor.advance_day(posix), self._update_cells(monitor, blocks, start, end)
+            )
+            if self._unmatched and (row := monitor.sinking.latest):
                 self._load_cells(renumber(self._unmatched, row))
-                self._unmatched, news = {}, SavePriority.FINDING
+                self._unmatched, priority = {}, SavePriority.FINDING
         points = len(self._full_charge.curve.volts)
-        if self._full_charge.take(self.device.live_values, posix, self._hold):
-            news = SavePriority.FINDING
+        if self._full_charge.update(self.device.live_values, posix, self._hold):
+            priority = SavePriority.FINDING
         elif len(self._full_charge.curve.volts) > points:
-            news = max(news, SavePriority.REFINED)
-        if news:
-            self._show()
-        return news
+            priority = max(priority, SavePriority.REFINED)
+        if priority:
+            self._publish()
+        return priority
 
-    def _take_cells(
-        self, watch: CellVoltageMonitor, blocks: list[Block], start: float, end: float
+    def _update_cells(
+        self, monitor: CellVoltageMonitor, blocks: list[Block], start: float, end: float
     ) -> SavePriority:
-        values, news = self.device.live_values, SavePriority.NOTHING
+        values, priority = self.device.live_values, SavePriority.NOTHING
         scan = self._scan(blocks, start, end)
         if self._current_block in blocks or (scan and self._current_block is None):
-            news = watch.take_load(start, values, self._resistances.values)
-            if step := self._steps.take_current(start, values.get("current")):
-                news = max(news, self._take_step(step))
+            priority = monitor.add_load(start, values, self._resistances.values)
+            if step := self._steps.add_current(start, values.get("current")):
+                priority = max(priority, self._add_step(step))
         if scan:
-            news = max(news, watch.take_scan(scan, values))
+            priority = max(priority, monitor.add_scan(scan, values))
             is_usable = values.get("current") is not None and _is_mid_charge(values)
-            if self._cells and is_usable and not watch.sinking.is_shortened(scan.voltages):
-                self._steps.take_scan(scan)
-        return news
+            if self._cells and is_usable and not monitor.sinking.is_shortened(scan.voltages):
+                self._steps.add_scan(scan)
+        return priority
 
     def _scan(self, blocks: list[Block], start: float, end: float) -> Scan | None:
-        """Any part ends a scan that began with the oldest, since parts keep no fixed order."""
+        """Return the scan once every cell block was read. They come in no fixed order."""
         if self._cell_blocks.isdisjoint(blocks):
             return None
         self._scanned |= dict.fromkeys(self._cell_blocks.intersection(blocks), start)
@@ -147,21 +149,21 @@ class CellHealthTracker:
             values.get("cell_temperatures") or (),
         )
 
-    def _take_step(self, step: LoadStep) -> SavePriority:
-        named = self._resistances.high
-        if not self._resistances.take(step):
+    def _add_step(self, step: LoadStep) -> SavePriority:
+        flagged = self._resistances.high
+        if not self._resistances.add_step(step):
             return SavePriority.NOTHING
-        return SavePriority.REFINED if self._resistances.high == named else SavePriority.FINDING
+        return SavePriority.REFINED if self._resistances.high == flagged else SavePriority.FINDING
 
-    def _show(self) -> None:
+    def _publish(self) -> None:
         full, resistances = self._full_charge, self._resistances
         self.device.learn(
             {
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
                 "high_resistance_cells": resistances.high,
                 CELL_RESISTANCES: None if resistances.high is None else resistances.values,
-                OUTLYING: self._watch and self._watch.outlying.cells,
-                SINKING: self._watch and self._watch.sinking.cells,
+                OUTLYING: self._monitor and self._monitor.outlying.cells,
+                SINKING: self._monitor and self._monitor.sinking.cells,
                 "last_full_charge": _to_datetime(full.at),
                 WATCHED_SINCE: _to_datetime(self._watched_since),
                 "full_charge_spread": full.spread,
@@ -174,7 +176,7 @@ def _to_datetime(posix: float | None) -> datetime | None:
 
 
 def _is_mid_charge(values: Mapping[str, Any]) -> bool:
-    """Near full and empty, a cell's voltage runs off by itself. Either sign of that will do."""
+    """Near full or empty, cell voltages move without a load step. Voltage or SOC can show that."""
     soc, chemistry = values.get("soc"), values.get(CHEMISTRY)
     if soc is not None and not MIDDLE_SOC[0] <= soc <= MIDDLE_SOC[1]:
         return False

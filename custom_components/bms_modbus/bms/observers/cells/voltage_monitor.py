@@ -1,4 +1,4 @@
-"""Watching a device's cell voltages for cells that stand apart, now or from day to day."""
+"""Monitors cell voltages for cells that differ from the rest, now or from day to day."""
 
 from collections.abc import Mapping, Sequence
 from datetime import datetime, time, timedelta, tzinfo
@@ -6,25 +6,24 @@ from typing import Any
 
 from ...model.chemistry import Chemistry
 from ...model.internal_keys import CHEMISTRY, DEAD_CELLS, UNREADABLE_CELLS
-from ...model.outliers import BEND_V, MIN_CELLS
-from .load_steps import Scan, current_tolerance
+from .load_steps import Scan, SteadyScans, current_tolerance
+from .outliers import BEND_V, MIN_CELLS
 from .outlying import Outlying
 from .save_priority import SavePriority
 from .sinking import Sinking
 from .standings import to_row
-from .steady import SteadyScans
 
 _STEADY_CELL_V = 0.003
 _FLAT_SOC = 15, 90
 
 
 class CellVoltageMonitor:
-    """Hands the steady scans to `outlying`, and some of those on the flat part to `sinking`."""
+    """Passes steady scans to `outlying`, and some from the curve's flat part to `sinking`."""
 
     def __init__(
         self, cells: int, stored: Mapping[str, Any], zone: tzinfo, *, has_current: bool
     ) -> None:
-        """Go on from what `dump` gave. Days end at midnight in the `zone`."""
+        """`stored` comes from `dump`. Days end at midnight in `zone`."""
         self.outlying = Outlying(cells, stored.get("outlying", ()))
         self.sinking = Sinking(cells, stored.get("standings", {}))
         self._zone = zone
@@ -33,10 +32,10 @@ class CellVoltageMonitor:
         self._day_began = self._day_ends = 0.0
 
     def dump(self) -> dict[str, Any]:
-        """Return what has to outlast a restart."""
+        """Return the state to store."""
         return {"outlying": self.outlying.dump(), "standings": self.sinking.dump()}
 
-    def take_time(self, posix: float) -> SavePriority:
+    def advance_day(self, posix: float) -> SavePriority:
         """End the day, if it is over or the clock was set back to another."""
         if self._day_began <= posix < self._day_ends:
             return SavePriority.NOTHING
@@ -47,29 +46,29 @@ class CellVoltageMonitor:
         has_ended = day != self.sinking.today.number and self.sinking.begin_day(day)
         return SavePriority.FINDING if has_ended else SavePriority.NOTHING
 
-    def take_load(
+    def add_load(
         self, at: float, values: Mapping[str, Any], milliohms: Sequence[float | None]
     ) -> SavePriority:
-        """Take a reading of the load, and judge the scan that it shows to have been steady."""
+        """Add a reading of the load. If it was steady, evaluate the last scan."""
         # Where there is no current, a change of load shows in the cells' own voltage.
         load = values.get("current" if self._has_current else "cell_voltage_average")
-        if (scan := self._steady.take_load(at, load)) is None:
+        if (scan := self._steady.add_load(at, load)) is None:
             return SavePriority.NOTHING
         soc, chemistry = values.get("soc"), values.get(CHEMISTRY)
-        is_new = self.outlying.take_steady(scan, soc, chemistry)
+        is_new = self.outlying.add_steady_scan(scan, soc, chemistry)
         if at >= self.sinking.today.due_at and _is_flat(values):
             voltages = _without_load(scan, milliohms)
             if len(voltages) - voltages.count(None) >= MIN_CELLS:
-                self.sinking.take(at, scan.current, to_row(voltages), chemistry)
+                self.sinking.add_sample(at, scan.current, to_row(voltages), chemistry)
                 is_new = True
         return SavePriority.REFINED if is_new else SavePriority.NOTHING
 
-    def take_scan(self, scan: Scan, values: Mapping[str, Any]) -> SavePriority:
-        """Take a scan that has just been made."""
-        self._steady.take_scan(scan)
+    def add_scan(self, scan: Scan, values: Mapping[str, Any]) -> SavePriority:
+        """Add a new scan."""
+        self._steady.add_scan(scan)
         dead, unreadable = values.get(DEAD_CELLS, ()), values.get(UNREADABLE_CELLS, ())
         is_new = self.outlying.update_failed(scan.end, dead, unreadable)
-        is_new |= self.outlying.take_any(scan, values.get("soc"), values.get(CHEMISTRY))
+        is_new |= self.outlying.add_scan(scan, values.get("soc"), values.get(CHEMISTRY))
         return SavePriority.REFINED if is_new else SavePriority.NOTHING
 
 
@@ -84,7 +83,7 @@ def _is_flat(values: Mapping[str, Any]) -> bool:
 
 
 def _without_load(scan: Scan, milliohms: Sequence[float | None]) -> list[float | None]:
-    """Take off what a long link or a poor connection drops, and leave out cells being balanced."""
+    """Subtract each cell's resistive voltage drop, and leave out cells being balanced."""
     if not milliohms or None in milliohms:
         milliohms = [0] * len(scan.voltages)
     return [

@@ -7,7 +7,7 @@ import struct
 import pytest
 
 from custom_components.bms_modbus.bms.model.chemistry import Chemistry, judge
-from custom_components.bms_modbus.bms.model.outliers import outliers
+from custom_components.bms_modbus.bms.observers.cells.outliers import limits
 
 LFP, NMC, LTO = Chemistry
 CAPTURES = Path(__file__).parents[4] / "shared" / "captures"
@@ -23,6 +23,12 @@ CELLS = {
 
 @pytest.mark.skipif(not CAPTURES.exists(), reason="needs the captures of real packs")
 @pytest.mark.parametrize("vendor", CELLS)
+def outliers(voltages, soc, chemistry=None):
+    if (allowed := limits(voltages, soc, chemistry)) is None:
+        return None
+    return tuple(number for number, volts in enumerate(voltages, 1) if allowed.excludes(volts))
+
+
 def test_quiet_on_real_healthy_packs(vendor):
     named = {}
     for capture in json.loads((CAPTURES / f"{vendor}.json").read_text()):

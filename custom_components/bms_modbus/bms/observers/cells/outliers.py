@@ -1,10 +1,10 @@
-"""Finding the cells that stand apart from the rest, in one scan of their voltages."""
+"""Statistics for finding outliers in one scan of cell voltages."""
 
 from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from .chemistry import Chemistry, judge
+from ...model.chemistry import Chemistry, judge
 
 MAD_TO_SIGMA = 1.4826
 SIGMAS = 6
@@ -53,7 +53,7 @@ def deviation(ordered: Sequence[float]) -> float:
 def limits(
     voltages: Sequence[float | None], soc: float | None, chemistry: Chemistry | None = None
 ) -> Limits | None:
-    """Return how far a cell may be from the others, or None if there are too few to tell.
+    """Return how far a cell may be from the others, or None if there are too few cells.
 
     Healthy cells fan out where the voltage curve is steep, near full and near empty. There a
     cell has to be much further off, or still be down on the flat part while the rest are full.
@@ -76,15 +76,6 @@ def limits(
         return Limits(middle, low, high, low, middle + above)
     low = middle - min(_margin(known, middle, below), inf if is_empty else FAR_V)
     return Limits(middle, low, high, middle - FLOOR_V, middle + above)
-
-
-def outliers(
-    voltages: Sequence[float | None], soc: float | None, chemistry: Chemistry | None = None
-) -> tuple[int, ...] | None:
-    """Return the numbers of the cells outside the `limits`."""
-    if (allowed := limits(voltages, soc, chemistry)) is None:
-        return None
-    return tuple(number for number, voltage in enumerate(voltages, 1) if allowed.excludes(voltage))
 
 
 def _margin(ordered: Sequence[float], middle: float, floor: float) -> float:
