@@ -1,7 +1,8 @@
-"""The repairs that can be fixed from here: listening, sharing, and a pack's current scale."""
+"""Repair flows: switch to listening, share the connection, or set a pack's current scale."""
 
-from abc import abstractmethod
-from typing import Any, override
+from collections.abc import Awaitable, Callable
+from functools import partial
+from typing import Any
 
 from homeassistant.components.repairs import ConfirmRepairFlow, RepairsFlow, RepairsFlowResult
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
@@ -9,33 +10,30 @@ from homeassistant.core import HomeAssistant
 import probatio as vol
 
 from .bms.assembly.scale import CURRENT_SCALE, SCALES, detector_of, with_override
-from .const import (
-    CONF_LAYOUT,
-    CONF_LISTEN_ONLY,
-    CONF_SHARE_CONNECTION,
-    CONF_UNIT_ID,
-)
+from .const import CONF_LAYOUT, CONF_LISTEN_ONLY, CONF_SHARE_CONNECTION, CONF_UNIT_ID
 from .display.markdown import escape_markdown
 from .entry.connection import make_driver
 from .entry.share_offer import async_set_sharing
 from .entry.store import INVALID_STORE
 from .flow.current_scale import candidate_selector
-from .flow.fields import pick
+from .flow.fields import radio_buttons
 
 
 class _ConfirmFlow(RepairsFlow):
-    """Says what a change to an entry means, and makes it."""
+    """Asks for confirmation, then applies a fix to an entry."""
 
-    def __init__(self, entry_id: str) -> None:
-        """Repair this entry."""
+    def __init__(
+        self, entry_id: str, fix: Callable[[HomeAssistant, ConfigEntry], Awaitable[None]]
+    ) -> None:
         self._entry_id = entry_id
+        self._fix = fix
 
     async def async_step_init(self, user_input: Any = None) -> RepairsFlowResult:
-        """Start."""
+        """Show the first step."""
         return await self.async_step_confirm()
 
     async def async_step_confirm(self, user_input: Any = None) -> RepairsFlowResult:
-        """Ask, and then make the change."""
+        """Apply the fix once the user has confirmed."""
         entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
         if user_input is None:
             return self.async_show_form(
@@ -43,51 +41,35 @@ class _ConfirmFlow(RepairsFlow):
                 data_schema=vol.Schema({}),
                 description_placeholders={"title": escape_markdown(entry.title)},
             )
-        await self._async_change(entry)
+        await self._fix(self.hass, entry)
         return self.async_create_entry(data={})
 
-    @abstractmethod
-    async def _async_change(self, entry: ConfigEntry) -> None:
-        """Change the entry, and reload it."""
 
-
-class ListenFlow(_ConfirmFlow):
-    """Device ids stay as they are, and with them the history."""
-
-    @override
-    async def _async_change(self, entry: ConfigEntry) -> None:
-        layout = make_driver(entry.data, entry.options).listening_layout(entry.data[CONF_LAYOUT])
-        changes = {CONF_LISTEN_ONLY: True, CONF_UNIT_ID: None, CONF_LAYOUT: layout}
-        self.hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
-        self.hass.config_entries.async_schedule_reload(entry.entry_id)
-
-
-class _ShareFlow(_ConfirmFlow):
-    """Shares the connection that another integration is waiting for."""
-
-    @override
-    async def _async_change(self, entry: ConfigEntry) -> None:
-        await async_set_sharing(self.hass, entry, shared=True)
+async def _async_listen_only(hass: HomeAssistant, entry: ConfigEntry) -> None:
+    """Switch an entry to listening. Its device IDs stay, and with them the history."""
+    layout = make_driver(entry.data, entry.options).listening_layout(entry.data[CONF_LAYOUT])
+    changes = {CONF_LISTEN_ONLY: True, CONF_UNIT_ID: None, CONF_LAYOUT: layout}
+    hass.config_entries.async_update_entry(entry, data={**entry.data, **changes})
+    hass.config_entries.async_schedule_reload(entry.entry_id)
 
 
 class ScaleFlow(RepairsFlow):
     """Asks the owner which of a pack's two possible currents is right."""
 
     def __init__(self, entry_id: str, pack: str, name: str) -> None:
-        """Repair the pack with this id in this entry's layout."""
         self._entry_id = entry_id
         self._pack = pack
         self._name = name
 
     async def async_step_init(self, user_input: Any = None) -> RepairsFlowResult:
-        """Start."""
+        """Show the first step."""
         return await self.async_step_scale()
 
     async def async_step_scale(self, user_input: Any = None) -> RepairsFlowResult:
-        """Make the answer the pack's override, and forget what spoke against it."""
+        """Store the answer as the pack's override, and discard the detected scale."""
         entry = self.hass.config_entries.async_get_known_entry(self._entry_id)
         if user_input is None:
-            choices = pick(SCALES, CURRENT_SCALE)  # with no current to compare, by the rating
+            choices = radio_buttons(SCALES, CURRENT_SCALE)  # without a current, ask for the rating
             if entry.state is ConfigEntryState.LOADED:
                 pack = entry.runtime_data.system.devices.get(self._pack)
                 if pack and (detector := detector_of(pack)) and detector.candidates:
@@ -117,5 +99,5 @@ async def async_create_fix_flow(
     if issue_id.startswith(CURRENT_SCALE):
         return ScaleFlow(data["entry_id"], data["pack"], data["name"])
     if issue_id.startswith(CONF_SHARE_CONNECTION):
-        return _ShareFlow(data["entry_id"])
-    return ListenFlow(data["entry_id"])
+        return _ConfirmFlow(data["entry_id"], partial(async_set_sharing, shared=True))
+    return _ConfirmFlow(data["entry_id"], _async_listen_only)

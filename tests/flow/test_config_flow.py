@@ -59,17 +59,20 @@ async def test_what_was_found_is_shown_before_access_is_asked(hass, serve):
         ({"host": "Gateway.LOCAL:8899", "unit_id": "010"}, "gateway.local", 8899, 10),
         ({"host": "tcp://192.168.001.010 : 23/", "unit_id": "E0H"}, "192.168.1.10", 23, 224),
         ({"host": "[FE80::1]:503", "unit_id": "0"}, "fe80::1", 503, 0),
+        ({"host": "rtu+tcp://[fe80::1%eth0] :503"}, "fe80::1%eth0", 503, None),
+        ({"host": "Büro_1.lan."}, "büro_1.lan.", 502, None),
         ({"host": "::1", "unit_id": " "}, "::1", 502, None),
         ({"host": "１０.０.０.１：５０２０"}, "10.0.0.1", 5020, None),  # noqa: RUF001
     ],
 )
-def test_input_is_taken_as_people_type_it(typed, host, port, unit):
+def test_input_is_accepted_as_people_type_it(typed, host, port, unit):
     data = parse_connection("tcp", {"port": 502.0} | typed)
     assert (data["host"], data["port"], data["unit_id"]) == (host, port, unit)
 
 
 @pytest.mark.parametrize(
-    "host", ["", "a b", "a..b", "host:0", "host:70000", "[nonsense]", "x" * 64]
+    "host",
+    ["", "a b", "a..b", "host:0", "host:70000", "[nonsense]", "x" * 64, "a:b@host", "host/a"],
 )
 def test_a_bad_host_is_named(host):
     with pytest.raises(BadFieldError, match="host"):
@@ -154,7 +157,6 @@ async def test_a_gateway_whose_one_socket_is_taken(hass, serve):
 async def test_silence_garbage_and_the_ascii_generation(
     hass, serve, vendor, transport, fault, error
 ):
-    """With the next test, row 18 of the faults."""
     sim = await serve(MODELS[vendor](), transport)
     sim.faults.always(fault)
     result = await run_flow(hass, {"vendor": vendor, **sim.connection})

@@ -1,4 +1,4 @@
-"""Finding out which BMS it is. No vendor is taken for another, and no passcode is touched."""
+"""Vendor detection. No vendor is mistaken for another, and no passcode is read."""
 
 import asyncio
 from collections import defaultdict
@@ -24,10 +24,11 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank
+from custom_components.bms_modbus.bms.detect.attempts import find
+from custom_components.bms_modbus.bms.detect.probe import probe_vendor
 from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import LinkError, rtu
-from custom_components.bms_modbus.flow.find import async_find
-from custom_components.bms_modbus.flow.probe import async_probe
+from custom_components.bms_modbus.flow.probe import prepare_probe
 
 from ..bms.maps.support import EXAMPLE
 from ..rig import Part, run_flow, submit, until
@@ -57,7 +58,7 @@ def few_units(monkeypatch):
 
 
 def filled(value):
-    """Return a device that serves one value at every address that anybody probes."""
+    """Return a device that returns one value at every address that anybody probes."""
     image = RegisterImage()
     for table in ("holding", "input"):
         image.load(table, 0, [value] * 0x2200)
@@ -127,25 +128,25 @@ def assert_harmless(sim):
 
 
 @pytest.fixture
-def takers(hass, serve):
-    """Return, for each device, who takes it for their own: detection and each vendor."""
+def recognise(hass, serve):
+    """Return, for each device, the detected vendor and the drivers that accept it."""
 
-    async def taker(vendor, make, unit):
+    async def probe(vendor, make, unit):
         sim = await serve(make(), "rtu_over_tcp")
         data = {"vendor": vendor, "unit_id": unit, "listen_only": False, **sim.connection}
-        find = async_find if vendor == "detect" else async_probe
+        arguments = prepare_probe(hass, data, {}, known={}, used_units=(), progress=lambda _: None)
         try:
-            found = await find(hass, data, {}, known={}, taken=(), progress=lambda _: None)
+            found = await (find if vendor == "detect" else probe_vendor)(*arguments)
         except LinkError:
             return None
         finally:
             assert_harmless(sim)
-        return found.data["vendor"]
+        return found.target.vendor
 
     async def of_one(make):
         # Each vendor is pointed right at the device, even where it would not look by itself.
-        own = [taker(vendor, make, unit) for vendor in BUILT_IN for unit in make().units()]
-        detected, *vendors = await asyncio.gather(taker("detect", make, None), *own)
+        own = [probe(vendor, make, unit) for vendor in BUILT_IN for unit in make().units()]
+        detected, *vendors = await asyncio.gather(probe("detect", make, None), *own)
         return detected, set(vendors) - {None}
 
     async def run(devices):
@@ -155,16 +156,16 @@ def takers(hass, serve):
     return run
 
 
-async def test_no_simulator_is_taken_for_another_vendors(takers):
-    assert await takers(SIMULATORS) == {
+async def test_no_simulator_is_mistaken_for_another_vendors(recognise):
+    assert await recognise(SIMULATORS) == {
         name: (vendor, {vendor} - {None}) for name, (vendor, _) in SIMULATORS.items()
     }
 
 
-async def test_no_capture_is_taken_for_another_vendors(takers):
+async def test_no_capture_is_mistaken_for_another_vendors(recognise):
     devices = captured()
     assert devices.keys() >= RECOGNISABLE | REFUSED
-    for name, (detected, vendors) in (await takers(devices)).items():
+    for name, (detected, vendors) in (await recognise(devices)).items():
         own = None if name in REFUSED else devices[name][0]
         assert {detected, *vendors} <= {own, None}, name
         assert name not in RECOGNISABLE or (detected, vendors) == (own, {own}), name

@@ -20,9 +20,11 @@ from bms_simulator import (
 )
 from bms_simulator.jk import JkPack
 from bms_simulator.model import exception_pdu
+from custom_components.bms_modbus.bms.detect import attempts
 from custom_components.bms_modbus.bms.drivers import DRIVERS
-from custom_components.bms_modbus.flow.find import async_find
+from custom_components.bms_modbus.display.translator import async_get_translator
 from custom_components.bms_modbus.flow.findings import overview
+from custom_components.bms_modbus.flow.probe import prepare_probe
 
 from ..bms.maps.support import sheet, understand
 from ..conftest import SHORTER
@@ -90,9 +92,11 @@ def find(hass):
         if vendor in MAPS:
             map_ = understand(sheet(*MAPS[vendor])).map
             vendor, known = "custom", {"main": {"map": map_.stored()}}
-        data = {"vendor": vendor, "unit_id": None, "listen_only": False, "baudrate": 115200}
-        data |= sim.connection
-        return await async_find(hass, data, {}, known=known, taken=(), progress=lambda _: None)
+        data = {"vendor": vendor, "unit_id": None, "listen_only": False}
+        data |= ({"baudrate": 115200} if "device" in sim.connection else {}) | sim.connection
+        return await attempts.find(
+            *prepare_probe(hass, data, {}, known=known, used_units=(), progress=lambda _: None)
+        )
 
     return run
 
@@ -110,7 +114,7 @@ def look(hass, upload):
     return run
 
 
-async def test_32_a_slow_link_is_set_up_with_the_defaults_and_polls_cleanly(hass, serve, look):
+async def test_a_slow_link_is_set_up_with_the_defaults_and_polls_cleanly(hass, serve, look):
     sim = await serve(XzhPack(), latency=1.5 * SECOND)
     form = await look("xzh", sim, stop_at="confirm", unit_id=0)
     entry = (await finish(hass, form))["result"]
@@ -125,7 +129,7 @@ async def test_every_search_adapts_to_a_slow_link(serve, find):
     async def check(vendor, model, transport, seconds, units):
         sim = await serve(model, transport, latency=seconds * SECOND)
         found = await find(vendor, sim)
-        layout = found.data["layout"]
+        layout = found.layout
         assert {part["unit"] for key, part in layout.items() if key != "bank"} == units, vendor
         assert found.timeout > 1.5 * sim.latency
 
@@ -158,7 +162,7 @@ async def test_reconfiguring_measures_the_link_again(hass, add):
 async def test_detection_comes_back_to_a_unit_that_answered_late(serve, find):
     sim = await serve(XzhPack(4), "serial")
     sim.faults.once("late_reply", unit=4)
-    assert (await find("detect", sim)).data["unit_id"] == 4
+    assert (await find("detect", sim)).target.unit_id == 4
 
 
 async def test_replies_that_are_too_slow_are_called_so(serve, look):
@@ -167,7 +171,7 @@ async def test_replies_that_are_too_slow_are_called_so(serve, look):
 
 
 async def test_a_gateway_that_takes_its_time_to_report_silence(serve, look, monkeypatch):
-    """Requests that are sent in haste pile up in it."""
+    """Requests with a short timeout pile up in it."""
     monkeypatch.setattr(DRIVERS["xzh"], "units", tuple(range(9)))
     sim = await serve(Bus(XzhPack(0, serial="A"), XzhPack(4, serial="B")))
     exchange, answer = sim._exchange, sim.model.answer
@@ -198,11 +202,13 @@ async def test_a_gateway_that_takes_its_time_to_report_silence(serve, look, monk
         ("one register", mapped),
     ],
 )
-async def test_any_one_request_may_be_lost(serve, find, vendor, make):
+async def test_any_one_request_may_be_lost(hass, serve, find, vendor, make):
+    translator = await async_get_translator(hass)
+
     async def probe(number):
         given = lose(model := make(), number)
         found = await find(vendor, await serve(model, "rtu_over_tcp"))
-        return len(given), (found.data["layout"], overview(found.devices))
+        return len(given), (found.layout, overview(found.devices, translator))
 
     answers, whole = await probe(None)
     results = await asyncio.gather(*(probe(number + 1) for number in range(answers)))
@@ -230,7 +236,7 @@ async def test_the_offer_of_the_other_transport_can_be_declined(hass, serve, loo
     assert (form["step_id"], form["errors"]) == ("connection", {"base": "wrong_transport"})
 
 
-async def test_a_bank_is_heard_behind_a_gateway_taken_for_modbus_tcp(serve, look, listening):
+async def test_a_bank_is_heard_behind_a_gateway_mistaken_for_modbus_tcp(serve, look, listening):
     sim = await serve(XzhBank(2), "rtu_over_tcp")
     data = (await look("xzh", sim, transport="tcp", unit_id=1))["data"]
     assert (data["transport"], data["listen_only"]) == ("rtu_over_tcp", True)
@@ -266,7 +272,7 @@ async def test_sharing_is_an_option_where_it_makes_a_difference(hass, add):
     assert "share_connection" not in await fields(await add("xzh", XzhPack(), "serial", unit_id=0))
 
 
-async def test_40_no_form_shows_the_password_of_a_url(hass, serve):
+async def test_no_form_shows_the_password_of_a_url(hass, serve):
     def shown(form):
         fields = form["data_schema"].schema
         defaults = [field.default() for field in fields if callable(field.default)]
@@ -293,6 +299,6 @@ async def test_40_no_form_shows_the_password_of_a_url(hass, serve):
     assert edited["errors"] == {"device": "invalid_device"}
 
 
-async def test_a_unit_that_is_taken_is_known_by_its_other_name(add, look):
+async def test_a_unit_in_use_is_recognised_under_its_second_id(add, look):
     battery = await add("daly", DalyPack(serial=""), "serial", unit_id=1)
     assert (await look("daly", battery.sim, unit_id=1))["reason"] == "already_configured"

@@ -1,23 +1,19 @@
-"""Where an entry's data leads, and whether Home Assistant has a Modbus connection there."""
+"""An entry's port or address, and Home Assistant's Modbus connection to it, if any."""
 
 from collections.abc import Iterable, Mapping
 import os
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from homeassistant.components.modbus.connection import (
+    ModbusConnectionInfo,
+    async_get_connection_info,
+)
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import CONF_DEVICE, CONF_HOST, CONF_PORT
 from homeassistant.core import HomeAssistant, callback
 
 from ..bms.link.secrets import redact
 from ..const import CONF_TRANSPORT, DOMAIN, RTU_OVER_TCP, SERIAL, TCP
-
-if TYPE_CHECKING:
-    from homeassistant.components.modbus.connection import ModbusConnectionInfo
-
-try:
-    from homeassistant.components.modbus.connection import async_get_connection_info
-except ImportError:  # core does not export it; without it, sharing is only an option
-    async_get_connection_info = None  # type: ignore[assignment]
 
 type Data = Mapping[str, Any]
 
@@ -31,7 +27,7 @@ def address_of(data: Data) -> str:
 
 
 async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
-    """Return the same text for every spelling of one port."""
+    """Return the address in a canonical form, with symbolic links resolved."""
     return await _async_canonical(hass, address_of(data))
 
 
@@ -50,13 +46,14 @@ async def _async_canonical(hass: HomeAssistant, address: str) -> str:
 @callback
 def async_core_connections(hass: HomeAssistant) -> list[ModbusConnectionInfo]:
     """Return the Modbus connections that Home Assistant holds, for any integration."""
-    return [] if async_get_connection_info is None else async_get_connection_info(hass)
+    # The modbus integration does not export this, nor anything else that lists connections.
+    return async_get_connection_info(hass)
 
 
 async def async_held_connection(
     hass: HomeAssistant, data: Data, among: Iterable[ModbusConnectionInfo] | None = None
 ) -> ModbusConnectionInfo | None:
-    """Return the one that leads to the same place, with the same framing."""
+    """Return Home Assistant's connection to the same address with the same framing, if any."""
     for connection in async_core_connections(hass) if among is None else among:
         match connection.endpoint:
             case "tcp", str(host), int(port) if data[CONF_TRANSPORT] == TCP:

@@ -1,4 +1,4 @@
-"""From an entry's data to a link: one bus per port or address, however many use it."""
+"""Makes an entry's driver and link. Entries at the same port or address use one bus."""
 
 import asyncio
 from collections import defaultdict
@@ -54,7 +54,7 @@ type Params = ModbusTcpParams | ModbusSerialParams
 
 @dataclass
 class _Endpoint:
-    """Outlives its bus, so that answers owed are remembered through a reload."""
+    """A port or address. It outlives its bus, to remember unanswered requests over a reload."""
 
     units: defaultdict[int, UnitState] = field(default_factory=lambda: defaultdict(UnitState))
     lock: asyncio.Lock = field(default_factory=asyncio.Lock)
@@ -67,7 +67,7 @@ _ENDPOINTS: HassKey[defaultdict[str, _Endpoint]] = HassKey(f"{DOMAIN}_endpoints"
 
 
 def make_config(data: Data, options: Data) -> Config:
-    """Return what the devices need to know of an entry."""
+    """Return the part of an entry's data and options that drivers use."""
     chosen = {field: options[key] for key, field in INTERVALS.items() if key in options}
     return Config(
         unit_id=data.get(CONF_UNIT_ID),
@@ -88,20 +88,18 @@ def make_driver(data: Data, options: Data) -> Driver:
     return driver_class(data)(make_config(data, options))
 
 
-def needs_own_line(data: Data, unit: int | None) -> bool:
-    """Core's RTU client takes unit 0 for a broadcast, and cannot listen. Nor has core Solarman."""
-    if data[CONF_TRANSPORT] == SOLARMAN:
-        return True
-    return data[CONF_TRANSPORT] != TCP and (driver_class(data).needs_own_line or unit == 0)
-
-
 def can_share(data: Data) -> bool:
-    """Whether `share_connection` makes a difference."""
-    return not needs_own_line(data, data.get(CONF_UNIT_ID))
+    """Whether Home Assistant's shared connection can reach the device.
+
+    It has no Solarman client. Its RTU client cannot listen, and treats unit 0 as a broadcast.
+    """
+    if data[CONF_TRANSPORT] in (TCP, SOLARMAN):
+        return bool(data[CONF_TRANSPORT] == TCP)
+    return not driver_class(data).needs_own_line and data.get(CONF_UNIT_ID) != 0
 
 
 def shares(data: Data, options: Data) -> bool:
-    """Whether the link goes through core's shared connection, and not a line of our own."""
+    """Whether the link uses Home Assistant's shared connection instead of a direct one."""
     return bool(options.get(CONF_SHARE_CONNECTION)) and can_share(data)
 
 
@@ -119,7 +117,7 @@ def _params(data: Data) -> Params:
 
 
 async def _async_shared_params(hass: HomeAssistant, data: Data) -> Params:
-    """Use core's spelling of a port that it holds: it takes two names of one port for two."""
+    """Use core's name for a port that it holds, or it would open the port a second time."""
     params, held = _params(data), await async_held_connection(hass, data)
     if held is not None and isinstance(params, ModbusSerialParams):
         return replace(params, device=held.endpoint[1])
@@ -141,7 +139,7 @@ def _own_line(data: Data, listen: float | None) -> DirectConnection:
     return line
 
 
-def _shared_line(hass: HomeAssistant, params: Params) -> SharedConnection:
+def _shared_connection(hass: HomeAssistant, params: Params) -> SharedConnection:
     @asynccontextmanager
     async def hold(unit: int) -> AsyncIterator[ModbusUnit]:
         try:
@@ -164,10 +162,10 @@ async def async_link(
     *,
     listen: float | None = None,
 ) -> AsyncIterator[Link]:
-    """Hold a link. Only an `entry`'s link can write, and only if its access says so.
+    """Open a link. It can write only if it belongs to an `entry` whose access allows that.
 
-    A line of our own listens for `listen` seconds before it first sends. By default it does so
-    only for devices that may have a master of their own.
+    A direct RTU connection listens for `listen` seconds before it first sends. By default it
+    only does so for vendors whose banks may have their own master.
     """
     driver = make_driver(data, options)
     config = driver.config
@@ -175,7 +173,7 @@ async def async_link(
     async with AsyncExitStack() as stack:
         bus = await stack.enter_async_context(_async_bus(hass, data, shared, listen))
         if entry is not None and shared is not None:
-            _show_in_core(hass, entry, shared, config.unit_id)
+            _register_with_core(hass, entry, shared, config.unit_id)
         elif (
             entry is not None
             and isinstance(bus.line, DirectConnection)
@@ -183,7 +181,7 @@ async def async_link(
         ):
             offer = ShareOffer(hass, entry, bus.line)
             stack.enter_context(offer.following())
-            await offer.async_look()  # a serial port that is taken keeps the entry from loading
+            await offer.async_look()  # now, since a busy serial port fails the entry's set-up
         yield Link(
             bus,
             timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
@@ -198,7 +196,7 @@ async def async_link(
 async def _async_bus(
     hass: HomeAssistant, data: Data, shared: Params | None, listen: float | None
 ) -> AsyncIterator[Bus]:
-    """Hold the port's one bus, which its first user makes and its last one closes."""
+    """Use the endpoint's bus. The first user creates it, and the last one closes it."""
     keys = CONF_TRANSPORT, CONF_BAUDRATE, CONF_PARITY, CONF_STOPBITS
     settings = shared is None, *map(data.get, keys)
     name = await async_endpoint_of(hass, data)
@@ -206,7 +204,7 @@ async def _async_bus(
     async with endpoint.lock:
         if endpoint.bus is None:
             endpoint.bus = Bus(
-                _own_line(data, listen) if shared is None else _shared_line(hass, shared),
+                _own_line(data, listen) if shared is None else _shared_connection(hass, shared),
                 baudrate=data[CONF_BAUDRATE] if data[CONF_TRANSPORT] == SERIAL else None,
                 units=endpoint.units,
                 remote=not name.startswith("/"),
@@ -232,7 +230,7 @@ async def _async_close(endpoint: _Endpoint, bus: Bus) -> None:
         await bus.line.close()
 
 
-def _show_in_core(
+def _register_with_core(
     hass: HomeAssistant, entry: ConfigEntry, params: Params, unit: int | None
 ) -> None:
     """Have core list the entry among the connection's users."""

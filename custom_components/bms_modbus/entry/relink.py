@@ -1,7 +1,7 @@
-"""Following a device to a new unit ID or speed.
+"""Follows a device to a new unit ID or baud rate.
 
-No document says whether such a change applies at once or at the device's next restart. It is
-kept with the entry as pending, and adopted when the device is first found to answer that way.
+No vendor documents whether such a change applies at once or at the device's next restart. So it
+is stored in the entry as pending, and applied once the device answers to the new settings.
 """
 
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ def _applied(data: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, An
 
 
 async def async_adopt_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
-    """Make the pending settings the entry's own if the device answers to them."""
+    """Apply the pending settings to the entry if the device answers to them."""
     if CONF_PENDING not in entry.data:
         return
     data = _applied(entry.data, entry.data[CONF_PENDING])
@@ -40,7 +40,7 @@ async def async_adopt_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
 
 
 async def async_expect(hass: HomeAssistant, entry: ConfigEntry, change: Mapping[str, Any]) -> None:
-    """Note a change that was sent to the device, and look for it there."""
+    """Store a change that was written to the device as pending, and reload to try it."""
     pending = {**entry.data.get(CONF_PENDING, {}), **change}
     hass.config_entries.async_update_entry(entry, data={**entry.data, CONF_PENDING: pending})
     await hass.config_entries.async_reload(entry.entry_id)

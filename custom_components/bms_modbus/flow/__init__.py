@@ -1,1 +1,1 @@
-"""The parts of the config flow."""
+"""The forms of the config flow and the options flow."""

@@ -1,4 +1,4 @@
-"""Asking the owner which of a pack's two possible currents is on its display."""
+"""Asks which of a pack's two possible currents matches its display, to set its scale."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,13 +11,12 @@ from homeassistant.helpers.selector import (
 )
 import probatio as vol
 
-from ..bms.assembly.learned import LEARNED
 from ..bms.assembly.scale import AUTO, CURRENT_SCALE, SCALES, CurrentScaleDetector, detector_of
+from ..bms.detect.probe import ProbeResult
 from ..bms.model.device import Device
-from ..const import CONF_LAYOUT
-from ..display.form_words import Words
-from .findings import name_of
-from .probe import ProbeResult
+from ..bms.model.internal_keys import LAYOUT_UPDATE
+from ..display.translator import Translator
+from .findings import device_name
 
 
 def candidate_selector(candidates: Mapping[str, float], *, optional: bool) -> SelectSelector:
@@ -33,31 +32,35 @@ def candidate_selector(candidates: Mapping[str, float], *, optional: bool) -> Se
     )
 
 
-def _undecided(found: ProbeResult, words: Words) -> dict[str, tuple[Device, CurrentScaleDetector]]:
+def _undecided(
+    found: ProbeResult, translator: Translator
+) -> dict[str, tuple[Device, CurrentScaleDetector]]:
     """Return the packs to ask about, by field. A form shows an untranslated key as its label."""
     return {
-        name_of(device, words) if device.parent else CURRENT_SCALE: (device, detector)
+        device_name(device, translator) if device.parent else CURRENT_SCALE: (device, detector)
         for device in found.devices
         if (detector := detector_of(device)) and detector.scale is None and detector.candidates
-        if device.id in found.data[CONF_LAYOUT]
+        if device.id in found.layout
     }
 
 
-def scale_fields(found: ProbeResult, words: Words) -> dict[Any, Any]:
-    """Return a field for each pack that carries a current at an undecided scale."""
+def scale_fields(found: ProbeResult, translator: Translator) -> dict[Any, Any]:
+    """Return a field for each pack that reports a current but whose scale is unknown."""
     return {
         vol.Required(field, default=AUTO): candidate_selector(detector.candidates, optional=True)
-        for field, (_, detector) in _undecided(found, words).items()
+        for field, (_, detector) in _undecided(found, translator).items()
     }
 
 
-def with_scales(found: ProbeResult, words: Words, answers: Mapping[str, str]) -> ProbeResult:
-    """Return what was found, with the owner's choices in its layout and its readings."""
-    layout = dict(found.data[CONF_LAYOUT])
-    for field, (device, detector) in _undecided(found, words).items():
+def with_scales(
+    found: ProbeResult, translator: Translator, answers: Mapping[str, str]
+) -> ProbeResult:
+    """Return the result with the chosen scales applied to its layout and readings."""
+    layout = dict(found.layout)
+    for field, (device, detector) in _undecided(found, translator).items():
         if scale := SCALES.get(answers[field]):
             detector.pick(scale)
             device.refresh()
-            layout[device.id] = layout[device.id] | device.values[LEARNED]
+            layout[device.id] = layout[device.id] | device.values[LAYOUT_UPDATE]
     found.devices[0].refresh()  # a bank's total
-    return found._replace(data=found.data | {CONF_LAYOUT: layout})
+    return found._replace(layout=layout)

@@ -1,7 +1,8 @@
-"""The connection form, and taking its input as people type it."""
+"""The connection form's fields, and lenient parsing of what users type into them."""
 
 from collections.abc import Mapping
-import ipaddress
+from contextlib import suppress
+from ipaddress import IPv6Address
 import re
 from typing import Any, override
 import unicodedata
@@ -21,6 +22,7 @@ from homeassistant.helpers.selector import (
     TextSelector,
 )
 import probatio as vol
+from yarl import URL
 
 from ..bms.link.secrets import MASK, redact
 from ..bms.search.vendor import Driver
@@ -38,38 +40,36 @@ from ..const import (
     SOLARMAN,
 )
 
+CONF_ENCODING = "encoding"  # of the map file; not stored
 BAUDRATES = "2400", "4800", "9600", "19200", "38400", "57600", "115200"
 _MODBUS_PORT, _SOLARMAN_PORT = 502, 8899
 PARITIES = {"none": "N", "even": "E", "odd": "O"}
-HOST = re.compile(
-    r"(?:[a-z+]+://)?(?:\[(?P<v6>[^]]+)\]|(?P<name>[\w.-]+))(?:\s*:\s*(?P<port>\d{1,6}))?/?",
-    re.IGNORECASE,
-)
+HOST_NAME = re.compile(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?")
 HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+)h")
 
 
 class BadFieldError(ValueError):
-    """A field cannot be understood; the error is `invalid_<field>`."""
+    """A field is invalid. The argument is its key, and the form shows `invalid_<field>`."""
 
 
-class Typed(TextSelector):
-    """Text, where a caller other than the browser may send a number."""
+class LenientText(TextSelector):
+    """A text field that also accepts a number, which an API client may send."""
 
     @override
     def __call__(self, data: Any) -> str:
         return "" if data is None else str(data)
 
 
-class Picked(SelectSelector):
-    """One of a list, where a caller other than the browser may send a number."""
+class LenientSelect(SelectSelector):
+    """A drop-down list that also accepts a number, which an API client may send."""
 
     @override
     def __call__(self, data: Any) -> Any:
         return super().__call__("" if data is None else str(data))
 
 
-def pick(options: Any, translation_key: str) -> SelectSelector:
-    """Return radio buttons."""
+def radio_buttons(options: Any, translation_key: str) -> SelectSelector:
+    """Return a list of options with translated labels."""
     return SelectSelector(
         SelectSelectorConfig(
             options=[str(option) for option in options],
@@ -79,8 +79,8 @@ def pick(options: Any, translation_key: str) -> SelectSelector:
     )
 
 
-def box(lowest: float, highest: float, unit: str | None = None) -> NumberSelector:
-    """Return a box for a whole number, or for any amount of a unit."""
+def number_box(lowest: float, highest: float, unit: str | None = None) -> NumberSelector:
+    """Return a field for an integer or, with a unit, for any number."""
     config = NumberSelectorConfig(min=lowest, max=highest, mode=NumberSelectorMode.BOX)
     if unit:
         config |= {"unit_of_measurement": unit, "step": "any"}
@@ -88,87 +88,93 @@ def box(lowest: float, highest: float, unit: str | None = None) -> NumberSelecto
 
 
 def connection_schema(
-    vendor: type[Driver] | None, transport: str, present: Mapping[str, Any]
+    driver: type[Driver] | None, transport: str, stored: Mapping[str, Any]
 ) -> vol.Schema:
-    """Return the form for a transport. `present` is the entry being reconfigured, if any.
+    """Return the form for a transport. `stored` is the data of the entry being reconfigured.
 
-    Without a vendor, the speed may be left for detection to find.
+    Without a driver, the baud rate is optional, since detection can find it.
     """
     fields: dict[Any, Any] = {}
-    if vendor and vendor.needs_map:
+    if driver and driver.needs_map:
         accepted = FileSelectorConfig(accept=".csv,.tsv,.txt,text/csv")
         fields[vol.Optional(CONF_MAP_FILE)] = FileSelector(accepted)
+        fields[vol.Optional(CONF_ENCODING)] = TextSelector()
     if transport == SERIAL:
-        device = redact(present[CONF_DEVICE]) if CONF_DEVICE in present else vol.UNDEFINED
+        device = redact(stored[CONF_DEVICE]) if CONF_DEVICE in stored else vol.UNDEFINED
         fields[vol.Required(CONF_DEVICE, default=device)] = SerialPortSelector()
         rate = (
-            vol.Required(CONF_BAUDRATE, default=str(present.get(CONF_BAUDRATE, vendor.baudrate)))
-            if vendor
+            vol.Required(CONF_BAUDRATE, default=str(stored.get(CONF_BAUDRATE, driver.baudrate)))
+            if driver
             else vol.Optional(CONF_BAUDRATE)
         )
-        fields[rate] = Picked(SelectSelectorConfig(options=list(BAUDRATES), custom_value=True))
-        if vendor and vendor.has_framing:
-            parity = next(k for k, v in PARITIES.items() if v == present.get(CONF_PARITY, "N"))
-            fields[vol.Required(CONF_PARITY, default=parity)] = pick(PARITIES, CONF_PARITY)
-            fields[vol.Required(CONF_STOPBITS, default=present.get(CONF_STOPBITS, 1))] = box(1, 2)
+        fields[rate] = LenientSelect(
+            SelectSelectorConfig(options=list(BAUDRATES), custom_value=True)
+        )
+        if driver and driver.has_framing:
+            parity = next(k for k, v in PARITIES.items() if v == stored.get(CONF_PARITY, "N"))
+            fields[vol.Required(CONF_PARITY, default=parity)] = radio_buttons(PARITIES, CONF_PARITY)
+            fields[vol.Required(CONF_STOPBITS, default=stored.get(CONF_STOPBITS, 1))] = number_box(
+                1, 2
+            )
     else:
-        fields[vol.Required(CONF_HOST, default=present.get(CONF_HOST, vol.UNDEFINED))] = (
+        fields[vol.Required(CONF_HOST, default=stored.get(CONF_HOST, vol.UNDEFINED))] = (
             TextSelector()
         )
-        fields[vol.Required(CONF_PORT, default=_port(transport, present))] = box(1, 65535)
+        fields[vol.Required(CONF_PORT, default=_default_port(transport, stored))] = number_box(
+            1, 65535
+        )
     if transport == SOLARMAN:
-        serial = {"suggested_value": str(present.get(CONF_LOGGER_SERIAL) or "")}
-        fields[vol.Optional(CONF_LOGGER_SERIAL, description=serial)] = Typed()
-    unit = present.get(CONF_UNIT_ID)
+        serial = {"suggested_value": str(stored.get(CONF_LOGGER_SERIAL) or "")}
+        fields[vol.Optional(CONF_LOGGER_SERIAL, description=serial)] = LenientText()
+    unit = stored.get(CONF_UNIT_ID)
     suggested = {"suggested_value": None if unit is None else str(unit)}
-    fields[vol.Optional(CONF_UNIT_ID, description=suggested)] = Typed()
-    if present.get(CONF_LISTEN_ONLY) and transport in (SERIAL, RTU_OVER_TCP):
+    fields[vol.Optional(CONF_UNIT_ID, description=suggested)] = LenientText()
+    if stored.get(CONF_LISTEN_ONLY) and transport in (SERIAL, RTU_OVER_TCP):
         fields[vol.Required(CONF_LISTEN_ONLY, default=True)] = BooleanSelector()
     return vol.Schema(fields)
 
 
-def _port(transport: str, present: Mapping[str, Any]) -> int:
-    """A gateway keeps its port when its mode changes, but a logger has a port of its own."""
+def _default_port(transport: str, stored: Mapping[str, Any]) -> int:
+    """Keep the stored port when a gateway changes mode, but not to or from a Solarman logger."""
     usual = _SOLARMAN_PORT if transport == SOLARMAN else _MODBUS_PORT
-    is_same_kind = (present.get(CONF_TRANSPORT) == SOLARMAN) == (transport == SOLARMAN)
-    return int(present.get(CONF_PORT, usual)) if is_same_kind else usual
+    is_same_kind = (stored.get(CONF_TRANSPORT) == SOLARMAN) == (transport == SOLARMAN)
+    return int(stored.get(CONF_PORT, usual)) if is_same_kind else usual
 
 
-def parse_connection(transport: str, typed: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the entry's data for what was typed. Raises `BadFieldError`."""
+def parse_connection(transport: str, user_input: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the entry data for the form's input. Raises `BadFieldError`."""
     data: dict[str, Any] = {
         CONF_UNIT_ID: None,
-        CONF_LISTEN_ONLY: typed.get(CONF_LISTEN_ONLY, False),
+        CONF_LISTEN_ONLY: user_input.get(CONF_LISTEN_ONLY, False),
     }
     if transport == SERIAL:
-        if not (device := typed[CONF_DEVICE].strip()) or MASK in device:
+        if not (device := user_input[CONF_DEVICE].strip()) or MASK in device:
             raise BadFieldError(CONF_DEVICE)
         data |= {CONF_DEVICE: device, CONF_BAUDRATE: None}
-        if CONF_BAUDRATE in typed:
-            rate = re.sub(r"[\s,.]|baud|bps", "", _tidy(typed[CONF_BAUDRATE]).lower())
-            data[CONF_BAUDRATE] = _whole(CONF_BAUDRATE, rate, 300, 4_000_000)
-        data[CONF_PARITY] = PARITIES[typed.get(CONF_PARITY, "none")]
-        data[CONF_STOPBITS] = int(typed.get(CONF_STOPBITS, 1))
+        if CONF_BAUDRATE in user_input:
+            rate = re.sub(r"[\s,.]|baud|bps", "", _normalize(user_input[CONF_BAUDRATE]).lower())
+            data[CONF_BAUDRATE] = _parse_int(CONF_BAUDRATE, rate, 300, 4_000_000)
+        data[CONF_PARITY] = PARITIES[user_input.get(CONF_PARITY, "none")]
+        data[CONF_STOPBITS] = int(user_input.get(CONF_STOPBITS, 1))
     else:
-        host, port = _split_host(_tidy(typed[CONF_HOST]))
-        data[CONF_HOST] = host
-        data[CONF_PORT] = _whole(CONF_HOST, port, 1, 65535) if port else int(typed[CONF_PORT])
+        data[CONF_HOST], port = _parse_host(_normalize(user_input[CONF_HOST]))
+        data[CONF_PORT] = port or int(user_input[CONF_PORT])
     if transport == SOLARMAN:
-        serial = _tidy(typed.get(CONF_LOGGER_SERIAL, "")).replace(" ", "")
+        serial = _normalize(user_input.get(CONF_LOGGER_SERIAL, "")).replace(" ", "")
         data[CONF_LOGGER_SERIAL] = (
-            _whole(CONF_LOGGER_SERIAL, serial, 1, 2**32 - 1) if serial else None
+            _parse_int(CONF_LOGGER_SERIAL, serial, 1, 2**32 - 1) if serial else None
         )
-    if unit := _tidy(typed.get(CONF_UNIT_ID, "")):
-        data[CONF_UNIT_ID] = _whole(CONF_UNIT_ID, unit, 0, 255)
+    if unit := _normalize(user_input.get(CONF_UNIT_ID, "")):
+        data[CONF_UNIT_ID] = _parse_int(CONF_UNIT_ID, unit, 0, 255)
     return data
 
 
-def _tidy(text: str) -> str:
-    """Undo full-width characters and the spaces that come with pasting."""
+def _normalize(text: str) -> str:
+    """Convert full-width characters, and strip the spaces that come with pasting."""
     return unicodedata.normalize("NFKC", text).strip()
 
 
-def _whole(field: str, text: str, lowest: int, highest: int) -> int:
+def _parse_int(field: str, text: str, lowest: int, highest: int) -> int:
     try:
         match = HEX.fullmatch(text.lower())
         number = int(match[1] or match[2], 16) if match else int(text.removesuffix(".0"))
@@ -179,16 +185,24 @@ def _whole(field: str, text: str, lowest: int, highest: int) -> int:
     return number
 
 
-def _split_host(text: str) -> tuple[str, str | None]:
-    match = HOST.fullmatch(text)
-    if match and (name := match["name"]):
-        if not all(0 < len(label) < 64 for label in name.removesuffix(".").split(".")):
-            raise BadFieldError(CONF_HOST)
-        if re.fullmatch(r"\d+(\.\d+){3}", name):
-            # Gateways show 192.168.001.010, which a resolver would read as octal.
-            name = ".".join(str(int(part)) for part in name.split("."))
-        return name.lower(), match["port"]
+def _parse_host(text: str) -> tuple[str, int | None]:
+    """Return the host and port of `host`, `host:port` or a URL that has nothing else."""
+    with suppress(ValueError):
+        return str(IPv6Address(text)), None  # without brackets, which a URL needs
+    text = re.sub(r"\s*:\s*", ":", text)
     try:
-        return str(ipaddress.IPv6Address(match["v6"] if match else text)), match and match["port"]
+        # `encoded` keeps a name as it was typed, instead of converting it to Punycode.
+        url = URL(text if "://" in text else f"//{text}", encoded=True)
+        host, port = url.raw_host or "", url.explicit_port
+        if port == 0 or "@" in url.raw_authority or str(url.relative()) not in ("", "/"):
+            raise BadFieldError(CONF_HOST)
+        if "[" in url.raw_authority:
+            return str(IPv6Address(host)), port
     except ValueError:
         raise BadFieldError(CONF_HOST) from None
+    if not HOST_NAME.fullmatch(host):
+        raise BadFieldError(CONF_HOST)
+    if re.fullmatch(r"\d+(\.\d+){3}", host):
+        # Gateways show 192.168.001.010, which a resolver would read as octal.
+        host = ".".join(str(int(part)) for part in host.split("."))
+    return host.lower(), port

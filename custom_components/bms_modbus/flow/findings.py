@@ -1,4 +1,4 @@
-"""What to make of the devices that were found: telling them apart, and showing them."""
+"""Describes the devices that set-up found, and compares them with existing entries."""
 
 from collections.abc import Iterable
 import re
@@ -7,6 +7,8 @@ import secrets
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
 from ..bms.catalog.periods import ALARM_PERIOD, READING_PERIOD
+from ..bms.detect.probe import ProbeResult
+from ..bms.drivers import DRIVERS
 from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
 from ..bms.model.config import Intervals
@@ -14,85 +16,84 @@ from ..bms.model.device import Device
 from ..bms.model.serials import is_distinctive
 from ..bms.polling.periods import expected_periods
 from ..bms.search.vendor import Layout
-from ..const import (
-    CONF_BAUDRATE,
-    CONF_LAYOUT,
-    CONF_LISTEN_ONLY,
-    CONF_TRANSPORT,
-    CONF_VENDOR,
-    SERIAL,
-)
-from ..display.form_words import ENGLISH, Words
+from ..const import CONF_LAYOUT
 from ..display.markdown import escape_markdown
-from ..entry.connection import driver_class
-from .probe import ProbeResult
+from ..display.translator import Translator
 
-SHOWN = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
-FINGERPRINT = "cycles", "total_capacity", "discharged_capacity"
-_BITS_IN_A_BYTE_ON_THE_WIRE = 10
+SHOWN_READINGS = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
+USAGE_KEYS = "cycles", "total_capacity", "discharged_capacity"
+_BITS_PER_BYTE = 10  # with the start and stop bits
 _NOTICEABLY_SLOWER = 1.15
 
 
-def name_of(device: Device, words: Words = ENGLISH) -> str:
-    """Return what a device is called within its entry."""
-    return f"{words(device.role)} {'' if device.number is None else device.number}".strip()
+def device_name(device: Device, translator: Translator) -> str:
+    """Return a device's name within its entry, such as "Pack 2"."""
+    return f"{translator(device.role)} {'' if device.number is None else device.number}".strip()
 
 
-def overview(devices: Iterable[Device], words: Words = ENGLISH) -> str:
+def overview(devices: Iterable[Device], translator: Translator) -> str:
     """Return a Markdown list of the devices."""
     lines = []
     for device in devices:
         facts = [escape_markdown(text) for text in (device.model, device.serial) if text]
         if device.blocks and (device.parent is None or device.role == "pack"):
-            facts.append(words("unit", n=device.unit))
+            facts.append(translator("unit", n=device.unit))
         if cells := device.points.get("cell_voltages"):
-            facts.append(words("cells", n=cells.count))
+            facts.append(translator("cells", n=cells.count))
         values = device.values
-        facts += [form.format(values[key]) for key, form in SHOWN if values.get(key) is not None]
-        lines.append(f"- **{name_of(device, words)}**{': ' if facts else ''}{', '.join(facts)}")
+        facts += [
+            form.format(values[key]) for key, form in SHOWN_READINGS if values.get(key) is not None
+        ]
+        lines.append(
+            f"- **{device_name(device, translator)}**{': ' if facts else ''}{', '.join(facts)}"
+        )
     return "\n".join(lines)
 
 
-def report(found: ProbeResult, words: Words = ENGLISH) -> str:
-    """Return Markdown that names the BMS, what its link needs, and its devices."""
-    facts = [f"**{driver_class(found.data).name}**"]
-    if baudrate := found.data.get(CONF_BAUDRATE):
-        facts.append(words("baud", n=baudrate))
+def report(found: ProbeResult, translator: Translator) -> str:
+    """Return a Markdown summary: the vendor, the link settings and the devices."""
+    facts = [f"**{DRIVERS[found.target.vendor].name}**"]
+    if baudrate := found.target.baudrate:
+        facts.append(translator("baud", n=baudrate))
     if found.timeout is not None:
-        facts.append(words("slow_link", n=f"{found.timeout:g}"))
-    paragraphs = ", ".join(facts), overview(found.devices, words), _slow_line(found, words)
+        facts.append(translator("slow_link", n=f"{found.timeout:g}"))
+    paragraphs = (
+        ", ".join(facts),
+        overview(found.devices, translator),
+        _slow_polling_note(found, translator),
+    )
     return "\n\n".join(filter(None, paragraphs))
 
 
-def _slow_line(found: ProbeResult, words: Words) -> str | None:
-    """Say so if the line will be noticeably slower than the default intervals."""
-    if found.data.get(CONF_LISTEN_ONLY) or not found.request_seconds:
+def _slow_polling_note(found: ProbeResult, translator: Translator) -> str | None:
+    """Return a note if polling will be noticeably slower than the default intervals."""
+    if found.target.listen_only or not found.request_seconds:
         return None
-    baudrate = found.data.get(CONF_BAUDRATE) if found.data[CONF_TRANSPORT] == SERIAL else None
+    baudrate = found.target.baudrate
 
     def seconds_for(request: Request) -> float:
-        bits = _BITS_IN_A_BYTE_ON_THE_WIRE * (FRAME_OVERHEAD_BYTES + request.reply_bytes)
+        bits = _BITS_PER_BYTE * (FRAME_OVERHEAD_BYTES + request.reply_bytes)
         return found.request_seconds + (bits / baudrate if baudrate else 0)
 
-    usual = Intervals()
-    periods = expected_periods(found.devices, usual, seconds_for)
+    defaults = Intervals()
+    periods = expected_periods(found.devices, defaults, seconds_for)
     alarms, readings = periods[ALARM_PERIOD], periods[READING_PERIOD]
-    if max(alarms / usual.alarms, readings / usual.readings) < _NOTICEABLY_SLOWER:
+    if max(alarms / defaults.alarms, readings / defaults.readings) < _NOTICEABLY_SLOWER:
         return None
-    return words("full_line", alarms=f"{round(alarms, 1):g}", readings=f"{readings:.0f}")
+    return translator("full_line", alarms=f"{round(alarms, 1):g}", readings=f"{readings:.0f}")
 
 
-def identity_for(found: ProbeResult, taken: Iterable[str | None]) -> str:
-    """Return the entry's identity: the serial of a lone device, or else a random one."""
-    root, vendor = found.devices[0], found.data[CONF_VENDOR]
+def identity_for(found: ProbeResult, used_ids: Iterable[str | None]) -> str:
+    """Return a new entry's unique ID: from a single device's serial number, or else random."""
+    root, vendor = found.devices[0], found.target.vendor
     serial = re.sub(r"[^A-Za-z0-9]", "", root.serial or "")
-    if is_distinctive(root.serial) and f"{vendor}_{serial}" not in taken:
+    if is_distinctive(root.serial) and f"{vendor}_{serial}" not in used_ids:
         return f"{vendor}_{serial}"
     return f"{vendor}_{secrets.token_hex(6)}"
 
 
 def same_serial(found: ProbeResult, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
-    """Return an entry that may have one of these devices already, by another route."""
+    """Return an entry that may already have one of these devices, over another connection."""
     for entry in entries:
         for key, part in entry.data[CONF_LAYOUT].items():
             for device in found.devices:
@@ -106,12 +107,12 @@ def same_serial(found: ProbeResult, entries: Iterable[ConfigEntry]) -> ConfigEnt
 
 
 def _differs(entry: ConfigEntry, key: str, device: Device) -> bool:
-    """Boards do leave the factory with equal serials; their past tells them apart."""
+    """Compare usage counters, since some boards leave the factory with equal serial numbers."""
     if entry.state is not ConfigEntryState.LOADED:
         return False
     theirs, ours = entry.runtime_data.system.devices[key].values, device.values
     return any(
-        name in theirs and name in ours and theirs[name] != ours[name] for name in FINGERPRINT
+        name in theirs and name in ours and theirs[name] != ours[name] for name in USAGE_KEYS
     )
 
 

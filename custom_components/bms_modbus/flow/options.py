@@ -3,7 +3,7 @@
 from typing import Any
 
 from homeassistant.config_entries import ConfigFlowResult, OptionsFlowWithReload
-from homeassistant.helpers import entity_platform
+from homeassistant.helpers.entity_platform import MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
 from homeassistant.helpers.selector import (
     BooleanSelector,
     SelectOptionDict,
@@ -27,22 +27,20 @@ from ..const import (
 )
 from ..display.deadband import CONF_EVERY_CHANGE
 from ..display.entity_specs import offers
-from ..display.form_words import Words, async_words
+from ..display.translator import Translator, async_get_translator
 from ..entry.connection import can_share, driver_class, make_config, make_driver
 from ..entry.share_offer import async_set_sharing
-from .fields import box, pick
-from .findings import name_of
+from .fields import number_box, radio_buttons
+from .findings import device_name
 
-# Core does not export its limit, and may rename it.
-_MAX_ENTITIES: int = getattr(entity_platform, "MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY", 10_000)
-LONGEST = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
+MAX_INTERVALS = {"alarms": 60, "readings": 600, "cells": 3600, "settings": 86400}
 
 
 class BmsOptionsFlow(OptionsFlowWithReload):
-    """Access, paces, timing, and the vendor's overrides."""
+    """Access, polling intervals, timing and the driver's own options."""
 
     async def async_step_init(self, user_input: dict[str, Any] | None = None) -> ConfigFlowResult:
-        """Take the options, unless they make more entities than Home Assistant allows."""
+        """Save the options, unless they create more entities than Home Assistant allows."""
         errors, count = {}, 0
         if user_input is not None:
             for option in driver_class(self.config_entry.data).options:
@@ -54,23 +52,23 @@ class BmsOptionsFlow(OptionsFlowWithReload):
                 for device in self._devices(user_input)
                 for offer in offers(device, config)
             )
-            if count <= _MAX_ENTITIES:
+            if count <= MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY:
                 shared = user_input.get(CONF_SHARE_CONNECTION, False)
                 if shared != self.config_entry.options.get(CONF_SHARE_CONNECTION, False):
                     await async_set_sharing(self.hass, self.config_entry, shared=shared)
                 return self.async_create_entry(data=user_input)
             errors["base"] = "too_many_entities"
-        # A stored list may name a device that is gone; its field's default leaves that out.
+        # Lists are not suggested: they may name a removed device, which their default omits.
         stored = {k: v for k, v in self.config_entry.options.items() if not isinstance(v, list)}
         return self.async_show_form(
             step_id="init",
             data_schema=self.add_suggested_values_to_schema(
-                self._schema(await async_words(self.hass)), user_input or stored
+                self._schema(await async_get_translator(self.hass)), user_input or stored
             ),
             errors=errors,
             description_placeholders={
                 "count": str(count),
-                "limit": str(_MAX_ENTITIES),
+                "limit": str(MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY),
             },
         )
 
@@ -78,44 +76,50 @@ class BmsOptionsFlow(OptionsFlowWithReload):
         data = self.config_entry.data
         return build(make_driver(data, options), data[CONF_LAYOUT])
 
-    def _schema(self, words: Words) -> vol.Schema:
+    def _schema(self, translator: Translator) -> vol.Schema:
         options = self.config_entry.options
-        vendor = driver_class(self.config_entry.data)
-        config = make_config(self.config_entry.data, options)
+        driver = make_driver(self.config_entry.data, options)
+        config = driver.config
         fields: dict[Any, Any] = {}
 
         def add(key: str, default: Any, selector: Any) -> None:
             fields[vol.Required(key, default=options.get(key, default))] = selector
 
         if not config.listen_only:
-            add(CONF_ACCESS, Access.MONITOR.value, pick(Access, CONF_ACCESS))
-            add(CONF_TIMEOUT, DEFAULT_TIMEOUT, box(0.05, 30, "s"))
-            add(CONF_GAP, vendor.gap, box(0, 5, "s"))
+            add(CONF_ACCESS, Access.MONITOR.value, radio_buttons(Access, CONF_ACCESS))
+            add(CONF_TIMEOUT, DEFAULT_TIMEOUT, number_box(0.05, 30, "s"))
+            add(CONF_GAP, driver.gap, number_box(0, 5, "s"))
         if can_share(self.config_entry.data):
             add(CONF_SHARE_CONNECTION, False, BooleanSelector())
         for key, name in INTERVALS.items():
             if not config.listen_only or name in ("alarms", "readings"):
-                add(key, getattr(config.intervals, name), box(0.05, LONGEST[name], "s"))
+                add(
+                    key, getattr(config.intervals, name), number_box(0.05, MAX_INTERVALS[name], "s")
+                )
         add(CONF_EVERY_CHANGE, False, BooleanSelector())
         devices = self._devices({})
 
         def add_choice(key: str, among: list[Device]) -> None:
-            choices = [SelectOptionDict(value=d.id, label=name_of(d, words)) for d in among]
+            choices = [
+                SelectOptionDict(value=d.id, label=device_name(d, translator)) for d in among
+            ]
             chosen = [d.id for d in among if d.id in options.get(key, ())]
             fields[vol.Optional(key, default=chosen)] = SelectSelector(
                 SelectSelectorConfig(options=choices, multiple=True)
             )
 
-        for option in vendor.options:
+        for option in driver.options:
             if option.limits:
-                fields[vol.Optional(option.key)] = box(*option.limits)
+                fields[vol.Optional(option.key)] = number_box(*option.limits)
             elif option.role:
                 add_choice(option.key, [d for d in devices if d.role == option.role])
             else:
                 add(
                     option.key,
                     option.default,
-                    pick(option.choices, option.key) if option.choices else BooleanSelector(),
+                    radio_buttons(option.choices, option.key)
+                    if option.choices
+                    else BooleanSelector(),
                 )
         if large := [d for d in devices if d.elements and not d.cell_entities]:
             add_choice(CONF_CELL_ENTITIES, large)
