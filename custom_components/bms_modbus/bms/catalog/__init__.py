@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 from .alarms import ALARMS, KINDS
-from .board_details import BOARD_DETAILS
 from .boards import BOARDS
 from .cell_health import HEALTH
 from .cluster import CLUSTER
@@ -17,7 +16,7 @@ from .site import SITE
 __all__ = ["CATALOG", "KINDS", "Described", "KeyDescription", "ValueKind", "lookup"]
 
 CATALOG: dict[str, KeyDescription] = (
-    READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | BOARD_DETAILS | HEALTH | PERIODS
+    READINGS | SITE | ALARMS | CONTROLS | CLUSTER | BOARDS | HEALTH | PERIODS
 )
 _NUMBERED = re.compile(r"_([1-9]\d*)(?=_|$)")
 
