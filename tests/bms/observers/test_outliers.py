@@ -21,14 +21,14 @@ CELLS = {
 }
 
 
-@pytest.mark.skipif(not CAPTURES.exists(), reason="needs the captures of real packs")
-@pytest.mark.parametrize("vendor", CELLS)
 def outliers(voltages, soc, chemistry=None):
     if (allowed := limits(voltages, soc, chemistry)) is None:
         return None
     return tuple(number for number, volts in enumerate(voltages, 1) if allowed.excludes(volts))
 
 
+@pytest.mark.skipif(not CAPTURES.exists(), reason="needs the captures of real packs")
+@pytest.mark.parametrize("vendor", CELLS)
 def test_quiet_on_real_healthy_packs(vendor):
     named = {}
     for capture in json.loads((CAPTURES / f"{vendor}.json").read_text()):

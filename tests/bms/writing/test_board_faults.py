@@ -38,11 +38,11 @@ async def test_a_stop_drops_the_starts_that_wait(start, make, function):
     write = part.entry.runtime_data.coordinators["main"].async_write
     starts = [asyncio.create_task(write("charge_fet", True)) for _ in range(3)]
     await until(lambda: part.written)
-    with pytest.raises(HomeAssistantError, match="an earlier start may still take effect"):
+    with pytest.raises(HomeAssistantError, match="an earlier start command may still take effect"):
         await part.call("stop", what="charging")
     outcomes = await asyncio.gather(*starts, return_exceptions=True)
     assert [words[-1] for words in part.written] == [1, 0]
-    assert all("a stop" in str(outcome) for outcome in outcomes)
+    assert all("stop command" in str(outcome) for outcome in outcomes)
 
 
 @pytest.mark.parametrize("make", BOARDS)

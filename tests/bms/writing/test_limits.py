@@ -52,11 +52,11 @@ async def test_a_float_voltage_above_the_charge_voltage_and_a_hot_trip(add):
     pack.settings[0x1020] = 3460
     part = await add("jk", pack, unit_id="1", access="configure")
     for key, value, message in (
-        (FLOAT, 3.9, r"which is 3\.46 V, or be level"),
-        (FLOAT, 2.9, r"what suits LFP cells lies between 3 V and 3\.7 V"),
+        (FLOAT, 3.9, r"must not be above .*which is 3\.46 V"),
+        (FLOAT, 2.9, r"range for LFP cells is 3 V to 3\.7 V"),
         ("balancing_start_voltage", 3.7, r"which is 3\.65 V"),
         (HOT, 100, "from 30 °C to 80 °C"),
-        (COLD, -45, "between -20 °C and 30 °C"),
+        (COLD, -45, "is -20 °C to 30 °C"),
     ):
         with pytest.raises(ServiceValidationError, match=message):
             await change(part, key, value)
@@ -74,7 +74,7 @@ async def test_a_trip_suits_the_boards_cells(add, name, volts, refused, accepted
     pack.cell_voltages = [volts] * 16
     part = await add("jk", pack, unit_id="1", access="configure")
     for value in refused:
-        with pytest.raises(ServiceValidationError, match=f"suits {name[2:5].upper()} cells"):
+        with pytest.raises(ServiceValidationError, match=f"range for {name[2:5].upper()} cells"):
             await change(part, TRIP, value)
     await change(part, TRIP, accepted)
     assert part.written == [(16, 0x100C, 0, round(accepted * 1000))]
@@ -93,7 +93,7 @@ async def test_a_maps_own_range_does_not_let_an_absurd_value_in(add, upload, tmp
     part = await add("custom", MapDevice(path), map_file=map_file, access="configure")
     await settled(part)
     for key, value, message in (
-        ("overvoltage_protection_threshold", 70, r"between 48 V and 62\.4 V"),
+        ("overvoltage_protection_threshold", 70, r"is 48 V to 62\.4 V"),
         ("requested_charge_voltage", 58.5, "which is 58 V"),
         (LOW_TRIP, 2.6, "“Cell undervoltage: trip at” is read-only"),
     ):

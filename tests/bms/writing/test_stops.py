@@ -26,7 +26,7 @@ async def test_a_breaker_without_feedback(add, impatient):
     model.poke("input", 1, 0)
     battery = await add("etica", model, access="control")
     battery.sim.faults.once("ignored_write")
-    with pytest.raises(HomeAssistantError, match="did not follow"):
+    with pytest.raises(HomeAssistantError, match="did not change"):
         await battery.set("main_breaker", False)
     await battery.set("main_breaker", False)
     assert battery.written == [(6, 502, 2)] * 2
@@ -97,12 +97,12 @@ async def test_a_stop_passes_the_queue_and_drops_its_starts(add):
     starts = [asyncio.create_task(battery.set(key, True)) for key in keys]
     await until(lambda: battery.written)
     await battery["environment"].set("fan_a", True)
-    with pytest.raises(HomeAssistantError, match="an earlier start may still take effect"):
+    with pytest.raises(HomeAssistantError, match="an earlier start command may still take effect"):
         await battery.set("main_breaker", False)
     first, *others = await asyncio.gather(*starts, return_exceptions=True)
     assert battery.written == [(6, 502, 1), (6, 1, 1), (6, 502, 2)]
-    assert "was sent, but a stop came" in str(first)
-    assert all("was not sent, because a stop" in str(error) for error in others)
+    assert "was sent, but a stop command followed" in str(first)
+    assert all("was not sent, because a later stop" in str(error) for error in others)
 
 
 async def test_a_start_that_follows_a_stop_waits_for_it(add):
@@ -192,7 +192,9 @@ async def test_a_pack_that_is_counted_but_cannot_be_reached(add):
     pack = XzhPack(ems=True)
     pack.poke("input", 0x2016, 2)
     bank = (await add("xzh", pack, unit_id="0", access="control"))["bank"]
-    with pytest.raises(HomeAssistantError, match=r"for: XZH bank\. .*counts, 1 cannot be reached"):
+    with pytest.raises(
+        HomeAssistantError, match=r"for: XZH bank\. .*1 of the bank's packs cannot be reached"
+    ):
         await bank.call("stop", what="charging")
     assert bank.written == [CHARGE_OFF]
 
@@ -203,7 +205,9 @@ async def test_a_breaker_that_has_never_read_as_closed(add, impatient):
     model.poke("input", 1, 0)
     battery = await add("etica", model, access="control")
     battery.sim.faults.always("ignored_write", address=502)
-    with pytest.raises(HomeAssistantError, match=r"for: ETICA container\. .*never read as on"):
+    with pytest.raises(
+        HomeAssistantError, match=r"for: ETICA container\. .*never been reported as on"
+    ):
         await battery.call("stop")
 
 

@@ -62,7 +62,7 @@ async def test_dangerous_actions_need_an_admin_and_confirmation(battery, hass_re
             await battery.call(
                 action, confirm=True, context=Context(user_id=hass_read_only_user.id), **fields
             )
-    with pytest.raises(ServiceValidationError, match="cannot do that"):
+    with pytest.raises(ServiceValidationError, match="does not support this action"):
         await battery.call("set_address", unit_id=5, confirm=True)
     assert battery.sim.writes == []
 
@@ -206,7 +206,7 @@ async def test_a_command_that_is_not_acknowledged_or_has_no_effect(battery, impa
     with pytest.raises(HomeAssistantError, match="did not acknowledge"):
         await battery.call("restart", confirm=True)
     battery.sim.faults.once("ignored_write")
-    with pytest.raises(HomeAssistantError, match="did not follow"):
+    with pytest.raises(HomeAssistantError, match="did not change"):
         await battery.set("sync_clock")
     assert len(battery.sim.writes) == 2
 
@@ -231,6 +231,6 @@ async def test_a_stop_does_not_wait_out_a_slow_start(add):
     starting = asyncio.create_task(battery.set("contactor", True))
     await until(lambda: battery.sim.writes)
     await battery.set("contactor", False)
-    with pytest.raises(HomeAssistantError, match="a stop came before"):
+    with pytest.raises(HomeAssistantError, match="a stop command followed before"):
         await starting
     assert battery.written == [(6, 0x10C3, 1), (6, 0x10C3, 2)]
