@@ -174,7 +174,7 @@ def test_every_voltage_and_temperature_that_can_be_set_has_a_limit():
     assert [key for key in keys if is_accepted(key, 150)] == []
 
 
-async def test_paces_limits_and_the_settings_that_are_only_read(add):
+async def test_pace_limits_and_the_settings_that_are_only_read(add):
     pace = await add("pace", PacePack(), unit_id="1", access="configure")
     for key, lowest, beyond in (
         ("balancing_start_spread", 0.02, 0.501),
@@ -187,7 +187,7 @@ async def test_paces_limits_and_the_settings_that_are_only_read(add):
     assert pace.written == [(16, 106, 20), (16, 108, 500), (16, 109, 2000)]
     daly = await add("daly", DalyPack(), "rtu_over_tcp", unit_id="129", access="configure")
     for part, key, message in (
-        (pace, TRIP, "suits LFP"),
+        (pace, TRIP, "range for LFP"),
         (pace, "discharge_overcurrent_fast_threshold", "is read-only"),
         (daly, "rated_capacity", "is read-only"),
         (daly, "voltage", "has no setting"),

@@ -91,7 +91,7 @@ class StopWrite(Write):
     def _read_back_seconds(self) -> float:
         """An outstanding start has to take effect first, or expire."""
         outstanding = self.switches.outstanding_seconds(self.stop, monotonic())
-        return min(outstanding + self.timeout, STOP_PATIENCE_SECONDS)
+        return min(outstanding + self.patience, STOP_PATIENCE_SECONDS)
 
     @property
     @override

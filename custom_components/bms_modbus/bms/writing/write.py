@@ -57,7 +57,7 @@ class Write:
         return self.value is True and self.control.access is Access.CONTROL
 
     @property
-    def timeout(self) -> float:
+    def patience(self) -> float:
         """The seconds to wait for the write to take effect."""
         return (
             min(self.control.patience, STOP_PATIENCE_SECONDS)
@@ -137,7 +137,7 @@ class Write:
 
     @property
     def _read_back_seconds(self) -> float:
-        return self.timeout
+        return self.patience
 
     @property
     def _tries(self) -> int:

@@ -229,7 +229,7 @@ class Writer:
         # Noted before it goes out, since its caller may be cancelled while it is on the line.
         pending, now = self._pending[device], monotonic()
         earlier = pending.get(put.address)
-        expires_at = now + write.timeout * PENDING_TIMEOUT_FACTOR
+        expires_at = now + write.patience * PENDING_TIMEOUT_FACTOR
         # A start of the battery is repeated in a shared register for only one timeout.
         lasting = value is False or write.control.auxiliary
         times = PENDING_TIMEOUT_FACTOR if lasting else 1
