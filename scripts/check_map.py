@@ -1,4 +1,4 @@
-"""Print what is understood of a map file, or all that is wrong with it."""
+"""Check a map file: print how each row is interpreted, or all of its problems."""
 
 from argparse import ArgumentParser
 from collections.abc import Iterator
@@ -6,12 +6,11 @@ from pathlib import Path
 import sys
 
 from custom_components.bms_modbus.bms.drivers import MAP_DRIVERS
-from custom_components.bms_modbus.bms.maps.guards import control_of
-from custom_components.bms_modbus.bms.maps.meanings import KNOWN
-from custom_components.bms_modbus.bms.maps.problems import MapError
-from custom_components.bms_modbus.bms.maps.reader import read_file
-from custom_components.bms_modbus.bms.maps.rows import Map, Row, RowKind
-from custom_components.bms_modbus.bms.maps.template import template
+from custom_components.bms_modbus.bms.maps.export import template
+from custom_components.bms_modbus.bms.maps.points import control_of
+from custom_components.bms_modbus.bms.maps.reader import read_map
+from custom_components.bms_modbus.bms.maps.rows import NUMERIC, Map, Row
+from custom_components.bms_modbus.bms.maps.sheet import MapError
 from custom_components.bms_modbus.bms.maps.vendor import MAP, MapDriver
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
@@ -31,7 +30,7 @@ def _facts(row: Row) -> Iterator[str]:
     if row.count:
         last = row.first + row.count - 1
         yield f"numbers {row.first} to {last}" if row.first else f"{row.count} registers"
-    if row.sort in (RowKind.READING, RowKind.ARRAY, RowKind.SETTING):
+    if row.kind in NUMERIC:
         offset = f" {row.offset:+.10g}" if row.offset else ""
         yield f"raw × {row.scale:.10g}{offset} {row.unit or ''}".strip()
     if row.no_data:
@@ -56,7 +55,7 @@ def describe(vendor: type[MapDriver], map_: Map) -> Iterator[str]:
     given = {row.key for row in map_.rows}
     derived = [key for key in device.keys if key not in given]
     elements = {key for keys in device.elements.values() for key in keys}
-    yield f"\nWorked out: {', '.join(k for k in derived if k not in elements) or 'nothing'}"
+    yield f"\nDerived: {', '.join(k for k in derived if k not in elements) or 'nothing'}"
     requests = sum(len(ReadPlan([block]).spans) for block in device.blocks)
     yield f"Rows: {len(map_.rows)}. Requests to read them all: {requests}."
 
@@ -68,15 +67,17 @@ def main(arguments: list[str] | None = None) -> None:
     source.add_argument("file", nargs="?", type=Path)
     source.add_argument("--template", action="store_true", help="print the vendor's template")
     parser.add_argument("--vendor", choices=MAP_DRIVERS, default="custom", help="default custom")
+    parser.add_argument("--encoding", help="such as utf-8, gbk or big5; detected by default")
     args = parser.parse_args(arguments)
     vendor = MAP_DRIVERS[args.vendor]
     if args.template:
-        sys.stdout.buffer.write(template(KNOWN, vendor.profile))
+        sys.stdout.buffer.write(template(vendor.profile))
         return
     try:
-        map_, notes = read_file(args.file, KNOWN, vendor.profile)
+        map_, notes, encoding = read_map(args.file.read_bytes(), vendor.profile, args.encoding)
     except (MapError, OSError) as error:
         sys.exit(str(error))
+    print("Encoding:", encoding, file=sys.stderr)
     print(*describe(vendor, map_), sep="\n")
     for note in notes:
         print("Note:", note, file=sys.stderr)

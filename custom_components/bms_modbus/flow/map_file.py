@@ -1,4 +1,4 @@
-"""The connection form's map file: taking the upload, and saying what is wrong with it."""
+"""Handles the map file that is uploaded in the connection form."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,9 +7,8 @@ from homeassistant.components.file_upload import process_uploaded_file
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..bms.maps.meanings import KNOWN
-from ..bms.maps.problems import MapError, Problem
-from ..bms.maps.reader import ParseResult, read_file
+from ..bms.maps.reader import encoding_note, read_map
+from ..bms.maps.sheet import MAX_BYTES, MapError, Problem
 from ..bms.maps.vendor import MAP, MapDriver
 from ..bms.model.device import MAIN
 from ..bms.search.vendor import Layout
@@ -18,10 +17,11 @@ from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_serve_templates
 
+CONF_ENCODING = "encoding"
 MAX_LISTED = 100
 
 
-def listed(problems: Sequence[Problem]) -> str:
+def problem_list(problems: Sequence[Problem]) -> str:
     """Return a Markdown list."""
     lines = [f"- {escape_markdown(str(problem))}" for problem in problems[:MAX_LISTED]]
     if more := len(problems[MAX_LISTED:]):
@@ -30,54 +30,69 @@ def listed(problems: Sequence[Problem]) -> str:
 
 
 class MapFile:
-    """Keeps the last good map, so that a wrong host does not cost the user a second upload."""
+    """Keeps the last valid map, so that correcting another field needs no second upload."""
 
     def __init__(
         self,
         hass: HomeAssistant,
-        vendor: type[MapDriver],
-        present: Layout,
+        driver: type[MapDriver],
+        stored: Layout,
         entry: ConfigEntry | None = None,
     ) -> None:
-        """Start with the map of the entry being reconfigured, if any."""
         async_serve_templates(hass)
-        self.layout = present
+        self.layout = stored
         self.notes: list[Problem] = []
         self._hass = hass
         self._entry = entry
-        self._vendor = vendor
+        self._driver = driver
         self._file_id: str | None = None
+        self._data: bytes | None = None
+        self._encoding = ""
         self._problems: list[Problem] = []
 
     @property
     def placeholders(self) -> dict[str, str]:
-        """The texts for the form. Without a target, the frontend would route the link itself."""
-        url = URL.format(vendor=self._vendor.key)
+        """The form's placeholders. A link needs a target, or the frontend opens it as a page."""
+        url = URL.format(vendor=self._driver.key)
         return {
             "link_start": f'<a href="{url}" target="_blank">',
             "link_end": "</a>",
             "stored_map": async_map_link(self._hass, self._entry) if self._entry else "",
-            "problems": listed(self._problems),
+            "problems": problem_list(self._problems),
         }
 
-    async def async_take(self, typed: Mapping[str, Any]) -> dict[str, str]:
-        """Read the form's file, if it has a new one, and return the form's errors."""
-        file_id = typed.get(CONF_MAP_FILE)
-        if file_id != self._file_id:
-            self._file_id, self._problems = file_id, []
+    async def async_take(self, user_input: Mapping[str, Any]) -> dict[str, str]:
+        """Parse the form's file, or the last one in a new encoding. Return the form's errors."""
+        file_id = user_input.get(CONF_MAP_FILE)
+        encoding = user_input.get(CONF_ENCODING, "").strip()
+        # An upload can be read only once, so its bytes are kept for another encoding.
+        if file_id not in (None, self._file_id):
             try:
-                if file_id is not None:
-                    map_, self.notes = await self._hass.async_add_executor_job(self._read, file_id)
-                    self.layout = {MAIN: self.layout.get(MAIN, {}) | {MAP: map_.stored()}}
-            except MapError as error:
-                self._problems = error.problems
+                self._data = await self._hass.async_add_executor_job(self._read_upload, file_id)
             except ValueError:
-                self._file_id = None
+                self._problems = []
                 return {CONF_MAP_FILE: "map_missing"}
+            self._file_id = file_id
+        if self._data is not None and (file_id or encoding != self._encoding):
+            await self._async_parse(self._data, encoding)
+        else:
+            self._problems = []  # without a file in the form, the last valid map applies
         if self._problems:
             return {CONF_MAP_FILE: "invalid_map_file"}
         return {} if self.layout else {CONF_MAP_FILE: "map_missing"}
 
-    def _read(self, file_id: str) -> ParseResult:
-        with process_uploaded_file(self._hass, file_id) as path:
-            return read_file(path, KNOWN, self._vendor.profile)
+    async def _async_parse(self, data: bytes, encoding: str) -> None:
+        try:
+            result = await self._hass.async_add_executor_job(
+                read_map, data, self._driver.profile, encoding
+            )
+        except MapError as error:
+            self._problems = error.problems
+            return
+        self._encoding, self._problems = encoding, []
+        self.notes = [encoding_note(result.encoding), *result.notes]
+        self.layout = {MAIN: self.layout.get(MAIN, {}) | {MAP: result.map.stored()}}
+
+    def _read_upload(self, file_id: str) -> bytes:
+        with process_uploaded_file(self._hass, file_id) as path, path.open("rb") as file:
+            return file.read(MAX_BYTES + 1)  # enough to tell that a file is too large

@@ -1,4 +1,4 @@
-"""What a map makes of the live device, for the user to compare with its own display."""
+"""Shows the values that a map reads, for the user to compare with the device's own display."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -7,14 +7,14 @@ from ..bms.catalog import lookup
 from ..bms.maps.device import MapDevice
 from ..bms.maps.mistakes import Finding, examine
 from ..bms.maps.points import value_key
-from ..bms.maps.problems import Problem
 from ..bms.maps.rows import Row, RowKind
+from ..bms.maps.sheet import Problem
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..display.form_words import ENGLISH, Words
 from ..display.markdown import escape_markdown
-from .map_file import listed
+from .map_file import problem_list
 
 MAX_LINES = 80
 MAX_WORDS = 4
@@ -24,18 +24,18 @@ type Findings = dict[str, tuple[Row, Finding]]
 
 
 def preview(device: Device, notes: Sequence[Problem], words: Words = ENGLISH) -> dict[str, str]:
-    """Return the step's texts."""
+    """Return the placeholders of the preview step."""
     assert isinstance(device, MapDevice)
     findings = _findings(device)
     advice = [_advice(row, finding, words) for row, finding in findings.values()][:MAX_LINES]
     return {
         "values": _table([*_values(device, findings, words), *_alarms(device, words)], words),
-        "notes": "\n".join(filter(None, (*advice, listed(notes)))),
+        "notes": "\n".join(filter(None, (*advice, problem_list(notes)))),
     }
 
 
 def is_blank(device: Device) -> bool:
-    """Whether all of the main readings are what a device serves while it starts."""
+    """Whether all main readings are zero, as they are while a device starts."""
     alive = [
         block.plausible(device.raw[block])
         for block in device.witness_candidates
@@ -56,10 +56,10 @@ def _findings(device: MapDevice) -> Findings:
 
 def _advice(row: Row, finding: Finding, words: Words) -> str:
     """Return a list item that names the likely mistake, and what to write."""
-    value = _amount(finding.value, row.unit)
+    value = _format_number(finding.value, row.unit)
     value = words("out_of_range", text=value) if finding.is_out_of_range else value
     hints = [
-        words(f"mistake_{mistake}", cell=f"`{cell}`", value=_amount(corrected, row.unit))
+        words(f"mistake_{mistake}", cell=f"`{cell}`", value=_format_number(corrected, row.unit))
         for mistake, cell, corrected in finding.corrections
     ]
     name = escape_markdown(_name(row, words))
@@ -67,7 +67,7 @@ def _advice(row: Row, finding: Finding, words: Words) -> str:
 
 
 def _table(lines: list[Line], words: Words) -> str:
-    """Return Markdown, with what is amiss at the top."""
+    """Return a Markdown table, with the problems (in bold) at the top."""
     lines.sort(key=lambda line: not line[1].startswith("**"))
     table = [f"| {' | '.join(map(words, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
     table += [
@@ -83,26 +83,30 @@ def _name(row: Row, words: Words) -> str:
     return words.name(known) if known else row.name or words(row.key)
 
 
-def _amount(value: float, unit: str | None) -> str:
+def _format_number(value: float, unit: str | None) -> str:
     return escape_markdown(f"{value:.10g} {unit or ''}".strip())
 
 
 def _values(device: MapDevice, findings: Findings, words: Words) -> Iterator[Line]:
     rows = [row for row in device.rows if value_key(row) in device.block_of]
-    arrays = {row.key: row for row in reversed(rows) if row.sort is RowKind.ARRAY}
+    arrays = {row.key: row for row in reversed(rows) if row.kind is RowKind.ARRAY}
     for row in rows:
         key, name = value_key(row), _name(row, words)
         if key not in device.values:
-            placed = words("from", name=name, n=row.first) if row.sort is RowKind.ARRAY else name
+            placed = words("from", name=name, n=row.first) if row.kind is RowKind.ARRAY else name
             yield placed, f"**{words('not_read')}**", ""
-        elif row.sort is RowKind.ARRAY:
+        elif row.kind is RowKind.ARRAY:
             if row is arrays[row.key] and row.key in device.values:
-                yield name, _spread(device.values[row.key], row.unit, words), _raw(device, row)
+                yield (
+                    name,
+                    _format_array(device.values[row.key], row.unit, words),
+                    _raw(device, row),
+                )
         elif row.key in findings and (finding := findings[row.key][1]).is_out_of_range:
-            text = words("out_of_range", text=_amount(finding.value, row.unit))
+            text = words("out_of_range", text=_format_number(finding.value, row.unit))
             yield name, f"**{text}**", _raw(device, row)
         else:
-            yield name, _shown(device, row, device.values[key], words), _raw(device, row)
+            yield name, _format_value(device, row, device.values[key], words), _raw(device, row)
 
 
 def _alarms(device: MapDevice, words: Words) -> Iterator[Line]:
@@ -119,17 +123,17 @@ def _alarms(device: MapDevice, words: Words) -> Iterator[Line]:
         yield words("quiet_alarms"), str(quiet), ""
 
 
-def _shown(device: Device, row: Row, value: Any, words: Words) -> str:
+def _format_value(device: Device, row: Row, value: Any, words: Words) -> str:
     if value is None:
         return f"**{words('no_value')}**"
     if isinstance(value, bool):
         return words("on" if value else "off")
     if isinstance(value, str):
         return escape_markdown(words.state(describe(device, row.key), value))
-    return _amount(value, row.unit)
+    return _format_number(value, row.unit)
 
 
-def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> str:
+def _format_array(values: Sequence[float | None], unit: str | None, words: Words) -> str:
     if not (valid := [value for value in values if value is not None]):
         return f"**{words('no_value')}**"
     ends = {"lowest": f"{min(valid):g}", "highest": f"{max(valid):g} {unit}"}
@@ -138,7 +142,7 @@ def _spread(values: Sequence[float | None], unit: str | None, words: Words) -> s
 
 
 def _raw(device: Device, row: Row) -> str:
-    if row.sort is RowKind.TEXT or row.bit is not None:
+    if row.kind is RowKind.TEXT or row.bit is not None:
         return ""
     words = [device.register(value_key(row), address) for address in row.span[:MAX_WORDS]]
     return " ".join(str(word) for word in words[: 1 if row.count else None] if word >= 0)

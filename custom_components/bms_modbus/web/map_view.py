@@ -1,8 +1,9 @@
-"""Gives an administrator the map that is stored with an entry."""
+"""Lets an administrator download the map that is stored with an entry."""
 
 from datetime import timedelta
 
 from aiohttp import hdrs, web
+from homeassistant.components.http.auth import async_sign_path
 from homeassistant.components.http.decorators import require_admin
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
@@ -16,16 +17,11 @@ from ..bms.maps.vendor import MAP
 from ..bms.model.device import MAIN
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 
-try:
-    from homeassistant.components.http.auth import async_sign_path
-except ImportError:  # core does not export it; without it, the form has no link to the map
-    async_sign_path = None  # type: ignore[assignment]
-
-_LINK_LIFE = timedelta(hours=1)
+_LINK_LIFETIME = timedelta(hours=1)
 
 
 class MapView(HomeAssistantView):
-    """Works whether or not the entry is loaded."""
+    """Serves an entry's map, whether or not the entry is loaded."""
 
     url = f"/api/{DOMAIN}/map/{{entry_id}}.csv"
     name = f"api:{DOMAIN}:map"
@@ -54,10 +50,8 @@ def csv_download(body: bytes, name: str) -> web.Response:
 
 @callback
 def async_map_link(hass: HomeAssistant, entry: ConfigEntry) -> str:
-    """Return a link for a form. It carries no login, so it is signed for the user who asks."""
-    if async_sign_path is None:
-        return ""
-    url = async_sign_path(hass, MapView.url.format(entry_id=entry.entry_id), _LINK_LIFE)
+    """Return a download link for a form. A plain link sends no login, so its URL is signed."""
+    url = async_sign_path(hass, MapView.url.format(entry_id=entry.entry_id), _LINK_LIFETIME)
     return f'<a href="{url}" target="_blank">↓&nbsp;{_file_name(entry)}</a>'
 
 

@@ -6,8 +6,7 @@ from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util.hass_dict import HassKey
 
 from ..bms.drivers import MAP_DRIVERS
-from ..bms.maps.meanings import KNOWN
-from ..bms.maps.template import template
+from ..bms.maps.export import template
 from ..const import DOMAIN
 from .map_view import MapView, csv_download
 
@@ -16,7 +15,7 @@ _REGISTERED: HassKey[bool] = HassKey(f"{DOMAIN}_template_view")
 
 
 class TemplateView(HomeAssistantView):
-    """A link carries no login, and a template says nothing of this installation."""
+    """Needs no login: a plain link sends none, and a template holds no private data."""
 
     url = URL
     name = f"api:{DOMAIN}:template"
@@ -27,13 +26,13 @@ class TemplateView(HomeAssistantView):
         if (driver := MAP_DRIVERS.get(vendor)) is None:
             raise web.HTTPNotFound
         hass = request.app[KEY_HASS]
-        body = await hass.async_add_executor_job(template, KNOWN, driver.profile)
+        body = await hass.async_add_executor_job(template, driver.profile)
         return csv_download(body, f"{vendor}-map.csv")
 
 
 @callback
 def async_serve_templates(hass: HomeAssistant) -> None:
-    """Register the views, once. A flow asks too, since the first one runs before any set-up."""
+    """Register the views once. The flow calls this too, since it can run before `async_setup`."""
     if not hass.data.get(_REGISTERED):
         hass.data[_REGISTERED] = True
         hass.http.register_view(TemplateView)

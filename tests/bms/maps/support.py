@@ -4,10 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
-from custom_components.bms_modbus.bms.maps.meanings import KNOWN
-from custom_components.bms_modbus.bms.maps.problems import MapError
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.reader import read_map
+from custom_components.bms_modbus.bms.maps.sheet import MapError
 from custom_components.bms_modbus.bms.model.config import Config
 
 EXAMPLE = Path(__file__).parents[3] / "examples" / "hbcu300-made-up.csv"
@@ -27,24 +26,26 @@ def sheet(*rows):
     return "\n".join([",".join(columns), *lines]) + "\n"
 
 
-def understand(text, vendor="custom"):
-    data = text if isinstance(text, bytes) else text.encode()
-    return read_map(data, KNOWN, VENDORS[vendor].profile)
+def understand(text, vendor="custom", encoding=None):
+    """Parse a file. Pass bytes to have the encoding detected."""
+    if isinstance(text, str):
+        text, encoding = text.encode(), "utf-8"
+    return read_map(text, DRIVERS[vendor].profile, encoding)
 
 
-def rows_of(text, vendor="custom"):
-    return understand(text, vendor).map.rows
+def rows_of(text, vendor="custom", encoding=None):
+    return understand(text, vendor, encoding).map.rows
 
 
-def problems(text, vendor="custom"):
+def problems(text, vendor="custom", encoding=None):
     with pytest.raises(MapError) as caught:
-        understand(text, vendor)
+        understand(text, vendor, encoding)
     return [str(problem) for problem in caught.value.problems]
 
 
 def device_of(text, vendor="custom"):
     layout = {"main": {"unit": 1, "map": understand(text, vendor).map.stored()}}
-    return VENDORS[vendor].build(Config(), layout)[0]
+    return DRIVERS[vendor](Config()).build(layout)[0]
 
 
 def values_of(device, registers):

@@ -11,11 +11,9 @@ import re
 import pytest
 
 from bms_simulator import XzhPack
-from custom_components.bms_modbus.bms.drivers import VENDORS
-from custom_components.bms_modbus.bms.maps.export import export
-from custom_components.bms_modbus.bms.maps.meanings import KNOWN
+from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.maps.export import export, template
 from custom_components.bms_modbus.bms.maps.rows import Map
-from custom_components.bms_modbus.bms.maps.template import template
 
 from .support import EXAMPLE, sheet, understand
 
@@ -28,14 +26,14 @@ TEXT = sheet("voltage holding 0 uint16 scale=0.01", "own input 7 int16 name=æ¸©å
 )
 def test_the_examples_come_back_as_the_same_maps(vendor, path):
     map_ = understand(path.read_bytes(), vendor).map
-    assert understand(export(map_, VENDORS[vendor].profile), vendor).map == map_
+    assert understand(export(map_, DRIVERS[vendor].profile), vendor).map == map_
 
 
 @pytest.mark.parametrize("vendor", ["custom", "smartgen"])
 def test_so_do_the_maps_of_released_entries(vendor):
     entry = json.loads((Path(__file__).parents[2] / f"fixtures/entry-1-{vendor}.json").read_text())
     stored = entry["entry"]["data"]["layout"]["main"]["map"]
-    file = export(Map.restored(stored), VENDORS[vendor].profile)
+    file = export(Map.restored(stored), DRIVERS[vendor].profile)
     assert understand(file, vendor).map.stored() == stored
 
 
@@ -54,14 +52,14 @@ def test_a_users_text_is_no_formula_and_reads_back_the_same(text):
     rows = "own input 0 int16 scale=-0.1 name=N no_data=-1|-2", "mode input 1 int16 name=M"
     own, mode = understand(sheet(rows[0], rows[1] + " options=-1=Fault|0=Idle")).map.rows
     map_ = Map((replace(own, name=text, unit=text), mode))
-    file = export(map_, VENDORS["custom"].profile)
+    file = export(map_, DRIVERS["custom"].profile)
     assert formulas(file) == []
     assert understand(file).map == map_
 
 
 @pytest.mark.parametrize("vendor", ["custom", "smartgen"])
 def test_a_template_holds_no_formula(vendor):
-    assert formulas(template(KNOWN, VENDORS[vendor].profile)) == []
+    assert formulas(template(DRIVERS[vendor].profile)) == []
 
 
 async def test_only_an_administrator_gets_it(

@@ -102,7 +102,7 @@ def test_addresses_that_count_bytes():
 @pytest.mark.parametrize(
     ("above", "row", "problem"),
     [
-        ("", "soc input 0 uint8", "column type: say which half of the register it is"),
+        ("", "soc input 0 uint8", "column type: specify the half of the register"),
         ("", "soc input 0 uint8_top", "is not uint8_high, uint8_low"),
         ("", "soc input 0 uint16 bit=12..16", "“16” is not a whole number from 0 to 15"),
         ("", "soc input 0 uint8_low bit=4..8", "“8” is not a whole number from 0 to 7"),

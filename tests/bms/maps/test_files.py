@@ -27,8 +27,9 @@ def text(table=TABLE, delimiter=",", end="\n"):
     return "".join(delimiter.join(row) + end for row in table)
 
 
-def facts(content):
-    return [(r.key, r.table, r.address, r.type, r.scale, r.name, r.unit) for r in rows_of(content)]
+def facts(content, encoding=None):
+    rows = rows_of(content, encoding=encoding)
+    return [(r.key, r.table, r.address, r.type, r.scale, r.name, r.unit) for r in rows]
 
 
 SAVED = {
@@ -36,7 +37,7 @@ SAVED = {
         encoding: text().encode(encoding)
         for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
     },
-    **{encoding: text().encode(encoding) for encoding in ("cp1252", "gbk", "big5")},
+    "cp1252": text().encode("cp1252"),
     "big-endian mark": codecs.BOM_UTF16_BE + text().encode("utf-16-be"),
     "two marks": codecs.BOM_UTF8 + text().encode("utf-8-sig"),
     "tabs": text(delimiter="\t", end="\r\n"),
@@ -58,7 +59,8 @@ SAVED = {
     "formatted": text().replace("48", "48.00").replace("4096", '"4,096"').replace("0.1", "1E-01"),
     "full-width": text().replace("48", "４８"),  # noqa: RUF001
     "dashes for blanks": text().replace(",,", ",-,"),
-    "stray byte": "Größe\n".encode() + b"\xff\n" + text().encode(),
+    "comma in a column's name": text(delimiter=";").replace("unit", "unit;Note (short, long)"),
+    "columns in a title": '"Fill in: name, key, table, address, type"\n' + text(),
     "padding": text().encode() + b"\x1a" + b"\0" * 500,
 }
 
@@ -75,17 +77,37 @@ def test_a_file_reads_the_same_however_it_was_saved(way):
         ("cp1252", "Windows-1252", "Température d’entrée"),
         ("cp1252", "Windows-1252", "Tensão – proteção"),
         ("gbk", "GBK", "冷却液温度"),
-        ("gbk", "GBK", "风扇"),
-        ("gbk", "GBK", "电压"),
-        ("big5", "Big5", "冷卻液溫度"),
         ("big5", "Big5", "風扇轉速"),
-        ("big5", "Big5", "電壓"),
     ],
 )
-def test_names_survive_a_code_page_and_the_guess_is_owned_up_to(encoding, label, name):
+def test_the_encoding_is_detected_and_reported(encoding, label, name):
     found = understand(f"key,table,address,type,name\nown,input,1,uint16,{name}\n".encode(encoding))
     assert found.map.rows[0].name == name
-    assert label in str(found.notes[0])
+    assert found.encoding == label
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("gbk", "风扇"), ("gbk", "电压"), ("Big5", "冷卻液溫度"), ("big5", "電壓"), ("utf-8", "mΩ")],
+)
+def test_a_file_that_detection_misjudges_is_read_in_the_given_encoding(encoding, name):
+    content = sheet(f"own input 1 uint16 name={name}").encode(encoding)
+    found = understand(content, encoding=encoding)
+    assert (found.map.rows[0].name, found.encoding) == (name, encoding)
+    assert facts(text().encode(encoding), encoding) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("encoding", "cause"),
+    [
+        ("utf-8", "The file is not encoded as “utf-8”."),
+        ("chinese simplified", "“chinese simplified” is not a known encoding."),
+        ("hex", "“hex” is not a known encoding."),
+    ],
+)
+def test_a_wrong_encoding_is_named_as_the_cause(encoding, cause):
+    (problem,) = problems(text().encode("gbk"), encoding=encoding)
+    assert problem.startswith(cause)
 
 
 @pytest.mark.parametrize(
@@ -95,8 +117,9 @@ def test_names_survive_a_code_page_and_the_guess_is_owned_up_to(encoding, label,
         (b"a,b\n1,2\n", "No header"),
         (b"PK\x03\x04" + bytes(50), "workbook"),
         (b"\xff\xfe\x00\xd8\x00", "not a text file"),
+        ("Größe\n".encode() + b"\xff\n" + text().encode(), "its encoding was not recognised"),
         ("key,table,address\nsoc,input,1", "Row 1: the header has no column type"),
-        ("key,table,address,type,scale,ratio\n", "Row 1, column scale: this column is there twice"),
+        ("key,table,address,type,scale,ratio\n", "Row 1, column scale: this column appears twice"),
         (
             text().replace("scale", "scael"),
             "Row 1: there is no column “scael”. Did you mean scale?",
@@ -183,7 +206,7 @@ def test_lines_above_the_header_set_the_format_and_the_reads():
 def test_a_unit_garbled_by_another_code_page_points_to_the_cause():
     content = "key,table,address,type,unit\nambient_temperature,input,1,int16,°C\n"
     guess, unit = problems(content.encode("cp932"))
-    assert "save it as UTF-8" in guess
+    assert "enter its encoding" in guess
     assert unit.startswith("Row 2, column unit")
 
 

@@ -70,6 +70,23 @@ async def test_a_bad_file_is_explained_as_text_and_can_be_replaced(hass, start, 
     assert result["step_id"] == "preview"
 
 
+async def test_the_preview_names_the_encoding(start):
+    result, *_ = await start(sheet(*BASIC))
+    assert "The file was read as UTF-8." in shown(result, "notes")
+
+
+async def test_another_encoding_needs_no_second_upload(hass, start, upload):
+    result, answers, _ = await start(None)
+    file = await upload(sheet(*BASIC, "own holding 1 uint16 name=电压").encode("gbk"))
+    for encoding, cause in (("utf-8", "is not encoded as"), ("gkb", "is not a known encoding")):
+        result = await submit(hass, result, answers | {"map_file": file, "encoding": encoding})
+        assert result["errors"] == {"map_file": "invalid_map_file"}
+        assert cause in shown(result, "problems")
+    result = await submit(hass, result, answers | {"encoding": "gbk"})
+    assert "| 电压 |" in shown(result, "values")
+    assert "The file was read as gbk." in shown(result, "notes")
+
+
 async def test_a_long_list_of_problems_is_cut(start):
     result, *_ = await start(sheet(*(f"own_{n} holding 0 x name=N" for n in range(130))))
     assert shown(result, "problems").endswith("and 30 more")
@@ -82,7 +99,7 @@ async def test_a_failed_connection_needs_no_second_upload(hass, start):
     assert "| Current | 20 A | 200 |" in shown(result, "values")
 
 
-async def test_a_map_of_which_nothing_is_served_is_refused(start):
+async def test_a_map_of_which_nothing_can_be_read_is_refused(start):
     result, *_ = await start(sheet("soc input 7 uint16", "soh input 900 uint16"))
     assert result["errors"] == {"base": "map_refused"}
 
@@ -95,7 +112,7 @@ async def test_a_busy_device_is_not_blamed_on_the_map(hass, serve, simulated, up
     assert result["errors"] == {"base": "refused"}
 
 
-async def test_the_preview_shows_values_and_puts_what_is_amiss_first(start):
+async def test_the_preview_shows_values_and_puts_problems_first(start):
     model = RegisterImage()
     model.load("holding", 0, [5312, 0xFF9C, 900, 1, 0x3C69, 0x3E00, 3650, 3300, 0, 3310, 0, 250, 5])
     text = sheet(

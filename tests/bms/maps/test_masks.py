@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.export import export
 
 from .support import problems, rows_of, sheet, understand
@@ -63,4 +63,4 @@ def test_a_line_above_the_header_settles_it_and_is_in_the_download():
     assert "“bits: numbers”" in problems(alarms("1 2 4 8"))[0]
     map_ = understand("# bits: numbers\n" + alarms("1 2 4 8")).map
     assert [row.bit for row in map_.rows] == [1, 2, 4, 8]
-    assert understand(export(map_, VENDORS["custom"].profile)).map == map_
+    assert understand(export(map_, DRIVERS["custom"].profile)).map == map_

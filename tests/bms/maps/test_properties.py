@@ -8,11 +8,10 @@ import math
 from hypothesis import given, settings, strategies as st
 import pytest
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.export import export
-from custom_components.bms_modbus.bms.maps.problems import MapError
 from custom_components.bms_modbus.bms.maps.rows import Map
-from custom_components.bms_modbus.bms.maps.sheet import COLUMNS
+from custom_components.bms_modbus.bms.maps.sheet import COLUMNS, MapError
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.reader import ReadPlan
 from custom_components.bms_modbus.display.entity_specs import offers
@@ -47,7 +46,7 @@ def usable_or_refused(content):
         assert error.problems  # noqa: PT017
         return
     assert Map.restored(json.loads(json.dumps(map_.stored()))) == map_
-    assert understand(export(map_, VENDORS["custom"].profile)).map == map_
+    assert understand(export(map_, DRIVERS["custom"].profile)).map == map_
     device = device_of(content)
     values = values_of(device, dict.fromkeys(range(20), 1))
     assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
@@ -99,7 +98,7 @@ def test_a_row_survives_any_way_of_saving(
     writer.writerow(
         cells | {"key": "ambient_temperature", "table": "input", "type": "int16", "unit": "°C"}
     )
-    (row,) = rows_of(text.getvalue().encode(encoding))
+    (row,) = rows_of(text.getvalue().encode(encoding), encoding=encoding)
     assert (row.address, row.scale) == (address, thousandths / 1000)
 
 

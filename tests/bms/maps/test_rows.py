@@ -6,7 +6,7 @@ import pytest
 
 from custom_components.bms_modbus.bms.catalog import CATALOG
 from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Config
 
 from .support import device_of, problems, rows_of, sheet, understand, values_of
@@ -82,9 +82,9 @@ def test_an_alarm_has_its_severity(row, word, severity):
     [
         ("voltge input 1 uint16", "key", "Did you mean voltage?"),
         ("cel_12_voltage input 1 uint16", "key", "Did you mean cell_12_voltage?"),
-        ("qqqq input 1 uint16", "key", "not a known key. A key of your own needs a name"),
+        ("qqqq input 1 uint16", "key", "not a known key. A custom key needs a name"),
         ("input_n input 1 uint16", "key", "Did you mean input_1?"),
-        ("电压 input 1 uint16", "key", "cannot be a key"),
+        ("电压 input 1 uint16", "key", "is not a valid key"),
         ("table=input address=1 type=uint16 severity=warning", "key", "it is empty"),
         ("problem coil 1 bit", "key", "cannot be read from a map"),
         ("soc address=1 type=uint16", "table", "it is empty"),
@@ -109,20 +109,20 @@ def test_an_alarm_has_its_severity(row, word, severity):
         ("soc input 1 uint16 write_value=1", "write_value", "not a command"),
         ("soc holding 1 uint16 writable=yes", "writable", "can only be read"),
         ("soc input 1 uint16 min=5", "max", "both min and max"),
-        ("current input 1 int16 invert=yes", "invert", "make the scale negative"),
+        ("current input 1 int16 invert=yes", "invert", "use a negative scale"),
         ("voltage input 1 uint16 unit=mV", "unit", "multiply them by 0.001"),
         ("power input 1 uint16 unit=kW", "unit", "multiply them by 1000,"),
         ("ambient_temperature input 1 int16 unit=K", "unit", "is in °C, not “K”"),
         ("cycles input 1 uint16 unit=Ah", "unit", "has no unit"),
         ("own coil 1 bit name=Own unit=V", "unit", "only a number"),
-        ("balancing input 1 bit", "bit", "which bit"),
+        ("balancing input 1 bit", "bit", "the bit's number"),
         ("balancing input 1 bit bit=16", "bit", "from 0 to 15"),
         ("balancing input 1 float32 bit=1", "bit", "no single bits"),
         ("balancing coil 1 bit bit=3", "bit", "is one bit"),
         ("balancing coil 1 uint16", "type", "single bits"),
         ("balancing coil 1 bit scale=2", "scale", "not a number"),
-        ("device_name input 1 string", "count", "how many registers"),
-        ("cell_voltages input 1 uint16", "count", "how many values"),
+        ("device_name input 1 string", "count", "number of registers"),
+        ("cell_voltages input 1 uint16", "count", "number of values"),
         ("cell_0_voltage input 1 uint16", "key", "numbered from 1"),
         ("module_2_cell_voltages input 1 uint16 count=4", "key", "module 1 is missing"),
         ("state input 1 uint16", "options", "what each number means"),
@@ -131,7 +131,7 @@ def test_an_alarm_has_its_severity(row, word, severity):
         ("state input 1 uint16 options=0=idle|0=off", "options", "twice"),
         ("alarm_fire input 1 uint16 options=0=ok", "options", "names no state"),
         ("alarm_fire coil 1 bit", "severity", "needs one"),
-        ("alarm_fire coil 1 bit severity=Level~1", "severity", "both directions"),
+        ("alarm_fire coil 1 bit severity=Level~1", "severity", "levels differently"),
         ("alarm_fire input 1 uint16 severity=warning options=1=critical", "severity", "options"),
         (f"{LIMIT} max=3", "min", "both min and max"),
         (f"{LIMIT} min=3 max=2", "max", "above min"),
@@ -142,12 +142,12 @@ def test_an_alarm_has_its_severity(row, word, severity):
         ("contactor holding 1 uint16 writable=yes options=1=on", "options", "one for off"),
         ("reset_faults coil 1 bit", "writable", "is a command"),
         ("reset_faults coil 1 bit writable=confirm", "writable", "cannot ask"),
-        ("reset_faults holding 1 uint16 writable=yes", "write_value", "which number"),
+        ("reset_faults holding 1 uint16 writable=yes", "write_value", "enter the number"),
         ("reset_faults holding 1 bit bit=2 writable=yes", "bit", "whole register"),
         (
             "log_in_password holding 1 uint16 name=P writable=yes write_value=7",
             "write_value",
-            "kept",
+            "not be stored",
         ),
     ],
 )
@@ -172,9 +172,13 @@ def test_every_problem_is_reported_at_once():
 @pytest.mark.parametrize(
     ("first", "second", "cause"),
     [
-        ("alarm_fire coil 1 severity=warning", "alarm_fire coil 1 severity=critical", "row 2 has"),
+        (
+            "alarm_fire coil 1 severity=warning",
+            "alarm_fire coil 1 severity=critical",
+            "row 2 already has",
+        ),
         ("cell_voltages input 1 uint16 count=4", "cell_4_voltage input 9 uint16", "number 4"),
-        ("cell_4_voltage input 1 uint16", "cell_4_voltage input 9 uint16", "row 2 has"),
+        ("cell_4_voltage input 1 uint16", "cell_4_voltage input 9 uint16", "row 2 already has"),
         (
             "module_1_cell_voltages input 1 uint16 count=4",
             "cell_voltages input 9 uint16 count=4",
@@ -203,7 +207,7 @@ def test_the_catalogs_unit_may_be_spelled_otherwise(key, unit):
 def test_doubtful_cells_are_noted():
     found = understand(sheet("voltagee input 1 uint16 name=Volts", "fan coil 1 bit no_data=32766"))
     assert list(map(str, found.notes)) == [
-        "Row 2: voltagee is taken as a key of your own. Did you mean voltage?",
+        "Row 2: voltagee is treated as a custom key. Did you mean voltage?",
         "no_data has no effect on bits, strings and alarms.",
     ]
 
@@ -284,7 +288,7 @@ STORED = """{"format": 1, "max_read": 120, "max_gap": 16, "rows": [
 
 def test_a_map_stored_in_format_1_opens():
     """Entries hold this. Never edit it to make the test pass."""
-    (device,) = VENDORS["custom"].build(Config(), {"main": {"unit": 3, "map": json.loads(STORED)}})
+    (device,) = DRIVERS["custom"](Config()).build({"main": {"unit": 3, "map": json.loads(STORED)}})
     values = values_of(device, {0: 50, 2: 3300, 3: 3310, 5: 1})
     assert (values["current"], values["cell_voltages"], values["mode"]) == (
         -5,

@@ -7,9 +7,8 @@ import json
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from custom_components.bms_modbus.bms.drivers import VENDORS
-from custom_components.bms_modbus.bms.maps.meanings import KNOWN
-from custom_components.bms_modbus.bms.maps.template import template
+from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.maps.export import template
 from custom_components.bms_modbus.bms.model.describe import describe
 from custom_components.bms_modbus.bms.writing.checks import choices
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
@@ -21,7 +20,7 @@ SCALES = {"V": 0.001, "°C": 0.1, "A": 0.1, "s": 0.1, "%": 0.1}
 
 
 def template_rows(vendor="smartgen"):
-    lines = template(KNOWN, VENDORS[vendor].profile).decode("utf-8-sig").splitlines()
+    lines = template(DRIVERS[vendor].profile).decode("utf-8-sig").splitlines()
     return list(csv.DictReader(line for line in lines if not line.lstrip('"').startswith("#")))
 
 
@@ -74,7 +73,7 @@ def test_a_template_gives_no_address_and_every_row_can_be_filled(vendor):
     rows = template_rows(vendor)
     assert not any(row[column] for row in rows for column in ("table", "address", "type", "scale"))
     assert all(row["description"] for row in rows)
-    assert problems(template(KNOWN, VENDORS[vendor].profile), vendor) == [
+    assert problems(template(DRIVERS[vendor].profile), vendor) == [
         "No row has an address to read. Fill in at least one."
     ]
     device = device_of(filled(vendor), vendor)

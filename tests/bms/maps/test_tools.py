@@ -30,9 +30,9 @@ def test_check_map_prints_what_was_understood(tmp_path, capsys):
             " writable with configure access and confirmation"
         ),
     ]
-    assert "Worked out: power," in out
+    assert "Derived: power," in out
     assert out.endswith("Rows: 5. Requests to read them all: 4.\n")
-    assert err == "Note: The column “colour” is not used.\n"
+    assert err == "Encoding: UTF-8\nNote: The column “colour” is not used.\n"
 
 
 def test_check_map_fails_with_the_problems(tmp_path):
@@ -41,6 +41,12 @@ def test_check_map_fails_with_the_problems(tmp_path):
     (tmp_path / "map.csv").write_text(sheet("sco input 1 uint16"))
     with pytest.raises(SystemExit, match="Row 2, column key: sco is not a known key"):
         check_map.main([str(tmp_path / "map.csv")])
+
+
+def test_check_map_reads_the_encoding_that_is_given(tmp_path, capsys):
+    (path := tmp_path / "map.csv").write_text(sheet("own input 1 uint16 name=电压"), "gbk")
+    check_map.main([str(path), "--encoding", "gbk"])
+    assert "own “电压”" in capsys.readouterr().out
 
 
 def test_check_map_prints_a_template(capsys):

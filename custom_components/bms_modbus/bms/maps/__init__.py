@@ -1,5 +1,6 @@
-"""Map files: a CSV in which the user says where a BMS keeps what.
+"""Map files: CSV files in which users describe the registers of a BMS.
 
-A file goes through `text`, `sheet`, `row_reader` and `reader` to become a `Map`, which is stored
-with the entry. `points`, `guards`, `layout` and `device` make a device of it, and `export` a file.
+`reader` turns a file into a `Map` (see `rows`), which is stored with the entry. It uses `sheet`
+to split the file, `row_parser` for each row and `cells` for each cell. `points`, `device` and
+`vendor` turn a stored map into a driver, and `export` turns it back into a file.
 """

@@ -1,4 +1,4 @@
-"""Finding the likely mistake in a row whose value is out of range or improbable."""
+"""Finds the likely mistake in a row whose value is out of range or improbable."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,11 +6,12 @@ from typing import Any, Literal, NamedTuple
 
 from ..model.points import FLOAT32, INT16, INT32, UINT16, UINT32
 from .points import point_of
-from .rows import Row, RowKind
+from .rows import NUMERIC, Row
 
 _OTHER_SIGN = {UINT16: INT16, INT16: UINT16, UINT32: INT32, INT32: UINT32}
+# No BMS counts these in steps of 10 or more, so such a scale is really a divisor.
 _NEVER_IN_TENS = "V", "A", "%", "°C"
-_WIDE_RANGE = 150  # a range that goes higher has room for a value at two scales
+_WIDE_RANGE = 150  # above this limit, two different scales can both give a value in range
 
 type Mistake = Literal["word_order", "type", "divisor", "scale"]
 
@@ -24,7 +25,7 @@ class Correction(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """A row's value as the map has it, with the corrections that would make it possible."""
+    """A row's suspicious value, with the corrections that would make it plausible."""
 
     value: float
     is_out_of_range: bool
@@ -32,14 +33,14 @@ class Finding(NamedTuple):
 
 
 def examine(row: Row, words: Sequence[int]) -> Finding | None:
-    """Return what is wrong with a numeric row's registers. An array goes by its median."""
-    if row.sort not in (RowKind.READING, RowKind.ARRAY, RowKind.SETTING):
+    """Check a numeric row against its registers. For an array, the median is checked."""
+    if row.kind not in NUMERIC:
         return None
     row = replace(row, count=0, packed=False)
     width = len(row.span)
     elements = sorted(tuple(words[at : at + width]) for at in range(0, len(words), width))
     words = elements[len(elements) // 2]
-    # Zeros and ones stand for no value, whatever the scale.
+    # Unread registers, all zeros and all ones mean no value, whatever the scale.
     if min(words) < 0 or max(words) == 0 or min(words) == 0xFFFF:
         return None
     unchecked = replace(point_of(replace(row, limits=None)), checked=False)
@@ -67,7 +68,7 @@ def _valid_value(row: Row, words: Sequence[int]) -> float | None:
 
 
 def _suspicions(row: Row, words: Sequence[int], value: float) -> Iterator[Mistake]:
-    """Yield the mistakes that show even in a value that is possible."""
+    """Yield the mistakes that show even in a value that is in range."""
     high, low = (words[0], words[-1]) if row.word_order == "big" else (words[-1], words[0])
     if row.bits:
         return

@@ -1,10 +1,10 @@
 """A map as it is stored with an entry.
 
-A row says all that is needed to decode it, so it reads the same whatever later becomes of the
-catalog or of the file reader. Fields may be added, with defaults; none may change its meaning.
+A row holds everything needed to decode it, so later changes to the catalog or the file reader do
+not affect it. Fields may be added, with defaults; no field may change its meaning.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import Any, Literal, Self
@@ -19,7 +19,7 @@ MAX_GAP = 16
 
 
 class RowKind(StrEnum):
-    """What a row is."""
+    """The kind of value that a row describes."""
 
     READING = "reading"
     ARRAY = "array"
@@ -35,12 +35,19 @@ class RowKind(StrEnum):
     COMMAND = "command"
 
 
+NUMERIC = RowKind.READING, RowKind.ARRAY, RowKind.SETTING
+ON_OFF = RowKind.FLAG, RowKind.SWITCH, RowKind.OPTION
+ENUMERATED = RowKind.STATE, RowKind.CHOICE
+CHANGEABLE = RowKind.SWITCH, RowKind.OPTION, RowKind.SETTING, RowKind.CHOICE, RowKind.COMMAND
+
+
 @dataclass(frozen=True)
 class Row:
-    """One row. Only a key that the catalog lacks has a `name`."""
+    """One row of a map. Only a custom key, one that is not in the catalog, has a `name`."""
 
     key: str
-    sort: RowKind
+    kind: RowKind
+    """Stored as `sort`."""
     table: Table
     address: int
     type: Type
@@ -60,6 +67,7 @@ class Row:
     writable: bool = False
     confirm: bool = False
     single: bool = True
+    """Whether to write with function 5 or 6, rather than 15 or 16."""
     write_value: float | None = None
     name: str | None = None
     unit: str | None = None
@@ -83,28 +91,30 @@ class Row:
         return range(self.address, self.address + size * self.stride, self.stride)
 
     def stored(self) -> dict[str, Any]:
-        """Return plain JSON, without the defaults."""
+        """Return the JSON to store, without the defaults."""
         values = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: _plain(value) for field, value in values if value != field.default}
+        stored = {field.name: _to_json(value) for field, value in values if value != field.default}
+        stored["sort"] = stored.pop("kind")
+        return stored
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `stored`."""
+        """Create an instance from its stored JSON."""
         enums = {"sort": RowKind, "table": Table, "type": Type, "severity": Severity}
-        values: dict[str, Any] = {k: enums.get(k, _frozen)(value) for k, value in stored.items()}
-        return cls(**values)
+        values: dict[str, Any] = {k: enums.get(k, _from_json)(value) for k, value in stored.items()}
+        return cls(kind=values.pop("sort"), **values)
 
 
 @dataclass(frozen=True)
 class Map:
-    """The rows, the longest read in registers, and the widest gap that a read may cross."""
+    """A map's rows, with the longest read and the widest gap within a read, in registers."""
 
     rows: tuple[Row, ...]
     max_read: int = MAX_READ
     max_gap: int = MAX_GAP
 
     def stored(self) -> dict[str, Any]:
-        """Return plain JSON."""
+        """Return the JSON to store."""
         return {
             "format": FORMAT,
             "max_read": self.max_read,
@@ -114,15 +124,24 @@ class Map:
 
     @classmethod
     def restored(cls, stored: Mapping[str, Any]) -> Self:
-        """Undo `stored`."""
+        """Create an instance from its stored JSON."""
         return cls(tuple(map(Row.restored, stored["rows"])), stored["max_read"], stored["max_gap"])
 
 
-def _plain(value: Any) -> Any:
+def array_sizes(rows: Iterable[Row]) -> dict[str, int]:
+    """Return the length of each array."""
+    sizes: dict[str, int] = {}
+    for row in rows:
+        if row.kind is RowKind.ARRAY:
+            sizes[row.key] = max(sizes.get(row.key, 0), row.first + row.count - 1)
+    return sizes
+
+
+def _to_json(value: Any) -> Any:
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [_to_json(item) for item in value]
     return value.value if isinstance(value, StrEnum) else value
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+def _from_json(value: Any) -> Any:
+    return tuple(map(_from_json, value)) if isinstance(value, list) else value

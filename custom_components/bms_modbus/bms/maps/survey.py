@@ -1,4 +1,4 @@
-"""Reading all of a map once, to see what the device makes of it."""
+"""Reads a map's registers once, during set-up."""
 
 import asyncio
 from contextlib import suppress
@@ -9,11 +9,11 @@ from ..model.blocks import Block
 from ..model.device import Device
 from ..model.reader import BlockReader, ReadPlan
 
-SURVEY_TIME = 20.0  # or as many timeouts, if they are longer than a second
+SURVEY_TIME = 20.0  # seconds; multiplied by the link's timeout if that is over a second
 
 
 async def read_block(link: Link, unit: int, block: Block) -> list[int]:
-    """Read around what is refused. Raises `LinkError` if nothing is served."""
+    """Read a block, skipping refused addresses. Raises `LinkError` if none can be read."""
     reading = BlockReader(ReadPlan([block]), adapt=True)
     read = partial(link.read, unit, block.table, tries=2)
     while not await reading.step(read):
@@ -22,7 +22,7 @@ async def read_block(link: Link, unit: int, block: Block) -> list[int]:
 
 
 async def survey(link: Link, device: Device) -> None:
-    """Give the device whatever can be read in a reasonable time, believable or not."""
+    """Read as many of the device's blocks as time allows, without plausibility checks."""
     with suppress(TimeoutError):
         async with asyncio.timeout(SURVEY_TIME * max(1.0, link.timeout)):
             for block in device.blocks:

@@ -1,22 +1,22 @@
-"""A vendor whose addresses come from the user."""
+"""The driver for a BMS whose addresses come from a map file."""
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, override
+from typing import Final, override
 
 from ..link import Link, LinkError, NoReplyError, RefusedError
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
+from ..model.internal_keys import SERIAL
 from ..model.rules import Rule
 from ..search.vendor import Driver, Layout, Search
-from .device import make_device
+from .device import make_blocks, make_device
 from .keys import Profile
-from .layout import make_blocks
 from .rows import Map
 from .survey import read_block
 
-MAP = "map"
-MAX_SILENCES = 3
+MAP: Final = "map"
+MAX_TIMEOUTS = 3
 
 
 class MapRefusedError(LinkError):
@@ -26,7 +26,7 @@ class MapRefusedError(LinkError):
 
 
 class MapDriver(Driver):
-    """Discovery is given the map, as `map` in the known layout's only part."""
+    """Drives one device. `discover` gets the stored map from the known layout, under `MAP`."""
 
     profile: Profile
     model: str | None = None
@@ -43,17 +43,18 @@ class MapDriver(Driver):
         map_ = Map.restored(known[MAP])
         blocks, witnesses = make_blocks(map_, known.get("serial"))
         unit = await _find_unit(search, list(dict.fromkeys(witnesses[:1] + blocks)))
-        part: dict[str, Any] = {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}
-        if await _is_silent_at_gaps(link, unit, blocks):
+        layout: Layout = {MAIN: {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}}
+        part = layout[MAIN]
+        if await _ignores_gaps(link, unit, blocks):
             part["max_gap"] = 0
         for block in blocks:
-            if block.points and block.points[0].key == "_serial":
+            if block.points and block.points[0].key == SERIAL:
                 raw = await link.read_if_served(unit, block.table, block.address, block.size)
                 is_set = raw and any(raw) and not block.is_all_ones(raw)
-                serial = block.decode(raw).values["_serial"] if raw and is_set else None
+                serial = block.decode(raw).values[SERIAL] if raw and is_set else None
                 part["serial"] = serial or None
         search.progress(0.6)
-        return {MAIN: part}
+        return layout
 
     @override
     def build(self, layout: Layout) -> list[Device]:
@@ -66,18 +67,18 @@ class MapDriver(Driver):
 
 
 async def _find_unit(search: Search, blocks: list[Block]) -> int:
-    """Return the unit that serves something of the map."""
-    # Each read is longer than the one that met silence, whose answer it could not be told from.
-    silences = 0
+    """Return the unit ID that answers at any of the map's addresses."""
+    # The read's length changes after each timeout, so that a late reply can be recognised.
+    timeouts = 0
 
     async def ask(link: Link, unit: int) -> None:
-        nonlocal silences
-        refusal, most = None, silences + min(MAX_SILENCES, len(blocks))
+        nonlocal timeouts
+        refusal, limit = None, timeouts + min(MAX_TIMEOUTS, len(blocks))
         for block in blocks:
-            sizes = _opening_sizes(block)
+            sizes = _gapless_sizes(block)
             try:
                 try:
-                    size = sizes[silences % len(sizes)]
+                    size = sizes[timeouts % len(sizes)]
                     await link.read(unit, block.table, block.rows[0].address, size, tries=1)
                 except RefusedError as error:
                     refusal = error
@@ -86,8 +87,8 @@ async def _find_unit(search: Search, blocks: list[Block]) -> int:
                 if error.busy:
                     raise
             except NoReplyError:
-                silences += 1
-                if refusal is None and silences == most:
+                timeouts += 1
+                if refusal is None and timeouts == limit:
                     raise
             else:
                 return
@@ -98,7 +99,7 @@ async def _find_unit(search: Search, blocks: list[Block]) -> int:
     return unit
 
 
-def _opening_sizes(block: Block) -> list[int]:
+def _gapless_sizes(block: Block) -> list[int]:
     """Return the lengths of the reads from the first row on that cross no unused address."""
     first = block.rows[0]
     if first.size > 2:
@@ -111,8 +112,8 @@ def _opening_sizes(block: Block) -> list[int]:
     return sizes
 
 
-async def _is_silent_at_gaps(link: Link, unit: int, blocks: list[Block]) -> bool:
-    """Some devices do not refuse a read that crosses an unused address, but ignore it."""
+async def _ignores_gaps(link: Link, unit: int, blocks: list[Block]) -> bool:
+    """Whether the device ignores a read across an unused address, instead of refusing it."""
     for block in blocks:
         used = {at for row in block.rows for at in block.addresses(row)}
         if len(used) < block.size:
