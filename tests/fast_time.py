@@ -67,7 +67,7 @@ def _monotonic():
 
 
 @contextmanager
-def following(clock):
+def _following(clock):
     """Have the integration and the simulator take their time from a function."""
     with pytest.MonkeyPatch.context() as patch:
         for name, module in list(sys.modules.items()):
@@ -83,17 +83,25 @@ def following(clock):
 
 @contextmanager
 def skipping_waits(loop):
-    """Put a loop in virtual time, with the integration and the simulator following it."""
+    """Put a loop in virtual time, with the integration and the simulator _following it."""
     clock = _Clock(loop)
-    with following(clock.time), pytest.MonkeyPatch.context() as patch:
+    with _following(clock.time), pytest.MonkeyPatch.context() as patch:
         patch.setattr(loop, "time", clock.time)
         patch.setattr(loop, "run_in_executor", clock.run_in_executor)
         patch.setattr(loop._selector, "select", clock.select)
         yield
 
 
-def run(work):
-    """Run a coroutine in virtual time, from a test that has no loop of its own."""
+@contextmanager
+def virtual_loop():
+    """Yield a new loop in virtual time, for a test that has no loop of its own."""
     runner = asyncio.Runner(debug=False, loop_factory=asyncio.SelectorEventLoop)
-    with runner, skipping_waits(runner.get_loop()):
-        return runner.run(work)
+    loop = runner.get_loop()
+    with skipping_waits(loop), runner:
+        yield loop
+
+
+def run(work):
+    """Run a coroutine on such a loop."""
+    with virtual_loop() as loop:
+        return loop.run_until_complete(work)

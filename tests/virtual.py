@@ -1,45 +1,12 @@
-"""A system on a line of plain function calls, in a loop whose time passes at once."""
+"""A connection that answers from a simulator model by plain function calls, with no sockets."""
 
 import asyncio
-from contextlib import closing, contextmanager
 
 from bms_simulator.framing import READ_TABLES, Request
 from custom_components.bms_modbus.bms.link import NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.link.second_master import SecondMasterDetector
 
-from .fast_time import following
-
 REPLY_TIME = 0.01
-
-
-class VirtualLoop(asyncio.SelectorEventLoop):
-    def __init__(self):
-        super().__init__()
-        self.now = 1000.0
-        self._selector.select = self._skip
-
-    def time(self):
-        return self.now
-
-    def _skip(self, seconds):
-        assert seconds is not None, "nothing is left to wait for"
-        self.now += seconds
-        return []
-
-
-@contextmanager
-def virtual_loop():
-    """Yield the loop, with the integration's clocks following it."""
-    loop = VirtualLoop()
-    loop.set_debug(False)
-    with closing(loop), following(loop.time):
-        try:
-            yield loop
-        finally:
-            for task in (tasks := asyncio.all_tasks(loop)):
-                task.cancel()
-            if tasks:
-                loop.run_until_complete(asyncio.wait(tasks))
 
 
 class ModelLine:
@@ -54,12 +21,12 @@ class ModelLine:
         """Whether writes are acknowledged without being carried out."""
         self.writes = []
 
-    async def exchange(self, request, patience):
+    async def exchange(self, request, timeout):
         await asyncio.sleep(REPLY_TIME)
         try:
             return self._answer(request)
         except NoReplyError:
-            await asyncio.sleep(patience)
+            await asyncio.sleep(timeout)
             raise
 
     def _answer(self, request):

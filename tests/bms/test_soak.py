@@ -28,7 +28,7 @@ from bms_simulator import (
     XzhPack,
 )
 from bms_simulator.model import read_pdu
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link, SecondMasterError
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.shared import SharedConnection
@@ -52,7 +52,7 @@ CASES = [
         (make, line, 1)
         for make in (*faulty.VENDORS, *faulty.BOARDS)
         for line in ("serial", "rtu_over_tcp", "tcp", "solarman", "shared_rtu", "shared_tcp")
-        if line != "shared_rtu" or not VENDORS[make.__name__].needs_own_line
+        if line != "shared_rtu" or not DRIVERS[make.__name__].needs_own_line
     ),
     (faulty.pace, "tcp", BANK_PACKS),
     (faulty.eg4, "serial", BANK_PACKS),
@@ -253,7 +253,7 @@ def bank(make, packs):
 
 
 async def soak(make, kind, packs):
-    rig, vendor = make() if packs == 1 else bank(make, packs), VENDORS[make.__name__]
+    rig = make() if packs == 1 else bank(make, packs)
     units = rig.readings[:1] if packs == 1 else tuple(rig.model.units())
     known = {"main": {"map": MAP}} if make is faulty.smartgen else {}
     async with AsyncExitStack() as stack:
@@ -262,11 +262,12 @@ async def soak(make, kind, packs):
         bus = await connect(stack, rig, sim, kind)
         # Long enough, on the shared connection, for its client to repeat a write.
         timeout = 3 if isinstance(bus.line, SharedConnection) else 1
-        link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
         config = Config(unit_id=units[0] if packs == 1 else None, access=Access.CONFIGURE)
-        layout = await vendor.discover(Search(link, config, units, known))
+        vendor = DRIVERS[make.__name__](config)
+        link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
+        layout = await vendor.discover(Search(link, units, known))
         assert packs in (1, sum(key.startswith("pack_") for key in layout))
-        battery = Soak(rig, sim, System("Soak", vendor, link, config, layout))
+        battery = Soak(rig, sim, System("Soak", vendor, link, layout))
         stack.callback(asyncio.create_task(battery.system.run()).cancel)
         await battery.recovers()
         for number in range(2):
@@ -312,10 +313,7 @@ async def listen(vendor, model):
     async with AsyncExitStack() as stack:
         sim = await stack.enter_async_context(Simulator(model, "rtu_over_tcp"))
         link = Link(await connect(stack, None, sim, "rtu_over_tcp"), may_send=False)
-        config = Config(listen_only=True)
-        system = System(
-            "Soak", vendor, link, config, await vendor.overhear(Search(link, config, ()))
-        )
+        system = System("Soak", vendor, link, await vendor.overhear(Search(link, ())))
         devices = sorted((d for d in system.devices.values() if d.parent), key=lambda d: d.unit)
         packs = dict(zip(devices, model.packs, strict=True))
 
@@ -340,6 +338,6 @@ async def listen(vendor, model):
 @pytest.mark.parametrize(("vendor", "make"), [("xzh", XzhBank), ("jk", JkBank)])
 def test_soak_a_bank_that_is_listened_to(vendor, make, socket_enabled, caplog):
     caplog.set_level(logging.ERROR)
-    counts = fast_time.run(listen(VENDORS[vendor], make(BANK_PACKS)))
+    counts = fast_time.run(listen(DRIVERS[vendor](Config(listen_only=True)), make(BANK_PACKS)))
     print(vendor, "listening", BANK_PACKS, dict(counts), flush=True)  # noqa: T201
     assert not caplog.records

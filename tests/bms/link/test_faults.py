@@ -60,7 +60,7 @@ async def strike(part, kind, **options):
 
 
 @every_route
-async def test_1_a_late_reply_is_never_another_blocks_data(hass, start, make, transport):
+async def test_a_late_reply_is_never_another_blocks_data(hass, start, make, transport):
     _, part = await start(make, transport)
     states = record_states(hass)
     for options in ({}, {}, {"seconds": 0.35}, {}):
@@ -70,7 +70,7 @@ async def test_1_a_late_reply_is_never_another_blocks_data(hass, start, make, tr
 
 
 @everywhere
-async def test_1_a_late_reply_is_never_a_read_back(start, transport, impatient):
+async def test_a_late_reply_is_never_a_read_back(start, transport, impatient):
     """The two threshold tables have one length; the late one holds the value being written."""
     _, cluster = await start(wattsonic, transport, access="configure")
     cluster.sim.faults.once("ignored_write")
@@ -81,7 +81,7 @@ async def test_1_a_late_reply_is_never_a_read_back(start, transport, impatient):
 
 
 @every_route
-async def test_2_one_bad_frame_shows_nowhere(hass, start, make, transport, caplog):
+async def test_one_bad_frame_shows_nowhere(hass, start, make, transport, caplog):
     _, part = await start(make, transport)
     states = record_states(hass)
     kinds = ["short_reply", "truncated_reply", "wrong_unit", "garbage", "stray_byte", "echo"]
@@ -95,7 +95,9 @@ async def test_2_one_bad_frame_shows_nowhere(hass, start, make, transport, caplo
 
 @pytest.mark.parametrize("transport", RTU)
 @pytest.mark.parametrize("kind", ["echo", "stray_byte"])
-async def test_2_an_adapter_that_always_does_it(start, kind, transport, issue_registry):
+async def test_an_adapter_that_alters_every_frame_is_tolerated(
+    start, kind, transport, issue_registry
+):
     rig, part = await start(xzh, transport, access="control")
     part.sim.faults.always(kind)
     rig.battery.current = -5
@@ -106,7 +108,7 @@ async def test_2_an_adapter_that_always_does_it(start, kind, transport, issue_re
 
 @everywhere
 @pytest.mark.parametrize("kind", ["dead", "busy"])
-async def test_3_one_dead_unit_of_several(add, transport, kind, caplog):
+async def test_one_dead_unit_of_several(add, transport, kind, caplog):
     packs = XzhPack(1), XzhPack(2)
     bank = await add("xzh", Bus(*packs), transport, access="control")
     await settled(bank)
@@ -126,7 +128,7 @@ async def test_3_one_dead_unit_of_several(add, transport, kind, caplog):
 
 @over_a_network
 @pytest.mark.parametrize("outage", ["reboot", "mute"])
-async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, outage, caplog):
+async def test_a_gateway_reboots_or_goes_mute(hass, start, make, transport, outage, caplog):
     caplog.set_level(logging.INFO, "custom_components")
     rig, part = await start(make, transport)
     await part.polls(40)  # the search for further devices has ended
@@ -155,7 +157,7 @@ async def test_4_a_gateway_reboots_or_goes_mute(hass, start, make, transport, ou
     ("transport", "shared"),
     [("tcp", True), ("tcp", False), ("rtu_over_tcp", False), ("solarman", False)],
 )
-async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, shared, caplog):
+async def test_a_gateway_that_is_off_lets_connects_hang(hass, start, transport, shared, caplog):
     """Loopback refuses at once, so the hanging is mocked. The plugin fails on a loop error."""
     _, part = await start(etica, transport)
     await share(part, shared)
@@ -177,7 +179,7 @@ async def test_4_a_gateway_that_is_off_lets_connects_hang(hass, start, transport
 
 
 @over_a_network
-async def test_5_one_client_only_and_closed_sockets(hass, start, make, transport, caplog):
+async def test_one_client_only_and_closed_sockets(hass, start, make, transport, caplog):
     rig, part = await start(make, transport, server={"max_clients": 1})
     states = record_states(hass)
     for _ in range(3):
@@ -195,7 +197,7 @@ async def test_5_one_client_only_and_closed_sockets(hass, start, make, transport
 
 
 @every_vendor
-async def test_6_the_adapter_is_unplugged(hass, start, make):
+async def test_the_adapter_is_unplugged(hass, start, make):
     rig, part = await start(make, "serial")
     before = {key: entity.entity_id for key, entity in part.entities.items()}
     rule = part.sim.faults.once("late_reply")
@@ -236,7 +238,7 @@ async def released(sim):
 
 @everywhere
 @pytest.mark.parametrize("make", [xzh, wattsonic])
-async def test_7_reloads_during_timeouts_leave_nothing_behind(
+async def test_reloads_during_timeouts_leave_nothing_behind(
     hass, start, make, transport, monkeypatch
 ):
     """The test plugin fails any test that leaves a task or a timer."""
@@ -252,7 +254,7 @@ async def test_7_reloads_during_timeouts_leave_nothing_behind(
 
 @everywhere
 @pytest.mark.parametrize("vendor", ["xzh", "etica"])
-async def test_7_a_flow_abandoned_mid_probe(hass, serve, vendor, transport):
+async def test_a_flow_abandoned_mid_probe(hass, serve, vendor, transport):
     sim = await serve(XzhPack(), transport)
     sim.faults.always("mute")
     form = await run_flow(hass, {"vendor": vendor, "transport": transport}, stop_at="connection")
@@ -266,7 +268,7 @@ async def test_7_a_flow_abandoned_mid_probe(hass, serve, vendor, transport):
 
 @pytest.mark.parametrize("transport", RTU)
 @every_vendor
-async def test_8_a_second_master(hass, start, make, transport, issue_registry, caplog, monkeypatch):
+async def test_a_second_master(hass, start, make, transport, issue_registry, caplog, monkeypatch):
     monkeypatch.setattr("custom_components.bms_modbus.bms.link.second_master.QUIET_SECONDS", 1)
     rig, part = await start(make, transport)
     states = record_states(hass)
@@ -291,7 +293,7 @@ async def test_8_a_second_master(hass, start, make, transport, issue_registry, c
 
 @every_route
 @pytest.mark.parametrize("requests", [1, 12])
-async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, requests):
+async def test_a_booting_device_serves_zeros(hass, start, make, transport, requests):
     rig, part = await start(make, transport)
     rig.battery.raise_alarm("cell_overvoltage")
     await part.shows(alarm_cell_overvoltage="on")
@@ -310,7 +312,7 @@ async def test_10_a_booting_device_serves_zeros(hass, start, make, transport, re
 
 
 @every_vendor
-async def test_11_through_zero(start, make):
+async def test_current_and_temperature_pass_through_zero(start, make):
     rig, part = await start(make, "tcp")
     rig.battery.trips = False
     for value in (1, 0, -1, -12):
@@ -320,7 +322,7 @@ async def test_11_through_zero(start, make):
         assert part.get("current").state != "-0.0"
 
 
-async def test_11_an_absent_probe(start):
+async def test_an_absent_probe(start):
     rig, part = await start(xzh, "tcp")
     for address in (0x1110, 0x1113, 0x100D):
         rig.model.poke("input", address, 0)
@@ -329,7 +331,7 @@ async def test_11_an_absent_probe(start):
 
 @everywhere
 @pytest.mark.parametrize("make", [xzh, wattsonic, etica])
-async def test_12_one_block_is_refused(hass, start, make, transport, caplog):
+async def test_one_block_is_refused(hass, start, make, transport, caplog):
     rig, part = await start(make, transport)
     states = record_states(hass)
     function = {xzh: 1, wattsonic: 3, etica: 2}[make]
@@ -348,7 +350,7 @@ async def test_12_one_block_is_refused(hass, start, make, transport, caplog):
     await part.shows(alarm_cell_overvoltage="off", alarm_level="ok")
 
 
-async def test_12_refused_readings_leave_the_alarms(start):
+async def test_refused_readings_leave_the_alarms(start):
     rig, part = await start(xzh, "tcp")
     part.sim.faults.always("refused", address=0x1000)
     rig.battery.raise_alarm("aerosol")
@@ -358,7 +360,7 @@ async def test_12_refused_readings_leave_the_alarms(start):
 
 
 @every_vendor
-async def test_13_only_what_changed_is_written(hass, start, make):
+async def test_only_what_changed_is_written(hass, start, make):
     rig, part = await start(make, "tcp")
     rig.battery.current = 0
     await part.shows(current=0)
@@ -379,7 +381,7 @@ async def test_13_only_what_changed_is_written(hass, start, make):
 
 
 @every_vendor
-async def test_14_history_is_kept_when_the_route_changes(hass, start, serve, make):
+async def test_history_is_kept_when_the_route_changes(hass, start, serve, make):
     rig, part = await start(make, "tcp")
     before = {key: (entity.id, entity.entity_id) for key, entity in part.entities.items()}
     if make is not smartgen:
@@ -397,7 +399,7 @@ async def test_14_history_is_kept_when_the_route_changes(hass, start, serve, mak
         } == before
 
 
-async def test_14_blank_serials_are_separate_batteries(add):
+async def test_blank_serials_are_separate_batteries(add):
     first, second = [await add("xzh", XzhPack(serial="", soc=soc), unit_id="0") for soc in (30, 70)]
     await first.shows(soc=30)
     await second.shows(soc=70)
@@ -405,7 +407,7 @@ async def test_14_blank_serials_are_separate_batteries(add):
 
 
 @everywhere
-async def test_14_another_pack_at_the_old_address(hass, start, transport, issue_registry):
+async def test_another_pack_at_the_old_address(hass, start, transport, issue_registry):
     _, part = await start(xzh, transport, access="control")
     entity_id = part.entity_id("soc")
     part.sim.model = XzhPack(serial="OTHER")
@@ -428,7 +430,7 @@ async def test_14_another_pack_at_the_old_address(hass, start, transport, issue_
     assert not issue_registry.issues
 
 
-async def test_14_a_pack_swapped_during_an_outage_is_not_shown(hass, start):
+async def test_a_pack_swapped_during_an_outage_is_not_shown(hass, start):
     _, part = await start(xzh, "serial")
     states = record_states(hass)
     await part.sim.unplug()
@@ -439,7 +441,7 @@ async def test_14_a_pack_swapped_during_an_outage_is_not_shown(hass, start):
     assert {state for _, state in news(states)} == {"unavailable"}
 
 
-async def test_19_device_text_stays_text(hass, serve):
+async def test_device_text_stays_text(hass, serve):
     pack = XzhPack(serial=b"\xff<b>S-147</b>\x07\0junk")
     pack.model = b"[a](b)<img src=x>*_"
     answers = {"vendor": "xzh", "unit_id": "0", **(await serve(pack)).connection}

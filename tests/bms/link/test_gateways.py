@@ -36,7 +36,7 @@ async def another_client(sim, unit, function, address):
         (smartgen, True),
     ],
 )
-async def test_33_another_client_of_a_transparent_gateway(
+async def test_another_client_of_a_transparent_gateway(
     hass, start, make, shared, issue_registry, monkeypatch
 ):
     monkeypatch.setattr("custom_components.bms_modbus.bms.link.second_master.QUIET_SECONDS", 1)
@@ -55,7 +55,7 @@ async def test_33_another_client_of_a_transparent_gateway(
 
 @either_line
 @pytest.mark.parametrize("make", [wattsonic, smartgen])
-async def test_33_the_first_foreign_answer_has_the_shape_of_ours(hass, start, make, shared):
+async def test_the_first_foreign_answer_has_the_shape_of_ours(hass, start, make, shared):
     rig, part = await start(make, "rtu_over_tcp")
     await share(part, shared)
     states = record_states(hass)
@@ -91,7 +91,7 @@ async def test_a_heartbeat_before_every_answer(start, caplog):
     ("transport", "shared"), [*product(["tcp", "rtu_over_tcp"], [False, True]), ("solarman", False)]
 )
 @pytest.mark.parametrize("kind", ["hang_up", "still_working"])
-async def test_38_a_write_that_was_carried_out_is_done(start, transport, shared, kind):
+async def test_a_write_that_was_carried_out_is_done(start, transport, shared, kind):
     _, part = await start(wattsonic, transport, access="configure")
     await share(part, shared)
     rules = [part.sim.faults.once(kind, function=function) for function in (6, 16)]

@@ -1,4 +1,4 @@
-"""Row 51: a lost reply costs one timeout, also where every read has the same length."""
+"""A lost reply costs one timeout, also where every read has the same length."""
 
 import asyncio
 from contextlib import asynccontextmanager, suppress
@@ -57,7 +57,7 @@ def mapped(add, upload):
 
 
 @pytest.mark.parametrize(("transport", "shared"), ROUTES)
-async def test_51_a_map_of_single_registers(hass, mapped, transport, shared, caplog):
+async def test_a_map_of_single_registers(hass, mapped, transport, shared, caplog):
     part = await mapped(transport)
     await share(part, shared)
     states = record_states(hass)
@@ -76,7 +76,7 @@ async def test_51_a_map_of_single_registers(hass, mapped, transport, shared, cap
 
 
 @pytest.mark.parametrize("silent", [False, True])
-async def test_51_firmware_that_serves_no_part_of_a_value(hass, mapped, silent):
+async def test_firmware_that_serves_no_part_of_a_value(hass, mapped, silent):
     part = await mapped("rtu_over_tcp", "uint32")
     answer, states = part.sim.model.answer, record_states(hass)
     refusal = None if silent else bytes([0x83, 2])
@@ -87,9 +87,7 @@ async def test_51_firmware_that_serves_no_part_of_a_value(hass, mapped, silent):
 
 
 @pytest.mark.parametrize(("transport", "shared"), ROUTES)
-async def test_51_a_gateway_that_ignores_the_start_of_each_connection(
-    hass, mapped, transport, shared
-):
+async def test_a_gateway_that_ignores_the_start_of_each_connection(hass, mapped, transport, shared):
     part = await mapped(transport, deaf_seconds=0.5)
     await share(part, shared)
     await part.configure(timeout=1)
@@ -111,7 +109,7 @@ async def wired(transport, **options):
             await line.close()
 
 
-async def test_51_a_stop_is_not_lost_to_a_gateway_known_to_start_slowly(socket_enabled):
+async def test_a_stop_is_not_lost_to_a_gateway_known_to_start_slowly(socket_enabled):
     async with wired("tcp", deaf_seconds=0.5) as (sim, link):
         assert await link.read(1, Table.HOLDING, 0, 1) == [53]
         sim.drop_clients()
@@ -123,7 +121,7 @@ async def test_51_a_stop_is_not_lost_to_a_gateway_known_to_start_slowly(socket_e
 
 
 @pytest.mark.parametrize("transport", EVERY_TRANSPORT)
-async def test_51_no_late_reply_passes_on_a_busy_line(socket_enabled, transport):
+async def test_no_late_reply_passes_on_a_busy_line(socket_enabled, transport):
     async with wired(transport, latency=0.05) as (sim, link):
         sim.relabels = True
         random, read = Random(0), 0

@@ -114,7 +114,7 @@ async def test_sharing_does_not_follow_an_entry_to_another_transport(hass, add, 
     assert "share_connection" not in pack.entry.options
 
 
-async def test_52_a_neighbours_set_up_inside_a_web_request(hass, add, caplog):
+async def test_a_neighbours_set_up_inside_a_web_request(hass, add, caplog):
     class WebServer(asyncio.Protocol):
         __slots__ = ()  # as aiohttp's has, so that nothing can refer to it weakly
 
@@ -136,7 +136,7 @@ async def test_52_a_neighbours_set_up_inside_a_web_request(hass, add, caplog):
     [(lambda data: data.hex(":"), 0), (repr, 1)],
     ids=["colons", "unknown"],
 )
-async def test_52_a_client_that_logs_otherwise(hass, add, spelling, failures, monkeypatch, caplog):
+async def test_a_client_that_logs_otherwise(hass, add, spelling, failures, monkeypatch, caplog):
     pack = await add("pace", model := PacePack(), unit_id="1")
     await share(pack)
     neighbour = await add_neighbour(hass, pack.entry.data, 1)

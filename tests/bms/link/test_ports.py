@@ -59,7 +59,9 @@ async def test_a_lone_pack(plug, scheme, caplog):
 @pytest.mark.parametrize(
     ("vendor", "make", "second"), [("xzh", XzhBank, "pack_2"), ("jk", JkBank, "pack_1")]
 )
-async def test_36_a_bank(plug, listening, vendor, make, second, scheme, caplog, monkeypatch):
+async def test_a_bank_is_listened_to_through_a_url_port(
+    plug, listening, vendor, make, second, scheme, caplog, monkeypatch
+):
     monkeypatch.setattr("custom_components.bms_modbus.bms.drivers.jk.MAX_CYCLE", 1)
     caplog.set_level(logging.DEBUG)
     model = make(2)
@@ -75,7 +77,7 @@ async def test_36_a_bank(plug, listening, vendor, make, second, scheme, caplog, 
 
 @pytest.mark.parametrize("scheme", URLS)
 @pytest.mark.parametrize("outage", ["mute_clients", "drop_clients"])
-async def test_37_a_url_port_goes_mute_or_closes(plug, scheme, outage):
+async def test_a_url_port_goes_mute_or_closes(plug, scheme, outage):
     model = Wattsonic(1)
     rack = await plug("wattsonic", model, scheme, unit_id="1")
     clients = rack.sim.total_clients
@@ -95,7 +97,7 @@ async def test_37_a_url_port_goes_mute_or_closes(plug, scheme, outage):
         "unheard-of://127.0.0.1:{}/?key=open%2Bsesame",
     ],
 )
-async def test_40_a_port_that_does_not_open_keeps_its_secret(
+async def test_a_port_that_does_not_open_keeps_its_secret(
     hass, hass_client, add, url, shared, caplog
 ):
     rack = await add("wattsonic", Wattsonic(1), "rtu_over_tcp", unit_id="1")
@@ -132,9 +134,9 @@ async def test_40_a_port_that_does_not_open_keeps_its_secret(
         ),
     ],
 )
-def test_40_what_is_shown_of_a_url(text, shown):
+def test_what_is_shown_of_a_url(text, shown):
     assert redact(text) == shown
 
 
-def test_40_a_secret_that_is_quoted_alone():
+def test_a_secret_that_is_quoted_alone():
     assert redact("Malformed PSK `a+b`", "esphome://h/?key=a%2Bb") == "Malformed PSK `***`"

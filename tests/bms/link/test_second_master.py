@@ -127,7 +127,7 @@ async def test_silent_blocks_do_not_starve_one_that_is_served():
 
 @pytest.mark.parametrize("size", [1, 21])
 @in_fast_time
-async def test_33_the_same_foreign_answer_twice_is_still_not_ours(size):
+async def test_the_same_foreign_answer_twice_is_still_not_ours(size):
     async with wired(latency=0.2) as (sim, link):
         await link.read(1, Table.HOLDING, 0, size)
         for _ in range(2):
@@ -138,7 +138,7 @@ async def test_33_the_same_foreign_answer_twice_is_still_not_ours(size):
 
 
 @in_fast_time
-async def test_33_one_quick_answer_does_not_make_a_slow_link_quick():
+async def test_one_quick_answer_does_not_make_a_slow_link_quick():
     async with wired() as (sim, link):
         for latency in (0.2, 0.01):
             sim.latency = latency
@@ -159,7 +159,7 @@ async def test_the_answer_to_a_request_heard_before_ours_is_not_ours():
 
 @pytest.mark.parametrize("period", [1, 30, 60])
 @in_fast_time
-async def test_33_a_slow_client_holds_the_line_without_a_break(period):
+async def test_a_slow_client_holds_the_line_without_a_break(period):
     async with wired() as (sim, link):
         for number in range(6):
             await inject(sim, UNASKED, period + 0.5)
@@ -213,7 +213,7 @@ def test_the_most_telling_failure_is_kept():
 
 @pytest.mark.parametrize("latency", [0, 0.02, 0.3])
 @in_fast_time
-async def test_33_whenever_another_client_starts_no_answer_of_its_is_taken(latency):
+async def test_whenever_another_client_starts_no_answer_of_its_is_taken(latency):
     async def read_elsewhere(place, random):
         _, writer = await asyncio.open_connection(place["host"], place["port"])
         with closing(writer):
@@ -259,7 +259,7 @@ def registers(size, byte):
 @pytest.mark.parametrize("size", [1, 6], ids=["another shape", "our shape"])
 @pytest.mark.parametrize("was_foreign", [True, False])
 @in_fast_time
-async def test_33_a_neighbours_request_does_not_hide_our_second_answer(size, was_foreign):
+async def test_a_neighbours_request_does_not_hide_our_second_answer(size, was_foreign):
     line = BesideANeighbour(size, [registers(6, 0)] * was_foreign + [registers(size, 7)])
     reading = Link(Bus(line)).read(1, Table.HOLDING, 0, 6, tries=1)
     if was_foreign:

@@ -140,7 +140,7 @@ async def test_a_port_is_shared_under_any_of_its_names(hass, beside):
 
 
 @pytest.mark.parametrize("transport", RTU)
-async def test_34_a_second_master_on_a_neighbours_connection(
+async def test_a_second_master_on_a_neighbours_connection(
     hass, beside, transport, issue_registry, caplog
 ):
     rig, part, (meter, _) = await beside(transport)
@@ -159,7 +159,7 @@ async def test_34_a_second_master_on_a_neighbours_connection(
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
-async def test_35_waiting_in_the_queue_is_not_silence(hass, beside, transport, monkeypatch, caplog):
+async def test_waiting_in_the_queue_is_not_silence(hass, beside, transport, monkeypatch, caplog):
     monkeypatch.setattr("modbus_connection._client._DEFAULT_TIMEOUT", 2.0)
     _, part, (_, silent) = await beside(transport, access="control")
     states, clients = record_states(hass), part.sim.total_clients
@@ -221,7 +221,7 @@ async def test_a_client_that_swallows_every_answer_is_started_anew(beside):
 
 
 @pytest.mark.parametrize("transport", TRANSPORTS)
-async def test_39_busy_is_called_busy_and_a_write_goes_out_once(start, transport):
+async def test_busy_is_called_busy_and_a_write_goes_out_once(start, transport):
     _, part = await start(wattsonic, transport, access="configure")
     await share(part, timeout=20)
     for function in (6, 16):
@@ -236,7 +236,7 @@ async def test_39_busy_is_called_busy_and_a_write_goes_out_once(start, transport
 
 
 @pytest.mark.parametrize("transport", ["tcp", "rtu_over_tcp"])
-async def test_39_a_timeout_longer_than_cores_holds(start, transport, monkeypatch):
+async def test_a_timeout_longer_than_cores_holds(start, transport, monkeypatch):
     monkeypatch.setattr("modbus_connection._client._DEFAULT_TIMEOUT", 0.5)
     monkeypatch.setattr("custom_components.bms_modbus.bms.link.shared.CLIENT_TIMEOUT_SECONDS", 0.5)
     _, part = await start(wattsonic, transport)

@@ -209,7 +209,7 @@ async def test_two_entries_use_one_connection_to_a_logger(hass, add):
     assert (second.entry.data["logger_serial"], first.sim.peak_clients) == (SERIAL, 1)
 
 
-async def test_14_another_logger_at_the_address_is_not_read_until_reconfigured(hass, start, caplog):
+async def test_another_logger_at_the_address_is_not_read_until_reconfigured(hass, start, caplog):
     _, part = await start(smartgen, "solarman")
     part.sim.logger.serial += 1
     await part.shows(soc="unavailable")

@@ -1,4 +1,4 @@
-"""Alarms of a battery that is failing: rows 22, 24 to 26 and 29 to 31 of the faults."""
+"""Alarms of a battery that is failing."""
 
 from homeassistant.config_entries import ConfigEntryState
 from homeassistant.exceptions import HomeAssistantError
@@ -24,7 +24,7 @@ def told(events):
     return [(event.data["type"], event.data.get("kind")) for event in events]
 
 
-async def test_22_a_rack_whose_charge_is_nonsense(hass, add):
+async def test_a_rack_whose_charge_is_nonsense(hass, add):
     model = rack()
     battery = await add("wattsonic", model, access="control")
     events = async_capture_events(hass, "bms_modbus_alarm")
@@ -43,7 +43,7 @@ async def test_22_a_rack_whose_charge_is_nonsense(hass, add):
     assert told(events)[1:] == [("cleared", "cell_overvoltage")]
 
 
-async def test_22_a_lone_cluster_without_cell_readings(add):
+async def test_a_lone_cluster_without_cell_readings(add):
     model = rack(1, master=False)
     battery = await add("wattsonic", model, access="control")
     poke(model, "holding", {0x2106: 0, 0x2108: 0, 0x210D: 0, 0x2140: 8})
@@ -54,7 +54,7 @@ async def test_22_a_lone_cluster_without_cell_readings(add):
     await battery.shows(contactor="unavailable", alarm_cell_undervoltage="unavailable")
 
 
-async def test_22_a_map_at_no_volts_and_on_fire(add, upload):
+async def test_a_map_at_no_volts_and_on_fire(add, upload):
     model = MapDevice(EXAMPLE)
     battery = await add("smartgen", model, map_file=await upload(EXAMPLE.read_bytes()))
     poke(model, "holding", dict.fromkeys(range(100), 0))
@@ -79,7 +79,7 @@ async def test_a_block_of_all_ones_raises_nothing(hass, add, make):
 
 
 @pytest.mark.parametrize("plc_says", [2, 0])
-async def test_24_fire_shows_while_the_bms_is_lost(add, plc_says):
+async def test_fire_shows_while_the_bms_is_lost(add, plc_says):
     model = Etica(1, cells=20)
     battery = await add("etica", model, access="control")
     plc = battery["environment"]
@@ -93,7 +93,7 @@ async def test_24_fire_shows_while_the_bms_is_lost(add, plc_says):
     await until(lambda: "fire" in [a["kind"] for a in battery.attribute("alarm_level", "alarms")])
 
 
-async def test_25_a_container_is_as_bad_as_its_worst_part(hass, add):
+async def test_a_container_is_as_bad_as_its_worst_part(hass, add):
     model = Etica(1, cells=20)
     battery = await add("etica", model)
     await battery.shows(alarm_level="ok", problem="off")
@@ -110,7 +110,7 @@ async def test_25_a_container_is_as_bad_as_its_worst_part(hass, add):
 @pytest.mark.parametrize(
     ("bit", "level", "problem"), [(3, "critical", "on"), (8, "warning", "off")]
 )
-async def test_25_a_clusters_hardware_fault_with_a_clean_summary(add, bit, level, problem):
+async def test_a_clusters_hardware_fault_with_a_clean_summary(add, bit, level, problem):
     model = rack()
     battery = await add("wattsonic", model)
     model.poke("holding", 0x3185, 1 << bit)
@@ -129,7 +129,9 @@ async def test_25_a_clusters_hardware_fault_with_a_clean_summary(add, bit, level
         (4, 110, "discrete", {215: 1}, "string_1", "alarm_cell_overvoltage"),
     ],
 )
-async def test_26_reserved_registers(add, kind, function, reserved, table, alarm, part, key):
+async def test_reserved_registers_do_not_hide_alarms(
+    add, kind, function, reserved, table, alarm, part, key
+):
     model = Etica(1, cells=20)
     battery = await add("etica", model)
     rule = battery.sim.faults.always(kind, function=function, address=reserved)
@@ -141,7 +143,7 @@ async def test_26_reserved_registers(add, kind, function, reserved, table, alarm
 
 
 @pytest.mark.parametrize("reserved", [0x1046, 0x108A])
-async def test_26_a_masters_reserved_registers(add, reserved):
+async def test_a_masters_reserved_registers(add, reserved):
     model = rack()
     battery = await add("wattsonic", model)
     rule = battery.sim.faults.always("refused", address=reserved)
@@ -163,7 +165,7 @@ async def test_an_alarm_does_not_ease_because_its_worse_level_is_unread(hass, ad
     assert events == []
 
 
-async def test_29_a_master_that_was_missed_is_found(hass, add):
+async def test_a_master_that_was_missed_is_found(hass, add):
     model = rack()
     poke(model, "holding", dict.fromkeys(range(0x1044, 0x1050), 0))
     battery = await add("wattsonic", model, access="configure")
@@ -183,7 +185,7 @@ async def test_29_a_master_that_was_missed_is_found(hass, add):
     assert battery.written[1:] == [(6, 0x10C3, 2), (6, 0x2010, 0), (6, 0x3010, 0)]
 
 
-async def test_29_all_ones_are_no_master(add):
+async def test_all_ones_are_no_master(add):
     battery = await add("wattsonic", rack(1, master=False, absent="zeros"))
     rule = battery.sim.faults.always("ones", address=0x1047)
     await battery.configure(settings_interval=0.1)
@@ -191,7 +193,7 @@ async def test_29_all_ones_are_no_master(add):
     assert list(battery.entry.data["layout"]) == ["main"]
 
 
-async def test_30_a_pack_that_sleeps_while_its_entry_loads(hass, add, caplog):
+async def test_a_pack_that_sleeps_while_its_entry_loads(hass, add, caplog):
     pack = XzhPack()
     battery = await add("xzh", pack, unit_id="0")
     await battery.shows(current=10)
@@ -211,7 +213,7 @@ async def test_30_a_pack_that_sleeps_while_its_entry_loads(hass, add, caplog):
     assert told(events) == [("lost", None), ("restored", None)]
 
 
-async def test_30_a_gateway_that_is_off_and_a_healthy_restart(hass, add):
+async def test_a_gateway_that_is_off_and_a_healthy_restart(hass, add):
     battery = await add("etica", Etica(1, cells=20))
     events = async_capture_events(hass, "bms_modbus_connection")
     await battery.reload()
@@ -227,7 +229,7 @@ async def test_30_a_gateway_that_is_off_and_a_healthy_restart(hass, add):
 
 
 @pytest.mark.parametrize(("state", "shown"), [(0, "off"), (8, "off"), (12, "off"), (7, "on")])
-async def test_31_power_is_on_while_the_relay_is_closed(add, state, shown):
+async def test_power_is_on_while_the_relay_is_closed(add, state, shown):
     model = Etica(1, cells=20)
     model.strings[0].current = 0
     poke(model, "input", {43: state, 100: state})
@@ -236,7 +238,7 @@ async def test_31_power_is_on_while_the_relay_is_closed(add, state, shown):
     await battery["string_1"].shows(maintenance=shown)
 
 
-async def test_31_the_live_link_bits_make_readings_stale(hass, add):
+async def test_the_live_link_bits_make_readings_stale(hass, add):
     model = Etica(1, cells=20)
     plc = (await add("etica", model, access="control"))["environment"]
     await plc.shows(ups_charge=100, air_conditioner_a_temperature=25.5)

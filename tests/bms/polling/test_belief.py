@@ -25,14 +25,15 @@ from hypothesis.stateful import (
 import pytest
 
 import bms_simulator as sim
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link, NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
 from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
 
-from ...virtual import ModelLine, virtual_loop
+from ...fast_time import virtual_loop
+from ...virtual import ModelLine
 from ..maps.support import EXAMPLE, understand
 
 pytestmark = pytest.mark.slow
@@ -141,12 +142,12 @@ class Battery(RuleBasedStateMachine):
         self.battery = subject.battery(self.model)
         self.line = ModelLine(self.model)
         link, config = Link(Bus(self.line), may_write=True), Config(access=Access.CONTROL)
-        vendor, known = VENDORS[subject.vendor], {}
+        vendor, known = DRIVERS[subject.vendor](config), {}
         if subject.map_file:
             map_ = understand(subject.map_file.read_bytes(), subject.vendor).map
             known = {"main": {"unit": 1, "map": map_.stored()}}
-        layout = self.run(vendor.discover(Search(link, config, (subject.unit,), known)))
-        self.system = System("Test", vendor, link, config, layout)
+        layout = self.run(vendor.discover(Search(link, (subject.unit,), known)))
+        self.system = System("Test", vendor, link, layout)
         self.root, self.part = self.system.devices["main"], self.system.devices[subject.part]
         self.blocks = [(d, b) for d in self.system.devices.values() for b in d.blocks]
         self.faults, self.nonsense, self.wrong = {}, False, []
@@ -394,4 +395,4 @@ def test_an_alarm_outlasts_a_gate_that_fails_from_the_start(name, kind):
 
 
 def test_every_vendor_is_tried():
-    assert {make().vendor for make in SUBJECTS.values()} == set(VENDORS)
+    assert {make().vendor for make in SUBJECTS.values()} == set(DRIVERS)

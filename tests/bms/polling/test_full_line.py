@@ -1,4 +1,4 @@
-"""Lines that are asked for more than they can carry: rows 49 and 50 of the faults."""
+"""Lines that are asked for more than they can carry."""
 
 import asyncio
 from collections import Counter
@@ -30,7 +30,7 @@ def longest(waits, *addresses, units=range(256)):
     return max(s for (unit, _, at), s in waits.items() if at in addresses and unit in units)
 
 
-async def test_49_eight_packs_behind_a_slow_gateway():
+async def test_eight_packs_behind_a_slow_gateway():
     async with eight_packs() as line:
         for _ in ("load", "reload"):
             line.unload()
@@ -48,7 +48,7 @@ async def test_49_eight_packs_behind_a_slow_gateway():
         assert line.has_every_block()
 
 
-async def test_49_dead_packs_neither_starve_the_others_nor_are_forgotten():
+async def test_dead_packs_neither_starve_the_others_nor_are_forgotten():
     async with eight_packs() as line:
         dead, live = (0, 1, 2), range(3, 8)
         rules = [line.sim.faults.always("dead", unit=unit) for unit in dead]
@@ -62,7 +62,7 @@ async def test_49_dead_packs_neither_starve_the_others_nor_are_forgotten():
         assert await line.seconds_until(lambda: packs[1].all_read) < 25
 
 
-async def test_49_after_an_outage_the_alarms_come_first():
+async def test_after_an_outage_the_alarms_come_first():
     async with eight_packs() as line:
         await asyncio.sleep(20)
         rule = line.sim.faults.always("dead")
@@ -79,7 +79,7 @@ async def test_twelve_packs_at_9600_baud():
         assert longest(await line.watch(30), 0) < 3.5
 
 
-async def test_50_a_container_on_a_link_of_100_ms():
+async def test_a_container_on_a_link_of_100_ms():
     async with site("etica", Etica(9, cells=380), "tcp", latency=0.1) as line:
         assert await line.seconds_until(lambda: line.all_have("alarm_level")) < 5
         assert await line.seconds_until(lambda: line.all_have("cell_voltage_max")) < 6
@@ -91,7 +91,7 @@ async def test_50_a_container_on_a_link_of_100_ms():
         assert longest(waits, *(at + 191 for at in strings), *(at + 891 for at in strings)) < 60
 
 
-async def test_50_a_rack_with_a_gap_between_requests():
+async def test_a_rack_with_a_gap_between_requests():
     async with site("wattsonic", Wattsonic(5), baudrate=9600) as line:
         assert await line.seconds_until(lambda: line.all_have("alarm_level")) < 15
         await line.seconds_until(lambda: line.all_have("contactor_state"))

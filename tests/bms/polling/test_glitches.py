@@ -1,4 +1,4 @@
-"""Alarms that come and go unbelieved, and words of all ones: rows 62 and 63 of the faults."""
+"""Alarms that come and go unbelieved, and words of all ones."""
 
 import asyncio
 
@@ -42,7 +42,7 @@ def for_one_answer(model, table, words):
         ("pace", PacePack, ("holding", 1, 0), ("holding", 10)),
     ],
 )
-async def test_62_an_alarm_that_comes_and_goes_unbelieved(hass, add, vendor, make, trouble, alarm):
+async def test_an_alarm_that_comes_and_goes_unbelieved(hass, add, vendor, make, trouble, alarm):
     model = make()
     battery = await add(vendor, model)
     await battery.shows(alarm_level="ok")
@@ -59,7 +59,7 @@ async def test_62_an_alarm_that_comes_and_goes_unbelieved(hass, add, vendor, mak
 
 
 @pytest.mark.parametrize("seconds", [0.3, 5])
-async def test_62_a_site_computer_that_boots_during_a_fire(hass, add, seconds):
+async def test_a_site_computer_that_boots_during_a_fire(hass, add, seconds):
     model = Etica(1, cells=20)
     battery = await add("etica", model)
     events = async_capture_events(hass, "bms_modbus_alarm")
@@ -89,7 +89,7 @@ async def test_62_a_site_computer_that_boots_during_a_fire(hass, add, seconds):
         ("etica", lambda: Etica(1, cells=20), "holding", {256: 0xFFFF}, "fire"),
     ],
 )
-async def test_63_a_word_of_all_ones(hass, add, vendor, make, table, words, kind):
+async def test_a_word_of_all_ones(hass, add, vendor, make, table, words, kind):
     model = make()
     battery = await add(vendor, model)
     await battery.shows(alarm_level="ok")
@@ -105,7 +105,7 @@ async def test_63_a_word_of_all_ones(hass, add, vendor, make, table, words, kind
     await until(lambda: told(events, kind) == ["raised"])
 
 
-async def test_62_63_a_bank_that_is_listened_to(hass, add, listening):
+async def test_a_bank_that_is_listened_to(hass, add, listening):
     model = XzhBank(2)
     bank, pack = (await add("xzh", model, "rtu_over_tcp"))["bank"], model.packs[1]
     await bank.shows(alarm_level="ok")

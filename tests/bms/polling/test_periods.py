@@ -7,13 +7,13 @@ from homeassistant.const import EntityCategory
 import pytest
 
 from bms_simulator import Eg4Pack, Etica, MapDevice, Wattsonic, XzhPack
-from custom_components.bms_modbus.bms.drivers import VENDORS
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Intervals
 
 from ...rig import Part, record_states, run_flow, submit
 from .slow_line import bank
 
-GAPS = {key: vendor.gap for key, vendor in VENDORS.items()}
+GAPS = {key: vendor.gap for key, vendor in DRIVERS.items()}
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def usual(quick, monkeypatch):
     monkeypatch.setattr("custom_components.bms_modbus.entry.connection.Intervals", Intervals)
     monkeypatch.setattr("custom_components.bms_modbus.entry.connection.DEFAULT_TIMEOUT", 1)
     for key, gap in GAPS.items():
-        monkeypatch.setattr(VENDORS[key], "gap", gap)
+        monkeypatch.setattr(DRIVERS[key], "gap", gap)
 
 
 async def last_step(hass, vendor, sim):

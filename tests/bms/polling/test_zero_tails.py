@@ -24,7 +24,7 @@ def shown_after_each(rows, answers, key):
     device = device_of(sheet(*rows))
     evidence, shown = Evidence([(device, device.blocks[0])]), []
     for answer in answers:
-        evidence.take(answer)
+        evidence.handle_answer(answer)
         device.refresh()
         shown.append(device.values[key])
     return shown

@@ -37,7 +37,7 @@ class Connection(Protocol):
     connections: int
     """How often the line has been opened."""
 
-    async def exchange(self, request: Request, patience: float) -> list[int]:
+    async def exchange(self, request: Request, timeout: float) -> list[int]:
         """Send once and return the answer, connecting first if need be."""
 
     async def reset(self) -> None:
@@ -73,13 +73,12 @@ class Bus:
         self._failures = 0
 
     async def exchange(
-        self, request: Request, priority: Priority, *, patience: float, gap: float, insist: bool
+        self, request: Request, priority: Priority, *, timeout: float, gap: float, insist: bool
     ) -> list[int]:
         """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
         may_skip = not insist and priority is not Priority.STOP
-        await self._turns.acquire(priority)  # `take` costs a lone pack 5 % more CPU
-        try:
+        async with self._turns.take(priority):
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
             started, is_unsent_write = monotonic(), is_write
@@ -88,44 +87,42 @@ class Bus:
                     # A stop waits for no fence. Its acknowledgement may then be a late one, which
                     # `_send` reports as an unreadable answer, so that the stop is read back.
                     if priority is not Priority.STOP and (fence := unit.fence_before(request)):
-                        await self._fence(fence, unit, patience, gap)
+                        await self._fence(fence, unit, timeout, gap)
                     is_unsent_write = False
-                    values = await self._send(request, unit, patience, gap)
+                    values = await self._send(request, unit, timeout, gap)
                     unit.answered(request, is_fence=False)
                 elif self._confirmer is None or request.reply_count:
-                    values = await self._read(request, unit, patience, gap)
+                    values = await self._read(request, unit, timeout, gap)
                 else:
-                    read = partial(self._read, request, unit, patience, gap)
+                    read = partial(self._read, request, unit, timeout, gap)
                     values = await self._confirmer.read(request, read)
             except (NoReplyError, CannotConnectError, SecondMasterError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
-                await self._failed(unit, error, patience, monotonic() - started)
+                await self._failed(unit, error, timeout, monotonic() - started)
                 if is_unsent_write and isinstance(error, NoReplyError | RefusedError):
                     raise NotSentError(str(error)) from error
                 raise
             # Without the values, which can hold a serial number or a passcode between two rows.
             _LOGGER.debug("%s: answered in %.3f s", request, monotonic() - started)
             return values
-        finally:
-            self._turns.release()
 
-    async def _fence(self, fence: Request, unit: UnitState, patience: float, gap: float) -> None:
+    async def _fence(self, fence: Request, unit: UnitState, timeout: float, gap: float) -> None:
         self.statistics["fences"] += 1
-        await self._send(fence, unit, patience, gap)
+        await self._send(fence, unit, timeout, gap)
         unit.answered(fence, is_fence=True)
 
     async def _read(
-        self, request: Request, unit: UnitState, patience: float, gap: float
+        self, request: Request, unit: UnitState, timeout: float, gap: float
     ) -> list[int]:
         """Return an answer that cannot be a late one: behind a fence, or else behind repeats."""
         if fence := unit.fence_before(request):
-            await self._fence(fence, unit, patience, gap)
-        self._hold_until = max(self._hold_until, unit.behind_at + patience)
+            await self._fence(fence, unit, timeout, gap)
+        self._hold_until = max(self._hold_until, unit.behind_at + timeout)
         dropped = [
-            await self._send(request, unit, patience, gap, is_dropped=True)
+            await self._send(request, unit, timeout, gap, is_dropped=True)
             for _ in range(unit.repeats_before(request))
         ]
-        values = await self._send(request, unit, patience, gap)
+        values = await self._send(request, unit, timeout, gap)
         if dropped and dropped[0] != values:
             unit.behind_at = monotonic()
         unit.answered(request, is_fence=False)
@@ -135,7 +132,7 @@ class Bus:
         self,
         request: Request,
         unit: UnitState,
-        patience: float,
+        timeout: float,
         gap: float,
         *,
         is_dropped: bool = False,
@@ -145,7 +142,7 @@ class Bus:
             await asyncio.sleep(wait)
         wire_bytes = FRAME_OVERHEAD_BYTES + request.reply_bytes + 2 * len(request.values)
         wire_time = wire_bytes * self._byte_time
-        allowed = patience + wire_time
+        allowed = timeout + wire_time
         is_write = request.is_write
         self.statistics["writes" if is_write else "reads"] += 1
         may_be_late = unit.may_mistake(request) if is_write else unit.may_answer_late
@@ -163,8 +160,10 @@ class Bus:
                 await asyncio.sleep(min(watch.linger, allowed))
                 if watch.overtaken:  # a neighbour took ours for its own, so its own comes next
                     await asyncio.sleep(min(watch.linger, allowed))
-            _check(is_dropped or watch.doubts == doubts, "another master interrupted")
-            _check(not (is_write and may_be_late), "the answer may be to an earlier write")
+            if watch.doubts != doubts and not is_dropped:
+                raise GarbledError("another master interrupted")
+            if is_write and may_be_late:
+                raise GarbledError("the answer may be to an earlier write")
         except RefusedError as error:
             unit.reply_time = max(
                 0.0, monotonic() - sent_at - FRAME_OVERHEAD_BYTES * self._byte_time
@@ -172,11 +171,11 @@ class Bus:
             if not may_be_late and watch.doubts == doubts:
                 raise
             # A refusal names no length, so it may be the late answer to any earlier request.
-            unit.refused_maybe_late(request, patience)
+            unit.refused_maybe_late(request, timeout)
             self._hold_until = sent_at + allowed
             raise GarbledError(f"{error}, which may belong to an earlier request") from error
         except (NoReplyError, asyncio.CancelledError) as error:
-            unit.went_unanswered(request, patience)
+            unit.went_unanswered(request, timeout)
             if isinstance(error, GarbledError):
                 self._hold_until = sent_at + allowed  # the real answer may still be on its way
             raise
@@ -194,18 +193,16 @@ class Bus:
             await asyncio.sleep(pause)
         return await self.line.exchange(request, allowed)
 
-    async def _failed(
-        self, unit: UnitState, error: LinkError, patience: float, took: float
-    ) -> None:
+    async def _failed(self, unit: UnitState, error: LinkError, timeout: float, took: float) -> None:
         self.statistics[error.reason] += 1
         if isinstance(error, RefusedError) and not error.busy:
             unit.failures = self._failures = 0  # a unit that refuses one read is still there
             return
         # A gateway without power lets each connect run into its timeout. Old values must not
         # stay on show through several of those.
-        if isinstance(error, CannotConnectError) and took > DOWN_AFTER_FAILURES * patience:
+        if isinstance(error, CannotConnectError) and took > DOWN_AFTER_FAILURES * timeout:
             unit.failures = max(unit.failures, DOWN_AFTER_FAILURES - 1)
-        unit.failed(copy(error), patience)
+        unit.failed(copy(error), timeout)
         self._failures += 1
         # A gateway can keep a socket open that leads nowhere any more.
         if (
@@ -215,11 +212,6 @@ class Bus:
             and self._failures >= DOWN_AFTER_FAILURES
             and monotonic() >= self._reset_at
         ):
-            self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * patience
+            self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * timeout
             self.statistics["resets"] += 1
             await self.line.reset()
-
-
-def _check(trusted: bool, doubt: str) -> None:
-    if not trusted:
-        raise GarbledError(doubt)

@@ -85,7 +85,7 @@ class DirectConnection(asyncio.Protocol, ABC):
                 await asyncio.sleep(SLOW_START_SECONDS)
             await self._opened()
 
-    async def exchange(self, request: Request, patience: float) -> list[int]:
+    async def exchange(self, request: Request, timeout: float) -> list[int]:
         """Send once, and accept only this unit's answer of the right shape."""
         if (wait := self._silent_until - monotonic()) > 0:
             await asyncio.sleep(wait)
@@ -99,7 +99,7 @@ class DirectConnection(asyncio.Protocol, ABC):
         frame, is_first, self._is_unused = self._frame(request), self._is_unused, False
         answer = asyncio.get_running_loop().create_future()
         self._pending = request, answer
-        countdown = Countdown(patience, self._finish)
+        countdown = Countdown(timeout, self._finish)
         try:
             self._port.write(frame)
             outcome: _Outcome = await answer

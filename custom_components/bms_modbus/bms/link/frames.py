@@ -1,7 +1,6 @@
 """Cutting an RTU byte stream into frames, from any byte and in any chunking."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU
@@ -30,16 +29,9 @@ def seal(unit: int, pdu: bytes) -> bytes:
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
-@lru_cache(maxsize=256)
 def frame_of(request: Request) -> bytes:
-    """Return a request as it goes on the wire. Polling sends the same few again and again."""
+    """Return a request as it goes on the wire."""
     return seal(request.unit, request.encode())
-
-
-@lru_cache(maxsize=256)
-def _is_sealed(frame: bytes) -> bool:
-    """Most of a bank's frames come again and again."""
-    return not FramerRTU.compute_CRC(frame)
 
 
 def answers(frame: Frame, request: Request) -> bool:
@@ -64,8 +56,6 @@ class FrameScanner:
         self.sent = b""
         self._marks = tuple(marks)
         self._echoes = self._has_sent = False
-        self._last_bits: dict[bytes, tuple[bytes, Frame]] = {}
-        """By request. Alarms are nearly always what they were, and need not be scanned again."""
 
     def expect_echo(self, frame: bytes) -> None:
         """Forget leftovers, and know our own request should the adapter echo it."""
@@ -85,15 +75,8 @@ class FrameScanner:
 
     def feed(self, data: bytes) -> list[Frame]:
         """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
-        follows_request = self.sent and not self.buffer
-        if follows_request and (last := self._last_bits.get(self.sent)) and last[0] == data:
-            return [last[1]]
         self.buffer += data
-        frames = self._scan(hunt=False)
-        is_one_frame = frames and len(frames[0].pdu) + 3 == len(data)
-        if follows_request and is_one_frame and data[1] in BIT_READS:
-            self._last_bits[self.sent] = data, frames[0]
-        return frames
+        return self._scan(hunt=False)
 
     def hunt(self) -> list[Frame]:
         """Look behind noise that poses as the start of a long frame."""
@@ -151,7 +134,7 @@ class FrameScanner:
 
     def _holds(self, start: int, length: int) -> bool:
         frame = bytes(self.buffer[start : start + length])
-        return len(frame) == length and _is_sealed(frame)
+        return len(frame) == length and not FramerRTU.compute_CRC(frame)
 
     def _bits_answer_at(self, start: int, *, patient: bool) -> int:
         """Return the length of an answer of bits whose first bytes pass for a request.

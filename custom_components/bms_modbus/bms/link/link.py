@@ -44,7 +44,7 @@ class Link:
             await asyncio.sleep(self.pause)
         async with self.throttle(priority):
             return await self.bus.exchange(
-                request, priority, patience=self.timeout, gap=self.gap, insist=insist
+                request, priority, timeout=self.timeout, gap=self.gap, insist=insist
             )
 
     def seconds_on_line(self, began: float) -> float:

@@ -25,14 +25,14 @@ class Port(asyncio.Protocol):
         self._ended = False
 
     async def open(
-        self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], patience: float
+        self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], timeout: float
     ) -> None:
         """Connect, or raise `CannotConnectError`."""
         for name in LOGGERS_OF_BYTES:
             logging.getLogger(name).addFilter(_is_not_our_traffic)
         token = _OURS.set(True)  # the transport's callbacks inherit it
         try:
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(timeout):
                 self._transport, _ = await serialx.create_serial_connection(
                     asyncio.get_running_loop(), lambda: self, url, *settings
                 )
@@ -64,12 +64,12 @@ class Port(asyncio.Protocol):
         if self.is_open:
             self._transport.resume_reading()
 
-    async def close(self, patience: float) -> None:
+    async def close(self, timeout: float) -> None:
         """Let go, without waiting long for the other end."""
         self.connection_lost(None)
         self._transport.abort()
         with suppress(OSError):
-            async with asyncio.timeout(patience):
+            async with asyncio.timeout(timeout):
                 await self._transport.wait_closed()
 
     @override

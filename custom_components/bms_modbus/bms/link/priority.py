@@ -24,37 +24,32 @@ class PriorityLock:
     """A lock that is handed on by urgency."""
 
     def __init__(self) -> None:
-        self._taken = False
+        self._locked = False
         self._order = count()
         self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
 
     @asynccontextmanager
     async def take(self, priority: Priority) -> AsyncIterator[None]:
-        """Hold the wire."""
-        await self.acquire(priority)
-        try:
-            yield
-        finally:
-            self.release()
-
-    async def acquire(self, priority: Priority) -> None:
-        """Wait for the wire."""
-        if self._taken:
+        """Wait for the lock, and hold it."""
+        if self._locked:
             turn = asyncio.get_running_loop().create_future()
             heapq.heappush(self._waiting, (monotonic() + priority.value, next(self._order), turn))
             try:
                 await turn
             except asyncio.CancelledError:
                 if not turn.cancelled():
-                    self.release()
+                    self._release()
                 raise
-        self._taken = True
+        self._locked = True
+        try:
+            yield
+        finally:
+            self._release()
 
-    def release(self) -> None:
-        """Hand the wire on."""
+    def _release(self) -> None:
         while self._waiting:
             turn = heapq.heappop(self._waiting)[2]
             if not turn.done():
                 turn.set_result(None)
                 return
-        self._taken = False
+        self._locked = False

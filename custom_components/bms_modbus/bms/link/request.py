@@ -1,7 +1,6 @@
 """Modbus requests and the shape of their answers."""
 
 from enum import IntEnum, StrEnum
-from functools import cached_property, lru_cache
 import struct
 from typing import NamedTuple, override
 
@@ -29,12 +28,12 @@ class Table(StrEnum):
     HOLDING = "holding"
     INPUT = "input"
 
-    @cached_property
+    @property
     def function(self) -> Function:
         """The function that reads this table."""
         return Function[f"READ_{'COILS' if self is Table.COIL else self.name}"]
 
-    @cached_property
+    @property
     def is_bits(self) -> bool:
         """Whether each address holds one bit."""
         return self in (Table.COIL, Table.DISCRETE)
@@ -58,7 +57,6 @@ class Request(NamedTuple):
         return f"unit {self.unit}, {self.function.name} at {self.address:#06x}, size {self.size}"
 
     @classmethod
-    @lru_cache(maxsize=256)
     def parse(cls, unit: int, pdu: bytes) -> Request | None:
         """Return another master's request, without the values of a multiple write."""
         if len(pdu) < 5 or pdu[0] not in Function:
@@ -121,11 +119,5 @@ class Request(NamedTuple):
         if not (pdu[0] == self.function and pdu[1] == len(pdu) - 2 == self.reply_bytes):
             return None
         if self.function <= Function.READ_DISCRETE:
-            return list(_bits(pdu[2:])[: self.size])
+            return list(map(int, unpack_bitstring(pdu[2:])[: self.size]))
         return list(struct.unpack_from(f">{pdu[1] // 2}H", pdu, 2))
-
-
-@lru_cache(maxsize=64)
-def _bits(data: bytes) -> tuple[int, ...]:
-    """Alarms are read every second, and are nearly always what they were."""
-    return tuple(map(int, unpack_bitstring(data)))

@@ -49,9 +49,9 @@ class SharedConnection:
         self._connecting: asyncio.Task[list[int]] | None = None
         self.watch = SecondMasterDetector()
         self.connections = 0
-        self._tap = SharedTrafficMonitor(self.watch)
+        self._monitor = SharedTrafficMonitor(self.watch)
 
-    async def exchange(self, request: Request, patience: float) -> list[int]:
+    async def exchange(self, request: Request, timeout: float) -> list[int]:
         """Send once and return the answer."""
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
@@ -62,15 +62,15 @@ class SharedConnection:
         if (unit := self._units.get(request.unit)) is None:
             unit = await self._holds.enter_async_context(self._hold(request.unit))
             self._units[request.unit] = unit
-        if patience > self._client_timeout:
-            self._client_timeout = math.ceil(patience) + 1
+        if timeout > self._client_timeout:
+            self._client_timeout = math.ceil(timeout) + 1
             unit.require_timeout(self._client_timeout)
             self._holds.callback(unit.require_timeout, None)
             await asyncio.sleep(0)  # core reconnects for that, which must not cut our request
         if unit.connected:
-            return await self._ask(unit, request, patience)
+            return await self._ask(unit, request, timeout)
         # Never leave a connect that is under way: its failure would be logged as an error.
-        task = self._connecting = asyncio.create_task(self._ask(unit, request, patience))
+        task = self._connecting = asyncio.create_task(self._ask(unit, request, timeout))
         try:
             await asyncio.wait([task])
         except asyncio.CancelledError:
@@ -80,36 +80,41 @@ class SharedConnection:
             raise
         return task.result()
 
-    async def _ask(self, unit: ModbusUnit, request: Request, patience: float) -> list[int]:
-        tap, received = self._tap, self._tap.receptions
+    async def _ask(self, unit: ModbusUnit, request: Request, timeout: float) -> list[int]:
+        monitor, received = self._monitor, self._monitor.receptions
         self._log_is_unreadable |= client_log.has_failed()
         has_begun = (lambda: unit.connected) if self._log_is_unreadable else None
-        deadline = answer_within(patience, has_begun, MAX_QUEUE_SECONDS)
+        is_busy = False
+
+        def on_busy() -> None:
+            """Give up, or the client would resend the request, even a write, for a minute."""
+            nonlocal is_busy
+            is_busy = True
+            countdown.expire()
+
         try:
-            with tap.attached():
-                async with deadline as begin:
-                    # The client would send the request again, a write too, for a minute.
-                    tap.on_busy = deadline.abort
-                    tap.on_sent = begin
+            with monitor.attached():
+                async with answer_within(timeout, has_begun, MAX_QUEUE_SECONDS) as countdown:
+                    monitor.on_busy, monitor.on_sent = on_busy, countdown.begin
                     values = await _send(unit, request)
         except ModbusExceptionError as error:
             raise from_exception_code(error.exception_code or 0) from error
         except (ModbusError, OSError) as error:
-            if deadline.aborted:
+            if is_busy:
                 raise RefusedError(DEVICE_BUSY) from None
-            heard = tap.receptions > received
-            raise await self._explain(error, unit, patience, heard=heard) from None
+            heard = monitor.receptions > received
+            raise await self._explain(error, unit, timeout, heard=heard) from None
         finally:
-            self.connections = tap.connections
+            self.connections = monitor.connections
         self._answers_dropped = 0
         # Another version of the client may log differently. Requests then count as sent at once.
-        self._log_is_unreadable = not tap.sent
+        self._log_is_unreadable = not monitor.sent
         return values
 
     async def _explain(
-        self, error: Exception, unit: ModbusUnit, patience: float, *, heard: bool
+        self, error: Exception, unit: ModbusUnit, timeout: float, *, heard: bool
     ) -> LinkError:
-        if not (self._tap.sent or self._log_is_unreadable or client_log.has_failed()):
+        if not (self._monitor.sent or self._log_is_unreadable or client_log.has_failed()):
             if unit.connected and isinstance(error, TimeoutError):
                 return CannotConnectError("another integration keeps it occupied")
             return CannotConnectError.caused_by(error)
@@ -122,18 +127,18 @@ class SharedConnection:
             return NoReplyError("the connection was lost")
         # The client gives up at the first frame that does not fit. If that was another client's
         # answer, only what follows proves it, and a new connection would not hear that.
-        await asyncio.sleep(self.watch.asked_at + patience - monotonic())
+        await asyncio.sleep(self.watch.asked_at + timeout - monotonic())
         # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
         # drops one good answer after another, it serves no neighbour either.
-        self._answers_dropped += self._tap.answered and isinstance(error, TimeoutError)
-        alone = monotonic() - self._tap.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
+        self._answers_dropped += self._monitor.answered and isinstance(error, TimeoutError)
+        alone = monotonic() - self._monitor.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
         if (alone or self._answers_dropped > 1) and not self.watch.has_second_master:
             await self._disconnect()
         return GarbledError("the answer was unreadable")
 
     async def reset(self) -> None:
         """Drop the connection, unless it works for others; the next request opens a new one."""
-        if monotonic() - self._tap.neighbour_answered_at > KNOWN_WORKING_SECONDS:
+        if monotonic() - self._monitor.neighbour_answered_at > KNOWN_WORKING_SECONDS:
             await self._disconnect()
 
     async def _disconnect(self) -> None:
@@ -147,7 +152,7 @@ class SharedConnection:
         self._units.clear()
         with suppress(ModbusError):
             await self._holds.aclose()
-        self._tap.close()
+        self._monitor.close()
 
 
 async def _send(unit: ModbusUnit, request: Request) -> list[int]:

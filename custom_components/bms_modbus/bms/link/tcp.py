@@ -33,10 +33,10 @@ class TcpConnection(DirectConnection):
         self._received_bytes = 0
 
     @override
-    async def exchange(self, request: Request, patience: float) -> list[int]:
+    async def exchange(self, request: Request, timeout: float) -> list[int]:
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
-        return await super().exchange(request, patience)
+        return await super().exchange(request, timeout)
 
     @override
     def _frame(self, request: Request) -> bytes:

@@ -107,13 +107,13 @@ class UnitState:
         if not (is_fence or request.is_write or request.reply_count):
             self._served[request.shape] = request
 
-    def went_unanswered(self, request: Request, patience: float) -> None:
+    def went_unanswered(self, request: Request, timeout: float) -> None:
         """Remember that this request may yet be answered."""
-        self._expect(request, monotonic() + LATEST_ANSWER_TIMEOUTS * patience)
+        self._expect(request, monotonic() + LATEST_ANSWER_TIMEOUTS * timeout)
 
-    def refused_maybe_late(self, request: Request, patience: float = 1.0) -> None:
+    def refused_maybe_late(self, request: Request, timeout: float = 1.0) -> None:
         """Allow that the refusal was a late one, without waiting longer for late answers."""
-        latest = max(map(max, self._unanswered.values()), default=monotonic() + patience)
+        latest = max(map(max, self._unanswered.values()), default=monotonic() + timeout)
         self._expect(request, latest)
 
     def _expect(self, request: Request, until: float) -> None:
@@ -121,7 +121,7 @@ class UnitState:
         if self._served.get(request.shape) == request:
             self._fallen_silent.add(request)
 
-    def failed(self, error: LinkError, patience: float) -> None:
+    def failed(self, error: LinkError, timeout: float) -> None:
         """Count a failure, and back off once the unit is down."""
         self.failures += 1
         self.error = error
@@ -129,7 +129,4 @@ class UnitState:
             pause = 2 ** min(
                 self.failures - DOWN_AFTER_FAILURES, MAX_PAUSE_TIMEOUTS.bit_length() - 1
             )
-            self.retry_at = monotonic() + pause * patience
-
-    # Their released names.
-    in_debt, owes, refused_in_debt = may_answer_late, went_unanswered, refused_maybe_late
+            self.retry_at = monotonic() + pause * timeout

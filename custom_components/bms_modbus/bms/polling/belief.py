@@ -5,7 +5,7 @@ docs/dev/architecture.md has the same table in words.
 
 from enum import Enum, auto
 
-TOLERATED_MISSES = 2
+MAX_TOLERATED_MISSES = 2
 
 
 class Shows(Enum):
@@ -41,20 +41,20 @@ class State(Enum):
 class Event(Enum):
     """What can happen to a block."""
 
-    SOUND = auto()
+    VALID = auto()
     """A plausible answer that nothing speaks against."""
     UNCONFIRMED = auto()
     """An answer that has to wait until the device's serial number or witness has been read."""
     DISTRUST = auto()
     """The identity or the witness has failed, or the answer is from behind a lost link."""
-    SLIP = auto()
+    GLITCH = auto()
     """The first or second failure in a row. The third is one of the next three.
 
     Also an answer whose end has just turned to zeros, or a word of whose alarms to all ones."""
-    NONSENSE = auto()
+    IMPLAUSIBLE = auto()
     REFUSAL = auto()
     SILENCE = auto()
-    STRANGER = auto()
+    WRONG_DEVICE = auto()
     """Another device's serial number."""
     OUTAGE = auto()
     """The unit has stopped answering, or another master has the line."""
@@ -62,7 +62,6 @@ class Event(Enum):
     """The unit answers again."""
     RECHECK = auto()
     """Another device could have taken this one's place."""
-    UNVOUCHED = UNCONFIRMED  # its released name
 
 
 SHOWS = dict.fromkeys(State, Shows.NOTHING) | {
@@ -78,19 +77,19 @@ UNDECIDED = frozenset({State.UNREAD, State.HELD, State.SUSPECT})
 
 # event: the states that it moves, and where to. It leaves any other as it is.
 TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
-    Event.SOUND: (_ANY, State.BELIEVED),
+    Event.VALID: (_ANY, State.BELIEVED),
     Event.UNCONFIRMED: (_OURS, State.SUSPECT),
     Event.DISTRUST: (_OURS - {State.OUT}, State.DOUBTED),
-    Event.SLIP: (UNDECIDED | {State.BELIEVED}, State.HELD),
-    Event.NONSENSE: (_OURS, State.DOUBTED),
+    Event.GLITCH: (UNDECIDED | {State.BELIEVED}, State.HELD),
+    Event.IMPLAUSIBLE: (_OURS, State.DOUBTED),
     Event.REFUSAL: (_OURS, State.REFUSED),
     Event.SILENCE: (_OURS, State.SILENT),
-    Event.STRANGER: (_ANY, State.FOREIGN),
+    Event.WRONG_DEVICE: (_ANY, State.FOREIGN),
     Event.OUTAGE: (_OURS, State.OUT),
     Event.RETURN: (frozenset({State.OUT}), State.UNREAD),
     Event.RECHECK: (frozenset({State.BELIEVED, State.REFUSED}), State.HELD),
 }
-_FAILURES = Event.NONSENSE, Event.REFUSAL, Event.SILENCE
+_FAILURES = Event.IMPLAUSIBLE, Event.REFUSAL, Event.SILENCE
 
 
 class Belief:
@@ -101,18 +100,18 @@ class Belief:
         self.misses = 0
 
     @property
-    def is_slipping(self) -> bool:
+    def is_retrying(self) -> bool:
         """Whether it has failed, but not yet often enough to be given up."""
-        return 0 < self.misses <= TOLERATED_MISSES
+        return 0 < self.misses <= MAX_TOLERATED_MISSES
 
     def on(self, event: Event) -> None:
         """Follow the table. One bad frame must cause no flicker, so early failures are slips."""
-        if event in _FAILURES or event is Event.STRANGER:
+        if event in _FAILURES or event is Event.WRONG_DEVICE:
             self.misses += 1
-        elif event in (Event.SOUND, Event.UNCONFIRMED, Event.OUTAGE):
+        elif event in (Event.VALID, Event.UNCONFIRMED, Event.OUTAGE):
             self.misses = 0
-        if event in _FAILURES and self.is_slipping:
-            event = Event.SLIP
+        if event in _FAILURES and self.is_retrying:
+            event = Event.GLITCH
         sources, target = TRANSITIONS[event]
         if self.state in sources:
             self.state = target

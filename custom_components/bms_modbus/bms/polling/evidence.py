@@ -21,6 +21,7 @@ from ..link import LinkError, RefusedError
 from ..model.blocks import Block, PollGroup
 from ..model.device import Device
 from ..model.glitches import AllOnesFilter, TrailingZerosFilter
+from ..model.internal_keys import SERIAL
 from ..model.points import UNREAD
 from ..model.reader import ReadPlan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
@@ -28,7 +29,7 @@ from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
 MIN_REGISTERS_OF_ONES = 8
 """So many registers of all ones are nonsense. Fewer may be readings that are each -1."""
 
-_order = count(1)
+_sequence = count(1)
 """Numbers answers and failures, so that "since" needs no clock."""
 
 
@@ -45,7 +46,7 @@ class WrongDeviceError(LinkError):
 
 
 class Evidence:
-    """One block, for every device that has it. Answers go to `take`, and failures to `fail`."""
+    """One block, for every device that has it. Answers go to `handle_answer`, and failures to `handle_failure`."""
 
     def __init__(self, users: list[tuple[Device, Block]]) -> None:
         """Take the devices with their blocks. The first is the one whose registers they are."""
@@ -55,12 +56,11 @@ class Evidence:
         """The requests that the block is read in."""
         self.has_alarms = any(block.kinds for _, block in users)
         self.is_identity = bool(self.device.serial) and any(
-            point.key == "_serial" for point in self.block.points
+            point.key == SERIAL for point in self.block.points
         )
-        self.is_gate = self.is_identity or self.block is self.device.witness
         # Switches can share a register, and a stop repeats the others' bits: it would turn them on.
         has_switch = any(p.key in self.device.switches for p in self.block.points)
-        self._ones_are_nonsense = self.is_gate or (
+        self._all_ones_is_implausible = self.is_prerequisite or (
             not self.block.table.is_bits
             and (self.block.size >= MIN_REGISTERS_OF_ONES or has_switch)
         )
@@ -73,7 +73,7 @@ class Evidence:
         self.belief = Belief()
         self.previous: Sequence[int] | None = None
         """The last answer that was believed."""
-        self.served: Sequence[int] | None = None
+        self.latest: Sequence[int] | None = None
         """The last answer, believed or not, while any of it shows."""
         self.connection = 0
         """Which opening of the line the last answer or failure came on."""
@@ -81,8 +81,8 @@ class Evidence:
         """Whether part of the last answer had just turned ones or zeros, and is read again."""
         self._new_ones = AllOnesFilter([block for _, block in users])
         self._new_zeros = TrailingZerosFilter(self.block)
-        self.heard = self._suspected = self._changed = 0
-        """Where in `_order` it was last heard, became `SUSPECT`, and brought a different answer."""
+        self.last_seq = self._suspected_seq = self._changed_seq = 0
+        """Where in `_sequence` it was last heard, became `SUSPECT`, and brought a different answer."""
 
     @property
     def state(self) -> State:
@@ -90,7 +90,12 @@ class Evidence:
         return self.belief.state
 
     @property
-    def is_open(self) -> bool:
+    def is_prerequisite(self) -> bool:
+        """Whether it is a prerequisite of the device's other blocks."""
+        return self.is_identity or self.block is self.device.witness
+
+    @property
+    def is_satisfied(self) -> bool:
         """Whether, as a gate, it lets others be believed.
 
         Some firmware lacks the block. Its refusal will do, since only a running device refuses.
@@ -101,7 +106,7 @@ class Evidence:
     def eligible(self) -> bool:
         """Whether it is worth asking for: behind a closed gate, only alarms could show."""
         for gate in self.gates:
-            if gate.is_open:
+            if gate.is_satisfied:
                 continue
             # Alarms wait for the identity's first try only. If that block alone is silent and
             # nothing else were asked for, the whole unit would be taken for dead.
@@ -134,10 +139,8 @@ class Evidence:
 
         A broken sensor makes a witness implausible, but only a start leaves it all zeros or ones.
         """
-        served = self.served
-        return self.is_open or bool(served and max(served) > 0 and min(served) < 0xFFFF)
-
-    voucher, shows_life = witness, is_running  # their released names
+        latest = self.latest
+        return self.is_satisfied or bool(latest and max(latest) > 0 and min(latest) < 0xFFFF)
 
     @property
     def may_be_running(self) -> bool:
@@ -155,13 +158,13 @@ class Evidence:
             return [] if self.is_preceded_by(witness) else [witness]
         # Its alarms show even so, and only the witness tells their end from a restart.
         may_have_ended = self.state is State.DOUBTED and self.has_alarms and self._has_blank_request
-        can_tell = witness.is_running and witness.heard < self._changed
+        can_tell = witness.is_running and witness.last_seq < self._changed_seq
         return [witness] if may_have_ended and can_tell else []
 
     @property
     def _has_blank_request(self) -> bool:
-        served = self.served
-        return served is not None and any(_is_blank(served[at]) for at in self._requests())
+        latest = self.latest
+        return latest is not None and any(_is_blank(latest[at]) for at in self._requests())
 
     @property
     def _may_be_another_devices(self) -> bool:
@@ -172,11 +175,11 @@ class Evidence:
 
     def is_preceded_by(self, other: Self) -> bool:
         """Whether the other block has been heard since this one became `SUSPECT`."""
-        return self.state is State.SUSPECT and other.heard > self._suspected
+        return self.state is State.SUSPECT and other.last_seq > self._suspected_seq
 
-    def take(self, raw: Sequence[int]) -> None:
-        """Judge an answer and show what may be shown. Raises `LinkError`, to be given to `fail`."""
-        self.heard, self.is_held_back = next(_order), False
+    def handle_answer(self, raw: Sequence[int]) -> None:
+        """Judge an answer and show what may be shown. Raises `LinkError`, to be given to `handle_failure`."""
+        self.last_seq, self.is_held_back = next(_sequence), False
         # While the line was closed, the cable or the network address may have gone to another
         # device. Once is enough for each answer, as some gateways close after every request.
         identity = self.identity
@@ -187,22 +190,22 @@ class Evidence:
         ):
             identity.on(Event.RECHECK)
         if self._may_be_another_devices:
-            self._suspect()  # and nothing of it is `served`, so not even its alarms show
+            self._suspect()  # and nothing of it is `latest`, so not even its alarms show
             return
         raw = self._without_ones(raw)
-        held_back = self._new_zeros.held_back(raw, self._requests(), self.served)
+        held_back = self._new_zeros.held_back(raw, self._requests(), self.latest)
         held_back = self._new_ones.held_back(held_back or raw) or held_back
-        if raw != self.served:
-            self._changed = self.heard
-        self.served, self.is_held_back = held_back or raw, held_back is not None
+        if raw != self.latest:
+            self._changed_seq = self.last_seq
+        self.latest, self.is_held_back = held_back or raw, held_back is not None
         self._check(raw)
         if self.is_held_back:
-            self.on(Event.SLIP)
+            self.on(Event.GLITCH)
             for device, block in self.users:
                 # Should the zeros be true, a stop must not repeat an older 1 of another switch.
-                kept = zip(raw, self.served or raw, strict=True)
+                kept = zip(raw, self.latest or raw, strict=True)
                 device.registers.take(block, [word and shown for word, shown in kept])
-        elif closed := [gate for gate in self.gates if not gate.is_open]:
+        elif closed := [gate for gate in self.gates if not gate.is_satisfied]:
             self._suspect()
             if any(gate.state not in UNDECIDED for gate in closed):
                 self.on(Event.DISTRUST)  # that gate has failed, so there is nothing to wait for
@@ -212,12 +215,12 @@ class Evidence:
             if witness and not witness.may_be_running:
                 self.on(Event.DISTRUST)  # the device is starting, so the old values are void too
         else:
-            self.store(raw)
+            self._believe(raw)
 
-    def repeats(self, raw: Sequence[int]) -> bool:
+    def accept_if_unchanged(self, raw: Sequence[int]) -> bool:
         """Take an answer that is believed already, and return whether it was one.
 
-        This is a short cut past `take`, for alarms, which are nearly always what they were.
+        This is a short cut past `handle_answer`, for alarms, which are nearly always what they were.
         """
         if self.belief.state is not State.BELIEVED or raw != self.previous:
             return False
@@ -225,20 +228,20 @@ class Evidence:
         if not self.gates and max(raw) <= 0 and self.is_doubtful(raw):
             return False
         for gate in self.gates:
-            if not gate.is_open or (gate.is_identity and gate.connection != self.connection):
+            if not gate.is_satisfied or (gate.is_identity and gate.connection != self.connection):
                 return False
-        self.heard = next(_order)
+        self.last_seq = next(_sequence)
         for device, block in self.users:
             device.registers.take(block, raw)  # a write since the last read was only assumed
         return True
 
-    def fail(self, error: LinkError) -> None:
+    def handle_failure(self, error: LinkError) -> None:
         """Take a failure of this block alone."""
-        self.heard = next(_order)
+        self.last_seq = next(_sequence)
         if isinstance(error, WrongDeviceError):
-            self.on(Event.STRANGER)
+            self.on(Event.WRONG_DEVICE)
         elif isinstance(error, ImplausibleError):
-            self.on(Event.NONSENSE)
+            self.on(Event.IMPLAUSIBLE)
         else:
             refused = isinstance(error, RefusedError) and not error.busy
             self.on(Event.REFUSAL if refused else Event.SILENCE)
@@ -256,15 +259,15 @@ class Evidence:
             return False
         return any(_is_blank(raw[at]) and raw[at] != self.previous[at] for at in self._requests())
 
-    def store(self, raw: Sequence[int]) -> None:
+    def _believe(self, raw: Sequence[int]) -> None:
         """Believe an answer."""
-        self.previous = self.served = raw
-        self.on(Event.SOUND)
+        self.previous = self.latest = raw
+        self.on(Event.VALID)
 
     def drop(self) -> None:
         """Stop believing the block. The alarms that it raised stay until it is read again."""
         if not self.has_alarms:
-            self.served = None
+            self.latest = None
         self.on(Event.DISTRUST)
 
     def on(self, event: Event) -> None:
@@ -272,19 +275,19 @@ class Evidence:
         self.belief.on(event)
         shows = SHOWS[self.state]
         if shows is Shows.NOTHING:
-            self.served = None
-        served = self.served
+            self.latest = None
+        latest = self.latest
         for device, block in self.users:
             if shows is Shows.HELD:
                 # An answer that is newer than the believed one adds its alarms.
-                if served is not None and served is not self.previous:
-                    device.doubt(block, served, hold=True)
-            elif served is None:
+                if latest is not None and latest is not self.previous:
+                    device.doubt(block, latest, hold=True)
+            elif latest is None:
                 device.drop(block)
             elif shows is Shows.ALL:
-                device.store(block, served)
+                device.store(block, latest)
             else:
-                device.doubt(block, served)
+                device.doubt(block, latest)
             # "Off" cannot be shown here, so note which alarms ended: their return needs an event.
             if (shows is Shows.ALARMS or device.cut_off) and self._is_from_running_device:
                 device.note_ended(block)
@@ -292,14 +295,14 @@ class Evidence:
         if self.state in (State.DOUBTED, State.SILENT, State.FOREIGN):
             for other in self.dependants:
                 if self.state is State.FOREIGN:
-                    other.served = None
+                    other.latest = None
                 if other.state is not State.DOUBTED or self.state is State.FOREIGN:
                     other.drop()
 
     def _suspect(self) -> None:
         """Hold an answer back until the blocks that are `awaited` have been heard."""
         if self.state is not State.SUSPECT:
-            self._suspected = self.heard
+            self._suspected_seq = self.last_seq
         self.on(Event.UNCONFIRMED)
 
     def _is_confirmed(self) -> bool:
@@ -310,14 +313,18 @@ class Evidence:
 
     @property
     def _is_from_running_device(self) -> bool:
-        """Whether the alarms that are off in `served` are so, even if its readings are nonsense."""
+        """Whether the alarms that are off in `latest` are so, even if its readings are nonsense."""
         witness = self.witness
-        if self.served is None or not self.has_alarms:
+        if self.latest is None or not self.has_alarms:
             return False
         return (
             self.state is State.BELIEVED
             or not self._has_blank_request
-            or bool(witness and witness.is_running and self._changed < witness.heard < self.heard)
+            or bool(
+                witness
+                and witness.is_running
+                and self._changed_seq < witness.last_seq < self.last_seq
+            )
         )
 
     def _check(self, raw: Sequence[int]) -> None:
@@ -326,15 +333,15 @@ class Evidence:
         # Zeros and ones are no sign of another kind of device: ours serves them as it starts.
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
-        is_standby = not self.is_gate and block in self.device.witness_candidates
+        is_standby = not self.is_prerequisite and block in self.device.witness_candidates
         if (
             max(raw) == UNREAD
-            or (self._ones_are_nonsense and block.is_all_ones(raw))
+            or (self._all_ones_is_implausible and block.is_all_ones(raw))
             or (self.is_identity and not any(raw))
             or (block.plausible and not is_standby and not block.plausible(raw))
         ):
             raise ImplausibleError(f"its {block.name} registers hold implausible values")
-        if self.is_identity and block.decode(raw).values["_serial"] != self.device.serial:
+        if self.is_identity and block.decode(raw).values[SERIAL] != self.device.serial:
             raise WrongDeviceError("a device with another serial number answers")
 
     def _without_ones(self, raw: Sequence[int]) -> Sequence[int]:
@@ -365,7 +372,6 @@ def _is_blank(words: Sequence[int]) -> bool:
 def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
     """Give each block its gates and its witnesses, anew if a device has another witness."""
     for each in evidence.values():
-        each.is_gate = each.is_identity or each.block is each.device.witness
         each.dependants.clear()
     for each in dict.fromkeys(evidence.values()):
         device = each.device
@@ -373,7 +379,9 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
         if each.block.borrowed and device.parent is not None:
             device = device.parent
         own = (evidence[device, block] for block in device.blocks if not block.borrowed)
-        gates = sorted((gate for gate in own if gate.is_gate), key=lambda g: not g.is_identity)
+        gates = sorted(
+            (gate for gate in own if gate.is_prerequisite), key=lambda g: not g.is_identity
+        )
         # A gate waits only for those before it: the witness for the identity.
         each.gates = gates[: gates.index(each)] if each in gates else gates
         for gate in each.gates:

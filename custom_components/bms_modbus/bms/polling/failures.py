@@ -1,6 +1,7 @@
 """What follows a failed read: when to try again, and saying so once."""
 
-from collections.abc import Sequence
+import asyncio
+from collections.abc import Iterable, Sequence
 import logging
 from time import monotonic
 from typing import Protocol
@@ -13,50 +14,46 @@ from ..link import (
     RefusedError,
     SecondMasterError,
 )
+from ..model.blocks import Block
 from ..model.config import Config
-from ..model.device import MAIN
+from ..model.device import MAIN, Device
 from ..model.reader import BAD_ADDRESS
-from .belief import TOLERATED_MISSES, Event, State
-from .evidence import ImplausibleError, WrongDeviceError, relate
+from .belief import MAX_TOLERATED_MISSES, Event, State
+from .due import Cause
+from .evidence import ImplausibleError, relate
 from .jobs import Job
-
-__all__ = [
-    "MAX_PAUSE_IN_ALARM_INTERVALS",
-    "PORT_TROUBLE",
-    "TOLERATED_MISSES",
-    "FailureTracker",
-    "ImplausibleError",
-    "Line",
-    "WrongDeviceError",
-]
 
 _LOGGER = logging.getLogger(__name__)
 
-MAX_PAUSE_IN_ALARM_INTERVALS = 8
-MAX_SILENT_PAUSE_IN_ALARM_INTERVALS = 32
-"""For a silent block that can wait, since each try holds the line for a whole timeout."""
 PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
 """Not the battery's doing. At the start these are the owner's to report."""
-_UNSERVED = State.REFUSED, State.SILENT
+_UNREADABLE = State.REFUSED, State.SILENT
 
 
-class Line(Protocol):
-    """The line whose failures are followed."""
+class PolledSystem(Protocol):
+    """What polling needs of a `System`."""
 
     name: str
     link: Link
     config: Config
+    devices: dict[str, Device]
     started: bool
+    first_pass: asyncio.Event
     last_error: LinkError | None
+
+    def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
+        """Report the values that changed."""
+
+    def publish_periods(self, keys: set[str]) -> None:
+        """Report which of the measured polling periods changed."""
 
 
 class FailureTracker:
     """Follows the failures of one system's jobs."""
 
-    def __init__(self, system: Line, jobs: Sequence[Job]) -> None:
-        self._line = system
+    def __init__(self, system: PolledSystem, jobs: Sequence[Job]) -> None:
+        self._system = system
         self._jobs = jobs
-        self._alarm_interval = system.config.intervals.alarms
         self._outages: dict[int, str] = {}
         """What was logged as unavailable for each unit that is out, if anything."""
         self._reported: set[Job] = set()
@@ -66,56 +63,62 @@ class FailureTracker:
         if unit not in self._outages:
             return
         if (scope := self._outages.pop(unit)) and scope not in self._outages.values():
-            _LOGGER.info("%s: %s is answering again", self._line.name, scope)
+            _LOGGER.info("%s: %s is answering again", self._system.name, scope)
         now = monotonic()
-        for job in self._of(unit):
+        for job in self._jobs_of(unit):
             self._reported.discard(job)
             job.on(Event.RETURN)
-            job.due = now
+            job.schedule(Cause.REQUESTED, now)
 
-    def ended(self, job: Job) -> None:
+    def recovered(self, job: Job) -> None:
         """Take note that a job's answer was believed."""
         if job in self._reported:
             self._reported.remove(job)
-            _LOGGER.info("%s: %s is readable again", self._line.name, _describe(job))
+            _LOGGER.info("%s: %s is readable again", self._system.name, _describe(job))
 
     def add(self, job: Job, error: LinkError) -> None:
         """Take note that a job failed, and decide when it is due again."""
         now, unit = monotonic(), job.device.unit
-        self._line.last_error = error
-        if isinstance(error, SecondMasterError) or self._line.link.bus.units[unit].down:
+        self._system.last_error = error
+        if isinstance(error, SecondMasterError) or self._system.link.bus.units[unit].down:
             self._unit_failed(unit, error)
             return
         refused = isinstance(error, RefusedError) and not error.busy
         if refused:
             self.answered(unit)
         else:
-            job.identify_first(now)
+            if (
+                job.identity and job.identity.is_satisfied
+            ):  # another pack may have taken the address
+                job.identity.on(Event.RECHECK)
+                job.identity.schedule(Cause.AWAITED, now)
             # If the unit is dead, the other units' first alarms must not wait for its timeouts.
-            for other in self._of(unit):
-                other.due = max(other.due, now) if other.is_unread else other.due
-        job.fail(error)
-        misses, nonsense = job.belief.misses, isinstance(error, ImplausibleError)
+            for other in self._jobs_of(unit):
+                if other.is_unread and other.due < now:
+                    other.schedule(Cause.REQUESTED, now)
+        job.handle_failure(error)
+        misses, is_implausible = job.belief.misses, isinstance(error, ImplausibleError)
         # An elastic block finds its own way around addresses that are refused as such.
         finds_way = job.block.elastic and getattr(error, "code", None) in BAD_ADDRESS
         spans = job.plan.spans
         if isinstance(error, RefusedError | NoReplyError) and not finds_way:
             job.plan.missed(misses)
-        if refused or misses > TOLERATED_MISSES or job.plan.spans != spans:
-            job.reading = None  # else it goes on with the request that was lost
-        if misses <= TOLERATED_MISSES and job.state is not State.FOREIGN:
-            # A lost frame is asked for again at once; a device that is starting needs a moment.
-            job.due = now + self._alarm_interval * (1 if nonsense else 0.1)
-            if self._line.link.bus.units[unit].failures > 1:
-                self._ask_another(job, now)
-        elif job.block.optional and job.previous is None and not job.is_gate:
-            job.due = now + job.interval  # this firmware lacks the block, which is no news
+        if refused or misses > MAX_TOLERATED_MISSES or job.plan.spans != spans:
+            job.reader = None  # else it goes on with the request that was lost
+        if misses <= MAX_TOLERATED_MISSES and job.state is not State.FOREIGN:
+            job.schedule(Cause.IMPLAUSIBLE if is_implausible else Cause.MISSED, now)
+            if self._system.link.bus.units[unit].failures > 1:
+                self._try_another_block(job, now)
+        elif job.block.optional and job.previous is None and not job.is_prerequisite:
+            job.schedule(Cause.UNSUPPORTED, now)
         else:
-            job.due = now + self._pause(job, misses)
+            job.schedule(_backoff_cause(job), now)
             if job not in self._reported:
                 self._reported.add(job)
-                _LOGGER.warning("%s: %s is unavailable: %s", self._line.name, _describe(job), error)
-        if job.block is job.device.witness and (nonsense or job.state in _UNSERVED):
+                _LOGGER.warning(
+                    "%s: %s is unavailable: %s", self._system.name, _describe(job), error
+                )
+        if job.block is job.device.witness and (is_implausible or job.state in _UNREADABLE):
             self._change_witness(job)
 
     def _change_witness(self, failed: Job) -> None:
@@ -131,49 +134,59 @@ class FailureTracker:
         for block in (*blocks[at + 1 :], *blocks[:at]):
             job = job_of[device, block]
             # Only blocks with alarms are still read, so only they are known to be blank.
-            served = job.served if job.has_alarms else None
-            is_blank = served and block.plausible and not block.plausible(served)
+            latest = job.latest if job.has_alarms else None
+            is_blank = latest and block.plausible and not block.plausible(latest)
             # A refused witness lets every answer be believed, so even a blank one is better.
-            if job.state not in _UNSERVED and (not is_blank or failed.state is State.REFUSED):
+            if job.state not in _UNREADABLE and (not is_blank or failed.state is State.REFUSED):
                 device.witness = block
                 relate(job_of)
                 job.on(Event.RECHECK)  # its last answer may be from before a restart
                 if not job.belief.misses:
-                    job.hurry()
+                    job.schedule(Cause.AWAITED, monotonic())
                 return
 
-    def _ask_another(self, failing: Job, now: float) -> None:
+    def _try_another_block(self, failing: Job, now: float) -> None:
         """One more failure would count against the whole unit, so it must not be one block's."""
-        others = [j for j in self._of(failing.device.unit) if j.has_alarms and j is not failing]
+        others = [
+            j for j in self._jobs_of(failing.device.unit) if j.has_alarms and j is not failing
+        ]
         if others := [job for job in others if job.eligible]:
-            min(others, key=lambda job: (job.belief.misses, job.started_at)).hurry()
-            failing.due = now + self._alarm_interval / 2
+            min(others, key=lambda job: (job.belief.misses, job.started_at)).schedule(
+                Cause.AWAITED, now
+            )
+            failing.schedule(Cause.DEFERRED, now)
 
-    def _pause(self, job: Job, misses: int) -> float:
-        can_wait = job.state is State.SILENT and not (job.has_alarms or job.is_gate)
-        longest = MAX_SILENT_PAUSE_IN_ALARM_INTERVALS if can_wait else MAX_PAUSE_IN_ALARM_INTERVALS
-        pause: float = self._alarm_interval * min(2 ** min(max(misses - 3, 0), 8), longest)
-        return min(pause, job.interval) if job.has_alarms and job.state is State.DOUBTED else pause
-
-    def _of(self, unit: int) -> list[Job]:
+    def _jobs_of(self, unit: int) -> list[Job]:
         return [job for job in self._jobs if job.device.unit == unit]
 
     def _unit_failed(self, unit: int, error: LinkError) -> None:
-        line = self._line
+        system = self._system
         self._outages.setdefault(unit, "")
-        if not self._outages[unit] and (line.started or error.reason not in PORT_TROUBLE):
+        if not self._outages[unit] and (system.started or error.reason not in PORT_TROUBLE):
             is_line = isinstance(error, CannotConnectError | SecondMasterError)
             scope = "the line" if is_line else f"unit {unit}"
             if scope not in self._outages.values():
-                _LOGGER.warning("%s: %s is unavailable: %s", line.name, scope, error)
+                _LOGGER.warning("%s: %s is unavailable: %s", system.name, scope, error)
             self._outages[unit] = scope
         # The blocks take turns at the next attempt, since it may be only some that are silent.
-        retry_at = max(line.link.bus.units[unit].retry_at, monotonic() + self._alarm_interval)
-        jobs = self._of(unit)
+        retry_at = max(
+            system.link.bus.units[unit].retry_at, monotonic() + system.config.intervals.alarms
+        )
+        jobs = self._jobs_of(unit)
         for job in jobs:
             job.on(Event.OUTAGE)
-            job.reading, job.due = None, retry_at + self._alarm_interval / 10
-        min((job for job in jobs if job.eligible), key=lambda job: job.started_at).due = retry_at
+            job.reader = None
+            job.schedule(Cause.UNIT_DOWN, retry_at)
+        first = min((job for job in jobs if job.eligible), key=lambda job: job.started_at)
+        first.schedule(Cause.REQUESTED, retry_at)
+
+
+def _backoff_cause(job: Job) -> Cause:
+    if job.has_alarms and job.state is State.DOUBTED:
+        return Cause.FAILING_WITH_ALARMS
+    if job.state is State.SILENT and not (job.has_alarms or job.is_prerequisite):
+        return Cause.FAILING_SILENTLY
+    return Cause.FAILING
 
 
 def _describe(job: Job) -> str:

@@ -1,52 +1,72 @@
 """The reads that a system needs: each block with its queue, and with the time it falls due."""
 
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 import math
 
+from ..catalog.energy import MEASURES
 from ..model.blocks import Block, PollGroup
 from ..model.config import Intervals
 from ..model.device import Device
-from ..model.energy import MEASURES
 from ..model.reader import BlockReader
-from .belief import UNDECIDED, Event, State
+from .belief import UNDECIDED, State
+from .due import AT_ONCE, Cause, LastEvent, due_time
 from .evidence import Evidence, relate
 from .scheduler import ALARMS, CELLS, READINGS, RETRIES, SETTINGS, Queue
 
 _QUEUES = {"alarms": ALARMS, "readings": READINGS, "cells": CELLS, "settings": SETTINGS}
 _NOT_ANSWERING = State.SILENT, State.OUT, State.FOREIGN
-_AT_ONCE = -math.inf
 
 
 class Job(Evidence):
     """A block with its place in the schedule."""
 
     def __init__(self, users: list[tuple[Device, Block]], intervals: Intervals) -> None:
-        """Take the devices with their blocks, the owner first."""
         super().__init__(users)
-        group = self.block.group
-        self.interval = group.seconds(intervals)
-        self.is_summary = group is PollGroup.SUMMARY
-        is_alarm = group is PollGroup.DETAIL and self.has_alarms
-        self.usual_queue = ALARMS if is_alarm else _QUEUES[group.interval]
-        self.only_watches = self.usual_queue is ALARMS and not any(
-            point.is_array or point.key in MEASURES for _, block in users for point in block.points
-        )
-        """Whether nothing is integrated or learned from it, so that only a change is news."""
+        self._intervals = intervals
         self.companion: Job | None = None
         """A slower block that lies within this one, or around it: one request serves both."""
         self.leader: Job | None = None
         """The block whose companion this is."""
-        self.reading: BlockReader | None = None
-        self.due = self.started_at = 0.0
+        self.reader: BlockReader | None = None
+        """The read in progress, which may take several requests."""
+        self.due = 0.0
+        """Set only by `schedule`."""
+        self.started_at = 0.0
         self.answered_at = -math.inf
         """When the last read that was answered began."""
+
+    @property
+    def interval(self) -> float:
+        """The block's polling interval, in seconds."""
+        return self.block.group.seconds(self._intervals)
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether it holds a system's summary or fire alarms."""
+        return self.block.group is PollGroup.SUMMARY
+
+    @property
+    def usual_queue(self) -> Queue:
+        """Its queue while all is well."""
+        group = self.block.group
+        return ALARMS if group is PollGroup.DETAIL and self.has_alarms else _QUEUES[group.interval]
+
+    @cached_property
+    def has_only_status(self) -> bool:
+        """Whether it holds nothing that is integrated or learned from, so only changes matter."""
+        return self.usual_queue is ALARMS and not any(
+            point.is_array or point.key in MEASURES
+            for _, block in self.users
+            for point in block.points
+        )
 
     @property
     def queue(self) -> Queue:
         """Where it waits when it is due."""
         state = self.belief.state
         # No alarm can be called off until its device's gates have been read.
-        if self.due == _AT_ONCE or (self.is_gate and state in UNDECIDED):
+        if self.due == AT_ONCE or (self.is_prerequisite and state in UNDECIDED):
             return ALARMS
         # Every reading waits for the serial number, so that must not wait among the settings.
         if state in _NOT_ANSWERING or (self.is_identity and state is State.DOUBTED):
@@ -61,39 +81,36 @@ class Job(Evidence):
     @property
     def needs_turn(self) -> bool:
         """Whether it is worth a request of its own."""
-        return self.eligible and not self.goes_along
+        return self.eligible and not self.is_read_with_leader
 
     @property
-    def goes_along(self) -> bool:
+    def is_read_with_leader(self) -> bool:
         """Whether it is read in its leader's turn. They part when either fails, to fail alone."""
         return (
             self.leader is not None
-            and self.due != _AT_ONCE
+            and self.due != AT_ONCE
             and all(
                 j.state is State.BELIEVED and len(j.plan.spans) == 1 for j in (self, self.leader)
             )
         )
 
-    def turn(self, now: float) -> tuple[Job, list[Job]]:
-        """Return the job to ask for in this one's turn, and those that it serves, gates first."""
-        if self.companion is None and self.leader is None:
-            return self, [self]
-        served = self.served_by_turn(now)
-        asked = max(served, key=lambda job: job.block.size)
-        return asked, sorted(served, key=lambda job: not job.is_gate)
+    def next_read(self, now: float) -> tuple[Job, list[Job]]:
+        """Return the job to request in this one's turn, and all that its answer covers.
 
-    def served_by_turn(self, now: float) -> list[Job]:
-        """Return the jobs that one request will serve in this one's turn, this one first."""
-        if (other := self.companion) and other.goes_along:
-            # It is taken along if it would be late by the next turn, and not every time. That
-            # turn is reckoned a little soon, or five turns of 1 s would count as over 5 s.
-            is_served = other.due <= now + 0.9 * (now - self.started_at)
+        Prerequisites come first among those, since the others are judged by them.
+        """
+        if (other := self.companion) and other.is_read_with_leader:
+            # The companion is included only if it would be late by the next turn. That turn is
+            # estimated a little early, or five turns of 1 s would count as more than 5 s.
+            is_included = other.due <= now + 0.9 * (now - self.started_at)
         else:
-            # After a load the readings come first, as the witness, and may bring the alarms.
+            # After a load the readings come first, as the liveness block, and may hold the alarms.
             other = self.leader
-            is_served = bool(other and other.is_unread and self.contains(other))
-            is_served &= len(self.plan.spans) == 1
-        return [self, other] if other and is_served else [self]
+            is_included = bool(other and other.is_unread and self.contains(other))
+            is_included &= len(self.plan.spans) == 1
+        covered = [self, other] if other and is_included else [self]
+        requested = max(covered, key=lambda job: job.block.size)
+        return requested, sorted(covered, key=lambda job: not job.is_prerequisite)
 
     def contains(self, other: Job) -> bool:
         """Whether this block's answer holds all of another's, of the same unit and table."""
@@ -110,28 +127,20 @@ class Job(Evidence):
         at = asked.block.index(self.block.address)
         return answer[at : at + self.block.size]
 
-    def goes_with(self, other: Job) -> bool:
-        """Whether this is another part of the same reading of a device."""
-        same_pace = self.block.group is other.block.group
-        return same_pace and self.device is other.device and self is not other
+    def is_sibling_of(self, other: Job) -> bool:
+        """Whether this is another block of the same device and poll group."""
+        same_group = self.block.group is other.block.group
+        return same_group and self.device is other.device and self is not other
 
-    def bring_on(self, now: float) -> None:
-        """Have the job fall due now, if it has not already."""
-        self.due = min(self.due, now)
+    def schedule(self, cause: Cause, at: float) -> None:
+        """Set the due time from what has just happened to the block."""
+        last = LastEvent(cause, at, self.started_at, self.belief.misses)
+        self.due = due_time(last, self.interval, self._intervals.alarms)
 
-    def hurry(self, now: float | None = None) -> None:
-        """Put the job at the head of the alarms' queue: an answer waits for it."""
-        self.due = _AT_ONCE
-
-    def score(self, now: float) -> float:
-        """Return how overdue the job is, in its intervals."""
-        return (now - self.due) / self.interval
-
-    def identify_first(self, now: float) -> None:
-        """Have the device's identity read again: another pack may be answering."""
-        if self.identity and self.identity.is_open:
-            self.identity.on(Event.RECHECK)
-            self.identity.hurry()
+    def request_refresh(self, now: float) -> None:
+        """Make the job due now. One that is already due keeps its place in the queue."""
+        if self.due > now:
+            self.schedule(Cause.REQUESTED, now)
 
 
 def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Device, Block], Job]:

@@ -46,7 +46,7 @@ class Periods:
         self.values = {key: round(seconds, 1) for key, seconds in expected.items()}
         return set(self.values)
 
-    def take(self, job: Job, seconds: float) -> None:
+    def record(self, job: Job, seconds: float) -> None:
         """Take the time from one read of a block to the next."""
         if job in self._waits:
             self._waits[job].append(seconds)

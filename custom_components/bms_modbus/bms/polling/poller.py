@@ -1,12 +1,11 @@
 """Reading a system's blocks at their paces."""
 
 import asyncio
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Awaitable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from time import monotonic
-from typing import Protocol
 
 from ..link import CannotConnectError, LinkError, NoReplyError, Priority, Request
 from ..model.alarms import LINK_LOST
@@ -15,14 +14,15 @@ from ..model.device import Device
 from ..model.points import UNREAD
 from ..model.reader import BlockReader
 from .action_reads import ActionThrottle
-from .belief import TOLERATED_MISSES, UNDECIDED, State
+from .belief import MAX_TOLERATED_MISSES, UNDECIDED, State
+from .due import Cause
 from .evidence import ImplausibleError, WrongDeviceError
-from .failures import MAX_PAUSE_IN_ALARM_INTERVALS, FailureTracker, Line
+from .failures import FailureTracker, PolledSystem
 from .jobs import Job, in_order, make_jobs
 from .periods import Periods
-from .scheduler import Scheduler
+from .scheduler import CELLS, READINGS, Scheduler
 
-_MAX_REST_SECONDS = 60
+_MAX_IDLE_SECONDS = 60
 EARLY_IN_ALARM_INTERVALS = 0.05
 """Waking up costs more than a request, so blocks that are this near to due are read as well."""
 QUICK_IN_ALARM_INTERVALS = 0.2
@@ -32,28 +32,13 @@ _MAX_READS_TO_BELIEVE = 3
 it is zeros; the third is believed."""
 
 
-class _Polled(Line, Protocol):
-    """The devices to read, and where to report."""
-
-    devices: dict[str, Device]
-    first_pass: asyncio.Event
-
-    def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
-        """Report what changed."""
-
-    def publish_periods(self, keys: set[str]) -> None:
-        """Report which of the paces achieved have moved."""
-
-
 class Poller:
     """Makes one request at a time, for the block whose turn it is."""
 
-    def __init__(self, system: _Polled) -> None:
-        self._publish, self._first_pass = system.publish, system.first_pass
+    def __init__(self, system: PolledSystem) -> None:
+        self._system = system
         self._link = system.link
-        self._alarm_interval = system.config.intervals.alarms
-        intervals = system.config.intervals
-        self._early_seconds = EARLY_IN_ALARM_INTERVALS * min(intervals.alarms, intervals.readings)
+        self._intervals = intervals = system.config.intervals
         self._devices = list(system.devices.values())
         self._job_of = make_jobs(self._devices, intervals)
         self._jobs = in_order(self._job_of.values())
@@ -64,12 +49,11 @@ class Poller:
         """For the reads that actions make."""
         self._shared_reads: dict[Job, asyncio.Task[None]] = {}
         self.periods = Periods(self._jobs, intervals)
-        self._publish_periods = system.publish_periods
         self._identities = [job for job in self._jobs if job.is_identity or job.block.foreign]
-        self._resting: asyncio.Future[None] | None = None
+        self._wake = asyncio.Event()
         self._unpublished: Job | None = None
         """Readings whose publishing waits for one more block of their device, to be done once."""
-        self._misses = FailureTracker(system, self._jobs)
+        self._failures = FailureTracker(system, self._jobs)
 
     @property
     def strangers(self) -> set[Device]:
@@ -87,19 +71,19 @@ class Poller:
         """Poll until cancelled."""
         now = monotonic()
         for job in self._jobs:
-            job.due = now
+            job.schedule(Cause.REQUESTED, now)
         while True:
             chosen = self._scheduler.choose(monotonic())
             if self._unpublished is not None and not (
-                chosen and chosen.goes_with(self._unpublished)
+                chosen and chosen.is_sibling_of(self._unpublished)
             ):
-                self._show()
+                self._publish()
             if chosen is None:
-                await self._rest()
+                await self._wait_until_due()
             else:
                 await self._step(chosen)
                 if moved := self.periods.refresh(monotonic()):
-                    self._publish_periods(moved)
+                    self._system.publish_periods(moved)
 
     async def read_now(
         self, device: Device, block: Block, priority: Priority, *, tries: int = 3
@@ -113,13 +97,13 @@ class Poller:
                 # The block is read even so, for its alarms and to see a stop take effect.
                 with suppress(ImplausibleError):
                     await self.read_now(other.device, other.block, priority, tries=tries)
-            reading = BlockReader(job.plan, adapt=_has_holes(job))
+            reader = BlockReader(job.plan, adapt=_has_unread_addresses(job))
             read = partial(link.read, device.unit, block.table, priority=priority, tries=tries)
-            while not await reading.step(read):
+            while not await reader.step(read):
                 pass
             job.started_at = monotonic()
-            error = self._take(job, reading.raw, at_once=True)
-            self._wake()
+            error = self._handle_answer(job, reader.raw, at_once=True)
+            self._wake.set()
             if error is not None:
                 raise error
             if job.state is not State.SUSPECT and not job.is_held_back:
@@ -147,7 +131,7 @@ class Poller:
 
     def gates(self, device: Device) -> list[Block]:
         """Return the blocks which show that the device is the one we know, and is up."""
-        identities = [job.block for job in self._identities if job.device is device and job.is_gate]
+        identities = self._identity_blocks(device)
         return [*identities, device.witness] if device.witness else identities
 
     async def verify(self, device: Device, priority: Priority) -> None:
@@ -156,10 +140,14 @@ class Poller:
             await self.read_now(device, block, priority)
 
     async def identify(self, device: Device, priority: Priority, *, tries: int = 3) -> None:
-        """Read afresh whatever would show that another device is answering."""
-        for job in self._identities:
-            if job.device is device and job.is_gate:
-                await self.read_now(device, job.block, priority, tries=tries)
+        """Read the blocks that would reveal another device at this address."""
+        for block in self._identity_blocks(device):
+            await self.read_now(device, block, priority, tries=tries)
+
+    def _identity_blocks(self, device: Device) -> list[Block]:
+        return [
+            job.block for job in self._identities if job.device is device and job.is_prerequisite
+        ]
 
     def age(self, device: Device, block: Block) -> float:
         """Return the seconds since a block was last asked for."""
@@ -173,8 +161,8 @@ class Poller:
         """Bring on a device's alarms and readings."""
         for block in device.blocks:
             if block.group is not PollGroup.SETTINGS:
-                self._job_of[device, block].bring_on(monotonic())
-        self._wake()
+                self._job_of[device, block].request_refresh(monotonic())
+        self._wake.set()
 
     def distrust(self, device: Device, block: Block | None = None) -> None:
         """Read anew a block that failed a write's check, or a device that was cut off."""
@@ -182,44 +170,39 @@ class Poller:
         for each in stale if block is None else [block]:
             job = self._job_of[device, each]
             job.drop()
-            job.reading = None
-            job.bring_on(monotonic())
-        self._wake()
+            job.reader = None
+            job.request_refresh(monotonic())
+        self._wake.set()
         if block is not None:
-            self._publish()
+            self._system.publish()
 
-    async def _rest(self) -> None:
+    async def _wait_until_due(self) -> None:
         """Wait until a block falls due, or is brought on."""
-        if not self._first_pass.is_set() and not any(
+        if not self._system.first_pass.is_set() and not any(
             job.state in UNDECIDED and job.eligible for job in self._jobs
         ):
-            self._first_pass.set()
-        seconds = min(self._scheduler.next_due() - monotonic(), _MAX_REST_SECONDS)
-        loop = asyncio.get_running_loop()
-        self._resting, timer = loop.create_future(), loop.call_later(seconds, self._wake)
-        try:
-            await self._resting
-        finally:
-            timer.cancel()
+            self._system.first_pass.set()
+        seconds = min(self._scheduler.next_due() - monotonic(), _MAX_IDLE_SECONDS)
+        self._wake.clear()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._wake.wait()
         now = monotonic()
+        early = EARLY_IN_ALARM_INTERVALS * min(self._intervals.alarms, self._intervals.readings)
         for job in self._jobs:
-            if job.due <= now + self._early_seconds and job.state is State.BELIEVED:
-                job.bring_on(now)
-
-    def _wake(self) -> None:
-        if self._resting is not None and not self._resting.done():
-            self._resting.set_result(None)
+            if job.due <= now + early and job.state is State.BELIEVED:
+                job.request_refresh(now)
 
     async def _step(self, chosen: Job) -> None:
         """Make one request, and take the answer if it completes its block."""
         began = monotonic()
-        job, served = chosen.turn(began)
-        if (reading := job.reading) is None:
-            adapt = _has_holes(job) or job.belief.misses >= TOLERATED_MISSES
-            reading = job.reading = BlockReader(job.plan, adapt=adapt)
-            for each in served:
+        job, covered = chosen.next_read(began)
+        if (reader := job.reader) is None:
+            adapt = _has_unread_addresses(job) or job.belief.misses >= MAX_TOLERATED_MISSES
+            reader = job.reader = BlockReader(job.plan, adapt=adapt)
+            for each in covered:
                 if each.state is State.BELIEVED:
-                    self.periods.take(each, began - each.started_at)
+                    self.periods.record(each, began - each.started_at)
                 each.started_at = began
 
         def read(address: int, size: int) -> Awaitable[list[int]]:
@@ -227,105 +210,105 @@ class Poller:
             return self._link.exchange(request, chosen.block.group.priority)
 
         try:
-            is_complete = await reading.step(read)
+            is_complete = await reader.step(read)
         except LinkError as error:
             answered = not isinstance(error, NoReplyError | CannotConnectError)
             self._scheduler.charge(self._link.seconds_on_line(began), answered=answered)
-            self._fail(job, error)
+            self._handle_failure(job, error)
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
         self._scheduler.charge(self._link.seconds_on_line(began), answered=True)
         if not self.periods.values:
             reply_seconds = self._link.bus.units[job.device.unit].reply_time or 0
-            self._publish_periods(self.periods.begin(self._link.gap + reply_seconds))
+            self._system.publish_periods(self.periods.begin(self._link.gap + reply_seconds))
         # A fresher read, for a write, takes the place of this one.
-        if is_complete and job.reading is reading:
-            for each in served:
-                self._take(each, each.part_of(reading.raw, job))
+        if is_complete and job.reader is reader:
+            for each in covered:
+                self._handle_answer(each, each.part_of(reader.raw, job))
 
-    def _fail(self, job: Job, error: LinkError) -> None:
+    def _handle_failure(self, job: Job, error: LinkError) -> None:
         job.connection = self._link.bus.line.connections
-        self._misses.add(job, error)
+        self._failures.add(job, error)
         if not isinstance(error, NoReplyError | CannotConnectError):
-            self._reach(job.device, reachable=True)
+            self._set_reachable(job.device, reachable=True)
         elif self._link.bus.units[job.device.unit].down:
-            self._reach(job.device, reachable=False)
-        self._open_up(job)
-        self._show()
+            self._set_reachable(job.device, reachable=False)
+        self._refresh_dependants(job)
+        self._publish()
 
-    def _take(self, job: Job, raw: Sequence[int], *, at_once: bool = False) -> LinkError | None:
+    def _handle_answer(
+        self, job: Job, raw: Sequence[int], *, at_once: bool = False
+    ) -> LinkError | None:
         """Have an answer judged, and schedule what follows. Return what is wrong with it."""
-        now, was_open, was_held_back = monotonic(), job.is_open, job.is_held_back
-        job.reading, job.connection = None, self._link.bus.line.connections
+        now, was_satisfied, was_held_back = monotonic(), job.is_satisfied, job.is_held_back
+        job.reader, job.connection = None, self._link.bus.line.connections
         job.answered_at = job.started_at
         job.plan.served()
-        self._misses.answered(job.device.unit)
-        self._reach(job.device, reachable=True)
-        if job.only_watches and job.repeats(raw):
-            job.due = job.started_at + job.interval
+        self._failures.answered(job.device.unit)
+        self._set_reachable(job.device, reachable=True)
+        if job.has_only_status and job.accept_if_unchanged(raw):
+            job.schedule(Cause.READ, now)
             if any(device.dirty for device in self._devices):
-                self._publish()
+                self._system.publish()
             return None
-        if job.is_summary and job.served not in (None, raw):
+        if job.is_summary and job.latest not in (None, raw):
             for other in self._jobs:
                 if (
                     other.block.group is PollGroup.DETAIL
-                    and other.belief.misses <= TOLERATED_MISSES
+                    and other.belief.misses <= MAX_TOLERATED_MISSES
                 ):
-                    other.bring_on(now)
+                    other.request_refresh(now)
         try:
-            job.take(raw)
+            job.handle_answer(raw)
         except LinkError as error:
-            self._misses.add(job, error)
-            self._show()
+            self._failures.add(job, error)
+            self._publish()
             return error
         self._reschedule(job, now)
         if job.is_held_back and not was_held_back:  # words may take turns at being all ones
-            job.hurry()
+            job.schedule(Cause.AWAITED, now)
         if job.state is State.BELIEVED:
-            self._misses.ended(job)
-            if not was_open:
-                self._open_up(job)
-        is_quick = now - job.started_at < QUICK_IN_ALARM_INTERVALS * self._alarm_interval
+            self._failures.recovered(job)
+            if not was_satisfied:
+                self._refresh_dependants(job)
+        is_quick = now - job.started_at < QUICK_IN_ALARM_INTERVALS * self._intervals.alarms
         can_wait = is_quick and job.state is State.BELIEVED and not (job.has_alarms or at_once)
         if can_wait and self._unpublished is None:
             self._unpublished = job
         else:
-            self._show(job)
+            self._publish(job)
         return None
 
     def _reschedule(self, job: Job, now: float) -> None:
         """An answer that is not believed is asked for again sooner, after what it waits for."""
-        job.due = job.started_at + self._scheduler.pause(job)
         if job.state is State.BELIEVED:
+            is_busy = self._scheduler.is_busy and job.queue in (READINGS, CELLS)
+            job.schedule(Cause.READ_ON_BUSY_LINE if is_busy else Cause.READ, now)
             return
-        if job.state is State.DOUBTED:
-            job.due = min(job.due, now + MAX_PAUSE_IN_ALARM_INTERVALS * self._alarm_interval)
-        else:
-            job.due = now + self._alarm_interval / 2
+        job.schedule(Cause.DOUBTED if job.state is State.DOUBTED else Cause.DEFERRED, now)
         for other in job.awaited:
-            if not other.belief.is_slipping:  # which has a retry of its own
-                other.hurry()
+            if not other.belief.is_retrying:  # which has a retry of its own
+                other.schedule(Cause.AWAITED, now)
 
-    def _show(self, job: Job | None = None) -> None:
+    def _publish(self, job: Job | None = None) -> None:
         """Publish what has changed, with the readings that were waiting."""
         fresh = [each for each in (self._unpublished, job) if each and each.state is State.BELIEVED]
         self._unpublished = None
         started_at = fresh[0].started_at if fresh else 0
-        self._publish([user for each in fresh for user in each.users], started_at)
+        self._system.publish([user for each in fresh for user in each.users], started_at)
 
-    def _open_up(self, gate: Job) -> None:
+    def _refresh_dependants(self, gate: Job) -> None:
         """Bring on the blocks that were waiting for this one."""
-        for job in gate.dependants if gate.is_open else ():
+        for job in gate.dependants if gate.is_satisfied else ():
             if job.state is not State.BELIEVED and not job.belief.misses:
-                job.bring_on(monotonic())
+                job.request_refresh(monotonic())
 
-    def _reach(self, answering: Device, *, reachable: bool) -> None:
+    def _set_reachable(self, answering: Device, *, reachable: bool) -> None:
         if answering.reachable is not reachable:
             for device in self._devices:
                 if device.unit == answering.unit:
                     device.reachable, device.dirty = reachable, True
 
 
-def _has_holes(job: Job) -> bool:
-    return job.block.elastic and UNREAD in (job.served or job.previous or ())
+def _has_unread_addresses(job: Job) -> bool:
+    return job.block.elastic and UNREAD in (job.latest or job.previous or ())

@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from enum import IntEnum
 import math
-from operator import attrgetter
 from typing import NamedTuple, Protocol
 
 
@@ -37,16 +36,20 @@ SUMMARY_SHARE = 1 / 4
 _SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
 _LOAD_WINDOW_SECONDS = 10
 _BUSY_LOAD, _FULL_LOAD = 0.5, 0.9
-_EARLY_IN_INTERVALS = 0.1
-_DUE = attrgetter("due")
 
 
 class Task(Protocol):
     """A block, as the scheduler sees it. Times are in seconds."""
 
     due: float
-    interval: float
-    is_summary: bool
+
+    @property
+    def interval(self) -> float:
+        """Its polling interval."""
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether it may go out of turn."""
 
     @property
     def queue(self) -> Queue:
@@ -100,7 +103,7 @@ class Scheduler[T: Task]:
         if is_summary := bool(summaries) and now >= self._summaries_from:
             queue, queues[ALARMS] = ALARMS, summaries
         self._turn = _Turn(queue, shares(queues)[queue], is_summary)
-        return min(queues[queue], key=_DUE)
+        return min(queues[queue], key=lambda task: task.due)
 
     def charge(self, seconds: float, *, answered: bool) -> None:
         """Take the time of the request that was last chosen."""
@@ -122,21 +125,14 @@ class Scheduler[T: Task]:
             if queue is not ALARMS:
                 self._used[queue] += seconds / (1 - _SHARES[ALARMS])
 
-    def pause(self, task: T) -> float:
-        """Return the time from the start of a task's read until it is due again.
-
-        On a busy line the alarms will keep it waiting, so it is early if there is time to spare.
-        """
-        is_early = task.queue in (READINGS, CELLS) and _BUSY_LOAD < self._load < _FULL_LOAD
-        return task.interval * (1 - _EARLY_IN_INTERVALS if is_early else 1)
+    @property
+    def is_busy(self) -> bool:
+        """Whether the line is more than half used, but still has time to spare."""
+        return _BUSY_LOAD < self._load < _FULL_LOAD
 
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
-        soonest = math.inf
-        for task in self._tasks:
-            if task.due < soonest and task.needs_turn:
-                soonest = task.due
-        return soonest
+        return min((task.due for task in self._tasks if task.needs_turn), default=math.inf)
 
     def _queues(self, due: list[T], now: float) -> dict[Queue, list[T]]:
         """After a load or an outage, a queue waits until those above it have been read once."""
