@@ -21,12 +21,12 @@ class ModelLine:
         """Whether writes are acknowledged without being carried out."""
         self.writes = []
 
-    async def exchange(self, request, timeout):
+    async def exchange(self, request, reply_timeout):
         await asyncio.sleep(REPLY_TIME)
         try:
             return self._answer(request)
         except NoReplyError:
-            await asyncio.sleep(timeout)
+            await asyncio.sleep(reply_timeout)
             raise
 
     def _answer(self, request):

@@ -1,4 +1,4 @@
-"""Ports, sockets and framing, and whose request goes next."""
+"""Modbus transports: ports, sockets, framing and request priority."""
 
 from .bus import Bus, Connection
 from .errors import (

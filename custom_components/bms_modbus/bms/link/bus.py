@@ -1,4 +1,4 @@
-"""What all the links on one line share: turns, gaps, fences, and pauses for silent units."""
+"""Serialises the requests on one line, and guards against late answers and silent units."""
 
 import asyncio
 from collections import Counter, defaultdict
@@ -37,14 +37,14 @@ class Connection(Protocol):
     connections: int
     """How often the line has been opened."""
 
-    async def exchange(self, request: Request, timeout: float) -> list[int]:
+    async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
         """Send once and return the answer, connecting first if need be."""
 
     async def reset(self) -> None:
         """Drop the connection."""
 
     async def close(self) -> None:
-        """Let go of the port."""
+        """Release the port."""
 
 
 class Bus:
@@ -58,7 +58,7 @@ class Bus:
         units: defaultdict[int, UnitState] | None = None,
         remote: bool = False,
     ) -> None:
-        """Wrap a line. `units` may outlive the bus.
+        """`units` may outlive the bus.
 
         `baudrate` is None for a socket, and `remote` marks a serial port across a network.
         """
@@ -67,18 +67,24 @@ class Bus:
         self.statistics: Counter[str] = Counter()
         self._byte_time = 10 / baudrate if baudrate else 0.0
         self._remote = remote or not baudrate
-        self._turns = PriorityLock()
+        self._lock = PriorityLock()
         self._confirmer = Confirmer(line.watch) if line.watch.swaps_answers else None
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
 
     async def exchange(
-        self, request: Request, priority: Priority, *, timeout: float, gap: float, insist: bool
+        self,
+        request: Request,
+        priority: Priority,
+        *,
+        reply_timeout: float,
+        gap: float,
+        insist: bool,
     ) -> list[int]:
-        """Take a turn and ask. A unit that is down is left alone for a while, unless `insist`."""
+        """Wait for the line and send. A unit that is down is backed off, unless `insist`."""
         unit, is_write = self.units[request.unit], request.is_write
         may_skip = not insist and priority is not Priority.STOP
-        async with self._turns.take(priority):
+        async with self._lock.take(priority):
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
             started, is_unsent_write = monotonic(), is_write
@@ -87,18 +93,18 @@ class Bus:
                     # A stop waits for no fence. Its acknowledgement may then be a late one, which
                     # `_send` reports as an unreadable answer, so that the stop is read back.
                     if priority is not Priority.STOP and (fence := unit.fence_before(request)):
-                        await self._fence(fence, unit, timeout, gap)
+                        await self._fence(fence, unit, reply_timeout, gap)
                     is_unsent_write = False
-                    values = await self._send(request, unit, timeout, gap)
+                    values = await self._send(request, unit, reply_timeout, gap)
                     unit.answered(request, is_fence=False)
                 elif self._confirmer is None or request.reply_count:
-                    values = await self._read(request, unit, timeout, gap)
+                    values = await self._read(request, unit, reply_timeout, gap)
                 else:
-                    read = partial(self._read, request, unit, timeout, gap)
+                    read = partial(self._read, request, unit, reply_timeout, gap)
                     values = await self._confirmer.read(request, read)
             except (NoReplyError, CannotConnectError, SecondMasterError, RefusedError) as error:
                 _LOGGER.debug("%s: %s", request, error)
-                await self._failed(unit, error, timeout, monotonic() - started)
+                await self._record_failure(unit, error, reply_timeout, monotonic() - started)
                 if is_unsent_write and isinstance(error, NoReplyError | RefusedError):
                     raise NotSentError(str(error)) from error
                 raise
@@ -106,23 +112,25 @@ class Bus:
             _LOGGER.debug("%s: answered in %.3f s", request, monotonic() - started)
             return values
 
-    async def _fence(self, fence: Request, unit: UnitState, timeout: float, gap: float) -> None:
+    async def _fence(
+        self, fence: Request, unit: UnitState, reply_timeout: float, gap: float
+    ) -> None:
         self.statistics["fences"] += 1
-        await self._send(fence, unit, timeout, gap)
+        await self._send(fence, unit, reply_timeout, gap)
         unit.answered(fence, is_fence=True)
 
     async def _read(
-        self, request: Request, unit: UnitState, timeout: float, gap: float
+        self, request: Request, unit: UnitState, reply_timeout: float, gap: float
     ) -> list[int]:
-        """Return an answer that cannot be a late one: behind a fence, or else behind repeats."""
+        """Return an answer that cannot be a late one, using a fence or repeats (see `unit`)."""
         if fence := unit.fence_before(request):
-            await self._fence(fence, unit, timeout, gap)
-        self._hold_until = max(self._hold_until, unit.behind_at + timeout)
+            await self._fence(fence, unit, reply_timeout, gap)
+        self._hold_until = max(self._hold_until, unit.behind_at + reply_timeout)
         dropped = [
-            await self._send(request, unit, timeout, gap, is_dropped=True)
+            await self._send(request, unit, reply_timeout, gap, is_dropped=True)
             for _ in range(unit.repeats_before(request))
         ]
-        values = await self._send(request, unit, timeout, gap)
+        values = await self._send(request, unit, reply_timeout, gap)
         if dropped and dropped[0] != values:
             unit.behind_at = monotonic()
         unit.answered(request, is_fence=False)
@@ -132,17 +140,17 @@ class Bus:
         self,
         request: Request,
         unit: UnitState,
-        timeout: float,
+        reply_timeout: float,
         gap: float,
         *,
         is_dropped: bool = False,
     ) -> list[int]:
-        """Ask once. Whose answer comes does not matter if it `is_dropped` anyway."""
+        """Send once. `is_dropped` means that the answer is discarded, so it need not be ours."""
         if (wait := max(self._finished_at + gap, self._hold_until) - monotonic()) > 0:
             await asyncio.sleep(wait)
         wire_bytes = FRAME_OVERHEAD_BYTES + request.reply_bytes + 2 * len(request.values)
         wire_time = wire_bytes * self._byte_time
-        allowed = timeout + wire_time
+        allowed = reply_timeout + wire_time
         is_write = request.is_write
         self.statistics["writes" if is_write else "reads"] += 1
         may_be_late = unit.may_mistake(request) if is_write else unit.may_answer_late
@@ -150,7 +158,7 @@ class Bus:
         doubts = watch.doubts
         try:
             try:
-                values = await self._ask(request, allowed)
+                values = await self._exchange_when_unlocked(request, allowed)
             finally:
                 self._finished_at, sent_at = monotonic(), max(began, watch.asked_at)
             unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
@@ -158,7 +166,7 @@ class Bus:
             # our own is about to follow.
             if watch.linger:
                 await asyncio.sleep(min(watch.linger, allowed))
-                if watch.overtaken:  # a neighbour took ours for its own, so its own comes next
+                if watch.overtaken:  # a neighbour duration ours for its own, so its own comes next
                     await asyncio.sleep(min(watch.linger, allowed))
             if watch.doubts != doubts and not is_dropped:
                 raise GarbledError("another master interrupted")
@@ -171,19 +179,19 @@ class Bus:
             if not may_be_late and watch.doubts == doubts:
                 raise
             # A refusal names no length, so it may be the late answer to any earlier request.
-            unit.refused_maybe_late(request, timeout)
+            unit.refused_maybe_late(request, reply_timeout)
             self._hold_until = sent_at + allowed
             raise GarbledError(f"{error}, which may belong to an earlier request") from error
         except (NoReplyError, asyncio.CancelledError) as error:
-            unit.went_unanswered(request, timeout)
+            unit.went_unanswered(request, reply_timeout)
             if isinstance(error, GarbledError):
                 self._hold_until = sent_at + allowed  # the real answer may still be on its way
             raise
         self._failures = 0
         return values
 
-    async def _ask(self, request: Request, allowed: float) -> list[int]:
-        """A port that was closed a moment ago keeps its lock a little longer."""
+    async def _exchange_when_unlocked(self, request: Request, allowed: float) -> list[int]:
+        """Retry a locked port: one that was just closed keeps its lock for a moment."""
         for pause in LOCKED_PORT_PAUSES_SECONDS:
             try:
                 return await self.line.exchange(request, allowed)
@@ -193,16 +201,18 @@ class Bus:
             await asyncio.sleep(pause)
         return await self.line.exchange(request, allowed)
 
-    async def _failed(self, unit: UnitState, error: LinkError, timeout: float, took: float) -> None:
+    async def _record_failure(
+        self, unit: UnitState, error: LinkError, reply_timeout: float, duration: float
+    ) -> None:
         self.statistics[error.reason] += 1
         if isinstance(error, RefusedError) and not error.busy:
             unit.failures = self._failures = 0  # a unit that refuses one read is still there
             return
         # A gateway without power lets each connect run into its timeout. Old values must not
         # stay on show through several of those.
-        if isinstance(error, CannotConnectError) and took > DOWN_AFTER_FAILURES * timeout:
+        if isinstance(error, CannotConnectError) and duration > DOWN_AFTER_FAILURES * reply_timeout:
             unit.failures = max(unit.failures, DOWN_AFTER_FAILURES - 1)
-        unit.failed(copy(error), timeout)
+        unit.failed(copy(error), reply_timeout)
         self._failures += 1
         # A gateway can keep a socket open that leads nowhere any more.
         if (
@@ -212,6 +222,6 @@ class Bus:
             and self._failures >= DOWN_AFTER_FAILURES
             and monotonic() >= self._reset_at
         ):
-            self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * timeout
+            self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * reply_timeout
             self.statistics["resets"] += 1
             await self.line.reset()

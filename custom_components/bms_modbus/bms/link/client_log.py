@@ -1,4 +1,4 @@
-"""Reading the wire from the log of core's Modbus client, which shows it nowhere else.
+"""Reads the traffic of Home Assistant's shared Modbus client from its log, the only source.
 
 No logger's level is touched, and every record that somebody asked for still reaches them.
 """
@@ -17,7 +17,7 @@ from .secrets import redact_record
 _LOGGER = logging.getLogger(__name__)
 
 type Reader = Callable[[asyncio.BaseProtocol, str, str, bytes], bool]
-"""Takes the connection, its framing, the direction and the bytes.
+"""Called with the connection, its framing, the direction and the bytes.
 
 Returns whether any trouble with them is ours to report.
 """
@@ -33,11 +33,11 @@ ON_BEHALF_OF: ContextVar[object] = ContextVar("on_behalf_of", default=None)
 
 
 def subscribe(reader: Reader) -> None:
-    """Pass on the traffic of every connection."""
+    """Pass the traffic of every connection to a reader."""
     if not _READERS:
         # The client logs only if this says yes. A level could be overruled.
         vars(_TRAFFIC)["isEnabledFor"] = lambda _level: True
-        vars(_TRAFFIC)["debug"] = _overhear
+        vars(_TRAFFIC)["debug"] = _intercept_debug
         for logger in _TRANSPORTS:
             logger.addFilter(_lower_to_debug)
     if reader not in _READERS:
@@ -45,7 +45,7 @@ def subscribe(reader: Reader) -> None:
 
 
 def unsubscribe(reader: Reader) -> None:
-    """Leave the loggers as they were once the last reader has gone."""
+    """Remove a reader, and restore the loggers after the last one."""
     if reader in _READERS:
         _READERS.remove(reader)
     if not _READERS:
@@ -56,18 +56,18 @@ def unsubscribe(reader: Reader) -> None:
 
 
 def hide_secrets(*loggers: logging.Logger) -> None:
-    """Mask URLs in the client's log and in these. It lasts, for a connect outlives its entry."""
+    """Mask URLs in the client's log and in these, for good: a connect can outlive its entry."""
     for logger in (*_TRANSPORTS, *loggers):
         logger.addFilter(_without_secrets)
 
 
 def has_failed() -> bool:
-    """Whether the log has turned out not to be as this module knows it."""
+    """Whether the client's log has turned out to have an unexpected format."""
     return bool(_FAILURES)
 
 
 @contextmanager
-def _harmless() -> Iterator[None]:
+def _never_raising() -> Iterator[None]:
     """This code runs inside other integrations' requests, which must never fail for it."""
     try:
         yield
@@ -78,7 +78,7 @@ def _harmless() -> Iterator[None]:
 
 
 def _connection() -> asyncio.BaseProtocol | None:
-    """A line of the log does not name its connection, but that is who is logging it."""
+    """Find the connection that is logging on the call stack; the record does not name it."""
     frame = inspect.currentframe()
     while frame is not None:
         # Further up there can be other protocols, such as the web server's during a set-up.
@@ -90,16 +90,16 @@ def _connection() -> asyncio.BaseProtocol | None:
     return None
 
 
-def _overhear(message: str, *args: object, **options: Any) -> None:
+def _intercept_debug(message: str, *args: object, **options: Any) -> None:
     """Stand in for the logger's `debug`, so that no record is made unless somebody wants it."""
-    with _harmless():
-        _pass_on(*args)
+    with _never_raising():
+        _notify_readers(*args)
     if logging.Logger.isEnabledFor(_TRAFFIC, logging.DEBUG):
         options["stacklevel"] = options.get("stacklevel", 1) + 1
         logging.Logger.debug(_TRAFFIC, message, *args, **options)
 
 
-def _pass_on(framing: object, direction: object, text: object, *_: object) -> None:
+def _notify_readers(framing: object, direction: object, text: object, *_: object) -> None:
     if connection := _connection():
         data = bytes.fromhex(str(text).replace(":", " "))
         claims = [read(connection, str(framing), str(direction), data) for read in _READERS]
@@ -107,14 +107,14 @@ def _pass_on(framing: object, direction: object, text: object, *_: object) -> No
 
 
 def _without_secrets(record: logging.LogRecord) -> bool:
-    with _harmless():
+    with _never_raising():
         redact_record(record)
     return True
 
 
 def _lower_to_debug(record: logging.LogRecord) -> bool:
     """Lower the client's warning for every stray byte; we log an outage once ourselves."""
-    with _harmless():
+    with _never_raising():
         connection, ours = _connection(), ON_BEHALF_OF.get() is not None
         if ours if connection is None else _IS_OURS_TO_REPORT.get(connection, ours):
             record.levelno, record.levelname = logging.DEBUG, "DEBUG"

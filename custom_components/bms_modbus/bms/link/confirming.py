@@ -1,6 +1,6 @@
-"""Reading again where an answer may be another client's, and ours will not follow it.
+"""Confirms an answer by re-reading, where it may be another client's.
 
-A Solarman logger with two clients can swap their answers. Nothing in such a frame gives it away,
+A Solarman logger with two clients can swap their answers. Nothing in such a frame reveals that,
 so an answer that would change what we believe is confirmed by the same read.
 """
 
@@ -25,26 +25,26 @@ type _Answer = list[int]
 class Confirmer:
     """Remembers the last confirmed answer to each read."""
 
-    def __init__(self, watch: SecondMasterDetector) -> None:
-        self._watch = watch
+    def __init__(self, detector: SecondMasterDetector) -> None:
+        self._detector = detector
         self._last: dict[Request, _Answer] = {}
         self._steady: set[Request] = set()
         """The reads whose last two answers were the same."""
         self._fluctuating: set[Request] = set()
-        """The reads of a few values whose answers were all unlike the last time."""
+        """The reads of a few values whose answers all differed last time."""
 
     async def read(self, request: Request, ask: Callable[[], Awaitable[_Answer]]) -> _Answer:
-        """Return an answer to the request, of one to `MAX_READS`."""
+        """Return a confirmed answer, reading up to `MAX_READS` times."""
         last, answers = self._last.get(request), [await ask()]
-        while len(answers) < MAX_READS and not self._settles(request, last, answers):
+        while len(answers) < MAX_READS and not self._is_confirmed(request, last, answers):
             try:
                 answers.append(await ask())
             except NoReplyError:  # a logger with two clients also drops one request in twenty
                 answers.append(await ask())
         candidates = self._plausible(request, last, answers)
         chosen = answers[-1] if answers[-1] == last else _most_like_the_rest(candidates, last)
-        if _one_is_out_of_place(last, answers):
-            self._watch.heard_other_client()
+        if _has_outlier(last, answers):
+            self._detector.heard_other_client()
         if len(self._last) >= MAX_KEPT_ANSWERS:
             self._last.clear()
             self._steady.clear()
@@ -56,7 +56,7 @@ class Confirmer:
     def _plausible(
         self, request: Request, last: _Answer | None, answers: list[_Answer]
     ) -> list[_Answer]:
-        """Return the answers that may be ours, or raise `NoReplyError` if nothing tells."""
+        """Return the answers that may be ours. Raise `NoReplyError` if that cannot be told."""
         is_bits = request.function <= Function.READ_DISCRETE
         alike = operator.eq if is_bits else _are_alike
         if len(answers) < MAX_READS or any(alike(*pair) for pair in combinations(answers, 2)):
@@ -65,23 +65,25 @@ class Confirmer:
         # A map may read a current by itself, and under a pulsing load no two reads of it agree.
         if request in self._fluctuating:
             return answers
-        self._watch.heard_other_client()
+        self._detector.heard_other_client()
         if like_last := [answer for answer in answers if last and alike(answer, last)]:
             return like_last
         if not is_bits and sum(map(any, zip(*answers, strict=True))) <= MAX_LOAD_REGISTERS:
             self._fluctuating.add(request)
         raise NoReplyError("the logger gave three different answers")
 
-    def _settles(self, request: Request, last: _Answer | None, answers: Sequence[_Answer]) -> bool:
+    def _is_confirmed(
+        self, request: Request, last: _Answer | None, answers: Sequence[_Answer]
+    ) -> bool:
         if answers[-1] == last:
             return True
         # Two of another client's answers in a row can be alike as well, and bits do not drift.
-        if self._watch.is_careful or request.function <= Function.READ_DISCRETE:
+        if self._detector.is_careful or request.function <= Function.READ_DISCRETE:
             return False
         if len(answers) > 1:
             return _has_drifted(answers[-2], answers[-1])
-        is_telling = request.reply_bytes > SMALL_ANSWER_BYTES and request not in self._steady
-        return is_telling and last is not None and _has_drifted(last, answers[0])
+        is_distinctive = request.reply_bytes > SMALL_ANSWER_BYTES and request not in self._steady
+        return is_distinctive and last is not None and _has_drifted(last, answers[0])
 
 
 def _has_drifted(before: _Answer, now: _Answer) -> bool:
@@ -101,7 +103,7 @@ def _are_alike(one: _Answer, other: _Answer) -> bool:
     return not far or (near > 0 and far <= max(near, MAX_LOAD_REGISTERS))
 
 
-def _one_is_out_of_place(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
+def _has_outlier(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
     """A change of load moves many registers too, but it is not undone by the very next read."""
     if len(answers) < 2 or _has_drifted(answers[-2], answers[-1]):
         return False

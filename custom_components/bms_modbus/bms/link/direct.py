@@ -1,4 +1,4 @@
-"""A line of our own: one stream, on which a subclass frames the requests and finds the answers."""
+"""Base class for connections that we own. A subclass frames requests and finds the answers."""
 
 from abc import ABC, abstractmethod
 import asyncio
@@ -38,7 +38,7 @@ class DirectConnection(asyncio.Protocol, ABC):
     def __init__(
         self, url: str, baudrate: int = SOCKET_BAUDRATE, parity: str = "N", stopbits: int = 1
     ) -> None:
-        """Describe a serial port, or a socket as `socket://host:port`."""
+        """`url` is a serial port, or `socket://host:port`."""
         self._url = url
         self._settings = baudrate, serialx.Parity(parity), serialx.StopBits(stopbits)
         self._port: Port | None = None
@@ -49,7 +49,7 @@ class DirectConnection(asyncio.Protocol, ABC):
         """The unit that left this connection's first request unanswered."""
         self._slow_starts_left = 0
         self._silent_until = -math.inf
-        """For a framing that sets its frames apart by silence."""
+        """For a framing that separates frames by silence."""
         self.connections = 0
         self.watch = SecondMasterDetector()
 
@@ -62,7 +62,7 @@ class DirectConnection(asyncio.Protocol, ABC):
         """Whether something unreadable has come since the last request, and not just silence."""
 
     async def _opened(self) -> None:
-        """Do what has to come between connecting and the first request."""
+        """Run between connecting and the first request."""
 
     @property
     def is_open(self) -> bool:
@@ -85,7 +85,7 @@ class DirectConnection(asyncio.Protocol, ABC):
                 await asyncio.sleep(SLOW_START_SECONDS)
             await self._opened()
 
-    async def exchange(self, request: Request, timeout: float) -> list[int]:
+    async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
         """Send once, and accept only this unit's answer of the right shape."""
         if (wait := self._silent_until - monotonic()) > 0:
             await asyncio.sleep(wait)
@@ -99,7 +99,7 @@ class DirectConnection(asyncio.Protocol, ABC):
         frame, is_first, self._is_unused = self._frame(request), self._is_unused, False
         answer = asyncio.get_running_loop().create_future()
         self._pending = request, answer
-        countdown = Countdown(timeout, self._finish)
+        countdown = Countdown(reply_timeout, self._finish)
         try:
             self._port.write(frame)
             outcome: _Outcome = await answer
@@ -133,8 +133,8 @@ class DirectConnection(asyncio.Protocol, ABC):
     def connection_lost(self, exc: Exception | None) -> None:
         self._finish(NoReplyError("the connection was lost"))
 
-    def _take_answer(self, frame: Frame) -> bool:
-        """End the present request with this frame if it is the answer, and return whether it is."""
+    def _accept_answer(self, frame: Frame) -> bool:
+        """Complete the pending request if this frame answers it, and return whether it does."""
         if self._pending is None or not answers(frame, request := self._pending[0]):
             return False
         values = request.decode(frame.pdu)

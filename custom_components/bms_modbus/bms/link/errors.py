@@ -1,4 +1,4 @@
-"""What can go wrong between a request and its answer."""
+"""Errors of a request."""
 
 import errno
 import socket
@@ -23,7 +23,7 @@ CONNECT_FAILURES = {
     errno.EACCES: "port_denied",
     errno.ECONNREFUSED: "connection_refused",
 }
-# From least to most telling; any other reason says more than these.
+# From least to most specific; any other reason says more than these.
 VAGUE_REASONS = "no_reply", "garbled", "refused", "wrong_vendor"
 
 
@@ -42,7 +42,7 @@ class CannotConnectError(LinkError):
 
     @classmethod
     def caused_by(cls, error: BaseException, url: str = "") -> CannotConnectError:
-        """Name the cause, which libraries wrap in errors of their own."""
+        """Build the error from its root cause, which libraries wrap in their own errors."""
         while error.__cause__ and getattr(error, "errno", None) not in CONNECT_FAILURES:
             error = error.__cause__
         detail = redact(str(error), url) or "the connection timed out"
@@ -64,7 +64,7 @@ class GarbledError(NoReplyError):
 
 
 class NotSentError(LinkError):
-    """A write was held back, since the unit did not answer what had to go before it."""
+    """A write was not sent, because the unit did not answer the read before it."""
 
     reason = "no_reply"
 
@@ -79,22 +79,20 @@ class RefusedError(LinkError):
         self.code = code
 
     def __str__(self) -> str:
-        """Describe the exception code."""
         return f"exception {self.code:02X} ({EXCEPTIONS.get(self.code, 'vendor specific')})"
 
     @property
     def busy(self) -> bool:
-        """Whether the device, and not this request, is the trouble."""
+        """Whether the device is busy, rather than rejecting this request."""
         return self.code in BUSY
 
 
 class SecondMasterError(LinkError):
-    """Another master is talking on the wire, so we keep quiet."""
+    """Another master is using the line, so nothing is sent."""
 
     reason = "second_master"
 
     def __init__(self, detail: str = "another Modbus master is using the line") -> None:
-        """Say what was heard."""
         super().__init__(detail)
 
 
@@ -111,7 +109,7 @@ class UnsupportedError(LinkError):
 
 
 def most_telling(kept: LinkError | None, new: LinkError) -> LinkError:
-    """Return the failure that says more about its cause; of two equals, the one kept."""
+    """Return the error that says more about its cause; of two equals, `kept`."""
 
     def rank(error: LinkError) -> int:
         return (*VAGUE_REASONS, error.reason).index(error.reason)
@@ -120,7 +118,7 @@ def most_telling(kept: LinkError | None, new: LinkError) -> LinkError:
 
 
 def from_exception_code(code: int) -> LinkError:
-    """Tell a device's refusal from a gateway's report that the device is silent."""
+    """Return the error for an exception code, which may be a gateway's own."""
     if code in GATEWAY_SILENCE:
         return NoReplyError("the gateway got no answer from the device")
     return RefusedError(code)

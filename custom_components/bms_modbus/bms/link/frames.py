@@ -1,4 +1,4 @@
-"""Cutting an RTU byte stream into frames, from any byte and in any chunking."""
+"""Splits an RTU byte stream into frames, starting at any byte and in any chunking."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -16,7 +16,7 @@ EXCEPTIONS = frozenset(function | 0x80 for function in READS | SINGLE_WRITES | M
 
 
 class Frame(NamedTuple):
-    """A frame whose CRC holds. A single write's request and answer look the same."""
+    """A frame with a valid CRC. A single write's request and answer look the same."""
 
     unit: int
     pdu: bytes
@@ -50,7 +50,7 @@ class FrameScanner:
     """Finds frames by length and CRC alone: timing does not survive USB or TCP."""
 
     def __init__(self, marks: Iterable[bytes] = ()) -> None:
-        """Start empty. `marks` start a bank master's own frames, in up to five bytes."""
+        """`marks` are the first bytes, up to five, of a bank master's own frames."""
         self.buffer = bytearray()
         self.skipped = self.marked = 0
         self.sent = b""
@@ -58,7 +58,7 @@ class FrameScanner:
         self._echoes = self._has_sent = False
 
     def expect_echo(self, frame: bytes) -> None:
-        """Forget leftovers, and know our own request should the adapter echo it."""
+        """Clear the buffer, and remember our request in case the adapter echoes it."""
         self.buffer.clear()
         if self.sent and self.sent[1] not in SINGLE_WRITES:
             self._echoes = False  # the last request never came back, so this adapter has no echo
@@ -79,7 +79,7 @@ class FrameScanner:
         return self._scan(hunt=False)
 
     def hunt(self) -> list[Frame]:
-        """Look behind noise that poses as the start of a long frame."""
+        """Return the frames behind noise that looks like the start of a long frame."""
         return self._scan(hunt=True)
 
     def _scan(self, *, hunt: bool) -> list[Frame]:
@@ -89,15 +89,15 @@ class FrameScanner:
         while len(buffer) - start >= 5:
             # An answer of bits can hold any bytes, even those of a whole frame, so its end is
             # waited for. A line that only listens has no timeout to beat, and always can.
-            patient = not hunt or not (self._has_sent or start > used)
-            length, is_request = self._frame_at(start, patient=patient)
+            may_wait = not hunt or not (self._has_sent or start > used)
+            length, is_request = self._frame_at(start, may_wait=may_wait)
             if length > 0:
                 frames.append(
                     Frame(buffer[start], bytes(buffer[start + 1 : start + length - 2]), is_request)
                 )
                 self.skipped += start - used
                 start = used = start + length
-            elif length == 0 or (hunt and not (patient and buffer[start + 1] in BIT_READS)):
+            elif length == 0 or (hunt and not (may_wait and buffer[start + 1] in BIT_READS)):
                 self.marked += not hunt and buffer.startswith(self._marks, start)
                 start += 1
             else:
@@ -108,14 +108,16 @@ class FrameScanner:
         del buffer[:used]
         return frames
 
-    def _frame_at(self, start: int, *, patient: bool) -> tuple[int, bool]:
+    def _frame_at(self, start: int, *, may_wait: bool) -> tuple[int, bool]:
         """Return the length of the frame here: 0 for none, -1 when more bytes may make one."""
         buffer = self.buffer
         # The first eight bytes of an answer of bits can have a request's CRC by chance.
         is_ambiguous = (
-            buffer[start + 1] in BIT_READS and buffer[start + 2] > 4 and self._holds(start, 8)
+            buffer[start + 1] in BIT_READS
+            and buffer[start + 2] > 4
+            and self._has_valid_crc(start, 8)
         )
-        if is_ambiguous and (length := self._bits_answer_at(start, patient=patient)):
+        if is_ambiguous and (length := self._bits_answer_at(start, may_wait=may_wait)):
             return length, False
         if self.sent and buffer.startswith(self.sent, start):
             return len(self.sent), True
@@ -128,15 +130,15 @@ class FrameScanner:
                 # bytes of a nine-byte answer can pass for a request: wait for the ninth.
                 if length <= 9:
                     break
-            elif self._holds(start, length):
+            elif self._has_valid_crc(start, length):
                 return length, is_request
         return outcome, False
 
-    def _holds(self, start: int, length: int) -> bool:
+    def _has_valid_crc(self, start: int, length: int) -> bool:
         frame = bytes(self.buffer[start : start + length])
         return len(frame) == length and not FramerRTU.compute_CRC(frame)
 
-    def _bits_answer_at(self, start: int, *, patient: bool) -> int:
+    def _bits_answer_at(self, start: int, *, may_wait: bool) -> int:
         """Return the length of an answer of bits whose first bytes pass for a request.
 
         It is a request, and 0, if its own answer follows or the longer CRC fails; -1 until then.
@@ -146,11 +148,11 @@ class FrameScanner:
         length, held = 5 + data_bytes, len(buffer) - start
         reply_bytes = (int.from_bytes(buffer[start + 4 : start + 6]) + 7) // 8
         replies = list(buffer[after : after + 3]) == [unit, function, reply_bytes]
-        if replies and self._holds(after, 5 + reply_bytes):
+        if replies and self._has_valid_crc(after, 5 + reply_bytes):
             return 0
-        if self._holds(start, length):
-            return -1 if patient and replies and held < 13 + reply_bytes else length
-        return -1 if patient and held < length else 0
+        if self._has_valid_crc(start, length):
+            return -1 if may_wait and replies and held < 13 + reply_bytes else length
+        return -1 if may_wait and held < length else 0
 
     def _candidates(self, start: int) -> list[tuple[int, bool]]:
         head = self.buffer[start : start + 7].ljust(7, b"\0")

@@ -1,4 +1,4 @@
-"""One entry's way onto a bus, with its timing and its permissions."""
+"""One config entry's access to a bus, with its timing and permissions."""
 
 import asyncio
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from .request import Request, Table
 
 @dataclass(frozen=True)
 class Link:
-    """Every request passes here, so what `may_send` and `may_write` forbid cannot happen."""
+    """Every request passes through here, which enforces `may_send` and `may_write`."""
 
     bus: Bus
     timeout: float = 1.0
@@ -33,7 +33,7 @@ class Link:
     ) -> list[int]:
         """Send a request, once.
 
-        Of a write, `NoReplyError` means that it may have gone out, `RefusedError` that the device
+        For a write, `NoReplyError` means that it may have gone out, `RefusedError` that the device
         answered so, and any other `LinkError` that it did not go out.
         """
         if not self.may_send or (request.is_write and not self.may_write):
@@ -44,7 +44,7 @@ class Link:
             await asyncio.sleep(self.pause)
         async with self.throttle(priority):
             return await self.bus.exchange(
-                request, priority, timeout=self.timeout, gap=self.gap, insist=insist
+                request, priority, reply_timeout=self.timeout, gap=self.gap, insist=insist
             )
 
     def seconds_on_line(self, began: float) -> float:

@@ -1,4 +1,4 @@
-"""A serialx transport, of which only what every backend implements is relied on."""
+"""Wraps a serialx transport, using only what every backend implements."""
 
 import asyncio
 from contextlib import suppress
@@ -20,19 +20,19 @@ class Port(asyncio.Protocol):
     _transport: serialx.BaseSerialTransport
 
     def __init__(self, line: asyncio.Protocol) -> None:
-        """Take the line that is told of bytes, and of the end."""
+        """`line` receives the data, and the loss of the connection."""
         self._line = line
         self._ended = False
 
     async def open(
-        self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], timeout: float
+        self, url: str, settings: tuple[int, serialx.Parity, serialx.StopBits], seconds: float
     ) -> None:
         """Connect, or raise `CannotConnectError`."""
         for name in LOGGERS_OF_BYTES:
             logging.getLogger(name).addFilter(_is_not_our_traffic)
         token = _OURS.set(True)  # the transport's callbacks inherit it
         try:
-            async with asyncio.timeout(timeout):
+            async with asyncio.timeout(seconds):
                 self._transport, _ = await serialx.create_serial_connection(
                     asyncio.get_running_loop(), lambda: self, url, *settings
                 )
@@ -44,7 +44,7 @@ class Port(asyncio.Protocol):
 
     @property
     def is_open(self) -> bool:
-        """Whether a write would go out. Some transports drop it without a word otherwise."""
+        """Whether a write would go out. Some transports silently drop it otherwise."""
         return not self._ended and not self._transport.is_closing()
 
     def write(self, data: bytes) -> None:
@@ -60,16 +60,16 @@ class Port(asyncio.Protocol):
         return False
 
     def resume(self) -> None:
-        """Read on after a pause."""
+        """Resume reading."""
         if self.is_open:
             self._transport.resume_reading()
 
-    async def close(self, timeout: float) -> None:
-        """Let go, without waiting long for the other end."""
+    async def close(self, seconds: float) -> None:
+        """Close the port, waiting at most `seconds` for the other end."""
         self.connection_lost(None)
         self._transport.abort()
         with suppress(OSError):
-            async with asyncio.timeout(timeout):
+            async with asyncio.timeout(seconds):
                 await self._transport.wait_closed()
 
     @override

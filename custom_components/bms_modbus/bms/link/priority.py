@@ -1,4 +1,4 @@
-"""Whose turn it is on the wire."""
+"""The order in which waiting requests get the line."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -21,7 +21,7 @@ class Priority(Enum):
 
 
 class PriorityLock:
-    """A lock that is handed on by urgency."""
+    """A lock that goes to the most urgent waiter."""
 
     def __init__(self) -> None:
         self._locked = False

@@ -1,4 +1,4 @@
-"""RTU on a line of our own: it can address unit 0, listen, and send non-standard reads."""
+"""Modbus RTU on our own connection, which can address unit 0, listen, and send odd reads."""
 
 import asyncio
 from collections.abc import Callable, Iterable
@@ -14,8 +14,8 @@ from .second_master import QUIET_SECONDS
 
 LISTEN_SECONDS = 1.0  # five cycles of an XZH bank
 MAX_NOISE_BYTES = 200  # any more that make no frame are a master at another speed
-LOOK_BEHIND_NOISE_SECONDS = 0.1
-# Frames are set apart by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
+RESYNC_SECONDS = 0.1
+# Frames are separated by 3.5 characters of 11 bits, and above 19200 baud by a fixed time.
 GAP_BITS = 3.5 * 11
 MIN_GAP_SECONDS = 0.00175
 
@@ -32,7 +32,7 @@ class RtuConnection(DirectConnection):
         *,
         marks: Iterable[bytes] = (),
     ) -> None:
-        """Describe the port; it opens on first use. `marks` start a bank master's frames."""
+        """`marks` are the first bytes of a bank master's own frames."""
         super().__init__(url, baudrate, parity, stopbits)
         self._scanner = FrameScanner(marks)
         self._scan_timer: asyncio.TimerHandle | None = None
@@ -47,7 +47,7 @@ class RtuConnection(DirectConnection):
         """Seconds to let bytes gather between reads, which spares a listener most wake-ups."""
         self.listeners: set[Callable[[Frame], object]] = set()
         self.taps: set[Callable[[bytes], object]] = set()
-        """Are given the bytes as they come, which may hold a device's passcodes."""
+        """Called with the raw bytes, which may hold a device's passcodes."""
 
     @override
     async def _opened(self) -> None:
@@ -91,13 +91,13 @@ class RtuConnection(DirectConnection):
         if self.gather_time and self._port is not None and self._port.pause():
             self._cancel_scan_timer()
             self._scan_timer = asyncio.get_running_loop().call_later(
-                self.gather_time, self._read_on
+                self.gather_time, self._resume_reading
             )
         elif not self._scanner.buffer:
             self._cancel_scan_timer()
         elif self._scan_timer is None:
             self._scan_timer = asyncio.get_running_loop().call_later(
-                LOOK_BEHIND_NOISE_SECONDS, self._look_behind_noise
+                RESYNC_SECONDS, self._resynchronise
             )
 
     @override
@@ -111,12 +111,12 @@ class RtuConnection(DirectConnection):
             self._scan_timer.cancel()
             self._scan_timer = None
 
-    def _read_on(self) -> None:
-        self._look_behind_noise()
+    def _resume_reading(self) -> None:
+        self._resynchronise()
         if self._port is not None:
             self._port.resume()
 
-    def _look_behind_noise(self) -> None:
+    def _resynchronise(self) -> None:
         self._scan_timer = None
         for frame in self._scanner.hunt():
             self._dispatch(frame)
@@ -128,7 +128,7 @@ class RtuConnection(DirectConnection):
         self.watch.heard(frame)
         if self.watch.foreign_requests > foreign_requests:
             self._finish(GarbledError("another master interrupted"))
-        elif self._take_answer(frame):
+        elif self._accept_answer(frame):
             return
         for listener in self.listeners:
             listener(frame)

@@ -1,4 +1,4 @@
-"""Noticing another master on the wire, by pairing every answer with its request."""
+"""Detects another master on the wire, by pairing every answer with its request."""
 
 from collections import Counter, deque
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ MAX_UNANSWERED_REQUESTS = 256
 
 
 @dataclass(eq=False)
-class _Asked:
+class _SentRequest:
     request: Request
     at: float
     ours: bool = False
@@ -32,23 +32,23 @@ class SecondMasterDetector:
     """Two foreign requests, or three answers that nobody asked for, prove a second master."""
 
     def __init__(self, *, swaps_answers: bool = False) -> None:
-        """Start with nothing heard. A gateway that `swaps_answers` can give ours to another."""
+        """`swaps_answers` marks a gateway that can give our answer to another client."""
         self.swaps_answers = swaps_answers
         self._requests: deque[float] = deque(maxlen=2)
         self._unasked: deque[float] = deque(maxlen=3)
-        self._unanswered: deque[_Asked] = deque(maxlen=MAX_UNANSWERED_REQUESTS)
-        self._last: _Asked | None = None
+        self._unanswered: deque[_SentRequest] = deque(maxlen=MAX_UNANSWERED_REQUESTS)
+        self._last: _SentRequest | None = None
         self._ours: Request | None = None
         """Our last request; a neighbour's may have followed while we linger."""
-        self._foreign: _Asked | None = None
+        self._foreign: _SentRequest | None = None
         self._repeatable: Frame | None = None
-        self._habits = ReplyHistory()
+        self._history = ReplyHistory()
         self._until = self._careful_until = self.asked_at = -math.inf
         self.foreign_requests = 0
         self.marked = False
         """Whether the marks of a bank's own master have been seen."""
         self.doubts = 0
-        """Grows with everything heard that makes an answer of that moment untrustworthy."""
+        """Counts the events that make a simultaneous answer untrustworthy."""
         self.linger = 0.0
         """Seconds for which a second answer could still discredit our last one."""
         self.overtaken = False
@@ -67,25 +67,25 @@ class SecondMasterDetector:
         return monotonic() < self._careful_until
 
     def heard_other_client(self) -> None:
-        """Take a sign of another client, which does not yet make it a second master."""
+        """Record a sign of another client, which does not yet make it a second master."""
         self._careful_until = monotonic() + CAREFUL_SECONDS
 
     def proven(self) -> None:
-        """Take other evidence of a second master."""
+        """Record direct proof of a second master."""
         self._doubt()
         self._until = monotonic() + QUIET_SECONDS
 
     def asked(self, request: Request, *, ours: bool = True) -> None:
-        """Take note of a request on our connection: ours, or another integration's."""
+        """Record a request on our connection: ours, or another integration's."""
         now = monotonic()
         if self._last is not None and self._last.answer is None:
             self._unanswered.append(self._last)
         while self._unanswered and self._unanswered[0].at < now - UNANSWERED_KEPT_SECONDS:
             self._unanswered.popleft()
-        self._last = _Asked(request, now, ours)
+        self._last = _SentRequest(request, now, ours)
         if ours:
             self._ours, self.asked_at, self.linger, self.overtaken = request, now, 0, False
-            self._habits.confirm()
+            self._history.confirm()
 
     def gave_up(self) -> None:
         """Stop waiting for the answer to our last request."""
@@ -93,7 +93,7 @@ class SecondMasterDetector:
             self._last.waiting = False
 
     def heard(self, frame: Frame) -> None:
-        """Take note of any frame but the echo of a request."""
+        """Record any frame but the echo of a request."""
         now, last = monotonic(), self._last
         if frame.is_request and frame.pdu[0] not in SINGLE_WRITES:
             self._foreign_request(frame, now)
@@ -108,7 +108,7 @@ class SecondMasterDetector:
 
     def _foreign_request(self, frame: Frame, now: float) -> None:
         request = Request.parse(frame.unit, frame.pdu)
-        self._foreign = request and _Asked(request, now)
+        self._foreign = request and _SentRequest(request, now)
         self.foreign_requests += 1
         self._count(self._requests, QUIET_SECONDS, now)
         self._doubt()
@@ -124,7 +124,7 @@ class SecondMasterDetector:
         self._foreign = None
         return True
 
-    def _answered(self, asked: _Asked, frame: Frame, now: float) -> None:
+    def _answered(self, asked: _SentRequest, frame: Frame, now: float) -> None:
         asked.answer = self._repeatable = frame
         request = asked.request
         self.overtaken |= not asked.ours and self._fits_ours(frame)
@@ -133,8 +133,8 @@ class SecondMasterDetector:
         if not asked.waiting:
             self.late[request.unit] += 1
         elif asked.ours and not request.is_write and frame.pdu[0] not in EXCEPTIONS:
-            self.linger = self._habits.linger(
-                request, frame.pdu, now - asked.at, wary=self.is_careful
+            self.linger = self._history.linger(
+                request, frame.pdu, now - asked.at, is_careful=self.is_careful
             )
 
     def _unexpected(self, frame: Frame, now: float) -> None:
@@ -160,7 +160,7 @@ class SecondMasterDetector:
 
     def _doubt(self) -> None:
         self.doubts += 1
-        self._habits.discard()
+        self._history.discard()
 
     def _count(self, times: deque[float], window: float, now: float) -> None:
         self.heard_other_client()

@@ -1,4 +1,4 @@
-"""Keeping passwords out of everything that is shown: those in a port's URL, and written ones."""
+"""Keeps passwords out of logs and messages: those in a port's URL, and those written."""
 
 import logging
 import re
@@ -8,7 +8,7 @@ from urllib.parse import unquote_plus
 
 MASK = "***"
 _URL = re.compile(r"://(?:(?P<user>[^?\n]*)@)?(?P<place>[^?\n]*)(?:\?(?P<query>.*))?")
-# Whatever else a query holds is taken for a secret.
+# Whatever else a query holds is treated as a secret.
 _HARMLESS = re.compile(r"(port_\w+|mode)=.*")
 # At debug level these show every byte, and with it a bank's passcodes or a proxy's password.
 LOGGERS_OF_BYTES = (
@@ -39,7 +39,7 @@ class TrafficLogMute(logging.Filter):
             logging.getLogger(name).addFilter(self)
 
     def stop(self) -> None:
-        """Leave the loggers as they were."""
+        """Remove the filter."""
         for name in (*LOGGERS_OF_BYTES, *_CLIENT_LOGGERS):
             logging.getLogger(name).removeFilter(self)
 

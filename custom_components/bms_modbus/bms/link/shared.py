@@ -1,4 +1,4 @@
-"""A line on a connection that Home Assistant shares between integrations."""
+"""Uses the Modbus connection that Home Assistant shares between integrations."""
 
 import asyncio
 from collections.abc import Callable
@@ -39,7 +39,7 @@ class SharedConnection:
     """Times answers itself, from when the request leaves the queue that all users wait in."""
 
     def __init__(self, hold: Callable[[int], AbstractAsyncContextManager[ModbusUnit]]) -> None:
-        """Take the function that holds a unit on the connection."""
+        """`hold` acquires a unit on the shared connection."""
         self._hold = hold
         self._holds = AsyncExitStack()
         self._units: dict[int, ModbusUnit] = {}
@@ -51,7 +51,7 @@ class SharedConnection:
         self.connections = 0
         self._monitor = SharedTrafficMonitor(self.watch)
 
-    async def exchange(self, request: Request, timeout: float) -> list[int]:
+    async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
         """Send once and return the answer."""
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
@@ -62,15 +62,15 @@ class SharedConnection:
         if (unit := self._units.get(request.unit)) is None:
             unit = await self._holds.enter_async_context(self._hold(request.unit))
             self._units[request.unit] = unit
-        if timeout > self._client_timeout:
-            self._client_timeout = math.ceil(timeout) + 1
+        if reply_timeout > self._client_timeout:
+            self._client_timeout = math.ceil(reply_timeout) + 1
             unit.require_timeout(self._client_timeout)
             self._holds.callback(unit.require_timeout, None)
             await asyncio.sleep(0)  # core reconnects for that, which must not cut our request
         if unit.connected:
-            return await self._ask(unit, request, timeout)
+            return await self._ask(unit, request, reply_timeout)
         # Never leave a connect that is under way: its failure would be logged as an error.
-        task = self._connecting = asyncio.create_task(self._ask(unit, request, timeout))
+        task = self._connecting = asyncio.create_task(self._ask(unit, request, reply_timeout))
         try:
             await asyncio.wait([task])
         except asyncio.CancelledError:
@@ -80,7 +80,7 @@ class SharedConnection:
             raise
         return task.result()
 
-    async def _ask(self, unit: ModbusUnit, request: Request, timeout: float) -> list[int]:
+    async def _ask(self, unit: ModbusUnit, request: Request, reply_timeout: float) -> list[int]:
         monitor, received = self._monitor, self._monitor.receptions
         self._log_is_unreadable |= client_log.has_failed()
         has_begun = (lambda: unit.connected) if self._log_is_unreadable else None
@@ -94,7 +94,7 @@ class SharedConnection:
 
         try:
             with monitor.attached():
-                async with answer_within(timeout, has_begun, MAX_QUEUE_SECONDS) as countdown:
+                async with answer_within(reply_timeout, has_begun, MAX_QUEUE_SECONDS) as countdown:
                     monitor.on_busy, monitor.on_sent = on_busy, countdown.begin
                     values = await _send(unit, request)
         except ModbusExceptionError as error:
@@ -103,7 +103,7 @@ class SharedConnection:
             if is_busy:
                 raise RefusedError(DEVICE_BUSY) from None
             heard = monitor.receptions > received
-            raise await self._explain(error, unit, timeout, heard=heard) from None
+            raise await self._to_link_error(error, unit, reply_timeout, heard=heard) from None
         finally:
             self.connections = monitor.connections
         self._answers_dropped = 0
@@ -111,8 +111,8 @@ class SharedConnection:
         self._log_is_unreadable = not monitor.sent
         return values
 
-    async def _explain(
-        self, error: Exception, unit: ModbusUnit, timeout: float, *, heard: bool
+    async def _to_link_error(
+        self, error: Exception, unit: ModbusUnit, reply_timeout: float, *, heard: bool
     ) -> LinkError:
         if not (self._monitor.sent or self._log_is_unreadable or client_log.has_failed()):
             if unit.connected and isinstance(error, TimeoutError):
@@ -127,9 +127,9 @@ class SharedConnection:
             return NoReplyError("the connection was lost")
         # The client gives up at the first frame that does not fit. If that was another client's
         # answer, only what follows proves it, and a new connection would not hear that.
-        await asyncio.sleep(self.watch.asked_at + timeout - monotonic())
+        await asyncio.sleep(self.watch.asked_at + reply_timeout - monotonic())
         # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
-        # drops one good answer after another, it serves no neighbour either.
+        # drops one good answer after another, it is useless to neighbours too.
         self._answers_dropped += self._monitor.answered and isinstance(error, TimeoutError)
         alone = monotonic() - self._monitor.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
         if (alone or self._answers_dropped > 1) and not self.watch.has_second_master:
@@ -148,7 +148,7 @@ class SharedConnection:
                 await unit.disconnect()
 
     async def close(self) -> None:
-        """Give up our hold on the connection."""
+        """Release our units on the connection."""
         self._units.clear()
         with suppress(ModbusError):
             await self._holds.aclose()

@@ -1,4 +1,4 @@
-"""Overhearing a shared connection: when our request leaves its queue, and what else goes by."""
+"""Monitors a shared connection: when our request leaves its queue, and what else is sent."""
 
 import asyncio
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ TCP_HEADER_BYTES = 7  # the last of them is the unit
 class SharedTrafficMonitor:
     """Follows the connection that our last request went out on, whoever opened it."""
 
-    def __init__(self, watch: SecondMasterDetector) -> None:
+    def __init__(self, detector: SecondMasterDetector) -> None:
         self.receptions = self.connections = 0
         self.sent = False
         """Whether our present request has left the connection's queue."""
@@ -27,7 +27,7 @@ class SharedTrafficMonitor:
         self.neighbour_asked_at = self.neighbour_answered_at = -math.inf
         self.on_sent: Callable[[], object] = lambda: None
         self.on_busy: Callable[[], object] = lambda: None
-        self._watch = watch
+        self._detector = detector
         self._scanner = FrameScanner()
         self._connection: asyncio.BaseProtocol | None = None
         self._asked: Request | None = None
@@ -37,8 +37,8 @@ class SharedTrafficMonitor:
 
     @contextmanager
     def attached(self) -> Iterator[None]:
-        """Claim the request that the present task makes."""
-        client_log.subscribe(self._take)
+        """Treat the request that the current task makes as ours."""
+        client_log.subscribe(self._on_traffic)
         token = client_log.ON_BEHALF_OF.set(self)
         self.sent, self.answered, self._task = False, False, asyncio.current_task()
         try:
@@ -46,14 +46,14 @@ class SharedTrafficMonitor:
         finally:
             client_log.ON_BEHALF_OF.reset(token)
             self._task = None
-            self._watch.gave_up()
+            self._detector.gave_up()
 
     def close(self) -> None:
         """Stop reading the client's log."""
-        client_log.unsubscribe(self._take)
+        client_log.unsubscribe(self._on_traffic)
         self._connection = None
 
-    def _take(
+    def _on_traffic(
         self, connection: asyncio.BaseProtocol, framing: str, direction: str, data: bytes
     ) -> bool:
         ours = self._task is not None and self._task is asyncio.current_task()
@@ -64,11 +64,11 @@ class SharedTrafficMonitor:
             return False
         if direction == "sent":
             self._ours = ours
-        self.overhear(direction, data)
-        return self._ours or self._watch.has_second_master
+        self._process(direction, data)
+        return self._ours or self._detector.has_second_master
 
-    def overhear(self, direction: str, data: bytes) -> None:
-        """Take bytes that went over the wire."""
+    def _process(self, direction: str, data: bytes) -> None:
+        """Process bytes that went over the wire."""
         if direction == "sent":
             self._note_request(data)
             return
@@ -82,7 +82,7 @@ class SharedTrafficMonitor:
             frames += self._scanner.hunt()
         for frame in frames:
             if not self._scanner.is_echo(frame):
-                self._watch.heard(frame)
+                self._detector.heard(frame)
                 self._note_answer(frame)
 
     def _note_request(self, data: bytes) -> None:
@@ -90,12 +90,12 @@ class SharedTrafficMonitor:
             self._scanner.expect_echo(data)
             self._asked = Request.parse(data[0], data[1:-2])
             if self._asked is not None:
-                self._watch.asked(self._asked, ours=self._ours)
+                self._detector.asked(self._asked, ours=self._ours)
         else:
             self._asked = Request.parse(data[TCP_HEADER_BYTES - 1], data[TCP_HEADER_BYTES:])
             self._transaction, self._tail = data[:4], b""
         if self._ours:
-            self._watch.asked_at, self.sent = monotonic(), True
+            self._detector.asked_at, self.sent = monotonic(), True
             self.on_sent()
         else:
             self.neighbour_asked_at = monotonic()
@@ -114,7 +114,7 @@ class SharedTrafficMonitor:
         # A late answer has an older transaction ID, or comes when we wait for none.
         is_header = len(data) > TCP_HEADER_BYTES and data[2:5] == bytes(3)
         if is_header and (start < 0 or (self._ours and self._task is None)):
-            self._watch.late[data[TCP_HEADER_BYTES - 1]] += 1
+            self._detector.late[data[TCP_HEADER_BYTES - 1]] += 1
 
     def _note_answer(self, frame: Frame) -> None:
         if self._asked is None or not answers(frame, self._asked):

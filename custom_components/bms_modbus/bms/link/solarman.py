@@ -1,4 +1,4 @@
-"""RTU inside the Solarman V5 wrapper, as a Wi-Fi logger speaks it, on a line of our own."""
+"""Modbus RTU inside Solarman V5 frames, as Wi-Fi data loggers use it."""
 
 from collections import deque
 import re
@@ -39,7 +39,7 @@ class _Wrapped(NamedTuple):
 
 
 def _unwrap(data: bytes) -> tuple[list[_Wrapped], bytes]:
-    """Return the whole frames, and the bytes after them. One that broke off hides no later one."""
+    """Return the complete frames, and the bytes after them. Truncated frames are skipped."""
     frames, used = [], 0
     for match in _MAY_START_FRAME.finditer(data):
         start = match.start()
@@ -55,14 +55,14 @@ def _unwrap(data: bytes) -> tuple[list[_Wrapped], bytes]:
 
 
 class SolarmanConnection(DirectConnection):
-    """Takes only the answer under the present sequence number, from the logger that was set up."""
+    """Accepts only answers with the current sequence number, from the configured logger."""
 
     def __init__(self, address: str, serial: int | None = None) -> None:
-        """Take `host:port`, and the logger's serial number if it is known."""
+        """`address` is `host:port`, and `serial` the logger's serial number if known."""
         super().__init__(f"socket://{address}")
         self.watch = SecondMasterDetector(swaps_answers=True)
         self.told_serial: int | None = None
-        """The serial number in the logger's last frame. It tells it in refusing a wrong one."""
+        """The serial number in the logger's last frame. It is sent even if ours was wrong."""
         self._serial = serial
         self._sequence = randbelow(256)  # so as not to count in step with another client
         self._unanswered: deque[tuple[int, int]] = deque(maxlen=_MAX_UNANSWERED_REQUESTS)
@@ -119,16 +119,16 @@ class SolarmanConnection(DirectConnection):
                 self._finish(NoReplyError("the logger got no answer from the device"))
             self._was_empty = True
         else:
-            self._take(rtu)
+            self._handle_rtu(rtu)
 
-    def _take(self, rtu: bytes) -> None:
+    def _handle_rtu(self, rtu: bytes) -> None:
         """Frames are found by their length, so the zeros that some loggers add do no harm."""
         self._scanner.buffer.clear()
         self._was_empty = False
         for frame in self._scanner.feed(rtu) + self._scanner.hunt():
             if self._scanner.is_echo(frame):
                 continue
-            if self._take_answer(frame):
+            if self._accept_answer(frame):
                 self._unanswered.pop()
                 return
             self.watch.heard_other_client()

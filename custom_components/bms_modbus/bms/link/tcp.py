@@ -1,4 +1,4 @@
-"""Modbus TCP on a line of our own."""
+"""Modbus TCP on our own connection."""
 
 from collections import deque
 import re
@@ -22,10 +22,10 @@ _HEADER_BYTES = 7
 
 
 class TcpConnection(DirectConnection):
-    """Takes only the answer under the present transaction ID. The gateway keeps masters apart."""
+    """Accepts only answers with the current transaction ID. The gateway separates masters."""
 
     def __init__(self, address: str) -> None:
-        """Take `host:port`."""
+        """`address` is `host:port`."""
         super().__init__(f"socket://{address}")
         self._transaction = 0
         self._unanswered: deque[int] = deque(maxlen=MAX_UNANSWERED_REQUESTS)
@@ -33,10 +33,10 @@ class TcpConnection(DirectConnection):
         self._received_bytes = 0
 
     @override
-    async def exchange(self, request: Request, timeout: float) -> list[int]:
+    async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
-        return await super().exchange(request, timeout)
+        return await super().exchange(request, reply_timeout)
 
     @override
     def _frame(self, request: Request) -> bytes:
@@ -68,11 +68,11 @@ class TcpConnection(DirectConnection):
             if self._pending is None or transaction != self._transaction:
                 self._unanswered.remove(transaction)
                 self.watch.late[unit] += 1
-            elif self._take(self._pending[0], unit, pdu, is_echo=frame == self._sent):
+            elif self._handle_pdu(self._pending[0], unit, pdu, is_echo=frame == self._sent):
                 self._unanswered.pop()
         self._buffer = self._buffer[1 - _HEADER_BYTES :]
 
-    def _take(self, request: Request, unit: int, pdu: bytes, *, is_echo: bool) -> bool:
+    def _handle_pdu(self, request: Request, unit: int, pdu: bytes, *, is_echo: bool) -> bool:
         is_data = not request.is_write and pdu[0] not in EXCEPTIONS
         # The echo of a read can pass for three bytes of bits.
         if is_data and (is_echo or len(pdu) != 2 + pdu[1]):
@@ -80,4 +80,4 @@ class TcpConnection(DirectConnection):
         # A gateway may repeat the unit ID that was asked, where a Daly answers with another.
         if is_data and unit == request.unit and request.reply_unit is not None:
             unit = request.reply_unit
-        return self._take_answer(Frame(unit, pdu, is_request=False))
+        return self._accept_answer(Frame(unit, pdu, is_request=False))

@@ -30,9 +30,9 @@ class UnitState:
         """By shape, until when each answer may still come."""
         self._repeated_at = -math.inf
         """When a read that had no fence was last answered."""
-        self._served: dict[tuple[int, int], Request] = {}
+        self._known_reads: dict[tuple[int, int], Request] = {}
         self._fallen_silent: set[Request] = set()
-        """Reads that were served once, but not when last asked."""
+        """Reads that were answered once, but not when last asked."""
         self.behind_at = -math.inf
         """When answers last may have been a request behind. A pause lets the last one arrive."""
         self.failures = 0
@@ -66,14 +66,14 @@ class UnitState:
         """Return the read that has to be answered before this request can be trusted."""
         if not self.may_answer_late:
             return None
-        reads = sorted(self._served.values(), key=lambda read: read.size)
+        reads = sorted(self._known_reads.values(), key=lambda read: read.size)
         if not request.is_write and not request.reply_count:
             reads.append(request)
         # Blocks that have fallen silent must not keep the others from being asked.
         reads.sort(key=lambda read: read != request and read in self._fallen_silent)
-        # Whole blocks first, and only registers cut short: some firmware serves no part of one.
+        # Whole blocks first, and only registers cut short: some firmware refuses part of one.
         # Trying cut after cut on such firmware would make one lost reply an outage.
-        for shorter in range((1 if self._served else MAX_CUT_REGISTERS) + 1):
+        for shorter in range((1 if self._known_reads else MAX_CUT_REGISTERS) + 1):
             for read in reads:
                 if shorter and (read.size <= shorter or read.function <= Function.READ_DISCRETE):
                     continue
@@ -91,12 +91,12 @@ class UnitState:
         return len(self._unanswered.get(request.shape, ()))
 
     def start_anew(self) -> None:
-        """Take a new line. What it served may have been another device's, so is tried last."""
+        """Reset for a new connection. Known reads may be of another device, so are tried last."""
         self.failures = 0
-        self._fallen_silent.update(self._served.values())
+        self._fallen_silent.update(self._known_reads.values())
 
     def answered(self, request: Request, *, is_fence: bool) -> None:
-        """Note a trusted answer. No older one can follow it, unless its read was repeated."""
+        """Record a trusted answer. No older one can follow it, unless its read was repeated."""
         if self.repeats_before(request) and not is_fence:
             self._repeated_at = monotonic()
         else:
@@ -105,7 +105,7 @@ class UnitState:
         self._fallen_silent.discard(request)
         self.failures = 0
         if not (is_fence or request.is_write or request.reply_count):
-            self._served[request.shape] = request
+            self._known_reads[request.shape] = request
 
     def went_unanswered(self, request: Request, timeout: float) -> None:
         """Remember that this request may yet be answered."""
@@ -118,7 +118,7 @@ class UnitState:
 
     def _expect(self, request: Request, until: float) -> None:
         self._unanswered.setdefault(request.shape, []).append(until)
-        if self._served.get(request.shape) == request:
+        if self._known_reads.get(request.shape) == request:
             self._fallen_silent.add(request)
 
     def failed(self, error: LinkError, timeout: float) -> None:

@@ -1,4 +1,4 @@
-"""The share of the line that actions get for their reads."""
+"""Limits the share of the line that actions' reads can use."""
 
 import asyncio
 from collections.abc import AsyncIterator

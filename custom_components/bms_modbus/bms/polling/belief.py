@@ -1,4 +1,4 @@
-"""What to believe of one block: a state machine with no I/O and no clock.
+"""A state machine for how far one block is trusted. No I/O, and no clock.
 
 docs/dev/architecture.md has the same table in words.
 """
@@ -20,16 +20,16 @@ class Shows(Enum):
 
 
 class State(Enum):
-    """Where a block stands."""
+    """How far a block's last answer is trusted."""
 
     UNREAD = auto()
     BELIEVED = auto()
     HELD = auto()
     """It has just failed, or is to be read again; what was believed stays for now."""
     SUSPECT = auto()
-    """Its last answer waits for a gate to be read."""
+    """Its last answer waits for the identity or liveness block to be read."""
     DOUBTED = auto()
-    """It is answered, but with what cannot be believed."""
+    """It is answered, but the answer cannot be believed."""
     REFUSED = auto()
     SILENT = auto()
     FOREIGN = auto()
@@ -42,11 +42,11 @@ class Event(Enum):
     """What can happen to a block."""
 
     VALID = auto()
-    """A plausible answer that nothing speaks against."""
+    """A plausible answer, with no reason for doubt."""
     UNCONFIRMED = auto()
-    """An answer that has to wait until the device's serial number or witness has been read."""
+    """An answer that has to wait until the identity or liveness block has been read."""
     DISTRUST = auto()
-    """The identity or the witness has failed, or the answer is from behind a lost link."""
+    """The identity or liveness block failed, or the answer is from behind a lost link."""
     GLITCH = auto()
     """The first or second failure in a row. The third is one of the next three.
 
@@ -71,21 +71,21 @@ SHOWS = dict.fromkeys(State, Shows.NOTHING) | {
     State.DOUBTED: Shows.ALARMS,
 }
 _ANY = frozenset(State)
-_OURS = _ANY - {State.FOREIGN}
+_NOT_FOREIGN = _ANY - {State.FOREIGN}
 UNDECIDED = frozenset({State.UNREAD, State.HELD, State.SUSPECT})
 """The states that the next read or two will settle."""
 
 # event: the states that it moves, and where to. It leaves any other as it is.
 TRANSITIONS: dict[Event, tuple[frozenset[State], State]] = {
     Event.VALID: (_ANY, State.BELIEVED),
-    Event.UNCONFIRMED: (_OURS, State.SUSPECT),
-    Event.DISTRUST: (_OURS - {State.OUT}, State.DOUBTED),
+    Event.UNCONFIRMED: (_NOT_FOREIGN, State.SUSPECT),
+    Event.DISTRUST: (_NOT_FOREIGN - {State.OUT}, State.DOUBTED),
     Event.GLITCH: (UNDECIDED | {State.BELIEVED}, State.HELD),
-    Event.IMPLAUSIBLE: (_OURS, State.DOUBTED),
-    Event.REFUSAL: (_OURS, State.REFUSED),
-    Event.SILENCE: (_OURS, State.SILENT),
+    Event.IMPLAUSIBLE: (_NOT_FOREIGN, State.DOUBTED),
+    Event.REFUSAL: (_NOT_FOREIGN, State.REFUSED),
+    Event.SILENCE: (_NOT_FOREIGN, State.SILENT),
     Event.WRONG_DEVICE: (_ANY, State.FOREIGN),
-    Event.OUTAGE: (_OURS, State.OUT),
+    Event.OUTAGE: (_NOT_FOREIGN, State.OUT),
     Event.RETURN: (frozenset({State.OUT}), State.UNREAD),
     Event.RECHECK: (frozenset({State.BELIEVED, State.REFUSED}), State.HELD),
 }
@@ -101,11 +101,11 @@ class Belief:
 
     @property
     def is_retrying(self) -> bool:
-        """Whether it has failed, but not yet often enough to be given up."""
+        """Whether it has failed, but not yet often enough to be unavailable."""
         return 0 < self.misses <= MAX_TOLERATED_MISSES
 
     def on(self, event: Event) -> None:
-        """Follow the table. One bad frame must cause no flicker, so early failures are slips."""
+        """Apply `TRANSITIONS`. Early failures count as glitches, so one bad frame is not seen."""
         if event in _FAILURES or event is Event.WRONG_DEVICE:
             self.misses += 1
         elif event in (Event.VALID, Event.UNCONFIRMED, Event.OUTAGE):

@@ -1,13 +1,14 @@
-"""What each answer or failure means to a block's `Belief`. No I/O, and no clock.
+"""Turns each answer or failure into an event for a block's `Belief`. No I/O, and no clock.
 
-Two things that real devices do make a well-formed answer untrue:
+A well-formed answer can still be untrue, for two reasons seen on real devices:
 
-- Another device takes the address, as when packs are re-cabled. The block with the serial number,
-  here called the *identity*, tells that.
-- A device that is starting serves zeros, or ones. Its witness tells that.
+- Another device takes the address, as when packs are re-cabled. The *identity block*, which has
+  the serial number, reveals that.
+- A device that is starting returns zeros, or ones. The *liveness block*, which a running device
+  never returns as zeros (its voltage, say), reveals that.
 
-These two blocks are the device's gates. Its other blocks are believed only while the gates are, but
-the alarms that they raise show in any case, unless they are another device's, or all ones.
+These two are the device's *prerequisites*. Its other blocks are believed only while they are.
+Raised alarms show regardless, unless they are another device's or the answer is all ones.
 
 In an answer, `UNREAD` (-1, not `State.UNREAD`) stands for an address that was refused. So
 `max(raw) <= 0` means that all that was read is zeros.
@@ -27,14 +28,14 @@ from ..model.reader import ReadPlan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
 
 MIN_REGISTERS_OF_ONES = 8
-"""So many registers of all ones are nonsense. Fewer may be readings that are each -1."""
+"""So many registers of all ones are implausible. Fewer may be readings that are each -1."""
 
 _sequence = count(1)
 """Numbers answers and failures, so that "since" needs no clock."""
 
 
 class ImplausibleError(LinkError):
-    """The answer is not what a working device of this kind serves."""
+    """A working device of this kind would not return this answer."""
 
     reason = "implausible"
 
@@ -46,10 +47,10 @@ class WrongDeviceError(LinkError):
 
 
 class Evidence:
-    """One block, for every device that has it. Answers go to `handle_answer`, and failures to `handle_failure`."""
+    """Judges the answers for one block, on behalf of every device that uses it."""
 
     def __init__(self, users: list[tuple[Device, Block]]) -> None:
-        """Take the devices with their blocks. The first is the one whose registers they are."""
+        """`users` are the devices with their blocks. The first one owns the registers."""
         self.users = users
         self.device, self.block = users[0]
         self.plan = ReadPlan([block for _, block in users])
@@ -64,11 +65,11 @@ class Evidence:
             not self.block.table.is_bits
             and (self.block.size >= MIN_REGISTERS_OF_ONES or has_switch)
         )
-        self.gates: list[Self] = []
-        """The gates that this block waits for: the device's identity, then its witness."""
+        self.prerequisites: list[Self] = []
+        """What this block waits for: the identity block, then the liveness block."""
         self.dependants: list[Self] = []
-        """The blocks that have this one among their gates."""
-        self.witnesses: list[Self] = []
+        """The blocks that have this one as a prerequisite."""
+        self.liveness_blocks: list[Self] = []
         """The device's own or, if it has none, those of its parent and the parent's other parts."""
         self.belief = Belief()
         self.previous: Sequence[int] | None = None
@@ -76,17 +77,17 @@ class Evidence:
         self.latest: Sequence[int] | None = None
         """The last answer, believed or not, while any of it shows."""
         self.connection = 0
-        """Which opening of the line the last answer or failure came on."""
+        """The value of the line's `connections` at the last answer or failure."""
         self.is_held_back = False
-        """Whether part of the last answer had just turned ones or zeros, and is read again."""
+        """Whether part of the last answer newly became ones or zeros, and needs a re-read."""
         self._new_ones = AllOnesFilter([block for _, block in users])
         self._new_zeros = TrailingZerosFilter(self.block)
         self.last_seq = self._suspected_seq = self._changed_seq = 0
-        """Where in `_sequence` it was last heard, became `SUSPECT`, and brought a different answer."""
+        """Sequence numbers of its last result, of becoming `SUSPECT`, and of its last change."""
 
     @property
     def state(self) -> State:
-        """Where the block stands."""
+        """The state of the block's belief."""
         return self.belief.state
 
     @property
@@ -96,70 +97,77 @@ class Evidence:
 
     @property
     def is_satisfied(self) -> bool:
-        """Whether, as a gate, it lets others be believed.
+        """Whether, as a prerequisite, it lets other blocks be believed.
 
-        Some firmware lacks the block. Its refusal will do, since only a running device refuses.
+        Some firmware lacks the block. A refusal counts, since only a running device refuses.
         """
         return self.belief.state in (State.BELIEVED, State.REFUSED)
 
     @property
     def eligible(self) -> bool:
-        """Whether it is worth asking for: behind a closed gate, only alarms could show."""
-        for gate in self.gates:
-            if gate.is_satisfied:
+        """Whether it is worth reading. While a prerequisite is not met, only alarms can show."""
+        for prereq in self.prerequisites:
+            if prereq.is_satisfied:
                 continue
             # Alarms wait for the identity's first try only. If that block alone is silent and
-            # nothing else were asked for, the whole unit would be taken for dead.
-            untried = gate.is_identity and gate.state in UNDECIDED and not gate.belief.misses
-            if not self.has_alarms or untried or gate.state is State.FOREIGN:
+            # nothing else were asked for, the whole unit would be considered down.
+            untried = prereq.is_identity and prereq.state in UNDECIDED and not prereq.belief.misses
+            if not self.has_alarms or untried or prereq.state is State.FOREIGN:
                 return False
-        # A master goes on serving the old cells of a part that it has lost.
+        # A master keeps returning the old cells of a part that it has lost.
         return not (
             self.device.cut_off and self.block.group in (PollGroup.CELLS, PollGroup.ON_REQUEST)
         )
 
     @property
     def identity(self) -> Self | None:
-        """The block that tells whether the right device is answering this one."""
-        return self.gates[0] if self.gates and self.gates[0].is_identity else None
+        """The device's identity block, if this block depends on it."""
+        return (
+            self.prerequisites[0]
+            if self.prerequisites and self.prerequisites[0].is_identity
+            else None
+        )
 
     @property
-    def witness(self) -> Self | None:
-        """The witness that has to show a running device before this block's zeros are believed.
+    def liveness(self) -> Self | None:
+        """The liveness block that must show a running device before zeros are believed.
 
-        Of several, one that does or still may: one dead string says nothing of its container. One
-        behind a lost link counts too, since a container's computer reports it lost while it boots.
+        Of several, prefer one that may be running: one dead string says nothing of its container.
+        One behind a lost link counts too: a container's computer reports it lost while it boots.
         """
-        witnesses = self.witnesses
-        return next((w for w in witnesses if w.may_be_running), witnesses[0] if witnesses else None)
+        liveness_blocks = self.liveness_blocks
+        return next(
+            (w for w in liveness_blocks if w.may_be_running),
+            liveness_blocks[0] if liveness_blocks else None,
+        )
 
     @property
     def is_running(self) -> bool:
         """Whether the last answer shows a device that has started.
 
-        A broken sensor makes a witness implausible, but only a start leaves it all zeros or ones.
+        A broken sensor makes the block implausible, but only a start makes it all zeros or ones.
         """
         latest = self.latest
         return self.is_satisfied or bool(latest and max(latest) > 0 and min(latest) < 0xFFFF)
 
     @property
     def may_be_running(self) -> bool:
-        """Whether, as a witness, it shows a running device or has yet to be heard."""
+        """Whether, as a liveness block, it shows a running device or has yet to be read."""
         return self.state in UNDECIDED or self.is_running
 
     @property
     def awaited(self) -> list[Self]:
-        """The blocks that have to be heard before this one's answer can be believed."""
-        if gates := [gate for gate in self.gates if gate.state in UNDECIDED]:
-            return gates
-        if (witness := self.witness) is None:
+        """The blocks that must be read before this one's answer can be believed."""
+        if prerequisites := [prereq for prereq in self.prerequisites if prereq.state in UNDECIDED]:
+            return prerequisites
+        if (liveness := self.liveness) is None:
             return []
         if self.state is State.SUSPECT:
-            return [] if self.is_preceded_by(witness) else [witness]
-        # Its alarms show even so, and only the witness tells their end from a restart.
+            return [] if self.is_preceded_by(liveness) else [liveness]
+        # Its alarms show even so, and only the liveness block tells their end from a restart.
         may_have_ended = self.state is State.DOUBTED and self.has_alarms and self._has_blank_request
-        can_tell = witness.is_running and witness.last_seq < self._changed_seq
-        return [witness] if may_have_ended and can_tell else []
+        can_tell = liveness.is_running and liveness.last_seq < self._changed_seq
+        return [liveness] if may_have_ended and can_tell else []
 
     @property
     def _has_blank_request(self) -> bool:
@@ -169,16 +177,16 @@ class Evidence:
     @property
     def _may_be_another_devices(self) -> bool:
         return any(
-            gate.state is State.FOREIGN or (gate.is_identity and gate.state in UNDECIDED)
-            for gate in self.gates
+            prereq.state is State.FOREIGN or (prereq.is_identity and prereq.state in UNDECIDED)
+            for prereq in self.prerequisites
         )
 
     def is_preceded_by(self, other: Self) -> bool:
-        """Whether the other block has been heard since this one became `SUSPECT`."""
+        """Whether the other block has been read since this one became `SUSPECT`."""
         return self.state is State.SUSPECT and other.last_seq > self._suspected_seq
 
     def handle_answer(self, raw: Sequence[int]) -> None:
-        """Judge an answer and show what may be shown. Raises `LinkError`, to be given to `handle_failure`."""
+        """Judge an answer, and update the devices. Raises `LinkError` if it is not valid."""
         self.last_seq, self.is_held_back = next(_sequence), False
         # While the line was closed, the cable or the network address may have gone to another
         # device. Once is enough for each answer, as some gateways close after every request.
@@ -190,7 +198,7 @@ class Evidence:
         ):
             identity.on(Event.RECHECK)
         if self._may_be_another_devices:
-            self._suspect()  # and nothing of it is `latest`, so not even its alarms show
+            self._suspect()  # `latest` is not set, so not even its alarms show
             return
         raw = self._without_ones(raw)
         held_back = self._new_zeros.held_back(raw, self._requests(), self.latest)
@@ -205,30 +213,32 @@ class Evidence:
                 # Should the zeros be true, a stop must not repeat an older 1 of another switch.
                 kept = zip(raw, self.latest or raw, strict=True)
                 device.registers.take(block, [word and shown for word, shown in kept])
-        elif closed := [gate for gate in self.gates if not gate.is_satisfied]:
+        elif unmet := [prereq for prereq in self.prerequisites if not prereq.is_satisfied]:
             self._suspect()
-            if any(gate.state not in UNDECIDED for gate in closed):
-                self.on(Event.DISTRUST)  # that gate has failed, so there is nothing to wait for
+            if any(prereq.state not in UNDECIDED for prereq in unmet):
+                self.on(Event.DISTRUST)  # a prerequisite has failed: nothing to wait for
         elif self.is_doubtful(raw) and not self._is_confirmed():
-            witness = self.witness
+            liveness = self.liveness
             self._suspect()
-            if witness and not witness.may_be_running:
-                self.on(Event.DISTRUST)  # the device is starting, so the old values are void too
+            if liveness and not liveness.may_be_running:
+                self.on(Event.DISTRUST)  # the device is starting, so the old values are stale
         else:
             self._believe(raw)
 
     def accept_if_unchanged(self, raw: Sequence[int]) -> bool:
-        """Take an answer that is believed already, and return whether it was one.
+        """Accept an answer that equals the believed one, and return whether it did.
 
-        This is a short cut past `handle_answer`, for alarms, which are nearly always what they were.
+        A shortcut for alarms, which rarely change. Without it a container takes a third more CPU.
         """
         if self.belief.state is not State.BELIEVED or raw != self.previous:
             return False
-        # "No alarm" is zeros before a restart and during it. Only the witness tells them apart.
-        if not self.gates and max(raw) <= 0 and self.is_doubtful(raw):
+        # "No alarm" is zeros before a restart and during it. Only the liveness block differs.
+        if not self.prerequisites and max(raw) <= 0 and self.is_doubtful(raw):
             return False
-        for gate in self.gates:
-            if not gate.is_satisfied or (gate.is_identity and gate.connection != self.connection):
+        for prereq in self.prerequisites:
+            if not prereq.is_satisfied or (
+                prereq.is_identity and prereq.connection != self.connection
+            ):
                 return False
         self.last_seq = next(_sequence)
         for device, block in self.users:
@@ -236,7 +246,7 @@ class Evidence:
         return True
 
     def handle_failure(self, error: LinkError) -> None:
-        """Take a failure of this block alone."""
+        """Record a failure of this block alone."""
         self.last_seq = next(_sequence)
         if isinstance(error, WrongDeviceError):
             self.on(Event.WRONG_DEVICE)
@@ -250,17 +260,16 @@ class Evidence:
         """Whether this may be the answer of a device that is starting.
 
         It may if any request of the block has turned to all zeros or all ones. A block with no
-        gate to hold it back is also doubtful while it is zeros and its witness is not running.
+        prerequisites is also doubtful while it is zeros and the device is not seen running.
         """
-        witness = None if self.gates or max(raw) > 0 else self.witness
-        if witness and not witness.is_running:
+        liveness = None if self.prerequisites or max(raw) > 0 else self.liveness
+        if liveness and not liveness.is_running:
             return True
         if self.previous is None or raw == self.previous:
             return False
         return any(_is_blank(raw[at]) and raw[at] != self.previous[at] for at in self._requests())
 
     def _believe(self, raw: Sequence[int]) -> None:
-        """Believe an answer."""
         self.previous = self.latest = raw
         self.on(Event.VALID)
 
@@ -271,7 +280,7 @@ class Evidence:
         self.on(Event.DISTRUST)
 
     def on(self, event: Event) -> None:
-        """Move the belief, and have the devices and the dependants follow."""
+        """Apply an event to the belief, and update the devices and the dependent blocks."""
         self.belief.on(event)
         shows = SHOWS[self.state]
         if shows is Shows.NOTHING:
@@ -291,7 +300,7 @@ class Evidence:
             # "Off" cannot be shown here, so note which alarms ended: their return needs an event.
             if (shows is Shows.ALARMS or device.cut_off) and self._is_from_running_device:
                 device.note_ended(block)
-        # A gate that has failed takes its dependants with it; another device, their alarms too.
+        # A failed prerequisite invalidates its dependants. A wrong device also clears their alarms.
         if self.state in (State.DOUBTED, State.SILENT, State.FOREIGN):
             for other in self.dependants:
                 if self.state is State.FOREIGN:
@@ -300,37 +309,37 @@ class Evidence:
                     other.drop()
 
     def _suspect(self) -> None:
-        """Hold an answer back until the blocks that are `awaited` have been heard."""
+        """Hold an answer back until the `awaited` blocks have been read."""
         if self.state is not State.SUSPECT:
             self._suspected_seq = self.last_seq
         self.on(Event.UNCONFIRMED)
 
     def _is_confirmed(self) -> bool:
-        """Zeros are true if they come twice, and the witness shows a running device in between."""
-        if (witness := self.witness) is None:
+        """Zeros are true if they come twice, with a running device seen in between."""
+        if (liveness := self.liveness) is None:
             return self.state is State.SUSPECT
-        return witness.is_running and self.is_preceded_by(witness)
+        return liveness.is_running and self.is_preceded_by(liveness)
 
     @property
     def _is_from_running_device(self) -> bool:
-        """Whether the alarms that are off in `latest` are so, even if its readings are nonsense."""
-        witness = self.witness
+        """Whether alarms that are off in `latest` are really off, even beside bad readings."""
+        liveness = self.liveness
         if self.latest is None or not self.has_alarms:
             return False
         return (
             self.state is State.BELIEVED
             or not self._has_blank_request
             or bool(
-                witness
-                and witness.is_running
-                and self._changed_seq < witness.last_seq < self.last_seq
+                liveness
+                and liveness.is_running
+                and self._changed_seq < liveness.last_seq < self.last_seq
             )
         )
 
     def _check(self, raw: Sequence[int]) -> None:
-        """Raise if the answer is nonsense in itself, or another device's."""
+        """Raise if the answer is implausible in itself, or another device's."""
         block = self.block
-        # Zeros and ones are no sign of another kind of device: ours serves them as it starts.
+        # Zeros and ones are no sign of another kind of device: ours returns them as it starts.
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
         is_standby = not self.is_prerequisite and block in self.device.witness_candidates
@@ -345,14 +354,14 @@ class Evidence:
             raise WrongDeviceError("a device with another serial number answers")
 
     def _without_ones(self, raw: Sequence[int]) -> Sequence[int]:
-        """Take a request that brought only ones as unread, and not as every alarm at once.
+        """Treat a request that returned only ones as unread, not as every alarm at once.
 
-        Ones are what a device serves for memory that it has not filled, or a part it cannot reach.
-        A block of one word, such as a fire system's, is too little to tell by. If it has turned all
-        ones, it is doubted as zeros are, and so shows if that lasts beside a running witness. A
-        first answer of ones, or one with no witness, is still unread.
+        Devices return ones for memory that they have not filled, or a part they cannot reach.
+        A one-word block, such as a fire system's, is too small to judge. If it turns all ones, it
+        is doubted as zeros are, and shows if that lasts while the device is running. On a first
+        answer, or with no liveness block, it still counts as unread.
         """
-        is_one_word = self.block.size == 1 and self.previous is not None and self.witnesses
+        is_one_word = self.block.size == 1 and self.previous is not None and self.liveness_blocks
         if self.has_alarms and not is_one_word:
             for at in self._requests():
                 if self.block.is_all_ones(raw[at]):
@@ -370,7 +379,7 @@ def _is_blank(words: Sequence[int]) -> bool:
 
 
 def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
-    """Give each block its gates and its witnesses, anew if a device has another witness."""
+    """Link each block to its prerequisites and liveness blocks. Repeat if those change."""
     for each in evidence.values():
         each.dependants.clear()
     for each in dict.fromkeys(evidence.values()):
@@ -379,17 +388,20 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
         if each.block.borrowed and device.parent is not None:
             device = device.parent
         own = (evidence[device, block] for block in device.blocks if not block.borrowed)
-        gates = sorted(
-            (gate for gate in own if gate.is_prerequisite), key=lambda g: not g.is_identity
+        prerequisites = sorted(
+            (prereq for prereq in own if prereq.is_prerequisite),
+            key=lambda g: not g.is_identity,
         )
-        # A gate waits only for those before it: the witness for the identity.
-        each.gates = gates[: gates.index(each)] if each in gates else gates
-        for gate in each.gates:
-            gate.dependants.append(each)
-        # A container's environment has no voltage, but the same computer serves its strings'.
+        # The liveness block waits for the identity block, but not the other way round.
+        each.prerequisites = (
+            prerequisites[: prerequisites.index(each)] if each in prerequisites else prerequisites
+        )
+        for prereq in each.prerequisites:
+            prereq.dependants.append(each)
+        # A container's environment has no voltage, but the same computer reports its strings'.
         around = [device]
         if device.witness is None and device.parent is not None:
             around = [device.parent, *device.parent.children]
-        each.witnesses = [
+        each.liveness_blocks = [
             evidence[d, d.witness] for d in around if d.witness and d.witness is not each.block
         ]

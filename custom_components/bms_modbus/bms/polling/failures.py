@@ -1,4 +1,4 @@
-"""What follows a failed read: when to try again, and saying so once."""
+"""Handling of failed reads: when to retry, and logging each outage once."""
 
 import asyncio
 from collections.abc import Iterable, Sequence
@@ -26,7 +26,7 @@ from .jobs import Job
 _LOGGER = logging.getLogger(__name__)
 
 PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
-"""Not the battery's doing. At the start these are the owner's to report."""
+"""Errors of the port, not the battery. During set-up the config entry reports them."""
 _UNREADABLE = State.REFUSED, State.SILENT
 
 
@@ -49,7 +49,7 @@ class PolledSystem(Protocol):
 
 
 class FailureTracker:
-    """Follows the failures of one system's jobs."""
+    """Schedules retries for one system's jobs, and logs when they fail and recover."""
 
     def __init__(self, system: PolledSystem, jobs: Sequence[Job]) -> None:
         self._system = system
@@ -59,7 +59,7 @@ class FailureTracker:
         self._reported: set[Job] = set()
 
     def answered(self, unit: int) -> None:
-        """Take note that a unit said something, whatever it was."""
+        """Record that a unit sent any answer, which ends its outage."""
         if unit not in self._outages:
             return
         if (scope := self._outages.pop(unit)) and scope not in self._outages.values():
@@ -71,13 +71,13 @@ class FailureTracker:
             job.schedule(Cause.REQUESTED, now)
 
     def recovered(self, job: Job) -> None:
-        """Take note that a job's answer was believed."""
+        """Record that a job's answer was believed."""
         if job in self._reported:
             self._reported.remove(job)
             _LOGGER.info("%s: %s is readable again", self._system.name, _describe(job))
 
     def add(self, job: Job, error: LinkError) -> None:
-        """Take note that a job failed, and decide when it is due again."""
+        """Record a failure, and schedule the retry."""
         now, unit = monotonic(), job.device.unit
         self._system.last_error = error
         if isinstance(error, SecondMasterError) or self._system.link.bus.units[unit].down:
@@ -98,13 +98,13 @@ class FailureTracker:
                     other.schedule(Cause.REQUESTED, now)
         job.handle_failure(error)
         misses, is_implausible = job.belief.misses, isinstance(error, ImplausibleError)
-        # An elastic block finds its own way around addresses that are refused as such.
-        finds_way = job.block.elastic and getattr(error, "code", None) in BAD_ADDRESS
+        # An elastic block skips illegal addresses by itself.
+        skips_addresses = job.block.elastic and getattr(error, "code", None) in BAD_ADDRESS
         spans = job.plan.spans
-        if isinstance(error, RefusedError | NoReplyError) and not finds_way:
+        if isinstance(error, RefusedError | NoReplyError) and not skips_addresses:
             job.plan.missed(misses)
         if refused or misses > MAX_TOLERATED_MISSES or job.plan.spans != spans:
-            job.reader = None  # else it goes on with the request that was lost
+            job.reader = None  # otherwise it resumes at the request that was lost
         if misses <= MAX_TOLERATED_MISSES and job.state is not State.FOREIGN:
             job.schedule(Cause.IMPLAUSIBLE if is_implausible else Cause.MISSED, now)
             if self._system.link.bus.units[unit].failures > 1:
@@ -119,10 +119,10 @@ class FailureTracker:
                     "%s: %s is unavailable: %s", self._system.name, _describe(job), error
                 )
         if job.block is job.device.witness and (is_implausible or job.state in _UNREADABLE):
-            self._change_witness(job)
+            self._replace_liveness_block(job)
 
-    def _change_witness(self, failed: Job) -> None:
-        """Have another block of main readings show whether the device is running.
+    def _replace_liveness_block(self, failed: Job) -> None:
+        """Make another block of main readings the liveness block.
 
         Some firmware never fills in a register, and a rack may read 0 V with its contactor open.
         """
@@ -136,7 +136,7 @@ class FailureTracker:
             # Only blocks with alarms are still read, so only they are known to be blank.
             latest = job.latest if job.has_alarms else None
             is_blank = latest and block.plausible and not block.plausible(latest)
-            # A refused witness lets every answer be believed, so even a blank one is better.
+            # A refused liveness block lets every answer be believed, so even a blank one is better.
             if job.state not in _UNREADABLE and (not is_blank or failed.state is State.REFUSED):
                 device.witness = block
                 relate(job_of)
@@ -146,7 +146,7 @@ class FailureTracker:
                 return
 
     def _try_another_block(self, failing: Job, now: float) -> None:
-        """One more failure would count against the whole unit, so it must not be one block's."""
+        """One more failure marks the whole unit as down, so try a different block first."""
         others = [
             j for j in self._jobs_of(failing.device.unit) if j.has_alarms and j is not failing
         ]

@@ -1,4 +1,4 @@
-"""The reads that a system needs: each block with its queue, and with the time it falls due."""
+"""The blocks to poll, each with its queue and its due time."""
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
@@ -25,7 +25,7 @@ class Job(Evidence):
         super().__init__(users)
         self._intervals = intervals
         self.companion: Job | None = None
-        """A slower block that lies within this one, or around it: one request serves both."""
+        """A slower block that lies within this one, or around it: one request covers both."""
         self.leader: Job | None = None
         """The block whose companion this is."""
         self.reader: BlockReader | None = None
@@ -63,9 +63,9 @@ class Job(Evidence):
 
     @property
     def queue(self) -> Queue:
-        """Where it waits when it is due."""
+        """The queue that it waits in when it is due."""
         state = self.belief.state
-        # No alarm can be called off until its device's gates have been read.
+        # No alarm can be cleared until its device's prerequisites have been read.
         if self.due == AT_ONCE or (self.is_prerequisite and state in UNDECIDED):
             return ALARMS
         # Every reading waits for the serial number, so that must not wait among the settings.
@@ -75,17 +75,17 @@ class Job(Evidence):
 
     @property
     def is_unread(self) -> bool:
-        """Whether it has not been asked for since the load, or since an outage."""
+        """Whether it has not been requested since the load, or since an outage."""
         return self.belief.state is State.UNREAD
 
     @property
     def needs_turn(self) -> bool:
-        """Whether it is worth a request of its own."""
+        """Whether it needs a request of its own."""
         return self.eligible and not self.is_read_with_leader
 
     @property
     def is_read_with_leader(self) -> bool:
-        """Whether it is read in its leader's turn. They part when either fails, to fail alone."""
+        """Whether its leader's request covers it. If either fails, each is read alone."""
         return (
             self.leader is not None
             and self.due != AT_ONCE
@@ -120,11 +120,11 @@ class Job(Evidence):
             and 0 <= ours.index(theirs.address) <= ours.size - theirs.size
         )
 
-    def part_of(self, answer: Sequence[int], asked: Job) -> Sequence[int]:
+    def part_of(self, answer: Sequence[int], requested: Job) -> Sequence[int]:
         """Return this block's registers from the answer for a block that contains it."""
-        if asked is self:
+        if requested is self:
             return answer
-        at = asked.block.index(self.block.address)
+        at = requested.block.index(self.block.address)
         return answer[at : at + self.block.size]
 
     def is_sibling_of(self, other: Job) -> bool:
@@ -160,17 +160,19 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
 
 
 def in_order(jobs: Iterable[Job]) -> list[Job]:
-    """Return each job once, the most urgent first, and each after what it takes to believe it."""
+    """Return each job once, the most urgent first, and each after its prerequisites."""
     urgent_first = sorted(jobs, key=lambda job: (job.usual_queue, not job.is_summary))
     return list(
         dict.fromkeys(
-            each for job in urgent_first for each in (*job.gates, *job.witnesses[:1], job)
+            each
+            for job in urgent_first
+            for each in (*job.prerequisites, *job.liveness_blocks[:1], job)
         )
     )
 
 
 def _pair(jobs: Sequence[Job]) -> None:
-    """Many boards keep their alarms among their readings. Those registers are asked for once."""
+    """Many boards keep their alarms among their readings. Those registers are read only once."""
     for leader in (job for job in jobs if job.usual_queue is ALARMS):
         for other in jobs:
             if (

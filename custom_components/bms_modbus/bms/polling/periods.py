@@ -1,4 +1,4 @@
-"""The paces that a line achieves, and those that it can be expected to. No I/O, and no clock."""
+"""Measured and predicted polling periods. No I/O, and no clock."""
 
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -23,7 +23,7 @@ _LAST_WAITS = 10
 _SIGNIFICANT_SHARE, _SIGNIFICANT_SECONDS = 0.15, 0.4
 _REFRESH_IN_ALARM_INTERVALS = 4
 _LASTING_IN_ALARM_INTERVALS = 15
-"""How long a move has to last to be shown. A hiccup of the line is not worth a row of history."""
+"""How long a change must last to be shown, so that a brief delay is not recorded."""
 
 
 class Periods:
@@ -39,7 +39,7 @@ class Periods:
         self._off_since: dict[str, float] = {}
 
     def begin(self, request_seconds: float) -> set[str]:
-        """Go by the time of the first request until there are waits to go by. Return the keys."""
+        """Estimate `values` from the first request's duration, and return their keys."""
         expected = _expected(
             self._jobs, self._intervals, lambda _: max(request_seconds, _MIN_SECONDS)
         )
@@ -47,12 +47,12 @@ class Periods:
         return set(self.values)
 
     def record(self, job: Job, seconds: float) -> None:
-        """Take the time from one read of a block to the next."""
+        """Record the time from one read of a block to the next."""
         if job in self._waits:
             self._waits[job].append(seconds)
 
     def refresh(self, now: float) -> set[str]:
-        """Work out `values` now and then. Return the keys that have moved, and stayed there."""
+        """Recalculate `values` periodically. Return the keys that have changed for good."""
         if now < self._refresh_at:
             return set()
         self._refresh_at = now + _REFRESH_IN_ALARM_INTERVALS * self._intervals.alarms
@@ -75,22 +75,23 @@ class Periods:
 
 
 def period_keys(device: Device) -> list[str]:
-    """Return the entry's periods, if this is the device that shows them. A map may have no alarms.
+    """Return the keys of the entry's period sensors, if this device has them.
 
-    That is the whole, but a lone device keeps them, and their history, when it becomes a part.
+    The parent has them, but a lone device keeps them, and their history, when it becomes a
+    part. A map without alarms has no alarm period.
     """
-    whole = device.parent or device
-    family = whole, *whole.children
-    if device is not next((each for each in family if each.id == MAIN), whole):
+    root = device.parent or device
+    family = root, *root.children
+    if device is not next((each for each in family if each.id == MAIN), root):
         return []
-    paces = {block.group for each in family for block in each.blocks}
-    return list(dict.fromkeys(key for group, key in _KEYS.items() if group in paces))
+    groups = {block.group for each in family for block in each.blocks}
+    return list(dict.fromkeys(key for group, key in _KEYS.items() if group in groups))
 
 
 def expected_periods(
     devices: Iterable[Device], intervals: Intervals, seconds_for: Callable[[Request], float]
 ) -> dict[str, float]:
-    """Work out the periods from the time that each request takes."""
+    """Predict the periods from the time that each request takes."""
     return _expected(set(make_jobs(devices, intervals).values()), intervals, seconds_for)
 
 
@@ -114,13 +115,13 @@ def _expected(
     if summaries < alarms:
         left = gets[ALARMS] - rounds[PollGroup.SUMMARY] / summaries
         alarms = max(summaries, rounds[PollGroup.ALARM] / left)
-    # Readings that are served with the alarms come no oftener than those.
+    # Readings that share the alarms' request come no more often than the alarms.
     readings = intervals.readings * slower[READINGS] if READINGS in slower else alarms
     return {ALARM_PERIOD: alarms, READING_PERIOD: max(intervals.readings, readings)}
 
 
 def _divide(needs: Mapping[Queue, float]) -> dict[Queue, float]:
-    """Take the part of the line that each queue needs to be on time, and return what it gets."""
+    """Given the share of the line that each queue needs, return the share that it gets."""
     gets: dict[Queue, float] = {}
     share = shares(needs)
     # The queue that needs least of its share comes first, and leaves the rest to the others.

@@ -1,4 +1,4 @@
-"""Reading a system's blocks at their paces."""
+"""The polling loop, and reads on demand."""
 
 import asyncio
 from collections.abc import Awaitable, Sequence
@@ -24,12 +24,12 @@ from .scheduler import CELLS, READINGS, Scheduler
 
 _MAX_IDLE_SECONDS = 60
 EARLY_IN_ALARM_INTERVALS = 0.05
-"""Waking up costs more than a request, so blocks that are this near to due are read as well."""
+"""Blocks this close to due are read along, so that a device's readings stay together."""
 QUICK_IN_ALARM_INTERVALS = 0.2
 """Readings that came this fast may wait for their device's next block, to be published with it."""
 _MAX_READS_TO_BELIEVE = 3
-"""One answer may wait for the serial number, after a new connection; the next for the witness, if
-it is zeros; the third is believed."""
+"""One answer may wait for the serial number, after a new connection; the next for the liveness
+block, if it is zeros; the third is believed."""
 
 
 class Poller:
@@ -57,7 +57,7 @@ class Poller:
 
     @property
     def strangers(self) -> set[Device]:
-        """The devices at whose address another one answers."""
+        """The devices at whose address a different device answers."""
         return {job.device for job in self._identities if job.state is State.FOREIGN}
 
     def has_given_up(self, device: Device) -> bool:
@@ -130,12 +130,12 @@ class Poller:
         task.result()
 
     def gates(self, device: Device) -> list[Block]:
-        """Return the blocks which show that the device is the one we know, and is up."""
+        """Return the device's identity and liveness blocks."""
         identities = self._identity_blocks(device)
         return [*identities, device.witness] if device.witness else identities
 
     async def verify(self, device: Device, priority: Priority) -> None:
-        """Make sure that the device answering now is the one we know, and is up."""
+        """Check that the expected device answers, and is running."""
         for block in self.gates(device):
             await self.read_now(device, block, priority)
 
@@ -158,14 +158,14 @@ class Poller:
         return self._job_of[device, block].answered_at > moment
 
     def refresh(self, device: Device) -> None:
-        """Bring on a device's alarms and readings."""
+        """Make all of a device's blocks due now, except its settings."""
         for block in device.blocks:
             if block.group is not PollGroup.SETTINGS:
                 self._job_of[device, block].request_refresh(monotonic())
         self._wake.set()
 
     def distrust(self, device: Device, block: Block | None = None) -> None:
-        """Read anew a block that failed a write's check, or a device that was cut off."""
+        """Invalidate and re-read a block that failed a write's check, or a whole device."""
         stale = [b for b in device.blocks if not b.borrowed and LINK_LOST not in b.kinds]
         for each in stale if block is None else [block]:
             job = self._job_of[device, each]
@@ -177,7 +177,6 @@ class Poller:
             self._system.publish()
 
     async def _wait_until_due(self) -> None:
-        """Wait until a block falls due, or is brought on."""
         if not self._system.first_pass.is_set() and not any(
             job.state in UNDECIDED and job.eligible for job in self._jobs
         ):
@@ -194,7 +193,7 @@ class Poller:
                 job.request_refresh(now)
 
     async def _step(self, chosen: Job) -> None:
-        """Make one request, and take the answer if it completes its block."""
+        """Make one request, and handle the answer if it completes its block."""
         began = monotonic()
         job, covered = chosen.next_read(began)
         if (reader := job.reader) is None:
@@ -239,7 +238,7 @@ class Poller:
     def _handle_answer(
         self, job: Job, raw: Sequence[int], *, at_once: bool = False
     ) -> LinkError | None:
-        """Have an answer judged, and schedule what follows. Return what is wrong with it."""
+        """Judge an answer and schedule the next read. Return the error, if it is invalid."""
         now, was_satisfied, was_held_back = monotonic(), job.is_satisfied, job.is_held_back
         job.reader, job.connection = None, self._link.bus.line.connections
         job.answered_at = job.started_at
@@ -265,7 +264,7 @@ class Poller:
             self._publish()
             return error
         self._reschedule(job, now)
-        if job.is_held_back and not was_held_back:  # words may take turns at being all ones
+        if job.is_held_back and not was_held_back:  # only once: words may alternate as all ones
             job.schedule(Cause.AWAITED, now)
         if job.state is State.BELIEVED:
             self._failures.recovered(job)
@@ -280,7 +279,7 @@ class Poller:
         return None
 
     def _reschedule(self, job: Job, now: float) -> None:
-        """An answer that is not believed is asked for again sooner, after what it waits for."""
+        """An answer that is not believed is re-read sooner, after the blocks it waits for."""
         if job.state is State.BELIEVED:
             is_busy = self._scheduler.is_busy and job.queue in (READINGS, CELLS)
             job.schedule(Cause.READ_ON_BUSY_LINE if is_busy else Cause.READ, now)
@@ -297,9 +296,9 @@ class Poller:
         started_at = fresh[0].started_at if fresh else 0
         self._system.publish([user for each in fresh for user in each.users], started_at)
 
-    def _refresh_dependants(self, gate: Job) -> None:
-        """Bring on the blocks that were waiting for this one."""
-        for job in gate.dependants if gate.is_satisfied else ():
+    def _refresh_dependants(self, prerequisite: Job) -> None:
+        """Make the blocks that were waiting for this one due now."""
+        for job in prerequisite.dependants if prerequisite.is_satisfied else ():
             if job.state is not State.BELIEVED and not job.belief.misses:
                 job.request_refresh(monotonic())
 

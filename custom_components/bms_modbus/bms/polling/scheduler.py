@@ -1,4 +1,4 @@
-"""Whose turn it is on a line that may be too slow for all. No I/O, and no clock.
+"""Chooses the next block to read on a line that may be too slow for all. No I/O, and no clock.
 
 Blocks that are due wait in queues, each in the order in which they fell due. The queues share the
 line's time: each request is charged to its queue, and the queue that has had least of its share
@@ -13,20 +13,20 @@ from typing import NamedTuple, Protocol
 
 
 class Queue(IntEnum):
-    """What a block waits with. The most urgent is first."""
+    """The queues of due blocks, the most urgent first."""
 
     ALARMS = 0
     READINGS = 1
     CELLS = 2
     SETTINGS = 3
     RETRIES = 4
-    """Of what has stopped answering, where each try may hold the line for a whole timeout."""
+    """Blocks that have stopped answering. Each try may hold the line for a whole timeout."""
 
 
 ALARMS, READINGS, CELLS, SETTINGS, RETRIES = Queue
 
 # Settings change least, so they have only a part of the sixth that they share with the cells.
-# Boards serve their cells among their readings, which then have the other part.
+# Some boards return their cells among their readings, which then have the other part.
 _SHARES = {ALARMS: 1 / 2, READINGS: 1 / 3, CELLS: 1 / 6, RETRIES: 1 / 6}
 _SHARES_WITH_SETTINGS = _SHARES | {CELLS: 1 / 8, SETTINGS: 1 / 24}
 _SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 12}
@@ -53,11 +53,11 @@ class Task(Protocol):
 
     @property
     def queue(self) -> Queue:
-        """Where it waits when it is due."""
+        """The queue that it waits in when it is due."""
 
     @property
     def needs_turn(self) -> bool:
-        """Whether it is worth a request of its own."""
+        """Whether it needs a request of its own."""
 
     @property
     def is_unread(self) -> bool:
@@ -74,7 +74,7 @@ class Scheduler[T: Task]:
     """Ask `choose` for a task, make one request for it, and `charge` the time that took."""
 
     def __init__(self, tasks: Sequence[T]) -> None:
-        """Take the tasks. Of those that fell due together, the earlier one goes first."""
+        """Of tasks that became due together, the earlier in `tasks` goes first."""
         self._tasks = tasks
         self._used: defaultdict[Queue, float] = defaultdict(float)
         """Each queue's seconds over its share, counted from the least of those that wait."""
@@ -82,7 +82,7 @@ class Scheduler[T: Task]:
         self._summaries_from = -math.inf
         self._settings_queue = SETTINGS
         self._load = 0.0
-        """How much of the last seconds requests have taken."""
+        """The fraction of recent time that requests have taken."""
         self._began = self._ended = 0.0
 
     def choose(self, now: float) -> T | None:
@@ -95,7 +95,7 @@ class Scheduler[T: Task]:
             return due[0] if due else None
         queues = self._queues(due, now)
         queue = min(sorted(queues), key=self._used.__getitem__)
-        # A queue that had nothing due has saved nothing up.
+        # A queue that had nothing due builds up no credit.
         least = self._used[queue]
         for each, used in self._used.items():
             self._used[each] = max(used - least, 0)
@@ -106,7 +106,7 @@ class Scheduler[T: Task]:
         return min(queues[queue], key=lambda task: task.due)
 
     def charge(self, seconds: float, *, answered: bool) -> None:
-        """Take the time of the request that was last chosen."""
+        """Charge the duration of the last chosen request to its queue."""
         ended = self._began + seconds
         fading = math.exp(-max(ended - self._ended, 0) / _LOAD_WINDOW_SECONDS)
         self._load, self._ended = self._load * fading + seconds / _LOAD_WINDOW_SECONDS, ended
@@ -115,7 +115,7 @@ class Scheduler[T: Task]:
         queue, share, is_summary = self._turn
         if is_summary:
             self._summaries_from = self._began + _SUMMARY_SPACING_IN_REQUESTS * seconds
-        # A lost reply is not its queue's doing. If the alarms paid for it, they would wait twice.
+        # A lost reply is not its queue's fault. If the alarms paid for it, they would wait twice.
         if answered or queue is RETRIES:
             self._used[queue] += seconds / share
 
