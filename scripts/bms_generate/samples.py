@@ -3,15 +3,15 @@
 from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.device import Device
-from custom_components.bms_modbus.bms.search.vendor import Layout
+from custom_components.bms_modbus.bms.search.layout import Layout, Part
 
 CONFIG = Config(access=Access.CONFIGURE)
-_CLUSTER = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
-_BANK = {"bank": {"unit": 0, "packs": 0}}
-_PACK = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
-_JK = {"cells": 1, "tail": 60, "volts": [2, 3.9], "rating": 200, "balancer": 2}
+_CLUSTER: Part = {"unit": 1, "number": 1, "cells": 1, "probes": 1}
+_BANK: Layout = {"bank": {"unit": 0, "packs": 0}}
+_PACK: Part = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
+_JK: Part = {"cells": 1, "tail": 60, "volts": [2, 3.9], "rating": 200, "balancer": 2}
 _STRING = _CLUSTER | {"modules": 1, "module_probes": 1, "rated": True, "warnings": True}
-_SYSTEM = {"unit": 1, "system_warnings": True}
+_SYSTEM: Part = {"unit": 1, "system_warnings": True}
 LAYOUTS: list[tuple[str, Layout]] = [
     (
         "xzh",

@@ -37,7 +37,7 @@ def eg4_bank(line):
         ([-300, -40, -40], None),
     ],
 )
-def test_67_a_current_that_wraps_is_right_or_unknown(amps, shown):
+def test_a_current_that_wraps_is_right_or_unknown(amps, shown):
     values = eg4_bank(eg4_rack(*amps))
     assert values["current"] == shown
     assert values.get("power") == (shown and pytest.approx(shown * values["voltage"], abs=0.1))
@@ -66,7 +66,7 @@ async def test_the_packs_sum_stands_in_for_a_total_that_they_contradict(add):
     await bank.shows(current=50, power=2640)
 
 
-async def test_67_a_rising_load_never_shows_as_charging(hass, add):
+async def test_a_rising_load_never_shows_as_charging(hass, add):
     line = eg4_rack(-100, -100, -100)
     bank = (await add("eg4", line, "rtu_over_tcp"))["bank"]
     await bank.shows(current=-300)

@@ -3,7 +3,7 @@
 from hypothesis import given, settings, strategies as st
 
 from bms_simulator import XzhBank, XzhPack, rtu_frame
-from custom_components.bms_modbus.bms.drivers.xzh.stream import Stream
+from custom_components.bms_modbus.bms.drivers.xzh.stream import XzhTraffic
 from custom_components.bms_modbus.bms.link.frames import MAX_FRAME_BYTES, FrameScanner
 
 FRAMES = list(XzhBank(2).chatter())
@@ -28,9 +28,9 @@ def sealed(frames):
 
 
 def heard(*frames):
-    stream = Stream()
+    stream = XzhTraffic()
     for frame in scan(b"".join(frames)):
-        stream.take(frame)
+        stream.on_frame(frame)
     return {
         (unit, name)
         for unit in list(stream.latest)
@@ -50,15 +50,15 @@ def test_from_any_byte_in_any_chunking(start, sizes, hunt):
 @given(st.lists(st.binary(max_size=300) | st.sampled_from(FRAMES), max_size=12), sizes)
 def test_noise_never_becomes_a_frame_and_the_stream_recovers(pieces, sizes):
     data = b"".join(pieces) + CYCLE * 2
-    frames, stream = scan(data, sizes), Stream()
+    frames, stream = scan(data, sizes), XzhTraffic()
     assert all(frame in data for frame in sealed(frames))
     assert sealed(frames)[-len(FRAMES) :] == FRAMES
     for frame in frames:
-        stream.take(frame)
+        stream.on_frame(frame)
     assert set(stream.latest) == {1, 2}
 
 
-def test_66_no_stray_byte_between_frames_loses_one():
+def test_no_stray_byte_between_frames_loses_one():
     frames = list(XzhBank(16).chatter())
     for stray in range(256):
         data = bytes([stray]).join([b"", *frames, b""]) + CYCLE * 2

@@ -3,7 +3,7 @@
 from hypothesis import given, settings, strategies as st
 
 from bms_simulator import rtu_frame
-from custom_components.bms_modbus.bms.drivers.xzh.stream import Stream
+from custom_components.bms_modbus.bms.drivers.xzh.stream import XzhTraffic
 from custom_components.bms_modbus.bms.link.frames import FrameScanner
 
 from .test_stream import CYCLE, FRAMES, scan, sealed, sizes
@@ -38,11 +38,11 @@ def contents(draw, unit):
 @given(contents(1), contents(2), sizes, st.booleans())
 def test_a_listener_never_takes_an_answer_for_a_request(master, slave, sizes, hunt):
     cycle = [*FRAMES[:5], answer(2, slave), *FRAMES[6:8], answer(1, master)]
-    frames, stream = scan(b"".join(cycle) + CYCLE, sizes, hunt=hunt), Stream()
+    frames, stream = scan(b"".join(cycle) + CYCLE, sizes, hunt=hunt), XzhTraffic()
     assert sealed(frames) == cycle + FRAMES
     assert [n for n, frame in enumerate(frames[:9]) if frame.is_request] == [0, 2, 4]
     for frame in frames[:9]:
-        stream.take(frame)
+        stream.on_frame(frame)
     for unit, data in ((1, master), (2, slave)):
         bits = [byte >> bit & 1 for byte in data for bit in range(8)]
         assert stream.raw(unit, "PIC") == (bits if any(bits) else None)

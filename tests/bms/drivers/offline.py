@@ -7,7 +7,7 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Function
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.writing.checks import choices
-from custom_components.bms_modbus.bms.writing.writer import default_put
+from custom_components.bms_modbus.bms.writing.effects import default_put
 
 DOCS = Path(__file__).parents[3] / "docs"
 

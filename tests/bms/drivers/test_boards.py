@@ -82,7 +82,7 @@ def test_no_other_bit_is_an_alarm(vendor, make, words):
         ("eg4", Eg4Pack, 4, 27, 0x1000, {("soc_low", "warning")}),
     ],
 )
-def test_65_a_state_of_charge_restricts_nothing(vendor, make, soc, address, word, shown):
+def test_a_state_of_charge_restricts_nothing(vendor, make, soc, address, word, shown):
     model = make(soc=soc)
     model.trips = False
     model.poke("holding", address, word)
@@ -145,7 +145,7 @@ async def test_a_pack_with_a_broken_sensing_wire_is_set_up(add, vendor, make):
 
 
 @every_line
-async def test_3_46_a_bank_of_which_a_pack_falls_silent(add, few_units, vendor, make, first):
+async def test_a_bank_of_which_a_pack_falls_silent(add, few_units, vendor, make, first):
     packs = (
         make(first, current=-50, soc=30, capacity=100),
         make(first + 2, current=-20, soc=60, capacity=200),
@@ -181,7 +181,7 @@ async def test_a_stop_fails_where_there_is_nothing_to_switch(add, vendor, make):
 
 
 @every_board
-async def test_10_22_alarms_outlast_zeros_and_show_without_readings(hass, add, vendor, make):
+async def test_alarms_outlast_zeros_and_show_without_readings(hass, add, vendor, make):
     model = make()
     pack = await add_one(add, vendor, model)
     model.raise_alarm("short_circuit")
@@ -198,7 +198,7 @@ async def test_10_22_alarms_outlast_zeros_and_show_without_readings(hass, add, v
 
 
 @pytest.mark.parametrize(("vendor", "make"), [("pace", PacePack), ("daly", DalyPack)])
-async def test_14_19_another_pack_at_the_old_address(add, vendor, make, issue_registry):
+async def test_another_pack_at_the_old_address(add, vendor, make, issue_registry):
     model = make(serial=b"\xff<b>S-1</b>\x07")
     pack = await add_one(add, vendor, model)
     assert pack.device.serial_number == "<b>S-1</b>"
@@ -211,7 +211,7 @@ async def test_14_19_another_pack_at_the_old_address(add, vendor, make, issue_re
 
 
 @pytest.mark.parametrize("vendor", ["pace", "daly", "eg4"])
-async def test_18_no_board_is_taken_for_another(hass, serve, vendor):
+async def test_no_board_is_taken_for_another(hass, serve, vendor):
     """The others answer on this vendor's unit too, as behind a gateway."""
     others = [make() for key, make in LONE if key != vendor]
     others += [Eg4Pack(others=[])] if vendor != "eg4" else [PacePack(protocol="growatt")]

@@ -50,7 +50,7 @@ def test_a_level_above_one_is_a_protection(level):
 
 
 @pytest.mark.parametrize("word", [0, 0x00FF, 0xFFFF])
-def test_11_an_absent_probe(word):
+def test_an_absent_probe_has_no_value(word):
     model = DalyPack()
     for address in (0x30, 0x5A):
         model.poke("holding", address, word)
@@ -89,7 +89,7 @@ async def test_another_boards_answer_is_not_taken(hass, serve):
     assert (await run_flow(hass, {"vendor": "daly", "unit_id": "0x81", **sim.connection}))["errors"]
 
 
-async def test_43_the_d2_map_is_used_only_where_nothing_else_answers(add, few_units):
+async def test_the_d2_map_is_used_only_where_nothing_else_answers(add, few_units):
     both = await add("daly", Bus(DalyPack(soc=30), DalyD2Pack(soc=30)), RTU)
     assert [part["unit"] for part in both.entry.data["layout"].values()] == [0x81]
     alone = await add("daly", DalyD2Pack(old_firmware=True), RTU)
@@ -98,7 +98,7 @@ async def test_43_the_d2_map_is_used_only_where_nothing_else_answers(add, few_un
 
 
 @both_maps
-async def test_17_the_fets_are_switched(control, make, charge, discharge, caplog):
+async def test_the_fets_are_switched(control, make, charge, discharge, caplog):
     pack = await control(make())
     await asyncio.gather(pack.set("charge_fet", False), pack.set("discharge_fet", False))
     await pack.shows(charge_fet="off", discharge_fet="off", charge_switch="off", current=0)
@@ -111,7 +111,7 @@ async def test_17_the_fets_are_switched(control, make, charge, discharge, caplog
 
 
 @both_maps
-async def test_21_22_a_stop_is_sent_to_a_failing_pack(control, make, charge, discharge):
+async def test_a_stop_is_sent_to_a_failing_pack(control, make, charge, discharge):
     pack = await control(model := make())
     model.raise_alarm("cell_overvoltage", "protection")
     await pack.shows(charge_fet="off")
@@ -131,7 +131,7 @@ async def test_a_stop_is_sent_though_the_switches_cannot_be_read(control, impati
     await pack.shows(charge_fet="off")
 
 
-async def test_16_38_what_holds_is_reported(control, impatient):
+async def test_what_holds_is_reported(control, impatient):
     pack = await control(model := DalyPack())
     pack.sim.faults.once("ignored_write")
     with pytest.raises(HomeAssistantError):
@@ -152,7 +152,7 @@ async def test_a_stop_reaches_every_pack_of_a_bank(add, few_units):
     assert [(pack.charge_enabled, pack.discharge_enabled) for pack in packs] == [(True, False)] * 2
 
 
-async def test_30_a_pack_sleeps_until_current_wakes_it(control, caplog, impatient):
+async def test_a_pack_sleeps_until_current_wakes_it(control, caplog, impatient):
     pack = await control(model := DalyPack(current=0))
     model.tick(3600)
     await pack.shows(soc="unavailable", alarm_level="unavailable")

@@ -37,7 +37,7 @@ def few_units(monkeypatch):
         ([0, 0, 0, 0], (0, None, None, None)),
     ],
 )
-def test_11_probes_are_signed_bytes_and_may_be_absent(served, shown):
+def test_probes_are_signed_bytes_and_may_be_absent(served, shown):
     model = Eg4Pack()
     model.temperatures[:] = served
     assert values(model, len(served))["cell_temperatures"] == shown
@@ -71,7 +71,7 @@ async def test_settings_are_backed_up_where_a_pack_serves_them(add):
     assert not wanted.keys() & (await add("eg4", blank, unit_id="2")).entities.keys()
 
 
-async def test_10_an_answer_of_zeros_during_set_up_hides_nothing(hass, serve):
+async def test_an_answer_of_zeros_during_set_up_hides_nothing(hass, serve):
     sim = await serve(Eg4Pack())
     for address in (0, 56, 105):
         sim.faults.once("zeros", address=address)
@@ -80,7 +80,7 @@ async def test_10_an_answer_of_zeros_during_set_up_hides_nothing(hass, serve):
     assert (part["settings"], part["model"]) == (True, sim.model.model)
 
 
-async def test_14_packs_that_are_alike_in_everything_stay_apart(add):
+async def test_packs_that_are_alike_in_everything_stay_apart(add):
     bank = await add("eg4", Bus(Eg4Pack(1), Eg4Pack(2)), RTU)
     await bank["bank"].shows(current=20, packs_online=2)
     other = await add("eg4", Eg4Pack(2), RTU)
@@ -145,7 +145,7 @@ def test_wrapped_capacities_are_right_or_unknown(full, remaining, shown):
 
 
 @pytest.mark.parametrize(("word", "problem"), [(0x8002, False), (0x8003, True), (0x4000, True)])
-def test_65_a_masters_states_are_no_alarms(word, problem):
+def test_a_masters_states_are_no_alarms(word, problem):
     line = rack()
     line.poke("holding", 20, word, 1)
     bank = decode("eg4", {"bank": {"unit": 1, "packs": 3, "capacity": 840}}, line)["bank"]

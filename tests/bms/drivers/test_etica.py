@@ -238,7 +238,6 @@ async def test_switches_are_confirmed_from_the_state_registers(add):
 
 
 async def test_two_switches_of_one_register_at_once(add):
-    """Row 17 of the faults."""
     container = small(write_delay=0.2)
     plc = (await add("etica", container, access="control"))["environment"]
     await asyncio.gather(plc.set("fan_a", True), plc.set("fan_b", True))

@@ -254,7 +254,7 @@ async def test_a_cell_that_is_missing_at_set_up_is_kept(jk):
     await part.shows(cell_16_voltage=3.3)
 
 
-async def test_32_cells(jk, all_entities):
+async def test_a_pack_can_have_32_cells(jk, all_entities):
     pack = JkPack(cells=32)
     pack.cell_voltages[31] = 3.2
     await (await jk(pack)).shows(cell_32_voltage=3.2, cell_32_link_resistance=0)

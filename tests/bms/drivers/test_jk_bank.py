@@ -12,7 +12,7 @@ from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank, jk_frame
 from bms_simulator.jk_tables import INFO, LIVE
 from custom_components.bms_modbus.bms.drivers import DRIVERS
-from custom_components.bms_modbus.bms.drivers.jk.stream import Heard
+from custom_components.bms_modbus.bms.drivers.jk.stream import JkTraffic
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.diagnostics import async_get_config_entry_diagnostics
 
@@ -33,9 +33,9 @@ def listen(add, listening, monkeypatch):
 
 
 def hear(*chunks):
-    heard = Heard()
+    heard = JkTraffic()
     for chunk in chunks:
-        heard.feed(chunk)
+        heard.on_bytes(chunk)
     return heard
 
 
@@ -62,7 +62,7 @@ class Padded(JkBank):
 
 
 @pytest.mark.parametrize("padded", [(1,), (0,), (0, 1)])
-async def test_66_a_byte_around_an_echo_loses_no_pack(listen, padded):
+async def test_a_byte_around_an_echo_loses_no_pack(listen, padded):
     bank = Padded([JkPack(0, capacity=100), JkPack(1, capacity=280)])
     bank.padded = padded
     entry = await listen(bank)
@@ -72,7 +72,7 @@ async def test_66_a_byte_around_an_echo_loses_no_pack(listen, padded):
 
 @pytest.mark.parametrize("master_echoes", [True, False])
 @pytest.mark.parametrize("stray", [b"\0", b"\xff", b"\x02", b"\x55", b"\0\xfe\0"])
-def test_66_stray_bytes_between_all_frames(master_echoes, stray):
+def test_stray_bytes_between_all_frames(master_echoes, stray):
     bank = JkBank([JkPack(n, soc=10 + n) for n in (0, 2, 7)])
     bank.master_echoes = master_echoes
     data = stray.join([*bank.chatter(), *bank.chatter()])
@@ -117,7 +117,7 @@ def test_a_starting_pack_says_nothing_of_its_cells(blank):
     body = frame[:6] + blank * 293
     heard = hear(body, bytes([sum(body) % 256]), echo(1))
     assert (list(heard.latest), heard.describe(1)) == ([1], None)
-    heard.feed(frame + echo(1))
+    heard.on_bytes(frame + echo(1))
     assert heard.describe(1)["cells"] == 8
 
 
@@ -141,9 +141,9 @@ def test_no_frame_without_an_echo_is_of_a_master_that_sends_them():
 
 
 def test_an_identity_frame_is_not_kept_even_for_a_moment():
-    pack, heard = JkPack(), Heard()
+    pack, heard = JkPack(), JkTraffic()
     for byte in poll(1) + jk_frame(pack, INFO) + echo(1):
-        heard.feed(bytes([byte]))
+        heard.on_bytes(bytes([byte]))
         assert pack.passcodes[1].decode() not in repr(vars(heard))
     assert leaks(pack, repr(vars(heard))) == []
 

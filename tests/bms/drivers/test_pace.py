@@ -93,7 +93,7 @@ def test_states_and_large_capacities():
         (3, 5, 0.5),
     ],
 )
-def test_11_a_board_sensor_may_be_absent(cells, word, shown):
+def test_a_board_sensor_may_be_absent(cells, word, shown):
     model = PacePack()
     model.temperatures[:] = [cells] * 4
     model.poke("holding", 36, word)
@@ -104,21 +104,21 @@ def test_11_a_board_sensor_may_be_absent(cells, word, shown):
 
 
 @pytest.mark.parametrize(("protocol", "cells"), [("growatt", 16), ("newer", 16), ("newer", 4)])
-async def test_18_a_look_alike_is_refused(hass, serve, protocol, cells):
+async def test_a_look_alike_is_refused(hass, serve, protocol, cells):
     sim = await serve(PacePack(protocol=protocol, cells=cells))
     result = await run_flow(hass, {"vendor": "pace", "unit_id": "1", **sim.connection})
     assert result["errors"] == {"base": "pace_protocol"}
 
 
 @pytest.mark.parametrize("volts", [16, 2650])
-async def test_18_a_voltage_that_the_cells_do_not_make_is_refused(hass, serve, volts):
+async def test_a_voltage_that_the_cells_do_not_make_is_refused(hass, serve, volts):
     sim = await serve(PacePack())
     sim.model.poke("holding", 1, volts)
     result = await run_flow(hass, {"vendor": "pace", "unit_id": "1", **sim.connection})
     assert result["errors"] == {"base": "pace_protocol"}
 
 
-async def test_18_the_wrong_socket_is_named(hass, serve):
+async def test_the_wrong_socket_is_named(hass, serve):
     sim = await serve(PacePack(), "rtu_over_tcp")
     sim.faults.always("ascii")
     result = await run_flow(hass, {"vendor": "pace", "unit_id": "1", **sim.connection})
@@ -145,7 +145,7 @@ async def test_an_imitation_without_settings_or_texts(add, caplog):
     assert complaints(caplog) == []
 
 
-async def test_15_a_threshold_is_a_confirmed_action(pack):
+async def test_a_threshold_is_a_confirmed_action(pack):
     assert pack.entity_id(TRIP).startswith("sensor.")
     with pytest.raises(HomeAssistantError, match="confirm"):
         await pack.call("change_setting", key=TRIP, value=3.65)
@@ -175,7 +175,7 @@ async def test_what_may_not_be_written(pack):
     assert pack.written == []
 
 
-async def test_16_a_write_that_does_not_take_is_an_error(pack, impatient):
+async def test_a_write_that_does_not_take_is_an_error(pack, impatient):
     pack.sim.faults.once("ignored_write")
     with pytest.raises(HomeAssistantError, match=r"reports 3\.7"):
         await pack.call("change_setting", key=TRIP, value=3.65, confirm=True)

@@ -8,7 +8,7 @@ import pytest
 
 from bms_simulator import Capture
 from custom_components.bms_modbus.bms.drivers import DRIVERS
-from custom_components.bms_modbus.bms.drivers.jk.stream import Heard
+from custom_components.bms_modbus.bms.drivers.jk.stream import JkTraffic
 from custom_components.bms_modbus.bms.model.config import Config
 
 CAPTURES = Path(__file__).parents[4] / "shared/captures/more"
@@ -67,7 +67,7 @@ def decoded(vendor, part, image):
 
 
 @pytest.mark.parametrize(("vendor", "name", "own"), devices())
-async def test_64_65_a_capture_gives_its_values(add, vendor, name, own):
+async def test_a_capture_gives_its_values(add, vendor, name, own):
     ids = [entry["id"] for entry in own] + BORROWED.get(name, [])
     image = Capture(entries(vendor), ids)
     pack = await add(vendor, image, "rtu_over_tcp", unit_id=str(own[0]["unit"]))
@@ -97,8 +97,8 @@ def test_dalys_power_switch_temperature(name, celsius):
     "entry", [pytest.param(e, id=e["id"]) for e in entries("jk") if e["block"] == "STREAM"]
 )
 def test_a_cycle_of_jks_link_bus(entry):
-    heard, wanted = Heard(), entry["expected"]
-    heard.feed(bytes.fromhex(entry["response_hex"]))
+    heard, wanted = JkTraffic(), entry["expected"]
+    heard.on_bytes(bytes.fromhex(entry["response_hex"]))
     assert sorted(heard.latest) == wanted["units"]
     (pack,) = DRIVERS["jk"](Config(listen_only=True)).build({"main": heard.describe(7)})
     for block in pack.blocks:

@@ -247,7 +247,7 @@ async def test_refusals_now_and_then_cost_nothing(hass, serve):
     ],
     ids=["another maker", "over full", "highest under lowest", "half the cells", "no count"],
 )
-async def test_18_what_does_not_fit_is_refused(hass, serve, words):
+async def test_what_does_not_fit_is_refused(hass, serve, words):
     model = Pylontech()
     for address, word in words.items():
         model.poke("holding", address, word)
@@ -292,7 +292,7 @@ async def test_a_stack_that_gets_neighbours_keeps_its_history(add):
     assert stack["string_1"].device.serial_number == "SIMH000000000001"
 
 
-async def test_14_another_stack_at_the_loggers_address(hass, add, issue_registry):
+async def test_another_stack_at_the_loggers_address(hass, add, issue_registry):
     stack = await add("pylontech", Pylontech(modules=2))
     await stack.shows(soc=60)
     known, other = layout(stack), Pylontech(modules=3, soc=11)
@@ -308,7 +308,7 @@ async def test_14_another_stack_at_the_loggers_address(hass, add, issue_registry
 
 
 @pytest.mark.parametrize("strings", [1, 6])
-async def test_18_it_is_detected_and_taken_for_no_other_vendors(hass, serve, strings):
+async def test_it_is_detected_and_taken_for_no_other_vendors(hass, serve, strings):
     """Its strings lie where Wattsonic has its clusters, and its summary where JK has settings."""
     answers = {"unit_id": "1", **(await serve(force_h3(strings, 2), "rtu_over_tcp")).connection}
     for vendor in DRIVERS.keys() - {"pylontech", "smartgen", "custom"}:

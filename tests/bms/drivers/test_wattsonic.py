@@ -370,7 +370,7 @@ async def test_an_address_that_applies_only_after_a_restart(add):
 
 async def test_link_changes_that_would_lose_the_battery_are_refused(add):
     battery = await add("wattsonic", Bus(small(1), small(1, unit=2)), access="configure")
-    with pytest.raises(ServiceValidationError, match="already answers"):
+    with pytest.raises(ServiceValidationError, match="already uses unit ID"):
         await battery.call("set_address", unit_id=2, confirm=True)
     with pytest.raises(ServiceValidationError, match="only over a serial port"):
         await battery.call("set_baudrate", baudrate=9600, confirm=True)

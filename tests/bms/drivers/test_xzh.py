@@ -279,7 +279,7 @@ async def test_the_charge_fet_follows_the_pack_not_the_command(add, impatient):
     assert battery.written == [(16, 0x1515, 0xAA55), (16, 0x1511, 0x55AA)]
 
 
-async def test_21_charging_is_off_only_once_the_limiter_is(add, impatient):
+async def test_charging_is_off_only_once_the_limiter_is(add, impatient):
     pack = XzhPack()
     pack.charge_enabled, pack.limiter = False, True
     battery = await add("xzh", pack, unit_id="0", access="control")

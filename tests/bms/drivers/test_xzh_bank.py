@@ -49,7 +49,7 @@ async def test_a_chained_bank_is_only_listened_to(hass, add, transport, caplog):
         ("export_settings", {}),
         ("reset_parameters", {"confirm": True}),
     ):
-        with pytest.raises(ServiceValidationError, match="only listens"):
+        with pytest.raises(ServiceValidationError, match="listen-only mode"):
             await battery["pack_1"].ask(action, **fields)
     await battery.reload()
     await bank.shows(current=150.94)
@@ -174,7 +174,7 @@ async def test_unchained_packs_are_found_and_polled(add, transport):
     await battery["bank"].shows(current=150.94, soc=80, packs_online=2)
     await battery["pack_5"].set("charge_fet", False)
     assert [pack.charge_enabled for pack in packs] == [True, False]
-    with pytest.raises(ServiceValidationError, match="cannot do that"):
+    with pytest.raises(ServiceValidationError, match="does not support this action"):
         await battery["bank"].ask("get_history")
 
 

@@ -62,7 +62,7 @@ def totals_of(packs):
 
 @pytest.mark.parametrize("serial", ["A", ""])
 @pytest.mark.parametrize("lively", [False, True])
-async def test_43_a_pack_on_two_units_is_one(add, serial, lively):
+async def test_a_pack_on_two_units_is_one(add, serial, lively):
     pack = on_units(XzhPack(current=-50, serial=serial), 0, 1)
     if lively:
         view, readings = pack.view, iter([-50, -50.01] * 8 + [-50, -50.2, -49.9] * 100)
@@ -76,7 +76,7 @@ async def test_43_a_pack_on_two_units_is_one(add, serial, lively):
     assert {key: part["unit"] for key, part in battery.entry.data["layout"].items()} == {"main": 1}
 
 
-async def test_43_the_master_on_unit_0_is_known_without_its_totals(add):
+async def test_the_master_on_unit_0_is_known_without_its_totals(add):
     first, second = pair()
     battery = await add("xzh", Bus(on_units(first, 0, 1), second))
     await battery["bank"].shows(current=-70, total_capacity=560, packs_online=2)
@@ -95,7 +95,7 @@ async def test_packs_with_equal_serials_are_told_apart_by_their_readings(add, se
     await (await add("xzh", Bus(*packs)))["bank"].shows(current=-99, packs_online=2)
 
 
-def test_43_a_pack_that_was_stored_twice_counts_once():
+def test_a_pack_that_was_stored_twice_counts_once():
     part = {"cells": 16, "probes": 4, "rating": 200, "serial": "A"}
     layout = {"bank": {"unit": 0, "packs": 0}, **{f"pack_{n}": part | {"unit": n} for n in (0, 1)}}
     bank = decode("xzh", layout, on_units(XzhPack(current=-50, serial="A"), 0, 1))["bank"]
@@ -104,7 +104,7 @@ def test_43_a_pack_that_was_stored_twice_counts_once():
 
 
 @pytest.mark.parametrize(("units", "cycles"), [((2, 3), 2), ((2, 3), 20), ((0, 2), 8), ((2,), 1)])
-async def test_44_units_that_shift_for_a_while(hass, add, units, cycles, listening):
+async def test_units_that_shift_for_a_while(hass, add, units, cycles, listening):
     first, second = pair()
     chain = Chain({2: second, 1: first})
     battery = await add("xzh", chain, "serial")
@@ -124,7 +124,7 @@ async def test_44_units_that_shift_for_a_while(hass, add, units, cycles, listeni
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(st.integers(2, 5), st.integers(1, 12), st.sampled_from([1, 2, None]), st.booleans())
-def test_44_no_sure_cycle_holds_a_pack_twice(packs, cycles, shift, master_first):
+def test_no_sure_cycle_holds_a_pack_twice(packs, cycles, shift, master_first):
     """Every unit moves up for a while, or the first pack drops out and the others move down."""
     usual = {unit: unit for unit in range(1, packs + 1)}
     shifted = {unit + (shift or -1): pack for unit, pack in usual.items() if shift or unit > 1}
@@ -133,7 +133,7 @@ def test_44_no_sure_cycle_holds_a_pack_twice(packs, cycles, shift, master_first)
         units = list(on_air)
         for unit in units if master_first else units[1:] + units[:1]:
             roll.heard(unit, bytes([on_air[unit]]), 0)
-            if (cycle := roll.whole_cycle(usual, 0)) and cycle.sure:
+            if (cycle := roll.complete_cycle(usual, 0)) and cycle.sure:
                 sums.append(set(cycle.readings.values()))
     assert sums
     assert {len(different) for different in sums} == {packs}

@@ -205,7 +205,7 @@ def test_a_new_hint_puts_a_pick_in_doubt(monkeypatch):
 
 @pytest.mark.parametrize("alike", [True, False])
 @pytest.mark.parametrize("restart", [True, False])
-def test_42_boards_that_change_places(monkeypatch, alike, restart):
+def test_boards_that_change_places(monkeypatch, alike, restart):
     packs = board(200, -40), board(300, -50, soc=60 if alike else 80), board(200, -30, soc=40)
     bench = Bench(monkeypatch, packs)
     assert bench.run(120) == [-40, -50, -30]
@@ -218,7 +218,7 @@ def test_42_boards_that_change_places(monkeypatch, alike, restart):
         assert bench.run(120) == currents
 
 
-def test_42_a_large_board_whose_limits_are_lowered(monkeypatch):
+def test_a_large_board_whose_limits_are_lowered(monkeypatch):
     bench = Bench(monkeypatch, [board(200, -40), large := board(300, -50, soc=80)])
     assert bench.run(120) == [-40, -50]
     set_limits(large, 200)
@@ -305,7 +305,7 @@ def test_a_healthy_pack_is_never_suspected(step, seed):
     assert found - {None} == {0.01}
 
 
-async def test_42_recabling_a_bank_that_is_listened_to(hass, add, listening):
+async def test_recabling_a_bank_that_is_listened_to(hass, add, listening):
     small, large = board(200, -40), board(300, -50)
     chain = Chain({2: large, 1: small})
     battery = await add("xzh", chain, "serial")
@@ -320,7 +320,7 @@ async def test_42_recabling_a_bank_that_is_listened_to(hass, add, listening):
     assert shown(states, battery["pack_2"], "current") <= {"-40.0", "unknown", "unavailable"}
 
 
-async def test_42_the_repair_asks_the_owner(hass, add, listening, issue_registry, monkeypatch):
+async def test_the_repair_asks_the_owner(hass, add, listening, issue_registry, monkeypatch):
     large = board(300, -50)
     battery = await add("xzh", Chain({2: large, 1: board(200, -40)}), "serial")
     await battery["bank"].shows(current=-90)
@@ -347,7 +347,7 @@ async def test_42_the_repair_asks_the_owner(hass, add, listening, issue_registry
     await battery["bank"].shows(current=-90)
 
 
-async def test_42_each_pack_has_its_own_override(add):
+async def test_each_pack_has_its_own_override(add):
     packs = board(200, -40, unit=1), board(300, -50, unit=2, limits=200, model="Shed")
     battery = await add("xzh", Bus(*packs))
     await battery.configure(current_in_tenths=["pack_2"])

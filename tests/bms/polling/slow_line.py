@@ -13,7 +13,7 @@ from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.solarman import SolarmanConnection
 from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.bms.search.vendor import Search
+from custom_components.bms_modbus.bms.search.search import Search
 from custom_components.bms_modbus.bms.system import System
 
 

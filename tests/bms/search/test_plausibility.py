@@ -23,7 +23,7 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Link, LinkError
 from custom_components.bms_modbus.bms.link.bus import Bus as LineBus
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.bms.search.vendor import Search
+from custom_components.bms_modbus.bms.search.search import Search
 
 from ...rig import run_flow
 from ...virtual import ModelLine
@@ -81,7 +81,7 @@ async def cells_found(model):
 
 
 @pytest.mark.parametrize("vendor", BUILT_IN)
-async def test_69_what_is_no_battery_is_refused(vendor):
+async def test_what_is_no_battery_is_refused(vendor):
     def noise(seed, choices):
         return lambda at: random.Random(seed << 16 | at).choice(choices)
 
@@ -98,7 +98,7 @@ async def test_69_what_is_no_battery_is_refused(vendor):
 
 
 @every_board
-async def test_69_readings_that_do_not_fit_together_are_refused(make):
+async def test_readings_that_do_not_fit_together_are_refused(make):
     _, table, *_, soc = BOARDS[make]
     overfull, halved = make(), make()
     overfull.poke(table, soc, 1200)
@@ -169,12 +169,12 @@ async def test_a_container_that_is_cut_off_and_has_lost_a_string_is_found():
     ],
 )
 @pytest.mark.parametrize("other", [inverter, lambda: Other(lambda _: 1), lambda: Other(abs)])
-async def test_68_a_unit_that_is_no_battery_hides_none(vendor, make, other):
+async def test_a_unit_that_is_no_battery_hides_none(vendor, make, other):
     layout = await search(vendor, Bus(other(), make(2)), 1, 2)
     assert {part["unit"] for part in layout.values()} == {2}
 
 
-async def test_68_a_pack_of_the_newer_layout_hides_none():
+async def test_a_pack_of_the_newer_layout_hides_none():
     line = Bus(PacePack(1, protocol="newer"), PacePack(2, serial="A"), PacePack(3, serial="B"))
     assert list(await search("pace", line)) == ["bank", "pack_2", "pack_3"]
 
@@ -187,20 +187,20 @@ async def test_a_known_pack_that_serves_nonsense_stays():
 
 
 @pytest.mark.parametrize("other", [inverter, lambda: Other(lambda _: 1)])
-async def test_69_detect_refuses_what_is_no_battery(hass, serve, other):
+async def test_detect_refuses_what_is_no_battery(hass, serve, other):
     sim = await serve(other(), "tcp")
     result = await run_flow(hass, sim.connection | {"unit_id": 1})
     assert (result["errors"], sim.writes) == ({"base": "not_detected"}, [])
 
 
-async def test_68_detect_goes_on_past_a_look_alike(hass, serve):
+async def test_detect_goes_on_past_a_look_alike(hass, serve):
     sim = await serve(Bus(Wattsonic(1, cells=12, probes=4, firmware="B"), PacePack(5)), "tcp")
     data = (await run_flow(hass, sim.connection))["data"]
     assert (data["vendor"], data["unit_id"]) == ("pace", 5)
 
 
 @pytest.mark.skipif(not NOT_BATTERIES.exists(), reason="the captures are not here")
-async def test_68_captured_devices_that_are_no_batteries(hass, serve):
+async def test_captured_devices_that_are_no_batteries(hass, serve):
     for entry in json.loads(NOT_BATTERIES.read_text()):
         for vendor in BUILT_IN:
             assert isinstance(await search(vendor, Capture([entry])), str), vendor
@@ -211,7 +211,7 @@ async def test_68_captured_devices_that_are_no_batteries(hass, serve):
 
 
 @pytest.mark.parametrize("cells", [12, 216])
-async def test_69_a_rack_whose_cells_contradict_its_voltage_is_refused(cells):
+async def test_a_rack_whose_cells_contradict_its_voltage_is_refused(cells):
     rack, container = Wattsonic(1, cells=cells, probes=4), Etica(1, cells=cells)
     rack.poke("holding", 0x2100, 260)
     container.poke("input", 115, 260)

@@ -1,32 +1,47 @@
-"""A bank's device. With a pack missing its totals are unavailable, since they would look right."""
+"""A bank of packs. If a pack is missing its totals are unavailable, not plausibly wrong."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, override
 
 from ..model.agreement import checked
 from ..model.blocks import Block
+from ..model.controls import Control
 from ..model.device import Combined, Device
-from .duplicates import same_counters
+from ..model.internal_keys import ALARMS_COMPLETE, NOMINAL_VOLTAGE, PACKS_ONLINE, SUMMED_PACKS
+from ..model.rules import Rule
+from ..search.layout import Layout, Part
+from .identity import BANK, packs_of, same_counters
 from .totals import KEYS, known_values, total_keys, totals
 
-BANK = "bank"
+type MakePack = Callable[[str, Part, Bank | None], Device]
+
+
+@dataclass(frozen=True)
+class UnitSpec:
+    """What a driver defines for one unit. The first block has live readings, and is the witness."""
+
+    blocks: Sequence[Block]
+    commands: Mapping[str, Control] = field(default_factory=dict)
+    rules: Sequence[Rule] = ()
+    review: Callable[[Device], None] | None = None
 
 
 class Bank(Device):
-    """Packs in parallel, and the totals that one of them may serve.
+    """Packs in parallel. Its totals are computed from the packs, or read from their master.
 
-    A point of the bank's own blocks whose key is a total's, after an underscore, takes the place
-    of that total for as long as `_packs_online`, if there is such a point, counts every pack,
-    and the packs do not contradict it.
+    A point `_<key>` in the bank's own blocks is the master's total for `<key>`. It replaces the
+    computed total while the packs do not contradict it, and while the master's count of online
+    packs, if it has one, includes every pack.
     """
 
     def __init__(
-        self, part: dict[str, Any], blocks: Sequence[Block], offered: Collection[str] = KEYS
+        self, part: Part, blocks: Sequence[Block], offered: Collection[str] = KEYS
     ) -> None:
-        """Take the keys its packs have. `packs` in its part is how many the blocks cover."""
-        served = {point.key[1:] for block in blocks for point in block.points}
+        """Create a bank with totals for the keys in `offered`, which all its packs have."""
+        reported = {point.key[1:] for block in blocks for point in block.points}
         keys = total_keys(offered)
-        keys += [key for key in KEYS if key in served and key not in keys]
+        keys += [key for key in KEYS if key in reported and key not in keys]
         super().__init__(
             BANK,
             "bank",
@@ -37,19 +52,19 @@ class Bank(Device):
         )
         self._counted: int = part["packs"] if blocks else 0
         self.guests: set[Device] = set()
-        """New packs that the totals leave out: each may be a known one under another unit ID."""
+        """New packs that are left out of the totals: each may be a known one with a new unit ID."""
         self.aliases: set[Device] = set()
-        """Children on a unit where any of the packs may answer too."""
+        """Packs on a unit ID that may be a second address of another pack."""
         self.settled = True
         """False while a master renumbers its packs, so that two units may show the same pack."""
         self.held: dict[str, Any] = {}
-        """The totals as they were when it was last settled."""
+        """The totals from the last time it was settled."""
 
     @property
     @override
     def parts_unreached(self) -> int:
-        """An XZH master counts the packs behind it, which need not answer on our line."""
-        counted: int = max(self._counted, self.values.get("_packs_online") or 0)
+        """The packs that an XZH master counts, but that do not reply on our connection."""
+        counted: int = max(self._counted, self.values.get(PACKS_ONLINE) or 0)
         return max(0, counted - len(self.parts))
 
     @property
@@ -64,44 +79,68 @@ class Bank(Device):
         packs, own = self.parts, self.values
         expected = max(self._counted, len(packs), 1)
         all_seen = len(packs) == expected
-        # Renumbering takes a moment, for which the totals stand. A silent pack ends them at once.
+        # Keep the last totals during a brief renumbering, but not if a pack goes offline.
         if self.settled or not all(pack.online for pack in packs):
             self.held = totals(packs) if all_seen else {}
         values = dict(self.held)
         values["packs_online"] = sum(pack.online for pack in packs)
-        values["_nominal_voltage"] = next(iter(known_values(packs, "_nominal_voltage")), None)
-        served = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
-        # An XZH master that has lost a pack goes on serving the totals of the others.
-        counts = "_packs_online" in self.points
-        serves_all = served.get("packs_online", 0) >= expected if counts else bool(served)
-        if not (serves_all and "current" in served):
-            values["_summed"] = tuple(pack.id for pack in packs)  # whose energy makes the bank's
-        if serves_all:
-            covers = max(expected, served.get("packs_online", 0))
-            for key, total in _checked(served, packs, covers).items():
-                # In place of one that is contradicted comes the packs' own, where there is one.
+        values[NOMINAL_VOLTAGE] = next(iter(known_values(packs, NOMINAL_VOLTAGE)), None)
+        reported = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
+        # An XZH master that has lost a pack keeps reporting the totals of the others.
+        counts = PACKS_ONLINE in self.points
+        reports_all = reported.get("packs_online", 0) >= expected if counts else bool(reported)
+        if not (reports_all and "current" in reported):
+            values[SUMMED_PACKS] = tuple(pack.id for pack in packs)  # their energy is the bank's
+        if reports_all:
+            covers = max(expected, reported.get("packs_online", 0))
+            for key, total in _verified(reported, packs, covers).items():
+                # A total that the packs contradict is replaced by the computed one, if any.
                 values[key] = values.get(key) if total is None else total
-            if "current" in served:
+            if "current" in reported:
                 values.pop("power", None)
                 if None not in (volts := values.get("voltage"), amps := values["current"]):
                     values["power"] = round(volts * amps, 1) + 0
-        elif "packs_online" in served:
-            values["packs_online"] = max(values["packs_online"], served["packs_online"])
+        elif "packs_online" in reported:
+            values["packs_online"] = max(values["packs_online"], reported["packs_online"])
         packs_read = all_seen and all(pack.all_read for pack in packs)
-        # Only blocks that count the packs speak for one that is silent.
-        covered = serves_all and (counts or all(pack.all_read for pack in packs))
-        values["_complete"] = packs_read or (covered and bool(self.kinds) and self.all_read)
+        # The master's alarms cover an offline pack only if the master counts its packs.
+        covered = reports_all and (counts or all(pack.all_read for pack in packs))
+        values[ALARMS_COMPLETE] = packs_read or (covered and bool(self.kinds) and self.all_read)
         return values
 
 
-def _checked(served: Mapping[str, Any], packs: Sequence[Device], covers: int) -> dict[str, Any]:
-    """Return a master's totals of so many packs, with None for those that ours contradict.
+def build_packs(
+    layout: Layout, make_pack: MakePack, master: UnitSpec | None, aliases: Collection[int]
+) -> list[Device]:
+    """Return the packs of a layout, after their bank if the layout has one.
 
-    If it counts packs that we never found, those that we did find may be no part of its bank. Its
-    current is checked all the same, since a wrong one would go into the energy totals for good.
+    `master` has the registers of the bank's own totals. `aliases` are the unit IDs on which any
+    pack may answer.
     """
-    kept = dict(served)
-    for key, total in served.items():
+    parts = sorted(packs_of(layout).items(), key=lambda item: item[1]["unit"])
+    standalone = [make_pack(device_id, part, None) for device_id, part in parts]
+    if BANK not in layout:
+        return standalone
+    # A pack needs its bank first, but the bank's keys are those that all its packs have.
+    each = [set(pack.keys) for pack in standalone]
+    offered = set.intersection(*each) if each else () if master else KEYS
+    bank = Bank(layout[BANK], master.blocks if master else (), offered)
+    bank.review = master.review if master else None
+    for device_id, part in parts:
+        pack = make_pack(device_id, part, bank)
+        if pack.unit in aliases and not part.get("distinct"):
+            bank.aliases.add(pack)
+    return [bank, *bank.children]
+
+
+def _verified(reported: Mapping[str, Any], packs: Sequence[Device], covers: int) -> dict[str, Any]:
+    """Return a master's totals over `covers` packs, with None where the packs contradict them.
+
+    If it counts packs that we never found, those that we did find may not belong to its bank. Its
+    current is still checked, since a wrong one would corrupt the energy totals permanently.
+    """
+    kept = dict(reported)
+    for key, total in reported.items():
         if total is not None and (key == "current" or len(packs) == covers):
             read = known_values(packs, key)
             kept[key] = checked(key, total, read, covers - len(read))

@@ -1,15 +1,18 @@
-"""Which pack is which: the ids under which packs keep their history."""
+"""Identifies packs: their device IDs, and whether two unit IDs lead to the same pack."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
+from ..link import Link
+from ..model.blocks import Block
 from ..model.device import MAIN
-from ..search.search import Layout
-from .bank import BANK
+from ..search.layout import Layout, Part
 
-type Part = dict[str, Any]
-"""One device's part of a layout."""
+BANK = "bank"
 
+_MIN_READS, _MAX_READS = 4, 12
+_COUNTERS = "cycles", "total_capacity", "discharged_capacity"
+_SAME_SOC_PERCENT = 1  # between two reads of one pack
 # How far one pack's values can fall and rise between two readings, each in its key's unit
 _LARGEST_CHANGE_BY_KEY = {
     "cycles": (0, 1),
@@ -25,24 +28,24 @@ def packs_of(layout: Layout) -> Layout:
 
 
 def with_bank(layout: Layout) -> Layout:
-    """Return the packs of a layout under a bank that only adds them up."""
-    return {BANK: {"unit": 0, "packs": 0}} | packs_of(layout)
+    """Return a layout's packs, with a bank that has no registers of its own."""
+    return {BANK: {"unit": 0, "packs": 0}, **packs_of(layout)}
 
 
 def new_id(part: Part, taken: Collection[str]) -> str:
-    """Return an id for a pack that was not known."""
+    """Return an unused device ID for a new pack."""
     device_id = f"pack_{part.get('number', part['unit'])}"
     while device_id in taken:
         device_id += "_new"
     return device_id
 
 
-def name(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
-    """Give each pack the id it had: by its serial, by its unit, or as the only one there is."""
+def assign_ids(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
+    """Give each pack its previous ID, matched by serial number, unit ID or being the only one."""
     free, left = packs_of(known), list(packs)
     layout: Layout = {}
 
-    def match(*fields: str) -> None:
+    def match(*fields: Literal["serial", "unit"]) -> None:
         for pack in list(left):
             for device_id, part in free.items():
                 if all(pack.get(f) not in (None, "") and pack[f] == part.get(f) for f in fields):
@@ -62,11 +65,40 @@ def name(packs: Sequence[Part], known: Layout, *, alone: bool) -> Layout:
 
 
 def is_another(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
-    """Whether two readings in a row on one unit are too far apart to be of one pack."""
+    """Whether two consecutive readings on one unit ID differ too much to be of one pack."""
     return any(
         not low <= after[key] - before[key] <= high
         for key, (low, high) in _LARGEST_CHANGE_BY_KEY.items()
         if before.get(key) is not None and after.get(key) is not None
-        # A pack sets its state of charge right when it is full or empty.
+        # A pack recalibrates its state of charge when it is full or empty.
         if key != "soc" or 1 < after[key] < 99
     )
+
+
+def same_counters(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
+    """Whether two readings agree in the values that change slowly."""
+    apart = abs((ours.get("soc") or 0) - (theirs.get("soc") or 0))
+    return apart <= _SAME_SOC_PERCENT and all(ours.get(key) == theirs.get(key) for key in _COUNTERS)
+
+
+async def read_alike(link: Link, block: Block, first: int, second: int) -> bool:
+    """Read two units in turn, and return whether they differ by no more than their jitter."""
+    reads: list[list[int]] = []
+    may_be_one = False
+    # Jitter can separate two reads of one pack for a few turns, but not for many.
+    for turns in range(1, _MAX_READS + 1):
+        pair = [await link.read(u, block.table, block.address, block.size) for u in (first, second)]
+        reads += pair
+        may_be_one |= same_counters(*(block.decode(raw).values for raw in pair))
+        if turns > 1 and not may_be_one:
+            return False
+        if turns >= _MIN_READS and all(map(_within_jitter, zip(*reads, strict=True))):
+            return True
+    return False
+
+
+def _within_jitter(words: Sequence[int]) -> bool:
+    """Whether a register, read alternately from two units, differs by no more than it varies."""
+    ours, theirs = words[::2], words[1::2]
+    gap = max(min(ours), min(theirs)) - min(max(ours), max(theirs))
+    return gap <= max(max(ours) - min(ours), max(theirs) - min(theirs))

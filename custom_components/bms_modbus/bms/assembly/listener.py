@@ -1,4 +1,4 @@
-"""Following a chained bank, whose master owns the wire, without sending a byte."""
+"""Listen-only mode: reads a chained bank from its own master's traffic, without sending."""
 
 import asyncio
 from collections import Counter
@@ -12,42 +12,41 @@ from ..model.blocks import Block
 from ..model.device import Device
 from ..model.glitches import AllOnesFilter
 from ..search.vendor import Host
-from .hearing import hearing
-from .members import MakePack, Members
-from .newcomers import Newcomers
+from .bank import MakePack
+from .members import Members, Newcomers
 from .poll_cycle import Cycle
-from .traffic import Traffic
+from .traffic import Traffic, capturing
 
 _LOGGER = logging.getLogger(__name__)
 
 SILENT_AFTER_ALARM_INTERVALS = 10
 _USUAL_SILENCE_SECONDS = 10  # the same, at the default interval
 _MAX_TICK_SECONDS = 1.0
-_HOLD_TICKS = 2  # for which a block's values outlast the zeros of a board that restarts
+_HOLD_TICKS = 2  # how long a block's values are kept while a restarting board sends zeros
 
 
-class _Ones(NamedTuple):
+class _FilteredAlarms(NamedTuple):
     ones: AllOnesFilter
     heard_at: float
     words: list[int]
 
 
 class Listener:
-    """Publishes alarms as they are heard, and readings at the readings pace."""
+    """Publishes alarms as soon as they are heard, and readings at their polling interval."""
 
     def __init__(self, system: Host, traffic: Traffic, make_pack: MakePack, cycle: float) -> None:
-        """Start with nothing heard. Every pack is heard within `cycle` seconds."""
+        """`cycle` is the longest time in seconds that the master takes to poll every pack."""
         self._system = system
         self._traffic = traffic
         self._cycle = cycle
         alarm_interval = system.config.intervals.alarms
         self._silent_after = max(SILENT_AFTER_ALARM_INTERVALS * alarm_interval, cycle * 2)
-        # A new unit has to outlast the silence of a pack that was merely renumbered.
+        # A new unit must wait longer than a renumbered pack can be silent.
         joins_after = 2 * max(min(self._silent_after, _USUAL_SILENCE_SECONDS), cycle)
         self._members = Members(system, traffic, make_pack, Newcomers(cycle, joins_after))
         self._members.bank.settled = False
-        self._doubts = Counter[tuple[Device, Block]]()
-        self._ones: dict[tuple[int, Block], _Ones] = {}
+        self._invalid_ticks = Counter[tuple[Device, Block]]()
+        self._filtered: dict[tuple[int, Block], _FilteredAlarms] = {}
         self._read_at = self._settled_at = self._all_silent_at = -inf
         self._reported: dict[str, str] = {}
         traffic.on_change = self._on_change
@@ -57,7 +56,7 @@ class Listener:
         system, intervals = self._system, self._system.config.intervals
         tick = min(intervals.alarms, intervals.readings, _MAX_TICK_SECONDS)
         started_at = readings_at = received_at = monotonic()
-        with hearing(system.link, self._traffic) as line:
+        with capturing(system.link, self._traffic) as line:
             while True:
                 failure: LinkError | None = None
                 try:
@@ -68,7 +67,7 @@ class Listener:
                 received, slept_at = line.received, monotonic()
                 await asyncio.sleep(tick)
                 if (now := monotonic()) - slept_at > tick + self._silent_after / 2:
-                    continue  # the event loop was held up, and the frames are still to be read
+                    continue  # the event loop was blocked, and frames are still waiting to be read
                 if line.received > received:
                     received_at = now
                 elif now - received_at > self._silent_after:
@@ -79,23 +78,23 @@ class Listener:
                 self._publish(now, readings=due)
                 if self._members.bank.settled or now - started_at > self._silent_after:
                     system.first_pass.set()
-                self._report(failure)
+                self._log_outages(failure)
 
     def _on_change(self, unit: int, name: str) -> None:
-        """Publish an alarm, or a pack that is back, without waiting for the next tick."""
+        """Publish an alarm, or a pack that is back online, without waiting for the next tick."""
         pack = self._members.packs.get(unit) or self._members.add_if_alarming(unit, name)
         if pack is None:
             return
         for block in pack.blocks:
             if block.name == name and (block.alarms or not pack.online):
                 raw = self._words(pack, block)
-                self._store(pack, block, raw, believed=self._is_up(pack) and _is_sound(block, raw))
+                self._store(pack, block, raw, trusted=self._is_up(pack) and _is_valid(block, raw))
                 self._system.publish()
 
     def _publish(self, now: float, *, readings: bool) -> None:
         members, silent_since = self._members, now - self._silent_after
-        members.follow(now, silent_since, whole=self._whole_cycle(silent_since) is not None)
-        cycle = self._whole_cycle(silent_since)
+        members.update(now, silent_since, complete=self._complete_cycle(silent_since) is not None)
+        cycle = self._complete_cycle(silent_since)
         readings |= self._settle(cycle, now)
         in_cycle = cycle.readings if cycle and members.bank.settled else {}
         fresh = [
@@ -123,30 +122,32 @@ class Listener:
             # Its latest readings may be another pack's, if the master is renumbering them.
             if is_up and in_cycle and block is pack.witness:
                 raw = traffic.decode(block.name, in_cycle)
-            believed = is_up and _is_sound(block, raw)
-            # Zeros in that older cycle do not count against a pack that has started since.
-            running = is_up if block is pack.witness else believed
-            self._doubts[pack, block] = 0 if running else self._doubts[pack, block] + 1
-            if readings or block.alarms or not believed or block not in pack.raw:
-                self._store(pack, block, raw, believed=believed)
-            if readings and believed and heard_at > self._read_at:
+            trusted = is_up and _is_valid(block, raw)
+            # Zeros in that older cycle are ignored if the pack has started since.
+            running = is_up if block is pack.witness else trusted
+            self._invalid_ticks[pack, block] = (
+                0 if running else self._invalid_ticks[pack, block] + 1
+            )
+            if readings or block.alarms or not trusted or block not in pack.raw:
+                self._store(pack, block, raw, trusted=trusted)
+            if readings and trusted and heard_at > self._read_at:
                 fresh.append(block)
         return fresh
 
-    def _whole_cycle(self, silent_since: float) -> Cycle | None:
-        """Return readings that go together, where the latest may not; None if a pack is missing."""
+    def _complete_cycle(self, silent_since: float) -> Cycle | None:
+        """Return a consistent set of readings of all packs, or None if a pack is missing."""
         units = {pack.unit for pack in self._members.counted}
         if self._traffic.renumbers:
-            return self._traffic.order.whole_cycle(units, silent_since)
-        whole = all(self._traffic.heard_at(unit) >= silent_since for unit in units)
-        return Cycle({}, sure=True) if whole else None
+            return self._traffic.order.complete_cycle(units, silent_since)
+        complete = all(self._traffic.heard_at(unit) >= silent_since for unit in units)
+        return Cycle({}, sure=True) if complete else None
 
     def _settle(self, cycle: Cycle | None, now: float) -> bool:
-        """Tell the bank whether to add up. Return whether it has readings to catch up on."""
+        """Update `bank.settled`. Return whether the totals need new readings right away."""
         bank, was_settled = self._members.bank, self._members.bank.settled
         bank.settled = cycle is not None and cycle.sure and not self._members.expecting
         if not bank.settled:
-            # The last totals bridge a renumbering, but not one that goes on and on.
+            # The last totals are kept during a renumbering, but only for a limited time.
             if bank.held and now - self._settled_at > self._silent_after:
                 bank.held, bank.dirty = {}, True
             return False
@@ -156,48 +157,50 @@ class Listener:
         return behind
 
     def _is_up(self, pack: Device) -> bool:
-        """Whether the pack's witness has been heard of late, and is sound."""
+        """Whether the pack's witness block was heard recently, and is valid."""
         if (witness := pack.witness) is None:
             return True
         traffic = self._traffic
         heard = monotonic() - traffic.heard_at(pack.unit, witness.name) <= self._silent_after
-        return heard and _is_sound(witness, traffic.words(pack.unit, witness.name))
+        return heard and _is_valid(witness, traffic.words(pack.unit, witness.name))
 
-    def _store(self, pack: Device, block: Block, raw: list[int] | None, *, believed: bool) -> None:
-        if raw and believed:
+    def _store(self, pack: Device, block: Block, raw: list[int] | None, *, trusted: bool) -> None:
+        if raw and trusted:
             pack.store(block, raw)
         elif raw:
-            hold = self._doubts[pack, block] <= _HOLD_TICKS
+            hold = self._invalid_ticks[pack, block] <= _HOLD_TICKS
             pack.doubt(block, raw, hold=hold)
-            # A pack that is starting serves zeros. Any other has really ended what it leaves out.
+            # A starting pack sends zeros. Otherwise, an alarm that is not set has really ended.
             if not hold and any(raw):
                 pack.note_ended(block)
 
     def _words(self, pack: Device, block: Block) -> list[int] | None:
-        """A word of alarms that has turned all ones counts once the next frame has it too."""
+        """Return a block. An alarm register that turns all ones counts only if it repeats."""
         raw = self._traffic.words(pack.unit, block.name)
         if not (raw and block.alarms) or block.is_all_ones(raw):
             return raw
         key, heard_at = (pack.unit, block), self._traffic.heard_at(pack.unit, block.name)
-        last = self._ones.get(key)
+        last = self._filtered.get(key)
         if last is None or last.heard_at != heard_at:
             ones = last.ones if last else AllOnesFilter([block])
-            last = self._ones[key] = _Ones(ones, heard_at, list(ones.held_back(raw) or raw))
+            last = self._filtered[key] = _FilteredAlarms(
+                ones, heard_at, list(ones.held_back(raw) or raw)
+            )
         return last.words
 
-    def _report(self, failure: LinkError | None) -> None:
-        """Log each outage once: of the whole bank, or else of a pack."""
+    def _log_outages(self, failure: LinkError | None) -> None:
+        """Log each outage once: of the entire bank, or else of a pack."""
         system, packs = self._system, self._members.counted
         silence = "nothing is heard"
         if any(pack.reachable for pack in self._members.packs.values()):
             system.last_error = None
             down = {
-                f"pack {pack.number}": "no sound reading is heard" if pack.reachable else silence
+                f"pack {pack.number}": "no valid reading is heard" if pack.reachable else silence
                 for pack in packs
                 if not pack.online
             }
             if down and monotonic() - self._all_silent_at < self._silent_after:
-                return  # a bank that is back is heard pack by pack
+                return  # a bank that comes back is heard one pack at a time
         else:
             self._all_silent_at = monotonic()
             system.last_error = failure or NoReplyError(silence)
@@ -211,7 +214,7 @@ class Listener:
         self._reported = down
 
 
-def _is_sound(block: Block, raw: list[int] | None) -> bool:
+def _is_valid(block: Block, raw: list[int] | None) -> bool:
     if raw is None or block.is_all_ones(raw):
         return False
     return block.plausible is None or block.plausible(raw)

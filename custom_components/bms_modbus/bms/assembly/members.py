@@ -1,24 +1,83 @@
-"""The packs of a bank that is listened to, as they come, change and go."""
+"""Adds, updates and removes the packs of a bank in listen-only mode."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from enum import Enum, auto
+from math import inf
 
 from ..model.device import Device
+from ..search.layout import Part
 from ..search.vendor import Host
-from .bank import BANK, Bank
-from .identity import Part, new_id
-from .newcomers import Newcomers, Stage
-from .traffic import Traffic
+from .bank import Bank, MakePack
+from .identity import BANK, new_id
+from .traffic import Traffic, revised
 
-type MakePack = Callable[[str, Part, Device | None], Device]
+
+class Stage(Enum):
+    """The status of a unit ID that is new in the traffic."""
+
+    PASSING = auto()
+    """It has no device, unless it raises an alarm."""
+    GUEST = auto()
+    """It has a device, but the totals neither include it nor wait for it."""
+    MEMBER = auto()
+    """It is part of the totals."""
+
+
+class Newcomers:
+    """Decides when a new unit ID joins the bank. The caller passes the time.
+
+    It must be heard for a while alongside every known pack. Until then it may be one of them,
+    because an XZH master renumbers its packs when one restarts.
+    """
+
+    def __init__(self, cycle: float, probation: float) -> None:
+        """`cycle` is the longest poll cycle and `probation` the wait to join, in seconds."""
+        self._cycle = cycle
+        self._joins_after = probation
+        self._since: dict[int, float] = {}
+        self._complete_since = inf
+        self.began = inf
+        """When the traffic began, after the start or a silence."""
+
+    def update(
+        self, heard: Mapping[int, float], now: float, *, complete: bool, silent: bool, all_at: float
+    ) -> dict[int, Stage]:
+        """Return each new unit's stage, given when each was last `heard`.
+
+        `complete` is whether all members are heard, and `silent` whether no unit is. `all_at` is
+        the oldest of the times at which the members were last heard.
+        """
+        self.began = inf if silent else min(self.began, now)
+        self._complete_since = min(self._complete_since, now) if complete else inf
+        heard = {unit: at for unit, at in heard.items() if now - at <= self._cycle}
+        self._since = {unit: self._since.get(unit, at) for unit, at in heard.items()}
+        return {unit: self._stage(unit, at, all_at) for unit, at in heard.items()}
+
+    @property
+    def expected(self) -> bool:
+        """Whether a unit that has been present since the traffic began is about to join."""
+        return any(map(self._is_early, self._since))
+
+    def _is_early(self, unit: int) -> bool:
+        return self._since[unit] - self.began <= self._cycle
+
+    def _stage(self, unit: int, heard_at: float, all_at: float) -> Stage:
+        overlap = min(heard_at, all_at) - max(self._since[unit], self._complete_since)
+        # A pack added while the bank was off is present from the start, so one cycle is enough.
+        if overlap >= (self._cycle if self._is_early(unit) else self._joins_after):
+            return Stage.MEMBER
+        # A replacement is never heard alongside the old pack, but still has to be shown.
+        if overlap >= self._joins_after / 4 or heard_at - self._since[unit] >= self._joins_after:
+            return Stage.GUEST
+        return Stage.PASSING
 
 
 class Members:
-    """Keeps the devices and the layout in step with what is heard."""
+    """Keeps the devices and the layout consistent with the traffic."""
 
     def __init__(
         self, system: Host, traffic: Traffic, make_pack: MakePack, newcomers: Newcomers
     ) -> None:
-        """Start with the packs of the layout."""
         bank = system.devices[BANK]
         assert isinstance(bank, Bank)
         self.bank = bank
@@ -30,26 +89,26 @@ class Members:
 
     @property
     def counted(self) -> list[Device]:
-        """The packs that the totals are made of."""
+        """The packs included in the totals."""
         return [pack for pack in self.packs.values() if pack not in self.bank.guests]
 
     @property
     def expecting(self) -> bool:
-        """Whether the totals are about to take in another pack."""
+        """Whether another pack is about to be included in the totals."""
         return self._newcomers.expected
 
-    def follow(self, now: float, silent_since: float, *, whole: bool) -> None:
-        """Add the new units that stay, and remove those that fell silent before they joined.
+    def update(self, now: float, silent_since: float, *, complete: bool) -> None:
+        """Add the new units that stay, and remove those that went silent before joining.
 
-        `whole` is whether every pack of the totals is heard. Otherwise a new unit may be the
-        missing pack, which its master has renumbered.
+        `complete` is whether every counted pack is heard. If not, a new unit may be the missing
+        pack, renumbered by its master.
         """
         heard = {unit: self._traffic.heard_at(unit) for unit in self._traffic.latest}
         counted = {pack.unit for pack in self.counted}
         stages = self._newcomers.update(
             {unit: at for unit, at in heard.items() if unit not in counted},
             now,
-            whole=whole or not counted,
+            complete=complete or not counted,
             silent=all(at < silent_since for at in heard.values()),
             all_at=min((self._traffic.heard_at(unit) for unit in counted), default=now),
         )
@@ -58,12 +117,12 @@ class Members:
                 self._admit(unit)
             elif stage is Stage.GUEST and unit not in self.packs:
                 self._add(self._describe(unit) | {"guest": True})
-        for guest in list(self.bank.guests) if whole else ():
+        for guest in list(self.bank.guests) if complete else ():
             if max(self._traffic.heard_at(guest.unit), self._newcomers.began) < silent_since:
                 self._remove(guest)
 
     def add_if_alarming(self, unit: int, name: str) -> Device | None:
-        """Give a new unit a device at once if this block of it holds an alarm."""
+        """Create a device for a new unit immediately if this block has an active alarm."""
         part = self._describe(unit) | {"guest": True}
         blocks = self._make_pack("", part, None).blocks
         raw = self._traffic.words(unit, name)
@@ -78,26 +137,23 @@ class Members:
         return None
 
     def revise(self) -> None:
-        """Store what has been learned of the packs, such as cells that were not seen before."""
+        """Store new facts about the packs, such as cells that were not seen before."""
         known = self._system.layout
         layout = dict(known)
         for unit, pack in self.packs.items():
             if heard := self._traffic.describe(unit):
                 part = known[pack.id]
                 if part.get("sketch"):
-                    layout[pack.id] = _without(part, "sketch") | heard
+                    layout[pack.id] = part | heard
+                    del layout[pack.id]["sketch"]
                 else:
-                    layout[pack.id] = self._traffic.revise(part, heard)
+                    layout[pack.id] = revised(part, heard)
         if layout != known:
             self._system.set_layout(layout)
 
     def _describe(self, unit: int) -> Part:
-        """A pack's alarms can be heard before its cells. Its size is then assumed, for now."""
-        return self._traffic.describe(unit) or {
-            "unit": unit,
-            **self._traffic.sketch,
-            "sketch": True,
-        }
+        """Return a pack's part, with an assumed size if only its alarms have been heard so far."""
+        return self._traffic.describe(unit) or self._traffic.sketch | {"unit": unit, "sketch": True}
 
     def _add(self, part: Part) -> Device:
         system = self._system
@@ -114,7 +170,8 @@ class Members:
             return
         self.bank.guests.remove(pack)
         self.bank.dirty = True
-        part = _without(self._system.layout[pack.id], "guest")
+        part = self._system.layout[pack.id].copy()
+        part.pop("guest", None)
         self._system.set_layout(self._system.layout | {pack.id: part}, rebuild=False)
 
     def _remove(self, guest: Device) -> None:
@@ -122,8 +179,5 @@ class Members:
         self.bank.guests.remove(guest)
         self.bank.children.remove(guest)
         self.bank.dirty = True
-        self._system.set_layout(_without(self._system.layout, guest.id))
-
-
-def _without[T](mapping: dict[str, T], key: str) -> dict[str, T]:
-    return {name: value for name, value in mapping.items() if name != key}
+        layout = {key: part for key, part in self._system.layout.items() if key != guest.id}
+        self._system.set_layout(layout)

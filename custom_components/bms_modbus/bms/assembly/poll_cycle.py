@@ -1,4 +1,4 @@
-"""Which packs are heard in each cycle, in which a master asks every pack once. It has no clock."""
+"""Splits a bank's traffic into poll cycles, in each of which the master reads every pack once."""
 
 from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
@@ -7,12 +7,12 @@ from math import inf
 from typing import NamedTuple
 
 _MAX_UNEVEN_RATIO = 3  # of the longest cycle to the shortest: a lost frame only doubles one
-_LOSSY_CYCLES = 8  # out of order for so long, it is the line that loses frames
+_LOSSY_CYCLES = 8  # disorder for this long means lost frames, not renumbering
 _KEPT_FRAMES = 512
 
 
 class Cycle(NamedTuple):
-    """Each pack's readings. It is not `sure` where the master may have renumbered one briefly."""
+    """The readings by unit ID. Not `sure` if the master may have renumbered a pack briefly."""
 
     readings: dict[int, bytes]
     sure: bool
@@ -25,17 +25,17 @@ class ReadingOrder:
         self._heard: deque[tuple[int, bytes, float]] = deque(maxlen=_KEPT_FRAMES)
 
     def heard(self, unit: int, readings: bytes, now: float) -> None:
-        """Take a pack's readings."""
+        """Record a pack's readings."""
         self._heard.append((unit, readings, now))
 
     def times(self) -> Counter[int]:
-        """Return how often each unit has been heard of late."""
+        """Return how often each unit was heard recently."""
         return Counter(unit for unit, _, _ in self._heard)
 
-    def whole_cycle(self, members: Collection[int], since: float) -> Cycle | None:
-        """Return the last cycle but one, if every member was heard in it, before and after it.
+    def complete_cycle(self, members: Collection[int], since: float) -> Cycle | None:
+        """Return the second latest cycle, if it and its two neighbours include every member.
 
-        While a master renumbers its packs, the latest readings of two units can be one pack's.
+        While a master renumbers its packs, the latest readings of two units can be from one pack.
         """
         runs = list(islice(self._cycles(members, since), 3))
         if len(runs) < 3 or max(map(len, runs)) > _MAX_UNEVEN_RATIO * min(map(len, runs)):
@@ -50,7 +50,7 @@ class ReadingOrder:
         )
 
     def _cycles(self, members: Collection[int], since: float) -> Iterator[list[tuple[int, bytes]]]:
-        """Go back through the shortest runs of frames that hold every member."""
+        """Yield the shortest runs of frames that include every member, newest first."""
         run, missing = list[tuple[int, bytes]](), set(members)
         for unit, readings, at in reversed(self._heard):
             if at < since:

@@ -1,35 +1,34 @@
-"""The unit of a pack's current, where boards differ in it and no register says which."""
+"""Detects a pack's current scale (0.01 A or 0.1 A), where no register states it."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from math import inf
 from time import monotonic
 from typing import Any, NamedTuple
 
+from ..model import internal_keys
 from ..model.config import Config
 from ..model.device import Device
+from ..search.layout import Part, StoredScale
 from ..search.vendor import Option
 from .drift import MIN_COUNTS, Drift
-from .identity import Part, is_another
-from .learned import LEARNED
+from .identity import is_another
 
 CURRENT_SCALE, AUTO = "current_scale", "auto"
 SCALES = {"hundredths": 0.01, "tenths": 0.1}
 OVERRIDES = {name: f"current_in_{name}" for name in SCALES}
-"""The options that list the ids of the packs to which the owner gave a scale."""
+"""The options that list the IDs of packs whose scale the user has set."""
 SCALE_OPTIONS = (
     Option(CURRENT_SCALE, AUTO, choices=(AUTO, *SCALES)),
     *(Option(key, (), role="pack") for key in OVERRIDES.values()),
 )
-SCALE = "_current_scale"
-"""Among a pack's values: its amperes per count, or None while that is undecided."""
 
 _COARSE = max(SCALES.values())
-_MEASURABLE_SOC = 2, 98  # beyond it, boards slow their count down or hurry it to the end
-_MOVE_SECONDS = 120  # within which a board leaves one unit ID and turns up on another
+_MEASURABLE_SOC = 2, 98  # outside this range, boards slow down or speed up their charge counter
+_MOVE_SECONDS = 120  # the longest that a board takes to reappear on another unit ID
 _LONG_OUTAGE_SECONDS = 600
 _ASK_AFTER_STILL_SECONDS = 900  # under load, with a capacity that does not move
 _ASK_AFTER_LOADED_SECONDS = 7200  # the drift needs up to 90 minutes at 0.2 A
-# The values that tell boards apart, and the steps in which they are stored
+# The values that distinguish boards, and the steps to which they are rounded for storage
 _SLOW_COUNTERS = {"cycles": 1, "total_capacity": 1}
 _COUNTERS = _SLOW_COUNTERS | {"discharged_capacity": 10, "soc": 5}
 
@@ -37,13 +36,13 @@ type _Values = Mapping[str, Any]
 
 
 def override_of(options: _Values, device_id: str) -> float | None:
-    """Return the scale that the owner gave this pack, unless they gave it both."""
+    """Return the scale that the user set for this pack, or None if they set neither or both."""
     given = [SCALES[name] for name, key in OVERRIDES.items() if device_id in options.get(key, ())]
     return given[0] if len(given) == 1 else None
 
 
 def with_override(options: _Values, device_id: str, scale: str) -> dict[str, Any]:
-    """Return the options, with one pack given the scale of this name."""
+    """Return the options with one pack's scale set to the one named `scale`."""
     changed = dict(options)
     for name, key in OVERRIDES.items():
         others = [other for other in options.get(key, ()) if other != device_id]
@@ -89,7 +88,7 @@ class CurrentScaleDetector:
         self._known: float | None = stored.get("known")
         self._picked: bool = stored.get("picked", False)
         self._counters: _Values | None = stored.get("counters", {})
-        """Of the last reading. None after a new override, which is for whatever board is there."""
+        """From the last reading. None after a new override, which applies to any board there."""
         if stored.get("override") != self._override:
             self._known, self._picked, self._counters = self._override, bool(self._override), None
         self._drift = Drift(SCALES.values())
@@ -101,7 +100,7 @@ class CurrentScaleDetector:
     @property
     def scale(self) -> float | None:
         """The amperes per count, or None while that is undecided."""
-        return self._fixed or _only(self._claims)
+        return self._fixed or _only(self._possible_scales)
 
     @property
     def candidates(self) -> dict[str, float]:
@@ -110,25 +109,25 @@ class CurrentScaleDetector:
 
     @property
     def needs_owner(self) -> bool:
-        """Whether the evidence conflicts, or the drift has had its chance to decide."""
+        """Whether to ask the user: the evidence conflicts, or measuring has taken too long."""
         waited = self._seconds_under_load(monotonic())
         return self.scale is None and (
-            bool(self._claims)
+            bool(self._possible_scales)
             or self._still_seconds + waited >= _ASK_AFTER_STILL_SECONDS
             or self._loaded_seconds + waited >= _ASK_AFTER_LOADED_SECONDS
         )
 
     @property
-    def _claims(self) -> set[float]:
+    def _possible_scales(self) -> set[float]:
         known = {self._known} if self._known else set()
         return known if self._picked else known | self._hints
 
     def pick(self, scale: float) -> None:
-        """Accept the owner's choice. It overrules the hints, but the drift still checks it."""
+        """Use the user's choice. It overrules the hints, but is still checked by measurement."""
         self._known, self._picked = scale, True
 
     def __call__(self, pack: Device) -> None:
-        """Weigh the evidence in the pack's values, and put the result there."""
+        """Update the scale from the pack's values, and apply it to the current."""
         values, now = pack.values, monotonic()
         self._count_waiting(now, values.get("remaining_capacity"))
         if values.get("current") is None:
@@ -137,31 +136,33 @@ class CurrentScaleDetector:
         else:
             self._counts = round(values["current"] / pack.points["current"].scale)
             if not self._fixed:
-                self._weigh(pack, now)
+                self._update_evidence(pack, now)
             if scale := self.scale:
                 values["current"] = round(self._counts * scale, 2) + 0
             elif self._counts:
                 values["current"] = None
-        values[SCALE] = self.scale
+        values[internal_keys.CURRENT_SCALE] = self.scale
         # A stop must not count as confirmed by a current that may be ten times as large.
-        values["_current_factor"] = (self.scale or _COARSE) / pack.points["current"].scale
+        values[internal_keys.CURRENT_FACTOR] = (self.scale or _COARSE) / pack.points[
+            "current"
+        ].scale
 
-    def _weigh(self, pack: Device, now: float) -> None:
+    def _update_evidence(self, pack: Device, now: float) -> None:
         values = pack.values
         peers = [p for p in pack.parent.children if p is not pack] if pack.parent else []
         bank = [self, *filter(None, map(detector_of, peers))]
         identified = self._polled and pack.serial and all(p.serial != pack.serial for p in peers)
         hints = self._find_hints(pack)
-        # Fast counters move on while we are away, so keep them only where a swap would matter.
-        lasting = _COUNTERS if len({each.scale for each in bank}) > 1 else _SLOW_COUNTERS
-        if not identified and self._has_board_changed(values, hints, lasting, now):
+        # Fast counters change during an outage, so store them only if a swap would matter.
+        stored_steps = _COUNTERS if len({each.scale for each in bank}) > 1 else _SLOW_COUNTERS
+        if not identified and self._has_board_changed(values, hints, stored_steps, now):
             self._depart(now)
             for peer in peers:
                 peer.dirty = True
         if hints is not None:
             # The same board keeps its scale when its name is overwritten, or its limits lowered.
             self._known = self._known or (None if hints else _only(self._hints))
-            # A pick from set-up says nothing against a hint that turns up later.
+            # A choice made at set-up does not overrule a hint that appears later.
             self._picked &= self._known == self._override or self._hints.issuperset(hints)
             self._hints = set(hints)
         self._counters = {key: values[key] for key in _COUNTERS if values.get(key) is not None}
@@ -170,26 +171,26 @@ class CurrentScaleDetector:
             self._follow_departures(bank, values, now)
         if not (identified and self._picked and self._known == self._override):
             self._measure(values, now)
-        state = {
+        state: StoredScale = {
             "known": self._known,
             "picked": self._picked,
             "hints": sorted(self._hints),
             "override": self._override,
             "counters": {
-                key: round(value / lasting[key]) * lasting[key]
+                key: round(value / stored_steps[key]) * stored_steps[key]
                 for key, value in self._counters.items()
-                if key in lasting
+                if key in stored_steps
             },
         }
-        values[LEARNED] = {"scale": state}
+        values[internal_keys.LAYOUT_UPDATE] = {"scale": state}
 
     def _has_board_changed(
-        self, values: _Values, hints: Collection[float] | None, lasting: _Values, now: float
+        self, values: _Values, hints: Collection[float] | None, stored_steps: _Values, now: float
     ) -> bool:
         if (before := self._counters) is None:
             return False
         if now - self._lost_at > _LONG_OUTAGE_SECONDS:
-            before = {key: value for key, value in before.items() if key in lasting}
+            before = {key: value for key, value in before.items() if key in stored_steps}
         hint_changed = hints is not None and (_COARSE in hints) != (_COARSE in self._hints)
         return hint_changed or is_another(before, values)
 
@@ -255,10 +256,10 @@ def carry_over(known: Part, found: Part) -> Part:
     """Return a pack that was found again, with its stored scale unless it is another board."""
     if "scale" not in known:
         return found
-    is_same = found.get("serial") == known.get("serial")
+    if found.get("serial") == known.get("serial"):
+        return found | {"scale": known["scale"]}
     # An override that is recorded, but not picked, was meant for the board that has gone.
-    scale = known["scale"] if is_same else {"override": known["scale"].get("override")}
-    return found | {"scale": scale}
+    return found | {"scale": {"override": known["scale"].get("override")}}
 
 
 def _only[T](items: Collection[T]) -> T | None:

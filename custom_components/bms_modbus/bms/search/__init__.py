@@ -1,1 +1,1 @@
-"""Finding out what is on a line, by reading only."""
+"""Finds out which devices are on a connection, using reads only."""

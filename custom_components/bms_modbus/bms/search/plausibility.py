@@ -1,8 +1,8 @@
-"""Whether a unit's readings fit together as a battery's do. Every vendor's search asks this.
+"""Checks that a unit's readings are those of a battery. Every driver's discovery uses this.
 
-An inverter or a meter answers the same reads with other things, and whatever is set up may later
-be sent a stop. But a battery that is failing is the one that its owner most needs to see, so only
-what no battery serves is held against a unit.
+An inverter or a meter replies to the same reads with other data, and whatever is set up may later
+be sent a stop command. But a failing battery is the one that its owner most needs to see, so a unit
+is rejected only for values that no battery can have.
 """
 
 from collections.abc import Mapping, Sequence
@@ -26,11 +26,11 @@ _SKEW_VOLTS = 0.05  # a board takes its extremes and its average at different mo
 _SUM_TOLERANCE_FRACTION = 0.05
 _ALIKE_FRACTION = 0.25
 _MIN_CELLS, _MIN_ALIKE_CELLS = 2, 4
-_BLINDING_FAULTS = "measurement_chip_fault", "voltage_sensor_fault", "voltage_wire_fault"
+_MEASUREMENT_FAULTS = "measurement_chip_fault", "voltage_sensor_fault", "voltage_wire_fault"
 
 
 class NoCellsError(NotRecognisedError):
-    """Nothing speaks against a battery, but nothing for one: it may be starting, or be absent."""
+    """The unit shows no cells. It may be a battery that is starting, or no battery at all."""
 
 
 async def check_fit(
@@ -38,8 +38,8 @@ async def check_fit(
 ) -> None:
     """Raise `NotRecognisedError` unless these blocks of a unit hold a battery's readings.
 
-    `first` is the first block, if it has been read. Of the others, only the voltage, the charge
-    and the cells are read, and the alarms if they have something to explain.
+    `first` is the first block's registers, if already read. From the other blocks only the voltage,
+    SOC, SOH and cells are read, and the alarms if they could explain a mismatch.
     """
     values: dict[str, Any] = {}
     for block in blocks:
@@ -59,7 +59,7 @@ async def check_fit(
     elif any(values.get(key) for key in _EXTREMES):
         if not _extremes_fit(values):
             raise NotRecognisedError("its lowest and highest cell are not those of a battery")
-    elif not (volts and any(map(_blinds, await _alarms(link, unit, blocks)))):
+    elif not (volts and any(map(_prevents_measuring, await _alarms(link, unit, blocks)))):
         raise NoCellsError("it shows no cell voltage")
 
 
@@ -68,7 +68,11 @@ def _is_cell(volts: float) -> bool:
 
 
 def _add_up(cells: Sequence[float], volts: float, *, more_follow: bool) -> bool:
-    """A broken lead shows its cell as 0, and the next one as 0 or as both. The last is not seen."""
+    """Whether the cells add up to the voltage, allowing for broken sense leads.
+
+    A broken lead makes its cell read 0, and the next one 0 or the sum of both. A last cell that
+    reads 0 is missing from `cells`.
+    """
     usual = median(filter(None, cells))
     read = [cell for cell in cells if 0 < cell <= _HIGHEST_CELL_VOLTS]
     broken = len(cells) - len(read)
@@ -84,7 +88,7 @@ def _add_up(cells: Sequence[float], volts: float, *, more_follow: bool) -> bool:
 
 
 def _are_alike(cells: Sequence[float]) -> bool:
-    """Whether these are beyond doubt the cells of one battery, whatever its voltage says."""
+    """Whether the cell voltages are similar enough to prove a battery by themselves."""
     usual = median(filter(None, cells))
     alike = sum(abs(cell - usual) <= _ALIKE_FRACTION * usual for cell in cells)
     enough = max(_MIN_ALIKE_CELLS, len(cells) // 2)
@@ -92,19 +96,22 @@ def _are_alike(cells: Sequence[float]) -> bool:
 
 
 def _extremes_fit(values: Mapping[str, Any]) -> bool:
-    """Without a cell count they say nothing of the voltage. Either of them may be a broken one."""
+    """Whether the lowest, average and highest cell are plausible. One extreme may be broken.
+
+    Without a cell count they cannot be compared with the total voltage.
+    """
     lowest, average, highest = (values.get(key, 0) for key in _EXTREMES)
     highest = highest or average
     usual = average or (highest if _is_cell(highest) else lowest)
     return bool(_is_cell(usual) and lowest - _SKEW_VOLTS <= usual <= highest + _SKEW_VOLTS)
 
 
-def _blinds(alarm: ActiveAlarm) -> bool:
-    return alarm.kind in _BLINDING_FAULTS and alarm.severity is CRITICAL
+def _prevents_measuring(alarm: ActiveAlarm) -> bool:
+    return alarm.kind in _MEASUREMENT_FAULTS and alarm.severity is CRITICAL
 
 
 async def _read(link: Link, unit: int, block: Block, raw: Sequence[int] | None) -> dict[str, Any]:
-    """Return what a block holds of `_KEYS`, valid or not. All ones mean "not known"."""
+    """Return a block's values for `_KEYS`, without range checks. All ones means no value."""
     points = [point for point in block.points if point.key in _KEYS]
     if not points:
         return {}

@@ -1,44 +1,48 @@
-"""One run of discovery, and what it finds."""
+"""One run of discovery, and the reads that drivers use for it."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from ..link import Link, LinkError, NoReplyError, RefusedError, Table, most_telling
-from .sweep import Ask, NotRecognisedError, Sweep
+from ..model.blocks import Block
+from .layout import Layout
+from .sweep import Ask, Sweep
 from .timing import TimedLink, Wait
 
-__all__ = ["Layout", "NotRecognisedError", "Search"]
+__all__ = ["Layout", "Search", "read_values"]
 
-_FEW_SLOTS = 16
-
-type Layout = dict[str, dict[str, Any]]
-"""What discovery found, by device id. It is stored with the entry, so it is plain JSON."""
+_EXTRA_SLOTS_PER_READ = 16
 
 
 @dataclass(frozen=True)
 class Search:
-    """One run of discovery. Whatever is `known` stays: silence never removes hardware."""
+    """One run of discovery. `known` devices stay in the result even if they do not reply."""
 
     link: Link
     units: tuple[int, ...]
     known: Layout = field(default_factory=dict)
     progress: Callable[[float], None] = lambda _fraction: None
     glance: tuple[int, ...] = ()
-    """If given, the search ends unless a unit at one of these places in `units` answers."""
+    """Indexes into `units` for a quick check. If none of these replies, the search ends."""
 
     @property
-    def hasty(self) -> Link:
-        """The link for reads that are usually met with silence."""
-        return TimedLink.of(self.link).waiting(Wait.HASTY)
+    def quick_link(self) -> Link:
+        """The link with a short timeout, for reads that usually get no reply."""
+        return TimedLink.of(self.link).waiting(Wait.SHORT)
+
+    @property
+    def in_background(self) -> bool:
+        """Whether a running entry is searching again, as opposed to a user setting one up."""
+        return TimedLink.of(self.link).timing.fixed
 
     async def answering[T](self, ask: Ask[T], *, one: bool = False) -> dict[int, T]:
-        """Return what `ask` makes of each unit that answers, or of the first `one`.
+        """Return the result of `ask` for each unit that replies, or only for the first `one`.
 
-        `ask` reads once, on the link it is given, and raises `LinkError` for another kind of
-        device. If no unit is left, the most telling failure is raised.
+        `ask` reads once on the link it is given, and raises `LinkError` for another kind of device.
+        If no unit is found, the most informative error is raised.
         """
         sweep = Sweep(TimedLink.of(self.link), ask, one=one)
         await sweep.glance([self.units[at] for at in self.glance])
@@ -52,9 +56,9 @@ class Search:
     async def first_unit(
         self, table: Table, *probes: tuple[int, int], check: Ask[None] | None = None
     ) -> int:
-        """Return the first unit that serves one of these reads, given as address and size.
+        """Return the first unit that replies to one of these (address, size) reads.
 
-        `check` raises `LinkError` for a unit that serves it but is another kind of device.
+        `check` raises `LinkError` for a unit that replies but is another kind of device.
         """
 
         async def ask(link: Link, unit: int) -> None:
@@ -69,22 +73,24 @@ class Search:
                     return await link.read(unit, table, address, size, tries=1)
                 except (NoReplyError, RefusedError) as error:
                     failures.append(error)
-                link = self.hasty
+                link = self.quick_link
             raise reduce(most_telling, failures)
 
         (unit,) = await self.answering(ask, one=True)
         return unit
 
     async def count_more(self, unit: int, table: Table, address: int, known: int, most: int) -> int:
-        """Return the length of an array whose slots after the `known` ones may have come alive."""
+        """Return an array's length, checking whether slots after the `known` ones are now used."""
         with suppress(NoReplyError):
-            known += await self.count_filled(unit, table, address + known, most - known, _FEW_SLOTS)
+            known += await self.count_filled(
+                unit, table, address + known, most - known, _EXTRA_SLOTS_PER_READ
+            )
         return known
 
     async def count_filled(
         self, unit: int, table: Table, address: int, most: int, max_read: int
     ) -> int:
-        """Return the length of an array whose unused slots are zero or are refused."""
+        """Return the length of an array whose unused slots read zero or are refused."""
         filled = start = 0
         size = max_read
         while start < most and size:
@@ -99,3 +105,13 @@ class Search:
                 break
             filled, start = start + used[-1], start + size
         return filled
+
+
+async def read_values(link: Link, unit: int, block: Block) -> dict[str, Any]:
+    """Return a block's values, or none if it is refused, unanswered or implausible."""
+    read = partial(link.read_if_served, unit, block.table, block.address, block.size)
+    if (raw := await read()) and not any(raw):
+        raw = await read()  # some devices send zeros now and then
+    if raw is None or (block.plausible and not block.plausible(raw)):
+        return {}
+    return block.decode(raw).values

@@ -1,4 +1,4 @@
-"""What a vendor folder provides."""
+"""The base class of all drivers."""
 
 from abc import ABC, abstractmethod
 import asyncio
@@ -9,7 +9,9 @@ from ..link import Link, LinkError, SecondMasterError
 from ..model.blocks import Block
 from ..model.config import Config
 from ..model.device import Device
-from .search import Layout, NotRecognisedError, Search
+from .layout import Layout
+from .search import Search
+from .sweep import NotRecognisedError
 
 __all__ = [
     "CELL_COUNT",
@@ -24,21 +26,21 @@ __all__ = [
 
 
 class Option(NamedTuple):
-    """An option of one vendor: a whole number within `limits`, one of `choices`, or a flag."""
+    """A driver-specific option: an integer within `limits`, one of `choices`, or a boolean."""
 
     key: str
     default: Any = None
     limits: tuple[int, int] | None = None
     choices: tuple[str, ...] = ()
     role: str | None = None
-    """If given, the option is a list of the ids of devices with this role."""
+    """If set, the option is a list of IDs of devices with this role."""
 
 
 CELL_COUNT, PROBE_COUNT = "cell_count", "probe_count"
 
 
 class Host(Protocol):
-    """What a vendor that listens may use of a running system."""
+    """The parts of a running `System` that a listener uses."""
 
     name: str
     link: Link
@@ -50,13 +52,10 @@ class Host(Protocol):
     last_error: LinkError | None
 
     def set_layout(self, layout: Layout, *, rebuild: bool = True) -> None:
-        """Take what a listener has learned; it has added or removed its devices already.
-
-        Where it has done neither, the devices are built anew, unless `rebuild` is false.
-        """
+        """Store a changed layout. With `rebuild`, the entry also updates its devices for it."""
 
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
-        """Work out and report what changed, after the `fresh` blocks were stored."""
+        """Compute and report the changed values, after the `fresh` blocks were stored."""
 
 
 class Driver(ABC):
@@ -73,20 +72,20 @@ class Driver(ABC):
     transport = "serial"
     """The transport most owners use."""
     units: tuple[int, ...] = (1,)
-    """Where to look when no unit ID is given, the likeliest first."""
+    """The unit IDs to scan if the user gives none, most likely first."""
     factory_units: tuple[int, ...] = ()
-    """The unit IDs of a device that is out of the box, if not just the first of `units`."""
+    """The factory default unit IDs, if there are more than the first of `units`."""
     other_baudrates: tuple[int, ...] = ()
     gap = 0.0
     options: tuple[Option, ...] = ()
     needs_own_line = False
-    """Whether standard RTU clients cannot serve this vendor."""
+    """Whether the device needs a direct connection, because standard RTU clients fail with it."""
     master_marks: tuple[bytes, ...] = ()
-    """Runs of up to five bytes that, between Modbus frames, show that a bank has its own master."""
+    """Byte sequences (up to five bytes) between Modbus frames that reveal a bank's own master."""
     has_framing = False
-    """Whether parity and stop bits can be other than none and one."""
+    """Whether the user can choose parity and stop bits."""
     grows = False
-    """Whether to keep looking for devices that were added or were silent at set-up."""
+    """Whether to keep searching for devices that were added later, or were offline at set-up."""
     needs_map = False
     """Whether the user has to upload a register map. Such a device cannot be auto-detected."""
 
@@ -95,14 +94,14 @@ class Driver(ABC):
 
     @abstractmethod
     async def discover(self, search: Search) -> Layout:
-        """Find the devices, reading only. Each part of the result has its `unit`."""
+        """Find the devices, using reads only."""
 
     @abstractmethod
     def build(self, layout: Layout) -> list[Device]:
         """Return the devices, parents before their children."""
 
     def reply_unit(self, unit: int) -> int:
-        """Return the unit ID in the RTU answers of a unit."""
+        """Return the unit ID that a unit puts in its RTU replies."""
         return unit
 
     async def overhear(self, search: Search) -> Layout:
@@ -110,13 +109,13 @@ class Driver(ABC):
         raise SecondMasterError
 
     async def listen(self, system: Host) -> None:
-        """Follow another master's traffic until cancelled."""
+        """Update the devices from another master's traffic until cancelled."""
         raise NotImplementedError  # pragma: no cover - only reached where `overhear` succeeded
 
     def listening_layout(self, layout: Layout) -> Layout | None:
-        """Return the layout for listening to devices that were polled; None if we cannot."""
+        """Convert a polled layout for listen-only mode. Return None if that is not supported."""
         return None
 
     async def history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
-        """Return a device's stored records; None if it keeps none."""
+        """Return a device's stored event records, or None if it has no such log."""
         return None

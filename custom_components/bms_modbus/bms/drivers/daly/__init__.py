@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import override
 
-from ...assembly import PackDriver, Part, Tables
+from ...assembly.bank import UnitSpec
+from ...assembly.pack_driver import PackDriver
 from ...link import Link
 from ...model.blocks import Block
-from ...search.optional import read_values
+from ...model.internal_keys import HARDWARE, MODEL, SERIAL
+from ...search.layout import Layout, Part
 from ...search.plausibility import check_fit
-from ...search.vendor import Layout, NotRecognisedError, Search
+from ...search.search import Search, read_values
+from ...search.sweep import NotRecognisedError
 from . import map_81, map_d2
 from .common import PROBE_SLOTS
 
 _BOARDS = range(1, 18)
-_ASKED, _ANSWERING = 0x80, 0x50  # plus the board number
+_REQUEST_BASE, _REPLY_BASE = 0x80, 0x50  # plus the board number
 _D2 = 0xD2
 
 
@@ -24,20 +27,20 @@ class Daly(PackDriver):
     key = "daly"
     name = "Daly"
     manufacturer = "Daly"
-    units = (*(_ASKED + board for board in _BOARDS), _D2)
-    factory_units = (_ASKED + 1, _D2)
+    units = (*(_REQUEST_BASE + board for board in _BOARDS), _D2)
+    factory_units = (_REQUEST_BASE + 1, _D2)
     aliases = (_D2,)
     gap = 0.02
     needs_own_line = True
 
     @override
     def reply_unit(self, unit: int) -> int:
-        return unit - _ASKED + _ANSWERING if unit - _ASKED in _BOARDS else unit
+        return unit - _REQUEST_BASE + _REPLY_BASE if unit - _REQUEST_BASE in _BOARDS else unit
 
     @override
     async def discover(self, search: Search) -> Layout:
-        """Take a board number, which is all that the maker's program shows, for its unit."""
-        units = tuple(_ASKED + unit if unit in _BOARDS else unit for unit in search.units)
+        """Also accept a board number as the unit ID, since Daly's PC software shows only that."""
+        units = tuple(_REQUEST_BASE + unit if unit in _BOARDS else unit for unit in search.units)
         return await super().discover(replace(search, units=units))
 
     @override
@@ -56,29 +59,35 @@ class Daly(PackDriver):
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
         counts = self.signature(unit).decode(raw).values
-        part = {"unit": unit, "cells": counts["cell_count"], "probes": counts["probe_count"]}
+        part: Part = {"unit": unit, "cells": counts["cell_count"], "probes": counts["probe_count"]}
         if unit != _D2:
             texts = await read_values(link, unit, map_81.TEXTS)
-            names = {"model": texts.get("_model"), "serial": texts.get("_serial")}
-            return part | names | {"number": unit - _ASKED}
+            number = unit - _REQUEST_BASE
+            return {
+                **part,
+                "model": texts.get(MODEL),
+                "serial": texts.get(SERIAL),
+                "number": number,
+            }
         texts = await read_values(link, unit, map_d2.TEXTS)
         is_long = await read_values(link, unit, map_d2.readings(1, 0, map_d2.LONG))
-        return part | {
-            "model": texts.get("_hardware") or texts.get("_machine_code"),
+        return {
+            **part,
+            "model": texts.get(HARDWARE) or texts.get("_machine_code"),
             "size": map_d2.LONG if is_long else map_d2.SHORT,
         }
 
     @override
     async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
-        """Any pack may answer on 0xD2 as well, and its own map is the better one."""
+        """Treat 0xD2 as a duplicate: any pack may reply on it, and the 0x81 map is better."""
         if _D2 in (first["unit"], second["unit"]):
             return True
         return await super().same_pack(link, first, second)
 
     @override
-    def tables(self, part: Part) -> Tables:
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
         if part["unit"] == _D2:
             readings = map_d2.readings(part["cells"], part["probes"], part["size"])
-            return Tables([readings, map_d2.STATUS, map_d2.SETTINGS, map_d2.TEXTS])
+            return UnitSpec([readings, map_d2.STATUS, map_d2.SETTINGS, map_d2.TEXTS])
         readings = map_81.readings(part["cells"], part["probes"])
-        return Tables([readings, map_81.STATUS, map_81.SETTINGS, map_81.TEXTS])
+        return UnitSpec([readings, map_81.STATUS, map_81.SETTINGS, map_81.TEXTS])

@@ -1,4 +1,4 @@
-"""What Daly's two maps encode alike."""
+"""Encodings that Daly's two register maps share."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ PROBE_SLOTS = 8
 
 
 def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]) -> bool:
-    """A pack that runs has cells, a voltage, a state of charge, and counts within its slots."""
+    """Whether the pack is running: it has cells, a voltage, an SOC and counts within range."""
     return (
         0 < counts[0] <= len(cells)
         and counts[1] <= PROBE_SLOTS
@@ -24,7 +24,7 @@ def is_up(cells: Sequence[int], electrical: Sequence[int], counts: Sequence[int]
 
 
 def second_level(kind: str) -> Severity:
-    """Return what level 2 does. At that of charge or health, real packs keep both FETs on."""
+    """Return the severity of level 2. For SOC and SOH, real packs keep both FETs on."""
     return WARNING if kind in ("soc_low", "soc_high", "soh_low") else PROTECTION
 
 
@@ -62,7 +62,7 @@ def fets(address: int) -> list[Point]:
 
 
 def switches(address: int) -> list[Point]:
-    """Return what the FETs were last told."""
+    """Return the FETs' commanded states."""
     return [Point("charge_switch", address, BIT), Point("discharge_switch", address + 1, BIT)]
 
 

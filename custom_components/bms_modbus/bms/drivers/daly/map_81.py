@@ -6,6 +6,7 @@ from ...assembly.rows import STATES
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import FIRMWARE, HARDWARE, MODEL, SERIAL
 from ...model.points import BIT, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
 from .common import capacities, electrical, fets, is_up, probes, second_level, switches, temperature
@@ -108,9 +109,9 @@ SETTINGS = Block("settings", Table.HOLDING, 0x109, 26, PollGroup.SETTINGS, optio
 ])
 
 TEXTS = Block("texts", Table.HOLDING, 0x178, 33, PollGroup.SETTINGS, optional=True, rows=[
-    Point("_firmware", 0x178, STRING, count=7),
-    Point("_hardware", 0x17F, STRING, count=7),
-    Point("_model", 0x186, STRING, count=7),
-    Point("_serial", 0x18D, STRING, count=12),
+    Point(FIRMWARE, 0x178, STRING, count=7),
+    Point(HARDWARE, 0x17F, STRING, count=7),
+    Point(MODEL, 0x186, STRING, count=7),
+    Point(SERIAL, 0x18D, STRING, count=12),
 ])
 # fmt: on

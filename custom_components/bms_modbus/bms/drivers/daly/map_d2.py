@@ -7,6 +7,7 @@ from ...assembly.rows import STATES
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import FIRMWARE, HARDWARE
 from ...model.points import BIT, STRING, UINT16, Point
 from ...model.slots import cell_voltages
 from .common import capacities, electrical, fets, is_up, probes, second_level, switches, temperature
@@ -47,7 +48,7 @@ def readings(cells: int, probe_count: int, size: int = SHORT) -> Block:
     ])
 
 
-# Read from the cell count on, which tells a quiet pack from one that is starting.
+# Starts at the cell count, to distinguish a pack without alarms from one that is starting.
 STATUS = Block("status", Table.HOLDING, _COUNTS, 13, PollGroup.ALARM,
                plausible=lambda raw: 0 < raw[0] <= CELL_SLOTS, rows=[
     Point("balancing", 0x34, BIT),
@@ -107,8 +108,8 @@ SETTINGS = Block("settings", Table.HOLDING, 0x80, 41, PollGroup.SETTINGS, option
 ])
 
 TEXTS = Block("texts", Table.HOLDING, 0xA9, 32, PollGroup.SETTINGS, optional=True, rows=[
-    Point("_firmware", 0xA9, STRING, count=8),
-    Point("_hardware", 0xB1, STRING, count=8),
+    Point(FIRMWARE, 0xA9, STRING, count=8),
+    Point(HARDWARE, 0xB1, STRING, count=8),
     Point("_machine_code", 0xB9, STRING, count=16),
 ])
 # fmt: on

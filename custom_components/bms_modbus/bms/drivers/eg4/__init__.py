@@ -7,16 +7,18 @@ from functools import partial
 from statistics import fmean
 from typing import override
 
-from ...assembly import PackDriver, Part, Tables
-from ...assembly.bank import BANK
+from ...assembly.bank import UnitSpec
+from ...assembly.pack_driver import PackDriver
 from ...assembly.scale import SCALE_OPTIONS, CurrentScaleDetector
 from ...link import Link, Table
 from ...model.blocks import Block, PollGroup
-from ...model.device import Device
+from ...model.device import Device as Device
+from ...model.internal_keys import MODEL
 from ...model.slots import fitted, in_series
-from ...search.optional import read_values
+from ...search.layout import Layout, Part
 from ...search.plausibility import NoCellsError, check_fit
-from ...search.vendor import Layout, NotRecognisedError, Search
+from ...search.search import Search, read_values
+from ...search.sweep import NotRecognisedError
 from . import master, pack
 from .layouts import CELL_COUNTS, SIZE, is_master
 from .wrapping import unwrap_current
@@ -26,7 +28,7 @@ _SIGNATURE = Block("readings", Table.HOLDING, 0, SIZE, PollGroup.READING, ())
 
 
 class Eg4(PackDriver):
-    """Which of the two layouts a unit has is told by content, never by its ID."""
+    """Packs and masters have different registers, and are distinguished by content, not by ID."""
 
     key = "eg4"
     name = "EG4"
@@ -39,7 +41,7 @@ class Eg4(PackDriver):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        """Spend the time for the further units only on a rack that reaches up to them."""
+        """Scan unit IDs above 16 only if the rack's packs reach that far, since it is slow."""
         layout = await super().discover(search)
         units = {part["unit"] for part in layout.values()}
         if len(search.units) > 1 and (units >= {15, 16} or max(units) in _FURTHER_UNITS):
@@ -73,36 +75,23 @@ class Eg4(PackDriver):
             "probes": pack.probe_count(raw[35]),
             # Like the one pack seen to count tenths, whose current limit has an unknown unit.
             "tenths": raw[36] == 4 and not any((raw[21], *raw[31:33], raw[37])),
-            "model": (await read_values(link, unit, pack.TEXTS)).get("_model"),
+            "model": (await read_values(link, unit, pack.TEXTS)).get(MODEL),
             "settings": bool(await read_values(link, unit, pack.SETTINGS)),
         }
 
     @override
-    def tables(self, part: Part) -> Tables:
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
         if part.get("master"):
-            return Tables([master.cells(part["cells"])])
+            return UnitSpec([master.cells(part["cells"])])
         readings = pack.readings(part["cells"], part["probes"], has_limit=not part["tenths"])
         settings = [pack.SETTINGS] if part["settings"] else []
-        return Tables([readings, pack.STATUS, pack.TEXTS, *settings])
-
-    @override
-    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
-        """Some 12 V packs count current in tenths, and no register says which."""
-        device = super().make_pack(device_id, part, bank)
-        if part["cells"] == 4 and not part.get("master"):
-            device.review = CurrentScaleDetector(device_id, part, self.config)
-        return device
-
-    @override
-    def build(self, layout: Layout) -> list[Device]:
-        devices = super().build(layout)
-        if BANK in layout:
-            devices[0].review = partial(unwrap_current, layout[BANK]["packs"])
-        return devices
+        # Some 12 V packs count current in 0.1 A, and no register says which ones.
+        review = CurrentScaleDetector(device_id, part, self.config) if part["cells"] == 4 else None
+        return UnitSpec([readings, pack.STATUS, pack.TEXTS, *settings], review=review)
 
     @override
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
-        """The master is taken to be about as large as the other packs."""
+        """Return the master. Its own capacity is assumed to be the average of the other packs."""
         unit = next((unit for unit, raw in answers.items() if is_master(raw)), None)
         if unit is None:
             return None
@@ -111,5 +100,6 @@ class Eg4(PackDriver):
         return {"unit": unit, "packs": len(answers), "capacity": capacity}
 
     @override
-    def bank_blocks(self, part: Part) -> Sequence[Block]:
-        return master.totals(part["capacity"]), master.STATUS
+    def bank_spec(self, part: Part) -> UnitSpec:
+        blocks = master.totals(part["capacity"]), master.STATUS
+        return UnitSpec(blocks, review=partial(unwrap_current, part["packs"]))

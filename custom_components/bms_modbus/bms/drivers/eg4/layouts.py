@@ -1,4 +1,4 @@
-"""Telling EG4's two layouts apart, by the registers from 0."""
+"""Distinguishes an EG4 pack from a master by the registers from address 0."""
 
 from collections.abc import Sequence
 

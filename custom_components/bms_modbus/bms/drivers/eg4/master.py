@@ -1,4 +1,4 @@
-"""The master of an EG4 rack: the bank's totals, and of its own readings only the cells."""
+"""The master of an EG4 rack. It reports the bank's totals, but of its own pack only the cells."""
 
 from functools import partial
 
@@ -25,7 +25,7 @@ def cells(count: int) -> Block:
 
 
 def totals(rack: float) -> Block:
-    """Return the totals. Capacities wrap, so they need that of the `rack`, roughly, to be read."""
+    """Return the totals. Capacities overflow, so decoding needs the approximate `rack` Ah."""
     capacities = [
         Point("_remaining_capacity", 21, count=7, convert=partial(remaining_capacity, rack)),
         Point("_total_capacity", 21, count=7, convert=partial(full_capacity, rack)),
@@ -45,13 +45,13 @@ def totals(rack: float) -> Block:
     ])
 
 
-# For the search alone. Once it runs, they are worked out from its cells.
+# Only for discovery. Afterwards the extremes are computed from its cells.
 OWN_EXTREMES = Block("extremes", Table.HOLDING, 0, SIZE, PollGroup.READING, rows=[
     Point("cell_voltage_max", 37, UINT16, 0.001),
     Point("cell_voltage_min", 38, UINT16, 0.001),
 ])
 
-# What each bit of the two alarm words means is not established; that one is set is still news.
+# The meaning of each bit of the two alarm registers is unknown, but any set bit is reported.
 STATUS = Block("status", Table.HOLDING, 0, 37, PollGroup.ALARM, plausible=is_master,
                foreign=is_pack, rows=[
     Point("discharging_prohibited", 19, BIT, bit=5, options=_UNLESS_ENABLED),

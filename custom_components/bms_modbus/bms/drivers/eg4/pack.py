@@ -8,6 +8,7 @@ from ...assembly.rows import TEMPERATURES_CELSIUS, levels
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, ActiveAlarm, Alarm, SummaryAlarm
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import FIRMWARE, MODEL, PROBE_COUNT
 from ...model.points import BIT, INT16, STRING, UINT16, UINT32, Point
 from ...model.slots import cell_voltages, flagged
 from .layouts import SIZE, is_master, is_pack
@@ -73,7 +74,7 @@ def _levels(kind: str, address: int, scale: float, offset: float = 0) -> list[Po
 
 
 def _has_settings(raw: Sequence[int]) -> bool:
-    """Some packs serve zeros here: the cell protections have to be where they are reported."""
+    """Whether the cell protection thresholds are plausible. Some packs return zeros here."""
     return 1000 <= raw[62 - 56] < raw[68 - 56] <= 5000
 
 
@@ -93,7 +94,7 @@ def readings(cells: int, probes: int, *, has_limit: bool = True) -> Block:
         Point("cycles", 29, UINT32),
         Point("total_capacity", 31, count=2, convert=_amp_hours),
         _Probes("cell_temperatures", 33, count=probes, zero_if_absent=True),
-        Point("_probe_count", 35, convert=lambda words: probe_count(words[0])),
+        Point(PROBE_COUNT, 35, convert=lambda words: probe_count(words[0])),
         Point("cell_count", 36),
         Point("rated_capacity", 37, UINT16, 0.1, no_data=(0,)),
         Point("balancing", 38, convert=flagged),
@@ -109,7 +110,7 @@ _PROTECTIONS = [
     Alarm("current_sensor_fault", CRITICAL, 28, 2),
     Alarm("cell_voltage_spread", CRITICAL, 28, 4),
 ]
-# Read from 0, to tell it from a master's capacities and from the zeros that some packs send.
+# Starts at 0, to distinguish it from a master's capacities and the zeros that some packs send.
 STATUS = Block("status", Table.HOLDING, 0, 37, PollGroup.ALARM, plausible=is_pack,
                foreign=is_master, rows=[
     Point("state", 25, convert=_state),
@@ -142,10 +143,10 @@ SETTINGS = Block("settings", Table.HOLDING, 56, 49, PollGroup.SETTINGS,
     *_levels("mosfet_overtemperature", 102, 1, -50),
 ])
 
-# The serial number is often a date that a whole rack shares, so it is no identity.
+# The serial number is often a date that all packs of a rack share, so it cannot identify one.
 TEXTS = Block("texts", Table.HOLDING, 105, 23, PollGroup.SETTINGS, optional=True, rows=[
-    Point("_model", 105, STRING, count=12),
-    Point("_firmware", 117, STRING, count=3),
+    Point(MODEL, 105, STRING, count=12),
+    Point(FIRMWARE, 117, STRING, count=3),
     Point("pack_serial", 120, STRING, count=8),
 ])
 # fmt: on

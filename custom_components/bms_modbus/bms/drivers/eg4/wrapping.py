@@ -1,4 +1,4 @@
-"""A master's current and capacities: hundredths in 16 bits, which a large rack overflows."""
+"""Corrects a master's current and capacities, whose 16 bits overflow in a large rack."""
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
@@ -16,11 +16,11 @@ _MAX_OVERLOAD = 2  # times the master's limit
 # As parts of the full capacity:
 _NEW_TOLERANCE, _AGED_TOLERANCE = 0.05, 0.2
 _SOC_TOLERANCE, _CLOSE_SOC_TOLERANCE = 0.05, 0.02
-_TELLING_SOC_PERCENT = range(5, 96)
+_CONCLUSIVE_SOC_PERCENT = range(5, 96)
 
 
-def _nearest(served: float, expected: float) -> float:
-    return round(served + _WRAP * round((expected - served) / _WRAP), 2)
+def _nearest(reported: float, expected: float) -> float:
+    return round(reported + _WRAP * round((expected - reported) / _WRAP), 2)
 
 
 def _capacity(word: int, expected: float, tolerance: float) -> float | None:
@@ -41,7 +41,7 @@ def full_capacity(rack: float, words: Sequence[int]) -> float | None:
     ]
     if abs(full - rack) <= _NEW_TOLERANCE * rack:
         return full if fits[0] or not any(fits) else None
-    return full if fits[0] and soc in _TELLING_SOC_PERCENT else None
+    return full if fits[0] and soc in _CONCLUSIVE_SOC_PERCENT else None
 
 
 def remaining_capacity(rack: float, words: Sequence[int]) -> float | None:
@@ -52,17 +52,17 @@ def remaining_capacity(rack: float, words: Sequence[int]) -> float | None:
 
 
 def unwrap_current(packs: int, bank: Device) -> None:
-    """Make the current of a bank of so many packs unknown, unless a wrap is ruled out or undone."""
+    """Correct an overflow of the bank's current, or make it unknown if that is uncertain."""
     values = bank.values
-    if (served := values.get("_current")) is None:
+    if (reported := values.get("_current")) is None:
         return
-    amps, is_confirmed = served, False
+    amps, is_confirmed = reported, False
     if read := known_values(bank.children, "current"):
         expected = fmean(read) * packs
-        amps = _nearest(served, expected)
+        amps = _nearest(reported, expected)
         is_confirmed = currents_agree(amps, expected)
-    if amps == served:
-        is_valid = is_confirmed or _fits_state(served, values)
+    if amps == reported:
+        is_valid = is_confirmed or _fits_state(reported, values)
     else:  # after a step of the load, the packs' currents may be older than the master's state
         direction = values["_state"]
         is_valid = is_confirmed and (not direction or (amps < 0) == (direction == _DISCHARGING))

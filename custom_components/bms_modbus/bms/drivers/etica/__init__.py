@@ -1,29 +1,23 @@
 """ETICA containers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, override
 
+from ...assembly.rack import in_order, known_at
 from ...link import Link, NoReplyError, Table
 from ...model.config import Access, Config
 from ...model.device import MAIN, Device
-from ...racks import in_order, known_at
+from ...search.layout import Layout, Part
 from ...search.plausibility import NoCellsError, check_fit
-from ...search.vendor import (
-    CELL_COUNT,
-    PROBE_COUNT,
-    Driver,
-    Layout,
-    NotRecognisedError,
-    Option,
-    Search,
-)
+from ...search.search import Search
+from ...search.sweep import NotRecognisedError
+from ...search.vendor import CELL_COUNT, PROBE_COUNT, Driver, Option
 from . import environment, ipc, system
 from .feedback import FeedbackFilter
-from .string import ARRAYS, offset_of, string_blocks
+from .string import ARRAYS, MAX_READ, offset_of, string_blocks
 
 MAX_STRINGS = 20
-MAX_READ = 120
 HEARTBEAT = "heartbeat"
 # One documented register of each subsystem, and the option that overrides its unit ID.
 SUBSYSTEMS = {
@@ -31,6 +25,7 @@ SUBSYSTEMS = {
     "environment": (60, "plc_unit_id"),
     "fire": (256, "fire_unit_id"),
 }
+_UNCOUNTED = Part(packs=0, cells=0, probes=0, terminals=0)
 PLC: dict[str, Any] = {
     "witness": environment.CLIMATE,
     "combined": environment.FIRE_LEVEL,
@@ -67,14 +62,14 @@ class Etica(Driver):
         for number in range(1, strings + 1):
             key = f"string_{number}"
             if not layout.get(key, {}).get("cells"):
-                layout[key] = {"unit": unit, "number": number} | await _count(search, unit, number)
+                layout[key] = Part(unit=unit, number=number) | await _count(search, unit, number)
             else:
                 address, most = ARRAYS["probes"]
                 layout[key]["probes"] = await search.count_more(
                     unit, Table.INPUT, offset_of(number) + address, layout[key]["probes"], most
                 )
             search.progress(0.5 + number / strings / 2)
-        if not search.known:  # now that there are cells to hold against a string's voltage
+        if not search.known:  # the cells can now be compared with each string's voltage
             await _check_strings(link, unit, [layout[f"string_{n + 1}"] for n in range(strings)])
         for key, (address, _) in SUBSYSTEMS.items():
             at = _unit_of(key, unit, self.config)
@@ -95,10 +90,12 @@ class Etica(Driver):
             witness=system.STATUS,
             commands=system.COMMANDS,
         )
-        overrides = {"cells": options.get(CELL_COUNT), "probes": options.get(PROBE_COUNT)}
         for key, part in in_order(layout):
             if number := part.get("number"):
-                counts = {name: overrides.get(name) or part[name] for name in ARRAYS}
+                counts = part | {
+                    "cells": options.get(CELL_COUNT) or part["cells"],
+                    "probes": options.get(PROBE_COUNT) or part["probes"],
+                }
                 blocks = string_blocks(
                     number, counts, cell_entities=key in self.config.cell_entities
                 )
@@ -143,17 +140,17 @@ async def _check_known(link: Link, unit: int) -> None:
 async def _check_new(link: Link, unit: int) -> None:
     """An inverter's first registers can pass for the summary, so a string has to fit as well."""
     await _check_known(link, unit)
-    uncounted = [dict.fromkeys(ARRAYS, 0)] * await _count_strings(link, unit)
+    uncounted = [_UNCOUNTED] * await _count_strings(link, unit)
     await _check_strings(link, unit, uncounted)
 
 
-async def _check_strings(link: Link, unit: int, strings: Sequence[Mapping[str, int]]) -> None:
+async def _check_strings(link: Link, unit: int, strings: Sequence[Part]) -> None:
     failure = NotRecognisedError("it reports no strings")
     for number, counts in enumerate(strings, 1):
         try:
             return await check_fit(link, unit, string_blocks(number, counts))
         except NotRecognisedError as error:
-            failure = error  # one string that is lost or broken says nothing of the others
+            failure = error  # another string may still be valid
     raise failure
 
 
@@ -161,15 +158,15 @@ def _unit_of(subsystem: str, default: int, config: Config) -> int:
     return int(config.options.get(SUBSYSTEMS[subsystem][1]) or default)
 
 
-async def _count(search: Search, unit: int, number: int) -> dict[str, int]:
-    """Count a string's arrays. One that cannot be counted now is at the next search."""
-    counts = dict.fromkeys(ARRAYS, 0)
+async def _count(search: Search, unit: int, number: int) -> Part:
+    """Return a string's array lengths. If there is no reply, the next search tries again."""
+    counts = _UNCOUNTED.copy()
     for name, (address, most) in ARRAYS.items():
         try:
             counts[name] = await search.count_filled(
                 unit, Table.INPUT, offset_of(number) + address, most, MAX_READ
             )
         except NoReplyError:
-            if name != "terminals":  # which the document only half has
-                return dict.fromkeys(ARRAYS, 0)
+            if name != "terminals":  # these are only partly documented
+                return _UNCOUNTED
     return counts

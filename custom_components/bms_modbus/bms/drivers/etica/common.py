@@ -10,7 +10,7 @@ from ...model.controls import Control, WriteRequest
 from ...model.device import Device
 from ...model.points import UINT16, UINT32, Point
 
-QUEUE_PATIENCE = 15.0  # the IPC acknowledges a write when it queues it
+QUEUE_TIMEOUT = 15.0  # the IPC acknowledges a write when it queues it
 PERCENT = 0, 100
 STATES = dict(
     enumerate(
@@ -31,7 +31,7 @@ STATES = dict(
         )
     )
 )
-# Whether the relay is closed in each state. Maintenance leaves that open.
+# Whether the relay is closed in each state. In maintenance it can be either.
 POWERED = {
     raw: state not in ("starting", "fault", "recovering", "powering_down", "off")
     for raw, state in STATES.items()
@@ -93,7 +93,7 @@ def celsius(key: str, address: int, count: int = 0) -> Point:
 
 
 def percent(key: str, address: int, count: int = 0) -> Point:
-    """Return a whole percentage."""
+    """Return an integer percentage."""
     return Point(key, address, count=count, valid=PERCENT)
 
 
@@ -126,6 +126,6 @@ def switch(address: int, *, on: int, off: int, **more: Any) -> Control:
     return Control(
         access=Access.CONTROL,
         put=lambda _, value: single(address, on if value else off),
-        patience=QUEUE_PATIENCE,
+        patience=QUEUE_TIMEOUT,
         **more,
     )

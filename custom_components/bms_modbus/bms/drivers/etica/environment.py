@@ -8,7 +8,7 @@ from ...model.config import Access
 from ...model.controls import Control, WriteRequest
 from ...model.device import Combined, Device
 from ...model.points import BIT, INT16, UINT16, Point
-from .common import PERCENT, QUEUE_PATIENCE, has_content, single, switch
+from .common import PERCENT, QUEUE_TIMEOUT, has_content, single, switch
 
 RACKS = range(1, 10)
 PROTECTIONS = 20  # each protection register lies this far behind its alarm register
@@ -43,12 +43,12 @@ AIR_CONDITIONER_FAULTS = (
 
 
 def _both(kind: str, address: int, bit: int) -> list[Alarm]:
-    """Return a bit of an alarm register with its twin in the protection register."""
+    """Return an alarm register's bit, and the same bit of the protection register."""
     return [Alarm(kind, WARNING, address, bit), Alarm(kind, CRITICAL, address + PROTECTIONS, bit)]
 
 
 def _always(kind: str, severity: Severity, address: int, bit: int) -> list[Alarm]:
-    """Return twin bits that the document gives one severity."""
+    """Return both bits of an alarm for which the document gives one severity."""
     return [Alarm(kind, severity, at, bit) for at in (address, address + PROTECTIONS)]
 
 
@@ -78,7 +78,7 @@ def _remote(key: str, address: int, bit: int) -> Control:
         needs=("_remote",),
         settled=settled,
         auxiliary=True,
-        patience=QUEUE_PATIENCE,
+        patience=QUEUE_TIMEOUT,
     )
 
 
@@ -114,11 +114,11 @@ def _air_conditioner_faults(letter: str, at: int) -> list[Alarm]:
 
 
 FIRE_LEVEL = Combined(["fire_level"], _fire_level)
-# The IPC reports the BMS and the PLC lost as one. These are the PLC's word that it is the BMS.
+# The IPC has one flag for losing the BMS or the PLC. These PLC alarms show that it is the BMS.
 BMS_LOST = _links("sbms")
 
 _LIMIT = Control(
-    limits=(0, 100), put=lambda _, limit: single(2, round(limit * 10)), patience=QUEUE_PATIENCE
+    limits=(0, 100), put=lambda _, limit: single(2, round(limit * 10)), patience=QUEUE_TIMEOUT
 )
 
 # fmt: off

@@ -1,19 +1,18 @@
-"""Switches whose feedback reads off while they conduct."""
+"""Corrects switches whose feedback reads off while they conduct."""
 
 from ...model.device import Device
 from .common import RESTING_CURRENT
 
 # A site need not wire a feedback contact to these.
 _CONTACTS = "main_breaker", "dc_switch"
-# A string's switch goes by its state, and a fault state does not mean that its relay has opened.
+# A string's switch is derived from its state, but a fault state does not mean an open relay.
 _STRING_SWITCH = "maintenance"
 
 
 class FeedbackFilter:
-    """A device's `review`. It changes only what is shown: stops go by the feedback as read."""
+    """A device's `review`. It changes only what is shown: stops use the feedback as read."""
 
     def __init__(self) -> None:
-        """Start with nothing known of the contacts."""
         self._is_wired: dict[str, bool] = {}
         self._flowed = False
 
@@ -30,7 +29,7 @@ class FeedbackFilter:
         for key in values.keys() & {*_CONTACTS, _STRING_SWITCH}:
             if values[key]:
                 self._is_wired[key] = True
-            # The PLC's contact is read at another moment than the current, so a proven one counts.
+            # The PLC is read at another time than the current, so trust a contact known to work.
             elif flows and (source is device or not self._is_wired.get(key)):
                 values[key] = True
                 self._is_wired.setdefault(key, key == _STRING_SWITCH)

@@ -1,23 +1,24 @@
-"""ETICA's industrial PC, which stands in front of everything, and the fire system."""
+"""ETICA's industrial PC (IPC), through which all requests pass, and the fire system."""
 
 from ...link import Table
 from ...model.alarms import CRITICAL, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
 from ...model.controls import Control, WriteError
 from ...model.device import Device
+from ...model.internal_keys import FIRMWARE
 from ...model.points import BIT, Point
-from .common import QUEUE_PATIENCE, has_content, percent
+from .common import QUEUE_TIMEOUT, has_content, percent
 
 BATTERY_LINK = "battery_link"
 EMS_HEARTBEAT = 4129
 
 
-def _only_while_beating(ipc: Device, on: bool) -> None:
+def _require_heartbeat(ipc: Device, on: bool) -> None:
     if on and ipc.heartbeat is None:
         raise WriteError("heartbeat_off")
 
 
-_CHECK = Control(single=True, check=_only_while_beating, backup=False, patience=QUEUE_PATIENCE)
+_CHECK = Control(single=True, check=_require_heartbeat, backup=False, patience=QUEUE_TIMEOUT)
 
 # fmt: off
 STATUS = Block("status", Table.HOLDING, 4101, 15, PollGroup.READING, plausible=has_content,
@@ -29,7 +30,7 @@ STATUS = Block("status", Table.HOLDING, 4101, 15, PollGroup.READING, plausible=h
     percent("memory_usage", 4105),
     percent("storage_usage", 4106),
     percent("allowed_power_share", 4112),
-    Point("_firmware", 4114, count=1, convert=lambda words: str(words[0])),
+    Point(FIRMWARE, 4114, count=1, convert=lambda words: str(words[0])),
     Point("software_checksum", 4115),
 ])
 

@@ -1,13 +1,13 @@
 """One string (rack) of an ETICA container."""
 
-from collections.abc import Mapping
-
+from ...assembly.rows import array_block
 from ...link import Table
 from ...model.alarms import CRITICAL, LINK_LOST, Alarm, state_alarms
 from ...model.blocks import Block, PollGroup
 from ...model.controls import WriteError
 from ...model.device import Device
 from ...model.points import UINT16, Point
+from ...search.layout import ArrayName, Part
 from .common import (
     POWERED,
     STATES,
@@ -22,8 +22,14 @@ from .common import (
     volts,
 )
 
+MAX_READ = 120
 # The first address and the most elements of each array, for string 1.
-ARRAYS = {"packs": (151, 40), "cells": (191, 700), "probes": (891, 700), "terminals": (2991, 100)}
+ARRAYS: dict[ArrayName, tuple[int, int]] = {
+    "packs": (151, 40),
+    "cells": (191, 700),
+    "probes": (891, 700),
+    "terminals": (2991, 100),
+}
 IN_MAINTENANCE = {raw: state == "maintenance" for raw, state in STATES.items()}
 # A string in maintenance may be powered up or down; its state does not say.
 STRING_POWERED = {raw: on for raw, on in POWERED.items() if not IN_MAINTENANCE[raw]}
@@ -122,9 +128,7 @@ def _alarms(number: int) -> Block:
     # fmt: on
 
 
-def string_blocks(
-    number: int, counts: Mapping[str, int], *, cell_entities: bool = False
-) -> list[Block]:
+def string_blocks(number: int, counts: Part, *, cell_entities: bool = False) -> list[Block]:
     """Return a string's blocks, its status first."""
     at, cells = offset_of(number), counts["cells"]
     terminals = celsius("terminal_temperatures", at + 2991, counts["terminals"])
@@ -139,14 +143,7 @@ def string_blocks(
         _status(number, counts["packs"]),
         _alarms(number),
         *(
-            Block(
-                point.key.replace("_", " "),
-                Table.INPUT,
-                point.address,
-                point.count,
-                group,
-                [point],
-            )
+            array_block(Table.INPUT, point, MAX_READ, group)
             for point, group in arrays
             if point.count
         ),

@@ -1,4 +1,4 @@
-"""ETICA's SBMS: the battery as a whole."""
+"""ETICA's SBMS, which reports on the entire battery."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -12,7 +12,7 @@ from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point
 from .common import (
     POWERED,
-    QUEUE_PATIENCE,
+    QUEUE_TIMEOUT,
     STATES,
     cell_volts,
     celsius,
@@ -125,5 +125,5 @@ CLOCK = Block("clock", Table.HOLDING, STRING_COUNT, 30, PollGroup.SETTINGS, elas
 
 COMMANDS = {
     "reset_faults": Control(access=Access.CONTROL, put=lambda *_: single(501, 1)),
-    "sync_clock": sync_command(524, _encode_clock, QUEUE_PATIENCE),
+    "sync_clock": sync_command(524, _encode_clock, QUEUE_TIMEOUT),
 }

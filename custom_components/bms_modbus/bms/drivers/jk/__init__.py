@@ -4,19 +4,27 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import override
 
-from ...assembly import Listener, PackDriver, Part, Tables, survey, with_bank
+from ...assembly.bank import UnitSpec
+from ...assembly.identity import with_bank
+from ...assembly.listener import Listener
+from ...assembly.pack_driver import PackDriver
+from ...assembly.traffic import survey
 from ...link import Link, Table
 from ...model.blocks import Block
-from ...model.device import Device
+from ...model.device import Device as Device
+from ...model.internal_keys import MODEL, SERIAL
+from ...search.layout import Layout, Part
 from ...search.plausibility import NoCellsError, check_fit
-from ...search.vendor import Host, Layout, NotRecognisedError, Search
+from ...search.search import Search
+from ...search.sweep import NotRecognisedError
+from ...search.vendor import Host
 from .information import MODEL_BLOCK, SERIAL_BLOCK, is_jk
 from .overvoltage import OvervoltageFilter
 from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
 from .settings import FUNCTION_BLOCK, RULES, SETTINGS, SETTINGS_SIZE, describe_settings, settings
-from .stream import MARK, Heard
+from .stream import MARK, JkTraffic
 
-MAX_CYCLE = 16.0  # seconds, of a master
+MAX_CYCLE = 16.0  # seconds that a master takes to poll all packs
 
 
 class Jk(PackDriver):
@@ -49,8 +57,8 @@ class Jk(PackDriver):
         async def read(address: int, size: int) -> list[int] | None:
             return await link.read_if_served(unit, Table.HOLDING, address, size)
 
-        model = MODEL_BLOCK.decode(raw).values["_model"]
-        part = {"unit": unit, "model": model}
+        model = MODEL_BLOCK.decode(raw).values[MODEL]
+        part: Part = {"unit": unit, "model": model}
         part |= describe_settings(await read(SETTINGS, SETTINGS_SIZE), model)
         # A cell whose lead is broken may be missing from those present.
         cells = max(part.get("cells", 0), cells_present(await read(LIVE, LIVE_SIZE)))
@@ -60,30 +68,24 @@ class Jk(PackDriver):
                 part |= {"probes": 4, "tail": size}
                 break
         if serial := await read(SERIAL_BLOCK.address, SERIAL_BLOCK.size):
-            part["serial"] = SERIAL_BLOCK.decode(serial).values["_serial"]
+            part["serial"] = SERIAL_BLOCK.decode(serial).values[SERIAL]
         return part
 
     @override
-    def tables(self, part: Part) -> Tables:
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
         blocks = [live(part["cells"], part["tail"]), ALARM_BLOCK]
         blocks += [probes(part["tail"])] if part["tail"] else []
         blocks += [settings(part), FUNCTION_BLOCK]
         blocks += [] if self.config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
-        return Tables(blocks, rules=RULES)
-
-    @override
-    def make_pack(self, device_id: str, part: Part, bank: Device | None) -> Device:
-        pack = super().make_pack(device_id, part, bank)
-        pack.review = OvervoltageFilter()
-        return pack
+        return UnitSpec(blocks, rules=RULES, review=OvervoltageFilter())
 
     @override
     async def overhear(self, search: Search) -> Layout:
-        return await survey(search, self.listening_layout(search.known), Heard(), MAX_CYCLE)
+        return await survey(search, self.listening_layout(search.known), JkTraffic(), MAX_CYCLE)
 
     @override
     async def listen(self, system: Host) -> None:
-        await Listener(system, Heard(), self.make_pack, MAX_CYCLE).run()
+        await Listener(system, JkTraffic(), self.make_pack, MAX_CYCLE).run()
 
     @override
     def listening_layout(self, layout: Layout) -> Layout:

@@ -1,13 +1,14 @@
-"""What a JK pack says about itself.
+"""A JK pack's model, versions and serial number.
 
-Its passcodes lie in clear at 0x1438-0x1447 and 0x1470-0x147F. Addresses count bytes, so 29
-registers from 0x1400 reach one: neither of these blocks may grow.
+Its passcodes are stored in clear text at 0x1438-0x1447 and 0x1470-0x147F. Addresses count bytes, so
+29 registers from 0x1400 would include one: neither of these blocks may grow.
 """
 
 from collections.abc import Sequence
 
 from ...link import Table
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import FIRMWARE, HARDWARE, MODEL, SERIAL
 from ...model.points import STRING, Point
 
 
@@ -19,13 +20,13 @@ def is_jk(raw: Sequence[int]) -> bool:
 # fmt: off
 MODEL_BLOCK = Block("model", Table.HOLDING, 0x1400, 16, PollGroup.SETTINGS, stride=2,
                     plausible=is_jk, rows=[
-    Point("_model", 0x1400, STRING, count=8),
-    Point("_hardware", 0x1410, STRING, count=4),
-    Point("_firmware", 0x1418, STRING, count=4),
+    Point(MODEL, 0x1400, STRING, count=8),
+    Point(HARDWARE, 0x1410, STRING, count=4),
+    Point(FIRMWARE, 0x1418, STRING, count=4),
 ])
 
 SERIAL_BLOCK = Block("serial", Table.HOLDING, 0x1450, 8, PollGroup.SETTINGS, stride=2,
                      optional=True, rows=[
-    Point("_serial", 0x1450, STRING, count=8),
+    Point(SERIAL, 0x1450, STRING, count=8),
 ])
 # fmt: on

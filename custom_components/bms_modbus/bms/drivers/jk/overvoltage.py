@@ -17,7 +17,6 @@ class OvervoltageFilter:
     """A pack's `review`. Withdraws the alarm where the bit only says that the pack is full."""
 
     def __init__(self) -> None:
-        """Start with no history."""
         self._means_full = self._is_tripped = self._was_high = False
 
     def __call__(self, pack: Device) -> None:

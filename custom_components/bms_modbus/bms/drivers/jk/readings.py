@@ -18,7 +18,7 @@ from .settings import CHARGE_FET, DISCHARGE_FET, ON
 
 LIVE, LIVE_SIZE = 0x1200, 120
 PROBES, PRESENT = 0x129C, 0x12D0
-# Registers from PROBES: up to the charge stage, which only newer firmware is known to serve,
+# Registers from PROBES: up to the charge stage, which only newer firmware is known to return,
 # or up to the clock.
 TAILS = 60, 52
 EPOCH = datetime.fromisoformat("2020-01-01")
@@ -34,7 +34,7 @@ _high, _low = partial(Point, bit=8, bits=8), partial(Point, bit=0, bits=8)
 
 @dataclass(frozen=True, eq=False)
 class _Probes(Point):
-    """Temperatures that lie apart, each with a bit that says whether its probe is there."""
+    """Temperatures at scattered addresses, each with a bit for whether its probe is present."""
 
     slots: Sequence[tuple[int, int]] = field(default=(), kw_only=True)
 
@@ -45,7 +45,7 @@ class _Probes(Point):
 
     @override
     def decode(self, words: Sequence[int]) -> Any:
-        # A byte that denies even the board's own sensor is not filled in, and hides nothing.
+        # If even the board's own sensor is marked absent, the firmware does not set these bits.
         present = words[(PRESENT - self.address) // 2] >> 8 or 0xFF
         return super().decode(
             [words[(a - self.address) // 2] if present >> n & 1 else UNREAD for a, n in self.slots]
@@ -80,7 +80,7 @@ def cells_present(raw: Sequence[int] | None) -> int:
 
 
 def _is_live(raw: Sequence[int]) -> bool:
-    """A pack that runs has a voltage that 32 cells can reach, and a charge within range."""
+    """Whether the pack is running: its voltage is possible for 32 cells, and its SOC in range."""
     return 0 < decode_uint32(list(raw[0x48:0x4A])) < 200_000 and raw[0x53] & 0xFF <= 100
 
 

@@ -1,10 +1,9 @@
-"""JK settings and switches: 32 bits each, written whole, and saved to EEPROM."""
+"""JK settings and switches. Each has 32 bits, is written in one request and saved to EEPROM."""
 
 from collections.abc import Sequence
 from itertools import pairwise
 import re
 
-from ...assembly import Part
 from ...link import Table
 from ...model.blocks import Block, PollGroup
 from ...model.config import Access
@@ -12,6 +11,7 @@ from ...model.controls import Control, WriteError
 from ...model.device import Device
 from ...model.points import BIT, INT32, UINT32, Point
 from ...model.rules import Order
+from ...search.layout import Part
 
 SETTINGS, SETTINGS_SIZE = 0x1000, 68
 RATINGS = re.compile(r"(\d)A\d+S(\d{1,2})P")  # the balancer's amperes, and tens of the FETs'
@@ -28,7 +28,7 @@ _RISING = (
     "requested_cell_charge_voltage",
     "cell_overvoltage_protection_threshold",
 )
-# The last holds the order together on firmware that lacks the requested voltage.
+# The last rule keeps the order on firmware that lacks the requested voltage.
 RULES = (*(Order(*pair) for pair in pairwise(_RISING)), Order(_RISING[-3], _RISING[-1]))
 
 CHARGE_FET = Control(access=Access.CONTROL, via="charge_switch", saved=True)
@@ -83,7 +83,7 @@ def _requested(key: str, address: int, limits: tuple[float, float]) -> Point:
 # fmt: off
 def settings(part: Part) -> Block:
     """Return the settings. Those without limits are never written; see docs/jk.md."""
-    volts, amps, seconds = tuple(part["volts"]), (1, part["rating"]), (2, 600)
+    volts, amps, seconds = (part["volts"][0], part["volts"][1]), (1, part["rating"]), (2, 600)
     return Block("settings", Table.HOLDING, SETTINGS, SETTINGS_SIZE + 2 * part["cells"],
                  PollGroup.SETTINGS, stride=2, plausible=_is_plausible, rows=[
         _setting("sleep_cell_voltage", 0x1000, 0.001, volts),

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from typing import override
 
-from ...assembly import PackDriver, Part, Tables
+from ...assembly.bank import UnitSpec
+from ...assembly.pack_driver import PackDriver
 from ...link import GarbledError, Link, LinkError, RefusedError
 from ...model.blocks import Block
+from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.slots import in_series
-from ...search.optional import read_values
+from ...search.layout import Layout, Part
 from ...search.plausibility import check_fit
-from ...search.vendor import Layout, NotRecognisedError, Search
+from ...search.search import Search, read_values
+from ...search.sweep import NotRecognisedError
 from .readings import READINGS, SLOTS, STATUS, TEXTS, cells, has_cell_count
 from .settings import settings
 
@@ -21,13 +24,13 @@ class OtherProtocolError(NotRecognisedError):
 
 
 class OtherSocketError(GarbledError):
-    """What comes back is no Modbus, as on the sockets that link the packs."""
+    """The reply is not Modbus, as happens on the sockets that link the packs."""
 
     reason = "pace_socket"
 
 
 class Pace(PackDriver):
-    """A pack answers for itself only, so several need their sockets joined."""
+    """Each pack replies only for itself, so the RS485 ports of several must be wired together."""
 
     key = "pace"
     name = "PACE"
@@ -57,25 +60,25 @@ class Pace(PackDriver):
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
         block = cells(SLOTS)
         try:
-            served = await link.read(unit, block.table, block.address, block.size)
+            raw_cells = await link.read(unit, block.table, block.address, block.size)
         except RefusedError as error:
             raise OtherProtocolError(str(error)) from error
-        if has_cell_count(served):
+        if has_cell_count(raw_cells):
             raise OtherProtocolError("it has the newer layout, with a cell count in register 15")
-        count = in_series(served[:SLOTS], raw[1] / 100)
+        count = in_series(raw_cells[:SLOTS], raw[1] / 100)
         texts = await read_values(link, unit, TEXTS)
         return {
             "unit": unit,
             "cells": count,
             "settings": bool(await read_values(link, unit, settings(count))),
             "texts": bool(texts),
-            "model": texts.get("_firmware", "").partition("-")[0],
-            "serial": texts.get("_serial"),
+            "model": texts.get(FIRMWARE, "").partition("-")[0],
+            "serial": texts.get(SERIAL),
         }
 
     @override
-    def tables(self, part: Part) -> Tables:
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
         blocks = [READINGS, STATUS, cells(part["cells"])]
         blocks += [TEXTS] if part["texts"] else []
         blocks += [settings(part["cells"])] if part["settings"] else []
-        return Tables(blocks)
+        return UnitSpec(blocks)

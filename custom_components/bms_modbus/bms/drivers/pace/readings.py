@@ -7,6 +7,7 @@ from ...assembly.rows import STATES, TEMPERATURES_CELSIUS
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.points import BIT, INT16, STRING, UINT16, Point
 from ...model.slots import are_cells, cell_voltages, flagged
 
@@ -48,7 +49,7 @@ READINGS = Block("readings", Table.HOLDING, 0, 8, PollGroup.READING, plausible=_
     Point("cycles", 7),
 ])
 
-# Read from 0, because a board set to another protocol serves 9 to 12 alone as "all is well".
+# Starts at 0: a board set to another protocol returns "no alarms" for 9 to 12 read alone.
 STATUS = Block("status", Table.HOLDING, 0, 13, PollGroup.ALARM, plausible=_is_up, rows=[
     *_both("cell_overvoltage", 0),
     *_both("cell_undervoltage", 1),
@@ -84,8 +85,8 @@ STATUS = Block("status", Table.HOLDING, 0, 13, PollGroup.ALARM, plausible=_is_up
 ])
 
 TEXTS = Block("texts", Table.HOLDING, 150, 30, PollGroup.SETTINGS, optional=True, rows=[
-    Point("_firmware", 150, STRING, count=10),
-    Point("_serial", 160, STRING, count=10),
+    Point(FIRMWARE, 150, STRING, count=10),
+    Point(SERIAL, 160, STRING, count=10),
     Point("pack_serial", 170, STRING, count=10),
 ])
 

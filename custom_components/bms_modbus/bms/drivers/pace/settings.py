@@ -13,7 +13,7 @@ type _Limits = tuple[float, float]
 
 
 def has_settings(raw: Sequence[int]) -> bool:
-    """Whether there is a cell overvoltage protection; imitations may serve a blank."""
+    """Whether the cell overvoltage protection is set. Clones may return zeros."""
     return raw[65 - SETTINGS] not in (0, 0xFFFF)
 
 

@@ -1,19 +1,20 @@
 """Pylontech's high-voltage stacks: Force H1, H2, H3 and PowerCube. Nothing is ever written."""
 
-from collections.abc import Mapping
-from typing import Any, override
+from typing import override
 
+from ...assembly.rack import in_order
 from ...model.blocks import Block, PollGroup
 from ...model.device import MAIN, Device
-from ...racks import in_order
-from ...search.vendor import Driver, Layout, Search
+from ...search.layout import Layout, Part
+from ...search.search import Search
+from ...search.vendor import Driver
 from . import alarms, readings
 from .common import SYSTEM, base_of
 from .search import find_layout
 
 
 class Pylontech(Driver):
-    """A single stack is one device. Stacks in parallel are a whole with a device for each."""
+    """A single stack is one device. Stacks in parallel are a parent with a child for each."""
 
     key = "pylontech"
     name = "Pylontech"
@@ -37,9 +38,9 @@ class Pylontech(Driver):
             *([alarms.system_warnings()] if main.get("system_warnings") else []),
             *([readings.VERSION] if main.get("model") else []),
             # A single stack is also string 1. A Force H2 leaves the system's warnings empty.
-            *_only_in_a_string(base_of(1), main, PollGroup.ALARM),
+            *_string_only_blocks(base_of(1), main, PollGroup.ALARM),
         ]
-        whole = Device(
+        parent = Device(
             MAIN,
             "battery",
             main["unit"],
@@ -49,10 +50,10 @@ class Pylontech(Driver):
             witness=blocks[0],
             review=readings.drop_empty_slots,
         )
-        return [whole, *(_string(key, part, whole) for key, part in strings)]
+        return [parent, *(_string(key, part, parent) for key, part in strings)]
 
 
-def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
+def _string(device_id: str, part: Part, parent: Device) -> Device:
     at = base_of(part["number"])
     blocks = [
         readings.readings(at),
@@ -60,7 +61,7 @@ def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
         # These hold only warnings, and many strings would fill the line with them every second.
         alarms.faults(at, PollGroup.DETAIL),
         readings.counters(at),
-        *_only_in_a_string(at, part, PollGroup.DETAIL),
+        *_string_only_blocks(at, part, PollGroup.DETAIL),
     ]
     return Device(
         device_id,
@@ -68,16 +69,16 @@ def _string(device_id: str, part: Mapping[str, Any], whole: Device) -> Device:
         part["unit"],
         blocks,
         number=part["number"],
-        parent=whole,
+        parent=parent,
         serial=part.get("serial"),
         witness=blocks[0],
         review=readings.drop_empty_slots,
     )
 
 
-def _only_in_a_string(at: int, part: Mapping[str, Any], warning_pace: PollGroup) -> list[Block]:
+def _string_only_blocks(at: int, part: Part, warning_group: PollGroup) -> list[Block]:
     return [
-        *([alarms.string_warnings(at, warning_pace)] if part.get("warnings") else []),
+        *([alarms.string_warnings(at, warning_group)] if part.get("warnings") else []),
         *readings.arrays(at, part),
         *([readings.rating(at)] if part.get("rated") else []),
         *([readings.serial(at)] if part.get("serial") else []),

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from ...assembly.rows import bits
 from ...catalog.severity import Severity
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm, SummaryAlarm
 from ...model.blocks import Block, PollGroup
 from ...model.points import BIT, Point
-from ...racks import bits
 from .common import HOLDING, STRING_WARNINGS, SYSTEM, SYSTEM_WARNINGS
 
 STATES = {0: "asleep", 1: "charging", 2: "discharging", 3: "idle"}
@@ -90,7 +90,7 @@ def system_warnings() -> Block:
 def string_warnings(at: int, group: PollGroup) -> Block:
     """Return a string's second word of warnings."""
     address = at + STRING_WARNINGS
-    # With the word before it, so that all sixteen bits cannot pass for a line that nothing drives.
+    # Includes the register before it, so that 16 set bits are not mistaken for an all-ones reply.
     return Block("warnings", HOLDING, address - 1, 2, group, bits(address, WARNING, _MORE_WARNINGS))
 
 

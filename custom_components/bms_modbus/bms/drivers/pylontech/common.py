@@ -1,4 +1,4 @@
-"""Where a Pylontech system keeps things. Offsets count from the start of a whole or a string."""
+"""Pylontech's base addresses. Offsets count from the base of the system or of a string."""
 
 from ...link import Table
 

@@ -1,22 +1,25 @@
 """The readings of a Pylontech system, or of one of its strings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from modbus_connection.decode import decode_int
 
+from ...assembly.rows import array_block, cell_volts, celsius
+from ...model import internal_keys
 from ...model.blocks import Block, PollGroup
 from ...model.device import Device
+from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.points import BIT, INT32, STRING, UINT16, UINT32, Point
-from ...racks import array_block, cell_volts, celsius
+from ...search.layout import ArrayName, Part
 from .common import HOLDING, MAX_READ, MODEL
 
 HIGHEST_VOLTS = 2000
 HIGHEST_AMPS = 10_000
 SKEW_C = 2  # by which the extremes and the arrays, read moments apart, may disagree
 # The offset and the most elements of each array in a string's block.
-ARRAYS = {
+ARRAYS: dict[ArrayName, tuple[int, int]] = {
     "modules": (0x60, 75),
     "module_probes": (0xB0, 75),
     "cells": (0x100, 450),
@@ -37,7 +40,7 @@ def _energy(key: str, address: int, scale: float) -> Point:
 
 
 def _allowed_amps(words: Sequence[int]) -> float | None:
-    """The discharge limit is served as a negative current."""
+    """The discharge limit is reported as a negative current."""
     amps = abs(decode_int(list(words), signed=True)) / 100
     return amps if amps < HIGHEST_AMPS else None
 
@@ -58,7 +61,7 @@ def _is_running(raw: Sequence[int]) -> bool:
 
 
 def readings(at: int, *, of_several: bool = False) -> Block:
-    """Return the main readings. Those `of_several` strings do not say in which an extreme is."""
+    """Return the main readings. Those `of_several` strings omit the extremes' positions."""
     # fmt: off
     places = [] if of_several else [
         _place("cell_voltage_max_cell", at + 0x12),
@@ -95,7 +98,7 @@ def readings(at: int, *, of_several: bool = False) -> Block:
 
 
 def counters(at: int) -> Block:
-    """Return the energy counters. None is fine and steady enough to be `energy_charged`."""
+    """Return the energy counters. None is precise and stable enough for `energy_charged`."""
     # fmt: off
     return Block("counters", HOLDING, at + 0x20, 0x11, PollGroup.READING, rows=[
         Point("soh", at + 0x20, valid=(1, 100)),
@@ -110,7 +113,7 @@ def counters(at: int) -> Block:
     # fmt: on
 
 
-def arrays(at: int, counts: Mapping[str, int]) -> list[Block]:
+def arrays(at: int, counts: Part) -> list[Block]:
     """Return those of a string's arrays that have a length in `counts`."""
     starts = {name: at + offset for name, (offset, _) in ARRAYS.items()}
     lengths = {name: counts.get(name, 0) for name in ARRAYS}
@@ -141,7 +144,7 @@ def arrays(at: int, counts: Mapping[str, int]) -> list[Block]:
 
 
 def drop_empty_slots(device: Device) -> None:
-    """A slot that the firmware does not fill reads 0 °C: true only if the extremes allow it."""
+    """Hide slots that read 0 °C, as unused ones do, unless the extremes allow 0 °C."""
     values = device.values
     coldest, warmest = values.get("cell_temperature_min"), values.get("cell_temperature_max")
     if coldest is not None and warmest is not None and coldest - SKEW_C <= 0 <= warmest + SKEW_C:
@@ -161,7 +164,7 @@ def rating(at: int) -> Block:
 
 def serial(at: int) -> Block:
     """Return a string's serial number."""
-    row = Point("_serial", at + 0x50, STRING, count=16)
+    row = Point(SERIAL, at + 0x50, STRING, count=16)
     return Block("serial number", HOLDING, row.address, row.count, PollGroup.SETTINGS, [row])
 
 
@@ -171,7 +174,7 @@ def _version(words: Sequence[int]) -> str | None:
 
 # fmt: off
 VERSION = Block("version", HOLDING, MODEL, 6, PollGroup.SETTINGS, optional=True, rows=[
-    Point("_model", MODEL, STRING, count=5),
-    Point("_firmware", MODEL + 5, convert=_version),
+    Point(internal_keys.MODEL, MODEL, STRING, count=5),
+    Point(FIRMWARE, MODEL + 5, convert=_version),
 ])
 # fmt: on

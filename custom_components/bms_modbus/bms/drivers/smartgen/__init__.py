@@ -1,4 +1,4 @@
-"""The SmartGen HBCU300: all that its manual says, which is everything but the addresses."""
+"""The SmartGen HBCU300. Its manual lists the values but no addresses, so it needs a map."""
 
 from collections.abc import Collection
 from typing import override

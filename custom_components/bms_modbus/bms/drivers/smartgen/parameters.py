@@ -46,7 +46,7 @@ def _number(label: str, lowest: float, highest: float) -> Preset:
 
 
 def _choice(label: str, options: Mapping[int, str] | str) -> Preset:
-    """Take states by their codes, or a list of those that count up from 0."""
+    """Return a choice. `options` maps codes to states, or lists the states from code 0."""
     codes = dict(enumerate(options.split())) if isinstance(options, str) else options
     return Preset(label, writable=True, options=codes)
 

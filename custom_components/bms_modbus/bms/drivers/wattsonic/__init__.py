@@ -1,26 +1,21 @@
 """Wattsonic racks: version C of the Soltaro map."""
 
-from typing import Any, override
+from typing import override
 
+from ...assembly.rack import in_order, known_at
 from ...link import Link, LinkError, NoReplyError
 from ...model.device import MAIN, Device
-from ...racks import in_order, is_unattended, known_at
+from ...search.layout import Layout, Part
 from ...search.plausibility import check_fit
-from ...search.vendor import (
-    CELL_COUNT,
-    PROBE_COUNT,
-    Driver,
-    Layout,
-    NotRecognisedError,
-    Option,
-    Search,
-)
+from ...search.search import Search
+from ...search.sweep import NotRecognisedError
+from ...search.vendor import CELL_COUNT, PROBE_COUNT, Driver, Option
 from . import cluster, master
 from .common import HOLDING, MAX_READ
 
 CLUSTERS = range(1, 6)
 RACK = "rack"
-"""The id of a master that was found late, when cluster 1 had taken the main one."""
+"""The ID of a master that was found later, when cluster 1 already had the main ID."""
 
 
 class LookAlikeError(LinkError):
@@ -47,8 +42,8 @@ class Wattsonic(Driver):
     @override
     async def discover(self, search: Search) -> Layout:
         first_status = cluster.base_of(1) + cluster.STATUS, cluster.STATUS_SIZE
-        # A running entry has its rack, and only looks for more of it.
-        check = None if search.known and is_unattended(search) else _check
+        # A running entry has already checked its rack, and only looks for more clusters.
+        check = None if search.known and search.in_background else _check
         unit = await search.first_unit(HOLDING, first_status, master.SIGNS_OF_LIFE, check=check)
         layout = known_at(search, unit)
         has_master = (
@@ -93,7 +88,7 @@ class Wattsonic(Driver):
 
 
 async def _check(link: Link, unit: int) -> None:
-    """Raise unless a cluster's readings fit together. The master's are too few to tell by."""
+    """Raise unless a cluster's readings are plausible. The master has too few to check."""
     failure: LinkError = NotRecognisedError("no cluster has readings")
     for number in CLUSTERS:
         blocks = cluster.make_cluster(number, unit, cluster.MAX_CELLS, 0, None).blocks
@@ -114,7 +109,7 @@ async def _check(link: Link, unit: int) -> None:
 
 
 async def _finds_master(search: Search, unit: int) -> bool:
-    """A master that turns up later takes over the cluster's switch, so it has to show twice."""
+    """Whether there is a master. A new one must reply twice, as it takes over the switch."""
     for _ in range(2 if search.known else 1):
         signs = await search.link.read_if_served(
             unit, HOLDING, *master.SIGNS_OF_LIFE, tries=1 if search.known else 3
@@ -124,7 +119,7 @@ async def _finds_master(search: Search, unit: int) -> bool:
     return True
 
 
-async def _find_cluster(search: Search, unit: int, number: int) -> dict[str, Any] | None:
+async def _find_cluster(search: Search, unit: int, number: int) -> Part | None:
     at = cluster.base_of(number)
     status = await search.link.read_if_served(
         unit, HOLDING, at + cluster.STATUS, cluster.STATUS_SIZE, tries=2

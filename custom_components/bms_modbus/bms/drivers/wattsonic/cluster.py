@@ -4,16 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...assembly.rows import array_block, cell_volts, celsius
 from ...link import Function
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
 from ...model.config import Access
 from ...model.controls import Control, WriteRequest
 from ...model.device import MAIN, Device
+from ...model.internal_keys import FIRMWARE
 from ...model.points import UINT16, Point
-from ...racks import array_block, cell_volts, celsius
 from .common import (
-    CONTACTOR_PATIENCE,
+    CONTACTOR_TIMEOUT,
     HOLDING,
     MAX_READ,
     PERCENT,
@@ -46,7 +47,7 @@ MODULE_FAULTS = (
     "memory_fault",
     "module_start_fault",
 )
-# Every other fault blinds a protection, or leaves its thresholds in doubt.
+# Every other fault disables a protection, or makes its thresholds unreliable.
 HARMLESS = ("balancer_fault",)
 HARDWARE_FAULTS = "master_link", "module_link", "temperature_board_link", "module_fault"
 
@@ -57,7 +58,7 @@ def base_of(number: int) -> int:
 
 
 def is_plausible(raw: Sequence[int]) -> bool:
-    """The A and B firmware keeps other things at these addresses, so its mean cell is not one."""
+    """Whether the mean cell voltage is plausible. A and B firmware has other data here."""
     highest, lowest, mean = raw[0x06], raw[0x08], raw[0x0D]
     return (
         0 < mean <= 5000
@@ -138,7 +139,7 @@ def _settings(at: int, *, alone: bool) -> list[Block]:
             *([ems_timeout(at + 0xF4, single=True)] if alone else []),
         ]),
         Block("firmware", HOLDING, at + 0x18B, 4, PollGroup.SETTINGS, optional=True, rows=[
-            Point("_firmware", at + 0x18B, count=4, convert=_firmware),
+            Point(FIRMWARE, at + 0x18B, count=4, convert=_firmware),
         ]),
     ]
     # fmt: on
@@ -160,8 +161,8 @@ def make_cluster(
 ) -> Device:
     """Return a cluster. With a master, only the master may close its contactor.
 
-    One that `was_alone` until its master was found keeps its id and its keys. Its switch, which
-    stood for the whole battery, still does.
+    One that `was_alone` until its master was found keeps its ID and its keys, and its switch still
+    controls the entire battery.
     """
     at = base_of(number)
     switch = Control(
@@ -171,7 +172,7 @@ def make_cluster(
         done=_reached,
         settled=_reached,
         stops=master is not None,
-        patience=CONTACTOR_PATIENCE,
+        patience=CONTACTOR_TIMEOUT,
     )
     own_switch = CONTACTOR_SWITCH if was_alone else None if master else switch
     closed = {raw: state == "closed" for raw, state in CONTACTOR.items()}

@@ -1,6 +1,6 @@
 """What the Wattsonic master and its clusters have in common."""
 
-from ... import racks
+from ...assembly import rows
 from ...catalog.severity import Severity
 from ...link import Table
 from ...model.alarms import Alarm
@@ -10,7 +10,7 @@ from ...model.points import INT16, Point
 HOLDING = Table.HOLDING
 MAX_READ = 100
 PERCENT = 0, 100
-CONTACTOR_PATIENCE = 60.0  # the master joins its clusters one after another
+CONTACTOR_TIMEOUT = 60.0  # the master joins its clusters one after another
 STATES = {0: "idle", 1: "discharging", 2: "charging"}
 RUNNING = {0: "normal", 1: "full", 2: "empty", 3: "standby", 4: "stopped"}
 BAUD_CODES = {9600: 1, 19200: 3, 57600: 4}
@@ -36,7 +36,7 @@ ALARM_BITS = (
 
 def bits(address: int, severity: Severity, kinds: tuple[str, ...] = ALARM_BITS) -> list[Alarm]:
     """Return a register's alarms, which in most are the same sixteen."""
-    return racks.bits(address, severity, kinds)
+    return rows.bits(address, severity, kinds)
 
 
 def current(address: int) -> Point:

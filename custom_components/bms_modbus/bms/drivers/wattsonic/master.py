@@ -1,4 +1,4 @@
-"""The Wattsonic master: the rack as a whole."""
+"""The Wattsonic master, which reports on the entire rack."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ...model.controls import Control, WriteError, WriteRequest
 from ...model.device import MAIN, Combined, Device
 from ...model.points import UINT16, Point
 from .common import (
-    CONTACTOR_PATIENCE,
+    CONTACTOR_TIMEOUT,
     HOLDING,
     RUNNING,
     STATES,
@@ -45,8 +45,8 @@ def _is_plausible(raw: Sequence[int]) -> bool:
     return max(raw) > 0 and raw[0] in STATES and raw[3] <= 100 and raw[4] in RUNNING
 
 
-def _clusters_vouch(device: Device, _value: Any = None) -> None:
-    """The look-alike firmware gives itself away only in a cluster's status."""
+def _check_firmware(device: Device, _value: Any = None) -> None:
+    """Refuse a write unless a cluster's status rules out the look-alike firmware."""
     master = device.parent or device
     if not any("cell_voltage_average" in cluster.values for cluster in master.children):
         raise WriteError("not_sent", error="no cluster shows plausible readings")
@@ -54,19 +54,19 @@ def _clusters_vouch(device: Device, _value: Any = None) -> None:
 
 def _guarded(control: Control) -> Control:
     needs = *control.needs, "cell_voltage_average"
-    return replace(control, needs=needs, shown_by=control.needs, check=_clusters_vouch)
+    return replace(control, needs=needs, shown_by=control.needs, check=_check_firmware)
 
 
-def _misses_one(master: Device) -> bool:
-    """A cluster that the master has lost may be closed, and may be one that we never found."""
+def _has_lost_cluster(master: Device) -> bool:
+    """Whether the master has lost a cluster. That one may be closed, and unknown to us."""
     return bool(master.values.get("alarm_cluster_link"))
 
 
-def _of_clusters(master: Device) -> dict[str, Any]:
+def _combine_clusters(master: Device) -> dict[str, Any]:
     """The contactor is on while any cluster feeds the bus. All else needs every cluster."""
     values: dict[str, Any] = {}
     states = [cluster.values.get("contactor_state") for cluster in master.children]
-    if "closed" in states or (states and None not in states and not _misses_one(master)):
+    if "closed" in states or (states and None not in states and not _has_lost_cluster(master)):
         values["contactor"] = "closed" in states
     for key, pick in EXTREMES.items():
         each: list[Any] = [cluster.values.get(key) for cluster in master.children]
@@ -88,7 +88,7 @@ def _switched(device: Device, on: bool) -> bool:
     master = device.parent or device
     if on:
         return master.values.get("contactor") is True
-    return _all_switched(master, on=False) and not _misses_one(master)
+    return _all_switched(master, on=False) and not _has_lost_cluster(master)
 
 
 CONTACTOR_SWITCH = _guarded(
@@ -99,7 +99,7 @@ CONTACTOR_SWITCH = _guarded(
         needs=("contactor_state",),
         done=_switched,
         settled=_all_switched,
-        patience=CONTACTOR_PATIENCE,
+        patience=CONTACTOR_TIMEOUT,
     )
 )
 
@@ -143,13 +143,13 @@ def make_master(unit: int, device_id: str = MAIN) -> Device:
         unit,
         [status, alarms, link_block(borrowed=False)],
         witness=status,
-        combined=Combined(["contactor", *EXTREMES], _of_clusters),
+        combined=Combined(["contactor", *EXTREMES], _combine_clusters),
         commands={"contactor": CONTACTOR_SWITCH, **commands},
     )
 
 
 def about_cluster(number: int) -> list[Block]:
-    """Return what the master holds about one cluster."""
+    """Return the master's registers about one cluster."""
     # fmt: off
     return [
         Block("alarms", HOLDING, 0x1081, 21, PollGroup.SUMMARY, borrowed=True, rows=[

@@ -1,20 +1,34 @@
 """XZH boards, sold as Seplos V3 and under other names."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, override
 
-from ...assembly import BANK, Listener, survey, with_bank
+from ...assembly.bank import UnitSpec
+from ...assembly.identity import BANK as BANK, packs_of, with_bank
+from ...assembly.listener import Listener
+from ...assembly.pack_driver import PackDriver
 from ...assembly.scale import SCALE_OPTIONS
-from ...link import Link
+from ...assembly.traffic import survey
+from ...link import Link, Table
+from ...model.blocks import Block
 from ...model.device import Device
-from ...search.vendor import Host, Layout, Search
+from ...search.layout import Layout, Part
+from ...search.plausibility import check_fit
+from ...search.search import Search
+from ...search.vendor import Host
 from .history import read_history
-from .scan import Packs
-from .stream import Stream
+from .information import VIA, VIA_SIZE
+from .pack import describe, pack_spec
+from .parameters import SPA, SPA_READ
+from .rating import rating_by_name, rating_of
+from .readings import BANK_BLOCKS, EIA, PIA_BLOCK, PIB, PIC_BLOCK, pib
+from .stream import XzhTraffic
 
 SURVEY_TIME = 3.0  # two cycles of sixteen packs
+_MAX_PACKS = 32
 
 
-class Xzh(Packs):
+class Xzh(PackDriver):
     """A lone pack, several unchained ones, or a chained bank."""
 
     key = "xzh"
@@ -22,23 +36,72 @@ class Xzh(Packs):
     manufacturer = "XZH"
     baudrate = 19200
     units = tuple(range(17))
+    aliases = (0,)
     gap = 0.025
     options = SCALE_OPTIONS
     needs_own_line = True
 
     @override
+    def signature(self, unit: int) -> Block:
+        return PIA_BLOCK
+
+    @override
+    async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        await check_fit(link, unit, [self.signature(unit), pib(16, 0), PIC_BLOCK], raw)
+
+    @override
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
+        return describe(
+            unit,
+            raw,
+            await link.read_if_served(unit, Table.INPUT, PIB, 26),
+            await link.read_if_served(unit, Table.INPUT, VIA, VIA_SIZE),
+            await link.read_if_served(unit, Table.INPUT, SPA, SPA_READ),
+        )
+
+    @override
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
+        return pack_spec(device_id, part, self.config)
+
+    @override
+    async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
+        if self.config.unit_id is not None and 0 not in answers:
+            return None
+        link = search.link if 0 in answers else search.quick_link
+        totals = await link.read_if_served(0, Table.INPUT, EIA, 26, tries=2)
+        if totals and 1 < totals[22] <= _MAX_PACKS:
+            return {"unit": 0, "packs": totals[22]}
+        return None
+
+    @override
+    def bank_spec(self, part: Part) -> UnitSpec:
+        return UnitSpec(BANK_BLOCKS)
+
+    @override
+    async def discover(self, search: Search) -> Layout:
+        layout = await super().discover(search)
+        for device_id, known in packs_of(search.known).items():
+            found = layout.get(device_id, {})
+            # The same board keeps its rating when its name is overwritten, or its limits lowered.
+            if found and found.get("serial") == known.get("serial"):
+                named = rating_by_name(found.get("model") or "")
+                rating = named or max(found["rating"], rating_of(known))
+                layout[device_id] = found | {"rating": rating}
+        return layout
+
+    @override
     async def overhear(self, search: Search) -> Layout:
         known = self.listening_layout(search.known)
-        return await survey(search, known, Stream(known), SURVEY_TIME)
+        return await survey(search, known, XzhTraffic(known), SURVEY_TIME)
 
     @override
     async def listen(self, system: Host) -> None:
-        await Listener(system, Stream(system.layout), self.make_pack, SURVEY_TIME).run()
+        await Listener(system, XzhTraffic(system.layout), self.make_pack, SURVEY_TIME).run()
 
     @override
     def listening_layout(self, layout: Layout) -> Layout:
-        """A lone pack answers on unit 0, and calls itself 1 once it is master."""
-        packs = {key: part for key, part in layout.items() if key != BANK}
+        """Move a lone pack from unit 0 to unit 1, which it uses once it is a master."""
+        packs = packs_of(layout)
         if all(part["unit"] != 1 for part in packs.values()):
             packs = {key: part | {"unit": part["unit"] or 1} for key, part in packs.items()}
         return with_bank(packs)

@@ -5,11 +5,11 @@ from datetime import datetime
 import struct
 from typing import Any
 
-from ...assembly.scale import SCALE
 from ...model.clock import sync_command
 from ...model.config import Access
 from ...model.controls import PATIENCE_SECONDS, Control, WriteError, WriteRequest
 from ...model.device import Device
+from ...model.internal_keys import CURRENT_SCALE
 
 OFF, ON = 0x55AA, 0xAA55
 
@@ -36,7 +36,7 @@ def _fixed(address: int, word: int) -> Callable[[Device, Any], WriteRequest]:
 
 
 def _near(reason: str, key: str, tolerance: float, least: float) -> Callable[[Device, Any], None]:
-    """Refuse a calibration far from what the pack measures: that is a slip, not an error."""
+    """Refuse a calibration value far from the pack's measurement, which is probably a typo."""
 
     def check(device: Device, value: float | None) -> None:
         if (measured := device.values.get(key)) is None:
@@ -53,7 +53,7 @@ def _near(reason: str, key: str, tolerance: float, least: float) -> Callable[[De
 
 
 def _check_current(device: Device, amps: float) -> None:
-    if (scale := device.values.get(SCALE)) != 0.01:
+    if (scale := device.values.get(CURRENT_SCALE)) != 0.01:
         raise WriteError("calibration_in_tenths" if scale else "calibration_unmeasured")
     _near("calibration_too_far", "current", 0.2, 5)(device, amps)
 

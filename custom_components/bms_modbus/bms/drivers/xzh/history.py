@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ...assembly.scale import SCALE
 from ...link import Function, Link, Priority, RefusedError, Request, Table
 from ...model.alarms import merge
 from ...model.blocks import Block, PollGroup
 from ...model.device import Device
+from ...model.internal_keys import CURRENT_SCALE
 from ...model.points import INT16, UINT16, Point
 from .information import decode_clock
 from .readings import cell_volts, events, temperature
@@ -19,7 +19,7 @@ EVENTS = Block("events", Table.COIL, 0, 80, PollGroup.SETTINGS, events(0))
 
 def _layout(device: Device) -> Block:
     cells, probes = device.points["cell_voltages"], device.points.get("cell_temperatures")
-    scale = device.values.get(SCALE)
+    scale = device.values.get(CURRENT_SCALE)
     # fmt: off
     return Block("HIA", Table.INPUT, RECORD, RECORD_SIZE, PollGroup.SETTINGS, rows=[
         Point("time", 0x1602, count=4, convert=decode_clock),

@@ -1,4 +1,4 @@
-"""What an XZH pack says about itself: VIA, the clock, and the inverter protocol in PCT."""
+"""An XZH pack's identity (VIA), its clock, and its inverter protocol (PCT)."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -11,6 +11,7 @@ from ...model.blocks import Block, PollGroup
 from ...model.clock import moment
 from ...model.controls import Control, WriteError, WriteRequest
 from ...model.device import Device
+from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.points import STRING, Point, decode_text
 
 VIA, VIA_SIZE = 0x1700, 51
@@ -56,8 +57,8 @@ _SELECT_PROTOCOL = Control(
 VIA_BLOCK = Block("VIA", Table.INPUT, VIA, VIA_SIZE, PollGroup.SETTINGS, optional=True, rows=[
     Point("_manufacturer", 0x1700, STRING, count=10),
     _name("device_name", 0x170A, 10),
-    Point("_firmware", 0x1714, count=1, convert=_version),
-    Point("_serial", 0x1715, STRING, count=15),
+    Point(FIRMWARE, 0x1714, count=1, convert=_version),
+    Point(SERIAL, 0x1715, STRING, count=15),
     _name("pack_serial", 0x1724, 15),
 ])
 

@@ -1,15 +1,14 @@
-"""Recognising an XZH pack, and building its device."""
+"""Describes an XZH pack, and selects its registers."""
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
-from ...assembly import Tables
+from ...assembly.bank import UnitSpec
 from ...assembly.scale import CurrentScaleDetector
-from ...assembly.vendor import assemble
 from ...model.config import Config
-from ...model.device import Device
+from ...model.internal_keys import SERIAL
 from ...model.slots import fitted
+from ...search.layout import Part
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
 from .information import CLOCK_BLOCK, PCT_BLOCK, VIA_BLOCK
@@ -26,11 +25,11 @@ def describe(
     cells: Sequence[int] | None,
     via: Sequence[int] | None = None,
     settings: Sequence[int] | None = None,
-) -> dict[str, Any]:
-    """Return a pack's part of the layout, from as many of PIA, PIB, VIA and SPA as are at hand."""
+) -> Part:
+    """Return a pack's layout part, from those of PIA, PIB, VIA and SPA that are available."""
     in_series = round(readings[0] * 10 / readings[8]) if readings[8] else 0
     filled = fitted((cells or ())[:16])
-    part: dict[str, Any] = {
+    part: Part = {
         "unit": unit,
         "cells": max(filled, min(in_series, 16)) or 16,
         "probes": 4,
@@ -41,32 +40,13 @@ def describe(
     part["rating"] = rating_by_limit(max(readings[15], readings[16]))
     if via:
         names = VIA_BLOCK.decode(via).values
-        part |= {"model": names["device_name"], "serial": names["_serial"]}
-        part["rating"] = rating_by_name(part["model"]) or part["rating"]
+        part |= {"model": names["device_name"], "serial": names[SERIAL]}
+        part["rating"] = rating_by_name(names["device_name"]) or part["rating"]
     return part
 
 
-def tables(part: dict[str, Any], config: Config, given: float | None = None) -> Tables:
-    """Return the pack's registers. A listener never hears more than its three reading blocks."""
-    rating = rating_of(part)
-    if (scale := given or scale_of(rating)) != scale_of(rating):
-        rating = 400 if scale == 0.1 else USUAL_RATING
-    has_settings = "high_voltage_cells" in part  # which is also where it counts its probes
-    blocks = [PIA_BLOCK, PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
-    commands = {}
-    if not config.listen_only:
-        settings = spa(
-            part["cells"], rating, high_voltage_cells=part.get("high_voltage_cells", False)
-        )
-        blocks += [VIA_BLOCK, settings, SFA_BLOCK, PCT_BLOCK, CLOCK_BLOCK]
-        commands = dict(COMMANDS)
-        if scale != 0.01:
-            del commands["calibrate_current"]  # its unit on these boards is not documented
-    return Tables(blocks, commands)
-
-
-def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device | None) -> Device:
-    """Return the pack, with the detector of its current scale."""
+def pack_spec(device_id: str, part: Part, config: Config) -> UnitSpec:
+    """Return a pack's registers, with the detector of its current scale."""
     # Without a name, the usual rating is only an assumption for the limits of its settings.
     named, rating = rating_by_name(part.get("model") or ""), rating_of(part)
     hints = [scale_of(rating)] if named or rating > USUAL_RATING else []
@@ -74,6 +54,15 @@ def make_pack(device_id: str, part: dict[str, Any], config: Config, bank: Device
     detector = CurrentScaleDetector(
         device_id, part, config, partial(find_hints, reads_name=reads_name), hints
     )
-    pack = assemble(device_id, part, tables(part, config, detector.scale), bank)
-    pack.review = detector
-    return pack
+    has_settings = "high_voltage_cells" in part  # the settings also hold the probe count
+    blocks = [PIA_BLOCK, PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
+    if config.listen_only:  # a master only ever reads these three
+        return UnitSpec(blocks, review=detector)
+    if (scale := detector.scale or scale_of(rating)) != scale_of(rating):
+        rating = 400 if scale == 0.1 else USUAL_RATING
+    settings = spa(part["cells"], rating, high_voltage_cells=part.get("high_voltage_cells", False))
+    blocks += [VIA_BLOCK, settings, SFA_BLOCK, PCT_BLOCK, CLOCK_BLOCK]
+    commands = dict(COMMANDS)
+    if scale != 0.01:
+        del commands["calibrate_current"]  # its unit on these boards is not documented
+    return UnitSpec(blocks, commands, review=detector)

@@ -1,10 +1,9 @@
-"""What shows an XZH board's rating in amperes, which no register states."""
+"""Infers an XZH board's current rating, which no register states."""
 
-from collections.abc import Mapping
 import re
-from typing import Any
 
 from ...model.device import Device
+from ...search.layout import Part
 
 RATING = re.compile(r"\d+S(\d{2,3})A", re.IGNORECASE)
 USUAL_RATING, COARSE_RATING = 200, 300  # from 300 A up, current is in tenths
@@ -27,7 +26,7 @@ def rating_by_name(model: str) -> int | None:
 
 
 def rating_by_limit(amps: float) -> int:
-    """Return the rating that a current limit gives away. A low one can be any board's."""
+    """Return the rating that a current limit implies. Any board can have a low limit."""
     return 400 if amps > 330 else 300 if amps > 250 else USUAL_RATING
 
 
@@ -43,9 +42,9 @@ def find_hints(pack: Device, *, reads_name: bool) -> set[float] | None:
     return {scale_of(rating) for rating in (named, is_large and COARSE_RATING) if rating}
 
 
-def rating_of(part: Mapping[str, Any]) -> int:
-    """Return a pack's stored rating, unless it is a number from its name that is none."""
-    model, rating = part.get("model") or "", int(part["rating"])
+def rating_of(part: Part) -> int:
+    """Return a pack's stored rating, unless it is a number that was misread from its name."""
+    model, rating = part.get("model") or "", part["rating"]
     match = RATING.search(model)
     misread = match and int(match[1]) == rating and not rating_by_name(model)
     return USUAL_RATING if misread else rating

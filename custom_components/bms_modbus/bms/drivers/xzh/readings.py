@@ -6,6 +6,7 @@ from dataclasses import replace
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
+from ...model.internal_keys import PACKS_ONLINE, PROBE_COUNT
 from ...model.points import BIT, INT16, INT32, UINT16, UINT32, Point
 from ...model.slots import fitted
 from .commands import CHARGE_FET, DISCHARGE_FET
@@ -79,7 +80,7 @@ def pib(cells: int, probes: int, *, counted: bool = True) -> Block:
     return Block("PIB", Table.INPUT, PIB, 26, PollGroup.READING, plausible=pib_is_plausible, rows=[
         cell_volts("cell_voltages", 0x1100, cells),
         *([cell_probes("cell_temperatures", 0x1110, probes)] if probes else []),
-        *([] if counted else [Point("_probe_count", 0x1110, count=8, convert=_probes_in_use)]),
+        *([] if counted else [Point(PROBE_COUNT, 0x1110, count=8, convert=_probes_in_use)]),
         _probe("ambient_temperature", 0x1118),
         _probe("mosfet_temperature", 0x1119),
     ])
@@ -191,7 +192,7 @@ BANK_BLOCKS = [
         _long("_charge_current_limit", 0x2012, 0.1),
         Point("charge_voltage_limit", 0x2014, UINT16, 0.1),
         Point("discharge_voltage_limit", 0x2015, UINT16, 0.1),
-        Point("_packs_online", 0x2016),
+        Point(PACKS_ONLINE, 0x2016),
         Point("_cycles", 0x2017),
         Point("_soc", 0x2018, UINT16, 0.1),
         Point("_soh", 0x2019, UINT16, 0.1),

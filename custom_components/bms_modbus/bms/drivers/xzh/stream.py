@@ -1,12 +1,12 @@
-"""Telling which block each answer in a bank's traffic is."""
+"""Identifies the block in each reply of an XZH bank's traffic."""
 
 from typing import override
 
-from ...assembly import Part, Traffic
 from ...assembly.identity import packs_of
+from ...assembly.traffic import Traffic
 from ...link import Function, Request
 from ...link.frames import Frame
-from ...search.vendor import Layout
+from ...search.layout import Layout, Part
 from .pack import describe
 from .rating import USUAL_RATING
 from .readings import PIA, PIB, PIC, pia_is_plausible, pib_is_plausible
@@ -19,11 +19,11 @@ READS = {
     "PIC": Request(0, Function.READ_COILS, PIC, 144),
 }
 BY_SHAPE = {read.shape: name for name, read in READS.items()}
-ASKING = {name: read.encode() for name, read in READS.items()}
+REQUEST_PDUS = {name: read.encode() for name, read in READS.items()}
 
 
-class Stream(Traffic):
-    """The master asks the other packs for three blocks each, and sends its own unasked."""
+class XzhTraffic(Traffic):
+    """The master reads three blocks from each other pack, and sends its own unrequested."""
 
     readings = "PIA"
     renumbers = True
@@ -38,25 +38,26 @@ class Stream(Traffic):
         self._one_is_asked = False
 
     @override
-    def take(self, frame: Frame) -> str | None:
-        """Note a frame. Return the name of its block if that differs from the last time."""
+    def on_frame(self, frame: Frame) -> None:
         asked, self._asked = self._asked, frame if frame.is_request else None
         self._one_is_asked |= frame.is_request and frame.unit == 1
         name = BY_SHAPE.get((frame.pdu[0], frame.pdu[1]))
         if frame.is_request or name is None or frame.unit > HIGHEST_PACK:
-            return None
+            return
         # An answer does not name its address, and other blocks have these lengths too.
         if asked is not None and (asked.unit, asked.pdu[0]) == (frame.unit, frame.pdu[0]):
-            unit = frame.unit if asked.pdu == ASKING[name] else None
+            unit = frame.unit if asked.pdu == REQUEST_PDUS[name] else None
         else:
-            unit = self._unasked(frame, name)
-        # A booting pack sends zeros, which in PIC would call off every alarm.
-        if unit is None or (name == "PIC" and not any(frame.pdu[2:])):
-            return None
-        return name if self.note(unit, name, frame.pdu) else None
+            unit = self._unrequested_sender(frame, name)
+        # A booting pack sends zeros, which in PIC would clear every alarm.
+        if unit is not None and (name != "PIC" or any(frame.pdu[2:])):
+            self.record(unit, name, frame.pdu)
 
-    def _unasked(self, frame: Frame, name: str) -> int | None:
-        """Only the master speaks unasked. As unit 0 or 1 it is one pack, unless 1 is another."""
+    def _unrequested_sender(self, frame: Frame, name: str) -> int | None:
+        """Return the sender of an unrequested frame, which can only be the master.
+
+        It may send as unit 0 or 1. Both are the same pack, unless unit 1 is polled as another.
+        """
         if frame.unit not in MASTERS:
             return None
         if name == "PIB" and not pib_is_plausible(self.decode(name, frame.pdu) or [0]):
