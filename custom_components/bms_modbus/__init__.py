@@ -1,6 +1,5 @@
 """BMS Modbus: monitor and safely control battery management systems."""
 
-import asyncio
 from contextlib import AsyncExitStack
 
 from homeassistant.config_entries import ConfigEntryState
@@ -20,10 +19,11 @@ from .entry.entry_store import EntryStore
 from .entry.events import async_announce_no_port
 from .entry.issues import async_withdraw
 from .entry.migration import async_migrate_entry as async_migrate_entry
+from .entry.observers import Observers
 from .entry.relink import async_adopt_pending
 from .entry.runtime import BmsConfigEntry, Runtime
 from .entry.store import ValidatedStore
-from .entry.store_formats import HEALTH, SWITCHES
+from .entry.store_formats import SWITCHES
 from .incidents import async_setup_incidents
 from .services import async_setup_services
 from .web import websocket
@@ -55,8 +55,8 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Start reading the devices that set-up found."""
     await async_adopt_pending(hass, entry)
-    memory = EntryStore(hass, entry.entry_id)
-    await memory.async_load()
+    store = EntryStore(hass, entry.entry_id)
+    await store.async_load()
     driver = make_driver(entry.data, entry.options)
     async with AsyncExitStack() as stack:
         try:
@@ -64,12 +64,11 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
                 async_link(hass, entry.data, entry.options, entry)
             )
             system = System(entry.title, driver, link, entry.data[CONF_LAYOUT])
-            await asyncio.sleep(0)  # a container takes tens of ms to build, and to register
-            runtime = entry.runtime_data = Runtime(hass, entry, system, memory)
+            runtime = entry.runtime_data = Runtime(hass, entry, system, store)
             stack.push_async_callback(runtime.async_stop)
             await runtime.async_connect()
         except LinkError as error:
-            await async_announce_no_port(hass, entry, memory)
+            await async_announce_no_port(hass, entry, store)
             raise ConfigEntryNotReady(
                 translation_domain=DOMAIN,
                 translation_key="not_ready",
@@ -79,16 +78,16 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
         runtime.async_started()
         runtime.resources = stack.pop_all()
 
-    async def let_go(_event: Event) -> None:
+    async def close(_event: Event) -> None:
         """Entries are not unloaded when Home Assistant stops."""
         await runtime.resources.aclose()
 
-    entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, let_go))
+    entry.async_on_unload(hass.bus.async_listen(EVENT_HOMEASSISTANT_STOP, close))
     return True
 
 
 async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
-    """Stop reading, and let go of the port."""
+    """Stop reading, and close the port."""
     await entry.runtime_data.resources.aclose()
     async_withdraw(hass, entry)
     return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
@@ -97,15 +96,16 @@ async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool
 async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None:
     """Delete what the entry stored."""
     async_withdraw(hass, entry)
-    await EntryStore(hass, entry.entry_id).async_remove()
-    await ValidatedStore(hass, HEALTH, entry.entry_id).async_remove()
+    store = EntryStore(hass, entry.entry_id)
+    await store.async_remove()
+    await Observers(hass, entry.entry_id, store.energy).async_remove()
     await ValidatedStore(hass, SWITCHES, entry.entry_id).async_remove()
 
 
 async def async_remove_config_entry_device(
     hass: HomeAssistant, entry: BmsConfigEntry, registered: dr.AnyDeviceEntry
 ) -> bool:
-    """Let a silent pack, cluster or string be removed, so that totals stop waiting for it."""
+    """Allow removing an offline pack, cluster or string, so that totals stop waiting for it."""
     if entry.state is not ConfigEntryState.LOADED:
         return False
     coordinators = entry.runtime_data.coordinators.values()

@@ -8,31 +8,21 @@ from homeassistant.components.binary_sensor import (
 )
 from homeassistant.components.binary_sensor.const import BinarySensorDeviceClass
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .coordinator import BmsCoordinator
 from .display.entity_specs import EntitySpec
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0
 
 
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.BINARY_SENSOR, _make)
-
-
-def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
-    is_alarm = offer.key.startswith("alarm_") and offer.key not in coordinator.device.points
-    return (AlarmSensor if is_alarm else BmsBinarySensor)(coordinator, offer)
+def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:
+    is_alarm = spec.key.startswith("alarm_") and spec.key not in coordinator.device.points
+    return (AlarmSensor if is_alarm else BmsBinarySensor)(coordinator, spec)
 
 
 class BmsBinarySensor(BmsEntity, BinarySensorEntity):
-    """A flag; a set of cells is on unless empty, and names them."""
+    """A flag. A set of cells is on unless it is empty, and lists them in an attribute."""
 
     @override
     def _describe(self, **common: Any) -> BinarySensorEntityDescription:
@@ -67,3 +57,6 @@ class AlarmSensor(BmsBinarySensor):
             return {"severity": None}
         details = {"cells": list(alarm.cells), "action": alarm.action}
         return {"severity": str(alarm.severity)} | {k: v for k, v in details.items() if v}
+
+
+async_setup_entry = platform_setup(Platform.BINARY_SENSOR, _create_entity)

@@ -4,39 +4,28 @@ from typing import Any, override
 
 from homeassistant.components.button import ButtonEntity, ButtonEntityDescription
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
-from .bms.model.device import ONLINE
+from .bms.model.internal_keys import ONLINE
 from .bms.model.learned_keys import RESET
 from .coordinator import BmsCoordinator
 from .display.entity_specs import EntitySpec
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 
 
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.BUTTON, _make)
-
-
-def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
-    return (_ResetButton if offer.key == RESET else BmsButton)(coordinator, offer)
+def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:
+    return (_ResetButton if spec.key == RESET else BmsButton)(coordinator, spec)
 
 
 class BmsButton(BmsEntity, ButtonEntity):
-    """Has no value, so it is available while the device answers."""
+    """A command. It has no value, so it is available while the device is online."""
 
-    def __init__(self, coordinator: BmsCoordinator, offer: EntitySpec) -> None:
-        """Follow the device as a whole."""
-        super().__init__(coordinator, offer)
-        self._stops = offer.key in coordinator.device.switches
-        if not self._stops:
+    def __init__(self, coordinator: BmsCoordinator, spec: EntitySpec) -> None:
+        super().__init__(coordinator, spec)
+        self._is_stop = spec.key in coordinator.device.switches
+        if not self._is_stop:
             self.coordinator_context = ONLINE
 
     @override
@@ -46,9 +35,9 @@ class BmsButton(BmsEntity, ButtonEntity):
     @property
     @override
     def available(self) -> bool:
-        """Home Assistant skips an unavailable button, so a stop needs only some answer."""
+        """Stay available while a stop can be sent, as an unavailable button ignores presses."""
         device = self.coordinator.device
-        return device.reachable if self._stops else device.online
+        return device.reachable if self._is_stop else device.online
 
     @override
     async def async_press(self) -> None:
@@ -61,6 +50,8 @@ class _ResetButton(BmsButton):
 
     @override
     async def async_press(self) -> None:
-        entry = self.coordinator.config_entry
-        assert entry
-        entry.runtime_data.health.async_reset(self.coordinator.device)
+        self.coordinator.health.reset(self.coordinator.device)
+        self.coordinator.system.publish()
+
+
+async_setup_entry = platform_setup(Platform.BUTTON, _create_entity)

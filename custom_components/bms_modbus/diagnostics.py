@@ -32,7 +32,7 @@ _LAYOUT = (
     *("settings", "texts", "warnings", "system_warnings", "tail", "size", "max_gap"),
 )
 _MAP = "format", "max_read", "max_gap"
-# Where any row of a map is, and how one with a harmless key is decoded.
+# Any row of a map shows its location. One with a harmless key also shows how it is decoded.
 _ROW_PLACE = "sort", "table", "address", "type", "bit", "bits", "count", "stride", "writable"
 _ROW = (
     *_ROW_PLACE,
@@ -44,14 +44,18 @@ _ROW = (
 async def async_get_config_entry_diagnostics(
     hass: HomeAssistant, entry: BmsConfigEntry
 ) -> dict[str, Any]:
-    """Return the raw registers, what was made of them, and how the link is doing."""
+    """Return the raw registers, their decoded values, and the connection's statistics."""
     report: dict[str, Any] = {
         "format": FORMAT,
         "vendor": entry.data[CONF_VENDOR],
         "entry": {
-            "data": _only(_DATA, entry.data)
-            | {CONF_LAYOUT: {key: _part(part) for key, part in entry.data[CONF_LAYOUT].items()}},
-            "options": _only(_OPTIONS, entry.options),
+            "data": _redact(_DATA, entry.data)
+            | {
+                CONF_LAYOUT: {
+                    key: _redact_part(part) for key, part in entry.data[CONF_LAYOUT].items()
+                }
+            },
+            "options": _redact(_OPTIONS, entry.options),
         },
     }
     if entry.state is not ConfigEntryState.LOADED:
@@ -74,19 +78,19 @@ async def async_get_config_entry_diagnostics(
     }
 
 
-def _only(allowed: Collection[str], data: Mapping[str, Any]) -> dict[str, Any]:
+def _redact(allowed: Collection[str], data: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value if key in allowed else REDACTED for key, value in data.items()}
 
 
-def _part(part: Mapping[str, Any]) -> dict[str, Any]:
-    shown = _only(_LAYOUT, part)
+def _redact_part(part: Mapping[str, Any]) -> dict[str, Any]:
+    shown = _redact(_LAYOUT, part)
     if map_ := part.get("map"):
         rows = [
             # Only a key of the user's own has a name.
-            _only(_ROW if "name" not in row and is_harmless(row["key"]) else _ROW_PLACE, row)
+            _redact(_ROW if "name" not in row and is_harmless(row["key"]) else _ROW_PLACE, row)
             for row in map_["rows"]
         ]
-        shown["map"] = _only(_MAP, map_) | {"rows": rows}
+        shown["map"] = _redact(_MAP, map_) | {"rows": rows}
     return shown
 
 

@@ -4,20 +4,10 @@ from typing import Any, override
 
 from homeassistant.components.event import EventEntity, EventEntityDescription
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0
-
-
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.EVENT, AlarmEvent)
 
 
 class AlarmEvent(BmsEntity, EventEntity):
@@ -36,9 +26,12 @@ class AlarmEvent(BmsEntity, EventEntity):
     async def async_added_to_hass(self) -> None:
         await super().async_added_to_hass()
         event_emitter = self.coordinator.event_emitter
-        event_emitter.on_alarm = self._announce
+        event_emitter.on_alarm = self._handle_alarm
         self.async_on_remove(lambda: setattr(event_emitter, "on_alarm", None))
 
-    def _announce(self, change: str, data: dict[str, Any]) -> None:
+    def _handle_alarm(self, change: str, data: dict[str, Any]) -> None:
         self._trigger_event(change, data)
         self.async_write_ha_state()
+
+
+async_setup_entry = platform_setup(Platform.EVENT, AlarmEvent)

@@ -13,7 +13,7 @@ from .entry.lookup import find
 ALARM_LINES = {
     "raised": "raised {name} ({severity})",
     "escalated": "escalated {name} to {severity}",
-    "eased": "eased {name} to {severity}",
+    "eased": "dropped {name} to {severity}",
     "cleared": "cleared {name}",
 }
 
@@ -27,7 +27,7 @@ def _alarm(data: Mapping[str, Any]) -> str:
 
 
 def _connection(data: Mapping[str, Any]) -> str:
-    return "stopped answering" if data["type"] == "lost" else "is answering again"
+    return "stopped responding" if data["type"] == "lost" else "is responding again"
 
 
 def _setting(hass: HomeAssistant, data: Mapping[str, Any]) -> str:

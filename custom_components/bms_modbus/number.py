@@ -9,28 +9,15 @@ from homeassistant.components.number import (
     NumberMode,
 )
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .bms.writing.checks import nearest_step, step
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
-from .entry.tied_settings import async_enable_tied
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 
 
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    for coordinator in entry.runtime_data.coordinators.values():
-        async_enable_tied(coordinator, entry.runtime_data.offers[coordinator.device.id])
-    await async_setup_platform(entry, async_add_entities, Platform.NUMBER, BmsNumber)
-
-
 class BmsNumber(BmsEntity, NumberEntity):
-    """A box, because a slider writes whatever it is let go at."""
+    """A setting. It is a box, because a slider writes wherever it is released."""
 
     @override
     def _describe(self, **common: Any) -> NumberEntityDescription:
@@ -60,3 +47,6 @@ class BmsNumber(BmsEntity, NumberEntity):
             # A value typed in °F falls between the device's steps.
             value = nearest_step(self.coordinator.device, self.key, value)
         await self.coordinator.async_write(self.key, value, typed=typed)
+
+
+async_setup_entry = platform_setup(Platform.NUMBER, BmsNumber)

@@ -4,21 +4,11 @@ from typing import Any, override
 
 from homeassistant.components.select import SelectEntity, SelectEntityDescription
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
 from .bms.writing.checks import choices
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
-
-
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.SELECT, BmsSelect)
 
 
 class BmsSelect(BmsEntity, SelectEntity):
@@ -38,3 +28,6 @@ class BmsSelect(BmsEntity, SelectEntity):
     @override
     async def async_select_option(self, option: str) -> None:
         await self.coordinator.async_write(self.key, option)
+
+
+async_setup_entry = platform_setup(Platform.SELECT, BmsSelect)

@@ -12,49 +12,40 @@ from homeassistant.components.sensor import (
     SensorStateClass,
 )
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant, callback
+from homeassistant.core import callback
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 from homeassistant.util import dt as dt_util
 
 from .bms.catalog.deadbands import MAIN_READINGS, Deadband, deadband_of
 from .bms.catalog.periods import PERIODS
 from .bms.model.describe import describe
-from .bms.model.device import ONLINE
+from .bms.model.internal_keys import ONLINE, WATCHED_SINCE
 from .coordinator import BmsCoordinator
 from .display.deadband import CONF_EVERY_CHANGE, DeadbandFilter
 from .display.entity_specs import EntitySpec
-from .entity import BmsEntity, async_setup_platform
+from .entity import BmsEntity, platform_setup
 from .entry.events import alarm_data
 from .entry.references import SIGNAL_REFERENCES, async_referenced_sensors
-from .entry.runtime import BmsConfigEntry
 
 PARALLEL_UPDATES = 0
-# With a reading's wait, drift shows within five minutes, and that of a day's energy within one.
+# Including the polling interval, drift shows within five minutes, and that of energy within one.
 DRIFT_DELAY = 285
 ENERGY_DRIFT_DELAY = 50
 
 
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.SENSOR, _make)
-
-
-def _make(coordinator: BmsCoordinator, offer: EntitySpec) -> BmsEntity:
-    if offer.key == "alarm_level":
-        return AlarmLevelSensor(coordinator, offer)
-    if offer.key in PERIODS and offer.key not in coordinator.device.keys:
-        return PeriodSensor(coordinator, offer)
-    step = deadband_of(offer.key, offer.described.entry)
-    if step is None or coordinator.runtime.system.config.options.get(CONF_EVERY_CHANGE):
-        return BmsSensor(coordinator, offer)
-    return DeadbandSensor(coordinator, offer, step)
+def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:
+    if spec.key == "alarm_level":
+        return AlarmLevelSensor(coordinator, spec)
+    if spec.key in PERIODS and spec.key not in coordinator.device.keys:
+        return PeriodSensor(coordinator, spec)
+    deadband = deadband_of(spec.key, spec.described.entry)
+    if deadband is None or coordinator.system.config.options.get(CONF_EVERY_CHANGE):
+        return BmsSensor(coordinator, spec)
+    return DeadbandSensor(coordinator, spec, deadband)
 
 
 class BmsSensor(BmsEntity, SensorEntity):
-    """A value; a set of cells shows as their count, and names them."""
+    """A sensor. A set of cells shows as their count, and lists them in an attribute."""
 
     _unrecorded_attributes = frozenset({"cells", "alarms"})
 
@@ -85,7 +76,7 @@ class BmsSensor(BmsEntity, SensorEntity):
     @override
     def extra_state_attributes(self) -> dict[str, Any] | None:
         # Until there has been a full charge, a blueprint counts the days from here.
-        since = self.coordinator.data.get("_watched_since")
+        since = self.coordinator.data.get(WATCHED_SINCE)
         if since and self.key == "last_full_charge":
             return {"watched_since": since.isoformat()}
         return {"cells": list(value)} if isinstance(value := self.reading, tuple) else None
@@ -94,18 +85,19 @@ class BmsSensor(BmsEntity, SensorEntity):
 class DeadbandSensor(BmsSensor):
     """A measurement that shows a significant move at once, and smaller drift after a while."""
 
-    def __init__(self, coordinator: BmsCoordinator, offer: EntitySpec, step: Deadband) -> None:
-        """Watch the key, and the one it follows."""
-        super().__init__(coordinator, offer)
-        self._gauges = [DeadbandFilter(self.key, step)]
-        if (other := step.follows) is not None:
-            # Where every change of the other key is significant, its step is nothing.
-            its_step = deadband_of(other, describe(coordinator.device, other).entry) or Deadband(0)
-            self._gauges.append(DeadbandFilter(other, its_step))
+    def __init__(self, coordinator: BmsCoordinator, spec: EntitySpec, deadband: Deadband) -> None:
+        super().__init__(coordinator, spec)
+        self._filters = [DeadbandFilter(self.key, deadband)]
+        if (other := deadband.follows) is not None:
+            # Without a deadband, every change of the other key is significant.
+            other_deadband = deadband_of(
+                other, describe(coordinator.device, other).entry
+            ) or Deadband(0)
+            self._filters.append(DeadbandFilter(other, other_deadband))
         self._shown: Any = None
         self._timer: asyncio.TimerHandle | None = None
-        self._asked = False
-        self._min_interval = step.min_interval
+        self._update_requested = False
+        self._min_interval = deadband.min_interval
         self._shown_at = -math.inf
         self._referenced = async_referenced_sensors(coordinator.hass)
 
@@ -119,37 +111,37 @@ class DeadbandSensor(BmsSensor):
         await super().async_added_to_hass()
         listener = self._handle_coordinator_update
         self.async_on_remove(async_dispatcher_connect(self.hass, SIGNAL_REFERENCES, listener))
-        for gauge in self._gauges[1:]:
-            self.async_on_remove(self.coordinator.async_add_listener(listener, gauge.key))
+        for each in self._filters[1:]:
+            self.async_on_remove(self.coordinator.async_add_listener(listener, each.key))
         self.async_on_remove(self._cancel_timer)
-        self._settle()
+        self._use_latest_value()
 
     @override
     async def async_update(self) -> None:
-        """Whoever asks for an update is shown the latest value, and the next, however near."""
-        self._settle()
-        self._asked = True
+        """On request, show the latest value and the next one, however small the change."""
+        self._use_latest_value()
+        self._update_requested = True
         await super().async_update()
 
     @callback
     @override
     def _handle_coordinator_update(self) -> None:
         values = self.coordinator.data
-        moved = [gauge.has_moved(values) for gauge in self._gauges]
-        if not self._gauges[0].differs(values):
+        moved = [each.has_moved(values) for each in self._filters]
+        if not self._filters[0].differs(values):
             return
-        # That a value comes or goes is never held back.
-        if self._asked or None in (self._shown, super().reading):
-            self._asked = False
+        # A value that appears or disappears is never delayed.
+        if self._update_requested or None in (self._shown, super().reading):
+            self._update_requested = False
             self._show()
         elif self._shows_every_reading:
-            self._show_at(self.hass.loop.time() + self._settling_seconds)
+            self._show_at(self.hass.loop.time() + self._sum_delay)
         elif any(moved):
             self._show_at(self._shown_at + self._min_interval)
         elif self._timer is None:
             is_energy = self.entry.device_class == "energy"
             delay = min(ENERGY_DRIFT_DELAY, DRIFT_DELAY) if is_energy else DRIFT_DELAY
-            self._show_at(self.coordinator.next_beat(delay))
+            self._show_at(self.coordinator.next_flush(delay))
 
     @property
     def _shows_every_reading(self) -> bool:
@@ -157,8 +149,8 @@ class DeadbandSensor(BmsSensor):
         return is_main or self.entity_id in self._referenced
 
     @property
-    def _settling_seconds(self) -> float:
-        """A bank's packs are read one after another. Its sums between two of them are no news."""
+    def _sum_delay(self) -> float:
+        """A bank's packs are read one after another, so skip its sums in between."""
         device, intervals = self.coordinator.device, self.coordinator.system.config.intervals
         return min(intervals.readings / 5, 1) if device.combined and device.children else 0
 
@@ -171,14 +163,14 @@ class DeadbandSensor(BmsSensor):
 
     def _show(self) -> None:
         self._shown_at = self.hass.loop.time()
-        self._settle()
+        self._use_latest_value()
         self.async_write_ha_state()
 
-    def _settle(self) -> None:
+    def _use_latest_value(self) -> None:
         self._cancel_timer()
         self._shown = super().reading
-        for gauge in self._gauges:
-            gauge.settle(self.coordinator.data)
+        for each in self._filters:
+            each.mark_shown(self.coordinator.data)
 
     def _cancel_timer(self) -> None:
         if self._timer is not None:
@@ -187,7 +179,7 @@ class DeadbandSensor(BmsSensor):
 
 
 class PeriodSensor(BmsSensor):
-    """The time between two reads. The poller reports only moves that are worth recording."""
+    """A measured polling interval. The poller reports only significant changes."""
 
     @override
     async def async_added_to_hass(self) -> None:
@@ -198,7 +190,7 @@ class PeriodSensor(BmsSensor):
     @property
     @override
     def reading(self) -> float | None:
-        return self.coordinator.runtime.system.poller.periods.values.get(self.key)
+        return self.coordinator.system.poller.periods.values.get(self.key)
 
     @property
     @override
@@ -207,7 +199,7 @@ class PeriodSensor(BmsSensor):
 
 
 class AlarmLevelSensor(BmsSensor):
-    """How bad things are; an attribute says which alarms make it so."""
+    """The worst active severity, with the active alarms in an attribute."""
 
     @property
     @override
@@ -219,3 +211,6 @@ class AlarmLevelSensor(BmsSensor):
     def extra_state_attributes(self) -> dict[str, Any]:
         device = self.coordinator.device
         return {"alarms": [alarm_data(device, alarm) for alarm in self.reading or ()]}
+
+
+async_setup_entry = platform_setup(Platform.SENSOR, _create_entity)

@@ -4,24 +4,14 @@ from typing import Any, override
 
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
 from homeassistant.const import Platform
-from homeassistant.core import HomeAssistant
-from homeassistant.helpers.entity_platform import AddConfigEntryEntitiesCallback
 
-from .entity import BmsEntity, async_setup_platform
-from .entry.runtime import BmsConfigEntry
+from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
 
 
-async def async_setup_entry(
-    hass: HomeAssistant, entry: BmsConfigEntry, async_add_entities: AddConfigEntryEntitiesCallback
-) -> None:
-    """Add the entities."""
-    await async_setup_platform(entry, async_add_entities, Platform.SWITCH, BmsSwitch)
-
-
 class BmsSwitch(BmsEntity, SwitchEntity):
-    """Something that is on or off."""
+    """A switch of the BMS."""
 
     @override
     def _describe(self, **common: Any) -> SwitchEntityDescription:
@@ -30,7 +20,7 @@ class BmsSwitch(BmsEntity, SwitchEntity):
     @property
     @override
     def available(self) -> bool:
-        """Home Assistant skips an unavailable switch and calls that success."""
+        """Stay available while a stop can be sent, as calls to an unavailable switch do nothing."""
         device = self.coordinator.device
         return super().available or (device.reachable and self.key in device.switches)
 
@@ -46,3 +36,6 @@ class BmsSwitch(BmsEntity, SwitchEntity):
     @override
     async def async_turn_off(self, **kwargs: Any) -> None:
         await self.coordinator.async_write(self.key, False)
+
+
+async_setup_entry = platform_setup(Platform.SWITCH, BmsSwitch)

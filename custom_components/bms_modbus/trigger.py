@@ -17,8 +17,8 @@ from .entry.lookup import targeted_devices
 from .incidents.tracker import IncidentTracker
 
 
-class _Targeted(Trigger):
-    """Has a target and options."""
+class _BaseTrigger(Trigger):
+    """A trigger with a target and options."""
 
     schema = schema(ALARM_OPTIONS)
 
@@ -33,14 +33,14 @@ class _Targeted(Trigger):
         self.options = config.options or {}
 
 
-class BatteryTrigger(_Targeted):
+class BatteryTrigger(_BaseTrigger):
     """Fires on one of our events from a targeted device, with the event's data as variables."""
 
     event = EVENT_ALARM
 
     @abstractmethod
-    def wants(self, data: Mapping[str, Any]) -> bool:
-        """Whether the event is one to fire on."""
+    def should_fire(self, data: Mapping[str, Any]) -> bool:
+        """Return whether this event fires the trigger."""
 
     @override
     async def async_attach_runner(
@@ -49,10 +49,10 @@ class BatteryTrigger(_Targeted):
         @callback
         def handle(event: Event) -> None:
             data = event.data
-            if not self.wants(data):
+            if not self.should_fire(data):
                 return
             targets = targeted_devices(self._hass, self._config.target)
-            # What a master repeats is news only to a target that leaves out the parts concerned.
+            # A parent's duplicate of an alarm fires only if the children concerned are no targets.
             if data["device_id"] in targets and targets.isdisjoint(data.get("parts", ())):
                 run_action(dict(data), f"{self._config.key} on {data['device']}", event.context)
 
@@ -67,7 +67,7 @@ class AlarmRaised(BatteryTrigger):
     """An alarm begins or gets worse."""
 
     @override
-    def wants(self, data: Mapping[str, Any]) -> bool:
+    def should_fire(self, data: Mapping[str, Any]) -> bool:
         worse = data["type"] in ("raised", "escalated")
         return worse and matches(self.options, data["kind"], data["severity"])
 
@@ -76,7 +76,7 @@ class AlarmCleared(BatteryTrigger):
     """An alarm ends, or eases to below the chosen severity."""
 
     @override
-    def wants(self, data: Mapping[str, Any]) -> bool:
+    def should_fire(self, data: Mapping[str, Any]) -> bool:
         now = None if data["type"] == "cleared" else data["severity"]
         was = matches(self.options, data["kind"], data["previous_severity"])
         return was and not matches(self.options, data["kind"], now)
@@ -89,20 +89,20 @@ class StoppedAnswering(BatteryTrigger):
     schema = schema({})
 
     @override
-    def wants(self, data: Mapping[str, Any]) -> bool:
+    def should_fire(self, data: Mapping[str, Any]) -> bool:
         return bool(data["type"] == "lost")
 
 
 class AnsweringAgain(StoppedAnswering):
-    """A device whose silence was announced answers again."""
+    """A device that was reported as lost responds again."""
 
     @override
-    def wants(self, data: Mapping[str, Any]) -> bool:
+    def should_fire(self, data: Mapping[str, Any]) -> bool:
         return bool(data["type"] == "restored")
 
 
-class IncidentChanged(_Targeted):
-    """It is time to decide again: see `IncidentTracker`."""
+class IncidentChanged(_BaseTrigger):
+    """A blueprint has to decide again; see `IncidentTracker`."""
 
     schema = schema(ALARM_OPTIONS | {vol.Optional("switches", default=list): IDS})
 
@@ -110,11 +110,11 @@ class IncidentChanged(_Targeted):
     async def async_attach_runner(
         self, run_action: TriggerActionRunner, did_not_trigger: Any = None
     ) -> CALLBACK_TYPE:
-        def tell(facts: dict[str, Any]) -> None:
+        def fire(facts: dict[str, Any]) -> None:
             worst = facts["alarms"][0] if facts["alarms"] else {}
             run_action(worst | facts, "the batteries' alarms", None)
 
-        return IncidentTracker(self._hass, self._config.target, self.options, tell).async_stop
+        return IncidentTracker(self._hass, self._config.target, self.options, fire).async_stop
 
 
 async def async_get_triggers(hass: HomeAssistant) -> dict[str, type[Trigger]]:

@@ -69,7 +69,7 @@ async def battery(patient, add, pack):
 )
 def test_significant_moves(key, readings, shows):
     gauge = DeadbandFilter(key, deadband_of(key, lookup(key).entry))
-    gauge.settle({key: readings[0]})
+    gauge.mark_shown({key: readings[0]})
     *before, last = (gauge.has_moved({"voltage": 50, key: value}) for value in readings[1:])
     assert (any(before), last) == (False, shows)
 

@@ -225,6 +225,6 @@ async def test_logbook_lines(hass, battery, pack):
             "XZH pack had “Cell overvoltage: trip at” changed from 3.65 V to 3.6 V"
             " outside Home Assistant"
         ),
-        "XZH pack stopped answering",
-        "XZH pack is answering again",
+        "XZH pack stopped responding",
+        "XZH pack is responding again",
     ]

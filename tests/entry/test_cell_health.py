@@ -5,6 +5,7 @@ from datetime import timedelta
 import json
 from pathlib import Path
 from time import monotonic
+from types import SimpleNamespace
 
 from homeassistant.setup import async_setup_component
 from homeassistant.util import dt as dt_util
@@ -30,17 +31,16 @@ async def step_until_measured(part, model, battery):
     )
     current = {device.block_of["current"]}
     cells = {block for key, block in device.block_of.items() if "cell_voltages" in key}
-    passed_on, began = system.on_read, {}
+    began = {}
 
-    def note(fresh, started_at):
-        began.update((block, started_at) for owner, block in fresh if owner is device)
-        passed_on(fresh, started_at)
+    def note(update):
+        began.update((block, update.started_at) for d, block in update.blocks if d is device)
 
     async def read_anew(blocks):
         since = monotonic()
         await until(lambda: all(began.get(block, 0) > since for block in blocks))
 
-    system.on_read = note
+    system.observers.append(SimpleNamespace(observe=note))
     for number in range(13):
         battery.current = -40 * (number % 2)
         model.tick(0)
@@ -172,7 +172,9 @@ async def test_stored_standings_open_whole(hass, add, hass_storage, hass_ws_clie
 async def test_a_cell_that_sits_low_is_named_after_two_local_midnights(hass, add, monkeypatch):
     await hass.config.async_set_time_zone("Pacific/Auckland")
     clock = [dt_util.parse_datetime("2026-12-01T23:00:00+13:00").timestamp()]
-    monkeypatch.setattr(f"custom_components.{DOMAIN}.entry.cell_health.time", lambda: clock[0])
+    monkeypatch.setattr(
+        f"custom_components.{DOMAIN}.bms.observers.cell_health.time", lambda: clock[0]
+    )
     monkeypatch.setattr(f"custom_components.{DOMAIN}.bms.cells.standings._FIRST_SPACING_S", 0.2)
     packs = XzhPack(1), XzhPack(2)
     packs[1].cell_voltages[8] -= 0.025

@@ -183,7 +183,9 @@ async def test_a_dead_cell_spoils_neither_standings_nor_a_full_charge(
 
 async def test_since_when_a_battery_has_been_watched_outlasts_restarts(add, monkeypatch):
     clock = [dt_util.parse_datetime("2026-12-01T12:00:00+00:00").timestamp()]
-    monkeypatch.setattr(f"custom_components.{DOMAIN}.entry.cell_health.time", lambda: clock[0])
+    monkeypatch.setattr(
+        f"custom_components.{DOMAIN}.bms.observers.cell_health.time", lambda: clock[0]
+    )
     battery = await add("xzh", XzhPack(), unit_id="0")
     for _ in range(3):
         await battery.shows(last_full_charge="unknown")

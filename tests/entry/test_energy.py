@@ -1,4 +1,4 @@
-"""Energy totals, on the recorder's statistics. These are rows 9, 45 and 46 of the faults."""
+"""Energy totals, on the recorder's statistics."""
 
 import asyncio
 from contextlib import suppress
@@ -21,13 +21,13 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 
 from bms_simulator import Etica, XzhBank, XzhPack
 from custom_components.bms_modbus.bms.link import Table
-from custom_components.bms_modbus.bms.model import energy
 from custom_components.bms_modbus.bms.model.blocks import Block, PollGroup
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import Point
+from custom_components.bms_modbus.bms.observers import Update
+from custom_components.bms_modbus.bms.observers.energy import totals as energy
 from custom_components.bms_modbus.entry.entry_store import EntryStore
-from custom_components.bms_modbus.entry.shown_energy import ShownTotals
 
 from ..faulty import BOARDS, VENDORS, pace
 from ..rig import record_states, until
@@ -150,7 +150,7 @@ def stored_total(hass_storage, battery, device="main"):
 
 
 @pytest.mark.parametrize("make", VENDORS + BOARDS)
-async def test_45_only_what_is_on_the_disk_is_shown(hass, start, clock, hass_storage, make):
+async def test_only_what_is_on_the_disk_is_shown(hass, start, clock, hass_storage, make):
     """So whenever the process is killed, it goes on from no less than it has shown."""
     rig, part = await start(make, "tcp")
     await until(lambda: isinstance(part.state("energy_charged"), float))
@@ -171,7 +171,7 @@ async def test_45_only_what_is_on_the_disk_is_shown(hass, start, clock, hass_sto
     assert all(shown <= on_disk for shown, on_disk in seen), seen
 
 
-async def test_45_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, clock, monkeypatch):
+async def test_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, clock, monkeypatch):
     monkeypatch.setattr("custom_components.bms_modbus.entry.entry_store.ENERGY_DELAY", 50)
     pack = XzhPack(current=120)
     pack.voltage = 50
@@ -190,7 +190,7 @@ async def test_45_a_total_waits_for_the_save_unless_that_is_hurried(hass, add, c
     await battery.shows(energy_charged=0.2)
 
 
-async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock):
+async def test_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock):
     model = XzhBank(2)
     for pack, current in zip(model.packs, (120, 60), strict=True):
         pack.voltage, pack.current = 50, current
@@ -225,20 +225,21 @@ async def test_46_a_bank_counts_on_while_a_pack_is_silent(add, listening, clock)
     ],
     ids=["summed", "a guest", "its own power", "its own power unread"],
 )
-async def test_46_whose_energy_is_a_wholes(hass, clock, values, expected):
-    memory, bank = EntryStore(hass, "entry"), Device("bank", "bank", 0, [])
+async def test_a_parent_sums_its_children_only_without_its_own_power(hass, clock, values, expected):
+    store, bank = EntryStore(hass, "entry"), Device("bank", "bank", 0, [])
     bank.values = values
-    everyone = [ShownTotals(bank, Config(), memory, None, lambda _: None)]
-    for n in (1, 2):
-        pack = Device(f"pack_{n}", "pack", n, [], parent=bank)
+    packs = [Device(f"pack_{n}", "pack", n, [], parent=bank) for n in (1, 2)]
+    for pack in packs:
         pack.values = {"power": 6000}
-        everyone.append(ShownTotals(pack, Config(), memory, everyone[0], lambda _: None))
+    for device in (bank, *packs):
+        device.keys = ["energy_charged", "energy_discharged"]
+        store.energy.add_device(device, Config())
+    measured = {device: {"current"} for device in (*packs, bank)}
     for seconds in (0, 0, 0, 0, 60):
         clock[0] += seconds
-        for totals in reversed(everyone):
-            totals.async_update({"current"})
-    await memory.async_save()
-    assert everyone[0].values["energy_charged"] == expected
+        store.energy.observe(Update([], 0, measured, measured))
+    await store.async_save()
+    assert store.energy.devices["bank"].values["energy_charged"] == expected
 
 
 @pytest.mark.parametrize("listened", [False, True])

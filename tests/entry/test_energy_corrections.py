@@ -77,7 +77,7 @@ async def compile_statistics(battery, start):
         await async_wait_recording_done(battery.hass)
         get_instance(battery.hass).queue_task(StatisticsTask(period, True))
         await async_wait_recording_done(battery.hass)
-    meter = battery.entry.runtime_data.memory.meters["main"][KEY]
+    meter = battery.entry.runtime_data.store.energy.meters["main"][KEY]
     await until(lambda: not meter.corrections)
     await async_wait_recording_done(battery.hass)
 

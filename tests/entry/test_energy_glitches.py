@@ -5,9 +5,9 @@ from random import Random
 
 import pytest
 
-from custom_components.bms_modbus.bms.model.energy import Totals, counter_of
-from custom_components.bms_modbus.bms.model.meter import Meter
 from custom_components.bms_modbus.bms.model.points import FLOAT32, UINT16, UINT32, Point
+from custom_components.bms_modbus.bms.observers.energy.meter import Meter
+from custom_components.bms_modbus.bms.observers.energy.totals import Totals, counter_of
 
 from ..logs import read_log
 from . import test_energy

@@ -1,4 +1,4 @@
-"""Energy under a load that keeps changing, and through trouble with storage: rows 74 and 75."""
+"""Energy under a load that keeps changing, and through trouble with storage."""
 
 from copy import deepcopy
 from datetime import timedelta
@@ -19,7 +19,8 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 )
 
 from bms_simulator import Etica, XzhPack
-from custom_components.bms_modbus.bms.model.energy import ENERGY_KEYS, Totals
+from custom_components.bms_modbus.bms.catalog.energy import ENERGY_KEYS
+from custom_components.bms_modbus.bms.observers.energy.totals import Totals
 
 from ..logs import read_log
 from ..rig import record_states, until
@@ -42,7 +43,7 @@ def sun_and_appliances():
 
 
 @pytest.mark.parametrize("load", [a_car, sun_and_appliances])
-def test_74_a_current_that_changes_sign_between_readings(load, clock):
+def test_a_current_that_changes_sign_between_readings(load, clock):
     seconds = load()
     totals = Totals({}, {}, max_gap=120)
     for clock[0], watts in seconds[::5]:
@@ -69,7 +70,7 @@ def numbers(states, entity_id):
 
 
 @pytest.mark.parametrize("case", ["older", "no store", "in Wh", "states purged"])
-async def test_75_an_integrated_total_goes_on_from_the_database(
+async def test_an_integrated_total_goes_on_from_the_database(
     recorder_mock, hass, add, hass_storage, clock, case
 ):
     started = dt_util.utcnow()
@@ -107,7 +108,7 @@ async def test_75_an_integrated_total_goes_on_from_the_database(
     assert min(numbers(states, entity_id)) == 0.3 * unit
 
 
-async def test_75_a_counted_total_neither_falls_nor_counts_twice(
+async def test_a_counted_total_neither_falls_nor_counts_twice(
     recorder_mock, hass, add, hass_storage, clock
 ):
     container = Etica(1, cells=20, fire_unit=None, plc_unit=None, ipc_unit=None)
@@ -127,7 +128,7 @@ async def test_75_a_counted_total_neither_falls_nor_counts_twice(
     assert set(numbers(states, battery.entity_id("energy_charged"))) <= {124, 125}
 
 
-async def test_75_a_full_disk_is_a_repair(add, issue_registry, clock):
+async def test_a_full_disk_is_a_repair(add, issue_registry, clock):
     pack = XzhPack(current=200)
     pack.voltage = 51
     pack.trips = False

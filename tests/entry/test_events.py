@@ -41,7 +41,7 @@ async def listen(hass, **triggers):
     return async_mock_service(hass, "test", "note")
 
 
-async def test_56_an_alarm_that_is_found_while_loading_can_stop_the_battery(hass, add):
+async def test_an_alarm_that_is_found_while_loading_can_stop_the_battery(hass, add):
     battery = await add("xzh", pack := XzhPack(), unit_id="0", access="control")
     stop = {"action": "bms_modbus.stop", "data": {"device_id": "{{ trigger.device_id }}"}}
     automation = {"triggers": {"trigger": "bms_modbus.alarm_raised"}, "actions": stop}

@@ -109,7 +109,7 @@ async def test_a_folder_that_cannot_be_written_is_tried_again(start, folder, cap
     folder.parent.mkdir(parents=True, exist_ok=True)
     folder.write_text("in the way")
     await start()
-    assert "The blueprint ventilate.yaml could not be put in place" in caplog.text
+    assert "The blueprint ventilate.yaml could not be installed" in caplog.text
     folder.unlink()
     await start()
     assert (folder / "ventilate.yaml").exists()

@@ -37,7 +37,7 @@ async def ventilated(site, model, **inputs):
     return battery
 
 
-async def test_53_a_fire_turns_the_fans_off(site, model):
+async def test_a_fire_turns_the_fans_off(site, model):
     await ventilated(site, model)
     model.poke("holding", 256, 15)
     await until(lambda: not model.plc.fans[0], patience=3)
@@ -48,7 +48,7 @@ async def test_53_a_fire_turns_the_fans_off(site, model):
     assert site.titles["fans"] == ["Fire at ETICA fire system: the fans are off"]
 
 
-async def test_53_or_keeps_them_running(site, model):
+async def test_a_fire_can_keep_the_fans_running(site, model):
     await ventilated(site, model, on_fire="keep_running", run_on={"seconds": 5})
     model.poke("holding", 256, 15)
     await asyncio.sleep(15)
@@ -62,7 +62,7 @@ async def test_53_or_keeps_them_running(site, model):
     await until(lambda: not model.plc.fans[0])
 
 
-async def test_54_a_restart_drops_the_relay(site, model):
+async def test_a_restart_drops_the_relay(site, model):
     await ventilated(site, model)
     await site.restart(lambda: model.plc.write(1, 0))
     await until(lambda: model.plc.fans[0], patience=5)
@@ -71,7 +71,7 @@ async def test_54_a_restart_drops_the_relay(site, model):
     assert site.told["fans"] == [f"Turned on {AGAIN}: ETICA environment Exhaust fan A."]
 
 
-async def test_54_the_link_returns_with_hydrogen_on(site, model):
+async def test_the_link_returns_with_hydrogen_on(site, model):
     battery = await site.add("etica", model)
     await site.automate(fans=("ventilate", {"fans": ["fan.roof"]}))
     await battery.sim.unplug()
@@ -84,7 +84,7 @@ async def test_54_the_link_returns_with_hydrogen_on(site, model):
     assert site.roof.on
 
 
-async def test_54_a_bank_without_its_optional_block(site):
+async def test_a_bank_without_its_optional_block(site):
     packs = XzhPack(0, ems=True), XzhPack(1)
     packs[0].poke("input", 0x2016, 2)
     battery = await site.add("xzh", Bus(*packs), "rtu_over_tcp")
@@ -138,7 +138,7 @@ async def test_a_fan_that_the_user_runs_is_left_running(site):
     ]
 
 
-async def test_55_a_broken_charge_fet_cuts_the_charger(site):
+async def test_a_broken_charge_fet_cuts_the_charger(site):
     await site.add("xzh", pack := XzhPack(), unit_id="0")
     await site.automate(cut=("cut_charging", {"switches": ["input_boolean.charger"]}))
     pack.poke("coil", 0x128A, 1)
@@ -173,7 +173,7 @@ async def test_thermal_runaway_counts_from_a_warning(site):
 
 
 @pytest.mark.parametrize("chosen", [False, True])
-async def test_55_the_supply_is_cut_for_the_cold_only_once_it_charges(site, model, chosen):
+async def test_the_supply_is_cut_for_the_cold_only_once_it_charges(site, model, chosen):
     model.strings[0].current = -50
     battery = await site.add("etica", model)
     switches = [battery.entity_id("main_breaker")] if chosen else []
@@ -197,7 +197,7 @@ async def test_55_the_supply_is_cut_for_the_cold_only_once_it_charges(site, mode
 
 
 @pytest.mark.parametrize("why", ["critical", "no current"])
-async def test_55_or_for_a_critical_alarm_or_an_unreadable_current(site, model, why):
+async def test_the_supply_is_cut_for_a_critical_alarm_or_an_unreadable_current(site, model, why):
     model.strings[0].current = -50
     await site.add("etica", model)
     await site.automate(cut=("cut_charging", {}))
@@ -270,7 +270,7 @@ async def test_a_dead_pack_does_not_join_two_incidents_into_one(site):
         await asyncio.sleep(5)
 
 
-async def test_57_a_missing_adapter(site):
+async def test_a_missing_adapter(site):
     battery = await site.add("xzh", XzhPack(), "serial", unit_id="0")
     await site.automate(news=("notify_on_alarms", {}))
     await site.shut_down()
@@ -288,7 +288,7 @@ async def test_57_a_missing_adapter(site):
     assert site.titles["news"] == ["XZH pack"] * 2
 
 
-async def test_57_a_container_falls_silent(site):
+async def test_a_container_falls_silent(site):
     battery = await site.add("etica", Etica(4, cells=20))
     await site.automate(news=("notify_on_alarms", {}))
     await battery.sim.reboot(30)
@@ -297,7 +297,7 @@ async def test_57_a_container_falls_silent(site):
     assert site.titles["news"] == ["ETICA container"] * 2
 
 
-async def test_57_a_bank_whose_packs_are_given_up_one_by_one(site):
+async def test_a_bank_whose_packs_are_given_up_one_by_one(site):
     packs = [XzhPack(unit) for unit in range(1, 7)]
     battery = await site.add("xzh", Bus(*packs), "rtu_over_tcp")
     await site.automate(news=("notify_on_alarms", {}))

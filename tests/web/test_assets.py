@@ -1,4 +1,4 @@
-"""Every file of the card is versioned, so that an update never meets cached modules (row 48)."""
+"""Every file of the card is versioned, so that an update never meets cached modules."""
 
 import re
 import shutil

@@ -1,16 +1,17 @@
 """The devices behind one link, kept up to date."""
 
 import asyncio
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from itertools import count
 import logging
 from time import monotonic
 
+from .catalog.energy import MEASURES
 from .link import Function, Link, LinkError, Priority, Request
 from .model.blocks import Block
 from .model.device import Device
-from .model.energy import MEASURES
+from .observers import Observer, Update
 from .polling.periods import period_keys
 from .polling.poller import Poller
 from .search.vendor import Driver, Layout
@@ -23,7 +24,7 @@ RESTART_AFTER_ALARM_INTERVALS = 10
 
 
 def build(driver: Driver, layout: Layout) -> list[Device]:
-    """Return the vendor's devices, with the cell entities the user asked for."""
+    """Return the driver's devices, with the cell entities that the options ask for."""
     devices = driver.build(layout)
     for device in devices:
         device.cell_entities |= device.id in driver.config.cell_entities
@@ -31,10 +32,10 @@ def build(driver: Driver, layout: Layout) -> list[Device]:
 
 
 class System:
-    """Polls or listens, and tells its owner which values changed."""
+    """Polls or listens, and reports the changed values to its observers and its entry."""
 
     def __init__(self, name: str, driver: Driver, link: Link, layout: Layout) -> None:
-        """Build the devices; nothing is sent until `run`."""
+        """Nothing is sent until `run` is called."""
         self.name = name
         self.vendor = driver
         self.link = link
@@ -46,27 +47,26 @@ class System:
         self.writer = Writer(self)
         self.needs_rebuild = False
         self.started = False
-        """Until set, trouble with the port is the owner's to report."""
+        """Set once the entry has loaded. Until then, the entry reports port errors itself."""
         self.last_error: LinkError | None = None
-        self.on_values: Callable[[Device, set[str], Collection[str]], None] = lambda *_: None
-        """Takes a device, its changed keys, and which of `MEASURES` were just read."""
-        self.on_read: Callable[[Sequence[tuple[Device, Block]], float], None] = lambda *_: None
-        """Takes the blocks that were just published, changed or not, and when their read began."""
+        self.observers: list[Observer] = []
+        self.on_values: Callable[[Device, set[str]], None] = lambda *_: None
+        """Called with a device and its changed keys."""
         self.on_layout: Callable[[], None] = lambda: None
         self.on_published: Callable[[], None] = lambda: None
 
     @property
     def strangers(self) -> set[Device]:
-        """The devices at whose address another one answers."""
+        """The devices at whose address a different device answers."""
         return self.poller.strangers
 
     async def run(self) -> None:
-        """Keep the devices up to date until cancelled. Not even a bug leaves stale values up."""
+        """Keep the devices up to date until cancelled. After a bug, drop all values and retry."""
         while True:
             try:
-                await self._follow()
+                await self._poll_or_listen()
             except Exception:
-                _LOGGER.exception("%s: reading failed and will start anew", self.name)
+                _LOGGER.exception("%s: reading failed and will be restarted", self.name)
             for device in self.devices.values():
                 for block in device.blocks:
                     device.drop(block)
@@ -75,26 +75,26 @@ class System:
             self.publish()
             await asyncio.sleep(RESTART_AFTER_ALARM_INTERVALS * self.config.intervals.alarms)
 
-    async def _follow(self) -> None:
+    async def _poll_or_listen(self) -> None:
         if self.config.listen_only:
             await self.vendor.listen(self)
             return
         async with asyncio.TaskGroup() as tasks:
             for device in self.devices.values():
                 if device.heartbeat is not None:
-                    tasks.create_task(self._beat(device, device.heartbeat))
+                    tasks.create_task(self._send_heartbeats(device, device.heartbeat))
             await self.poller.run()
 
     def set_layout(self, layout: Layout, *, rebuild: bool = True) -> None:
-        """Take what a listener has learned; it has added or removed its devices already.
+        """Store the layout that a listener has learned.
 
-        Where it has done neither, the devices are built anew, unless `rebuild` is false.
+        Unless it has added or removed devices itself, or `rebuild` is false, the entry reloads.
         """
         self.layout, self.needs_rebuild = layout, rebuild
         self.on_layout()
 
     def publish(self, fresh: Iterable[tuple[Device, Block]] = (), started_at: float = 0) -> None:
-        """Work out and report what changed, after the `fresh` blocks were stored."""
+        """Compute and report what changed, after the `fresh` blocks were stored."""
         fresh = list(fresh)
         measured: dict[Device, set[str]] = {}
         for device, block in fresh:
@@ -103,21 +103,26 @@ class System:
                 if device.parent and "current" not in device.parent.points:
                     measured.setdefault(device.parent, set()).add("current")
         changed: dict[Device, set[str]] = {device: set() for device in measured}
+        self._refresh_dirty(changed)
+        update = Update(fresh, started_at or monotonic(), changed, measured)
+        for observer in self.observers:
+            observer.observe(update)
+        self._refresh_dirty(changed)  # an observer may have given a device new values
+        for device, keys in changed.items():
+            self.on_values(device, keys)
+        self.on_published()
+
+    def publish_periods(self, keys: set[str]) -> None:
+        """Report the measured polling intervals, which are in `poller.periods`."""
+        for device in self.devices.values():
+            if period_keys(device):
+                self.on_values(device, keys)
+
+    def _refresh_dirty(self, changed: dict[Device, set[str]]) -> None:
         while dirty := [device for device in self.devices.values() if device.dirty]:
             # Children first, so that a total is never made of old and new values.
             for device in reversed(dirty):
                 changed.setdefault(device, set()).update(self._refresh(device))
-        for device, keys in changed.items():
-            self.on_values(device, keys, measured.get(device, ()))
-        self.on_published()
-        if fresh:
-            self.on_read(fresh, started_at or monotonic())
-
-    def publish_periods(self, keys: set[str]) -> None:
-        """Report the paces achieved, which are in `poller.periods`."""
-        for device in self.devices.values():
-            if period_keys(device):
-                self.on_values(device, keys, ())
 
     def _refresh(self, device: Device) -> set[str]:
         was_cut_off = device.cut_off
@@ -137,7 +142,7 @@ class System:
                     other.dirty = True
         return keys
 
-    async def _beat(self, device: Device, address: int) -> None:
+    async def _send_heartbeats(self, device: Device, address: int) -> None:
         for beat in count():
             await asyncio.sleep(HEARTBEAT_SECONDS)
             if device.online:

@@ -1,4 +1,4 @@
-"""Telling a measurement's significant moves from the noise, which would flood the recorder."""
+"""Separates a measurement's significant changes from noise, which would flood the recorder."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,32 +12,32 @@ _ROUNDING = 1 - 1e-6
 
 
 class DeadbandFilter:
-    """Watches one key."""
+    """Applies a deadband to one key."""
 
-    def __init__(self, key: str, step: Deadband) -> None:
+    def __init__(self, key: str, deadband: Deadband) -> None:
         self.key = key
-        self._step = step
+        self._deadband = deadband
         self._shown: Any = _ABSENT
         self._last: Any = _ABSENT
 
-    def settle(self, values: Mapping[str, Any]) -> None:
-        """Note that the present value is the one on show."""
+    def mark_shown(self, values: Mapping[str, Any]) -> None:
+        """Note that the entity now shows the current value."""
         self._shown = self._last = values.get(self.key, _ABSENT)
 
     def differs(self, values: Mapping[str, Any]) -> bool:
-        """Whether the value on show is not the present one."""
+        """Whether the current value differs from the one shown."""
         return bool(values.get(self.key, _ABSENT) != self._shown)
 
     def has_moved(self, values: Mapping[str, Any]) -> bool:
-        """Take a reading; return whether it is a step from the one shown, or from the last."""
+        """Return whether a new value is a deadband away from the shown or the previous one."""
         value, last = values.get(self.key, _ABSENT), self._last
         self._last = value
         if value == self._shown:
             return False
         if not value or not isinstance(value, _NUMBER):
             return True
-        least, share = self._step.least, self._step.share
-        if self._step.per_volt:
+        least, share = self._deadband.least, self._deadband.share
+        if self._deadband.per_volt:
             least *= values.get("voltage") or 0
         for other in (self._shown, last):
             if not isinstance(other, _NUMBER):

@@ -29,7 +29,7 @@ READ_ONLY = {
 
 
 class EntitySpec(NamedTuple):
-    """One entity."""
+    """Describes one entity of a device."""
 
     platform: Platform
     key: str
@@ -42,9 +42,9 @@ class EntitySpec(NamedTuple):
 
 
 def offers(device: Device, config: Config) -> list[EntitySpec]:
-    """Return the device's entities. What needs confirming is an action, never an entity."""
+    """Return the device's entities. A write that needs confirmation is an action instead."""
     commands = [key for key, control in device.commands.items() if not control.confirm]
-    found = []
+    specs = []
     for key in dict.fromkeys([*device.keys, *commands, *(["alarm_event"] if device.kinds else [])]):
         described, control = describe(device, key), device.controls.get(key)
         kind = described.entry.kind
@@ -56,21 +56,21 @@ def offers(device: Device, config: Config) -> list[EntitySpec]:
             and not (control.risky and kind is ValueKind.SWITCH)
         )
         if platform := (WRITABLE.get(kind) if writable else None) or READ_ONLY.get(kind):
-            found.append(EntitySpec(platform, key, described))
-    if RESISTANCE_MAX in device.keys:  # it writes nothing, so any access has it
-        found.append(EntitySpec(Platform.BUTTON, RESET, describe(device, RESET)))
+            specs.append(EntitySpec(platform, key, described))
+    if RESISTANCE_MAX in device.keys:  # it writes nothing, so needs no access
+        specs.append(EntitySpec(Platform.BUTTON, RESET, describe(device, RESET)))
     if not config.listen_only:
         keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
-        found += [EntitySpec(Platform.SENSOR, key, describe(device, key)) for key in keys]
-    return _with_ties(device, found)
+        specs += [EntitySpec(Platform.SENSOR, key, describe(device, key)) for key in keys]
+    return _enable_tied(device, specs)
 
 
-def _with_ties(device: Device, found: list[EntitySpec]) -> list[EntitySpec]:
+def _enable_tied(device: Device, specs: list[EntitySpec]) -> list[EntitySpec]:
     """Enable whatever may have to be changed before an enabled setting can be."""
-    enabled = (o.key for o in found if o.is_setting and o.described.entry.enabled)
+    enabled = (spec.key for spec in specs if spec.is_setting and spec.described.entry.enabled)
     tied = tied_keys(device.rules, enabled)
-    for at, offer in enumerate(found):
-        if offer.key in tied and not (entry := offer.described.entry).enabled:
-            described = offer.described._replace(entry=entry(entry.name, enabled=True))
-            found[at] = offer._replace(described=described)
-    return found
+    for index, spec in enumerate(specs):
+        if spec.key in tied and not (entry := spec.described.entry).enabled:
+            described = spec.described._replace(entry=entry(entry.name, enabled=True))
+            specs[index] = spec._replace(described=described)
+    return specs

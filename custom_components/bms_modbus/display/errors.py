@@ -84,6 +84,15 @@ def _translation_key(error: WriteError) -> str:
 
 
 @contextmanager
+def writing(device: Device, key: str, *, typed: float | None = None) -> Iterator[None]:
+    """Translate the failure of a write, or of its checks."""
+    try:
+        yield
+    except WriteError as error:
+        raise write_error(device, key, error, typed=typed) from error
+
+
+@contextmanager
 def reading() -> Iterator[None]:
     """Translate the failure of a read that an action makes."""
     try:

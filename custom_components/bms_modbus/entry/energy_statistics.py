@@ -1,10 +1,11 @@
-"""Keeps corrections of an energy total, and the leaps they undo, out of the long-term statistics.
+"""Keeps corrections of an energy total, and the jumps they undo, out of the long-term statistics.
 
 The recorder sums a rise of the total as energy, and a fall as a meter reset or negative energy.
 A sum can be adjusted only once it exists, so each correction waits for its five-minute period to
 be compiled. Adjustments are worked out from the rows, so repeating one changes nothing.
 """
 
+import asyncio
 from dataclasses import dataclass
 from datetime import datetime
 import math
@@ -22,11 +23,12 @@ from homeassistant.helpers.recorder import get_instance
 from homeassistant.util import dt as dt_util
 from homeassistant.util.unit_conversion import EnergyConverter
 
+from ..bms.observers import Save
+from ..bms.observers.energy.observer import DeviceEnergy
 from .ids import find_entity
-from .shown_energy import ShownTotals
 
 KWH = UnitOfEnergy.KILO_WATT_HOUR
-MIN_LEAP = 1.0  # kWh
+MIN_JUMP = 1.0  # kWh
 
 
 @dataclass
@@ -42,16 +44,22 @@ class _Period:
 
 
 @callback
-def async_keep_statistics_right(
-    hass: HomeAssistant, entry: ConfigEntry, identity: str, totals: ShownTotals
+def async_track_corrections(
+    hass: HomeAssistant, entry: ConfigEntry, identity: str, energy: DeviceEnergy
 ) -> None:
     """Apply a device's corrections whenever the recorder has compiled statistics."""
+    lock = asyncio.Lock()
+
+    async def correct(entity_id: str, corrections: list[list[float]]) -> None:
+        async with lock:
+            if corrections:
+                await _async_correct(hass, entity_id, corrections, energy)
 
     @callback
     def on_compiled(_event: Event) -> None:
-        for key, meter in totals.counted.meters.items():
+        for key, meter in energy.counted.meters.items():
             if meter.corrections and (entity := find_entity(hass, Platform.SENSOR, identity, key)):
-                work = _async_correct(hass, entity.entity_id, meter.corrections, totals)
+                work = correct(entity.entity_id, meter.corrections)
                 entry.async_create_background_task(hass, work, "correct energy statistics")
 
     entry.async_on_unload(
@@ -60,22 +68,18 @@ def async_keep_statistics_right(
 
 
 async def _async_correct(
-    hass: HomeAssistant, entity_id: str, corrections: list[list[float]], totals: ShownTotals
+    hass: HomeAssistant, entity_id: str, corrections: list[list[float]], energy: DeviceEnergy
 ) -> None:
     recorder = get_instance(hass)
-    async with totals.correcting:
-        if not corrections:
-            return
-        periods = await recorder.async_add_executor_job(_periods, hass, entity_id)
-        applied = _undo_corrections(periods, corrections)
-        if not applied:
-            return
-        _undo_leaps(periods, sum(old - new for _, old, new in applied), totals.counted.max_power)
-        for start, adjustment in _adjustments(periods):
-            recorder.async_adjust_statistics(entity_id, start, adjustment, KWH)
-        await recorder.async_block_till_done()
-        del corrections[: len(applied)]
-        totals.memory.async_changed(urgent=True)
+    periods = await recorder.async_add_executor_job(_periods, hass, entity_id)
+    if not (applied := _undo_corrections(periods, corrections)):
+        return
+    _undo_jumps(periods, sum(old - new for _, old, new in applied), energy.counted.max_power)
+    for start, adjustment in _adjustments(periods):
+        recorder.async_adjust_statistics(entity_id, start, adjustment, KWH)
+    await recorder.async_block_till_done()
+    del corrections[: len(applied)]
+    energy.request_save(Save.NOW)
 
 
 def _periods(hass: HomeAssistant, entity_id: str) -> list[_Period]:
@@ -119,11 +123,11 @@ def _undo_corrections(periods: list[_Period], corrections: list[list[float]]) ->
     return applied
 
 
-def _undo_leaps(periods: list[_Period], excess: float, max_power: float) -> None:
-    """Remove the leaps by which a total was `excess` kWh too high.
+def _undo_jumps(periods: list[_Period], excess: float, max_power: float) -> None:
+    """Remove the jumps by which a total was `excess` kWh too high.
 
-    A leap is more than the battery can have moved since the total last grew; or it is the one
-    period that stands out, by just the excess. Lowering a total for its own sake removes nothing.
+    A jump is more than the battery can have moved since the total last grew; or it is the one
+    period that stands out, by just the excess. Otherwise lowering a total removes nothing.
     """
     grew_at = periods[0].start
     for period in periods:
@@ -135,7 +139,7 @@ def _undo_leaps(periods: list[_Period], excess: float, max_power: float) -> None
             period.energy = rest if rest <= max_power * (period.end - period.start) / 3600 else 0.0
     highest, *others = sorted(periods, key=lambda period: period.energy, reverse=True)
     usual = others[0].energy if others else 0.0
-    stands_out = min(highest.energy, excess) > max(2 * usual, MIN_LEAP)
+    stands_out = min(highest.energy, excess) > max(2 * usual, MIN_JUMP)
     if stands_out and math.isclose(highest.energy, excess, rel_tol=0.1, abs_tol=max(usual, 0)):
         highest.energy = max(highest.energy - excess, 0)
 
@@ -143,13 +147,13 @@ def _undo_leaps(periods: list[_Period], excess: float, max_power: float) -> None
 def _adjustments(periods: list[_Period]) -> list[tuple[datetime, float]]:
     """Return what to add to the sums from which time on, so that each period adds its energy."""
     adjustments: list[tuple[datetime, float]] = []
-    right = 0.0
+    correct = 0.0
     for period in periods:
-        right, stored = right + period.energy, period.sum
+        correct, stored = correct + period.energy, period.sum
         for _, adjustment in adjustments:
             stored += adjustment
-        if not math.isclose(stored, right, abs_tol=1e-4):
-            # By way of zero: beside a sum of 1e71, a float has no room for the right one.
+        if not math.isclose(stored, correct, abs_tol=1e-4):
+            # In two steps, since a float would lose the correct sum beside one of 1e71.
             start = dt_util.utc_from_timestamp(period.start)
-            adjustments += [(start, -stored), (start, right)]
+            adjustments += [(start, -stored), (start, correct)]
     return adjustments

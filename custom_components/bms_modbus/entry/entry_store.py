@@ -1,8 +1,6 @@
-"""What an entry remembers through a restart: energy totals, and what it has announced."""
+"""An entry's main stored file: its energy totals, and the state behind its events."""
 
 import asyncio
-from collections.abc import Callable
-from dataclasses import asdict
 import logging
 from typing import Any
 
@@ -14,7 +12,8 @@ from homeassistant.util.json import json_loads_object
 
 from ..bms.catalog.severity import Severity
 from ..bms.model.alarms import ActiveAlarm
-from ..bms.model.meter import Meter
+from ..bms.observers import Save
+from ..bms.observers.energy.observer import EnergyObserver
 from ..const import DOMAIN
 from .store import ValidatedStore
 from .store_formats import ENTRY
@@ -22,42 +21,39 @@ from .store_formats import ENTRY
 _LOGGER = logging.getLogger(__name__)
 
 ENERGY_DELAY = 50  # seconds between saves; with a reading's wait, a total shows within a minute
-HURRIED_DELAY = 1
 
 
 class EntryStore:
-    """The mappings are by device id, and are changed in place by their users."""
+    """The mappings are keyed by device ID, and their users change them in place."""
 
     def __init__(self, hass: HomeAssistant, entry_id: str) -> None:
         self._hass = hass
         self._entry_id = entry_id
         self._store = ValidatedStore(hass, ENTRY, entry_id)
-        self._urgent, self._hurried, self._routine = (
-            Debouncer(hass, _LOGGER, cooldown=delay, immediate=False, function=self._start_save)
-            for delay in (0, min(HURRIED_DELAY, ENERGY_DELAY), ENERGY_DELAY)
-        )
+        delays = {Save.NOW: 0, Save.SOON: min(1, ENERGY_DELAY), Save.LATER: ENERGY_DELAY}
+        self._debouncers = {
+            when: Debouncer(
+                hass, _LOGGER, cooldown=delay, immediate=False, function=self._start_save
+            )
+            for when, delay in delays.items()
+        }
         self._save_lock = asyncio.Lock()
         self._on_disk: dict[str, Any] | None = None
-        self.meters: dict[str, dict[str, Meter]] = {}
+        self.energy = EnergyObserver(self.async_request_save)
         self.alarms: dict[str, dict[str, ActiveAlarm]] = {}
         self.lost: set[str] = set()
-        """The devices whose silence has been announced."""
+        """The devices for which a "lost" event was fired."""
         self.repeated: dict[str, dict[str, list[str]]] = {}
-        """The kinds of alarm that a master only repeats, each with the parts that have it."""
+        """The alarm kinds that a parent only duplicates, each with the children that have it."""
         self.unsent: dict[str, list[tuple[str, dict[str, Any]]]] = {}
         """The events that could not be fired yet, with their data."""
         self.probes: dict[str, dict[str, list[bool | None]]] = {}
         """Which slots have a temperature probe, where a spare one reads 0 °C."""
-        self.on_saved: dict[str, Callable[[dict[str, float | None]], None]] = {}
-        """Each is given its device's totals once they are on the disk."""
 
     async def async_load(self) -> None:
         """Read what was stored."""
         stored = await self._store.async_load()
-        self.meters = {
-            device: {key: Meter(**fields) for key, fields in meters.items()}
-            for device, meters in stored["energy"].items()
-        }
+        self.energy.load(stored["energy"])
         self.alarms = {
             device: {
                 a["kind"]: ActiveAlarm(
@@ -78,41 +74,37 @@ class EntryStore:
         self.probes = stored["probes"]
 
     @callback
-    def async_changed(self, *, urgent: bool = False, hurried: bool = False) -> None:
-        """Save at once if it is urgent, and otherwise within the delay."""
-        debouncer = self._urgent if urgent else self._hurried if hurried else self._routine
-        debouncer.async_schedule_call()
+    def async_request_save(self, when: Save = Save.NOW) -> None:
+        """Schedule a save."""
+        self._debouncers[when].async_schedule_call()
 
     @callback
     def _start_save(self) -> None:
-        """In a task of its own, since a debouncer drops calls while its function is running."""
+        """Save in a separate task, since a debouncer drops calls while its function is running."""
         self._hass.async_create_task(self.async_save(), "save", eager_start=False)
 
     async def async_save(self) -> None:
         """Save now."""
         async with self._save_lock:
-            for debouncer in self._urgent, self._hurried, self._routine:
+            for debouncer in self._debouncers.values():
                 debouncer.async_cancel()
             data: dict[str, Any] = json_loads_object(json_bytes(self._data()))
             # Saves queue up behind a slow disk, and the first of them writes all the changes.
             saved = data == self._on_disk or await self._store.async_save_and_verify(data)
             self._on_disk = data if saved else None
-        if self._hass.is_stopping:  # the store then puts the write off to the very end
+        if self._hass.is_stopping:  # the store then defers the write until the final write
             return
-        self._report(failed=not saved)
-        if not saved:
-            return
-        for device, meters in data["energy"].items():
-            if on_saved := self.on_saved.get(device):
-                on_saved({key: meter["total"] for key, meter in meters.items()})
+        self._update_issue(failed=not saved)
+        if saved:
+            self.energy.mark_saved(data["energy"])
 
     async def async_remove(self) -> None:
         """Delete the file."""
         await self._store.async_remove()
-        self._report(failed=False)
+        self._update_issue(failed=False)
 
-    def _report(self, *, failed: bool) -> None:
-        """On a full disk the totals stand still, which the user has to be told."""
+    def _update_issue(self, *, failed: bool) -> None:
+        """On a full disk the totals stop changing, so a repair says why."""
         issue_id = f"cannot_save_{self._entry_id}"
         if failed and (entry := self._hass.config_entries.async_get_entry(self._entry_id)):
             ir.async_create_issue(
@@ -129,10 +121,7 @@ class EntryStore:
 
     def _data(self) -> dict[str, Any]:
         return {
-            "energy": {
-                device: {key: asdict(meter) for key, meter in meters.items()}
-                for device, meters in self.meters.items()
-            },
+            "energy": self.energy.dump(),
             "alarms": {
                 device: [alarm._asdict() for alarm in alarms.values()]
                 for device, alarms in self.alarms.items()

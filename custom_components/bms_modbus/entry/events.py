@@ -1,4 +1,4 @@
-"""Firing a device's events: alarms, going silent, and settings changed from outside."""
+"""Fires a device's events: alarms, lost connections, and settings changed from outside."""
 
 import asyncio
 from collections.abc import Callable, Iterable, Sequence
@@ -16,21 +16,21 @@ from ..bms.system import System
 from ..bms.writing.backup import setting_keys
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .entry_store import EntryStore
-from .ids import layout_id_of
-from .parent_alarms import ParentAlarmFilter, Sorted
+from .ids import layout_id_of, name_of
+from .parent_alarms import FilteredChange, ParentAlarmFilter
 
 EVENT_ALARM_REPEATED = f"{DOMAIN}_alarm_repeated"
 SIGNAL_ALARMS = f"{DOMAIN}_alarms"
-"""What is known of some device's alarms may have changed."""
+"""Sent when any device's alarms may have changed."""
 MAX_UNSENT_EVENTS = 200
 
 
-class _Subject(Protocol):
-    """A device, as Home Assistant knows it."""
+class _Coordinator(Protocol):
+    """The part of `BmsCoordinator` that events use; importing it would be circular."""
 
     hass: HomeAssistant
     system: System
-    memory: EntryStore
+    store: EntryStore
     device: Device
     device_id: str
 
@@ -40,11 +40,11 @@ class _Subject(Protocol):
 
     @property
     def can_act(self) -> bool:
-        """Whether automations are listening, and an action on the device would be taken."""
+        """Whether automations are running, and actions on the device would be accepted."""
 
     @property
-    def family(self) -> Sequence[_Subject]:
-        """The device and its parts."""
+    def family(self) -> Sequence[_Coordinator]:
+        """This coordinator and those of its device's children."""
 
 
 def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
@@ -59,24 +59,23 @@ def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
 
 
 class EventEmitter:
-    """Compares with what was last announced, which is stored, and not with the last poll.
+    """Fires events for what differs from the last fired state, which is stored.
 
-    An event waits, stored too, until it can be heard and acted on. So an alarm that comes and goes
-    while Home Assistant starts is still told.
+    Events are queued, and stored, until automations can act on them. So an alarm that comes and
+    goes while Home Assistant starts is not missed.
     """
 
-    def __init__(self, coordinator: _Subject) -> None:
-        """Fire nothing until started."""
+    def __init__(self, coordinator: _Coordinator) -> None:
         self._coordinator = coordinator
         self._device = device = coordinator.device
-        self._memory = coordinator.memory
-        self._announced = self._memory.alarms.setdefault(device.id, {})
+        self._store = coordinator.store
+        self._announced = self._store.alarms.setdefault(device.id, {})
         # A kind that a changed map has dropped can never be read as cleared.
         for kind in self._announced.keys() - set(device.kinds):
             del self._announced[kind]
-            self._memory.repeated.get(device.id, {}).pop(kind, None)
-        self._unsent = self._memory.unsent.setdefault(device.id, [])
-        self._repeats = ParentAlarmFilter(device, coordinator.system, self._memory)
+            self._store.repeated.get(device.id, {}).pop(kind, None)
+        self._unsent = self._store.unsent.setdefault(device.id, [])
+        self._parent_filter = ParentAlarmFilter(device, coordinator.system, self._store)
         self._next_review: asyncio.TimerHandle | None = None
         self._setting_keys = frozenset(setting_keys(device, own=False))
         self._started = False
@@ -87,45 +86,45 @@ class EventEmitter:
 
     @callback
     def async_start(self) -> None:
-        """Begin, with whatever happened while nobody was listening."""
+        """Start firing, beginning with the queued events."""
         self._started = True
-        # Which block happened to be read first means nothing, so each kind is told in turn.
+        # The order in which blocks were read means nothing, so sort the events by kind.
         order = {kind: place for place, kind in enumerate(self._device.kinds)}
         self._unsent.sort(key=lambda each: order.get(each[1].get("kind", ""), -1))
-        self.async_take(set(self._device.values))
-        self._review_repeats()
+        self.async_handle_changes(set(self._device.values))
+        self._review_duplicates()
 
     @callback
     def async_stop(self) -> None:
-        """Leave what is still to be told to the next load."""
+        """Stop the timer. Queued events are fired after the next load."""
         if self._next_review is not None:
             self._next_review.cancel()
 
     @callback
     def async_stop_waiting(self) -> None:
-        """Take it that the device is silent, unless it has answered."""
+        """Treat the device as lost, unless it has answered."""
         self.is_waiting = False
-        self.async_take(set())
+        self.async_handle_changes(set())
 
     @callback
-    def async_take(self, changed: set[str]) -> None:
-        """Announce what these changes mean."""
-        self._announce_connection()
+    def async_handle_changes(self, changed: set[str]) -> None:
+        """Fire the events for these changed keys."""
+        self._queue_connection()
         for key in changed & self._setting_keys:
-            self._announce_setting(key)
+            self._queue_setting(key)
         if any(key.startswith("alarm_") for key in changed):
-            self._announce_alarms()
+            self._queue_alarms()
             async_dispatcher_send(self._coordinator.hass, SIGNAL_ALARMS)
-        self._send()
+        self._fire_queued()
 
-    def _announce_connection(self) -> None:
-        device, lost = self._device, self._memory.lost
+    def _queue_connection(self) -> None:
+        device, lost = self._device, self._store.lost
         self.is_waiting &= not device.online
         if not self.is_waiting and device.online == (device.id in lost):
             (lost.discard if device.online else lost.add)(device.id)
-            self._add(EVENT_CONNECTION, {"type": "restored" if device.online else "lost"})
+            self._queue(EVENT_CONNECTION, {"type": "restored" if device.online else "lost"})
 
-    def _announce_alarms(self) -> None:
+    def _queue_alarms(self) -> None:
         device = self._device
         keys = {kind: f"alarm_{kind}" for kind in device.kinds}
         read = {kind: device.values[key] for kind, key in keys.items() if key in device.values}
@@ -133,48 +132,50 @@ class EventEmitter:
         for kind in read.keys() & self._announced.keys() & set(device.unread_kinds):
             if read[kind].severity.rank < self._announced[kind].severity.rank:
                 del read[kind]
-        # Behind a lost link no alarm is called off, but one that went and came again is news.
+        # While a device is cut off no alarm clears, but one that ended and returned fires again.
         for kind in [kind for kind in device.ended if read.get(kind)]:
             device.ended.remove(kind)
             self._announced.pop(kind, None)
         for change in changes(self._announced, read):
-            self._add_alarms(self._repeats.sort(change))
-            self._memory.async_changed(urgent=True)
-        self._review_repeats()
+            self._queue_alarm_changes(self._parent_filter.filter(change))
+            self._store.async_request_save()
+        self._review_duplicates()
 
-    def _review_repeats(self) -> None:
-        """Reads that change nothing are not reported, so this keeps its own time."""
+    def _review_duplicates(self) -> None:
+        """This needs a timer, since reads that change nothing are not reported."""
         self.async_stop()
-        self._add_alarms(self._repeats.review())
-        self._send()
-        if self._repeats.needs_review:
+        self._queue_alarm_changes(self._parent_filter.review())
+        self._fire_queued()
+        if self._parent_filter.needs_review:
             pause = self._coordinator.system.config.intervals.alarms / 4
-            self._next_review = self._coordinator.hass.loop.call_later(pause, self._review_repeats)
+            self._next_review = self._coordinator.hass.loop.call_later(
+                pause, self._review_duplicates
+            )
 
-    def _add_alarms(self, found: Iterable[Sorted]) -> None:
+    def _queue_alarm_changes(self, found: Iterable[FilteredChange]) -> None:
         for change, parts in found:
             data = {"type": change.type, **alarm_data(self._device, change.alarm)}
             data["previous_severity"] = change.previous and change.previous.value
             if parts:
                 family = self._coordinator.family
                 data["parts"] = [each.device_id for each in family if each.device.id in parts]
-            self._add(EVENT_ALARM_REPEATED if parts else EVENT_ALARM, data)
+            self._queue(EVENT_ALARM_REPEATED if parts else EVENT_ALARM, data)
 
-    def _announce_setting(self, key: str) -> None:
+    def _queue_setting(self, key: str) -> None:
         device = self._device
         if (value := device.values.get(key)) is None:
             return
         before, self.settings[key] = self.settings.get(key, value), value
         if value != before and device.written.pop(key, None) != value:
             data = {"key": key, "name": describe(device, key).name, "old": before, "new": value}
-            self._add(EVENT_SETTING_CHANGED, data)
+            self._queue(EVENT_SETTING_CHANGED, data)
 
-    def _add(self, event: str, data: dict[str, Any]) -> None:
+    def _queue(self, event: str, data: dict[str, Any]) -> None:
         self._unsent.append((event, data))
         del self._unsent[:-MAX_UNSENT_EVENTS]
-        self._memory.async_changed(urgent=True)
+        self._store.async_request_save()
 
-    def _send(self) -> None:
+    def _fire_queued(self) -> None:
         coordinator = self._coordinator
         while self._unsent and self._started and coordinator.can_act:
             event, data = self._unsent.pop(0)
@@ -182,30 +183,28 @@ class EventEmitter:
             coordinator.hass.bus.async_fire(event, data)
             if self.on_alarm is not None and event in (EVENT_ALARM, EVENT_ALARM_REPEATED):
                 self.on_alarm(data["type"], {k: v for k, v in data.items() if k != "type"})
-            self._memory.async_changed(urgent=True)
+            self._store.async_request_save()
 
 
 async def async_announce_no_port(
-    hass: HomeAssistant, entry: ConfigEntry, memory: EntryStore
+    hass: HomeAssistant, entry: ConfigEntry, store: EntryStore
 ) -> None:
-    """Announce the silence of an entry that cannot load for its port, unless that has been done.
+    """Report the devices as lost, once, when the entry cannot open its port.
 
-    While Home Assistant starts, nobody would hear it. It tries the entry again once it has.
+    Not while Home Assistant starts, as no automation is running. It retries the entry afterwards.
     """
     if hass.state is not CoreState.running:
         return
     for registered in dr.async_entries_for_config_entry(dr.async_get(hass), entry.entry_id):
         device_id = layout_id_of(entry, registered)
-        unsent = memory.unsent.get(device_id, [])
-        told = [data for event, data in unsent if event == EVENT_CONNECTION]
+        unsent = store.unsent.get(device_id, [])
+        pending = [data for event, data in unsent if event == EVENT_CONNECTION]
         # Alarms go on waiting for an entry that can act on them.
         unsent[:] = [(event, data) for event, data in unsent if event != EVENT_CONNECTION]
-        if device_id not in memory.lost:
-            memory.lost.add(device_id)
-            told.append({"type": "lost"})
-        for data in told:
-            name = registered.name_by_user or registered.name
-            hass.bus.async_fire(
-                EVENT_CONNECTION, {"device_id": registered.id, "device": name, **data}
-            )
-    await memory.async_save()
+        if device_id not in store.lost:
+            store.lost.add(device_id)
+            pending.append({"type": "lost"})
+        for data in pending:
+            device = {"device_id": registered.id, "device": name_of(registered)}
+            hass.bus.async_fire(EVENT_CONNECTION, device | data)
+    await store.async_save()

@@ -24,6 +24,11 @@ def layout_id_of(entry: ConfigEntry, device: dr.DeviceEntry) -> str:
     return identity.removeprefix(str(entry.unique_id)).removeprefix("_") or MAIN
 
 
+def name_of(device: dr.AnyDeviceEntry | None) -> str | None:
+    """Return the name under which the user knows a registered device."""
+    return (device.name_by_user or device.name) if device else None
+
+
 def unique_id(identity: str, key: str) -> str:
     """Return an entity's unique ID."""
     return f"{identity}-{key}"

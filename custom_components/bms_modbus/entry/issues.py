@@ -1,4 +1,4 @@
-"""Raising and withdrawing an entry's repairs."""
+"""Creates and deletes an entry's repairs."""
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
@@ -6,18 +6,18 @@ from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
 from ..bms.assembly.learned import store_learned
 from ..bms.assembly.scale import CURRENT_SCALE, detector_of
-from ..bms.model.device import MAIN
 from ..bms.system import System
 from ..const import CONF_LAYOUT, DOMAIN
+from .ids import device_identity, name_of
 from .share_offer import share_issue
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
 
 
 @callback
-def async_withdraw(hass: HomeAssistant, entry: ConfigEntry, keep: str | None = None) -> None:
-    """Delete the entry's repairs, but for one."""
-    _withdraw_line(hass, entry, keep)
+def async_withdraw(hass: HomeAssistant, entry: ConfigEntry) -> None:
+    """Delete the entry's repairs."""
+    _delete_line_issues(hass, entry, keep=None)
     ir.async_delete_issue(hass, DOMAIN, share_issue(entry))
     for domain, issue_id in list(ir.async_get(hass).issues):
         if domain == DOMAIN and issue_id.startswith(_scale_issue(entry, "")):
@@ -28,24 +28,24 @@ def _scale_issue(entry: ConfigEntry, device_id: str) -> str:
     return f"{CURRENT_SCALE}_{entry.entry_id}_{device_id}"
 
 
-def _withdraw_line(hass: HomeAssistant, entry: ConfigEntry, keep: str | None) -> None:
+def _delete_line_issues(hass: HomeAssistant, entry: ConfigEntry, keep: str | None) -> None:
     for issue in ISSUES:
         if issue != keep:
             ir.async_delete_issue(hass, DOMAIN, f"{issue}_{entry.entry_id}")
 
 
 class Issues:
-    """Follows the system's state."""
+    """Keeps the repairs in line with the system's state."""
 
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry, system: System) -> None:
-        """Leave any repair from an earlier attempt until something is known."""
+        """A repair from an earlier attempt to load stays until the first update."""
         self._hass = hass
         self._entry = entry
         self._system = system
-        self._raised: str | None = ""
+        self._created: str | None = ""
         self._unscaled: set[str] = set()
 
-    def _present(self) -> str | None:
+    def _line_issue(self) -> str | None:
         system = self._system
         if system.config.listen_only:
             return None
@@ -57,7 +57,7 @@ class Issues:
 
     @callback
     def async_update(self) -> None:
-        """Raise the repairs that apply, and withdraw the others."""
+        """Create the repairs that apply, and delete the others."""
         self._update_line()
         # A flow stores its new layout before it reloads the entry; that must not be overwritten.
         if self._entry.data[CONF_LAYOUT] == self._system.layout:
@@ -88,16 +88,16 @@ class Issues:
 
     def _name(self, device_id: str) -> str:
         entry = self._entry
-        identity = f"{entry.unique_id}" + ("" if device_id == MAIN else f"_{device_id}")
+        identity = device_identity(entry, device_id)
         registry = dr.async_get(self._hass)
         device = registry.async_get_device_by_identifier((DOMAIN, identity), entry.entry_id)
-        return (device and (device.name_by_user or device.name)) or entry.title
+        return name_of(device) or entry.title
 
     def _update_line(self) -> None:
-        if (issue := self._present()) == self._raised:
+        if (issue := self._line_issue()) == self._created:
             return
-        self._raised = issue
-        _withdraw_line(self._hass, self._entry, issue)
+        self._created = issue
+        _delete_line_issues(self._hass, self._entry, issue)
         if issue is not None:
             ir.async_create_issue(
                 self._hass,

@@ -1,4 +1,4 @@
-"""Finding the coordinators behind Home Assistant's devices and targets."""
+"""Finds the coordinators of Home Assistant's devices and targets."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -31,7 +31,7 @@ def registered_devices(hass: HomeAssistant) -> Iterator[dr.DeviceEntry]:
 
 
 def targeted_devices(hass: HomeAssistant, target: dict[str, Any] | None) -> set[str]:
-    """Return the devices a target means, with their children; without a target, all."""
+    """Return the IDs of a target's devices and their children, or of all without a target."""
     if not target or not TargetSelection(target).has_any_target:
         return {device.id for device in registered_devices(hass)}
     chosen = _devices_of(hass, target)

@@ -1,4 +1,4 @@
-"""The energy totals that the recorder saw last, which a restored configuration can be behind."""
+"""Reads the last energy totals from the recorder, since a restored backup can have older ones."""
 
 import asyncio
 from contextlib import suppress
@@ -13,7 +13,7 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.unit_conversion import EnergyConverter
 from sqlalchemy.exc import SQLAlchemyError
 
-from ..bms.model.energy import ENERGY_KEYS
+from ..bms.catalog.energy import ENERGY_KEYS
 from .ids import find_entity
 
 _LOGGER = logging.getLogger(__name__)

@@ -1,4 +1,4 @@
-"""Which sensors automations, scripts and helpers refer to. Those show every reading."""
+"""Finds the sensors that automations, scripts and helpers use. They get no deadband."""
 
 from collections.abc import Iterator, Mapping
 import logging
@@ -54,7 +54,7 @@ def async_referenced_sensors(hass: HomeAssistant) -> set[str]:
     def changed(*_: object) -> None:
         debouncer.async_schedule_call()
 
-    hass.bus.async_listen(EVENT_STATE_CHANGED, changed, _is_loaded_anew)
+    hass.bus.async_listen(EVENT_STATE_CHANGED, changed, _was_reloaded)
     hass.bus.async_listen(er.EVENT_ENTITY_REGISTRY_UPDATED, changed)
     hass.bus.async_listen(dr.EVENT_DEVICE_REGISTRY_UPDATED, changed)
     hass.bus.async_listen(ar.EVENT_AREA_REGISTRY_UPDATED, changed)
@@ -66,7 +66,7 @@ def async_referenced_sensors(hass: HomeAssistant) -> set[str]:
 
 
 @callback
-def _is_loaded_anew(data: EventStateChangedData) -> bool:
+def _was_reloaded(data: EventStateChangedData) -> bool:
     """Whether an automation or script was added, replaced or removed, and has not merely run."""
     return data["entity_id"].partition(".")[0] in _DOMAINS and any(
         state is None or state.state == STATE_UNAVAILABLE

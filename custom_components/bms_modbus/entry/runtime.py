@@ -1,7 +1,7 @@
-"""A loaded entry: its system, its coordinators, and keeping Home Assistant in step with them."""
+"""A loaded entry: its system, its coordinators and its background tasks."""
 
 import asyncio
-from collections.abc import Callable, Collection, Coroutine
+from collections.abc import Callable, Coroutine
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 
@@ -12,44 +12,46 @@ from homeassistant.helpers.dispatcher import async_dispatcher_send
 from homeassistant.helpers.start import async_at_started
 
 from ..bms.link import LinkError
-from ..bms.model.device import ONLINE, Device
-from ..bms.model.probes import PROBES_LEARNED
+from ..bms.model.device import Device
+from ..bms.model.internal_keys import ONLINE, PROBES_LEARNED
+from ..bms.observers import Save
 from ..bms.polling.failures import PORT_TROUBLE
 from ..bms.search.vendor import Layout, Search
 from ..bms.system import System
 from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
-from ..display.entity_specs import EntitySpec, offers
-from .cell_health import Health
 from .entry_store import EntryStore
 from .events import SIGNAL_ALARMS
+from .ids import unique_id
 from .issues import Issues
+from .observers import Observers
 from .switch_store import SwitchStore
+from .tied_settings import async_enable_tied
 
 type BmsConfigEntry = ConfigEntry[Runtime]
 
 FIRST_PASS_TIME = 2.0  # a large system fills in after set-up rather than hold it up
 ANNOUNCE_DELAY = 2.0  # for automations, or a new device's event entity, to be listening
 FIRST_SEARCH_PAUSE = 15  # alarm intervals; it doubles up to the settings interval
-RELINK_PAUSE = 30  # alarm intervals between looks for a silent device at its new address
+RELINK_PAUSE = 30  # alarm intervals between searches for an offline device at its new address
 
 
 class Runtime:
     """What `entry.runtime_data` holds."""
 
     def __init__(
-        self, hass: HomeAssistant, entry: BmsConfigEntry, system: System, memory: EntryStore
+        self, hass: HomeAssistant, entry: BmsConfigEntry, system: System, store: EntryStore
     ) -> None:
-        """Register the devices."""
         self.hass = hass
         self.entry = entry
         self.system = system
-        self.memory = memory
-        self.health = Health(hass, entry.entry_id, system)
+        self.store = store
+        self.observers = Observers(hass, entry.entry_id, store.energy)
         self.coordinators: dict[str, BmsCoordinator] = {}
-        self.offers: dict[str, list[EntitySpec]] = {}
-        self.adders: list[Callable[[BmsCoordinator], Coroutine[None, None, None]]] = []
-        """One for each platform, to be given devices that appear later."""
+        self.add_entity_callbacks: list[
+            Callable[[BmsCoordinator], Coroutine[None, None, None]]
+        ] = []
+        """One for each platform, called for devices that appear later."""
         self.resources = AsyncExitStack()
         self.history_lock = asyncio.Lock()
         self._switches = SwitchStore(hass, entry.entry_id, system)
@@ -57,8 +59,7 @@ class Runtime:
         self._signal = SIGNAL_CHANGED.format(entry.entry_id)
         self._tasks: list[asyncio.Task[None]] = []
         self._reloading = False
-        for device in system.devices.values():
-            self._add(device)
+        system.observers = self.observers.all
         system.on_values = self._on_values
         system.on_layout = self._on_layout
         system.on_published = self._issues.async_update
@@ -66,9 +67,12 @@ class Runtime:
     async def async_connect(self) -> None:
         """Start reading, whether or not the battery answers. Raises `LinkError` for a bad port."""
         system = self.system
-        await self.health.async_start()
+        await self.observers.async_load()
+        for device in system.devices.values():
+            self._add(device)
+            await asyncio.sleep(0)  # a container's devices would together block the event loop
         await self._switches.async_start()
-        self._begin(system.run(), "read")
+        self._start_task(system.run(), "read")
         while not system.first_pass.is_set():
             with suppress(TimeoutError):
                 async with asyncio.timeout(FIRST_PASS_TIME):
@@ -80,14 +84,14 @@ class Runtime:
 
     @callback
     def async_started(self) -> None:
-        """Go on once the entities exist."""
+        """Finish the set-up, once the entities exist."""
         self.system.started = True
-        self._remove_leftovers()
+        self._remove_stale()
         self.entry.async_on_unload(self.entry.async_on_state_change(self._on_entry_state))
         if self.system.vendor.grows:
-            self._begin(self._watch_layout(), "search")
+            self._start_task(self._watch_layout(), "search")
         if CONF_PENDING in self.entry.data:
-            self._begin(self._watch_pending(), "relink")
+            self._start_task(self._watch_pending_link(), "relink")
         async_dispatcher_send(self.hass, self._signal)
 
     async def async_stop(self) -> None:
@@ -99,19 +103,21 @@ class Runtime:
         await asyncio.gather(*self._tasks, return_exceptions=True)
         for coordinator in self.coordinators.values():
             coordinator.event_emitter.async_stop()
-        await self.memory.async_save()
-        await self.health.async_save()
+        await self.store.async_save()
+        await self.observers.async_save()
         await self._switches.async_save()
         async_dispatcher_send(self.hass, SIGNAL_ALARMS)
         async_dispatcher_send(self.hass, self._signal)
 
     def _add(self, device: Device) -> BmsCoordinator:
-        device.probes.known = self.memory.probes.setdefault(device.id, {})
-        self.offers[device.id] = offers(device, self.system.config)
+        device.probes.known = self.store.probes.setdefault(device.id, {})
+        for observer in self.observers.all:
+            observer.add_device(device, self.system.config)
         coordinator = self.coordinators[device.id] = BmsCoordinator(self, device)
+        async_enable_tied(coordinator)
         return coordinator
 
-    def _begin(self, work: Coroutine[None, None, None], name: str) -> None:
+    def _start_task(self, work: Coroutine[None, None, None], name: str) -> None:
         self._tasks.append(self.entry.async_create_background_task(self.hass, work, name))
 
     def _on_entry_state(self) -> None:
@@ -120,18 +126,18 @@ class Runtime:
             return
         coordinators = list(self.coordinators.values())
         if self.hass.state is CoreState.running:
-            self._begin(self._announce(coordinators, 0), "announce")
+            self._start_task(self._start_events(coordinators, 0), "start events")
         else:
-            later = callback(lambda _: self._announce_soon(coordinators))
+            later = callback(lambda _: self._start_events_soon(coordinators))
             self.entry.async_on_unload(async_at_started(self.hass, later))
         async_dispatcher_send(self.hass, SIGNAL_ALARMS)
 
-    def _announce_soon(self, coordinators: list[BmsCoordinator]) -> None:
+    def _start_events_soon(self, coordinators: list[BmsCoordinator]) -> None:
         if self.system.started:
-            self._begin(self._announce(coordinators, ANNOUNCE_DELAY), "announce")
+            self._start_task(self._start_events(coordinators, ANNOUNCE_DELAY), "start events")
 
-    async def _announce(self, coordinators: list[BmsCoordinator], delay: float) -> None:
-        """Start the announcers, and tell them of devices that have been silent all along."""
+    async def _start_events(self, coordinators: list[BmsCoordinator], delay: float) -> None:
+        """Start the event emitters, and report the devices that never answer as lost."""
         system = self.system
         await asyncio.sleep(delay)  # even 0 lets Home Assistant finish loading the entry
         for coordinator in coordinators:
@@ -147,13 +153,13 @@ class Runtime:
                     coordinator.event_emitter.async_stop_waiting()
             await asyncio.sleep(system.config.intervals.alarms)
 
-    def _remove_leftovers(self) -> None:
-        """Drop what the layout and the options no longer have; silence changes neither."""
+    def _remove_stale(self) -> None:
+        """Remove what the layout and options no longer have. An offline device stays in both."""
         entities, devices = er.async_get(self.hass), dr.async_get(self.hass)
         wanted = {
-            (offer.platform, f"{coordinator.identity}-{offer.key}")
-            for device_id, coordinator in self.coordinators.items()
-            for offer in self.offers[device_id]
+            (spec.platform, unique_id(coordinator.identity, spec.key))
+            for coordinator in self.coordinators.values()
+            for spec in coordinator.entity_specs
         }
         for entity in er.async_entries_for_config_entry(entities, self.entry.entry_id):
             if (entity.domain, entity.unique_id) not in wanted:
@@ -163,38 +169,37 @@ class Runtime:
             if device.id not in known:
                 devices.async_remove_device(device.id)
 
-    def _on_values(self, device: Device, changed: set[str], measured: Collection[str]) -> None:
-        self.coordinators[device.id].async_take(changed, measured=measured)
+    def _on_values(self, device: Device, changed: set[str]) -> None:
+        self.coordinators[device.id].async_handle_changes(changed)
         if changed:
             async_dispatcher_send(self.hass, self._signal)
         if ONLINE in changed:
-            self._look_for_pending(device)
+            self._check_pending_link(device)
         if PROBES_LEARNED in changed:
-            self.memory.async_changed(hurried=True)
+            self.store.async_request_save(Save.SOON)
 
-    def _look_for_pending(self, device: Device) -> None:
-        """A new address or speed may take effect only with a restart of the device."""
+    def _check_pending_link(self, device: Device) -> None:
+        """A new address or baud rate may take effect only with a restart of the device."""
         if CONF_PENDING in self.entry.data and device.parent is None and not device.online:
             self._reload()
 
-    async def _watch_pending(self) -> None:
+    async def _watch_pending_link(self) -> None:
         while True:
             await asyncio.sleep(RELINK_PAUSE * self.system.config.intervals.alarms)
-            self._look_for_pending(next(iter(self.system.devices.values())))
+            self._check_pending_link(next(iter(self.system.devices.values())))
 
     def _on_layout(self) -> None:
         new = [d for d in self.system.devices.values() if d.id not in self.coordinators]
         gone = self.coordinators.keys() - self.system.devices.keys()
         self._store_layout(self.system.layout)
         for device_id in gone:
-            del self.offers[device_id]
             dr.async_get(self.hass).async_remove_device(self.coordinators.pop(device_id).device_id)
         if self.system.needs_rebuild and not new and not gone:
             self._reload()
         for coordinator in map(self._add, new):
-            for add in self.adders:
+            for add in self.add_entity_callbacks:
                 self.entry.async_create_task(self.hass, add(coordinator), "add entities")
-            self._announce_soon([coordinator])
+            self._start_events_soon([coordinator])
 
     def _store_layout(self, layout: Layout) -> None:
         data = {**self.entry.data, CONF_LAYOUT: layout}
@@ -206,7 +211,7 @@ class Runtime:
             self.hass.config_entries.async_schedule_reload(self.entry.entry_id)
 
     async def _watch_layout(self) -> None:
-        """Look for devices that were added, or were silent when last looked for."""
+        """Look for devices that were added, or did not answer the last search."""
         system = self.system
         intervals = system.config.intervals
         link = replace(system.link, pause=intervals.alarms)  # on a full line, polling goes first

@@ -17,9 +17,9 @@ from ..const import CONF_SHARE_CONNECTION, DOMAIN
 from .addresses import address_of, async_core_connections, async_entries_at, async_held_connection
 
 LOOK_EVERY_SECONDS = 5
-LOOKS_TO_BE_SURE = 3  # the other integration is given the time to connect
+CHECKS_TO_CONFIRM = 3  # the other integration is given the time to connect
 # A gateway may close an idle socket, so one of two clients is not always connected.
-ROOM_REMEMBERED_SECONDS = 900
+BOTH_OPEN_VALID_SECONDS = 900
 
 
 def share_issue(entry: ConfigEntry) -> str:
@@ -41,19 +41,18 @@ async def async_set_sharing(hass: HomeAssistant, entry: ConfigEntry, *, shared: 
 
 
 class ShareOffer:
-    """Raises the repair while only one of our line and Home Assistant's connection is open."""
+    """Creates the repair while only one of our connection and the shared one can be open."""
 
     def __init__(self, hass: HomeAssistant, entry: ConfigEntry, line: DirectConnection) -> None:
-        """Follow an entry that has a line of its own."""
         self._hass, self._entry, self._line = hass, entry, line
-        self._looks_with_one_open = 0
+        self._checks_with_one_open = 0
         self._both_open_at = -math.inf
-        self._shut_out: set[str] = set()
+        self._locked_out: set[str] = set()
         """The entries that failed to load at our address while we were connected."""
 
     @contextmanager
     def following(self) -> Iterator[None]:
-        """Keep looking."""
+        """Check periodically, and whenever another entry fails to load."""
         every = timedelta(seconds=LOOK_EVERY_SECONDS)
         stop_timer = async_track_time_interval(
             self._hass, self.async_look, every, cancel_on_shutdown=True
@@ -68,19 +67,21 @@ class ShareOffer:
             stop_listening()
 
     async def async_look(self, *_: object) -> None:
-        """Raise or withdraw the repair."""
+        """Create or delete the repair."""
         held = await async_held_connection(self._hass, self._entry.data)
-        self._shut_out = set(filter(self._is_retrying, self._shut_out))
+        self._locked_out = set(filter(self._is_retrying, self._locked_out))
         if held is None:
-            self._looks_with_one_open = 0
+            self._checks_with_one_open = 0
         elif address_of(self._entry.data).startswith("/"):  # a serial port opens only once
-            self._looks_with_one_open = LOOKS_TO_BE_SURE
+            self._checks_with_one_open = CHECKS_TO_CONFIRM
         elif held.connected and self._line.is_open:
-            self._looks_with_one_open, self._both_open_at = 0, monotonic()
+            self._checks_with_one_open, self._both_open_at = 0, monotonic()
         else:  # a gateway that is off has neither
-            self._looks_with_one_open += held.connected or self._line.is_open
-        has_room = monotonic() - self._both_open_at < ROOM_REMEMBERED_SECONDS
-        if has_room or not (self._shut_out or self._looks_with_one_open >= LOOKS_TO_BE_SURE):
+            self._checks_with_one_open += held.connected or self._line.is_open
+        accepts_both = monotonic() - self._both_open_at < BOTH_OPEN_VALID_SECONDS
+        if accepts_both or not (
+            self._locked_out or self._checks_with_one_open >= CHECKS_TO_CONFIRM
+        ):
             ir.async_delete_issue(self._hass, DOMAIN, share_issue(self._entry))
             return
         ir.async_create_issue(
@@ -110,6 +111,6 @@ class ShareOffer:
 
         async def note() -> None:
             if await async_held_connection(self._hass, self._entry.data, theirs):
-                self._shut_out.add(other.entry_id)
+                self._locked_out.add(other.entry_id)
 
         self._hass.async_create_task(note())

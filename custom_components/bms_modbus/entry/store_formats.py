@@ -10,8 +10,8 @@ import zlib
 import probatio as vol
 
 from ..bms.catalog.alarms import CHANGES
+from ..bms.catalog.energy import ENERGY_KEYS
 from ..bms.catalog.severity import Severity
-from ..bms.model.energy import ENERGY_KEYS
 from ..bms.observers.cells.resistance import LARGEST
 from ..bms.observers.cells.standings import Year
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED

@@ -1,7 +1,7 @@
-"""What is known of an entry's switches, kept through a reload and a restart.
+"""Stores the state of an entry's switches across a reload and a restart.
 
-A site computer's queue outlasts both, and a breaker that is open would otherwise have to be seen
-closed again before a stop could be confirmed.
+A site computer's command queue outlasts both. And without it, an open breaker would have to be
+seen closed again before a stop could be confirmed.
 """
 
 from time import monotonic
@@ -15,7 +15,7 @@ from .store_formats import SWITCHES
 
 
 class SwitchStore:
-    """Saves when a start goes out or a feedback first tells on from off, and at the end."""
+    """Saves when a start is sent, when a switch's status first proves to work, and on unload."""
 
     def __init__(self, hass: HomeAssistant, entry_id: str, system: System) -> None:
         self._store = ValidatedStore(hass, SWITCHES, entry_id)

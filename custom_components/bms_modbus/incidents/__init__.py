@@ -1,4 +1,4 @@
-"""The actions that the blueprints use for what templates are bad at: facts, memory and waiting."""
+"""The blueprints, and the actions that give them what templates lack: state and waiting."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ import probatio as vol
 from ..const import DOMAIN
 from ..entry.alarm_filter import ALARM_OPTIONS, IDS
 from ..entry.lookup import targeted_devices
+from ..entry.store_formats import SWITCHED, UNTOLD
 from .automation_store import AutomationStore
 from .blueprint_files import async_setup_blueprints
 from .bursts import EventBatcher, subject_of
@@ -19,7 +20,7 @@ from .switching import Decision, DesiredState, SwitchEnforcer
 
 _SECONDS = vol.All(cv.positive_time_period, lambda period: period.total_seconds())
 _AUTOMATION = {vol.Required("automation"): cv.entity_id}
-# Of a trigger's variables. One that has no `type` is not ours, and brings no event.
+# The trigger variables that are kept. A trigger without a `type` is not ours, and has no event.
 _EVENT_KEYS = "device_id", "device", "type", "kind", "name", "severity", "cells"
 
 
@@ -39,13 +40,11 @@ GATHER_EVENTS = vol.Schema({**_AUTOMATION, vol.Optional("event", default=dict): 
 
 
 async def async_setup_incidents(hass: HomeAssistant) -> None:
-    """Register the actions. Those that keep notes are for admins, which automations count as."""
-    keepers, gatherers = (
-        AutomationStore(hass, "switched", SwitchEnforcer),
-        AutomationStore(hass, "untold", EventBatcher),
-    )
-    await keepers.async_load()
-    await gatherers.async_load()
+    """Register the actions. Those with state are for admins, which includes automations."""
+    enforcers = AutomationStore(hass, SWITCHED, SwitchEnforcer)
+    batchers = AutomationStore(hass, UNTOLD, EventBatcher)
+    await enforcers.async_load()
+    await batchers.async_load()
 
     @callback
     def get_incident(call: ServiceCall) -> dict[str, Any]:
@@ -56,14 +55,14 @@ async def async_setup_incidents(hass: HomeAssistant) -> None:
         fields = dict(call.data)
         if fields["want"] is DesiredState.ON:
             cv.entity_ids(fields["targets"])  # a battery can only be stopped
-        keeper = keepers.of(fields.pop("automation"))
-        return (await keeper.keep(Decision(**fields, context=call.context)))._asdict()
+        enforcer = enforcers.get(fields.pop("automation"))
+        return (await enforcer.apply(Decision(**fields, context=call.context)))._asdict()
 
     async def gather_events(call: ServiceCall) -> dict[str, Any]:
         given = call.data["event"]
         event = {key: given[key] for key in _EVENT_KEYS if key in given}
         is_ours = event.keys() >= {"device_id", "device", "type"}
-        events = await gatherers.of(call.data["automation"]).gather(event if is_ours else None)
+        events = await batchers.get(call.data["automation"]).gather(event if is_ours else None)
         return {"device": subject_of(hass, events), "events": events}
 
     only = SupportsResponse.ONLY

@@ -1,4 +1,4 @@
-"""The present state of an incident, as the blueprints decide from it."""
+"""The current state of an incident, from which the blueprints decide."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
@@ -17,15 +17,15 @@ from ..entry.events import alarm_data
 from ..entry.lookup import all_coordinators, registered_devices
 
 # After a load or an outage, alarms are read first. Until then the current is late, not unreadable.
-CURRENT_PATIENCE_IN_READING_INTERVALS = 2
+CURRENT_TIMEOUT_IN_READING_INTERVALS = 2
 
 type Options = Mapping[str, Any]
 
 
 def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[str, Any]:
     """Return the response of `bms_modbus.get_incident`, which docs/automations.md describes."""
-    alarms = _listed(hass, targets, partial(_present, options))
-    last_seen = _listed(hass, targets, partial(_last_seen, options))
+    alarms = _list_alarms(hass, targets, partial(_present, options))
+    last_seen = _list_alarms(hass, targets, partial(_last_seen, options))
     return {
         "alarms": alarms,
         "last_seen": last_seen,
@@ -37,7 +37,7 @@ def incident(hass: HomeAssistant, targets: set[str], options: Options) -> dict[s
 
 def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> list[dict[str, Any]]:
     """Return the matching alarms that are on."""
-    return _listed(
+    return _list_alarms(
         hass,
         targets,
         lambda owner: (a for a in owner.device.alarms if matches(options, a.kind, a.severity)),
@@ -68,18 +68,18 @@ def _present(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlarm]
 def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlarm]:
     """Return the alarms that counted when they could last be read, or may turn out to count."""
     device, present = coordinator.device, _present(options, coordinator)
-    announced = coordinator.memory.alarms[device.id].values()
+    announced = coordinator.store.alarms[device.id].values()
     unread = [alarm for alarm in announced if f"alarm_{alarm.kind}" not in device.values]
     undecided = [alarm for alarm in device.alarms if alarm not in present]
     return [alarm for alarm in (*unread, *undecided) if _counts(options, alarm)]
 
 
-def _listed(
+def _list_alarms(
     hass: HomeAssistant,
     targets: set[str],
     alarms_of: Callable[[BmsCoordinator], Iterable[ActiveAlarm]],
 ) -> list[dict[str, Any]]:
-    """The worst is first, and a part's comes before its master's."""
+    """Sort the worst first, and a child's before its parent's."""
     found = [
         (coordinator, alarm)
         for coordinator in all_coordinators(hass)
@@ -100,47 +100,47 @@ def _are_loaded(hass: HomeAssistant, targets: set[str]) -> bool:
 
 
 def is_unreadable(hass: HomeAssistant, targets: set[str], options: Options) -> bool:
-    """Whether a matching alarm may be on unseen."""
+    """Whether a matching alarm could be on without being readable."""
     return not _are_loaded(hass, targets) or any(
-        matches(options, kind, "critical") and not _parts_answer_for(coordinator, kind, targets)
+        matches(options, kind, "critical") and not _children_cover(coordinator, kind, targets)
         for coordinator in all_coordinators(hass)
         if coordinator.device_id in targets
         for kind in coordinator.device.unread_kinds
     )
 
 
-def _parts_answer_for(whole: BmsCoordinator, kind: str, targets: set[str]) -> bool:
+def _children_cover(parent: BmsCoordinator, kind: str, targets: set[str]) -> bool:
     """Some firmware lacks the block in which a bank repeats its packs' alarms."""
-    device, parts = whole.device, whole.family[1:]
+    device, parts = parent.device, parent.family[1:]
     return (
         all(block.optional for block in device.blocks if kind in block.kinds)
-        and kind not in whole.memory.alarms[device.id]
+        and kind not in parent.store.alarms[device.id]
         and any(part.device_id in targets and kind in part.device.kinds for part in parts)
     )
 
 
 def _supplies_not_charging(hass: HomeAssistant) -> Iterator[str]:
-    """Yield the devices and switches whose cut is a whole supply that is not charging."""
+    """Yield the devices and switches that would disconnect a battery that is not charging."""
     for coordinator in all_coordinators(hass):
         if _may_be_charging(coordinator):
             continue
-        if any(_stops_wholly(member.device) for member in coordinator.family):
+        if any(_stops_by_disconnecting(member.device) for member in coordinator.family):
             yield coordinator.device_id
         for key in DISCONNECTS:
             if entity := coordinator.find_entity(Platform.SWITCH, key):
                 yield entity.entity_id
 
 
-def _stops_wholly(device: Device) -> bool:
+def _stops_by_disconnecting(device: Device) -> bool:
     return any(stop.key in DISCONNECTS for stop in own_stops(device, "charging"))
 
 
 def _may_be_charging(coordinator: BmsCoordinator) -> bool:
-    """A silent device does not count: a stop would arrive only once it could be read again."""
+    """An offline device does not count: a stop would arrive only once it could be read again."""
     device = coordinator.device
     if "current" not in device.keys and device.parent is not None:
         return _may_be_charging(coordinator.runtime.coordinators[device.parent.id])
     if (since := coordinator.current_unread_since) is None:
         return bool(is_charging(device))
-    patience = CURRENT_PATIENCE_IN_READING_INTERVALS * coordinator.system.config.intervals.readings
-    return coordinator.hass.loop.time() - since >= patience
+    timeout = CURRENT_TIMEOUT_IN_READING_INTERVALS * coordinator.system.config.intervals.readings
+    return coordinator.hass.loop.time() - since >= timeout

@@ -1,4 +1,4 @@
-"""Reducing an alarm or a link that keeps coming and going to a few notifications."""
+"""Limits the notifications for an alarm or a connection that keeps coming and going."""
 
 import asyncio
 from contextlib import suppress

@@ -1,4 +1,4 @@
-"""What an automation has told of its switches, and the words for what is new."""
+"""Builds the messages about an automation's switches."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -22,7 +22,7 @@ class Done:
 
     want: str
     confirmed: dict[str, Sequence[str]] = field(default_factory=dict)
-    """By target, the names that were told as confirmed. A target is here once it was tried."""
+    """By target, the names that were reported as confirmed. A target is here once it was tried."""
     failed: dict[str, Sequence[str]] = field(default_factory=dict)
     found_in_place: list[str] = field(default_factory=list)
     spared: list[str] = field(default_factory=list)
@@ -30,7 +30,7 @@ class Done:
 
 
 class ReportBuilder:
-    """Enters results in what was done, and words those that differ from what was told."""
+    """Records results in `Done`, and builds a message of those that were not reported yet."""
 
     def __init__(self, done: Done) -> None:
         self._done = done
@@ -38,8 +38,8 @@ class ReportBuilder:
         self._errors: list[str] = []
         self.is_new = False
 
-    def take(self, target_id: str, result: Result, undone: Collection[str]) -> None:
-        """Take an attempt, and the names that it found switched back."""
+    def add_result(self, target_id: str, result: Result, undone: Collection[str]) -> None:
+        """Add an attempt's result, and the names that had been switched back."""
         done, want = self._done, self._done.want
         for name in result.confirmed:
             if name in undone:
@@ -54,15 +54,15 @@ class ReportBuilder:
             self._errors += result.errors
         done.confirmed[target_id], done.failed[target_id] = result.confirmed, result.failed
 
-    def take_spared(self, spared: Sequence[Target]) -> None:
-        """Take the targets that are left on. One that was cut before is no news."""
+    def add_spared(self, spared: Sequence[Target]) -> None:
+        """Add the targets that are left on, except those that were already reported or cut."""
         for target in spared:
             if target.id not in (*self._done.spared, *self._done.confirmed):
                 self._done.spared.append(target.id)
                 self._add("Not cut unless it charges, as that would cut the supply", target.name)
 
-    def take_reason(self, reason: str) -> None:
-        """Take a reason, which is news even if nothing has to be switched."""
+    def add_reason(self, reason: str) -> None:
+        """Add a reason. A new one is reported even if nothing has to be switched."""
         if reason and reason not in self._done.reasons:
             self._done.reasons.append(reason)
             self.is_new = True
@@ -72,7 +72,7 @@ class ReportBuilder:
         self.is_new = True
 
     def report(self) -> Report:
-        """Return the news."""
+        """Return the message, which is empty if nothing is new."""
         if not self.is_new:
             return Report()
         # A notification may replace the last one, so each names all that is still in doubt.

@@ -1,4 +1,4 @@
-"""Carrying out an automation's decisions, and remembering what it has done and told.
+"""Carries out an automation's decisions, and remembers what was done and reported.
 
 An automation decides again and again during an incident, in runs that overlap and across
 restarts. Each decision switches only what is not yet as decided, and reports only what is new.
@@ -22,7 +22,7 @@ UNDO_PAUSE_SECONDS = 30  # so that a fight with another automation wears out no 
 
 
 class DesiredState(StrEnum):
-    """What a decision is."""
+    """What an automation wants for its switches."""
 
     ON = "on"
     OFF = "off"
@@ -49,35 +49,33 @@ class SwitchEnforcer:
     def __init__(
         self, hass: HomeAssistant, stored: dict[str, Any], save: Callable[[], None]
     ) -> None:
-        """Go on from what `dump` gave."""
         self._hass = hass
         self._save = save
         self._done = Done(**stored["done"]) if stored.get("done") else None
         self._left_for: str = stored.get("left_for", "")
-        """What was told of leaving the switches as they are."""
+        """The last message about leaving the switches as they are."""
         self._latest: tuple[DesiredState, str, float] | None = None
-        self._overtaken = asyncio.Event()
+        self._superseded = asyncio.Event()
         """Set when another decision takes the place of the latest."""
         self._is_waiting = False
-        self._under_way: set[tuple[str, str]] = set()
+        self._in_progress: set[tuple[str, str]] = set()
         self._undone_at: dict[str, float] = {}
         self._previous: tuple[Done | None, float] = None, -math.inf
         """What was done in the last incident, and when that ended."""
 
     def dump(self) -> dict[str, Any]:
-        """Return what has to outlast a restart."""
+        """Return the state to store."""
         stored = {"done": self._done and asdict(self._done), "left_for": self._left_for}
         return {key: value for key, value in stored.items() if value}
 
-    async def keep(self, decision: Decision) -> Report:
+    async def apply(self, decision: Decision) -> Report:
         """Carry out a decision, unless another is made before its time has come."""
-        if (gist := (decision.want, decision.reason, decision.after)) != self._latest:
-            self._latest, self._is_waiting = gist, False
-            self._overtaken.set()
-            self._overtaken = asyncio.Event()
-        if (
-            decision.want is DesiredState.OVER and not self._holds_on
-        ):  # so there is no run-on to wait for
+        if (signature := (decision.want, decision.reason, decision.after)) != self._latest:
+            self._latest, self._is_waiting = signature, False
+            self._superseded.set()
+            self._superseded = asyncio.Event()
+        # If nothing was turned on, there is no run-on time to wait for.
+        if decision.want is DesiredState.OVER and not self._holds_on:
             report = self._interrupted(decision)
             self._forget()
             return report
@@ -105,33 +103,35 @@ class SwitchEnforcer:
             self._save()
 
     def _interrupted(self, decision: Decision) -> Report:
-        """Tell of what was being turned off when a restart ended the run, as it may be off now."""
+        """Report what was being turned off when a restart ended the run, as it may be off now."""
         done = self._done or Done(DesiredState.OFF)
-        untold = [
+        unreported = [
             target_id
             for target_id, names in done.confirmed.items()
-            if not (names or target_id in done.failed or (done.want, target_id) in self._under_way)
+            if not (
+                names or target_id in done.failed or (done.want, target_id) in self._in_progress
+            )
         ]
-        names = [target.name for target in self._targets(untold, DesiredState.OFF, decision)]
+        names = [target.name for target in self._targets(unreported, DesiredState.OFF, decision)]
         return Report(bool(names), bool(names), sentences({"Not confirmed as off": names}))
 
-    async def _stands_for(self, seconds: float) -> bool:
+    async def _wait_unless_superseded(self, seconds: float) -> bool:
         """Wait, and return whether no other decision was made meanwhile."""
-        overtaken = self._overtaken
+        superseded = self._superseded
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                await overtaken.wait()
-        return not overtaken.is_set()
+                await superseded.wait()
+        return not superseded.is_set()
 
     async def _wait_once(self, seconds: float) -> bool:
-        """Of the runs that make one decision, the first waits and the others leave it to that."""
+        """Of several runs with the same decision, only the first waits and goes on."""
         if self._is_waiting:
             return False
-        self._is_waiting, overtaken = True, self._overtaken
+        self._is_waiting, superseded = True, self._superseded
         try:
-            return await self._stands_for(seconds)
+            return await self._wait_unless_superseded(seconds)
         finally:
-            if not overtaken.is_set():
+            if not superseded.is_set():
                 self._is_waiting = False
 
     def _targets(self, ids: Collection[str], wanted: str, decision: Decision) -> list[Target]:
@@ -177,28 +177,28 @@ class SwitchEnforcer:
             # Stored before anything is sent, in case a restart ends this run.
             done.confirmed.setdefault(target.id, [])
             self._save()
-        # Taken before the wait, or a run that has nothing to switch would tell these by themselves.
-        news = ReportBuilder(done)
-        news.take_spared(spared)
-        news.take_reason(decision.reason)
+        # Added before waiting, or a concurrent run with nothing to switch would report them alone.
+        builder = ReportBuilder(done)
+        builder.add_spared(spared)
+        builder.add_reason(decision.reason)
         is_in_place = not any(target.undone for target in due)
         claims = {(done.want, target.id) for target in due}
-        self._under_way |= claims
+        self._in_progress |= claims
         try:
             attempts = await asyncio.gather(*(self._attempt(done, target) for target in due))
         finally:
-            self._under_way -= claims
+            self._in_progress -= claims
         if self._done is not None and self._done.want != done.want:
-            return Report()  # the opposite has been decided since, and that run tells
+            return Report()  # the opposite has been decided since, and that run reports
         for target, attempt in zip(due, attempts, strict=True):
             if attempt is not None:
-                news.take(target.id, *attempt)
-        if news.is_new:
+                builder.add_result(target.id, *attempt)
+        if builder.is_new:
             self._save()
-        return Report() if is_in_place and self._repeats_previous(done) else news.report()
+        return Report() if is_in_place and self._repeats_previous(done) else builder.report()
 
     def _repeats_previous(self, done: Done) -> bool:
-        """Whether a flapping alarm has returned, and all is as the user was told a moment ago."""
+        """Whether a flapping alarm has returned, and nothing differs from the last message."""
         previous, ended_at = self._previous
         return (
             previous is not None
@@ -208,7 +208,7 @@ class SwitchEnforcer:
         )
 
     def _is_due(self, done: Done, target: Target) -> bool:
-        if (done.want, target.id) in self._under_way:
+        if (done.want, target.id) in self._in_progress:
             return False
         is_settled = done.confirmed.get(target.id) and not done.failed.get(target.id)
         return not is_settled or bool(target.undone) or target.is_in_doubt
@@ -219,7 +219,7 @@ class SwitchEnforcer:
         if undone:
             now = self._hass.loop.time
             pause = self._undone_at.get(target.id, -math.inf) + UNDO_PAUSE_SECONDS - now()
-            if pause > 0 and not (await self._stands_for(pause) and target.undone):
+            if pause > 0 and not (await self._wait_unless_superseded(pause) and target.undone):
                 return None
             self._undone_at[target.id] = now()
         return await target.switch(), undone

@@ -1,4 +1,4 @@
-"""What a blueprint switches, and how each sort is confirmed.
+"""What a blueprint switches, and how each kind is confirmed.
 
 Home Assistant skips an unavailable switch and reports success, so its call alone proves nothing.
 """
@@ -31,7 +31,7 @@ from ..bms.writing.effects import shows_on
 from ..bms.writing.stops import is_charging, is_covered, own_stops
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
-from ..entry.ids import key_of
+from ..entry.ids import key_of, name_of
 from ..entry.lookup import find
 from ..services.action import coordinator_of
 from ..services.stop import attempt_stop
@@ -51,15 +51,13 @@ class Battery:
     was_in_place = False
 
     def __init__(self, hass: HomeAssistant, device_id: str) -> None:
-        """Take one of our devices, loaded or not."""
         self._hass = hass
         self.id = device_id
 
     @property
     def name(self) -> str:
-        """What the user calls it."""
-        registered = dr.async_get(self._hass).async_get(self.id)
-        return (registered and (registered.name_by_user or registered.name)) or self.id
+        """The name that the user sees."""
+        return name_of(dr.async_get(self._hass).async_get(self.id)) or self.id
 
     @property
     def undone(self) -> list[str]:
@@ -92,7 +90,7 @@ def _switch_name(coordinator: BmsCoordinator, key: str) -> str:
 def _switches_on(coordinator: BmsCoordinator) -> Iterator[str]:
     device = coordinator.device
     for key in (stop.key for stop in own_stops(device, "charging")):
-        # A breaker with no feedback contact always reads off, but the current beside it tells.
+        # A breaker with no feedback contact always reads off, but a current shows it closed.
         read_together = device.block_of.get(key) is device.block_of.get("current", ())
         if shows_on(device, key) or (read_together and is_charging(device)):
             yield _switch_name(coordinator, key)
@@ -102,15 +100,15 @@ def _switches_on(coordinator: BmsCoordinator) -> Iterator[str]:
 
 
 class Switch:
-    """Another integration's switch, of which only the state tells."""
+    """Another integration's switch, which is confirmed by its state."""
 
     def __init__(
-        self, hass: HomeAssistant, entity_id: str, wanted: str, patience: float, context: Context
+        self, hass: HomeAssistant, entity_id: str, wanted: str, timeout: float, context: Context
     ) -> None:
-        """`wanted` is `on` or `off`, and `patience` the seconds that it may take to show."""
+        """`wanted` is `on` or `off`, and the state has `timeout` seconds to follow."""
         self._hass = hass
         self._wanted = wanted
-        self._patience = patience
+        self._timeout = timeout
         self._context = context
         self.id = entity_id
         self.was_in_place = self._state == wanted
@@ -122,7 +120,7 @@ class Switch:
 
     @property
     def name(self) -> str:
-        """What the user calls it."""
+        """The name that the user sees."""
         state = self._hass.states.get(self.id)
         return str(state.attributes.get(ATTR_FRIENDLY_NAME, self.id)) if state else self.id
 
@@ -139,7 +137,7 @@ class Switch:
     async def switch(self) -> Result:
         """Send the command even if it looks right: an earlier one may still be under way."""
         with suppress(TimeoutError, HomeAssistantError):
-            async with asyncio.timeout(self._patience):
+            async with asyncio.timeout(self._timeout):
                 # After a restart, its integration may be slower to connect than ours.
                 await self._until(lambda: self._state != STATE_UNAVAILABLE)
                 await self._call(blocking=False)
@@ -175,7 +173,6 @@ class OwnSwitch(Switch):
     def __init__(
         self, hass: HomeAssistant, entity: er.RegistryEntry, wanted: str, context: Context
     ) -> None:
-        """Take one of our switches."""
         super().__init__(hass, entity.entity_id, wanted, 0, context)
         self._battery = Battery(hass, str(entity.device_id))
         self._key = key_of(entity)
@@ -208,7 +205,7 @@ type Target = Battery | Switch
 
 
 def target_of(
-    hass: HomeAssistant, target_id: str, wanted: str, patience: float, context: Context
+    hass: HomeAssistant, target_id: str, wanted: str, timeout: float, context: Context
 ) -> Target:
     """Return the target with this entity ID or device ID."""
     if not valid_entity_id(target_id):
@@ -216,4 +213,4 @@ def target_of(
     entity = er.async_get(hass).async_get(target_id)
     if entity is not None and entity.platform == DOMAIN:
         return OwnSwitch(hass, entity, wanted, context)
-    return Switch(hass, target_id, wanted, patience, context)
+    return Switch(hass, target_id, wanted, timeout, context)

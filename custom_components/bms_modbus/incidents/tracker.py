@@ -1,4 +1,4 @@
-"""Saying when a blueprint has to decide again."""
+"""Triggers a blueprint whenever it has to decide again."""
 
 from collections.abc import Callable
 from datetime import datetime
@@ -21,15 +21,15 @@ from ..entry.events import SIGNAL_ALARMS
 from ..entry.lookup import targeted_devices
 from .facts import Options, incident
 
-LOOK_SECONDS = 1
+CHECK_SECONDS = 1
 REPEAT_SECONDS = 60
 
 
 class IncidentTracker:
-    """Tells the facts of an incident at first, and when they change.
+    """Fires with the incident's state once Home Assistant has started, and when that changes.
 
-    While an alarm is on it tells them again each minute, and when one of the `switches` moves.
-    Otherwise it is quiet, so that an automation leaves no line a minute in the logbook.
+    While an alarm is on it also fires each minute, and when one of the `switches` changes.
+    Otherwise it does not, so that the automation does not fill the logbook.
     """
 
     def __init__(
@@ -37,52 +37,51 @@ class IncidentTracker:
         hass: HomeAssistant,
         target: dict[str, Any] | None,
         options: Options,
-        tell: Callable[[dict[str, Any]], None],
+        fire: Callable[[dict[str, Any]], None],
     ) -> None:
-        """Begin once Home Assistant has started."""
         self._hass = hass
         self._target = target
         self._options = options
-        self._tell = tell
-        self._told: dict[str, Any] | None = None
+        self._fire = fire
+        self._last_fired: dict[str, Any] | None = None
         self._cancels: dict[str, CALLBACK_TYPE] = {}
         self._cancels["start"] = async_at_started(hass, self._begin)
 
     @callback
     def async_stop(self) -> None:
-        """Tell no more."""
+        """Cancel the listeners and timers."""
         while self._cancels:
             self._cancels.popitem()[1]()
 
     @callback
     def _begin(self, hass: HomeAssistant) -> None:
-        self._cancels["signal"] = async_dispatcher_connect(hass, SIGNAL_ALARMS, self._look)
+        self._cancels["signal"] = async_dispatcher_connect(hass, SIGNAL_ALARMS, self._check)
         self._cancels["switches"] = async_track_state_change_event(
             hass, self._options["switches"], self._on_switch
         )
         # Not at once: an automation that is being added has no state yet, and so no `this`.
-        self._later("look", LOOK_SECONDS, self._look)
+        self._schedule("check", CHECK_SECONDS, self._check)
 
-    def _later(self, name: str, seconds: float, work: Callable[[datetime], None]) -> None:
+    def _schedule(self, name: str, seconds: float, work: Callable[[datetime], None]) -> None:
         if cancel := self._cancels.get(name):
             cancel()
         job = HassJob(work, cancel_on_shutdown=True)
         self._cancels[name] = async_call_later(self._hass, seconds, job)
 
     @callback
-    def _look(self, _now: datetime | None = None) -> None:
+    def _check(self, _now: datetime | None = None) -> None:
         if self._hass.state is not CoreState.running:
             return
         facts = incident(self._hass, targeted_devices(self._hass, self._target), self._options)
-        if _lasts(facts):
+        if _is_ongoing(facts):
             # No signal says that a battery has begun to charge.
-            self._later("look", LOOK_SECONDS, self._look)
+            self._schedule("check", CHECK_SECONDS, self._check)
         # The cells that an alarm names come and go, and no decision depends on them.
-        gist = facts | {"alarms": [alarm | {"cells": None} for alarm in facts["alarms"]]}
-        if gist != self._told:
-            self._told = gist
-            self._later("repeat", REPEAT_SECONDS, self._repeat)
-            self._tell(facts)
+        signature = facts | {"alarms": [alarm | {"cells": None} for alarm in facts["alarms"]]}
+        if signature != self._last_fired:
+            self._last_fired = signature
+            self._schedule("repeat", REPEAT_SECONDS, self._repeat)
+            self._fire(facts)
 
     @callback
     def _on_switch(self, event: Event[EventStateChangedData]) -> None:
@@ -92,10 +91,10 @@ class IncidentTracker:
 
     @callback
     def _repeat(self, _now: datetime | None = None) -> None:
-        if self._told and _lasts(self._told):
-            self._told = None
-            self._look()
+        if self._last_fired and _is_ongoing(self._last_fired):
+            self._last_fired = None
+            self._check()
 
 
-def _lasts(facts: dict[str, Any]) -> bool:
+def _is_ongoing(facts: dict[str, Any]) -> bool:
     return bool(facts["alarms"] or facts["last_seen"])

@@ -9,7 +9,7 @@ from . import admin, reading, settings, stop
 
 @callback
 def async_setup_services(hass: HomeAssistant) -> None:
-    """Register every action; but for the stop, those that write are for admins only."""
+    """Register the actions. Except for `stop`, those that write are for admins only."""
     for action in (*stop.ACTIONS, *reading.ACTIONS, *settings.ACTIONS, *admin.ACTIONS):
         if action.admin:
             async_register_admin_service(

@@ -12,17 +12,16 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
+from ..bms.catalog.energy import ENERGY_KEYS
 from ..bms.link import NoReplyError, RefusedError
 from ..bms.model.blocks import PollGroup
-from ..bms.model.controls import WriteError
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
-from ..bms.model.energy import ENERGY_KEYS
 from ..bms.writing.checks import check_permitted, choices
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
 from ..display.entity_specs import WRITABLE
-from ..display.errors import invalid, reading, write_error
+from ..display.errors import invalid, reading, writing
 from ..display.translator import Translator
 from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
@@ -30,16 +29,14 @@ from .settings import export_settings
 
 RESET_PATIENCE = 5.0
 MAX_ENERGY_TOTAL = 1e9  # kWh
-_LEARNED = "learned_capacity"  # the pack's own finding, which either kind of reset clears
+_LEARNED_CAPACITY = "learned_capacity"  # measured by the pack; either kind of reset clears it
 
 
 def _check(coordinator: BmsCoordinator, key: str, fields: Fields) -> None:
     """Refuse before any preparation what the write itself would refuse."""
-    config, device = coordinator.runtime.system.config, coordinator.device
-    try:
+    config, device = coordinator.system.config, coordinator.device
+    with writing(device, key):
         check_permitted(config, device, key, None, confirmed=fields["confirm"])
-    except WriteError as error:
-        raise write_error(device, key, error) from error
 
 
 def _command(key: str) -> Action:
@@ -50,7 +47,7 @@ def _command(key: str) -> Action:
 
 
 async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
-    """Hand over the settings, in a notification in case the call then fails, and reset them."""
+    """Reset the settings and return a backup, also as a notification in case this fails."""
     _check(coordinator, "reset_parameters", fields)
     backup = await export_settings(coordinator, {})
     persistent_notification.async_create(
@@ -62,7 +59,9 @@ async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[
     coordinator.event_emitter.settings.clear()
     await coordinator.async_write("reset_parameters", confirmed=True)
     changes = await _changes(coordinator, backup["settings"])
-    changed = None if changes is None else any(change["key"] != _LEARNED for change in changes)
+    changed = (
+        None if changes is None else any(change["key"] != _LEARNED_CAPACITY for change in changes)
+    )
     return backup | {"settings_changed": changed, "changes": changes}
 
 
@@ -116,7 +115,7 @@ async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
 
 
 def _is_setting(device: Device, key: str) -> bool:
-    """Whether it is read with the settings, or is what other devices let be set."""
+    """Whether a key is read with the settings, or is writable on other devices."""
     if key not in device.keys or key not in device.block_of:
         return False
     return (
@@ -134,28 +133,28 @@ async def set_address(coordinator: BmsCoordinator, fields: Fields) -> None:
     block = device.blocks[0]
     with reading(), suppress(NoReplyError):
         with suppress(RefusedError):
-            await coordinator.runtime.system.link.read(unit, block.table, block.address, 1, tries=2)
+            await coordinator.system.link.read(unit, block.table, block.address, 1, tries=2)
         raise invalid("address_taken", unit_id=unit)
-    await _move(coordinator, "set_address", CONF_UNIT_ID, unit)
+    await _change_link(coordinator, "set_address", CONF_UNIT_ID, unit)
 
 
 async def set_baudrate(coordinator: BmsCoordinator, fields: Fields) -> None:
-    """Change the device's speed, which we can follow only on a port of our own."""
+    """Change the device's baud rate. Only on a serial port can the entry follow it."""
     _check(coordinator, "set_baudrate", fields)
     data = coordinator.runtime.entry.data
     if data[CONF_TRANSPORT] != SERIAL:
         raise invalid("baudrate_needs_serial")
     if fields[CONF_BAUDRATE] != data[CONF_BAUDRATE]:
-        await _move(coordinator, "set_baudrate", CONF_BAUDRATE, fields[CONF_BAUDRATE])
+        await _change_link(coordinator, "set_baudrate", CONF_BAUDRATE, fields[CONF_BAUDRATE])
 
 
-async def _move(coordinator: BmsCoordinator, key: str, field: str, value: int) -> None:
+async def _change_link(coordinator: BmsCoordinator, key: str, field: str, value: int) -> None:
     entry = coordinator.runtime.entry
     unanswered = None
     try:
         await coordinator.async_write(key, value, confirmed=True)
     except HomeAssistantError as error:
-        # A device that moves at once may acknowledge where we are no longer listening.
+        # A device that switches at once may reply from the new address or at the new baud rate.
         if error.translation_key != "unanswered":
             raise
         unanswered = error
@@ -168,9 +167,10 @@ async def set_energy_total(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Correct the energy totals. Nothing is sent to the battery."""
     if not (totals := {key: fields[key] for key in ENERGY_KEYS if key in fields}):
         raise invalid("no_energy_total")
-    if coordinator.totals is None or not totals.keys() <= set(coordinator.device.keys):
+    if coordinator.energy is None or not totals.keys() <= set(coordinator.device.keys):
         raise invalid("not_supported")
-    await coordinator.totals.async_set(totals)
+    await coordinator.energy.correct(totals)
+    await coordinator.store.async_save()
 
 
 def _action(

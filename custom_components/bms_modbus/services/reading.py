@@ -9,10 +9,10 @@ import probatio as vol
 
 from ..bms.link import LinkError
 from ..bms.model.blocks import PollGroup
+from ..bms.model.internal_keys import CELL_RESISTANCES
 from ..bms.observers.cells.standings import Year, last_days
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
-from ..entry.cell_health import year_of
 from .action import Action, Fields
 
 ARRAYS = {
@@ -43,18 +43,18 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
                 result.setdefault(name, []).extend(member.data.get(key) or [None] * point.count)
                 part[name] = point.count
         if cells := part.get("voltages"):
-            result["resistances"].extend(member.data.get("_cell_resistances") or [None] * cells)
+            result["resistances"].extend(member.data.get(CELL_RESISTANCES) or [None] * cells)
             part["resistances"] = cells
-            years.append((year_of(member), cells))
+            years.append((member.health.year(member.device), cells))
         parts.append(part)
     result |= await coordinator.hass.async_add_executor_job(_standings, years)
     return result if members == [coordinator] else result | {"parts": parts}
 
 
 def _standings(years: Sequence[tuple[Year, int]]) -> dict[str, Any]:
-    """Take each part's year and number of cells. There is nothing until a day has ended."""
-    most_days = max(_MAX_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
-    days = last_days(year for year, _ in years)[-most_days:]
+    """`years` has each part's standings and cell count. Empty until a day has ended."""
+    max_days = max(_MAX_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
+    days = last_days(year for year, _ in years)[-max_days:]
     if not days:
         return {}
     return {
@@ -64,24 +64,24 @@ def _standings(years: Sequence[tuple[Year, int]]) -> dict[str, Any]:
 
 
 async def _read_missing(members: list[BmsCoordinator]) -> None:
-    """A large system's first scan may not have reached these cells yet, and some wait for us."""
+    """Read the cells that the first scan has not reached, and those read only on request."""
     for member in members:
-        device, system = member.device, member.runtime.system
+        device, system = member.device, member.system
         for block in device.blocks if device.online and not system.config.listen_only else ():
-            is_old = block.group is PollGroup.ON_REQUEST and (
+            is_stale = block.group is PollGroup.ON_REQUEST and (
                 system.poller.age(device, block) > system.config.intervals.cells
             )
-            if is_old or (block not in device.raw and any(p.is_array for p in block.points)):
+            if is_stale or (block not in device.raw and any(p.is_array for p in block.points)):
                 try:
                     await system.poller.read_shared(device, block)
                 except LinkError:
-                    if is_old:
+                    if is_stale:
                         system.poller.distrust(device, block)
 
 
 async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
     """Return stored records. The device has one cursor, so calls take turns."""
-    system = coordinator.runtime.system
+    system = coordinator.system
     async with coordinator.runtime.history_lock:
         with reading():
             link = system.poller.action_link

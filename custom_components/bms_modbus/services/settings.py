@@ -10,7 +10,6 @@ from homeassistant.util import dt as dt_util
 from homeassistant.util.json import json_loads
 import probatio as vol
 
-from ..bms.model.controls import WriteError
 from ..bms.writing.backup import (
     RestoreStep,
     UnrestorableError,
@@ -21,7 +20,7 @@ from ..bms.writing.backup import (
 )
 from ..bms.writing.checks import check_permitted
 from ..coordinator import BmsCoordinator
-from ..display.errors import failed, invalid, reading, write_error
+from ..display.errors import failed, invalid, reading, write_error, writing
 from ..display.translator import Translator
 from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
 
@@ -42,7 +41,7 @@ SOURCE = {
 
 async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
     """Return the settings, freshly read."""
-    system, device = coordinator.runtime.system, coordinator.device
+    system, device = coordinator.system, coordinator.device
     if not exported_keys(device):
         raise invalid("listen_only" if system.config.listen_only else "no_settings")
     with reading():
@@ -90,7 +89,7 @@ async def compare_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
 
 async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
     """Plan a restore and, unless it is a dry run, make its writes until one fails."""
-    device, system = coordinator.device, coordinator.runtime.system
+    device, system = coordinator.device, coordinator.system
     backup = await _source(coordinator, fields)
     if backup["vendor"] != system.vendor.key:
         raise invalid("backup_vendor", vendor=backup["vendor"])
@@ -103,18 +102,8 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
         steps = plan_restore(device, wanted)
     except UnrestorableError as error:
         raise write_error(device, error.key, error.error) from error
-    for step in () if fields["dry_run"] else steps:
-        try:
-            check_permitted(
-                system.config, device, step.key, step.after, confirmed=fields["confirm"]
-            )
-        except WriteError as error:
-            raise write_error(device, step.key, error) from error
-    for done, step in enumerate(() if fields["dry_run"] else steps):
-        try:
-            await coordinator.async_write(step.key, step.after, confirmed=fields["confirm"])
-        except HomeAssistantError as error:
-            raise _stopped(coordinator, steps[:done], step, error) from error
+    if not fields["dry_run"]:
+        await _write_steps(coordinator, steps, confirmed=fields["confirm"])
     return {
         "dry_run": fields["dry_run"],
         "changes": [{"key": s.key, "from": s.before, "to": s.after} for s in steps],
@@ -122,11 +111,22 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
     }
 
 
-def _stopped(
-    coordinator: BmsCoordinator,
-    done: list[RestoreStep],
-    step: RestoreStep,
-    error: HomeAssistantError,
+async def _write_steps(
+    coordinator: BmsCoordinator, steps: list[RestoreStep], *, confirmed: bool
+) -> None:
+    config, device = coordinator.system.config, coordinator.device
+    for step in steps:
+        with writing(device, step.key):
+            check_permitted(config, device, step.key, step.after, confirmed=confirmed)
+    for index, step in enumerate(steps):
+        try:
+            await coordinator.async_write(step.key, step.after, confirmed=confirmed)
+        except HomeAssistantError as error:
+            raise _restore_error(coordinator, steps[:index], step.key, error) from error
+
+
+def _restore_error(
+    coordinator: BmsCoordinator, done: list[RestoreStep], failed_key: str, error: HomeAssistantError
 ) -> HomeAssistantError:
     translator = Translator(coordinator.hass)
     name = partial(translator.entity_name, coordinator.device)
@@ -137,7 +137,7 @@ def _stopped(
     cause = translator.message(error.translation_key or "", error.translation_placeholders or {})
     return failed(
         "restore_stopped",
-        name=name(step.key),
+        name=name(failed_key),
         error=cause or error,
         changed=changed or translator.word("nothing"),
     )

@@ -24,7 +24,7 @@ class Outcome(NamedTuple):
 
 async def attempt_stop(coordinator: BmsCoordinator, what: str) -> Outcome:
     """Stop the device. Raises only if nothing of it can be tried."""
-    system = coordinator.runtime.system
+    system = coordinator.system
     config, name = system.config, coordinator.device_name
     if config.listen_only:
         raise invalid("listen_only")

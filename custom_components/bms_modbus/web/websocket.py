@@ -16,16 +16,16 @@ from homeassistant.helpers.dispatcher import async_dispatcher_connect
 import probatio as vol
 
 from ..bms.model.alarms import ActiveAlarm
+from ..bms.model.internal_keys import CELL_RESISTANCES
 from ..bms.model.time_left import time_left
 from ..bms.observers.cells.standings import last_days
 from ..const import DOMAIN, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
-from ..entry.cell_health import year_of
 from ..entry.events import alarm_data
-from ..entry.ids import key_of
+from ..entry.ids import key_of, name_of
 from ..entry.lookup import find
 
-GATHER_TIME = 0.25
+BATCH_SECONDS = 0.25
 READINGS = "soc", "power", "voltage", "current"
 _TIMES = "time_to_full", "time_to_empty"
 # The keys whose history the card opens, of the whole battery and of each group of cells.
@@ -66,7 +66,7 @@ def _cell_standings(hass: HomeAssistant, connection: ActiveConnection, msg: dict
     if coordinator is None or not 1 <= msg["cell"] <= len(cells):
         connection.send_error(msg["id"], ERR_NOT_FOUND, "No such cell")
         return
-    year = year_of(coordinator)
+    year = coordinator.health.year(coordinator.device)
     days = last_days([year])
     (standings,) = year.volts([msg["cell"] - 1], days)
     dates = [date.fromordinal(day).isoformat() for day in days]
@@ -85,7 +85,7 @@ def subscribe_cells(hass: HomeAssistant, connection: ActiveConnection, msg: dict
     if device is None or entry is None:
         connection.send_error(msg["id"], ERR_NOT_FOUND, "No such battery")
         return
-    name = device.name_by_user or device.name or ""
+    name = name_of(device) or ""
     sent: dict[str, dict[str, Any]] = {}
     timer: asyncio.TimerHandle | None = None
     entities = cache(partial(_entity_ids, hass))
@@ -101,7 +101,7 @@ def subscribe_cells(hass: HomeAssistant, connection: ActiveConnection, msg: dict
     @callback
     def changed() -> None:
         nonlocal timer
-        timer = timer or hass.loop.call_later(GATHER_TIME, flush)
+        timer = timer or hass.loop.call_later(BATCH_SECONDS, flush)
 
     @callback
     def entities_changed(_event: Event[er.EventEntityRegistryUpdatedData]) -> None:
@@ -190,7 +190,7 @@ def _cells(coordinator: BmsCoordinator, entities: dict[str, str]) -> dict[str, A
         "temperatures": values.get("cell_temperatures"),
         "balancing": balancing if isinstance(balancing, tuple) else (),
         "outliers": values.get("outlying_cells") or (),
-        "resistances": values.get("_cell_resistances"),
+        "resistances": values.get(CELL_RESISTANCES),
         "high_resistance": values.get("high_resistance_cells") or (),
         "sinking": values.get("sinking_cells") or (),
         "entities": {

@@ -6,7 +6,7 @@ from itertools import pairwise
 GLITCH_READS = 3
 """A wrong value may last for this many reads in a row."""
 WINDOW = 2 * GLITCH_READS + 1
-"""So many reads hold more right values than wrong ones."""
+"""In this many reads, the valid values outnumber the wrong ones."""
 
 MIN_SPIKE_KW = 5.0  # a kettle or a motor may draw less than this from rest, however briefly
 SPIKE_FACTOR = 3  # times the highest sustained power
@@ -27,7 +27,7 @@ class PowerIntegrator:
         """The time and power of the last integrated reading, and of the spikes since."""
 
     def interrupt(self) -> None:
-        """Note an outage, across which nothing is integrated."""
+        """Mark an outage, across which nothing is integrated."""
         self._pending, self.steady = [], 0.0
 
     def add(self, now: float, power: float) -> tuple[float, float]:

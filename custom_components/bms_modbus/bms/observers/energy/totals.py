@@ -1,4 +1,4 @@
-"""A device's charged and discharged energy: from its counters, its power or its parts."""
+"""Counts a device's charged and discharged energy from its counters, its power or its children."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
@@ -6,14 +6,12 @@ import math
 from time import monotonic, time
 from typing import Any
 
+from ...catalog.energy import ENERGY_KEYS
+from ...model.points import FLOAT32, Point
 from .meter import Counter, CounterTracker, Meter, Read
-from .points import FLOAT32, Point
 from .power import PowerIntegrator
 
-ENERGY_KEYS = "energy_charged", "energy_discharged"
-MEASURES = "power", "current", *ENERGY_KEYS, *(f"lifetime_{key}" for key in ENERGY_KEYS)
-
-# The most that a battery can move while its power is not measured.
+# Upper bounds for the time in which the power is not measured.
 MAX_C_RATE = 3
 MAX_AMPS = 1600
 MAX_KW = 2400.0  # 1500 V at that current
@@ -21,7 +19,7 @@ FLOAT_COUNT = 0.1  # kWh; a float does not say in which steps it counts
 
 
 class Totals:
-    """In `values` a total is missing while it cannot be counted, and None until it has a start."""
+    """The two totals. In `values`, one is missing while it cannot be counted, and None at first."""
 
     def __init__(
         self,
@@ -30,7 +28,7 @@ class Totals:
         max_gap: float,
         power_key: str = "power",
     ) -> None:
-        """Go on from the stored meters. The power is new whenever `power_key` has been read."""
+        """The power counts as a new sample whenever `power_key` has been read."""
         self.meters = {key: meters.get(key) or Meter() for key in ENERGY_KEYS}
         self.values: dict[str, float | None] = {}
         self.on_gain: Callable[[str, float], None] = lambda *_: None
@@ -55,7 +53,7 @@ class Totals:
 
     @property
     def max_power(self) -> float:
-        """The most that the battery can move, in kW."""
+        """The battery's highest possible power, in kW."""
         return max(self.rated_power, self.integrator.spike_limit)
 
     def update(
@@ -97,12 +95,12 @@ class Totals:
         return {key for key in ENERGY_KEYS if before.get(key, -1) != self.values.get(key, -1)}
 
     def set(self, key: str, total: float) -> None:
-        """Go on from another total. The difference is not energy that flowed."""
+        """Replace a total. The difference does not count as energy."""
         self.meters[key].total = float(total)
         self.on_set(key)
 
     def gain(self, key: str, energy: float) -> None:
-        """Add what a part has gained, unless the device counts for itself."""
+        """Add a child's energy, unless the device has an exact counter of its own."""
         if key not in self._trackers or self._trackers[key].counter.coarse:
             self._from_parts[key] += energy
 
@@ -110,7 +108,7 @@ class Totals:
         """Return what the parts have gained, less what has flowed from one into another.
 
         Parts are read in turn, so a load that has just reversed makes them differ in sign too.
-        Only power that has kept its sign is taken to circulate.
+        Only power that has kept its sign counts as circulating.
         """
         powers = [part.integrator.steady for part in parts]
         circulating = min(sum(max(p, 0) for p in powers), sum(max(-p, 0) for p in powers))
@@ -134,7 +132,7 @@ class Totals:
         self._unreported[key] += energy
         if counter_key not in values:
             tracker.interrupt()
-        # Without the counter, the power sets the pace.
+        # While the counter is unknown, each power sample counts as a read.
         if counter_key not in fresh and (reading is not None or not energy):
             return 0.0
         if seconds > self._max_gap:
@@ -159,7 +157,7 @@ def counter_of(point: Point, table: str) -> Counter:
 
 
 def rated_power(values: Mapping[str, Any], *, has_parts: bool) -> float | None:
-    """Return the most that a battery of this size can move in kW, if its values tell."""
+    """Return the highest possible power in kW for a battery of this size, if that is known."""
     capacity = values.get("total_capacity") or values.get("rated_capacity")
     amps = MAX_C_RATE * capacity if capacity else None if has_parts else MAX_AMPS
     return volts * amps / 1000 if amps and (volts := values.get("voltage")) else None

@@ -4,8 +4,8 @@
 |---|---|
 | Moves as the power and the time allow | Moves with it |
 | Is wrong for a few reads | Never sees it: a reading counts only as the median of its neighbours |
-| Sticks, leaps, falls or is unknown | Grows by the integrated power |
-| Counts on from where it leapt or fell to | Follows it again from there |
+| Sticks, jumps, falls or is unknown | Grows by the integrated power |
+| Counts on from where it jumped or fell to | Follows it again from there |
 | Has moved while no power was measured | Catches up, if the battery can move that much |
 """
 
@@ -32,7 +32,7 @@ class Meter:
     source: str | None = None
     """How the counter was decoded; empty without one, and None if that is not known."""
     corrections: list[list[float]] = field(default_factory=list)
-    """The time, old and new total of each correction that the statistics have yet to learn of."""
+    """The time, old and new total of each correction that the statistics do not have yet."""
 
     def add(self, energy: float) -> None:
         """Add energy, which catching up with the counter will not add again."""
@@ -73,7 +73,7 @@ class _Span:
     low: float = 0.0
     high: float = 0.0
     sustained: float = 0.0
-    """Without what may have been glitches of the power."""
+    """The energy without possible glitches of the power."""
     unmeasured_seconds: float = 0.0
     overdue: int = 0
     """For how many reads the counter should have stepped by now."""
@@ -85,14 +85,14 @@ class CounterTracker:
     def __init__(
         self, meter: Meter, counter: Counter, max_gap: float, restart: Callable[[float], None]
     ) -> None:
-        """`restart` sets the total, once a counter that is decoded anew has been read."""
+        """`restart` is called with the first reading, or the first since the decoding changed."""
         self.counter = counter
         self._meter = meter
         self._max_gap = max_gap
         self._restart = restart
         self._reads: deque[Read] = deque(maxlen=WINDOW)
         self._readings: deque[float | None] = deque(maxlen=WINDOW)
-        """Those since the last outage."""
+        """The readings since the last outage."""
         self._span = _Span()
         self._advance = 0.0
         """How much the total holds beyond the counter's last accepted step."""
@@ -108,30 +108,30 @@ class CounterTracker:
         return self._reads[-1].time if self._reads else self._meter.counter_at
 
     def interrupt(self) -> None:
-        """Note an outage: earlier readings do not vouch for the next, which may be stale."""
+        """Mark an outage. Earlier readings cannot confirm the next, which may be stale."""
         self._readings.clear()
 
     def add(self, read: Read, max_power: float) -> float:
-        """Judge the read before the last three, and return the gain. `max_power` is in kW."""
+        """Add a read, check the one before the last three, and return the gain in kWh."""
         self._gained = 0.0
         self._reads.append(read)
         self._readings.append(read.reading)
         if len(self._reads) > GLITCH_READS:
-            judged = self._reads[-1 - GLITCH_READS]
-            self._measure(judged, max_power)
+            checked = self._reads[-1 - GLITCH_READS]
+            self._measure(checked, max_power)
             if (reading := self._confirmed()) is not None:
-                self._follow(reading, judged, max_power)
+                self._follow(reading, checked, max_power)
         self._integrate()
         return self._gained
 
     def _confirmed(self) -> float | None:
-        """Return the judged reading if it is the median, which lies between two right ones."""
+        """Return the checked reading if it is the median, which lies between two valid ones."""
         readings = self._readings
-        if len(readings) <= GLITCH_READS or (judged := readings[-1 - GLITCH_READS]) is None:
+        if len(readings) <= GLITCH_READS or (checked := readings[-1 - GLITCH_READS]) is None:
             return None
         known = [reading for reading in readings if reading is not None]
-        votes = min(sum(r <= judged for r in known), sum(r >= judged for r in known))
-        return judged if votes > GLITCH_READS else None
+        votes = min(sum(r <= checked for r in known), sum(r >= checked for r in known))
+        return checked if votes > GLITCH_READS else None
 
     def _measure(self, read: Read, max_power: float) -> None:
         """Between two reads, the load may have been anything that was seen around them."""
@@ -151,7 +151,7 @@ class CounterTracker:
     def _follow(self, reading: float, read: Read, max_power: float) -> None:
         meter, span = self._meter, self._span
         last = None if meter.counter is None else round(meter.counter - self._advance, 6)
-        if meter.total is None or self._is_decoded_anew(reading, last, max_power):
+        if meter.total is None or self._decoding_changed(reading, last, max_power):
             self._restart(reading)
             self._advance, self._fraction_known = 0.0, False
             self._accept(reading, 0.0)
@@ -162,7 +162,7 @@ class CounterTracker:
             if read.power is not None:
                 span.unmeasured_seconds = 0.0  # so nothing was missed in an outage
         elif (step := self._step(reading, last, max_power)) is not None:
-            # Only its first step tells how much of a count the counter held at the start.
+            # Only its first step shows how much of a count the counter held at the start.
             is_first = self.counter.coarse and not (self._fraction_known or span.unmeasured_seconds)
             self._fraction_known = True
             self._accept(reading, span.energy if is_first else step)
@@ -171,12 +171,12 @@ class CounterTracker:
         else:
             self._accept(reading, span.energy)
         if read.power is None:
-            # A counter that stands for hours earns no right to leap, but may be updated slowly.
+            # A counter may update slowly, but hours without a step do not permit a jump.
             self._span.unmeasured_seconds = min(self._span.unmeasured_seconds, self._max_gap)
         if self._rejected is None:
             meter.source, meter.counter_at = self.counter.source, read.time
 
-    def _is_decoded_anew(self, reading: float, last: float | None, max_power: float) -> bool:
+    def _decoding_changed(self, reading: float, last: float | None, max_power: float) -> bool:
         if self._meter.source is not None:
             return self._meter.source != self.counter.source
         # Older stores do not say. A corrected map shows in a counter that does not follow on.

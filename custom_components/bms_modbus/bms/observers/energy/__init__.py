@@ -1,0 +1,1 @@
+"""Charged and discharged energy totals."""
