@@ -8,8 +8,8 @@ from homeassistant.helpers.condition import Condition, ConditionConfig
 from homeassistant.helpers.typing import ConfigType
 import probatio as vol
 
-from .entry.alarm_filter import ALARM_OPTIONS, schema
 from .entry.lookup import targeted_devices
+from .incidents.alarm_filter import ALARM_OPTIONS, schema
 from .incidents.facts import active_alarms, is_unreadable
 
 SCHEMA = schema(ALARM_OPTIONS | {vol.Optional("or_unreadable", default=False): cv.boolean})

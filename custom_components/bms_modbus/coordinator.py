@@ -1,15 +1,14 @@
 """One coordinator per device. It is pushed changes, and updates only the entities concerned."""
 
-import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 import logging
-from typing import Any, Protocol, override
+from typing import Any, override
 
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import Platform
-from homeassistant.core import CALLBACK_TYPE, CoreState, HomeAssistant, callback
+from homeassistant.core import CALLBACK_TYPE, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.update_coordinator import DataUpdateCoordinator
 
@@ -17,6 +16,7 @@ from .bms.catalog.energy import ENERGY_KEYS
 from .bms.model.device import Device
 from .bms.model.internal_keys import FIRMWARE, HARDWARE
 from .bms.observers import Save
+from .bms.observers.cell_health import CellHealthObserver
 from .bms.system import System
 from .const import DOMAIN
 from .display.deadband import CONF_EVERY_CHANGE
@@ -25,8 +25,6 @@ from .display.errors import writing
 from .entry import ids
 from .entry.energy_statistics import async_track_corrections
 from .entry.entry_store import EntryStore
-from .entry.events import EventEmitter
-from .entry.observers import Observers
 from .entry.recorded_energy import async_recorded_totals
 
 _LOGGER = logging.getLogger(__name__)
@@ -34,33 +32,31 @@ _LOGGER = logging.getLogger(__name__)
 STAGGER = 0.05  # seconds between devices, so that a container's do not hold up the loop together
 
 
-class _Runtime(Protocol):
-    """The part of `Runtime` that coordinators use; importing it would be circular."""
-
-    hass: HomeAssistant
-    entry: ConfigEntry
-    system: System
-    store: EntryStore
-    observers: Observers
-    coordinators: dict[str, BmsCoordinator]
-    history_lock: asyncio.Lock
-
-
 class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     """`data` is the device's values, with the energy totals in place of its raw counters."""
 
-    def __init__(self, runtime: _Runtime, device: Device) -> None:
-        entry = runtime.entry
+    def __init__(
+        self,
+        hass: HomeAssistant,
+        entry: ConfigEntry,
+        system: System,
+        store: EntryStore,
+        health: CellHealthObserver,
+        device: Device,
+        siblings: Mapping[str, BmsCoordinator],
+    ) -> None:
         self.identity = ids.device_identity(entry, device.id)
-        super().__init__(runtime.hass, _LOGGER, config_entry=entry, name=self.identity)
-        self.runtime = runtime
+        super().__init__(hass, _LOGGER, config_entry=entry, name=self.identity)
+        self.entry = entry
+        self.system = system
+        self.store = store
+        self.health = health
         self.device = device
-        self.system = runtime.system
-        self.store = runtime.store
-        self.health = runtime.observers.health
+        self.siblings = siblings
+        """The coordinators of the entry, by the ID of their device."""
         self.data = {}
         self.entity_specs = offers(device, self.system.config)
-        self._first_flush = runtime.hass.loop.time() + STAGGER * len(runtime.coordinators)
+        self._first_flush = hass.loop.time() + STAGGER * len(siblings)
         self._listeners_by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
         self.energy = energy = self.store.energy.devices.get(device.id)
         if energy is not None:
@@ -73,7 +69,6 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.current_unread_since: float | None = None
         """Since when, on the loop's clock, the device has answered without giving its current."""
         self.device_id = self._register()
-        self.event_emitter = EventEmitter(self)
 
     @property
     def device_name(self) -> str:
@@ -81,18 +76,9 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         return ids.name_of(dr.async_get(self.hass).async_get(self.device_id)) or self.identity
 
     @property
-    def can_act(self) -> bool:
-        """Whether automations are running, and actions on the device would be accepted."""
-        return (
-            self.hass.state is CoreState.running
-            and self.runtime.entry.state is ConfigEntryState.LOADED
-            and self.system.started
-        )
-
-    @property
     def family(self) -> list[BmsCoordinator]:
         """This coordinator and those of its device's children."""
-        return [self, *(self.runtime.coordinators[child.id] for child in self.device.children)]
+        return [self, *(self.siblings[child.id] for child in self.device.children)]
 
     def find_entity(self, platform: Platform, key: str) -> er.RegistryEntry | None:
         """Return the registry entry for one of the device's keys."""
@@ -104,26 +90,20 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         return now + period - (now - self._first_flush) % period
 
     def _register(self) -> str:
-        device, runtime = self.device, self.runtime
-        parent = device.parent and runtime.coordinators[device.parent.id]
+        device = self.device
+        parent = device.parent and self.siblings[device.parent.id]
         numbered = "" if device.number is None else "_numbered"
-        return (
-            dr.async_get(self.hass)
-            .async_get_or_create(
-                config_entry_id=runtime.entry.entry_id,
-                identifiers={(DOMAIN, self.identity)},
-                manufacturer=runtime.system.vendor.manufacturer,
-                model=device.model or None,
-                serial_number=device.serial or None,
-                translation_key=f"{device.role}{numbered}",
-                translation_placeholders={
-                    "name": runtime.entry.data["name"],
-                    "n": str(device.number),
-                },
-                via_device_id=parent.device_id if parent else None,
-            )
-            .id
+        registered = dr.async_get(self.hass).async_get_or_create(
+            config_entry_id=self.entry.entry_id,
+            identifiers={(DOMAIN, self.identity)},
+            manufacturer=self.system.vendor.manufacturer,
+            model=device.model or None,
+            serial_number=device.serial or None,
+            translation_key=f"{device.role}{numbered}",
+            translation_placeholders={"name": self.entry.data["name"], "n": str(device.number)},
+            via_device_id=parent.device_id if parent else None,
         )
+        return registered.id
 
     @callback
     @override
@@ -137,7 +117,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
 
     @callback
     def async_handle_changes(self, changed: set[str]) -> None:
-        """Update the entities and the device registry, and fire events."""
+        """Update the entities and the device registry."""
         if self.energy is not None:
             changed = changed.difference(ENERGY_KEYS)  # raw counters; `energy` reports the totals
         self._notify(changed)
@@ -149,7 +129,6 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             self.current_unread_since = None
         elif self.current_unread_since is None:
             self.current_unread_since = self.hass.loop.time()
-        self.event_emitter.async_handle_changes(changed)
 
     def _notify(self, changed: set[str]) -> None:
         values = self.device.values

@@ -6,6 +6,7 @@ from homeassistant.components.event import EventEntity, EventEntityDescription
 from homeassistant.const import Platform
 
 from .entity import BmsEntity, platform_setup
+from .entry.lookup import runtime_of
 
 PARALLEL_UPDATES = 0
 
@@ -25,9 +26,9 @@ class AlarmEvent(BmsEntity, EventEntity):
     @override
     async def async_added_to_hass(self) -> None:
         await super().async_added_to_hass()
-        event_emitter = self.coordinator.event_emitter
-        event_emitter.on_alarm = self._handle_alarm
-        self.async_on_remove(lambda: setattr(event_emitter, "on_alarm", None))
+        emitter = runtime_of(self.coordinator).emitters[self.coordinator.device.id]
+        emitter.on_alarm = self._handle_alarm
+        self.async_on_remove(lambda: setattr(emitter, "on_alarm", None))
 
     def _handle_alarm(self, change: str, data: dict[str, Any]) -> None:
         self._trigger_event(change, data)

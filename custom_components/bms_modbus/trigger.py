@@ -11,9 +11,9 @@ from homeassistant.helpers.typing import ConfigType
 import probatio as vol
 
 from .const import EVENT_ALARM, EVENT_CONNECTION
-from .entry.alarm_filter import ALARM_OPTIONS, IDS, matches, schema
 from .entry.events import EVENT_ALARM_REPEATED
 from .entry.lookup import targeted_devices
+from .incidents.alarm_filter import ALARM_OPTIONS, IDS, matches, schema
 from .incidents.tracker import IncidentTracker
 
 

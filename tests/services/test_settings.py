@@ -91,11 +91,11 @@ async def test_restore_stops_at_the_first_failure(battery):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({}, "Give either"),
+        ({}, "Specify either"),
         ({"backup": {"settings": {}}}, "not a settings backup"),
         ({"backup": "{"}, "not a settings backup"),
         ({"backup": backup_of({}) | {"version": 2}}, "format version 2"),
-        ({"backup": backup_of({}) | {"vendor": "etica"}}, "another kind of BMS"),
+        ({"backup": backup_of({}) | {"vendor": "etica"}}, "a different type of BMS"),
         ({"backup": backup_of({WARN: 3.45, TRIP: 36.5})}, "from 3 V to 3.9 V, not 36.5 V"),
         ({"backup": backup_of({WARN: 3.45, RECOVERY: 3.7})}, "has to stay below"),
         (

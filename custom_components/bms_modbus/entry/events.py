@@ -1,10 +1,10 @@
 """Fires a device's events: alarms, lost connections, and settings changed from outside."""
 
 import asyncio
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable
+from typing import Any
 
-from homeassistant.config_entries import ConfigEntry
+from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.dispatcher import async_dispatcher_send
@@ -12,9 +12,9 @@ from homeassistant.helpers.dispatcher import async_dispatcher_send
 from ..bms.model.alarms import ActiveAlarm, changes
 from ..bms.model.describe import alarm_name, describe
 from ..bms.model.device import Device
-from ..bms.system import System
 from ..bms.writing.backup import setting_keys
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
+from ..coordinator import BmsCoordinator
 from .entry_store import EntryStore
 from .ids import layout_id_of, name_of
 from .parent_alarms import FilteredChange, ParentAlarmFilter
@@ -23,28 +23,6 @@ EVENT_ALARM_REPEATED = f"{DOMAIN}_alarm_repeated"
 SIGNAL_ALARMS = f"{DOMAIN}_alarms"
 """Sent when any device's alarms may have changed."""
 MAX_UNSENT_EVENTS = 200
-
-
-class _Coordinator(Protocol):
-    """The part of `BmsCoordinator` that events use; importing it would be circular."""
-
-    hass: HomeAssistant
-    system: System
-    store: EntryStore
-    device: Device
-    device_id: str
-
-    @property
-    def device_name(self) -> str:
-        """The name the user sees."""
-
-    @property
-    def can_act(self) -> bool:
-        """Whether automations are running, and actions on the device would be accepted."""
-
-    @property
-    def family(self) -> Sequence[_Coordinator]:
-        """This coordinator and those of its device's children."""
 
 
 def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
@@ -65,9 +43,9 @@ class EventEmitter:
     goes while Home Assistant starts is not missed.
     """
 
-    def __init__(self, coordinator: _Coordinator) -> None:
+    def __init__(self, coordinator: BmsCoordinator) -> None:
         self._coordinator = coordinator
-        self._device = device = coordinator.device
+        self.device = device = coordinator.device
         self._store = coordinator.store
         self._announced = self._store.alarms.setdefault(device.id, {})
         # A kind that a changed map has dropped can never be read as cleared.
@@ -89,9 +67,9 @@ class EventEmitter:
         """Start firing, beginning with the queued events."""
         self._started = True
         # The order in which blocks were read means nothing, so sort the events by kind.
-        order = {kind: place for place, kind in enumerate(self._device.kinds)}
+        order = {kind: place for place, kind in enumerate(self.device.kinds)}
         self._unsent.sort(key=lambda each: order.get(each[1].get("kind", ""), -1))
-        self.async_handle_changes(set(self._device.values))
+        self.async_handle_changes(set(self.device.values))
         self._review_duplicates()
 
     @callback
@@ -118,14 +96,14 @@ class EventEmitter:
         self._fire_queued()
 
     def _queue_connection(self) -> None:
-        device, lost = self._device, self._store.lost
+        device, lost = self.device, self._store.lost
         self.is_waiting &= not device.online
         if not self.is_waiting and device.online == (device.id in lost):
             (lost.discard if device.online else lost.add)(device.id)
             self._queue(EVENT_CONNECTION, {"type": "restored" if device.online else "lost"})
 
     def _queue_alarms(self) -> None:
-        device = self._device
+        device = self.device
         keys = {kind: f"alarm_{kind}" for kind in device.kinds}
         read = {kind: device.values[key] for kind, key in keys.items() if key in device.values}
         # An alarm has not eased while its worse levels cannot be read.
@@ -154,7 +132,7 @@ class EventEmitter:
 
     def _queue_alarm_changes(self, found: Iterable[FilteredChange]) -> None:
         for change, parts in found:
-            data = {"type": change.type, **alarm_data(self._device, change.alarm)}
+            data = {"type": change.type, **alarm_data(self.device, change.alarm)}
             data["previous_severity"] = change.previous and change.previous.value
             if parts:
                 family = self._coordinator.family
@@ -162,7 +140,7 @@ class EventEmitter:
             self._queue(EVENT_ALARM_REPEATED if parts else EVENT_ALARM, data)
 
     def _queue_setting(self, key: str) -> None:
-        device = self._device
+        device = self.device
         if (value := device.values.get(key)) is None:
             return
         before, self.settings[key] = self.settings.get(key, value), value
@@ -175,9 +153,20 @@ class EventEmitter:
         del self._unsent[:-MAX_UNSENT_EVENTS]
         self._store.async_request_save()
 
+    @property
+    def _can_fire(self) -> bool:
+        """Whether automations are running, and their actions on the device would be accepted."""
+        coordinator = self._coordinator
+        return (
+            self._started
+            and coordinator.hass.state is CoreState.running
+            and coordinator.entry.state is ConfigEntryState.LOADED
+            and coordinator.system.started
+        )
+
     def _fire_queued(self) -> None:
         coordinator = self._coordinator
-        while self._unsent and self._started and coordinator.can_act:
+        while self._unsent and self._can_fire:
             event, data = self._unsent.pop(0)
             data = {"device_id": coordinator.device_id, "device": coordinator.device_name, **data}
             coordinator.hass.bus.async_fire(event, data)

@@ -9,6 +9,7 @@ from homeassistant.helpers.target import TargetSelection, async_extract_referenc
 
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
+from .runtime import Runtime
 
 
 def all_coordinators(hass: HomeAssistant) -> Iterator[BmsCoordinator]:
@@ -21,6 +22,12 @@ def all_coordinators(hass: HomeAssistant) -> Iterator[BmsCoordinator]:
 def find(hass: HomeAssistant, device_id: str) -> BmsCoordinator | None:
     """Return a device's coordinator."""
     return next((c for c in all_coordinators(hass) if c.device_id == device_id), None)
+
+
+def runtime_of(coordinator: BmsCoordinator) -> Runtime:
+    """Return the loaded entry that a coordinator belongs to."""
+    runtime: Runtime = coordinator.entry.runtime_data
+    return runtime
 
 
 def registered_devices(hass: HomeAssistant) -> Iterator[dr.DeviceEntry]:

@@ -21,7 +21,7 @@ from ..bms.system import System
 from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
 from .entry_store import EntryStore
-from .events import SIGNAL_ALARMS
+from .events import SIGNAL_ALARMS, EventEmitter
 from .ids import unique_id
 from .issues import Issues
 from .observers import Observers
@@ -48,6 +48,7 @@ class Runtime:
         self.store = store
         self.observers = Observers(hass, entry.entry_id, store.energy)
         self.coordinators: dict[str, BmsCoordinator] = {}
+        self.emitters: dict[str, EventEmitter] = {}
         self.add_entity_callbacks: list[
             Callable[[BmsCoordinator], Coroutine[None, None, None]]
         ] = []
@@ -101,8 +102,8 @@ class Runtime:
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
-        for coordinator in self.coordinators.values():
-            coordinator.event_emitter.async_stop()
+        for emitter in self.emitters.values():
+            emitter.async_stop()
         await self.store.async_save()
         await self.observers.async_save()
         await self._switches.async_save()
@@ -113,7 +114,16 @@ class Runtime:
         device.probes.known = self.store.probes.setdefault(device.id, {})
         for observer in self.observers.all:
             observer.add_device(device, self.system.config)
-        coordinator = self.coordinators[device.id] = BmsCoordinator(self, device)
+        coordinator = self.coordinators[device.id] = BmsCoordinator(
+            self.hass,
+            self.entry,
+            self.system,
+            self.store,
+            self.observers.health,
+            device,
+            self.coordinators,
+        )
+        self.emitters[device.id] = EventEmitter(coordinator)
         async_enable_tied(coordinator)
         return coordinator
 
@@ -124,33 +134,31 @@ class Runtime:
         """Home Assistant refuses actions on an entry until it has marked it as loaded."""
         if self.entry.state is not ConfigEntryState.LOADED:
             return
-        coordinators = list(self.coordinators.values())
+        emitters = list(self.emitters.values())
         if self.hass.state is CoreState.running:
-            self._start_task(self._start_events(coordinators, 0), "start events")
+            self._start_task(self._start_events(emitters, 0), "start events")
         else:
-            later = callback(lambda _: self._start_events_soon(coordinators))
+            later = callback(lambda _: self._start_events_soon(emitters))
             self.entry.async_on_unload(async_at_started(self.hass, later))
         async_dispatcher_send(self.hass, SIGNAL_ALARMS)
 
-    def _start_events_soon(self, coordinators: list[BmsCoordinator]) -> None:
+    def _start_events_soon(self, emitters: list[EventEmitter]) -> None:
         if self.system.started:
-            self._start_task(self._start_events(coordinators, ANNOUNCE_DELAY), "start events")
+            self._start_task(self._start_events(emitters, ANNOUNCE_DELAY), "start events")
 
-    async def _start_events(self, coordinators: list[BmsCoordinator], delay: float) -> None:
+    async def _start_events(self, emitters: list[EventEmitter], delay: float) -> None:
         """Start the event emitters, and report the devices that never answer as lost."""
         system = self.system
         await asyncio.sleep(delay)  # even 0 lets Home Assistant finish loading the entry
-        for coordinator in coordinators:
-            coordinator.event_emitter.async_start()
+        for emitter in emitters:
+            emitter.async_start()
         if system.config.listen_only:
             await system.first_pass.wait()
             await asyncio.sleep(system.config.intervals.alarms)
-        while coordinators := [c for c in coordinators if c.event_emitter.is_waiting]:
-            for coordinator in coordinators:
-                if self.coordinators.get(coordinator.device.id) is not coordinator:
-                    coordinator.event_emitter.is_waiting = False
-                elif system.config.listen_only or system.poller.has_given_up(coordinator.device):
-                    coordinator.event_emitter.async_stop_waiting()
+        while emitters := [e for e in emitters if e.is_waiting and e in self.emitters.values()]:
+            for emitter in emitters:
+                if system.config.listen_only or system.poller.has_given_up(emitter.device):
+                    emitter.async_stop_waiting()
             await asyncio.sleep(system.config.intervals.alarms)
 
     def _remove_stale(self) -> None:
@@ -171,6 +179,7 @@ class Runtime:
 
     def _on_values(self, device: Device, changed: set[str]) -> None:
         self.coordinators[device.id].async_handle_changes(changed)
+        self.emitters[device.id].async_handle_changes(changed)
         if changed:
             async_dispatcher_send(self.hass, self._signal)
         if ONLINE in changed:
@@ -193,13 +202,14 @@ class Runtime:
         gone = self.coordinators.keys() - self.system.devices.keys()
         self._store_layout(self.system.layout)
         for device_id in gone:
+            del self.emitters[device_id]
             dr.async_get(self.hass).async_remove_device(self.coordinators.pop(device_id).device_id)
         if self.system.needs_rebuild and not new and not gone:
             self._reload()
         for coordinator in map(self._add, new):
             for add in self.add_entity_callbacks:
                 self.entry.async_create_task(self.hass, add(coordinator), "add entities")
-            self._start_events_soon([coordinator])
+            self._start_events_soon([self.emitters[coordinator.device.id]])
 
     def _store_layout(self, layout: Layout) -> None:
         data = {**self.entry.data, CONF_LAYOUT: layout}

@@ -9,9 +9,9 @@ from homeassistant.helpers.service import async_register_admin_service
 import probatio as vol
 
 from ..const import DOMAIN
-from ..entry.alarm_filter import ALARM_OPTIONS, IDS
 from ..entry.lookup import targeted_devices
 from ..entry.store_formats import SWITCHED, UNTOLD
+from .alarm_filter import ALARM_OPTIONS, IDS
 from .automation_store import AutomationStore
 from .blueprint_files import async_setup_blueprints
 from .bursts import EventBatcher, subject_of

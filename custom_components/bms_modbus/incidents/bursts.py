@@ -91,7 +91,7 @@ class EventBatcher:
             self._may_follow(other, latest[coordinator.device_id], began)
             for coordinator in all_coordinators(self._hass)
             if coordinator.device_id in latest
-            for other in coordinator.runtime.coordinators.values()
+            for other in coordinator.siblings.values()
             if other.device_id not in latest
         )
 

@@ -12,9 +12,9 @@ from ..bms.model.device import Device
 from ..bms.model.unnamed import STOP_DISCHARGING, is_unnamed
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
 from ..coordinator import BmsCoordinator
-from ..entry.alarm_filter import matches
 from ..entry.events import alarm_data
 from ..entry.lookup import all_coordinators, registered_devices
+from .alarm_filter import matches
 
 # After a load or an outage, alarms are read first. Until then the current is late, not unreadable.
 CURRENT_TIMEOUT_IN_READING_INTERVALS = 2
@@ -139,7 +139,7 @@ def _may_be_charging(coordinator: BmsCoordinator) -> bool:
     """An offline device does not count: a stop would arrive only once it could be read again."""
     device = coordinator.device
     if "current" not in device.keys and device.parent is not None:
-        return _may_be_charging(coordinator.runtime.coordinators[device.parent.id])
+        return _may_be_charging(coordinator.siblings[device.parent.id])
     if (since := coordinator.current_unread_since) is None:
         return bool(is_charging(device))
     timeout = CURRENT_TIMEOUT_IN_READING_INTERVALS * coordinator.system.config.intervals.readings

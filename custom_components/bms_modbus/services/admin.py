@@ -23,6 +23,7 @@ from ..coordinator import BmsCoordinator
 from ..display.entity_specs import WRITABLE
 from ..display.errors import invalid, reading, writing
 from ..display.translator import Translator
+from ..entry.lookup import runtime_of
 from ..entry.relink import async_expect
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
@@ -56,7 +57,7 @@ async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[
         f"counters that the reset cleared.\n\n    {json.dumps(backup)}",
         title="Battery settings before the reset",
     )
-    coordinator.event_emitter.settings.clear()
+    runtime_of(coordinator).emitters[coordinator.device.id].settings.clear()
     await coordinator.async_write("reset_parameters", confirmed=True)
     changes = await _changes(coordinator, backup["settings"])
     changed = (
@@ -141,7 +142,7 @@ async def set_address(coordinator: BmsCoordinator, fields: Fields) -> None:
 async def set_baudrate(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Change the device's baud rate. Only on a serial port can the entry follow it."""
     _check(coordinator, "set_baudrate", fields)
-    data = coordinator.runtime.entry.data
+    data = coordinator.entry.data
     if data[CONF_TRANSPORT] != SERIAL:
         raise invalid("baudrate_needs_serial")
     if fields[CONF_BAUDRATE] != data[CONF_BAUDRATE]:
@@ -149,7 +150,7 @@ async def set_baudrate(coordinator: BmsCoordinator, fields: Fields) -> None:
 
 
 async def _change_link(coordinator: BmsCoordinator, key: str, field: str, value: int) -> None:
-    entry = coordinator.runtime.entry
+    entry = coordinator.entry
     unanswered = None
     try:
         await coordinator.async_write(key, value, confirmed=True)

@@ -13,6 +13,7 @@ from ..bms.model.internal_keys import CELL_RESISTANCES
 from ..bms.observers.cells.standings import Year, last_days
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
+from ..entry.lookup import runtime_of
 from .action import Action, Fields
 
 ARRAYS = {
@@ -82,7 +83,7 @@ async def _read_missing(members: list[BmsCoordinator]) -> None:
 async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
     """Return stored records. The device has one cursor, so calls take turns."""
     system = coordinator.system
-    async with coordinator.runtime.history_lock:
+    async with runtime_of(coordinator).history_lock:
         with reading():
             link = system.poller.action_link
             records = await system.vendor.history(link, coordinator.device, fields["limit"])

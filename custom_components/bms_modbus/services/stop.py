@@ -34,7 +34,7 @@ async def attempt_stop(coordinator: BmsCoordinator, what: str) -> Outcome:
         raise invalid("cannot_stop", device=name)
     outcome = Outcome([], [])
     for device, key, error in await stop_device(system.writer, coordinator.device, what):
-        part = coordinator.runtime.coordinators[device.id]
+        part = coordinator.siblings[device.id]
         if error and key:
             outcome.failures.append((part, write_error(device, key, error)))
         elif error:
