@@ -175,7 +175,9 @@ async def test_a_cell_that_sits_low_is_named_after_two_local_midnights(hass, add
     monkeypatch.setattr(
         f"custom_components.{DOMAIN}.bms.observers.cell_health.time", lambda: clock[0]
     )
-    monkeypatch.setattr(f"custom_components.{DOMAIN}.bms.cells.standings._FIRST_SPACING_S", 0.2)
+    monkeypatch.setattr(
+        f"custom_components.{DOMAIN}.bms.observers.cells.standings._FIRST_SPACING_S", 0.2
+    )
     packs = XzhPack(1), XzhPack(2)
     packs[1].cell_voltages[8] -= 0.025
     bank = await add("xzh", Bus(*packs))

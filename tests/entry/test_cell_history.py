@@ -163,7 +163,9 @@ async def test_a_stack_that_gets_a_neighbour_hands_its_history_to_string_1(add, 
 async def test_a_dead_cell_spoils_neither_standings_nor_a_full_charge(
     add, hass_storage, monkeypatch
 ):
-    monkeypatch.setattr(f"custom_components.{DOMAIN}.bms.cells.standings._FIRST_SPACING_S", 0.2)
+    monkeypatch.setattr(
+        f"custom_components.{DOMAIN}.bms.observers.cells.standings._FIRST_SPACING_S", 0.2
+    )
     model = Pylontech(modules=1, cells_per_module=16, current=0)
     battery, pack = await add("pylontech", model), model.strings[0]
     await battery.shows(outlying_cells=0)

@@ -126,7 +126,7 @@ async def test_notify(battery, pack, use_blueprint, sent):
     assert [call.data["message"] for call in sent] == [
         "Cell overvoltage: protection at number 3.",
         "Cell overvoltage has cleared.",
-        "Stopped answering.",
+        "Stopped responding.",
     ]
     assert sent[0].data["title"] == "XZH pack"
 

@@ -8,7 +8,7 @@ from bms_simulator import Etica, XzhPack
 
 RAISED = "Cell overvoltage: protection."
 CLEARED = "Cell overvoltage has cleared."
-FLAPPING = "It is flapping; you will hear when it settles."
+FLAPPING = "It is flapping; you will be notified when it settles."
 SETTLED = "It has stopped flapping."
 SETTLE_SECONDS = 70
 
@@ -96,8 +96,8 @@ async def test_a_flapping_link_is_notified_for_the_whole_system(site):
         await asyncio.sleep(20)
     await asyncio.sleep(SETTLE_SECONDS + 30)
     assert site.told["news"] == [
-        *("Stopped answering.", "Answering again.") * 2,
-        f"Stopped answering. {FLAPPING}",
-        f"Answering again. {SETTLED}",
+        *("Stopped responding.", "Responding again.") * 2,
+        f"Stopped responding. {FLAPPING}",
+        f"Responding again. {SETTLED}",
     ]
     assert set(site.titles["news"]) == {"ETICA container"}

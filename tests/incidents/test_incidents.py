@@ -284,7 +284,7 @@ async def test_a_missing_adapter(site):
     await asyncio.sleep(10)
     await battery.sim.replug()
     await asyncio.sleep(MINUTE)
-    assert site.told["news"] == ["Stopped answering.", "Answering again."]
+    assert site.told["news"] == ["Stopped responding.", "Responding again."]
     assert site.titles["news"] == ["XZH pack"] * 2
 
 
@@ -293,7 +293,7 @@ async def test_a_container_falls_silent(site):
     await site.automate(news=("notify_on_alarms", {}))
     await battery.sim.reboot(30)
     await asyncio.sleep(20)
-    assert site.told["news"] == ["Stopped answering.", "Answering again."]
+    assert site.told["news"] == ["Stopped responding.", "Responding again."]
     assert site.titles["news"] == ["ETICA container"] * 2
 
 
@@ -309,9 +309,9 @@ async def test_a_bank_whose_packs_are_given_up_one_by_one(site):
     packs[2].online = True
     await asyncio.sleep(20)
     assert site.told["news"] == [
-        "Stopped answering.",
-        "- Answering again.\n- XZH pack 3: Still not answering.",
-        "Answering again.",
+        "Stopped responding.",
+        "- Responding again.\n- XZH pack 3: Still not responding.",
+        "Responding again.",
     ]
     assert site.titles["news"] == ["XZH bank", "XZH bank", "XZH pack 3"]
 

@@ -293,7 +293,7 @@ class Incident:
     def check_news(self):
         """Each change is told once, so beginnings and ends alternate, and the last one is true."""
         told = "\n".join(self.site.told["news"])
-        pairs = [("Stopped answering", "Answering again", not self.is_linked)]
+        pairs = [("Stopped responding", "Responding again", not self.is_linked)]
         for which, (name, *_) in self.rig.alarms.items() if self.is_linked else ():
             pairs.append((f"{name}: ", f"{name} has cleared", which in self.on))
         for begins, ends, is_on in pairs:
