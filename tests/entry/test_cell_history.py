@@ -161,8 +161,14 @@ async def test_a_stack_that_gets_a_neighbour_hands_its_history_to_string_1(add, 
 
 
 async def test_a_dead_cell_spoils_neither_standings_nor_a_full_charge(
-    add, hass_storage, monkeypatch
+    hass, add, hass_storage, monkeypatch
 ):
+    # A full charge has to last on the wall clock, which virtual time does not move.
+    offset = dt_util.utcnow().timestamp() - hass.loop.time()
+    monkeypatch.setattr(
+        f"custom_components.{DOMAIN}.bms.observers.cell_health.time",
+        lambda: hass.loop.time() + offset,
+    )
     monkeypatch.setattr(
         f"custom_components.{DOMAIN}.bms.observers.cells.standings._FIRST_SPACING_S", 0.2
     )
