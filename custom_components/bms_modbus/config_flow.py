@@ -122,11 +122,9 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
             return self._result_form(
                 "replace", {vol.Required("replace", default=False): BooleanSelector()}
             )
-        return (
-            self._reconfigured()
-            if user_input["replace"]
-            else self.async_abort(reason="another_device")
-        )
+        if user_input["replace"]:
+            return self._reconfigured()
+        return self.async_abort(reason="another_device")
 
     def _found_data(self) -> dict[str, Any]:
         return with_target(self._data, self._found.target) | {CONF_LAYOUT: self._found.layout}

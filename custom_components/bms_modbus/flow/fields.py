@@ -39,8 +39,8 @@ from ..const import (
     SERIAL,
     SOLARMAN,
 )
+from .map_file import CONF_ENCODING
 
-CONF_ENCODING = "encoding"  # of the map file; not stored
 BAUDRATES = "2400", "4800", "9600", "19200", "38400", "57600", "115200"
 _MODBUS_PORT, _SOLARMAN_PORT = 502, 8899
 PARITIES = {"none": "N", "even": "E", "odd": "O"}
@@ -95,34 +95,29 @@ def connection_schema(
     Without a driver, the baud rate is optional, since detection can find it.
     """
     fields: dict[Any, Any] = {}
+
+    def require(key: str, selector: Any, default: Any) -> None:
+        fields[vol.Required(key, default=default)] = selector
+
     if driver and driver.needs_map:
         accepted = FileSelectorConfig(accept=".csv,.tsv,.txt,text/csv")
         fields[vol.Optional(CONF_MAP_FILE)] = FileSelector(accepted)
         fields[vol.Optional(CONF_ENCODING)] = TextSelector()
     if transport == SERIAL:
         device = redact(stored[CONF_DEVICE]) if CONF_DEVICE in stored else vol.UNDEFINED
-        fields[vol.Required(CONF_DEVICE, default=device)] = SerialPortSelector()
-        rate = (
-            vol.Required(CONF_BAUDRATE, default=str(stored.get(CONF_BAUDRATE, driver.baudrate)))
-            if driver
-            else vol.Optional(CONF_BAUDRATE)
-        )
-        fields[rate] = LenientSelect(
-            SelectSelectorConfig(options=list(BAUDRATES), custom_value=True)
-        )
+        require(CONF_DEVICE, SerialPortSelector(), device)
+        rates = LenientSelect(SelectSelectorConfig(options=list(BAUDRATES), custom_value=True))
+        if driver:
+            require(CONF_BAUDRATE, rates, str(stored.get(CONF_BAUDRATE, driver.baudrate)))
+        else:
+            fields[vol.Optional(CONF_BAUDRATE)] = rates
         if driver and driver.has_framing:
             parity = next(k for k, v in PARITIES.items() if v == stored.get(CONF_PARITY, "N"))
-            fields[vol.Required(CONF_PARITY, default=parity)] = radio_buttons(PARITIES, CONF_PARITY)
-            fields[vol.Required(CONF_STOPBITS, default=stored.get(CONF_STOPBITS, 1))] = number_box(
-                1, 2
-            )
+            require(CONF_PARITY, radio_buttons(PARITIES, CONF_PARITY), parity)
+            require(CONF_STOPBITS, number_box(1, 2), stored.get(CONF_STOPBITS, 1))
     else:
-        fields[vol.Required(CONF_HOST, default=stored.get(CONF_HOST, vol.UNDEFINED))] = (
-            TextSelector()
-        )
-        fields[vol.Required(CONF_PORT, default=_default_port(transport, stored))] = number_box(
-            1, 65535
-        )
+        require(CONF_HOST, TextSelector(), stored.get(CONF_HOST, vol.UNDEFINED))
+        require(CONF_PORT, number_box(1, 65535), _default_port(transport, stored))
     if transport == SOLARMAN:
         serial = {"suggested_value": str(stored.get(CONF_LOGGER_SERIAL) or "")}
         fields[vol.Optional(CONF_LOGGER_SERIAL, description=serial)] = LenientText()
@@ -130,7 +125,7 @@ def connection_schema(
     suggested = {"suggested_value": None if unit is None else str(unit)}
     fields[vol.Optional(CONF_UNIT_ID, description=suggested)] = LenientText()
     if stored.get(CONF_LISTEN_ONLY) and transport in (SERIAL, RTU_OVER_TCP):
-        fields[vol.Required(CONF_LISTEN_ONLY, default=True)] = BooleanSelector()
+        require(CONF_LISTEN_ONLY, BooleanSelector(), True)
     return vol.Schema(fields)
 
 

@@ -1,6 +1,7 @@
 """Describes the devices that set-up found, and compares them with existing entries."""
 
 from collections.abc import Iterable
+from itertools import product
 import re
 import secrets
 
@@ -95,14 +96,10 @@ def identity_for(found: ProbeResult, used_ids: Iterable[str | None]) -> str:
 def same_serial(found: ProbeResult, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
     """Return an entry that may already have one of these devices, over another connection."""
     for entry in entries:
-        for key, part in entry.data[CONF_LAYOUT].items():
-            for device in found.devices:
-                if (
-                    is_distinctive(device.serial)
-                    and device.serial == part.get("serial")
-                    and not _differs(entry, key, device)
-                ):
-                    return entry
+        for (key, part), device in product(entry.data[CONF_LAYOUT].items(), found.devices):
+            same = is_distinctive(device.serial) and device.serial == part.get("serial")
+            if same and not _differs(entry, key, device):
+                return entry
     return None
 
 

@@ -113,14 +113,10 @@ class BmsOptionsFlow(OptionsFlowWithReload):
                 fields[vol.Optional(option.key)] = number_box(*option.limits)
             elif option.role:
                 add_choice(option.key, [d for d in devices if d.role == option.role])
+            elif option.choices:
+                add(option.key, option.default, radio_buttons(option.choices, option.key))
             else:
-                add(
-                    option.key,
-                    option.default,
-                    radio_buttons(option.choices, option.key)
-                    if option.choices
-                    else BooleanSelector(),
-                )
+                add(option.key, option.default, BooleanSelector())
         if large := [d for d in devices if d.elements and not d.cell_entities]:
             add_choice(CONF_CELL_ENTITIES, large)
         return vol.Schema(fields)

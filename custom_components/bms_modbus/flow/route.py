@@ -68,9 +68,8 @@ class RouteFlow(ConfigFlow):
 
     @property
     def _other_entries(self) -> list[ConfigEntry]:
-        return [
-            e for e in self._async_current_entries(include_ignore=False) if e is not self._entry
-        ]
+        entries = self._async_current_entries(include_ignore=False)
+        return [entry for entry in entries if entry is not self._entry]
 
     async def async_step_transport(self, user_input: Input = None) -> ConfigFlowResult:
         """Ask how the battery is connected."""
