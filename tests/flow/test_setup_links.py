@@ -302,3 +302,19 @@ async def test_no_form_shows_the_password_of_a_url(hass, serve):
 async def test_a_unit_in_use_is_recognised_under_its_second_id(add, look):
     battery = await add("daly", DalyPack(serial=""), "serial", unit_id=1)
     assert (await look("daly", battery.sim, unit_id=1))["reason"] == "already_configured"
+
+
+async def test_a_maps_encoding_can_be_corrected_after_the_preview(hass, serve, upload):
+    sim = await serve(mapped())
+    rows = *MAPS["one register"], "own holding 1 uint16 name=电压"
+    file = await upload(sheet(*rows).encode("gbk"))
+    answers = {"vendor": "custom", **sim.connection}
+    preview = await run_flow(
+        hass, answers | {"map_file": file, "encoding": "cp1252"}, stop_at="preview"
+    )
+    assert "电压" not in preview["description_placeholders"]["values"]
+    form = await submit(hass, preview, {"go_back": True})
+    preview = await submit(hass, form, answers | {"encoding": "gbk"})
+    assert "电压" in preview["description_placeholders"]["values"]
+    assert "gbk" in preview["description_placeholders"]["notes"]
+    assert "encoding" not in (await finish(hass, preview))["data"]
