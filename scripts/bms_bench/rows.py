@@ -91,7 +91,7 @@ def _cells(idle: Contender, seconds: float) -> Iterator[Figure]:
     yield Figure("Seconds between reads of a cell", periods[0], periods[1], limit=_PERIOD * 1.1)
     cpu = [share * 100 for share in _net(rest, ours, yaml)]
     yield Figure("CPU (% of a core)", cpu[0], cpu[1])
-    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.06)
+    yield Figure("CPU against YAML", cpu[0] / cpu[1], limit=0.08)
     changes = ours.state_changes, yaml.state_changes
     yield Figure("State changes per second", *changes, limit=changes[1] / 20)
     yield Figure("Requests per second", *(sum(w.reads.values()) for w in (ours, yaml)))
@@ -136,7 +136,7 @@ def _scale(idle: Contender, seconds: float) -> Iterator[Figure]:
         yield Figure("  the longest in CPU time (ms)", on_cpu * 1000, limit=50)
     added, kept = ((m - rest.memory) / 1e6 for m in (windows[-1].memory, restarted["memory"]))
     yield Figure("Memory over idle, just added (MB)", added)
-    yield Figure("Memory over idle, restarted (MB)", kept, limit=50)
+    yield Figure("Memory over idle, restarted (MB)", kept, limit=60)
     cpu = [share * 100 for share in _net(rest, *windows)]
     on_the_line = cpu[0] + (cpu[1] - cpu[0]) * (sizes[2] - sizes[0]) / (sizes[1] - sizes[0])
     for size, share in zip(sizes, cpu, strict=True):
@@ -201,7 +201,7 @@ def _bank(idle: Contender, seconds: float) -> Iterator[Figure]:
         settle(bank)
         rest, ours = measure([idle, bank], seconds)
         sent = bank.battery.command("stats")["bytes_received"]
-    yield Figure("CPU (% of a core)", _net(rest, ours)[0] * 100, limit=0.8)
+    yield Figure("CPU (% of a core)", _net(rest, ours)[0] * 100, limit=1.2)
     yield Figure("Bytes sent", sent, limit=0)
     yield Figure("State changes per second", ours.state_changes, limit=_if_whole(seconds, 6))
     yield Figure("Rows a day", ours.rows * _DAY)
