@@ -92,7 +92,7 @@ async def test_a_booting_devices_zeros_are_never_published(hass, add_map):
     assert states <= {"unavailable", "60", "100", "25.0", "24", "20.0"}
 
 
-async def test_keys_of_ones_own_become_plain_entities(add_map):
+async def test_custom_keys_become_plain_entities(add_map):
     text = sheet(
         "pump_power holding 0 uint16 scale=0.01 name=Pump~power unit=kW",
         "inlet holding 1 int16 name=Inlet unit=℃",

@@ -38,7 +38,7 @@ def test_so_do_the_maps_of_released_entries(vendor):
 
 
 def formulas(file):
-    """Return the cells that a spreadsheet would work out, whichever delimiter it is set to."""
+    """Return the cells that a spreadsheet would evaluate, whichever delimiter it is set to."""
     text = file.decode("utf-8-sig")
     rows = (row for mark in ",;\t" for row in csv.reader(io.StringIO(text), delimiter=mark))
     cells = (cell for row in rows for cell in row if not re.fullmatch(r"-[\d.]+", cell))

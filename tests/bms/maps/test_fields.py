@@ -68,7 +68,7 @@ def test_an_array_of_bytes(simulated, above, cells, values):
         ("options=1=warning|2=protection", 0x000C, "protection"),
     ],
 )
-def test_an_alarm_heeds_only_its_own_bits(cells, register, severity):
+def test_an_alarm_uses_only_its_own_bits(cells, register, severity):
     device = device_of(sheet(f"alarm_fire input 0 uint16 bit=2..3 {cells}"))
     alarm = values_of(device, {0: register})["alarm_fire"]
     assert (alarm and alarm.severity) == severity
@@ -113,8 +113,8 @@ def test_addresses_that_count_bytes():
         ("", "n holding 0 uint16 bit=0..2 name=N writable=yes min=0 max=8", "does not fit 3 bits"),
         ("", "reset_faults holding 0 uint8_low writable=yes write_value=1", "its whole register"),
         ("", "password holding 0 uint8_low name=P writable=yes min=0 max=9", "must fill its"),
-        (BYTES, "soc input 1 uint16", "column address: a register begins at an even byte"),
-        (BYTES, "soc input 1 uint8_high", "give the register's even address"),
+        (BYTES, "soc input 1 uint16", "column address: a register starts at an even byte"),
+        (BYTES, "soc input 1 uint8_high", "needs the register's even address"),
     ],
 )
 def test_what_is_refused(above, row, problem):

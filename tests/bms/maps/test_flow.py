@@ -148,7 +148,7 @@ async def test_the_preview_shows_values_and_puts_problems_first(start):
         "| *Tag* | <i> |  |",
         "| Cell temperatures | 1 from 25 to 25 °C | 250 |",
         "| Balancing | on |  |",
-        "| Alarms that are off | 1 |  |",
+        "| Inactive alarms | 1 |  |",
     ]
     assert "<i>" not in result["description_placeholders"]["values"]
     assert "“colour” is not used" in shown(result, "notes")
@@ -206,7 +206,7 @@ async def test_reconfigure_replaces_or_keeps_the_map_and_the_entities_stay(
     assert "map_file" not in data
 
 
-async def test_another_battery_at_the_address_is_not_taken_for_this_one(hass, add_map):
+async def test_another_battery_at_the_address_is_not_mistaken_for_this_one(hass, add_map):
     battery = await add_map(sheet(*BASIC, SERIAL))
     battery.sim.model.values["serial"] = "OTHER"
     result = await run_flow(hass, battery.sim.connection, entry=battery.entry, stop_at="replace")

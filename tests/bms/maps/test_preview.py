@@ -5,15 +5,21 @@ import html
 import pytest
 
 from bms_simulator import RegisterImage
+from custom_components.bms_modbus.display.translator import async_get_translator
 from custom_components.bms_modbus.flow.preview import preview
 from tests.rig import run_flow
 
 from .support import device_of, sheet, understand, values_of
 
 
-def previewed(row, registers):
+@pytest.fixture
+async def translator(hass):
+    return await async_get_translator(hass)
+
+
+def advice_for(row, registers, translator):
     values_of(device := device_of(sheet(row)), dict(enumerate(registers)))
-    return {name: html.unescape(text) for name, text in preview(device, []).items()}
+    return html.unescape(preview(device, [], translator)["notes"])
 
 
 @pytest.mark.parametrize(
@@ -34,8 +40,8 @@ def previewed(row, registers):
         ("soc input 0 uint16 offset=200", [50], "Check the address"),
     ],
 )
-def test_a_value_out_of_range_comes_with_its_likely_mistake(row, registers, advice):
-    notes = previewed(row, registers)["notes"]
+def test_a_value_out_of_range_comes_with_its_likely_mistake(row, registers, advice, translator):
+    notes = advice_for(row, registers, translator)
     assert "out of range" in notes
     assert advice in notes
 
@@ -49,8 +55,8 @@ def test_a_value_out_of_range_comes_with_its_likely_mistake(row, registers, advi
         ("voltage input 0 float32", [0, 0x4254], "`little` gives 53 V"),
     ],
 )
-def test_so_does_a_possible_value_that_shows_a_mistake(row, registers, advice):
-    assert advice in previewed(row, registers)["notes"]
+def test_an_improbable_value_comes_with_its_likely_mistake(row, registers, advice, translator):
+    assert advice in advice_for(row, registers, translator)
 
 
 @pytest.mark.parametrize(
@@ -65,11 +71,11 @@ def test_so_does_a_possible_value_that_shows_a_mistake(row, registers, advice):
         ("cell_voltages input 0 uint16 scale=0.001 count=3", [3300, 60000, 3310]),
     ],
 )
-def test_a_row_that_is_right_gets_no_advice(row, registers):
-    assert previewed(row, registers)["notes"] == ""
+def test_a_row_that_is_right_gets_no_advice(row, registers, translator):
+    assert advice_for(row, registers, translator) == ""
 
 
-def test_a_users_text_stays_text():
+def test_a_users_text_stays_text(translator):
     markup = "<b>*x*|[y](z)`"
     text = sheet(
         f"a input 0 uint16 name={markup} unit={markup} min=0 max=1 {markup}=1",
@@ -77,7 +83,7 @@ def test_a_users_text_stays_text():
         f"alarm_c input 2 uint16 name={markup} severity=warning",
     )
     values_of(device := device_of(text), {0: 5, 1: 5, 2: 5})
-    shown = "".join(preview(device, understand(text).notes).values())
+    shown = "".join(preview(device, understand(text).notes, translator).values())
     assert not any(piece in shown for piece in ("<b", "*x", "|[", "](", ")`"))
     assert html.unescape(shown).count("<b>*x*") == 9
 

@@ -104,7 +104,7 @@ def test_a_row_survives_any_way_of_saving(
 
 @seeded
 @given(st.sets(st.integers(0, 200), min_size=1, max_size=30), st.integers(2, 125))
-def test_every_value_is_read_whole_in_a_request_of_allowed_length(slots, max_read):
+def test_every_value_is_read_in_one_request_of_allowed_length(slots, max_read):
     rows = (f"v{n} input {2 * n} uint32 name=V" for n in slots)
     device = device_of(f"max_read: {max_read}\n" + sheet(*rows))
     requests = [span for block in device.blocks for span in ReadPlan([block]).spans]

@@ -299,7 +299,7 @@ def test_a_map_stored_in_format_1_opens():
     assert (device.unit, device.controls["mode"].single) == (3, False)
 
 
-def test_a_key_that_the_catalog_gains_stays_a_files_own(monkeypatch):
+def test_a_key_that_the_catalog_gains_stays_custom(monkeypatch):
     text = sheet("gained input 0 uint16 name=Mine unit=mV")
     before = rows_of(text)
     monkeypatch.setitem(CATALOG, "gained", CATALOG["current"])

@@ -29,7 +29,7 @@ def filled(vendor="smartgen", modules=(64,) * 32):
     rows, address = template_rows(vendor), 0
     for row in rows:
         key, hint = row["key"], row["description"]
-        if "count: how many" in hint:
+        if "count: number of values" in hint:
             number = int(key.split("_")[1]) if key.startswith("module_") else 0
             if not 1 <= number <= len(modules):
                 continue
@@ -38,7 +38,7 @@ def filled(vendor="smartgen", modules=(64,) * 32):
             row["count"] = 1
         row |= {"table": "holding", "address": address, "type": "int32"}
         row["scale"] = SCALES.get(row["unit"], "")
-        if "count: the registers" in hint:
+        if "count: number of registers" in hint:
             row |= {"type": "string", "count": 4}
         if "options: a number for each of " in hint:
             states = hint.partition("each of ")[2].split()
@@ -95,7 +95,7 @@ def test_the_template_has_the_32_alarms_at_their_severities():
     assert all(found == three for found in levels.values())
 
 
-def test_every_parameter_of_section_7_is_built_in(complete):
+def test_every_parameter_of_the_manual_is_built_in(complete):
     module, bmu, cluster, inputs, outputs, charging = 36 - 6, 67, 11, 16, 16, 24  # MAC: read only
     protection = 20 * 18 + 10 * 12 + 2
     settings = complete.controls.keys() - {"reset_faults", "set_address"}
@@ -145,7 +145,7 @@ def test_choices_have_the_manuals_codes_and_the_catalogs_words(complete):
             assert set(choices(complete, key)) == set(states)
 
 
-def test_what_can_strand_the_unit_needs_confirmation(complete):
+def test_what_can_make_the_unit_unreachable_needs_confirmation(complete):
     for key in (
         *("module_address", "password", "rs485_baudrate", "rs485_parity", "rs485_stop_bits"),
         *("ip_address_4", "subnet_mask_1", "gateway_address_2"),
@@ -162,9 +162,9 @@ def test_what_can_strand_the_unit_needs_confirmation(complete):
 @pytest.mark.parametrize(
     ("row", "cause"),
     [
-        ("alarm_fire coil 1 severity=3", "both directions"),
+        ("alarm_fire coil 1 severity=3", "levels differently"),
         ("alarm_emergency_stop coil 1 severity=mild", "only as critical"),
-        ("fan_start_temperature holding 1 uint16 max=60", "takes 0 to 55 °C"),
+        ("fan_start_temperature holding 1 uint16 max=60", "accepts 0 to 55 °C"),
         ("module_33_cell_voltages holding 1 uint16 count=1", "from 1 to 32"),
         ("module_1_cell_voltages holding 1 uint16 count=65", "from 1 to 64"),
         ("cell_voltages holding 1 uint16 count=2049", "from 1 to 2048"),
@@ -214,13 +214,13 @@ async def test_a_filled_template_gives_readings_alarms_cells_and_a_guarded_write
     await battery.shows(alarm_level="ok")
 
     key = "cell_overvoltage_protection_threshold"
-    with pytest.raises(HomeAssistantError, match="has to stay above"):
+    with pytest.raises(HomeAssistantError, match="must not be below"):
         await battery.set(key, 3.45)
     await battery.set(key, 3.62)
     assert (battery.state(key), model.values[key], len(battery.written)) == (3.62, 3.62, 2)
 
 
-async def test_the_rules_of_section_8_are_checked(hbcu):
+async def test_the_manuals_rules_are_checked(hbcu):
     for key, value, cause in (
         (
             "cell_undervoltage_warning_threshold",
@@ -235,7 +235,7 @@ async def test_the_rules_of_section_8_are_checked(hbcu):
         with pytest.raises(HomeAssistantError, match=cause):
             await hbcu.set(key, value)
     assign = {"key": "input_4_function", "value": "emergency_stop", "confirm": True}
-    with pytest.raises(HomeAssistantError, match="Input 3: function” is that already"):
+    with pytest.raises(HomeAssistantError, match="Input 3: function” already has that value"):
         await hbcu.call("change_setting", **assign)
     assert hbcu.written == []
     await hbcu.call("change_setting", key="input_3_function", value="not_used", confirm=True)

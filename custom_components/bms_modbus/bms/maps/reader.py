@@ -87,7 +87,7 @@ def read_map(data: bytes, profile: Profile, encoding: str | None = None) -> Pars
     # A wrong encoding garbles text that is not ASCII, such as °C, or 是 for yes.
     bad_cells = {(problem.row, problem.column) for problem in problems}
     foreign = {(r.row, col) for r in records for col, cell in r.cells.items() if not cell.isascii()}
-    if encoding != "UTF-8" and bad_cells & foreign:
+    if encoding.upper() != "UTF-8" and bad_cells & foreign:
         problems.append(encoding_note(encoding))
     if problems:
         raise MapError(*problems)

@@ -129,9 +129,8 @@ class RowParser:
             type_ = BIT if table.is_bits or "bit" in self.text else UINT16
         stride = 2 if numbering == "bytes" and not table.is_bits else 1
         row = Row(self.key, RowKind.READING, table, address or 0, type_, stride=stride)
-        row = replace(
-            row, word_order=self._get("word_order", choose, cells.ORDERS) or row.word_order
-        )
+        if order := self._get("word_order", choose, cells.ORDERS):
+            row = replace(row, word_order=order)
         bits = self._get("bit", cells.parse_bits, self.mark, 8 if byte else 16 * len(row.span))
         if table.is_bits:
             if type_ is not BIT:
@@ -142,16 +141,14 @@ class RowParser:
         if byte:
             row = self._select_byte(row, byte[1])
         elif row.address % stride:
-            cause = (
-                "a register begins at an even byte. For a single byte, write uint8 or int8 as type."
-            )
+            cause = "a register starts at an even byte. For one byte, use type uint8 or int8."
             self.fail("address", cause)
         if bits is None:
             if type_ is BIT:
                 self.fail("bit", "enter the bit's number, from 0 (lowest) to 15.")
             return row
         if type_ in (FLOAT32, STRING) or row.packed:
-            what = "run of bytes" if byte else type_
+            what = "byte array" if byte else type_
             self.fail("bit", f"a {what} has no single bits. Leave it empty.")
         return _select_bits(row, (row.bit or 0) + bits[0], bits[1])
 
@@ -165,9 +162,7 @@ class RowParser:
                 name = "uint8" if row.type is UINT16 else "int8"
                 self.fail("type", f"specify the half of the register: {name}_high or {name}_low.")
         elif odd:
-            self.fail(
-                "address", "with a type that names the half, give the register's even address."
-            )
+            self.fail("address", "a _high or _low type needs the register's even address.")
         return replace(row, address=row.address - odd, bit=shift, bits=8, packed=packed)
 
     def _identify(self, row: Row, *, writable: bool) -> Row | None:
@@ -353,9 +348,7 @@ class RowParser:
             for column, limit in (("min", low), ("max", high)):
                 if not widest[0] <= limit <= widest[1]:
                     allowed = f"{widest[0]:g} to {widest[1]:g} {row.unit or ''}".strip()
-                    self.fail(
-                        column, f"this BMS accepts {allowed}; a map can only narrow that range."
-                    )
+                    self.fail(column, f"this BMS accepts {allowed}; a map can only narrow that.")
         if low is None or high is None:
             self.fail("min" if low is None else "max", "give both min and max, or neither.")
             return None
@@ -371,9 +364,7 @@ class RowParser:
 
     def _command(self, row: Row) -> Row:
         if row.bit is not None:
-            self.fail(
-                "bit", "a command writes its whole register. Enter that value as write_value."
-            )
+            self.fail("bit", "a command writes its whole register. Use write_value instead.")
         if is_secret(self.key):
             self.fail("write_value", "a password must not be stored in a map. Leave it empty.")
         if row.confirm:
@@ -397,7 +388,7 @@ class RowParser:
         if row.invert and (row.options or row.kind not in (RowKind.ALARM, *ON_OFF)):
             self.fail(
                 "invert",
-                "it only applies to on/off values. To reverse a sign, use a negative scale.",
+                "it is for on/off values. To reverse a sign, use a negative scale.",
             )
         if "write_value" in self.text and row.kind is not RowKind.COMMAND:
             self.fail("write_value", f"{key} is not a command. Leave it empty.")

@@ -1,22 +1,26 @@
 """The driver for a BMS whose addresses come from a map file."""
 
+import asyncio
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Final, override
 
 from ..link import Link, LinkError, NoReplyError, RefusedError
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
 from ..model.internal_keys import SERIAL
+from ..model.reader import BlockReader, ReadPlan
 from ..model.rules import Rule
 from ..search.vendor import Driver, Layout, Search
 from .device import make_blocks, make_device
 from .keys import Profile
 from .rows import Map
-from .survey import read_block
 
 MAP: Final = "map"
 MAX_TIMEOUTS = 3
+SURVEY_TIME = 20.0  # seconds; multiplied by the link's timeout if that is over a second
 
 
 class MapRefusedError(LinkError):
@@ -66,6 +70,25 @@ class MapDriver(Driver):
         return [make_device(map_, part["unit"], serial, model=self.model, extra_rules=rules)]
 
 
+async def survey(link: Link, device: Device) -> None:
+    """Read as many of the device's blocks as time allows, without plausibility checks."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(SURVEY_TIME * max(1.0, link.timeout)):
+            for block in device.blocks:
+                with suppress(NoReplyError, RefusedError):
+                    device.store(block, await _read_block(link, device.unit, block))
+    device.refresh()
+
+
+async def _read_block(link: Link, unit: int, block: Block) -> list[int]:
+    """Read a block, skipping refused addresses. Raises `LinkError` if none can be read."""
+    reading = BlockReader(ReadPlan([block]), adapt=True)
+    read = partial(link.read, unit, block.table, tries=2)
+    while not await reading.step(read):
+        pass
+    return reading.raw
+
+
 async def _find_unit(search: Search, blocks: list[Block]) -> int:
     """Return the unit ID that answers at any of the map's addresses."""
     # The read's length changes after each timeout, so that a late reply can be recognised.
@@ -82,7 +105,7 @@ async def _find_unit(search: Search, blocks: list[Block]) -> int:
                     await link.read(unit, block.table, block.rows[0].address, size, tries=1)
                 except RefusedError as error:
                     refusal = error
-                    await read_block(search.link, unit, block)
+                    await _read_block(search.link, unit, block)
             except RefusedError as error:
                 if error.busy:
                     raise
@@ -118,7 +141,7 @@ async def _ignores_gaps(link: Link, unit: int, blocks: list[Block]) -> bool:
         used = {at for row in block.rows for at in block.addresses(row)}
         if len(used) < block.size:
             try:
-                await read_block(link, unit, block)
+                await _read_block(link, unit, block)
             except RefusedError:
                 continue
             except NoReplyError:
