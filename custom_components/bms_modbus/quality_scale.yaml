@@ -22,7 +22,7 @@ rules:
   test-before-configure: done
   test-before-setup:
     status: done
-    comment: A port that cannot be opened is retried. A silent battery loads from its stored layout, so that its silence can be announced.
+    comment: A port that cannot be opened is retried. An offline battery loads from its stored layout, so that the outage can be notified.
   unique-config-entry: done
   # Silver
   action-exceptions: done
@@ -72,7 +72,7 @@ rules:
   repair-issues: done
   stale-devices:
     status: done
-    comment: A silent device can be deleted; silence alone never removes one.
+    comment: An offline device can be deleted, but is never removed automatically.
   # Platinum
   async-dependency: done
   inject-websession:
