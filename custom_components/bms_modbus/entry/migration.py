@@ -1,4 +1,4 @@
-"""Bringing an entry of an earlier release up to date."""
+"""Migrates config entries from earlier releases."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from .connection import can_share
 
 
 async def async_migrate_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
-    """Convert stored current scales, and keep an entry on a connection that it shared unasked."""
+    """Convert stored current scales, and set `share_connection` where sharing was implicit."""
     if entry.version > 1:
         return False
     if entry.minor_version >= ENTRY_MINOR_VERSION:
@@ -29,7 +29,7 @@ async def async_migrate_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
 
 
 def _with_new_scale(part: dict[str, Any]) -> dict[str, Any]:
-    """Keep a measured scale. Where the board was in doubt, nothing that was known of it counts."""
+    """Keep a measured scale, unless the board may have been swapped."""
     if not (old := part.get("scale")):
         return part
     if old["doubted"]:

@@ -278,7 +278,8 @@ async def test_settings(add, all_entities):
         (6, 0x20F3, 2700),
     ]
     with pytest.raises(
-        ServiceValidationError, match=r"below “Cell overvoltage: critical at”, which is 3\.65"
+        ServiceValidationError,
+        match=r"not be above “Cell overvoltage: critical at”, which is 3\.65",
     ):
         await cluster.set("cell_overvoltage_protection_threshold", 3.7)
 

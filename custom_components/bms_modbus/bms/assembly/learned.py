@@ -3,8 +3,6 @@
 from ..model.internal_keys import LAYOUT_UPDATE, PROBE_COUNT
 from ..search.vendor import Host
 
-LEARNED = "_learned"
-"""Among a pack's values: what to store in its part of the layout."""
 MAX_PROBES = 8
 
 

@@ -73,7 +73,7 @@ def _column(packs: Sequence[Device], key: str) -> list[Any]:
 
 
 def _capacity(pack: Device) -> float:
-    """Return the ampere-hours that a pack holds when full, or 0 if nothing tells."""
+    """Return the ampere-hours that a pack holds when full, or 0 if that is unknown."""
     get = pack.values.get
     implied = (get("remaining_capacity") or 0) / soc * 100 if (soc := get("soc")) else 0
     return float(get("total_capacity") or get("rated_capacity") or implied)

@@ -55,7 +55,7 @@ class Eg4(PackDriver):
     @override
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
         if is_master(raw):
-            with suppress(NoCellsError):  # no capture shows that a master serves its extremes
+            with suppress(NoCellsError):  # no capture shows that a master reports its extremes
                 await check_fit(link, unit, [master.OWN_EXTREMES], raw)
         elif raw[36] in CELL_COUNTS:
             await check_fit(link, unit, [pack.readings(raw[36], 4), pack.STATUS], raw)

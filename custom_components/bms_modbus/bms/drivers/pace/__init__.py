@@ -1,4 +1,4 @@
-"""PACE boards that speak the maker's Modbus protocol V1.3, and their imitations."""
+"""PACE boards that use PACE's Modbus protocol V1.3, and their clones."""
 
 from collections.abc import Sequence
 from typing import override
