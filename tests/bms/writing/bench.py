@@ -11,7 +11,8 @@ from custom_components.bms_modbus.bms.search.vendor import Search
 from custom_components.bms_modbus.bms.system import System
 from custom_components.bms_modbus.bms.writing.stopping import stop_device
 
-from ...virtual import ModelLine, virtual_loop
+from ...fast_time import virtual_loop
+from ...virtual import ModelLine
 from ..maps.support import understand
 
 

@@ -130,7 +130,7 @@ class BlockCache:
         return any(kind in block.kinds - read.unread for block, read in self._decoded.items())
 
     def _last_read(self, key: str, block: Block, witness: Block | None) -> Any:
-        """Ignore an implausible reply, and zeros while the witness block is all zeros too."""
+        """Ignore an implausible reply, and zeros while the liveness block is all zeros too."""
         if block not in self._doubted:
             return self._decoded[block].values.get(key) if block in self._decoded else None
         raw, _, read = self._doubted[block]

@@ -13,7 +13,7 @@ from .blocks import Block
 from .config import Access
 from .controls import Control
 from .derived import DerivedValues, align_signs
-from .internal_keys import ALARMS_COMPLETE, PROBES_LEARNED
+from .internal_keys import ALARMS_COMPLETE, ONLINE, PROBES_LEARNED
 from .learned_keys import OUTLYING, learned_keys
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
@@ -23,7 +23,6 @@ from .time_left import TIMES, time_left
 from .unnamed import assign_actions
 
 MAIN = "main"
-ONLINE = "_online"  # among the changed keys when `online` changes
 ELEMENTS = {
     "cell_voltages": "cell_{}_voltage",
     "cell_temperatures": "cell_{}_temperature",
@@ -66,7 +65,7 @@ class Device(BlockCache):
     witness: Block | None = None
     """The block whose `plausible` check shows that the expected device is up and running."""
     witness_candidates: Sequence[Block] = ()
-    """The blocks that may become the witness, if the main readings are spread over several."""
+    """The blocks that may become the liveness block, if the main readings span several."""
     behind: tuple[Device, str] | None = None
     """Another device, and its kind of alarm that reports the link to this one as lost."""
     spared_by: Collection[str] = ()

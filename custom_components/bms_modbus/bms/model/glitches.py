@@ -54,7 +54,7 @@ class TrailingZerosFilter:
         self, raw: Sequence[int], requests: Iterable[slice], shown: Sequence[int] | None
     ) -> Sequence[int] | None:
         """If a request newly ends in zeros, return the reply with that end as in `shown`."""
-        # A reply of only zeros means that the device is starting. The witness check handles that.
+        # A reply of only zeros means that the device is starting. The liveness check handles that.
         if raw == self._last or max(raw) <= 0:
             return None
         last, self._last = self._last, raw

@@ -10,9 +10,6 @@ from typing import Any
 
 from .points import Point
 
-PROBES_LEARNED = "_probes"
-"""Among a device's changed keys when `Probes.known` has changed."""
-
 type Known = dict[str, list[bool | None]]
 """By key, whether each slot has a probe; None while frost leaves that open. It is plain JSON."""
 

@@ -17,12 +17,10 @@ from ..model.device import Device
 from ..polling.evidence import WrongDeviceError
 from ..polling.poller import Poller
 from .checks import check_permitted, check_related, checked_value
-from .effects import default_put, has_result, is_done, is_settled
+from .effects import has_result, is_done, is_settled
 from .stop_write import StopWrite
 from .switches import Switches
 from .write import Write
-
-__all__ = ["Writer", "default_put"]
 
 _LOGGER = logging.getLogger(__name__)
 
