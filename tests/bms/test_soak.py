@@ -114,7 +114,7 @@ class Soak:
             self.wrong.append((request, values))
         return values
 
-    def check(self, device, changed, *_):
+    def check(self, device, changed):
         """What is published has been seen on a clean line."""
         for key in changed & device.values.keys():
             known, value = self.true_values[device, key], device.values[key]
@@ -317,7 +317,7 @@ async def listen(vendor, model):
         devices = sorted((d for d in system.devices.values() if d.parent), key=lambda d: d.unit)
         packs = dict(zip(devices, model.packs, strict=True))
 
-        def check(device, _changed, *_):
+        def check(device, _changed):
             if device in packs and device.values.get("soc") not in (None, packs[device].soc):
                 wrong.append((device.id, device.values["soc"]))
 

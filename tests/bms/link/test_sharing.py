@@ -15,7 +15,7 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 from bms_simulator import Bus, PacePack
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.tcp import TcpConnection
-from custom_components.bms_modbus.entry.addresses import async_port_is_held
+from custom_components.bms_modbus.entry.addresses import async_held_connection
 from custom_components.bms_modbus.entry.migration import async_migrate_entry
 
 from ...faulty import VENDORS, settled, wattsonic
@@ -25,6 +25,10 @@ from .test_faults import news, strike
 
 SILENT = 9
 THRESHOLD = "cell_overvoltage_protection_threshold"
+
+
+async def port_is_held(hass, data):
+    return await async_held_connection(hass, data) is not None
 
 
 def bus_of(part):
@@ -60,7 +64,7 @@ async def test_a_new_entry_has_a_line_of_its_own(hass, start, make, transport, l
     _, part = await start(make, transport)
     assert isinstance(bus_of(part).line, line)
     assert "debug" not in vars(logging.getLogger("tmodbus.raw_traffic"))
-    assert not await async_port_is_held(hass, part.entry.data)
+    assert not await port_is_held(hass, part.entry.data)
 
 
 @pytest.mark.parametrize(
@@ -107,10 +111,10 @@ async def test_modbus_tcp_entries_go_on_sharing(
     assert await hass.config_entries.async_setup(entry.entry_id)
     part = Part(hass, entry, sim)
     await part.shows(soc=41)
-    assert (entry.minor_version, await async_port_is_held(hass, entry.data)) == (4, after)
+    assert (entry.minor_version, await port_is_held(hass, entry.data)) == (4, after)
     await part.configure(share_connection=False)
     await part.shows(soc=41)
-    assert not await async_port_is_held(hass, entry.data)
+    assert not await port_is_held(hass, entry.data)
 
 
 async def test_entries_on_one_gateway_stop_and_start_sharing_together(hass, add):
@@ -122,7 +126,7 @@ async def test_entries_on_one_gateway_stop_and_start_sharing_together(hass, add)
         await first.configure(share_connection=shared)
         await first.shows(soc=41)
         await second.shows(soc=42)
-        assert await async_port_is_held(hass, second.entry.data) is shared
+        assert await port_is_held(hass, second.entry.data) is shared
 
 
 async def test_an_entry_of_a_later_release_is_left_alone(hass):
@@ -133,7 +137,7 @@ async def test_a_port_is_shared_under_any_of_its_names(hass, beside):
     rig, part, _ = await beside("serial")
     device = await hass.async_add_executor_job(os.path.realpath, part.entry.data["device"])
     hass.config_entries.async_update_entry(part.entry, data={**part.entry.data, "device": device})
-    assert await async_port_is_held(hass, part.entry.data)
+    assert await port_is_held(hass, part.entry.data)
     await part.reload()
     rig.battery.soc = 41
     await part.shows(soc=41)

@@ -208,7 +208,7 @@ class Battery(RuleBasedStateMachine):
     def alarm_faults(self):
         return self.faults_of(self.part, [b for b in self.part.blocks if KIND in b.kinds])
 
-    def published(self, device, _changed, *_):
+    def published(self, device, _changed):
         if device is not self.part:
             return
         if device.values.get("soc") not in (None, self.battery.soc) and not self.fooled:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from types import SimpleNamespace
 
 import pytest
 
@@ -122,7 +123,9 @@ async def test_alarms_that_lie_among_the_readings_take_no_second_request(vendor,
         await asyncio.sleep(7.5)
         system, fresh = line.system, Counter()
         device = system.devices["main"]
-        system.on_read = lambda blocks, _: fresh.update(block for _, block in blocks)
+        system.observers.append(
+            SimpleNamespace(observe=lambda update: fresh.update(b for _, b in update.blocks))
+        )
         await line.watch(50)
         assert len(line.sim.requests) == pytest.approx(50 + 10 * others, abs=1)
         assert fresh[device.witness] == 10

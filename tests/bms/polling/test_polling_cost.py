@@ -1,5 +1,7 @@
 """Work that is saved must not cost freshness."""
 
+from types import SimpleNamespace
+
 import pytest
 
 from bms_simulator import Etica
@@ -56,8 +58,8 @@ async def test_one_reading_of_a_pack_is_worked_out_once(start, monkeypatch):
     )
     _, pack = await start(xzh, "tcp")
     shown = []
-    pack.entry.runtime_data.system.on_read = lambda fresh, _: shown.append(
-        {block.name for _, block in fresh}
+    pack.entry.runtime_data.system.observers.append(
+        SimpleNamespace(observe=lambda update: shown.append({b.name for _, b in update.blocks}))
     )
     await until(lambda: {"PIA", "PIB"} in shown)
 
