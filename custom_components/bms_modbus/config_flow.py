@@ -81,7 +81,7 @@ class BmsConfigFlow(RouteFlow, domain=DOMAIN):
             step_id="preview",
             data_schema=vol.Schema({vol.Required("go_back", default=False): BooleanSelector()}),
             errors={"base": "map_blank"} if is_blank(device) else None,
-            description_placeholders=preview(device, self._map.notes, self._translator),  # type: ignore[arg-type, unused-ignore]
+            description_placeholders=preview(device, self._map.notes, self._translator),
             last_step=self._entry is not None,
         )
 

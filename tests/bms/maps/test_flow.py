@@ -8,7 +8,7 @@ from uuid import uuid4
 import pytest
 
 from bms_simulator import RegisterImage
-from custom_components.bms_modbus.bms.maps import survey
+from custom_components.bms_modbus.bms.maps import vendor as map_driver
 from tests.rig import run_flow, submit
 
 from .support import EXAMPLE, sheet
@@ -163,7 +163,7 @@ async def test_a_long_preview_is_cut_and_holds_no_password(start, simulated):
 
 
 async def test_a_slow_preview_ends_in_time(start, monkeypatch):
-    monkeypatch.setattr(survey, "SURVEY_TIME", 0)
+    monkeypatch.setattr(map_driver, "SURVEY_TIME", 0)
     result, *_ = await start(sheet(*BASIC))
     assert "| Voltage | **not read**" in shown(result, "values")
 

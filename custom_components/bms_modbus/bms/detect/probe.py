@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..drivers import DRIVERS
 from ..link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_telling
-from ..maps.survey import survey
+from ..maps.vendor import survey
 from ..model.device import MAIN, Device
 from ..search.search import Layout, Search
 from ..search.timing import TimedLink, Timing
