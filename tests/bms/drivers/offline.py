@@ -9,7 +9,7 @@ from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.writing.checks import choices
 from custom_components.bms_modbus.bms.writing.effects import default_put
 
-DOCS = Path(__file__).parents[3] / "docs"
+DOCS = Path(__file__).parents[3] / "docs/dev/drivers"
 
 
 def decode(vendor, layout, model):

@@ -82,7 +82,7 @@ def _requested(key: str, address: int, limits: tuple[float, float]) -> Point:
 
 # fmt: off
 def settings(part: Part) -> Block:
-    """Return the settings. Those without limits are never written; see docs/jk.md."""
+    """Return the settings. Those without limits are never written; see docs/dev/drivers/jk.md."""
     volts, amps, seconds = (part["volts"][0], part["volts"][1]), (1, part["rating"]), (2, 600)
     return Block("settings", Table.HOLDING, SETTINGS, SETTINGS_SIZE + 2 * part["cells"],
                  PollGroup.SETTINGS, stride=2, plausible=_is_plausible, rows=[
