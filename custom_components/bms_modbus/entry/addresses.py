@@ -63,8 +63,3 @@ async def async_held_connection(
                 if await _async_canonical(hass, device) == await async_endpoint_of(hass, data):
                     return connection
     return None
-
-
-async def async_port_is_held(hass: HomeAssistant, data: Data) -> bool:
-    """Whether there is a connection that this entry could share."""
-    return await async_held_connection(hass, data) is not None
