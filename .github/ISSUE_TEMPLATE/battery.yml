@@ -23,7 +23,7 @@ body:
       options:
         - Everything that I compared is right
         - Something reads wrong, or is missing
-        - Set-up does not find it
+        - Setup does not find it
     validations:
       required: true
   - type: textarea
