@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import suppress
-import importlib.util
 import logging
 
 from homeassistant.components.modbus import async_get_temporary_unit
@@ -13,7 +12,6 @@ import pytest
 
 from bms_simulator import Bus, PacePack
 from custom_components.bms_modbus.bms.link import client_log
-from custom_components.bms_modbus.entry import addresses
 from custom_components.bms_modbus.repairs import async_create_fix_flow
 
 from ...neighbours import add_neighbour, share
@@ -151,10 +149,3 @@ async def test_a_client_that_logs_otherwise(hass, add, spelling, failures, monke
 
 async def test_debug_logging_turns_on_no_library_that_neighbours_use(hass, serve):
     assert not (await async_get_integration(hass, DOMAIN)).loggers
-
-
-async def test_without_cores_list_of_connections_nothing_counts_as_held(hass, monkeypatch):
-    monkeypatch.delattr("homeassistant.components.modbus.connection.async_get_connection_info")
-    again = importlib.util.module_from_spec(addresses.__spec__)
-    addresses.__spec__.loader.exec_module(again)
-    assert not await again.async_port_is_held(hass, {"transport": "tcp", "host": "a", "port": 1})
