@@ -6,15 +6,15 @@ from pathlib import Path
 import sys
 
 from custom_components.bms_modbus.bms.drivers import MAP_DRIVERS
+from custom_components.bms_modbus.bms.maps.driver import MAP, MapDriver
 from custom_components.bms_modbus.bms.maps.export import template
 from custom_components.bms_modbus.bms.maps.points import control_of
 from custom_components.bms_modbus.bms.maps.reader import read_map
 from custom_components.bms_modbus.bms.maps.rows import NUMERIC, Map, Row
 from custom_components.bms_modbus.bms.maps.sheet import MapError
-from custom_components.bms_modbus.bms.maps.vendor import MAP, MapDriver
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
-from custom_components.bms_modbus.bms.model.reader import ReadPlan
+from custom_components.bms_modbus.bms.polling.reader import ReadPlan
 
 
 def _facts(row: Row) -> Iterator[str]:
@@ -51,7 +51,7 @@ def describe(vendor: type[MapDriver], map_: Map) -> Iterator[str]:
     for row in map_.rows:
         name = f" “{row.name}”" if row.name else ""
         yield f"{row.key}{name}: {', '.join(_facts(row))}"
-    (device,) = vendor(Config()).build({MAIN: {"unit": 1, MAP: map_.stored()}})
+    (device,) = vendor(Config()).build({MAIN: {"unit": 1, MAP: map_.as_dict()}})
     given = {row.key for row in map_.rows}
     derived = [key for key in device.keys if key not in given]
     elements = {key for keys in device.elements.values() for key in keys}

@@ -76,7 +76,7 @@ class String:
             "balancing": self.balancing,
             "_chemistry": Chemistry.LFP,
         }
-        self.learner.take([self._status], self.now, self.now + 0.05, self.now)
+        self.learner.update([self._status], self.now, self.now + 0.05, self.now)
 
     def _read_cells(self):
         amps, polarised = self._history[0 if self._skew > 0 else -1]
@@ -88,7 +88,7 @@ class String:
         ]
         if len(self._voltages) == len(self.milliohms):
             self.device.live_values["cell_voltages"] = tuple(self._voltages)
-            self.learner.take([self._array], self._began + 0.05, self.now + 0.1, self.now)
+            self.learner.update([self._array], self._began + 0.05, self.now + 0.1, self.now)
 
     def learned(self):
         """Return the named cells, the highest resistance and all resistances, as published."""

@@ -29,7 +29,7 @@ SHORTER = {
     "entry.connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
     "sensor.DRIFT_DELAY": 0.3,
     "entry.entry_store.ENERGY_DELAY": 0.1,
-    "entry.runtime.ANNOUNCE_DELAY": 0.05,
+    "entry.runtime.EVENTS_DELAY": 0.05,
     "bms.link.rtu.LISTEN_SECONDS": 0.02,
     "bms.system.HEARTBEAT_SECONDS": 0.05,
     "bms.writing.writer.READ_BACK_INTERVAL_SECONDS": 0.02,
@@ -83,7 +83,7 @@ def listening(quick, monkeypatch):
 @pytest.fixture
 def impatient(monkeypatch):
     """Give up on a write's read-back after a moment."""
-    monkeypatch.setattr(f"{PACKAGE}.bms.writing.write.Write.patience", 0.5)
+    monkeypatch.setattr(f"{PACKAGE}.bms.writing.write.Write.timeout", 0.5)
 
 
 @pytest.fixture

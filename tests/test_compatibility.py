@@ -21,7 +21,7 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
 from .bms.maps.support import EXAMPLE
 from .rig import DOMAIN, Part, until
@@ -48,7 +48,7 @@ def test_every_released_key_is_still_offered():
     offered = {
         f"{vendor} {device.role} {offer.platform} {offer.key} {offer.described.entry.unit or '-'}"
         for vendor, device in sample_devices()
-        for offer in offers(device, CONFIG)
+        for offer in entity_specs(device, CONFIG)
     }
     released = set((FIXTURES / "keys.txt").read_text().splitlines())
     assert sorted(released - offered) == []

@@ -102,7 +102,7 @@ async def test_texts_and_undescribed_registers_are_left_out(add, download, vendo
         }
         for block, raw in device.raw.items():
             addresses = range(block.address, block.address + len(raw) * block.stride, block.stride)
-            if not block.table.is_bits and not block.borrowed:
+            if not block.table.is_bits and not block.in_parent:
                 pairs = zip(addresses, raw, strict=True)
                 device.raw[block] = [
                     w if (block.table, a) in described else 0xC0DE for a, w in pairs

@@ -14,7 +14,7 @@ import pytest
 from bms_generate import generated
 from bms_generate.samples import CONFIG, sample_devices
 from custom_components.bms_modbus.bms.link import errors
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "custom_components" / "bms_modbus"
@@ -62,7 +62,7 @@ def test_every_icon_exists():
 
 def test_every_entity_has_a_name_of_its_own():
     for vendor, device in sample_devices():
-        found = offers(device, CONFIG)
+        found = entity_specs(device, CONFIG)
         assert [
             o.key for o in found if o.described.family not in TEXTS["entity"][o.platform]
         ] == [], vendor
@@ -115,7 +115,7 @@ async def test_actions_triggers_and_conditions_are_described(hass, serve, group,
 
 
 def test_links_in_the_docs_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+    for page in (ROOT / "README.md", *(ROOT / "docs").rglob("*.md")):
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
             linked = page.parent / target if target else page
             assert linked.exists(), (page.name, target)

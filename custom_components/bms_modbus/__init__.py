@@ -17,10 +17,10 @@ from .entry.addresses import address_of
 from .entry.connection import async_link, make_driver
 from .entry.entry_store import EntryStore
 from .entry.events import async_announce_no_port
-from .entry.issues import async_withdraw
+from .entry.issues import async_delete_issues
 from .entry.migration import async_migrate_entry as async_migrate_entry
 from .entry.observers import Observers
-from .entry.relink import async_adopt_pending
+from .entry.pending_settings import async_apply_pending
 from .entry.runtime import BmsConfigEntry, Runtime
 from .entry.store import ValidatedStore
 from .entry.store_formats import SWITCHES
@@ -28,7 +28,7 @@ from .incidents import async_setup_incidents
 from .services import async_setup_services
 from .web import websocket
 from .web.assets import async_setup_assets
-from .web.template_view import async_serve_templates
+from .web.template_view import async_register_views
 
 CONFIG_SCHEMA = cv.config_entry_only_config_schema(DOMAIN)
 PLATFORMS = [
@@ -47,14 +47,14 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
     async_setup_services(hass)
     await async_setup_incidents(hass)
     websocket.async_setup(hass)
-    async_serve_templates(hass)
+    async_register_views(hass)
     await async_setup_assets(hass)
     return True
 
 
 async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Start reading the devices that set-up found."""
-    await async_adopt_pending(hass, entry)
+    await async_apply_pending(hass, entry)
     store = EntryStore(hass, entry.entry_id)
     await store.async_load()
     driver = make_driver(entry.data, entry.options)
@@ -89,13 +89,13 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
 async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Stop reading, and close the port."""
     await entry.runtime_data.resources.aclose()
-    async_withdraw(hass, entry)
+    async_delete_issues(hass, entry)
     return await hass.config_entries.async_unload_platforms(entry, PLATFORMS)
 
 
 async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None:
     """Delete what the entry stored."""
-    async_withdraw(hass, entry)
+    async_delete_issues(hass, entry)
     store = EntryStore(hass, entry.entry_id)
     await store.async_remove()
     await Observers(hass, entry.entry_id, store.energy).async_remove()

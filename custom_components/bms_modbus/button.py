@@ -6,8 +6,8 @@ from homeassistant.components.button import ButtonEntity, ButtonEntityDescriptio
 from homeassistant.const import Platform
 from homeassistant.util import dt as dt_util
 
+from .bms.catalog.health_keys import RESET
 from .bms.model.internal_keys import ONLINE
-from .bms.model.learned_keys import RESET
 from .coordinator import BmsCoordinator
 from .display.entity_specs import EntitySpec
 from .entity import BmsEntity, platform_setup

@@ -20,7 +20,7 @@ from .bms.observers.cell_health import CellHealthObserver
 from .bms.system import System
 from .const import DOMAIN
 from .display.deadband import CONF_EVERY_CHANGE
-from .display.entity_specs import offers
+from .display.entity_specs import entity_specs
 from .display.errors import writing
 from .entry import ids
 from .entry.energy_statistics import async_track_corrections
@@ -55,7 +55,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         self.siblings = siblings
         """The coordinators of the entry, by the ID of their device."""
         self.data = {}
-        self.entity_specs = offers(device, self.system.config)
+        self.entity_specs = entity_specs(device, self.system.config)
         self._first_flush = hass.loop.time() + STAGGER * len(siblings)
         self._listeners_by_key: defaultdict[str, list[CALLBACK_TYPE]] = defaultdict(list)
         self.energy = energy = self.store.energy.devices.get(device.id)
@@ -96,7 +96,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         registered = dr.async_get(self.hass).async_get_or_create(
             config_entry_id=self.entry.entry_id,
             identifiers={(DOMAIN, self.identity)},
-            manufacturer=self.system.vendor.manufacturer,
+            manufacturer=self.system.driver.manufacturer,
             model=device.model or None,
             serial_number=device.serial or None,
             translation_key=f"{device.role}{numbered}",

@@ -14,8 +14,8 @@ from .bms.catalog.harmless import is_harmless
 from .bms.link import Link
 from .bms.link.shared import SharedConnection
 from .bms.model.device import Device
-from .bms.model.harmless import REDACTED, Redactor
 from .bms.model.points import UNREAD
+from .bms.model.redaction import REDACTED, Redactor
 from .const import CONF_LAYOUT, CONF_VENDOR, INTERVALS
 from .entry.runtime import BmsConfigEntry
 
@@ -66,9 +66,9 @@ async def async_get_config_entry_diagnostics(
     return report | {
         "link": {
             **bus.statistics,
-            "shared": isinstance(bus.line, SharedConnection),
-            "late_replies": bus.line.watch.late.total(),
-            "second_master": bus.line.watch.has_second_master,
+            "shared": isinstance(bus.connection, SharedConnection),
+            "late_replies": bus.connection.detector.late.total(),
+            "second_master": bus.connection.detector.has_second_master,
             "units_down": [unit for unit, state in bus.units.items() if state.down],
             **system.poller.periods.values,
             "last_error": system.last_error and system.last_error.reason,

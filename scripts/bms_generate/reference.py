@@ -5,7 +5,7 @@ from collections import defaultdict
 from custom_components.bms_modbus.bms.catalog import CATALOG, KeyDescription, ValueKind, lookup
 from custom_components.bms_modbus.bms.catalog.periods import PERIODS
 from custom_components.bms_modbus.bms.drivers.smartgen import SmartGen
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
 from .samples import CONFIG, sample_devices
 
@@ -35,7 +35,7 @@ def _owners() -> dict[str, str]:
         lambda: defaultdict(dict)
     )
     for vendor, device in sample_devices():
-        for offer in offers(device, CONFIG):
+        for offer in entity_specs(device, CONFIG):
             roles[offer.described.family or offer.key][vendor][device.role] = None
     for found in filter(None, map(lookup, SmartGen.profile.presets)):
         roles[str(found.family)][SmartGen.name][SmartGen.model] = None

@@ -1,4 +1,4 @@
-"""The tables of docs/health.md. Each function yields a heading, and then the rows."""
+"""The tables of docs/dev/cell-health.md. Each function yields a heading, and then the rows."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,8 +10,8 @@ from statistics import median
 from time import process_time
 import tracemalloc
 
+from custom_components.bms_modbus.bms.observers.cells.offsets import OffsetHistory, to_row
 from custom_components.bms_modbus.bms.observers.cells.sinking import Sinking
-from custom_components.bms_modbus.bms.observers.cells.standings import Year, to_row
 
 from .house import CAPACITY_AH, LFP, LTO, NMC, PERIOD_S, House
 from .logs import DAY_S, Row, picked, read, shuffled, with_fault
@@ -189,9 +189,9 @@ def houses(_logs: Path) -> Table:
             yield words, seed, _named(replay, SINKING), _named(replay, OUTLYING), empty
 
 
-def string_year(days: int, cells: int, noise_v: float = 0.001) -> Year:
+def string_year(days: int, cells: int, noise_v: float = 0.001) -> OffsetHistory:
     """Return the standings of cells that are 4 mV apart, and move by `noise_v` from day to day."""
-    random, year = Random(0), Year()
+    random, year = Random(0), OffsetHistory()
     places = [random.gauss(0, 0.004) for _ in range(cells)]
     for day in range(days):
         year = year.plus(740_000 + day, to_row([random.gauss(v, noise_v) for v in places]))

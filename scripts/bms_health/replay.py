@@ -45,7 +45,7 @@ class Replay:
         raw = [round(word) & 0xFFFF for word in words]
         self.device.store(self._block, raw + [round(cell * 1000) & 0xFFFF for cell in row.cells])
         self.device.refresh()
-        if self.learner.take([self._block], row.time_s, row.time_s + 0.1, BEGAN + row.time_s):
+        if self.learner.update([self._block], row.time_s, row.time_s + 0.1, BEGAN + row.time_s):
             self.device.refresh()
             for key, changes in self.changes.items():
                 if (value := self.device.values.get(key)) != (changes[-1][1] if changes else None):

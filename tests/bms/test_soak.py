@@ -37,11 +37,11 @@ from custom_components.bms_modbus.bms.link.tcp import TcpConnection
 from custom_components.bms_modbus.bms.model.alarms import Alarm
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
-from custom_components.bms_modbus.bms.search.vendor import Search
+from custom_components.bms_modbus.bms.search.search import Search
 from custom_components.bms_modbus.bms.system import System
 
 from .. import fast_time, faulty
-from .maps.support import EXAMPLE, understand
+from .maps.support import EXAMPLE, parse_map
 
 pytestmark = pytest.mark.slow
 
@@ -52,7 +52,7 @@ CASES = [
         (make, line, 1)
         for make in (*faulty.VENDORS, *faulty.BOARDS)
         for line in ("serial", "rtu_over_tcp", "tcp", "solarman", "shared_rtu", "shared_tcp")
-        if line != "shared_rtu" or not DRIVERS[make.__name__].needs_own_line
+        if line != "shared_rtu" or not DRIVERS[make.__name__].needs_direct_connection
     ),
     (faulty.pace, "tcp", BANK_PACKS),
     (faulty.eg4, "serial", BANK_PACKS),
@@ -65,7 +65,7 @@ ON_WRITES = "hang_up", "busy", "still_working", "unacknowledged_write", "late_re
 SECOND_MASTER = "foreign_answer", "foreign_exchange"
 ON_CHATTER = "dropped_reply", "stray_byte", "bad_crc", "truncated_reply", "garbage"
 SILENT_UNIT = 99
-MAP = understand(EXAMPLE.read_bytes(), "smartgen").map.stored()
+MAP = parse_map(EXAMPLE.read_bytes(), "smartgen").map.as_dict()
 SETTINGS = {
     "xzh": ("sleep_delay", (24, 48)),
     "wattsonic": ("cell_undervoltage_limit", (2.6, 2.65)),
@@ -90,7 +90,7 @@ class Soak:
     def __init__(self, rig, sim, system):
         self.sim, self.system, self.bus = sim, system, system.link.bus
         self.device = system.devices[rig.part or "main"]
-        self.setting, self.values = SETTINGS.get(system.vendor.key, ANY_SETTING)
+        self.setting, self.values = SETTINGS.get(system.driver.key, ANY_SETTING)
         self.counts, self.wrong = Counter(), []
         self.true_values, self.learning = defaultdict(list), True
         self.served = {}
@@ -163,7 +163,7 @@ class Soak:
             (block, alarm)
             for block in device.blocks
             for alarm in block.alarms
-            if alarm.kind.endswith("overvoltage") and type(alarm) is Alarm and not block.borrowed
+            if alarm.kind.endswith("overvoltage") and type(alarm) is Alarm and not block.in_parent
         )
         key = f"alarm_{alarm.kind}"
         place = block.table.value, alarm.address
@@ -261,7 +261,7 @@ async def soak(make, kind, packs):
         sim = await stack.enter_async_context(Simulator(rig.model, transport))
         bus = await connect(stack, rig, sim, kind)
         # Long enough, on the shared connection, for its client to repeat a write.
-        timeout = 3 if isinstance(bus.line, SharedConnection) else 1
+        timeout = 3 if isinstance(bus.connection, SharedConnection) else 1
         config = Config(unit_id=units[0] if packs == 1 else None, access=Access.CONFIGURE)
         vendor = DRIVERS[make.__name__](config)
         link = Link(bus, timeout, gap=vendor.gap, may_write=True, reply_unit=vendor.reply_unit)
@@ -313,7 +313,7 @@ async def listen(vendor, model):
     async with AsyncExitStack() as stack:
         sim = await stack.enter_async_context(Simulator(model, "rtu_over_tcp"))
         link = Link(await connect(stack, None, sim, "rtu_over_tcp"), may_send=False)
-        system = System("Soak", vendor, link, await vendor.overhear(Search(link, ())))
+        system = System("Soak", vendor, link, await vendor.discover_by_listening(Search(link, ())))
         devices = sorted((d for d in system.devices.values() if d.parent), key=lambda d: d.unit)
         packs = dict(zip(devices, model.packs, strict=True))
 

@@ -80,7 +80,7 @@ def test_every_measurement_has_a_step_and_nothing_else():
         if entry.kind is not ValueKind.READING or entry.states or key.endswith("soc"):
             assert step is None, key
         elif entry.unit in ("V", "A", "W", "°C") and not key.endswith(("_limit", "_target")):
-            assert step.least > 0, key
+            assert step.minimum > 0, key
 
 
 async def test_drift_shows_within_five_minutes_but_the_cells_are_read_all_along(

@@ -8,7 +8,7 @@ import pytest
 from bms_generate.languages import LANGUAGES, Phrasebook
 from bms_generate.samples import CONFIG, sample_devices
 from bms_simulator import XzhPack
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
 from ..rig import until
 from ..test_resources import FOLDER, TEXTS, leaves
@@ -45,7 +45,7 @@ def test_keys_and_placeholders_equal_the_english(language):
 def test_names_and_options_are_unique(language):
     texts = translation(language)
     for vendor, device in sample_devices():
-        found = {(offer.platform, offer.described.family) for offer in offers(device, CONFIG)}
+        found = {(offer.platform, offer.described.family) for offer in entity_specs(device, CONFIG)}
         names = [(platform, texts["entity"][platform][key]["name"]) for platform, key in found]
         assert [name for name in names if names.count(name) > 1] == [], vendor
     lists = [

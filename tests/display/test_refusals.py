@@ -19,12 +19,12 @@ from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.model.points import INT16, Point
 from custom_components.bms_modbus.bms.model.rules import FALLING, Order, check_rules
 from custom_components.bms_modbus.bms.writing.checks import (
-    check_fit,
+    check_device_rules,
     checked_value,
     nearest_step,
     step,
 )
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 from custom_components.bms_modbus.display.errors import write_error
 
 from ..faulty import settled, smartgen, wattsonic
@@ -162,7 +162,7 @@ async def test_a_value_that_would_read_as_none_and_a_setting_with_no_room(hass):
         checked_value(device, COLD, -0.1)
     assert write_error(device, COLD, caught.value).translation_placeholders["nearest"] == "0 °C"
     with pytest.raises(WriteError) as caught:
-        check_fit(device, {COLD_RECOVERY: -25}, COLD, 0)
+        check_device_rules(device, {COLD_RECOVERY: -25}, COLD, 0)
     assert write_error(device, COLD, caught.value).translation_key == "blocked"
 
 
@@ -178,7 +178,7 @@ def test_the_value_on_offer_is_accepted_and_the_next_is_not():
         present = {key: draw(device, key) for key in keys}
         for key in keys:
             try:
-                check_fit(device, present, key, value := draw(device, key))
+                check_device_rules(device, present, key, value := draw(device, key))
             except WriteError as error:
                 nearest = error.details["nearest"]
             else:
@@ -194,7 +194,7 @@ def test_the_value_on_offer_is_accepted_and_the_next_is_not():
 def test_settings_that_an_enabled_setting_depends_on_are_enabled():
     ties = 0
     for vendor, device in sample_devices():
-        found = {offer.key: offer for offer in offers(device, CONFIG)}
+        found = {offer.key: offer for offer in entity_specs(device, CONFIG)}
         for rule in device.rules:
             tied = [found[key] for key in rule.keys if key in found]
             if any(offer.is_setting and offer.described.entry.enabled for offer in tied):

@@ -176,7 +176,7 @@ async def test_a_cell_that_sits_low_is_named_after_two_local_midnights(hass, add
         f"custom_components.{DOMAIN}.bms.observers.cell_health.time", lambda: clock[0]
     )
     monkeypatch.setattr(
-        f"custom_components.{DOMAIN}.bms.observers.cells.standings._FIRST_SPACING_S", 0.2
+        f"custom_components.{DOMAIN}.bms.observers.cells.offsets._FIRST_SPACING_S", 0.2
     )
     packs = XzhPack(1), XzhPack(2)
     packs[1].cell_voltages[8] -= 0.025

@@ -9,7 +9,7 @@ from homeassistant.util import dt as dt_util
 import pytest
 
 from bms_simulator import Pylontech, XzhPack
-from custom_components.bms_modbus.bms.observers.cells.standings import MILLIVOLTS
+from custom_components.bms_modbus.bms.observers.cells.offsets import MILLIVOLTS
 
 from ..cell_model import String
 from ..rig import DOMAIN, until
@@ -109,7 +109,7 @@ def test_nothing_is_learned_while_a_removed_module_is_still_in_the_layout():
     old = stack_with_a_history(0)
     before = standings(old), old.learned()
     moved, _ = restack(old, (1, 2, None), 0)
-    take = moved.learner.take
+    take = moved.learner.update
 
     def without_the_last_module(*arguments):
         values = moved.device.live_values
@@ -117,7 +117,7 @@ def test_nothing_is_learned_while_a_removed_module_is_still_in_the_layout():
             values["cell_voltages"] = cells[:-MODULE] + (None,) * MODULE
         take(*arguments)
 
-    moved.learner.take = without_the_last_module
+    moved.learner.update = without_the_last_module
     live_a_day(moved)
     live_a_day(moved)
     assert (standings(moved)[SUNK - 1][:3], moved.learned()) == (before[0][SUNK - 1], before[1])
@@ -170,7 +170,7 @@ async def test_a_dead_cell_spoils_neither_standings_nor_a_full_charge(
         lambda: hass.loop.time() + offset,
     )
     monkeypatch.setattr(
-        f"custom_components.{DOMAIN}.bms.observers.cells.standings._FIRST_SPACING_S", 0.2
+        f"custom_components.{DOMAIN}.bms.observers.cells.offsets._FIRST_SPACING_S", 0.2
     )
     model = Pylontech(modules=1, cells_per_module=16, current=0)
     battery, pack = await add("pylontech", model), model.strings[0]

@@ -17,7 +17,7 @@ from pytest_homeassistant_custom_component.components.recorder.common import (
 )
 
 from bms_simulator import Etica, XzhPack
-from custom_components.bms_modbus.bms.observers.cells import standings
+from custom_components.bms_modbus.bms.observers.cells import offsets as standings
 from custom_components.bms_modbus.entry.store import ValidatedStore
 from custom_components.bms_modbus.entry.store_formats import HEALTH
 from custom_components.bms_modbus.incidents import async_setup_incidents

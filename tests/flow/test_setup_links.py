@@ -26,7 +26,7 @@ from custom_components.bms_modbus.display.translator import async_get_translator
 from custom_components.bms_modbus.flow.findings import overview
 from custom_components.bms_modbus.flow.probe import prepare_probe
 
-from ..bms.maps.support import sheet, understand
+from ..bms.maps.support import parse_map, sheet
 from ..conftest import SHORTER
 from ..rig import Part, run_flow, submit, until
 from .test_detect import shorten_units
@@ -90,8 +90,8 @@ def find(hass):
     async def run(vendor, sim):
         known = {}
         if vendor in MAPS:
-            map_ = understand(sheet(*MAPS[vendor])).map
-            vendor, known = "custom", {"main": {"map": map_.stored()}}
+            map_ = parse_map(sheet(*MAPS[vendor])).map
+            vendor, known = "custom", {"main": {"map": map_.as_dict()}}
         data = {"vendor": vendor, "unit_id": None, "listen_only": False}
         data |= ({"baudrate": 115200} if "device" in sim.connection else {}) | sim.connection
         return await attempts.find(

@@ -14,7 +14,8 @@ from .model.device import Device
 from .observers import Observer, Update
 from .polling.periods import period_keys
 from .polling.poller import Poller
-from .search.vendor import Driver, Layout
+from .search.driver import Driver
+from .search.layout import Layout
 from .writing.writer import Writer
 
 _LOGGER = logging.getLogger(__name__)
@@ -23,7 +24,7 @@ HEARTBEAT_SECONDS = 1.0
 RESTART_AFTER_ALARM_INTERVALS = 10
 
 
-def build(driver: Driver, layout: Layout) -> list[Device]:
+def build_devices(driver: Driver, layout: Layout) -> list[Device]:
     """Return the driver's devices, with the cell entities that the options ask for."""
     devices = driver.build(layout)
     for device in devices:
@@ -37,11 +38,11 @@ class System:
     def __init__(self, name: str, driver: Driver, link: Link, layout: Layout) -> None:
         """Nothing is sent until `run` is called."""
         self.name = name
-        self.vendor = driver
+        self.driver = driver
         self.link = link
         self.config = driver.config
         self.layout = layout
-        self.devices = {device.id: device for device in build(driver, layout)}
+        self.devices = {device.id: device for device in build_devices(driver, layout)}
         self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)
@@ -56,9 +57,9 @@ class System:
         self.on_published: Callable[[], None] = lambda: None
 
     @property
-    def strangers(self) -> set[Device]:
+    def foreign_devices(self) -> set[Device]:
         """The devices at whose address a different device answers."""
-        return self.poller.strangers
+        return self.poller.wrong_devices
 
     async def run(self) -> None:
         """Keep the devices up to date until cancelled. After a bug, drop all values and retry."""
@@ -77,7 +78,7 @@ class System:
 
     async def _poll_or_listen(self) -> None:
         if self.config.listen_only:
-            await self.vendor.listen(self)
+            await self.driver.listen(self)
             return
         async with asyncio.TaskGroup() as tasks:
             for device in self.devices.values():
@@ -129,15 +130,15 @@ class System:
         keys = device.refresh()
         self.writer.observe(device, keys)
         if was_cut_off and not device.cut_off:
-            self.poller.distrust(device)
+            self.poller.invalidate(device)
         if (parent := device.parent) is not None and keys:
             parent.dirty |= bool(parent.combined) or any(key.startswith("alarm_") for key in keys)
         if keys:
             for other in self.devices.values():
                 if (
-                    other.behind
-                    and other.behind[0] is device
-                    and f"alarm_{other.behind[1]}" in keys
+                    other.link_alarm
+                    and other.link_alarm[0] is device
+                    and f"alarm_{other.link_alarm[1]}" in keys
                 ):
                     other.dirty = True
         return keys

@@ -36,13 +36,13 @@ class DeadbandFilter:
             return False
         if not value or not isinstance(value, _NUMBER):
             return True
-        least, share = self._deadband.least, self._deadband.share
+        minimum, fraction = self._deadband.minimum, self._deadband.fraction
         if self._deadband.per_volt:
-            least *= values.get("voltage") or 0
+            minimum *= values.get("voltage") or 0
         for other in (self._shown, last):
             if not isinstance(other, _NUMBER):
                 return True
-            step = max(least, share * min(abs(value), abs(other)))
+            step = max(minimum, fraction * min(abs(value), abs(other)))
             if other != value and abs(value - other) >= step * _ROUNDING:
                 return True
         return False

@@ -5,11 +5,11 @@ from typing import NamedTuple
 from homeassistant.const import Platform
 
 from ..bms.catalog import Described, ValueKind
+from ..bms.catalog.health_keys import RESET, RESISTANCE_MAX
 from ..bms.model.config import Config
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
-from ..bms.model.learned_keys import RESET, RESISTANCE_MAX
-from ..bms.model.rules import tied_keys
+from ..bms.model.rules import related_keys
 from ..bms.polling.periods import period_keys
 
 WRITABLE = {
@@ -41,7 +41,7 @@ class EntitySpec(NamedTuple):
         return self.platform in (Platform.NUMBER, Platform.SELECT)
 
 
-def offers(device: Device, config: Config) -> list[EntitySpec]:
+def entity_specs(device: Device, config: Config) -> list[EntitySpec]:
     """Return the device's entities. A write that needs confirmation is an action instead."""
     commands = [key for key, control in device.commands.items() if not control.confirm]
     specs = []
@@ -68,7 +68,7 @@ def offers(device: Device, config: Config) -> list[EntitySpec]:
 def _enable_tied(device: Device, specs: list[EntitySpec]) -> list[EntitySpec]:
     """Enable whatever may have to be changed before an enabled setting can be."""
     enabled = (spec.key for spec in specs if spec.is_setting and spec.described.entry.enabled)
-    tied = tied_keys(device.rules, enabled)
+    tied = related_keys(device.rules, enabled)
     for index, spec in enumerate(specs):
         if spec.key in tied and not (entry := spec.described.entry).enabled:
             described = spec.described._replace(entry=entry(entry.name, enabled=True))

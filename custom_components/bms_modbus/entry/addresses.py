@@ -50,7 +50,7 @@ def async_core_connections(hass: HomeAssistant) -> list[ModbusConnectionInfo]:
     return async_get_connection_info(hass)
 
 
-async def async_held_connection(
+async def async_core_connection_at(
     hass: HomeAssistant, data: Data, among: Iterable[ModbusConnectionInfo] | None = None
 ) -> ModbusConnectionInfo | None:
     """Return Home Assistant's connection to the same address with the same framing, if any."""

@@ -25,7 +25,7 @@ from ..bms.link.solarman import SolarmanConnection
 from ..bms.link.tcp import TcpConnection
 from ..bms.link.unit import UnitState
 from ..bms.model.config import Access, Config, Intervals
-from ..bms.search.vendor import Driver
+from ..bms.search.driver import Driver
 from ..const import (
     CONF_ACCESS,
     CONF_BAUDRATE,
@@ -46,7 +46,13 @@ from ..const import (
     SOLARMAN,
     TCP,
 )
-from .addresses import Data, address_of, async_endpoint_of, async_entries_at, async_held_connection
+from .addresses import (
+    Data,
+    address_of,
+    async_core_connection_at,
+    async_endpoint_of,
+    async_entries_at,
+)
 from .share_offer import ShareOffer
 
 type Params = ModbusTcpParams | ModbusSerialParams
@@ -95,10 +101,10 @@ def can_share(data: Data) -> bool:
     """
     if data[CONF_TRANSPORT] in (TCP, SOLARMAN):
         return bool(data[CONF_TRANSPORT] == TCP)
-    return not driver_class(data).needs_own_line and data.get(CONF_UNIT_ID) != 0
+    return not driver_class(data).needs_direct_connection and data.get(CONF_UNIT_ID) != 0
 
 
-def shares(data: Data, options: Data) -> bool:
+def uses_shared_connection(data: Data, options: Data) -> bool:
     """Whether the link uses Home Assistant's shared connection instead of a direct one."""
     return bool(options.get(CONF_SHARE_CONNECTION)) and can_share(data)
 
@@ -118,23 +124,23 @@ def _params(data: Data) -> Params:
 
 async def _async_shared_params(hass: HomeAssistant, data: Data) -> Params:
     """Use core's name for a port that it holds, or it would open the port a second time."""
-    params, held = _params(data), await async_held_connection(hass, data)
+    params, held = _params(data), await async_core_connection_at(hass, data)
     if held is not None and isinstance(params, ModbusSerialParams):
         return replace(params, device=held.endpoint[1])
     return params
 
 
-def _own_line(data: Data, listen: float | None) -> DirectConnection:
+def _direct_connection(data: Data, listen: float | None) -> DirectConnection:
     if data[CONF_TRANSPORT] == SOLARMAN:
         return SolarmanConnection(address_of(data), data.get(CONF_LOGGER_SERIAL))
     params = _params(data)
     if isinstance(params, ModbusTcpParams):
         return TcpConnection(address_of(data))
-    marks = {mark for driver in DRIVERS.values() for mark in driver.master_marks}
+    marks = {mark for driver in DRIVERS.values() for mark in driver.master_markers}
     line = RtuConnection(
         params.device, params.baudrate, params.parity, params.stopbits, marks=marks
     )
-    may_have_master = driver_class(data).needs_own_line
+    may_have_master = driver_class(data).needs_direct_connection
     line.listen_time = listen if listen is not None or may_have_master else 0
     return line
 
@@ -169,19 +175,21 @@ async def async_link(
     """
     driver = make_driver(data, options)
     config = driver.config
-    shared = await _async_shared_params(hass, data) if shares(data, options) else None
+    shared = (
+        await _async_shared_params(hass, data) if uses_shared_connection(data, options) else None
+    )
     async with AsyncExitStack() as stack:
         bus = await stack.enter_async_context(_async_bus(hass, data, shared, listen))
         if entry is not None and shared is not None:
             _register_with_core(hass, entry, shared, config.unit_id)
         elif (
             entry is not None
-            and isinstance(bus.line, DirectConnection)
+            and isinstance(bus.connection, DirectConnection)
             and all(can_share(each.data) for each in await async_entries_at(hass, data))
         ):
-            offer = ShareOffer(hass, entry, bus.line)
-            stack.enter_context(offer.following())
-            await offer.async_look()  # now, since a busy serial port fails the entry's set-up
+            offer = ShareOffer(hass, entry, bus.connection)
+            stack.enter_context(offer.monitoring())
+            await offer.async_check()  # now, since a busy serial port fails the entry's set-up
         yield Link(
             bus,
             timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
@@ -204,14 +212,16 @@ async def _async_bus(
     async with endpoint.lock:
         if endpoint.bus is None:
             endpoint.bus = Bus(
-                _own_line(data, listen) if shared is None else _shared_connection(hass, shared),
+                _direct_connection(data, listen)
+                if shared is None
+                else _shared_connection(hass, shared),
                 baudrate=data[CONF_BAUDRATE] if data[CONF_TRANSPORT] == SERIAL else None,
                 units=endpoint.units,
                 remote=not name.startswith("/"),
             )
             endpoint.settings = settings
             for unit in endpoint.units.values():
-                unit.start_anew()
+                unit.reset()
         elif endpoint.settings != settings:
             raise CannotConnectError("another entry uses it with other settings", "port_busy")
         bus = endpoint.bus
@@ -227,7 +237,7 @@ async def _async_bus(
 
 async def _async_close(endpoint: _Endpoint, bus: Bus) -> None:
     async with endpoint.lock:
-        await bus.line.close()
+        await bus.connection.close()
 
 
 def _register_with_core(

@@ -111,8 +111,8 @@ class EventEmitter:
             if read[kind].severity.rank < self._announced[kind].severity.rank:
                 del read[kind]
         # While a device is cut off no alarm clears, but one that ended and returned fires again.
-        for kind in [kind for kind in device.ended if read.get(kind)]:
-            device.ended.remove(kind)
+        for kind in [kind for kind in device.cleared_unseen if read.get(kind)]:
+            device.cleared_unseen.remove(kind)
             self._announced.pop(kind, None)
         for change in changes(self._announced, read):
             self._queue_alarm_changes(self._parent_filter.filter(change))

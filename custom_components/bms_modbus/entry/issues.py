@@ -4,21 +4,21 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
-from ..bms.assembly.learned import store_learned
+from ..bms.assembly.layout_updates import store_layout_updates
 from ..bms.assembly.scale import CURRENT_SCALE, detector_of
 from ..bms.system import System
 from ..const import CONF_LAYOUT, DOMAIN
 from .ids import device_identity, name_of
-from .share_offer import share_issue
+from .share_offer import share_issue_id
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
 
 
 @callback
-def async_withdraw(hass: HomeAssistant, entry: ConfigEntry) -> None:
+def async_delete_issues(hass: HomeAssistant, entry: ConfigEntry) -> None:
     """Delete the entry's repairs."""
     _delete_line_issues(hass, entry, keep=None)
-    ir.async_delete_issue(hass, DOMAIN, share_issue(entry))
+    ir.async_delete_issue(hass, DOMAIN, share_issue_id(entry))
     for domain, issue_id in list(ir.async_get(hass).issues):
         if domain == DOMAIN and issue_id.startswith(_scale_issue(entry, "")):
             ir.async_delete_issue(hass, DOMAIN, issue_id)
@@ -49,11 +49,11 @@ class Issues:
         system = self._system
         if system.config.listen_only:
             return None
-        if (watch := system.link.bus.line.watch).has_second_master:
-            can_listen = system.vendor.listening_layout(system.layout) is not None
-            is_own = watch.marked or not system.vendor.master_marks
+        if (masters := system.link.bus.connection.detector).has_second_master:
+            can_listen = system.driver.listening_layout(system.layout) is not None
+            is_own = masters.saw_bank_master or not system.driver.master_markers
             return BANK_MASTER if can_listen and is_own else SECOND_MASTER
-        return WRONG_DEVICE if system.strangers else None
+        return WRONG_DEVICE if system.foreign_devices else None
 
     @callback
     def async_update(self) -> None:
@@ -61,14 +61,14 @@ class Issues:
         self._update_line()
         # A flow stores its new layout before it reloads the entry; that must not be overwritten.
         if self._entry.data[CONF_LAYOUT] == self._system.layout:
-            store_learned(self._system)
+            store_layout_updates(self._system)
         self._update_scales()
 
     def _update_scales(self) -> None:
         unscaled = {
             key
             for key, device in self._system.devices.items()
-            if (detector := detector_of(device)) and detector.needs_owner
+            if (detector := detector_of(device)) and detector.needs_user_choice
         }
         for key in self._unscaled - unscaled:
             ir.async_delete_issue(self._hass, DOMAIN, _scale_issue(self._entry, key))

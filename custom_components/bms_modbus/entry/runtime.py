@@ -15,8 +15,9 @@ from ..bms.link import LinkError
 from ..bms.model.device import Device
 from ..bms.model.internal_keys import ONLINE, PROBES_LEARNED
 from ..bms.observers import Save
-from ..bms.polling.failures import PORT_TROUBLE
-from ..bms.search.vendor import Layout, Search
+from ..bms.polling.failures import PORT_ERRORS
+from ..bms.search.layout import Layout
+from ..bms.search.search import Search
 from ..bms.system import System
 from ..const import CONF_LAYOUT, CONF_PENDING, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
@@ -31,7 +32,7 @@ from .tied_settings import async_enable_tied
 type BmsConfigEntry = ConfigEntry[Runtime]
 
 FIRST_PASS_TIME = 2.0  # a large system fills in after set-up rather than hold it up
-ANNOUNCE_DELAY = 2.0  # for automations, or a new device's event entity, to be listening
+EVENTS_DELAY = 2.0  # for automations, or a new device's event entity, to be listening
 FIRST_SEARCH_PAUSE = 15  # alarm intervals; it doubles up to the settings interval
 RELINK_PAUSE = 30  # alarm intervals between searches for an offline device at its new address
 
@@ -80,7 +81,7 @@ class Runtime:
                     await system.first_pass.wait()
             if system.last_error or any(device.online for device in system.devices.values()):
                 break
-        if system.last_error and system.last_error.reason in PORT_TROUBLE:
+        if system.last_error and system.last_error.reason in PORT_ERRORS:
             raise system.last_error
 
     @callback
@@ -89,7 +90,7 @@ class Runtime:
         self.system.started = True
         self._remove_stale()
         self.entry.async_on_unload(self.entry.async_on_state_change(self._on_entry_state))
-        if self.system.vendor.grows:
+        if self.system.driver.searches_in_background:
             self._start_task(self._watch_layout(), "search")
         if CONF_PENDING in self.entry.data:
             self._start_task(self._watch_pending_link(), "relink")
@@ -144,7 +145,7 @@ class Runtime:
 
     def _start_events_soon(self, emitters: list[EventEmitter]) -> None:
         if self.system.started:
-            self._start_task(self._start_events(emitters, ANNOUNCE_DELAY), "start events")
+            self._start_task(self._start_events(emitters, EVENTS_DELAY), "start events")
 
     async def _start_events(self, emitters: list[EventEmitter], delay: float) -> None:
         """Start the event emitters, and report the devices that never answer as lost."""
@@ -229,7 +230,7 @@ class Runtime:
         pause = FIRST_SEARCH_PAUSE * intervals.alarms
         while True:
             with suppress(LinkError):
-                if (layout := await system.vendor.discover(search)) != system.layout:
+                if (layout := await system.driver.discover(search)) != system.layout:
                     self._store_layout(layout)
                     self._reload()
             await asyncio.sleep(pause := min(pause, intervals.settings))

@@ -14,15 +14,20 @@ from homeassistant.helpers.event import async_track_time_interval
 
 from ..bms.link.direct import DirectConnection
 from ..const import CONF_SHARE_CONNECTION, DOMAIN
-from .addresses import address_of, async_core_connections, async_entries_at, async_held_connection
+from .addresses import (
+    address_of,
+    async_core_connection_at,
+    async_core_connections,
+    async_entries_at,
+)
 
-LOOK_EVERY_SECONDS = 5
+CHECK_INTERVAL_SECONDS = 5
 CHECKS_TO_CONFIRM = 3  # the other integration is given the time to connect
 # A gateway may close an idle socket, so one of two clients is not always connected.
 BOTH_OPEN_VALID_SECONDS = 900
 
 
-def share_issue(entry: ConfigEntry) -> str:
+def share_issue_id(entry: ConfigEntry) -> str:
     """Return the repair's ID."""
     return f"{CONF_SHARE_CONNECTION}_{entry.entry_id}"
 
@@ -35,7 +40,7 @@ async def async_set_sharing(hass: HomeAssistant, entry: ConfigEntry, *, shared: 
             pass  # a set-up that is under way has to end first
         await entries.async_unload(each.entry_id)
         entries.async_update_entry(each, options={**each.options, CONF_SHARE_CONNECTION: shared})
-        ir.async_delete_issue(hass, DOMAIN, share_issue(each))
+        ir.async_delete_issue(hass, DOMAIN, share_issue_id(each))
     for each in on_port:
         entries.async_schedule_reload(each.entry_id)
 
@@ -51,11 +56,11 @@ class ShareOffer:
         """The entries that failed to load at our address while we were connected."""
 
     @contextmanager
-    def following(self) -> Iterator[None]:
+    def monitoring(self) -> Iterator[None]:
         """Check periodically, and whenever another entry fails to load."""
-        every = timedelta(seconds=LOOK_EVERY_SECONDS)
+        every = timedelta(seconds=CHECK_INTERVAL_SECONDS)
         stop_timer = async_track_time_interval(
-            self._hass, self.async_look, every, cancel_on_shutdown=True
+            self._hass, self.async_check, every, cancel_on_shutdown=True
         )
         stop_listening = async_dispatcher_connect(
             self._hass, SIGNAL_CONFIG_ENTRY_CHANGED, self._entry_changed
@@ -66,9 +71,9 @@ class ShareOffer:
             stop_timer()
             stop_listening()
 
-    async def async_look(self, *_: object) -> None:
+    async def async_check(self, *_: object) -> None:
         """Create or delete the repair."""
-        held = await async_held_connection(self._hass, self._entry.data)
+        held = await async_core_connection_at(self._hass, self._entry.data)
         self._locked_out = set(filter(self._is_retrying, self._locked_out))
         if held is None:
             self._checks_with_one_open = 0
@@ -82,12 +87,12 @@ class ShareOffer:
         if accepts_both or not (
             self._locked_out or self._checks_with_one_open >= CHECKS_TO_CONFIRM
         ):
-            ir.async_delete_issue(self._hass, DOMAIN, share_issue(self._entry))
+            ir.async_delete_issue(self._hass, DOMAIN, share_issue_id(self._entry))
             return
         ir.async_create_issue(
             self._hass,
             DOMAIN,
-            share_issue(self._entry),
+            share_issue_id(self._entry),
             data={"entry_id": self._entry.entry_id},
             is_fixable=True,
             severity=ir.IssueSeverity.WARNING,
@@ -110,7 +115,7 @@ class ShareOffer:
         ]
 
         async def note() -> None:
-            if await async_held_connection(self._hass, self._entry.data, theirs):
+            if await async_core_connection_at(self._hass, self._entry.data, theirs):
                 self._locked_out.add(other.entry_id)
 
         self._hass.async_create_task(note())

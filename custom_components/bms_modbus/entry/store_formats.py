@@ -12,8 +12,8 @@ import probatio as vol
 from ..bms.catalog.alarms import CHANGES
 from ..bms.catalog.energy import ENERGY_KEYS
 from ..bms.catalog.severity import Severity
-from ..bms.observers.cells.resistance import LARGEST
-from ..bms.observers.cells.standings import Year
+from ..bms.observers.cells.offsets import OffsetHistory
+from ..bms.observers.cells.resistance import MAX_MILLIOHMS
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .store import StoreFormat
 
@@ -89,7 +89,7 @@ ENTRY = StoreFormat(
 def _is_valid_round(encoded: str) -> bool:
     """NaN is a cell that was not measured."""
     return not any(
-        abs(value) > LARGEST for (value,) in struct.iter_unpack("<e", b64decode(encoded))
+        abs(value) > MAX_MILLIOHMS for (value,) in struct.iter_unpack("<e", b64decode(encoded))
     )
 
 
@@ -98,7 +98,7 @@ def _are_valid_standings(standings: dict[str, Any]) -> bool:
     return (
         all(number <= cells for number, _ in standings["named"])
         and all(len(b64decode(row)) == cells for _, row in standings["today"]["samples"])
-        and Year.load(standings["year"]).is_valid(cells)
+        and OffsetHistory.load(standings["year"]).is_valid(cells)
     )
 
 

@@ -25,7 +25,7 @@ class SwitchStore:
     async def async_start(self) -> None:
         """Read what was stored. Call it before anything is read or written."""
         self._switches.load(await self._store.async_load(), monotonic())
-        self._switches.on_news = lambda: self._store.async_delay_save(self._data)
+        self._switches.on_change = lambda: self._store.async_delay_save(self._data)
         self._is_loaded = True
 
     async def async_save(self) -> None:

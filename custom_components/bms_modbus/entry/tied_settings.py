@@ -3,7 +3,7 @@
 from homeassistant.core import callback
 from homeassistant.helpers import entity_registry as er
 
-from ..bms.model.rules import tied_keys
+from ..bms.model.rules import related_keys
 from ..coordinator import BmsCoordinator
 
 
@@ -22,6 +22,6 @@ def async_enable_tied(coordinator: BmsCoordinator) -> None:
     user_disabled = [
         k for k, e in entities.items() if e.disabled_by is er.RegistryEntryDisabler.USER
     ]
-    for key in tied_keys(rules, enabled, user_disabled) & entities.keys():
+    for key in related_keys(rules, enabled, user_disabled) & entities.keys():
         if entities[key].disabled_by is er.RegistryEntryDisabler.INTEGRATION:
             registry.async_update_entity(entities[key].entity_id, disabled_by=None)

@@ -25,7 +25,7 @@ import probatio as vol
 from yarl import URL
 
 from ..bms.link.secrets import MASK, redact
-from ..bms.search.vendor import Driver
+from ..bms.search.driver import Driver
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,
@@ -111,7 +111,7 @@ def connection_schema(
             require(CONF_BAUDRATE, rates, str(stored.get(CONF_BAUDRATE, driver.baudrate)))
         else:
             fields[vol.Optional(CONF_BAUDRATE)] = rates
-        if driver and driver.has_framing:
+        if driver and driver.has_serial_settings:
             parity = next(k for k, v in PARITIES.items() if v == stored.get(CONF_PARITY, "N"))
             require(CONF_PARITY, radio_buttons(PARITIES, CONF_PARITY), parity)
             require(CONF_STOPBITS, number_box(1, 2), stored.get(CONF_STOPBITS, 1))

@@ -16,7 +16,7 @@ from ..bms.model.config import Intervals
 from ..bms.model.device import Device
 from ..bms.model.serials import is_distinctive
 from ..bms.polling.periods import expected_periods
-from ..bms.search.vendor import Layout
+from ..bms.search.layout import Layout
 from ..const import CONF_LAYOUT
 from ..display.markdown import escape_markdown
 from ..display.translator import Translator

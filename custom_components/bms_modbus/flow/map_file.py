@@ -7,15 +7,15 @@ from homeassistant.components.file_upload import process_uploaded_file
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
+from ..bms.maps.driver import MAP, MapDriver
 from ..bms.maps.reader import encoding_note, read_map
 from ..bms.maps.sheet import MAX_BYTES, MapError, Problem
-from ..bms.maps.vendor import MAP, MapDriver
 from ..bms.model.device import MAIN
-from ..bms.search.vendor import Layout
+from ..bms.search.layout import Layout
 from ..const import CONF_MAP_FILE
 from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
-from ..web.template_view import URL, async_serve_templates
+from ..web.template_view import URL, async_register_views
 
 CONF_ENCODING = "encoding"
 MAX_LISTED = 100
@@ -39,7 +39,7 @@ class MapFile:
         stored: Layout,
         entry: ConfigEntry | None = None,
     ) -> None:
-        async_serve_templates(hass)
+        async_register_views(hass)
         self.layout = stored
         self.notes: list[Problem] = []
         self._hass = hass
@@ -61,7 +61,7 @@ class MapFile:
             "problems": problem_list(self._problems),
         }
 
-    async def async_take(self, user_input: Mapping[str, Any]) -> dict[str, str]:
+    async def async_process_input(self, user_input: Mapping[str, Any]) -> dict[str, str]:
         """Parse the form's file, or the last one in a new encoding. Return the form's errors."""
         file_id = user_input.get(CONF_MAP_FILE)
         encoding = user_input.get(CONF_ENCODING, "").strip()
@@ -91,7 +91,7 @@ class MapFile:
             return
         self._encoding, self._problems = encoding, []
         self.notes = [encoding_note(result.encoding), *result.notes]
-        self.layout = {MAIN: self.layout.get(MAIN, {}) | {MAP: result.map.stored()}}
+        self.layout = {MAIN: self.layout.get(MAIN, {}) | {MAP: result.map.as_dict()}}
 
     def _read_upload(self, file_id: str) -> bytes:
         with process_uploaded_file(self._hass, file_id) as path, path.open("rb") as file:

@@ -14,7 +14,7 @@ import probatio as vol
 
 from ..bms.model.config import Access
 from ..bms.model.device import Device
-from ..bms.system import build
+from ..bms.system import build_devices
 from ..const import (
     CONF_ACCESS,
     CONF_CELL_ENTITIES,
@@ -26,7 +26,7 @@ from ..const import (
     INTERVALS,
 )
 from ..display.deadband import CONF_EVERY_CHANGE
-from ..display.entity_specs import offers
+from ..display.entity_specs import entity_specs
 from ..display.translator import Translator, async_get_translator
 from ..entry.connection import can_share, driver_class, make_config, make_driver
 from ..entry.share_offer import async_set_sharing
@@ -50,7 +50,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
             count = sum(
                 offer.described.entry.enabled
                 for device in self._devices(user_input)
-                for offer in offers(device, config)
+                for offer in entity_specs(device, config)
             )
             if count <= MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY:
                 shared = user_input.get(CONF_SHARE_CONNECTION, False)
@@ -74,7 +74,7 @@ class BmsOptionsFlow(OptionsFlowWithReload):
 
     def _devices(self, options: dict[str, Any]) -> list[Device]:
         data = self.config_entry.data
-        return build(make_driver(data, options), data[CONF_LAYOUT])
+        return build_devices(make_driver(data, options), data[CONF_LAYOUT])
 
     def _schema(self, translator: Translator) -> vol.Schema:
         options = self.config_entry.options

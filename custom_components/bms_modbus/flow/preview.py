@@ -38,7 +38,7 @@ def is_blank(device: Device) -> bool:
     """Whether all main readings are zero, as they are while a device starts."""
     alive = [
         block.plausible(device.raw[block])
-        for block in device.witness_candidates
+        for block in device.liveness_candidates
         if block.plausible and block in device.raw
     ]
     return bool(alive) and not any(alive)

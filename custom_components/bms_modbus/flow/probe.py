@@ -6,7 +6,7 @@ from typing import Any
 from homeassistant.core import HomeAssistant
 
 from ..bms.detect.target import Setup, Target
-from ..bms.search.search import Layout
+from ..bms.search.layout import Layout
 from ..const import (
     CONF_BAUDRATE,
     CONF_LISTEN_ONLY,

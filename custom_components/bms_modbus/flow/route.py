@@ -32,8 +32,8 @@ from ..const import (
     TRANSPORTS,
 )
 from ..display.markdown import escape_markdown
-from ..entry.addresses import address_of, async_endpoint_of, async_held_connection
-from ..entry.connection import can_share, shares
+from ..entry.addresses import address_of, async_core_connection_at, async_endpoint_of
+from ..entry.connection import can_share, uses_shared_connection
 from .fields import BadFieldError, connection_schema, parse_connection, radio_buttons
 from .map_file import MapFile
 from .probe import prepare_probe
@@ -93,7 +93,7 @@ class RouteFlow(ConfigFlow):
         if self._data[CONF_VENDOR] == DETECT and not user_input.get(CONF_BAUDRATE):
             user_input.pop(CONF_BAUDRATE, None)
         self._last_input = {key: value for key, value in user_input.items() if key != CONF_MAP_FILE}
-        errors = await self._map.async_take(user_input) if self._map else {}
+        errors = await self._map.async_process_input(user_input) if self._map else {}
         try:
             self._data |= parse_connection(self._data[CONF_TRANSPORT], user_input)
         except BadFieldError as error:
@@ -139,12 +139,14 @@ class RouteFlow(ConfigFlow):
         )
 
     async def _async_could_share(self) -> bool:
-        if self._neighbour and not shares(self._neighbour.data, self._neighbour.options):
+        if self._neighbour and not uses_shared_connection(
+            self._neighbour.data, self._neighbour.options
+        ):
             return False  # entries on one port use one connection, and the neighbour's is direct
         return (
             not self._options.get(CONF_SHARE_CONNECTION)
             and (self._data[CONF_VENDOR] == DETECT or can_share(self._data))
-            and await async_held_connection(self.hass, self._data) is not None
+            and await async_core_connection_at(self.hass, self._data) is not None
         )
 
     async def async_step_share(self, user_input: Input = None) -> ConfigFlowResult:

@@ -56,6 +56,7 @@ async def async_setup_incidents(hass: HomeAssistant) -> None:
         if fields["want"] is DesiredState.ON:
             cv.entity_ids(fields["targets"])  # a battery can only be stopped
         enforcer = enforcers.get(fields.pop("automation"))
+        fields["timeout"] = fields.pop("patience")
         return (await enforcer.apply(Decision(**fields, context=call.context)))._asdict()
 
     async def gather_events(call: ServiceCall) -> dict[str, Any]:

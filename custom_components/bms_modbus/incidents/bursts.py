@@ -106,7 +106,7 @@ class EventBatcher:
             return is_lost or is_held
         if is_lost or device.children or system.config.listen_only:
             return False
-        own = (block for block in device.blocks if not block.borrowed)
+        own = (block for block in device.blocks if not block.in_parent)
         return not any(system.poller.has_read_since(device, block, began) for block in own)
 
     def _pop(self, topic: str) -> list[Change]:

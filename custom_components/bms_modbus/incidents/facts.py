@@ -9,7 +9,7 @@ from homeassistant.core import HomeAssistant
 
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.device import Device
-from ..bms.model.unnamed import STOP_DISCHARGING, is_unnamed
+from ..bms.model.unknown_protections import STOP_DISCHARGING, has_unknown_cause
 from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
 from ..coordinator import BmsCoordinator
 from ..entry.events import alarm_data
@@ -47,7 +47,7 @@ def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> l
 def _counts(options: Options, alarm: ActiveAlarm) -> bool:
     """An unnamed protection may be an overvoltage, so it counts wherever one does."""
     kinds = [alarm.kind]
-    if is_unnamed(alarm) and alarm.action != STOP_DISCHARGING:
+    if has_unknown_cause(alarm) and alarm.action != STOP_DISCHARGING:
         kinds += "cell_overvoltage", "overvoltage"
     return any(matches(options, kind, alarm.severity) for kind in kinds)
 

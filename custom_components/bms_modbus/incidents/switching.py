@@ -39,7 +39,7 @@ class Decision(NamedTuple):
     spare: Collection[str]
     reason: str
     after: float
-    patience: float
+    timeout: float
     context: Context
 
 
@@ -135,7 +135,7 @@ class SwitchEnforcer:
                 self._is_waiting = False
 
     def _targets(self, ids: Collection[str], wanted: str, decision: Decision) -> list[Target]:
-        return [target_of(self._hass, i, wanted, decision.patience, decision.context) for i in ids]
+        return [target_of(self._hass, i, wanted, decision.timeout, decision.context) for i in ids]
 
     def _leave(self, decision: Decision) -> Report:
         held = self._done.confirmed if self._done and self._holds_on else {}

@@ -24,11 +24,11 @@ from ..display.entity_specs import WRITABLE
 from ..display.errors import invalid, reading, writing
 from ..display.translator import Translator
 from ..entry.lookup import runtime_of
-from ..entry.relink import async_expect
+from ..entry.pending_settings import async_store_pending
 from .action import CONFIRM, Action, Fields
 from .settings import export_settings
 
-RESET_PATIENCE = 5.0
+RESET_TIMEOUT_SECONDS = 5.0
 MAX_ENERGY_TOTAL = 1e9  # kWh
 _LEARNED_CAPACITY = "learned_capacity"  # measured by the pack; either kind of reset clears it
 
@@ -68,7 +68,7 @@ async def reset_parameters(coordinator: BmsCoordinator, fields: Fields) -> dict[
 
 async def _changes(coordinator: BmsCoordinator, before: Fields) -> list[dict[str, Any]] | None:
     """Read the settings until they differ, for a while. Return None if they cannot be read."""
-    until = monotonic() + RESET_PATIENCE
+    until = monotonic() + RESET_TIMEOUT_SECONDS
     while True:
         changes = None
         with suppress(HomeAssistantError):
@@ -80,7 +80,7 @@ async def _changes(coordinator: BmsCoordinator, before: Fields) -> list[dict[str
             ]
         if changes or monotonic() >= until:
             return changes
-        await asyncio.sleep(RESET_PATIENCE / 10)
+        await asyncio.sleep(RESET_TIMEOUT_SECONDS / 10)
 
 
 async def calibrate(coordinator: BmsCoordinator, fields: Fields) -> None:
@@ -159,7 +159,7 @@ async def _change_link(coordinator: BmsCoordinator, key: str, field: str, value:
         if error.translation_key != "unanswered":
             raise
         unanswered = error
-    await async_expect(coordinator.hass, entry, {field: value})
+    await async_store_pending(coordinator.hass, entry, {field: value})
     if unanswered and entry.data[field] != value:
         raise unanswered
 

@@ -10,7 +10,7 @@ import probatio as vol
 from ..bms.link import LinkError
 from ..bms.model.blocks import PollGroup
 from ..bms.model.internal_keys import CELL_RESISTANCES
-from ..bms.observers.cells.standings import Year, last_days
+from ..bms.observers.cells.offsets import OffsetHistory, last_days
 from ..coordinator import BmsCoordinator
 from ..display.errors import failed, invalid, reading
 from ..entry.lookup import runtime_of
@@ -52,7 +52,7 @@ async def get_cells(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, A
     return result if members == [coordinator] else result | {"parts": parts}
 
 
-def _standings(years: Sequence[tuple[Year, int]]) -> dict[str, Any]:
+def _standings(years: Sequence[tuple[OffsetHistory, int]]) -> dict[str, Any]:
     """`years` has each part's standings and cell count. Empty until a day has ended."""
     max_days = max(_MAX_STANDINGS // (sum(cells for _, cells in years) or 1), 1)
     days = last_days(year for year, _ in years)[-max_days:]
@@ -77,7 +77,7 @@ async def _read_missing(members: list[BmsCoordinator]) -> None:
                     await system.poller.read_shared(device, block)
                 except LinkError:
                     if is_stale:
-                        system.poller.distrust(device, block)
+                        system.poller.invalidate(device, block)
 
 
 async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
@@ -86,7 +86,7 @@ async def get_history(coordinator: BmsCoordinator, fields: Fields) -> dict[str, 
     async with runtime_of(coordinator).history_lock:
         with reading():
             link = system.poller.action_link
-            records = await system.vendor.history(link, coordinator.device, fields["limit"])
+            records = await system.driver.read_history(link, coordinator.device, fields["limit"])
     if records is None:
         raise invalid("not_supported")
     return {"records": records}

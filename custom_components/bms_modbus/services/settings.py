@@ -45,10 +45,10 @@ async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[
     if not exported_keys(device):
         raise invalid("listen_only" if system.config.listen_only else "no_settings")
     with reading():
-        settings = await read_settings(system, device)
+        settings = await read_settings(system.poller, device)
     return {
         "version": BACKUP_VERSION,
-        "vendor": system.vendor.key,
+        "vendor": system.driver.key,
         "model": device.model,
         "device": coordinator.identity,
         "exported_at": dt_util.now().isoformat(timespec="seconds"),
@@ -91,7 +91,7 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
     """Plan a restore and, unless it is a dry run, make its writes until one fails."""
     device, system = coordinator.device, coordinator.system
     backup = await _source(coordinator, fields)
-    if backup["vendor"] != system.vendor.key:
+    if backup["vendor"] != system.driver.key:
         raise invalid("backup_vendor", vendor=backup["vendor"])
     await export_settings(coordinator, {})
     if not setting_keys(device):

@@ -11,9 +11,9 @@ from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util import slugify
 
 from ..bms.drivers import MAP_DRIVERS
+from ..bms.maps.driver import MAP
 from ..bms.maps.export import export
 from ..bms.maps.rows import Map
-from ..bms.maps.vendor import MAP
 from ..bms.model.device import MAIN
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 
@@ -37,7 +37,7 @@ class MapView(HomeAssistantView):
             raise web.HTTPNotFound
         stored = entry.data[CONF_LAYOUT][MAIN][MAP]
         body = await hass.async_add_executor_job(
-            lambda: export(Map.restored(stored), driver.profile)
+            lambda: export(Map.from_dict(stored), driver.profile)
         )
         return csv_download(body, _file_name(entry))
 

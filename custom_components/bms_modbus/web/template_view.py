@@ -31,7 +31,7 @@ class TemplateView(HomeAssistantView):
 
 
 @callback
-def async_serve_templates(hass: HomeAssistant) -> None:
+def async_register_views(hass: HomeAssistant) -> None:
     """Register the views once. The flow calls this too, since it can run before `async_setup`."""
     if not hass.data.get(_REGISTERED):
         hass.data[_REGISTERED] = True

@@ -18,7 +18,7 @@ import probatio as vol
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.internal_keys import CELL_RESISTANCES
 from ..bms.model.time_left import time_left
-from ..bms.observers.cells.standings import last_days
+from ..bms.observers.cells.offsets import last_days
 from ..const import DOMAIN, SIGNAL_CHANGED
 from ..coordinator import BmsCoordinator
 from ..entry.events import alarm_data

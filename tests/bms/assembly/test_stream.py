@@ -17,10 +17,10 @@ def scan(data, sizes=(7,), *, hunt=False):
     while at < len(data):
         for size in sizes:
             frames += scanner.feed(data[at : at + size])
-            frames += scanner.hunt() if hunt else []
+            frames += scanner.resync() if hunt else []
             at += size
             assert len(scanner.buffer) < MAX_FRAME_BYTES
-    return frames + scanner.hunt()
+    return frames + scanner.resync()
 
 
 def sealed(frames):

@@ -55,7 +55,7 @@ def test_nor_does_a_poller(data, size, echoes):
     scanner.expect_echo(request)
     wire = request * echoes + answer(0, data)
     frames = [f for at in range(0, len(wire), size) for f in scanner.feed(wire[at : at + size])]
-    frames += scanner.hunt()
+    frames += scanner.resync()
     assert [(frame.is_request, frame.pdu) for frame in frames] == [
         *[(True, ASK)] * echoes,
         (False, b"\x01\x12" + data),

@@ -7,7 +7,7 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Function
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.writing.checks import choices
-from custom_components.bms_modbus.bms.writing.effects import default_put
+from custom_components.bms_modbus.bms.writing.effects import default_request
 
 DOCS = Path(__file__).parents[3] / "docs/dev/drivers"
 
@@ -39,7 +39,11 @@ def covered(device, now):
     for key, control in device.controls.items():
         values = choices(device, key) or control.limits or [device.values.get(key, now)]
         for value in values:
-            put = control.put(device, value) if control.put else default_put(device, key, value)
+            put = (
+                control.build_request(device, value)
+                if control.build_request
+                else default_request(device, key, value)
+            )
             table = "coil" if put.function is Function.WRITE_COILS else "holding"
             if put.function is not Function.WRITE_COILS:
                 found |= {(table, put.address + n) for n in range(len(put.values))}

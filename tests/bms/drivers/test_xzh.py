@@ -218,7 +218,7 @@ def test_no_setting_is_written_alone_or_with_the_live_capacity():
     pack = decode("xzh", LAYOUT, XzhPack())["main"]
     for key, point in pack.points.items():
         if point.control and 0x1300 <= point.address < 0x1400:
-            put = point.control.put(pack, pack.values[key])
+            put = point.control.build_request(pack, pack.values[key])
             addresses = {put.address, put.address + 1}
             assert len(put.values) == 2
             assert point.address in addresses
@@ -406,7 +406,7 @@ async def test_a_reset_first_hands_over_the_settings(hass, add):
     ],
 )
 async def test_a_reset_that_leaves_the_settings_says_so(add, monkeypatch, effect, changed, keys):
-    monkeypatch.setattr("custom_components.bms_modbus.services.admin.RESET_PATIENCE", 0.3)
+    monkeypatch.setattr("custom_components.bms_modbus.services.admin.RESET_TIMEOUT_SECONDS", 0.3)
     pack = XzhPack()
     pack.factory_reset = lambda: vars(pack).update(effect)
     battery = await add("xzh", pack, unit_id="0", access="configure")

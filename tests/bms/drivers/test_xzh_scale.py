@@ -83,7 +83,7 @@ class Bench:
 
     @property
     def asks(self):
-        return [detector_of(device).needs_owner for device in self.devices]
+        return [detector_of(device).needs_user_choice for device in self.devices]
 
 
 @pytest.mark.parametrize("listening", [True, False])
@@ -179,7 +179,7 @@ def test_a_scale_outlasts_a_long_outage(monkeypatch):
     bench = Bench(monkeypatch, [pack := nameless(300, -50)])
     assert bench.run(120) == [-50]
     (device,) = bench.devices
-    device.drop(device.witness)
+    device.drop(device.liveness_block)
     device.refresh()
     bench.now += 3600
     pack.tick(3600)

@@ -10,8 +10,8 @@ from custom_components.bms_modbus.bms.link.second_master import SecondMasterDete
 class Logger:
     def __init__(self, function=Function.READ_HOLDING):
         self.function = function
-        self.watch = SecondMasterDetector(swaps_answers=True)
-        self.confirmer = Confirmer(self.watch)
+        self.detector = SecondMasterDetector(swaps_answers=True)
+        self.confirmer = Confirmer(self.detector)
 
     async def read(self, *answers):
         queue = iter(answers)
@@ -30,13 +30,13 @@ async def test_three_unlike_answers_are_a_lost_reply(size, has_read_before):
         await logger.read([500] * size, [500] * size)
     with pytest.raises(NoReplyError):
         await logger.read([3300] * size, [250] * size, [9000] * size)
-    assert logger.watch.is_careful
+    assert logger.detector.is_careful
     assert await logger.read(*[[500] * size] * 3) == [500] * size
 
 
 async def test_zeros_in_common_do_not_make_answers_alike():
     logger = Logger()
-    logger.watch.heard_other_client()
+    logger.detector.heard_other_client()
     with pytest.raises(NoReplyError):
         await logger.read(*([value] * 5 + [0] * 26 for value in (3300, 250, 9000)))
 
@@ -57,7 +57,7 @@ async def test_three_different_sets_of_bits_are_a_lost_reply():
 async def test_readings_that_move_between_the_reads_are_read(answers):
     logger = Logger()
     assert await logger.read(*answers) in answers
-    assert not logger.watch.is_careful
+    assert not logger.detector.is_careful
 
 
 async def test_a_lone_register_that_keeps_moving_is_read_at_the_next_try():

@@ -436,7 +436,7 @@ async def test_a_pack_swapped_during_an_outage_is_not_shown(hass, start):
     await part.sim.unplug()
     part.sim.model = XzhPack(serial="OTHER", soc=11)
     await part.sim.replug()
-    await until(lambda: part.entry.runtime_data.system.strangers)
+    await until(lambda: part.entry.runtime_data.system.foreign_devices)
     await part.shows(soc="unavailable")
     assert {state for _, state in news(states)} == {"unavailable"}
 

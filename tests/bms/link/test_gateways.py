@@ -70,10 +70,10 @@ async def test_the_first_foreign_answer_has_the_shape_of_ours(hass, start, make,
 async def test_what_is_no_second_master(hass, start, kind, shared, issue_registry):
     rig, part = await start(wattsonic, "rtu_over_tcp")
     await share(part, shared)
-    watch = part.entry.runtime_data.system.link.bus.line.watch
+    detector = part.entry.runtime_data.system.link.bus.connection.detector
     for _ in range(4):
         await strike(part, kind)
-        assert not watch.has_second_master
+        assert not detector.has_second_master
     rig.battery.soc = 41
     await part.shows(soc=41)
     assert not issue_registry.issues

@@ -20,7 +20,7 @@ from custom_components.bms_modbus.bms.link import (
     Request,
     Table,
 )
-from custom_components.bms_modbus.bms.link.frames import FrameScanner, seal
+from custom_components.bms_modbus.bms.link.frames import FrameScanner, build_frame
 from custom_components.bms_modbus.bms.link.priority import PriorityLock
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.unit import UnitState
@@ -32,10 +32,10 @@ async def test_stops_go_first_then_writes_then_alarms_and_a_cancelled_turn_is_ha
     turns, order = PriorityLock(), []
 
     async def take(priority):
-        async with turns.take(priority):
+        async with turns.hold(priority):
             order.append(priority)
 
-    async with turns.take(Priority.BACKGROUND):
+    async with turns.hold(Priority.BACKGROUND):
         wishes = (
             Priority.BACKGROUND,
             Priority.READING,
@@ -139,13 +139,13 @@ def test_a_new_user_of_a_port_is_not_fenced_with_the_last_ones_reads():
     unit.answered(theirs, is_fence=False)
     unit.went_unanswered(theirs._replace(size=5), 1)
     assert unit.fence_before(ours) == theirs
-    unit.start_anew()
+    unit.reset()
     assert (unit.may_answer_late, unit.fence_before(ours)) == (True, None)
 
 
 def test_an_answer_of_bits_that_differs_from_the_last_is_never_taken_for_it():
-    scanner, request = FrameScanner(), seal(1, bytes.fromhex("0112000010"))
-    calm, alarm = (seal(1, bytes([1, 2, flags, 0])) for flags in (0, 4))
+    scanner, request = FrameScanner(), build_frame(1, bytes.fromhex("0112000010"))
+    calm, alarm = (build_frame(1, bytes([1, 2, flags, 0])) for flags in (0, 4))
     damaged = calm[:-1] + bytes([calm[-1] ^ 1])
     heard = []
     for answer in (calm, calm, alarm, alarm, calm, damaged, calm):

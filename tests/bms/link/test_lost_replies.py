@@ -16,7 +16,7 @@ from custom_components.bms_modbus.bms.link import (
     Request,
     Table,
 )
-from custom_components.bms_modbus.entry.connection import _own_line
+from custom_components.bms_modbus.entry.connection import _direct_connection
 
 from ...neighbours import share
 from ...rig import EVERY_TRANSPORT, complaints, record_states, until
@@ -102,7 +102,7 @@ async def test_a_gateway_that_ignores_the_start_of_each_connection(hass, mapped,
 @asynccontextmanager
 async def wired(transport, **options):
     async with Simulator(sparse(1), transport, **options) as sim:
-        line = _own_line({"vendor": "custom", "baudrate": 115200, **sim.connection}, 0)
+        line = _direct_connection({"vendor": "custom", "baudrate": 115200, **sim.connection}, 0)
         try:
             yield sim, Link(Bus(line), may_write=True)
         finally:

@@ -23,7 +23,7 @@ LOOK_SECONDS = 0.05
 @pytest.fixture(autouse=True)
 def _anew(monkeypatch):
     monkeypatch.setattr(
-        f"custom_components.{DOMAIN}.entry.share_offer.LOOK_EVERY_SECONDS", LOOK_SECONDS
+        f"custom_components.{DOMAIN}.entry.share_offer.CHECK_INTERVAL_SECONDS", LOOK_SECONDS
     )
     monkeypatch.setattr(client_log, "_FAILURES", set())
 

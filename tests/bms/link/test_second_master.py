@@ -23,7 +23,7 @@ from custom_components.bms_modbus.bms.link import (
     Request,
     SecondMasterError,
     Table,
-    most_telling,
+    most_specific,
 )
 from custom_components.bms_modbus.bms.link.frames import Frame
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
@@ -81,9 +81,9 @@ async def test_a_write_behind_a_lost_fence_is_not_sent_but_a_stop_is():
         sim.faults.always("dead", function=3)
         with pytest.raises(NoReplyError):
             await link.read(1, Table.HOLDING, 0, 20)
-        for insist in (False, True):
+        for force in (False, True):
             with pytest.raises(NotSentError):
-                await link.exchange(WRITE, Priority.WRITE, insist=insist)
+                await link.exchange(WRITE, Priority.WRITE, force=force)
         assert not sim.writes
         assert await link.exchange(WRITE, Priority.STOP) == []
         assert len(sim.writes) == 1
@@ -98,7 +98,7 @@ async def test_a_stop_does_not_take_an_earlier_acknowledgement_for_its_own():
             with pytest.raises(NoReplyError):
                 await link.exchange(WRITE, Priority.STOP)
         assert len(sim.writes) == 2
-        assert not link.bus.line.watch.foreign_requests
+        assert not link.bus.connection.detector.foreign_requests
 
 
 @in_fast_time
@@ -109,7 +109,7 @@ async def test_an_echo_is_no_acknowledgement():
         assert await link.exchange(WRITE, Priority.WRITE) == []
         with pytest.raises(RefusedError):
             await link.exchange(WRITE._replace(address=500), Priority.WRITE)
-        assert not link.bus.line.watch.foreign_requests
+        assert not link.bus.connection.detector.foreign_requests
 
 
 @in_fast_time
@@ -119,9 +119,9 @@ async def test_silent_blocks_do_not_starve_one_that_is_served():
             await link.read(1, Table.HOLDING, 20, size)
         sim.faults.always("dead", address=20)
         for size in range(1, 7):
-            await link.read_if_served(1, Table.HOLDING, 20, size, tries=1)
+            await link.read_optional(1, Table.HOLDING, 20, size, tries=1)
         await asyncio.sleep(20)
-        await link.read_if_served(1, Table.HOLDING, 20, 1, tries=1)
+        await link.read_optional(1, Table.HOLDING, 20, 1, tries=1)
         assert await link.read(1, Table.HOLDING, 0, 8, tries=1) == list(range(100, 108))
 
 
@@ -163,7 +163,7 @@ async def test_a_slow_client_holds_the_line_without_a_break(period):
     async with wired() as (sim, link):
         for number in range(6):
             await inject(sim, UNASKED, period + 0.5)
-            assert link.bus.line.watch.has_second_master == (number >= 2)
+            assert link.bus.connection.detector.has_second_master == (number >= 2)
         with pytest.raises(SecondMasterError):
             await link.exchange(WRITE, Priority.STOP)
         await asyncio.sleep(32)
@@ -175,17 +175,17 @@ async def test_our_own_late_and_repeated_answers_are_no_second_master():
     async with wired() as (sim, link):
         sim.faults.always("dropped_reply")
         for size in range(1, 6):
-            await link.read_if_served(1, Table.HOLDING, 0, size, tries=1)
+            await link.read_optional(1, Table.HOLDING, 0, size, tries=1)
             await asyncio.sleep(20)
-        await link.bus.line.open()
+        await link.bus.connection.open()
         for request in reversed(sim.requests[1:]):
             await inject(sim, rtu_frame(1, sim.model.answer(request)))
-        assert link.bus.line.watch.late[1] == 5
+        assert link.bus.connection.detector.late[1] == 5
         sim.faults.clear()
         for _ in range(5):
             await link.read(1, Table.HOLDING, 0, 8)
             await inject(sim, rtu_frame(1, sim.model.answer(sim.requests[-1])))
-        assert not link.bus.line.watch.has_second_master
+        assert not link.bus.connection.detector.has_second_master
 
 
 @in_fast_time
@@ -194,9 +194,9 @@ async def test_a_mark_counts_only_between_frames():
         sim.model.load("holding", 0, [0x4D41, 0x524B])
         await link.read(1, Table.HOLDING, 0, 8)
         await inject(sim, b"MA")
-        assert not link.bus.line.watch.has_second_master
+        assert not link.bus.connection.detector.has_second_master
         await inject(sim, b"RK and more")
-        assert link.bus.line.watch.has_second_master
+        assert link.bus.connection.detector.has_second_master
 
 
 def test_the_most_telling_failure_is_kept():
@@ -207,8 +207,8 @@ def test_the_most_telling_failure_is_kept():
         CannotConnectError(""),
     )
     for vague, telling in pairwise([silent, garbled, refused, closed]):
-        assert most_telling(vague, telling) is most_telling(telling, vague) is telling
-    assert most_telling(None, silent) is most_telling(silent, NoReplyError()) is silent
+        assert most_specific(vague, telling) is most_specific(telling, vague) is telling
+    assert most_specific(None, silent) is most_specific(silent, NoReplyError()) is silent
 
 
 @pytest.mark.parametrize("latency", [0, 0.02, 0.3])
@@ -227,7 +227,7 @@ async def test_whenever_another_client_starts_no_answer_of_its_is_taken(latency)
         async with wired(latency=latency, transparent=True) as (sim, link):
             random = Random(seed)
             other = asyncio.create_task(read_elsewhere(sim.connection, random))
-            while not link.bus.line.watch.has_second_master:
+            while not link.bus.connection.detector.has_second_master:
                 address = random.randrange(4)
                 with suppress(LinkError):
                     assert await link.read(1, Table.HOLDING, address, 1) == [100 + address], seed
@@ -238,17 +238,17 @@ async def test_whenever_another_client_starts_no_answer_of_its_is_taken(latency)
 class BesideANeighbour:
     """A shared line on which a neighbour asks as soon as our read seems answered."""
 
-    connections = 1
+    connect_count = 1
 
     def __init__(self, size, later):
-        self.watch, self.size, self.later = SecondMasterDetector(), size, later
+        self.detector, self.size, self.later = SecondMasterDetector(), size, later
 
     async def exchange(self, request, _patience):
-        self.watch.asked(request)
-        self.watch.heard(answer := registers(request.size, 0x15))
-        self.watch.asked(request._replace(address=50, size=self.size), ours=False)
+        self.detector.asked(request)
+        self.detector.heard(answer := registers(request.size, 0x15))
+        self.detector.asked(request._replace(address=50, size=self.size), ours=False)
         for place, frame in enumerate(self.later, 1):
-            asyncio.get_running_loop().call_later(0.11 * place, self.watch.heard, frame)
+            asyncio.get_running_loop().call_later(0.11 * place, self.detector.heard, frame)
         return request.decode(answer.pdu)
 
 

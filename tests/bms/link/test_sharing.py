@@ -15,7 +15,7 @@ from pytest_homeassistant_custom_component.common import MockConfigEntry
 from bms_simulator import Bus, PacePack
 from custom_components.bms_modbus.bms.link.rtu import RtuConnection
 from custom_components.bms_modbus.bms.link.tcp import TcpConnection
-from custom_components.bms_modbus.entry.addresses import async_held_connection
+from custom_components.bms_modbus.entry.addresses import async_core_connection_at
 from custom_components.bms_modbus.entry.migration import async_migrate_entry
 
 from ...faulty import VENDORS, settled, wattsonic
@@ -28,7 +28,7 @@ THRESHOLD = "cell_overvoltage_protection_threshold"
 
 
 async def port_is_held(hass, data):
-    return await async_held_connection(hass, data) is not None
+    return await async_core_connection_at(hass, data) is not None
 
 
 def bus_of(part):
@@ -62,7 +62,7 @@ async def beside(hass, start):
 @pytest.mark.parametrize("make", VENDORS)
 async def test_a_new_entry_has_a_line_of_its_own(hass, start, make, transport, line):
     _, part = await start(make, transport)
-    assert isinstance(bus_of(part).line, line)
+    assert isinstance(bus_of(part).connection, line)
     assert "debug" not in vars(logging.getLogger("tmodbus.raw_traffic"))
     assert not await port_is_held(hass, part.entry.data)
 
@@ -151,7 +151,7 @@ async def test_a_second_master_on_a_neighbours_connection(
     states = record_states(hass)
     for _ in range(5):
         await meter.read_holding_registers(0x2101, 20)
-    assert not bus_of(part).line.watch.doubts
+    assert not bus_of(part).connection.detector.doubts
     await strike(part, "foreign_exchange", address=0x2100)
     part.sim.second_master(*rig.readings, period=0.05)
     (issue,) = await until(lambda: list(issue_registry.issues.values()))

@@ -140,11 +140,11 @@ async def test_a_changing_load_is_no_sign_of_another_client():
             step = 3310 + 20 * turn  # comes between an answer and its confirmation
             asyncio.get_running_loop().call_later(0.2, sim.model.load, "holding", 0, [step] * 32)
             await link.read(1, Table.HOLDING, 0, 32)
-        assert not link.bus.line.watch.is_careful
+        assert not link.bus.connection.detector.is_careful
         await link.read(1, Table.HOLDING, 0, 32)
         sim.faults.once("foreign_answer")
         assert await link.read(1, Table.HOLDING, 0, 32) == [step] * 32
-        assert link.bus.line.watch.is_careful
+        assert link.bus.connection.detector.is_careful
 
 
 async def test_a_confirmation_may_be_lost():

@@ -66,11 +66,11 @@ async def test_a_request_is_as_the_specification_says():
 async def test_an_answer_is_found_in_pieces_behind_noise_and_a_late_answer():
     async with wired() as (sim, link):
         sim.faults.once("mute")
-        await link.read_if_served(2, Table.HOLDING, 0, 1, tries=1)
+        await link.read_optional(2, Table.HOLDING, 0, 1, tries=1)
         late, ours = "0001 0000 0005 02 03 02 0bad", "0002 0000 0005 01 03 02 0007"
         pieces = (f"{byte:02x}" for byte in b"alive\0\0\0\xf0" + bytes.fromhex(late + ours))
         assert await answered_with(sim, link, *pieces) == [7]
-        assert link.bus.line.watch.late == {2: 1}
+        assert link.bus.connection.detector.late == {2: 1}
 
 
 @pytest.mark.parametrize(

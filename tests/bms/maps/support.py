@@ -26,7 +26,7 @@ def sheet(*rows):
     return "\n".join([",".join(columns), *lines]) + "\n"
 
 
-def understand(text, vendor="custom", encoding=None):
+def parse_map(text, vendor="custom", encoding=None):
     """Parse a file. Pass bytes to have the encoding detected."""
     if isinstance(text, str):
         text, encoding = text.encode(), "utf-8"
@@ -34,17 +34,17 @@ def understand(text, vendor="custom", encoding=None):
 
 
 def rows_of(text, vendor="custom", encoding=None):
-    return understand(text, vendor, encoding).map.rows
+    return parse_map(text, vendor, encoding).map.rows
 
 
 def problems(text, vendor="custom", encoding=None):
     with pytest.raises(MapError) as caught:
-        understand(text, vendor, encoding)
+        parse_map(text, vendor, encoding)
     return [str(problem) for problem in caught.value.problems]
 
 
 def device_of(text, vendor="custom"):
-    layout = {"main": {"unit": 1, "map": understand(text, vendor).map.stored()}}
+    layout = {"main": {"unit": 1, "map": parse_map(text, vendor).map.as_dict()}}
     return DRIVERS[vendor](Config()).build(layout)[0]
 
 

@@ -15,7 +15,7 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.export import export, template
 from custom_components.bms_modbus.bms.maps.rows import Map
 
-from .support import EXAMPLE, sheet, understand
+from .support import EXAMPLE, parse_map, sheet
 
 TEXT = sheet("voltage holding 0 uint16 scale=0.01", "own input 7 int16 name=温度,~innen unit=°C")
 
@@ -25,16 +25,16 @@ TEXT = sheet("voltage holding 0 uint16 scale=0.01", "own input 7 int16 name=温�
     [("smartgen", EXAMPLE), ("custom", EXAMPLE.with_name("wattsonic-cluster.csv"))],
 )
 def test_the_examples_come_back_as_the_same_maps(vendor, path):
-    map_ = understand(path.read_bytes(), vendor).map
-    assert understand(export(map_, DRIVERS[vendor].profile), vendor).map == map_
+    map_ = parse_map(path.read_bytes(), vendor).map
+    assert parse_map(export(map_, DRIVERS[vendor].profile), vendor).map == map_
 
 
 @pytest.mark.parametrize("vendor", ["custom", "smartgen"])
 def test_so_do_the_maps_of_released_entries(vendor):
     entry = json.loads((Path(__file__).parents[2] / f"fixtures/entry-1-{vendor}.json").read_text())
     stored = entry["entry"]["data"]["layout"]["main"]["map"]
-    file = export(Map.restored(stored), DRIVERS[vendor].profile)
-    assert understand(file, vendor).map.stored() == stored
+    file = export(Map.from_dict(stored), DRIVERS[vendor].profile)
+    assert parse_map(file, vendor).map.as_dict() == stored
 
 
 def formulas(file):
@@ -50,11 +50,11 @@ def formulas(file):
 )
 def test_a_users_text_is_no_formula_and_reads_back_the_same(text):
     rows = "own input 0 int16 scale=-0.1 name=N no_data=-1|-2", "mode input 1 int16 name=M"
-    own, mode = understand(sheet(rows[0], rows[1] + " options=-1=Fault|0=Idle")).map.rows
+    own, mode = parse_map(sheet(rows[0], rows[1] + " options=-1=Fault|0=Idle")).map.rows
     map_ = Map((replace(own, name=text, unit=text), mode))
     file = export(map_, DRIVERS["custom"].profile)
     assert formulas(file) == []
-    assert understand(file).map == map_
+    assert parse_map(file).map == map_
 
 
 @pytest.mark.parametrize("vendor", ["custom", "smartgen"])
@@ -71,7 +71,7 @@ async def test_only_an_administrator_gets_it(
 
     response = await client.get(url)
     assert response.headers["Content-Disposition"] == 'attachment; filename="shed-map.csv"'
-    assert understand(await response.read()).map == understand(TEXT).map
+    assert parse_map(await response.read()).map == parse_map(TEXT).map
 
     for other in (await hass_client(hass_read_only_access_token), await hass_client_no_auth()):
         assert (await other.get(url)).status == HTTPStatus.UNAUTHORIZED

@@ -3,7 +3,7 @@
 import pytest
 
 from bms_simulator import RegisterImage
-from custom_components.bms_modbus.bms.model.reader import ReadPlan
+from custom_components.bms_modbus.bms.polling.reader import ReadPlan
 
 from .support import device_of, problems, sheet, values_of
 

@@ -8,9 +8,9 @@ import pytest
 
 from custom_components.bms_modbus.bms.maps.reader import MAX_VALUES
 from custom_components.bms_modbus.bms.model.config import Config
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
-from .support import EXAMPLE, device_of, problems, rows_of, sheet, understand
+from .support import EXAMPLE, device_of, parse_map, problems, rows_of, sheet
 
 TABLE = [
     ["key", "table", "address", "type", "scale", "name", "unit"],
@@ -81,7 +81,7 @@ def test_a_file_reads_the_same_however_it_was_saved(way):
     ],
 )
 def test_the_encoding_is_detected_and_reported(encoding, label, name):
-    found = understand(f"key,table,address,type,name\nown,input,1,uint16,{name}\n".encode(encoding))
+    found = parse_map(f"key,table,address,type,name\nown,input,1,uint16,{name}\n".encode(encoding))
     assert found.map.rows[0].name == name
     assert found.encoding == label
 
@@ -92,7 +92,7 @@ def test_the_encoding_is_detected_and_reported(encoding, label, name):
 )
 def test_a_file_that_detection_misjudges_is_read_in_the_given_encoding(encoding, name):
     content = sheet(f"own input 1 uint16 name={name}").encode(encoding)
-    found = understand(content, encoding=encoding)
+    found = parse_map(content, encoding=encoding)
     assert (found.map.rows[0].name, found.encoding) == (name, encoding)
     assert facts(text().encode(encoding), encoding) == EXPECTED
 
@@ -194,12 +194,12 @@ def test_a_map_with_more_values_than_home_assistant_allows_entities_is_refused(r
 def test_derived_entities_fit_beside_the_largest_map():
     data = EXAMPLE.with_name("wattsonic-cluster.csv").read_bytes()
     device, mapped = device_of(data), {row.key for row in rows_of(data)}
-    added = [offer for offer in offers(device, Config()) if offer.key not in mapped]
+    added = [offer for offer in entity_specs(device, Config()) if offer.key not in mapped]
     assert MAX_VALUES + 2 * len(added) < MAX_ENABLED_ENTITIES_PER_CONFIG_ENTRY
 
 
 def test_lines_above_the_header_set_the_format_and_the_reads():
-    found = understand('"# Format: 1",,\nMax read;60\nmax_gap = 0\nformat: CSV\n' + text()).map
+    found = parse_map('"# Format: 1",,\nMax read;60\nmax_gap = 0\nformat: CSV\n' + text()).map
     assert (found.max_read, found.max_gap) == (60, 0)
 
 
@@ -212,7 +212,7 @@ def test_a_unit_garbled_by_another_code_page_points_to_the_cause():
 
 def test_what_is_skipped_is_noted():
     content = sheet("soc input 1 uint16 colour=red note=x", "soh input", "cycles input", "power")
-    assert list(map(str, understand(content).notes)) == [
+    assert list(map(str, parse_map(content).notes)) == [
         "The column “colour” is not used.",
         "Row 3: it has no address and is skipped, as are 1 more.",
     ]

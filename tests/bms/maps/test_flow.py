@@ -8,7 +8,7 @@ from uuid import uuid4
 import pytest
 
 from bms_simulator import RegisterImage
-from custom_components.bms_modbus.bms.maps import vendor as map_driver
+from custom_components.bms_modbus.bms.maps import driver as map_driver
 from tests.rig import run_flow, submit
 
 from .support import EXAMPLE, sheet

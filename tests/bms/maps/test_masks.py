@@ -7,7 +7,7 @@ import pytest
 from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.export import export
 
-from .support import problems, rows_of, sheet, understand
+from .support import parse_map, problems, rows_of, sheet
 
 
 def alarms(*registers, type_="bit"):
@@ -61,6 +61,6 @@ def test_bits_numbered_from_one_are_not_called_masks():
 
 def test_a_line_above_the_header_settles_it_and_is_in_the_download():
     assert "“bits: numbers”" in problems(alarms("1 2 4 8"))[0]
-    map_ = understand("# bits: numbers\n" + alarms("1 2 4 8")).map
+    map_ = parse_map("# bits: numbers\n" + alarms("1 2 4 8")).map
     assert [row.bit for row in map_.rows] == [1, 2, 4, 8]
-    assert understand(export(map_, DRIVERS["custom"].profile)).map == map_
+    assert parse_map(export(map_, DRIVERS["custom"].profile)).map == map_

@@ -9,7 +9,7 @@ from custom_components.bms_modbus.display.translator import async_get_translator
 from custom_components.bms_modbus.flow.preview import preview
 from tests.rig import run_flow
 
-from .support import device_of, sheet, understand, values_of
+from .support import device_of, parse_map, sheet, values_of
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def test_a_users_text_stays_text(translator):
         f"alarm_c input 2 uint16 name={markup} severity=warning",
     )
     values_of(device := device_of(text), {0: 5, 1: 5, 2: 5})
-    shown = "".join(preview(device, understand(text).notes, translator).values())
+    shown = "".join(preview(device, parse_map(text).notes, translator).values())
     assert not any(piece in shown for piece in ("<b", "*x", "|[", "](", ")`"))
     assert html.unescape(shown).count("<b>*x*") == 9
 

@@ -13,10 +13,10 @@ from custom_components.bms_modbus.bms.maps.export import export
 from custom_components.bms_modbus.bms.maps.rows import Map
 from custom_components.bms_modbus.bms.maps.sheet import COLUMNS, MapError
 from custom_components.bms_modbus.bms.model.config import Access, Config
-from custom_components.bms_modbus.bms.model.reader import ReadPlan
-from custom_components.bms_modbus.display.entity_specs import offers
+from custom_components.bms_modbus.bms.polling.reader import ReadPlan
+from custom_components.bms_modbus.display.entity_specs import entity_specs
 
-from .support import device_of, rows_of, sheet, understand, values_of
+from .support import device_of, parse_map, rows_of, sheet, values_of
 
 pytestmark = pytest.mark.slow
 
@@ -41,16 +41,16 @@ CELLS = st.text(max_size=6) | st.sampled_from(WORDS.split())
 
 def usable_or_refused(content):
     try:
-        map_ = understand(content).map
+        map_ = parse_map(content).map
     except MapError as error:
         assert error.problems  # noqa: PT017
         return
-    assert Map.restored(json.loads(json.dumps(map_.stored()))) == map_
-    assert understand(export(map_, DRIVERS["custom"].profile)).map == map_
+    assert Map.from_dict(json.loads(json.dumps(map_.as_dict()))) == map_
+    assert parse_map(export(map_, DRIVERS["custom"].profile)).map == map_
     device = device_of(content)
     values = values_of(device, dict.fromkeys(range(20), 1))
     assert all(math.isfinite(value) for value in values.values() if isinstance(value, float))
-    for offer in offers(device, Config(access=Access.CONFIGURE)):
+    for offer in entity_specs(device, Config(access=Access.CONFIGURE)):
         assert offer.platform != "number" or device.controls[offer.key].limits
 
 

@@ -9,7 +9,7 @@ from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.model.config import Config
 
-from .support import device_of, problems, rows_of, sheet, understand, values_of
+from .support import device_of, parse_map, problems, rows_of, sheet, values_of
 
 LIMIT = "cell_undervoltage_limit holding 1 uint16 scale=0.001 writable=yes"
 
@@ -205,7 +205,7 @@ def test_the_catalogs_unit_may_be_spelled_otherwise(key, unit):
 
 
 def test_doubtful_cells_are_noted():
-    found = understand(sheet("voltagee input 1 uint16 name=Volts", "fan coil 1 bit no_data=32766"))
+    found = parse_map(sheet("voltagee input 1 uint16 name=Volts", "fan coil 1 bit no_data=32766"))
     assert list(map(str, found.notes)) == [
         "Row 2: voltagee is treated as a custom key. Did you mean voltage?",
         "no_data has no effect on bits, strings and alarms.",
@@ -304,7 +304,7 @@ def test_a_key_that_the_catalog_gains_stays_custom(monkeypatch):
     before = rows_of(text)
     monkeypatch.setitem(CATALOG, "gained", CATALOG["current"])
     assert rows_of(text) == before
-    assert "Leave the name empty to get the built-in one" in str(understand(text).notes[0])
+    assert "Leave the name empty to get the built-in one" in str(parse_map(text).notes[0])
     assert rows_of(sheet("gained input 0 uint16"))[0].unit == "A"
 
 

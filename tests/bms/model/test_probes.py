@@ -10,7 +10,7 @@ from custom_components.bms_modbus.bms.model.points import Point
 from custom_components.bms_modbus.bms.model.probes import Probes
 
 from ...rig import until
-from ..maps.support import sheet, understand
+from ..maps.support import parse_map, sheet
 
 RTU = "rtu_over_tcp"
 BOARDS = [("jk", JkPack), ("pace", PacePack), ("eg4", Eg4Pack)]
@@ -146,7 +146,7 @@ def test_spare_slots_of_a_map(marker, shown):
         "cell_temperature_average holding 4 int16 scale=0.1",
         f"ambient_temperature holding 5 int16 scale=0.1 {marker}",
     ]
-    layout = {"main": {"unit": 1, "map": understand(sheet(*rows)).map.stored()}}
+    layout = {"main": {"unit": 1, "map": parse_map(sheet(*rows)).map.as_dict()}}
     (device,) = DRIVERS["custom"](Config()).build(layout)
     for block in device.blocks:
         device.store(block, [195, 205, 0, 0, 133, 0][block.address :][: block.size])

@@ -24,7 +24,7 @@ pytestmark = [
 ]
 
 
-def test_rows_71_and_72_the_failing_cell_alone_is_named_and_stays_named():
+def test_the_failing_cell_alone_is_named_and_stays_named():
     rows, former = shuffled(list(read("ev2")), seed=1)
     failing, replay, far_below = former.index(FAILING) + 1, Replay(88, 30), []
     for row in rows:

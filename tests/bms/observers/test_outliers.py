@@ -6,7 +6,7 @@ import struct
 
 import pytest
 
-from custom_components.bms_modbus.bms.model.chemistry import Chemistry, judge
+from custom_components.bms_modbus.bms.model.chemistry import Chemistry, detect_chemistry
 from custom_components.bms_modbus.bms.observers.cells.outliers import limits
 
 LFP, NMC, LTO = Chemistry
@@ -68,7 +68,7 @@ def test_quiet_on_real_healthy_packs(vendor):
     ],
 )
 def test_chemistry(average, soc, trip, before, expected):
-    assert judge(average, soc, trip, before) is expected
+    assert detect_chemistry(average, soc, trip, before) is expected
 
 
 def test_the_same_voltages_mean_other_things_in_another_chemistry():

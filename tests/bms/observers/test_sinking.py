@@ -8,8 +8,12 @@ import pytest
 
 from bms_health.figures import OUTLYING, SINKING, leak, lived, string_year
 from custom_components.bms_modbus.bms.model.chemistry import Chemistry
+from custom_components.bms_modbus.bms.observers.cells.offsets import (
+    OffsetHistory,
+    last_days,
+    to_row,
+)
 from custom_components.bms_modbus.bms.observers.cells.sinking import Sinking
-from custom_components.bms_modbus.bms.observers.cells.standings import Year, last_days, to_row
 
 from ...cell_model import String
 
@@ -90,12 +94,12 @@ def test_a_day_is_the_median_under_the_lighter_loads_and_needs_three_scans():
 
 @pytest.mark.parametrize(("cells", "error"), [(5, 0), (129, 0.001)])
 def test_a_year_comes_back_as_it_went_in(cells, error):
-    random, year, given = Random(0), Year(), {}
+    random, year, given = Random(0), OffsetHistory(), {}
     for day in range(1, 451):
         far = random.choice((None, -0.3, 0.08, -1.0))
         given[day] = random.randint(-45, 45) / 1000, far
         row = to_row([3.3 + given[day][0], far and 3.3 + far, *[3.3] * (cells - 2)])
-        year = Year.load(json.loads(json.dumps(year.plus(day, row).dump())))
+        year = OffsetHistory.load(json.loads(json.dumps(year.plus(day, row).dump())))
     days = last_days([year])
     near, far = year.volts([0, 1], days)
     assert (days, len(year.days) < 366 + 32) == (list(range(85, 451)), True)
@@ -104,7 +108,7 @@ def test_a_year_comes_back_as_it_went_in(cells, error):
 
 
 def test_a_clock_that_was_wrong_for_a_day_loses_nothing():
-    year = Year()
+    year = OffsetHistory()
     for day in (1000, 1001, 9000, 3, 1002):
         year = year.plus(day, to_row([3.3] * 4))
     assert last_days([year]) == [1000, 1001, 1002]

@@ -29,12 +29,12 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link, NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
-from custom_components.bms_modbus.bms.search.vendor import Search
+from custom_components.bms_modbus.bms.search.search import Search
 from custom_components.bms_modbus.bms.system import System
 
 from ...fast_time import virtual_loop
-from ...virtual import ModelLine
-from ..maps.support import EXAMPLE, understand
+from ...model_line import ModelLine
+from ..maps.support import EXAMPLE, parse_map
 
 pytestmark = pytest.mark.slow
 
@@ -144,8 +144,8 @@ class Battery(RuleBasedStateMachine):
         link, config = Link(Bus(self.line), may_write=True), Config(access=Access.CONTROL)
         vendor, known = DRIVERS[subject.vendor](config), {}
         if subject.map_file:
-            map_ = understand(subject.map_file.read_bytes(), subject.vendor).map
-            known = {"main": {"unit": 1, "map": map_.stored()}}
+            map_ = parse_map(subject.map_file.read_bytes(), subject.vendor).map
+            known = {"main": {"unit": 1, "map": map_.as_dict()}}
         layout = self.run(vendor.discover(Search(link, (subject.unit,), known)))
         self.system = System("Test", vendor, link, layout)
         self.root, self.part = self.system.devices["main"], self.system.devices[subject.part]
@@ -173,7 +173,7 @@ class Battery(RuleBasedStateMachine):
                 self.settle()
 
     def spoil(self, unit, table, address, values):
-        stride = getattr(self.part.witness, "stride", 1)
+        stride = getattr(self.part.liveness_block, "stride", 1)
         asked = unit, table, range(address, address + len(values) * stride, stride)
         match next((kind for at, kind in self.faults.items() if overlap(at, asked)), None):
             case "silent":
@@ -194,7 +194,7 @@ class Battery(RuleBasedStateMachine):
             word, self.glitch = self.glitch[2], None
             ones = 1 if table in ("coil", "discrete") else 0xFFFF
             values = [ones if at in word else v for at, v in zip(asked[2], values, strict=True)]
-        if self.nonsense and table == self.part.witness.table:
+        if self.nonsense and table == self.part.liveness_block.table:
             return [
                 self.subject.nonsense.get(at, v) for at, v in zip(asked[2], values, strict=True)
             ]
@@ -215,17 +215,17 @@ class Battery(RuleBasedStateMachine):
             self.wrong.append(("soc", device.values["soc"]))
         if self.known_raised and device.values.get(f"alarm_{KIND}", "unread") is None:
             self.wrong.append("the alarm was called off")
-        if self.known_raised and KIND in device.ended:
+        if self.known_raised and KIND in device.cleared_unseen:
             self.wrong.append("an unbroken alarm would be announced again")
         if device.values.get(f"alarm_{KIND}"):
-            device.ended.discard(KIND)
+            device.cleared_unseen.discard(KIND)
 
     fooled = False
     """Zeros that last, beside sound main readings, cannot be told from true ones."""
 
     @rule(data=st.data(), kind=st.sampled_from([*UNREADABLE, "zeros", "noise"]))
     def strike(self, data, kind):
-        urgent = [(d, b) for d, b in self.blocks if b.kinds or b is d.witness]
+        urgent = [(d, b) for d, b in self.blocks if b.kinds or b is d.liveness_block]
         device, block = data.draw(st.sampled_from(urgent) | st.sampled_from(self.blocks))
         at = extent(device, block)
         concerned = [(d, b) for d, b in self.blocks if overlap(at, extent(d, b))]
@@ -234,7 +234,7 @@ class Battery(RuleBasedStateMachine):
             return
         if kind == "ones" and block.table.is_bits and block.size < 16:
             return  # a few set bits are alarms
-        if kind == "zeros" and any(b is not d.witness for d, b in concerned):
+        if kind == "zeros" and any(b is not d.liveness_block for d, b in concerned):
             self.fooled = True
             self.known_raised &= not any(KIND in b.kinds for _, b in concerned)
         self.faults[at] = kind
@@ -287,7 +287,7 @@ class Battery(RuleBasedStateMachine):
         fire, seen = self.system.devices["fire"], set()
         self.model.poke("holding", 256, 8)
         self.run(asyncio.sleep(10))
-        fire.ended.clear()
+        fire.cleared_unseen.clear()
         self.system.on_published = lambda: seen.add(fire.values.get("alarm_fire", "unread"))
         self.booting = True
         self.run(asyncio.sleep(seconds))
@@ -296,7 +296,7 @@ class Battery(RuleBasedStateMachine):
         self.system.on_published = lambda: None
         assert fire.values["alarm_fire"]
         assert None not in seen
-        assert not fire.ended
+        assert not fire.cleared_unseen
         self.model.poke("holding", 256, None)
 
     @rule(seconds=st.sampled_from([0.02, 0.4, 1.5, 6]))
@@ -310,8 +310,8 @@ class Battery(RuleBasedStateMachine):
         values, whole = self.part.values, self.root.values
         assert self.wrong == []
         # 1. No doubtful reading, and no "all is well" that was not read.
-        witness = self.faults_of(self.part, [self.part.witness])
-        if witness - {"refused"} or (self.nonsense and not witness):
+        liveness_block = self.faults_of(self.part, [self.part.liveness_block])
+        if liveness_block - {"refused"} or (self.nonsense and not liveness_block):
             assert values.get("soc") is None
             assert () not in (values.get("alarm_level"), whole.get("alarm_level"))
         if self.alarm_faults and self.alarm_faults <= set(UNREADABLE):
@@ -324,7 +324,7 @@ class Battery(RuleBasedStateMachine):
         # An alarm that is off but cannot be shown so is news when it comes again. The maps'
         # nonsense is all zeros, which cannot be told from a restart.
         if self.nonsense and not (self.raised or self.faults or self.subject.map_file):
-            assert KIND in self.part.ended
+            assert KIND in self.part.cleared_unseen
         if not (self.faults or self.nonsense):
             assert values["soc"] == self.battery.soc
             assert self.raised or whole["alarm_level"] == ()
@@ -346,7 +346,7 @@ class Battery(RuleBasedStateMachine):
             assert self.fooled or not self.subject.flows(self.model)
         # 3. A stop always goes out, once, unless its own register shows it.
         sent = [list(words[: len(write)]) for words in self.line.writes]
-        own_register = self.root.controls[key].put is None
+        own_register = self.root.controls[key].build_request is None
         may_skip = own_register and (self.fooled or not (flowed or was_on))
         assert (
             sent == [write]
@@ -388,7 +388,7 @@ def test_an_alarm_outlasts_a_gate_that_fails_from_the_start(name, kind):
     for gate in range(2):
         battery = Battery(SUBJECTS[name]())
         part = battery.part
-        block = [part.witness, part.block_of.get("_serial", part.witness)][gate]
+        block = [part.liveness_block, part.block_of.get("_serial", part.liveness_block)][gate]
         battery.faults[extent(part, block)] = kind
         battery.raise_or_clear_the_alarm()
         battery.teardown()

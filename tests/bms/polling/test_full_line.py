@@ -128,7 +128,7 @@ async def test_alarms_that_lie_among_the_readings_take_no_second_request(vendor,
         )
         await line.watch(50)
         assert len(line.sim.requests) == pytest.approx(50 + 10 * others, abs=1)
-        assert fresh[device.witness] == 10
+        assert fresh[device.liveness_block] == 10
 
         pack.current = -33
         assert await line.seconds_until(lambda: device.values["current"] == -33) < 5.2

@@ -25,8 +25,8 @@ from custom_components.bms_modbus.bms.link.bus import Bus as LineBus
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.search.search import Search
 
+from ...model_line import ModelLine
 from ...rig import run_flow
-from ...virtual import ModelLine
 
 NOT_BATTERIES = Path(__file__).parents[4] / "shared/captures/more/not-batteries.json"
 BUILT_IN = [key for key, vendor in DRIVERS.items() if not vendor.needs_map]

@@ -7,13 +7,13 @@ from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.link import Bus, Link
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
-from custom_components.bms_modbus.bms.search.vendor import Search
+from custom_components.bms_modbus.bms.search.search import Search
 from custom_components.bms_modbus.bms.system import System
 from custom_components.bms_modbus.bms.writing.stopping import stop_device
 
 from ...fast_time import virtual_loop
-from ...virtual import ModelLine
-from ..maps.support import understand
+from ...model_line import ModelLine
+from ..maps.support import parse_map
 
 
 class SlowGateway(ModelLine):
@@ -51,14 +51,14 @@ class Bench:
         self.loop, self.line = loop, SlowGateway(make)
         self.link = Link(Bus(self.line), may_write=True)
         self.config, known = Config(access=Access.CONTROL), {}
-        self.vendor = DRIVERS[vendor](self.config)
+        self.driver = DRIVERS[vendor](self.config)
         if map_text:
-            known = {"main": {"unit": 1, "map": understand(map_text, vendor).map.stored()}}
-        self.layout = self.run(self.vendor.discover(Search(self.link, units, known)))
+            known = {"main": {"unit": 1, "map": parse_map(map_text, vendor).map.as_dict()}}
+        self.layout = self.run(self.driver.discover(Search(self.link, units, known)))
         self._load({})
 
     def _load(self, dumped):
-        self.system = System("Test", self.vendor, self.link, self.layout)
+        self.system = System("Test", self.driver, self.link, self.layout)
         self.system.writer.switches.load(dumped, self.loop.time())
         self._polling = self.loop.create_task(self.system.run())
         self.wait(2)

@@ -167,7 +167,7 @@ async def test_writes_that_go_astray(hass, add, vendor, transport, monkeypatch):
     await battery.set(TRIP, 3.62)
     assert (battery.state(TRIP), len(sim.writes)) == (3.62, 2)
 
-    monkeypatch.setattr("custom_components.bms_modbus.bms.writing.write.Write.patience", 0.5)
+    monkeypatch.setattr("custom_components.bms_modbus.bms.writing.write.Write.timeout", 0.5)
     for count, (fault, message) in enumerate(
         (
             ("ignored_write", r"as 3\.63 V, but reports 3\.62 V"),

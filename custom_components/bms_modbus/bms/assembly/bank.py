@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, override
 
-from ..model.agreement import checked
+from ..model.agreement import checked_total
 from ..model.blocks import Block
 from ..model.controls import Control
 from ..model.device import Combined, Device
@@ -24,7 +24,7 @@ class UnitSpec:
     blocks: Sequence[Block]
     commands: Mapping[str, Control] = field(default_factory=dict)
     rules: Sequence[Rule] = ()
-    review: Callable[[Device], None] | None = None
+    adjust_values: Callable[[Device], None] | None = None
 
 
 class Bank(Device):
@@ -47,7 +47,7 @@ class Bank(Device):
             "bank",
             part["unit"],
             blocks,
-            witness=blocks[0] if blocks else None,
+            liveness_block=blocks[0] if blocks else None,
             combined=Combined(keys, lambda _: self._combine(keys)),
         )
         self._counted: int = part["packs"] if blocks else 0
@@ -62,7 +62,7 @@ class Bank(Device):
 
     @property
     @override
-    def parts_unreached(self) -> int:
+    def unreachable_parts(self) -> int:
         """The packs that an XZH master counts, but that do not reply on our connection."""
         counted: int = max(self._counted, self.values.get(PACKS_ONLINE) or 0)
         return max(0, counted - len(self.parts))
@@ -125,7 +125,7 @@ def build_packs(
     each = [set(pack.keys) for pack in standalone]
     offered = set.intersection(*each) if each else () if master else KEYS
     bank = Bank(layout[BANK], master.blocks if master else (), offered)
-    bank.review = master.review if master else None
+    bank.adjust_values = master.adjust_values if master else None
     for device_id, part in parts:
         pack = make_pack(device_id, part, bank)
         if pack.unit in aliases and not part.get("distinct"):
@@ -143,7 +143,7 @@ def _verified(reported: Mapping[str, Any], packs: Sequence[Device], covers: int)
     for key, total in reported.items():
         if total is not None and (key == "current" or len(packs) == covers):
             read = known_values(packs, key)
-            kept[key] = checked(key, total, read, covers - len(read))
+            kept[key] = checked_total(key, total, read, covers - len(read))
     return kept
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from ..link import CannotConnectError, LinkError, NoReplyError
 from ..model.blocks import Block
 from ..model.device import Device
-from ..model.glitches import AllOnesFilter
-from ..search.vendor import Host
+from ..polling.glitches import AllOnesFilter
+from ..search.driver import ListenerHost
 from .bank import MakePack
 from .members import Members, Newcomers
 from .poll_cycle import Cycle
@@ -34,7 +34,9 @@ class _FilteredAlarms(NamedTuple):
 class Listener:
     """Publishes alarms as soon as they are heard, and readings at their polling interval."""
 
-    def __init__(self, system: Host, traffic: Traffic, make_pack: MakePack, cycle: float) -> None:
+    def __init__(
+        self, system: ListenerHost, traffic: Traffic, make_pack: MakePack, cycle: float
+    ) -> None:
         """`cycle` is the longest time in seconds that the master takes to poll every pack."""
         self._system = system
         self._traffic = traffic
@@ -120,11 +122,11 @@ class Listener:
                 continue
             raw = self._words(pack, block)
             # Its latest readings may be another pack's, if the master is renumbering them.
-            if is_up and in_cycle and block is pack.witness:
+            if is_up and in_cycle and block is pack.liveness_block:
                 raw = traffic.decode(block.name, in_cycle)
             trusted = is_up and _is_valid(block, raw)
             # Zeros in that older cycle are ignored if the pack has started since.
-            running = is_up if block is pack.witness else trusted
+            running = is_up if block is pack.liveness_block else trusted
             self._invalid_ticks[pack, block] = (
                 0 if running else self._invalid_ticks[pack, block] + 1
             )
@@ -151,28 +153,28 @@ class Listener:
             if bank.held and now - self._settled_at > self._silent_after:
                 bank.held, bank.dirty = {}, True
             return False
-        behind = not was_settled and (self._read_at > self._settled_at or not bank.held)
+        link_alarm = not was_settled and (self._read_at > self._settled_at or not bank.held)
         self._settled_at = now
-        bank.dirty |= behind
-        return behind
+        bank.dirty |= link_alarm
+        return link_alarm
 
     def _is_up(self, pack: Device) -> bool:
         """Whether the pack's witness block was heard recently, and is valid."""
-        if (witness := pack.witness) is None:
+        if (liveness_block := pack.liveness_block) is None:
             return True
         traffic = self._traffic
-        heard = monotonic() - traffic.heard_at(pack.unit, witness.name) <= self._silent_after
-        return heard and _is_valid(witness, traffic.words(pack.unit, witness.name))
+        heard = monotonic() - traffic.heard_at(pack.unit, liveness_block.name) <= self._silent_after
+        return heard and _is_valid(liveness_block, traffic.words(pack.unit, liveness_block.name))
 
     def _store(self, pack: Device, block: Block, raw: list[int] | None, *, trusted: bool) -> None:
         if raw and trusted:
             pack.store(block, raw)
         elif raw:
             hold = self._invalid_ticks[pack, block] <= _HOLD_TICKS
-            pack.doubt(block, raw, hold=hold)
+            pack.store_doubted(block, raw, hold=hold)
             # A starting pack sends zeros. Otherwise, an alarm that is not set has really ended.
             if not hold and any(raw):
-                pack.note_ended(block)
+                pack.record_cleared(block)
 
     def _words(self, pack: Device, block: Block) -> list[int] | None:
         """Return a block. An alarm register that turns all ones counts only if it repeats."""
@@ -184,7 +186,7 @@ class Listener:
         if last is None or last.heard_at != heard_at:
             ones = last.ones if last else AllOnesFilter([block])
             last = self._filtered[key] = _FilteredAlarms(
-                ones, heard_at, list(ones.held_back(raw) or raw)
+                ones, heard_at, list(ones.filter(raw) or raw)
             )
         return last.words
 

@@ -5,8 +5,8 @@ from enum import Enum, auto
 from math import inf
 
 from ..model.device import Device
+from ..search.driver import ListenerHost
 from ..search.layout import Part
-from ..search.vendor import Host
 from .bank import Bank, MakePack
 from .identity import BANK, new_id
 from .traffic import Traffic, revised
@@ -76,7 +76,7 @@ class Members:
     """Keeps the devices and the layout consistent with the traffic."""
 
     def __init__(
-        self, system: Host, traffic: Traffic, make_pack: MakePack, newcomers: Newcomers
+        self, system: ListenerHost, traffic: Traffic, make_pack: MakePack, newcomers: Newcomers
     ) -> None:
         bank = system.devices[BANK]
         assert isinstance(bank, Bank)

@@ -8,10 +8,10 @@ from typing import override
 from ..link import Link, RefusedError
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
+from ..search.driver import Driver
 from ..search.layout import Layout, Part
 from ..search.search import Search
 from ..search.sweep import NotRecognisedError
-from ..search.vendor import Driver
 from .bank import Bank, UnitSpec, build_packs
 from .identity import BANK, assign_ids, packs_of, read_alike
 from .scale import carry_over
@@ -59,12 +59,12 @@ class PackDriver(Driver):
         # Two idle packs without serial numbers can read alike, so suspect only an alias.
         if not all(serials) and not {first["unit"], second["unit"]} & {*self.aliases}:
             return False
-        witness = self.pack_spec(MAIN, first).blocks[0]
-        return await read_alike(link, witness, first["unit"], second["unit"])
+        liveness_block = self.pack_spec(MAIN, first).blocks[0]
+        return await read_alike(link, liveness_block, first["unit"], second["unit"])
 
     @override
     async def discover(self, search: Search) -> Layout:
-        answers = await search.answering(partial(self._read_signature, search))
+        answers = await search.scan_units(partial(self._read_signature, search))
         recognised = set(answers)
         if len(answers) > 1 and await self._gateway_ignores_unit_id(
             search, first := next(iter(answers))
@@ -106,10 +106,10 @@ class PackDriver(Driver):
             parent=bank,
             model=part.get("model"),
             serial=part.get("serial"),
-            witness=spec.blocks[0],
+            liveness_block=spec.blocks[0],
             commands=spec.commands,
             extra_rules=spec.rules,
-            review=spec.review,
+            adjust_values=spec.adjust_values,
             cell_entities=True,
         )
         if bank and part.get("guest"):
@@ -166,7 +166,7 @@ class PackDriver(Driver):
         """Whether a gateway forwards every unit ID to the pack that replied on this one."""
         block = self.signature(unit)
         return bool(
-            await search.quick_link.read_if_served(
+            await search.quick_link.read_optional(
                 _UNUSED_UNIT, block.table, block.address, block.size, tries=2
             )
         )

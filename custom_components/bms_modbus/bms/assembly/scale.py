@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from ..model import internal_keys
 from ..model.config import Config
 from ..model.device import Device
+from ..search.driver import Option
 from ..search.layout import Part, StoredScale
-from ..search.vendor import Option
 from .drift import MIN_COUNTS, Drift
 from .identity import is_another
 
@@ -60,7 +60,7 @@ class _Departure(NamedTuple):
 
 
 class CurrentScaleDetector:
-    """A pack's `review`: scales its current, or makes it unknown while the scale is undecided.
+    """A pack's `adjust_values`: scales its current, which is unknown until the scale is decided.
 
     The scale is decided when the hints and the known scale, measured or picked by the owner,
     leave exactly one. It belongs to the board, so it is forgotten when another takes the place.
@@ -108,7 +108,7 @@ class CurrentScaleDetector:
         return {name: round(self._counts * s, 2) for name, s in SCALES.items() if self._counts}
 
     @property
-    def needs_owner(self) -> bool:
+    def needs_user_choice(self) -> bool:
         """Whether to ask the user: the evidence conflicts, or measuring has taken too long."""
         waited = self._seconds_under_load(monotonic())
         return self.scale is None and (
@@ -249,7 +249,7 @@ class CurrentScaleDetector:
 
 def detector_of(device: Device) -> CurrentScaleDetector | None:
     """Return a device's detector, if its current scale needs one."""
-    return device.review if isinstance(device.review, CurrentScaleDetector) else None
+    return device.adjust_values if isinstance(device.adjust_values, CurrentScaleDetector) else None
 
 
 def carry_over(known: Part, found: Part) -> Part:

@@ -86,17 +86,17 @@ def revised(known: Part, heard: Part) -> Part:
 @contextmanager
 def capturing(link: Link, traffic: Traffic) -> Iterator[RtuConnection]:
     """Pass everything received on the connection to `traffic`."""
-    line = link.bus.line
+    line = link.bus.connection
     if not isinstance(line, RtuConnection):
         raise SecondMasterError
     line.listeners.add(traffic.on_frame)
-    line.taps.add(traffic.on_bytes)
+    line.raw_listeners.add(traffic.on_bytes)
     line.gather_time = GATHER_SECONDS
     try:
         yield line
     finally:
         line.listeners.discard(traffic.on_frame)
-        line.taps.discard(traffic.on_bytes)
+        line.raw_listeners.discard(traffic.on_bytes)
         line.gather_time = 0
 
 
@@ -117,7 +117,9 @@ async def survey(search: Search, known: Layout, traffic: Traffic, seconds: float
     heard = [part for unit in units if (part := traffic.describe(unit))]
     if not heard:
         raise (
-            SecondMasterError if line.watch.has_second_master else NoReplyError("no bank was heard")
+            SecondMasterError
+            if line.detector.has_second_master
+            else NoReplyError("no bank was heard")
         )
     layout = dict(known)
     ids = {part["unit"]: device_id for device_id, part in packs_of(known).items()}

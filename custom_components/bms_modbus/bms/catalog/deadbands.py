@@ -8,14 +8,14 @@ from .description import KeyDescription, ValueKind
 
 
 class Deadband(NamedTuple):
-    """A significant change is `least`, or `share` of the value, whichever is more."""
+    """A significant change is `minimum`, or `fraction` of the value, whichever is more."""
 
-    least: float
-    share: float = 0
+    minimum: float
+    fraction: float = 0
     follows: str | None = None
     """Another key. When that changes significantly, any change of this one is shown too."""
     per_volt: bool = False
-    """Whether `least` is a current, to be multiplied by the battery's voltage."""
+    """Whether `minimum` is a current, to be multiplied by the battery's voltage."""
     min_interval: float = 0
     """The minimum seconds between two significant changes."""
 

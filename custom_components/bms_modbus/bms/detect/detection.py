@@ -13,14 +13,14 @@ from ..link import (
     LinkError,
     NoReplyError,
     SecondMasterError,
-    most_telling,
+    most_specific,
     rtu,
 )
 from ..link.errors import VAGUE_REASONS
+from ..search.driver import Driver
 from ..search.search import Search
 from ..search.sweep import NotRecognisedError
 from ..search.timing import TimedLink, Timing
-from ..search.vendor import Driver
 from .listen import hears_master
 from .probe import ProbeResult, explain, initial_timing, run_search
 from .target import Setup, Target
@@ -108,7 +108,7 @@ class Detection:
     async def _listen(self) -> LinkError | None:
         """Return the error that describes other traffic on the line, if there is any."""
         traffic = None
-        slow_masters = {each.baudrate for each in self._factory if each.driver.master_marks}
+        slow_masters = {each.baudrate for each in self._factory if each.driver.master_markers}
         for candidate in {each.baudrate: each for each in self._factory}.values():
             try:
                 link = await self._connect(candidate, listen=rtu.LISTEN_SECONDS / 2)
@@ -145,7 +145,7 @@ class Detection:
             except SecondMasterError as error:
                 return await self._identify_traffic(error)
             except LinkError as error:
-                self._failure = most_telling(self._failure, _without_vendor_advice(error))
+                self._failure = most_specific(self._failure, _without_vendor_advice(error))
             self._advance(start + (until - start) * done / len(candidates))
         return None
 
@@ -159,7 +159,7 @@ class Detection:
         if self._failure is None or self._timing is None:
             raise next(iter(self._busy_baudrates.values()), NoReplyError("no answer"))
         failure = explain(self._failure, self._timing)
-        if self._timing.heard and failure.reason in UNRECOGNISED:
+        if self._timing.got_reply and failure.reason in UNRECOGNISED:
             raise NotDetectedError(str(failure))
         raise failure
 
@@ -171,7 +171,7 @@ class Detection:
             TimedLink.of(link, self._timing),
             units,
             progress=lambda done: self._advance(start + (1 - start) * done),
-            glance=tuple(map(units.index, candidate.units)),
+            quick_check=tuple(map(units.index, candidate.units)),
         )
         target = replace(self._target_for(candidate), listen_only=listen_only)
         return await run_search(self._setup, target, search)

@@ -12,13 +12,13 @@ READINGS_TIMEOUT = 6.0
 
 async def hears_master(link: Link, *, long: bool) -> bool:
     """Return whether another master is on the line. Opens a direct RTU connection to find out."""
-    line = link.bus.line
+    line = link.bus.connection
     if isinstance(line, rtu.RtuConnection):
         await line.open()
         for _ in range(EXTRA_LISTEN_PERIODS if long else 0):
-            if not line.watch.has_second_master:
+            if not line.detector.has_second_master:
                 await asyncio.sleep(rtu.LISTEN_SECONDS)
-    return line.watch.has_second_master
+    return line.detector.has_second_master
 
 
 async def listen_for_readings(system: System) -> None:
@@ -32,4 +32,4 @@ async def listen_for_readings(system: System) -> None:
                     limit.reschedule(0)
 
             system.on_published = stop_when_complete
-            await system.vendor.listen(system)
+            await system.driver.listen(system)

@@ -9,10 +9,11 @@ from statistics import median
 from typing import NamedTuple
 
 from ..drivers import DRIVERS
-from ..link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_telling
-from ..maps.vendor import survey
+from ..link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_specific
+from ..maps.driver import survey
 from ..model.device import MAIN, Device
-from ..search.search import Layout, Search
+from ..search.layout import Layout
+from ..search.search import Search
 from ..search.timing import TimedLink, Timing
 from ..system import System
 from .listen import hears_master, listen_for_readings
@@ -46,7 +47,7 @@ def initial_timing(link: Link, target: Target) -> Timing:
 
 def explain(failure: LinkError, timing: Timing) -> LinkError:
     """Return the failure, or `TooSlowError` if every reply came too late."""
-    unmeasured = timing.slowest is None and not timing.reported
+    unmeasured = timing.slowest is None and not timing.gateway_timeout
     if isinstance(failure, NoReplyError) and timing.late and unmeasured:
         return TooSlowError(f"unit {min(timing.late)}")
     return failure
@@ -66,13 +67,13 @@ async def probe_vendor(setup: Setup, target: Target, *, briefly: bool = False) -
         try:
             async with setup.connect(replace(target, unit_id=units[0]), None) as link:
                 timing = initial_timing(link, target)
-                if DRIVERS[target.vendor].master_marks:
+                if DRIVERS[target.vendor].master_markers:
                     await hears_master(link, long=True)
                 timed = TimedLink.of(link, timing)
                 search = Search(timed, units, setup.known, setup.progress, quick_pass)
                 return await run_search(setup, target, search)
         except NoReplyError as error:
-            failure = most_telling(failure, explain(error, timing))
+            failure = most_specific(failure, explain(error, timing))
         except LinkError:
             if failure is None:
                 raise
@@ -87,7 +88,7 @@ async def run_search(setup: Setup, target: Target, search: Search) -> ProbeResul
             layout = await driver.discover(search)
     if layout is None:
         search = replace(search, link=replace(search.link, may_send=False))
-        layout = await driver.overhear(search)
+        layout = await driver.discover_by_listening(search)
         target = replace(target, listen_only=True, unit_id=None)
     else:
         units = {part["unit"] for part in layout.values()}
@@ -115,7 +116,9 @@ async def _read_main_blocks(system: System) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout) as limit:
             for device in system.devices.values():
-                if device.witness is not None:
+                if device.liveness_block is not None:
                     with suppress(LinkError):
-                        await system.poller.read_now(device, device.witness, Priority.READING)
+                        await system.poller.read_now(
+                            device, device.liveness_block, Priority.READING
+                        )
                         limit.reschedule(asyncio.get_running_loop().time() + timeout)

@@ -24,12 +24,12 @@ async def identify_logger(address: str, target: Target) -> Target:
     request = Request(target.unit_id or 1, Function.READ_HOLDING, 0, 1)
     try:
         for _ in range(TRIES):
-            if connection.told_serial is None:
+            if connection.reported_serial is None:
                 with suppress(NoReplyError, RefusedError):
                     await connection.exchange(request, TIMEOUT)
     finally:
         await connection.close()
-    serial = connection.told_serial or target.logger_serial
-    if serial is None and connection.told_serial is None:
+    serial = connection.reported_serial or target.logger_serial
+    if serial is None and connection.reported_serial is None:
         raise SilentLoggerError("no answer")
     return replace(target, transport="solarman", logger_serial=serial)

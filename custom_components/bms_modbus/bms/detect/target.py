@@ -7,7 +7,8 @@ from typing import Literal
 
 from ..drivers import DRIVERS
 from ..link import Link
-from ..search.vendor import Driver, Layout
+from ..search.driver import Driver
+from ..search.layout import Layout
 
 DETECT = "detect"
 

@@ -1,7 +1,7 @@
 """The driver classes, by the `vendor` key that a config entry stores."""
 
-from ..maps.vendor import MapDriver
-from ..search.vendor import Driver
+from ..maps.driver import MapDriver
+from ..search.driver import Driver
 from .custom import Custom
 from .daly import Daly
 from .eg4 import Eg4

@@ -11,7 +11,7 @@ from .errors import (
     RefusedError,
     SecondMasterError,
     UnsupportedError,
-    most_telling,
+    most_specific,
 )
 from .link import Link
 from .priority import Priority
@@ -34,5 +34,5 @@ __all__ = [
     "SecondMasterError",
     "Table",
     "UnsupportedError",
-    "most_telling",
+    "most_specific",
 ]

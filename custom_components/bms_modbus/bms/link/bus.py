@@ -33,8 +33,8 @@ FRAME_OVERHEAD_BYTES = 13  # a read request, and what surrounds its answer's dat
 class Connection(Protocol):
     """Carries one request at a time."""
 
-    watch: SecondMasterDetector
-    connections: int
+    detector: SecondMasterDetector
+    connect_count: int
     """How often the line has been opened."""
 
     async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
@@ -52,7 +52,7 @@ class Bus:
 
     def __init__(
         self,
-        line: Connection,
+        connection: Connection,
         *,
         baudrate: int | None = None,
         units: defaultdict[int, UnitState] | None = None,
@@ -62,13 +62,15 @@ class Bus:
 
         `baudrate` is None for a socket, and `remote` marks a serial port across a network.
         """
-        self.line = line
+        self.connection = connection
         self.units = defaultdict(UnitState) if units is None else units
         self.statistics: Counter[str] = Counter()
         self._byte_time = 10 / baudrate if baudrate else 0.0
         self._remote = remote or not baudrate
         self._lock = PriorityLock()
-        self._confirmer = Confirmer(line.watch) if line.watch.swaps_answers else None
+        self._confirmer = (
+            Confirmer(connection.detector) if connection.detector.swaps_answers else None
+        )
         self._finished_at = self._hold_until = self._reset_at = 0.0
         self._failures = 0
 
@@ -79,12 +81,12 @@ class Bus:
         *,
         reply_timeout: float,
         gap: float,
-        insist: bool,
+        force: bool,
     ) -> list[int]:
-        """Wait for the line and send. A unit that is down is backed off, unless `insist`."""
+        """Wait for the line and send. A unit that is down is backed off, unless `force`."""
         unit, is_write = self.units[request.unit], request.is_write
-        may_skip = not insist and priority is not Priority.STOP
-        async with self._lock.take(priority):
+        may_skip = not force and priority is not Priority.STOP
+        async with self._lock.hold(priority):
             if may_skip and unit.down and unit.error and monotonic() < unit.retry_at:
                 raise NotSentError(str(unit.error)) if is_write else copy(unit.error)
             started, is_unsent_write = monotonic(), is_write
@@ -154,21 +156,21 @@ class Bus:
         is_write = request.is_write
         self.statistics["writes" if is_write else "reads"] += 1
         may_be_late = unit.may_mistake(request) if is_write else unit.may_answer_late
-        watch, began = self.line.watch, monotonic()
-        doubts = watch.doubts
+        detector, began = self.connection.detector, monotonic()
+        doubts = detector.doubts
         try:
             try:
                 values = await self._exchange_when_unlocked(request, allowed)
             finally:
-                self._finished_at, sent_at = monotonic(), max(began, watch.asked_at)
+                self._finished_at, sent_at = monotonic(), max(began, detector.asked_at)
             unit.reply_time = max(0.0, self._finished_at - sent_at - wire_time)
             # A transparent gateway hands us other clients' answers too. If this was one,
             # our own is about to follow.
-            if watch.linger:
-                await asyncio.sleep(min(watch.linger, allowed))
-                if watch.overtaken:  # a neighbour duration ours for its own, so its own comes next
-                    await asyncio.sleep(min(watch.linger, allowed))
-            if watch.doubts != doubts and not is_dropped:
+            if detector.linger:
+                await asyncio.sleep(min(detector.linger, allowed))
+                if detector.overtaken:  # a neighbour took ours for its own, so its own comes next
+                    await asyncio.sleep(min(detector.linger, allowed))
+            if detector.doubts != doubts and not is_dropped:
                 raise GarbledError("another master interrupted")
             if is_write and may_be_late:
                 raise GarbledError("the answer may be to an earlier write")
@@ -176,7 +178,7 @@ class Bus:
             unit.reply_time = max(
                 0.0, monotonic() - sent_at - FRAME_OVERHEAD_BYTES * self._byte_time
             )
-            if not may_be_late and watch.doubts == doubts:
+            if not may_be_late and detector.doubts == doubts:
                 raise
             # A refusal names no length, so it may be the late answer to any earlier request.
             unit.refused_maybe_late(request, reply_timeout)
@@ -194,12 +196,12 @@ class Bus:
         """Retry a locked port: one that was just closed keeps its lock for a moment."""
         for pause in LOCKED_PORT_PAUSES_SECONDS:
             try:
-                return await self.line.exchange(request, allowed)
+                return await self.connection.exchange(request, allowed)
             except CannotConnectError as error:
                 if error.reason != "port_busy":
                     raise
             await asyncio.sleep(pause)
-        return await self.line.exchange(request, allowed)
+        return await self.connection.exchange(request, allowed)
 
     async def _record_failure(
         self, unit: UnitState, error: LinkError, reply_timeout: float, duration: float
@@ -224,4 +226,4 @@ class Bus:
         ):
             self._reset_at = monotonic() + RESET_EVERY_TIMEOUTS * reply_timeout
             self.statistics["resets"] += 1
-            await self.line.reset()
+            await self.connection.reset()

@@ -50,8 +50,8 @@ class DirectConnection(asyncio.Protocol, ABC):
         self._slow_starts_left = 0
         self._silent_until = -math.inf
         """For a framing that separates frames by silence."""
-        self.connections = 0
-        self.watch = SecondMasterDetector()
+        self.connect_count = 0
+        self.detector = SecondMasterDetector()
 
     @abstractmethod
     def _frame(self, request: Request) -> bytes:
@@ -78,7 +78,7 @@ class DirectConnection(asyncio.Protocol, ABC):
             port = Port(self)
             await port.open(self._url, self._settings, CONNECT_SECONDS)
             self._port = port
-            self.connections += 1
+            self.connect_count += 1
             self._is_unused, self._ignored_unit = True, None
             if self._slow_starts_left:
                 self._slow_starts_left -= 1
@@ -91,7 +91,7 @@ class DirectConnection(asyncio.Protocol, ABC):
             await asyncio.sleep(wait)
         if self._opening.locked() or not self.is_open:
             await self.open()
-        if self.watch.has_second_master:
+        if self.detector.has_second_master:
             raise SecondMasterError
         # A gateway that has its one client already accepts the next, and hangs up.
         if self._port is None or not self._port.is_open:
@@ -108,7 +108,7 @@ class DirectConnection(asyncio.Protocol, ABC):
         finally:
             countdown.cancel()
             self._pending = None
-            self.watch.gave_up()
+            self.detector.gave_up()
         if isinstance(outcome, list):
             if request.unit == self._ignored_unit:  # so it was the gateway, and no dead unit
                 self._slow_starts_left, self._ignored_unit = SLOW_START_CONNECTIONS, None

@@ -108,7 +108,7 @@ class UnsupportedError(LinkError):
     reason = "unsupported"
 
 
-def most_telling(kept: LinkError | None, new: LinkError) -> LinkError:
+def most_specific(kept: LinkError | None, new: LinkError) -> LinkError:
     """Return the error that says more about its cause; of two equals, `kept`."""
 
     def rank(error: LinkError) -> int:

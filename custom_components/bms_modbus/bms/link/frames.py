@@ -23,15 +23,15 @@ class Frame(NamedTuple):
     is_request: bool
 
 
-def seal(unit: int, pdu: bytes) -> bytes:
+def build_frame(unit: int, pdu: bytes) -> bytes:
     """Add the address and the CRC."""
     body = bytes([unit]) + pdu
     return body + FramerRTU.compute_CRC(body).to_bytes(2)
 
 
-def frame_of(request: Request) -> bytes:
+def request_frame(request: Request) -> bytes:
     """Return a request as it goes on the wire."""
-    return seal(request.unit, request.encode())
+    return build_frame(request.unit, request.encode())
 
 
 def answers(frame: Frame, request: Request) -> bool:
@@ -76,20 +76,20 @@ class FrameScanner:
     def feed(self, data: bytes) -> list[Frame]:
         """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
         self.buffer += data
-        return self._scan(hunt=False)
+        return self._scan(resync=False)
 
-    def hunt(self) -> list[Frame]:
+    def resync(self) -> list[Frame]:
         """Return the frames behind noise that looks like the start of a long frame."""
-        return self._scan(hunt=True)
+        return self._scan(resync=True)
 
-    def _scan(self, *, hunt: bool) -> list[Frame]:
+    def _scan(self, *, resync: bool) -> list[Frame]:
         frames = []
         buffer = self.buffer
         start = used = 0
         while len(buffer) - start >= 5:
             # An answer of bits can hold any bytes, even those of a whole frame, so its end is
             # waited for. A line that only listens has no timeout to beat, and always can.
-            may_wait = not hunt or not (self._has_sent or start > used)
+            may_wait = not resync or not (self._has_sent or start > used)
             length, is_request = self._frame_at(start, may_wait=may_wait)
             if length > 0:
                 frames.append(
@@ -97,12 +97,12 @@ class FrameScanner:
                 )
                 self.skipped += start - used
                 start = used = start + length
-            elif length == 0 or (hunt and not (may_wait and buffer[start + 1] in BIT_READS)):
-                self.marked += not hunt and buffer.startswith(self._marks, start)
+            elif length == 0 or (resync and not (may_wait and buffer[start + 1] in BIT_READS)):
+                self.marked += not resync and buffer.startswith(self._marks, start)
                 start += 1
             else:
                 break
-        if not hunt:
+        if not resync:
             self.skipped += start - used
             used = start
         del buffer[:used]

@@ -29,7 +29,7 @@ class Link:
     """Held during each request."""
 
     async def exchange(
-        self, request: Request, priority: Priority, *, insist: bool = False
+        self, request: Request, priority: Priority, *, force: bool = False
     ) -> list[int]:
         """Send a request, once.
 
@@ -44,12 +44,12 @@ class Link:
             await asyncio.sleep(self.pause)
         async with self.throttle(priority):
             return await self.bus.exchange(
-                request, priority, reply_timeout=self.timeout, gap=self.gap, insist=insist
+                request, priority, reply_timeout=self.timeout, gap=self.gap, force=force
             )
 
     def seconds_on_line(self, began: float) -> float:
         """Return how long the request that has just ended took, without its wait for the line."""
-        return monotonic() - max(began, self.bus.line.watch.asked_at - self.gap)
+        return monotonic() - max(began, self.bus.connection.detector.asked_at - self.gap)
 
     async def read(
         self,
@@ -65,15 +65,15 @@ class Link:
         request = Request(unit, table.function, address, size)
         for _ in range(tries - 1):
             try:
-                return await self.exchange(request, priority, insist=True)
+                return await self.exchange(request, priority, force=True)
             except NoReplyError:
                 continue
             except RefusedError as error:
                 if not error.busy:
                     raise
-        return await self.exchange(request, priority, insist=True)
+        return await self.exchange(request, priority, force=True)
 
-    async def read_if_served(
+    async def read_optional(
         self, unit: int, table: Table, address: int, size: int, *, tries: int = 3
     ) -> list[int] | None:
         """Read something a device may not have; None if it refuses or stays silent."""

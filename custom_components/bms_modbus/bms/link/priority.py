@@ -29,7 +29,7 @@ class PriorityLock:
         self._waiting: list[tuple[float, int, asyncio.Future[None]]] = []
 
     @asynccontextmanager
-    async def take(self, priority: Priority) -> AsyncIterator[None]:
+    async def hold(self, priority: Priority) -> AsyncIterator[None]:
         """Wait for the lock, and hold it."""
         if self._locked:
             turn = asyncio.get_running_loop().create_future()

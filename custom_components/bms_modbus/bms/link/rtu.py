@@ -8,7 +8,7 @@ from typing import override
 
 from .direct import DirectConnection
 from .errors import CannotConnectError, GarbledError
-from .frames import Frame, FrameScanner, frame_of
+from .frames import Frame, FrameScanner, request_frame
 from .request import Request
 from .second_master import QUIET_SECONDS
 
@@ -46,7 +46,7 @@ class RtuConnection(DirectConnection):
         self.gather_time = 0.0
         """Seconds to let bytes gather between reads, which spares a listener most wake-ups."""
         self.listeners: set[Callable[[Frame], object]] = set()
-        self.taps: set[Callable[[bytes], object]] = set()
+        self.raw_listeners: set[Callable[[bytes], object]] = set()
         """Called with the raw bytes, which may hold a device's passcodes."""
 
     @override
@@ -57,17 +57,17 @@ class RtuConnection(DirectConnection):
         received = self.received
         seconds = LISTEN_SECONDS if self.listen_time is None else self.listen_time
         await asyncio.sleep(seconds)
-        if self.received > received and not self.watch.has_second_master:
+        if self.received > received and not self.detector.has_second_master:
             await asyncio.sleep(2 * seconds)  # a slow master, or only a gateway's greeting
-        if self.received - received > MAX_NOISE_BYTES and not self.watch.has_second_master:
+        if self.received - received > MAX_NOISE_BYTES and not self.detector.has_second_master:
             await self.close()
             raise CannotConnectError("the line is busy with unreadable traffic", "garbled")
 
     @override
     def _frame(self, request: Request) -> bytes:
-        frame = frame_of(request)
+        frame = request_frame(request)
         self._scanner.expect_echo(frame)
-        self.watch.asked(request)
+        self.detector.asked(request)
         self._active_at = monotonic()
         self._received_if_silent = self.received, self.received + len(frame)
         return frame
@@ -80,12 +80,12 @@ class RtuConnection(DirectConnection):
     def data_received(self, data: bytes) -> None:
         self.received += len(data)
         self._silent_until, marked = monotonic() + self._gap, self._scanner.marked
-        for tap in self.taps:
+        for tap in self.raw_listeners:
             tap(data)
         frames = self._scanner.feed(data)
         if self._scanner.marked > marked:
-            self.watch.marked = True
-            self.watch.proven()
+            self.detector.saw_bank_master = True
+            self.detector.proven()
         for frame in frames:
             self._dispatch(frame)
         if self.gather_time and self._port is not None and self._port.pause():
@@ -118,15 +118,15 @@ class RtuConnection(DirectConnection):
 
     def _resynchronise(self) -> None:
         self._scan_timer = None
-        for frame in self._scanner.hunt():
+        for frame in self._scanner.resync():
             self._dispatch(frame)
 
     def _dispatch(self, frame: Frame) -> None:
         if self._scanner.is_echo(frame):
             return
-        foreign_requests = self.watch.foreign_requests
-        self.watch.heard(frame)
-        if self.watch.foreign_requests > foreign_requests:
+        foreign_requests = self.detector.foreign_requests
+        self.detector.heard(frame)
+        if self.detector.foreign_requests > foreign_requests:
             self._finish(GarbledError("another master interrupted"))
         elif self._accept_answer(frame):
             return

@@ -45,7 +45,7 @@ class SecondMasterDetector:
         self._history = ReplyHistory()
         self._until = self._careful_until = self.asked_at = -math.inf
         self.foreign_requests = 0
-        self.marked = False
+        self.saw_bank_master = False
         """Whether the marks of a bank's own master have been seen."""
         self.doubts = 0
         """Counts the events that make a simultaneous answer untrustworthy."""

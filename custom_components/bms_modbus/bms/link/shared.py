@@ -47,15 +47,15 @@ class SharedConnection:
         self._log_is_unreadable = False
         self._answers_dropped = 0
         self._connecting: asyncio.Task[list[int]] | None = None
-        self.watch = SecondMasterDetector()
-        self.connections = 0
-        self._monitor = SharedTrafficMonitor(self.watch)
+        self.detector = SecondMasterDetector()
+        self.connect_count = 0
+        self._monitor = SharedTrafficMonitor(self.detector)
 
     async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
         """Send once and return the answer."""
         if request.reply_count:
             raise UnsupportedError("Modbus TCP cannot carry this request")
-        if self.watch.has_second_master:
+        if self.detector.has_second_master:
             raise SecondMasterError
         if self._connecting is not None and not self._connecting.done():
             await asyncio.wait([self._connecting])
@@ -105,7 +105,7 @@ class SharedConnection:
             heard = monitor.receptions > received
             raise await self._to_link_error(error, unit, reply_timeout, heard=heard) from None
         finally:
-            self.connections = monitor.connections
+            self.connect_count = monitor.connect_count
         self._answers_dropped = 0
         # Another version of the client may log differently. Requests then count as sent at once.
         self._log_is_unreadable = not monitor.sent
@@ -127,12 +127,12 @@ class SharedConnection:
             return NoReplyError("the connection was lost")
         # The client gives up at the first frame that does not fit. If that was another client's
         # answer, only what follows proves it, and a new connection would not hear that.
-        await asyncio.sleep(self.watch.asked_at + reply_timeout - monotonic())
+        await asyncio.sleep(self.detector.asked_at + reply_timeout - monotonic())
         # The client keeps the rest of a bad frame, which may spoil the next ones. Where it
         # drops one good answer after another, it is useless to neighbours too.
         self._answers_dropped += self._monitor.answered and isinstance(error, TimeoutError)
         alone = monotonic() - self._monitor.neighbour_asked_at > NEIGHBOUR_ACTIVE_SECONDS
-        if (alone or self._answers_dropped > 1) and not self.watch.has_second_master:
+        if (alone or self._answers_dropped > 1) and not self.detector.has_second_master:
             await self._disconnect()
         return GarbledError("the answer was unreadable")
 

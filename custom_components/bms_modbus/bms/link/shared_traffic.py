@@ -19,7 +19,7 @@ class SharedTrafficMonitor:
     """Follows the connection that our last request went out on, whoever opened it."""
 
     def __init__(self, detector: SecondMasterDetector) -> None:
-        self.receptions = self.connections = 0
+        self.receptions = self.connect_count = 0
         self.sent = False
         """Whether our present request has left the connection's queue."""
         self.answered = False
@@ -59,7 +59,7 @@ class SharedTrafficMonitor:
         ours = self._task is not None and self._task is asyncio.current_task()
         if ours and connection is not self._connection:
             self._connection, self._is_rtu = connection, framing == "RTU"
-            self.connections += 1
+            self.connect_count += 1
         if connection is not self._connection:
             return False
         if direction == "sent":
@@ -79,7 +79,7 @@ class SharedTrafficMonitor:
         frames = self._scanner.feed(data)
         # What lies behind noise has to be seen before the client hands out an answer.
         if self._asked and self._scanner.buffer[:2] != bytes(self._asked[:2]):
-            frames += self._scanner.hunt()
+            frames += self._scanner.resync()
         for frame in frames:
             if not self._scanner.is_echo(frame):
                 self._detector.heard(frame)

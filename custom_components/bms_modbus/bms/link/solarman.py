@@ -9,7 +9,7 @@ from typing import NamedTuple, override
 
 from .direct import DirectConnection
 from .errors import CannotConnectError, NoReplyError
-from .frames import FrameScanner, frame_of
+from .frames import FrameScanner, request_frame
 from .request import Request
 from .second_master import SecondMasterDetector
 
@@ -60,8 +60,8 @@ class SolarmanConnection(DirectConnection):
     def __init__(self, address: str, serial: int | None = None) -> None:
         """`address` is `host:port`, and `serial` the logger's serial number if known."""
         super().__init__(f"socket://{address}")
-        self.watch = SecondMasterDetector(swaps_answers=True)
-        self.told_serial: int | None = None
+        self.detector = SecondMasterDetector(swaps_answers=True)
+        self.reported_serial: int | None = None
         """The serial number in the logger's last frame. It is sent even if ours was wrong."""
         self._serial = serial
         self._sequence = randbelow(256)  # so as not to count in step with another client
@@ -73,13 +73,13 @@ class SolarmanConnection(DirectConnection):
 
     @override
     def _frame(self, request: Request) -> bytes:
-        rtu = frame_of(request)
+        rtu = request_frame(request)
         self._scanner.expect_echo(rtu)
         self._sequence = (self._sequence + 1) % 256
         self._unanswered.append((self._sequence, request.unit))
         self._buffer, self._got_other_frame = b"", False
-        self.watch.asked_at = monotonic()
-        serial = self._serial or self.told_serial or 0
+        self.detector.asked_at = monotonic()
+        serial = self._serial or self.reported_serial or 0
         return _Wrapped(_REQUEST, self._sequence, 0, serial, _BEFORE_REQUEST + rtu).encode()
 
     @override
@@ -91,10 +91,10 @@ class SolarmanConnection(DirectConnection):
         frames, self._buffer = _unwrap(self._buffer + data)
         for frame in frames:
             if frame.code == _ANSWER:
-                self.told_serial = frame.serial
+                self.reported_serial = frame.serial
                 self._answered(frame)
             elif frame.code in _LOGGERS_OWN:
-                self.told_serial = frame.serial
+                self.reported_serial = frame.serial
                 self._acknowledge(frame)
 
     def _acknowledge(self, frame: _Wrapped) -> None:
@@ -125,19 +125,19 @@ class SolarmanConnection(DirectConnection):
         """Frames are found by their length, so the zeros that some loggers add do no harm."""
         self._scanner.buffer.clear()
         self._was_empty = False
-        for frame in self._scanner.feed(rtu) + self._scanner.hunt():
+        for frame in self._scanner.feed(rtu) + self._scanner.resync():
             if self._scanner.is_echo(frame):
                 continue
             if self._accept_answer(frame):
                 self._unanswered.pop()
                 return
-            self.watch.heard_other_client()
+            self.detector.heard_other_client()
         self._got_other_frame = True
 
     def _note_unexpected(self, sequence: int, *, is_empty: bool) -> None:
         earlier = next((each for each in self._unanswered if each[0] == sequence), None)
         if earlier is None:
-            self.watch.heard_other_client()
+            self.detector.heard_other_client()
         elif not is_empty:
             self._unanswered.remove(earlier)
-            self.watch.late[earlier[1]] += 1
+            self.detector.late[earlier[1]] += 1

@@ -45,7 +45,7 @@ class TcpConnection(DirectConnection):
         self._sent = _FRAMER.encode(request.encode(), request.unit, self._transaction)
         # With no checksum, what is left of an answer that broke off would swallow the next.
         self._buffer, self._received_bytes = b"", 0
-        self.watch.asked_at = monotonic()
+        self.detector.asked_at = monotonic()
         return self._sent
 
     @override
@@ -67,7 +67,7 @@ class TcpConnection(DirectConnection):
             frame, self._buffer = self._buffer[:size], self._buffer[size:]
             if self._pending is None or transaction != self._transaction:
                 self._unanswered.remove(transaction)
-                self.watch.late[unit] += 1
+                self.detector.late[unit] += 1
             elif self._handle_pdu(self._pending[0], unit, pdu, is_echo=frame == self._sent):
                 self._unanswered.pop()
         self._buffer = self._buffer[1 - _HEADER_BYTES :]

@@ -90,7 +90,7 @@ class UnitState:
             return 0
         return len(self._unanswered.get(request.shape, ()))
 
-    def start_anew(self) -> None:
+    def reset(self) -> None:
         """Reset for a new connection. Known reads may be of another device, so are tried last."""
         self.failures = 0
         self._fallen_silent.update(self._known_reads.values())

@@ -81,9 +81,9 @@ def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> Map
         blocks,
         rows=rows,
         serial=serial,
-        witness=next(iter(witnesses), None),
-        witness_candidates=witnesses,
-        review=_hide_blank_readings,
+        liveness_block=next(iter(witnesses), None),
+        liveness_candidates=witnesses,
+        adjust_values=_hide_blank_readings,
         combined=Combined((), lambda device: _join_arrays(device, parts)) if parts else None,
         commands=_commands(rows),
         cell_entities=_has_few_cells(rows),
@@ -94,7 +94,7 @@ def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> Map
 
 def _hide_blank_readings(device: Device) -> None:
     """Hide the readings of an all-zero block, even if another shows that the battery is running."""
-    for block in device.witness_candidates:
+    for block in device.liveness_candidates:
         if block in device.raw and block.plausible and not block.plausible(device.raw[block]):
             keys = {point.key for point in block.points if point.possible and not point.count}
             # A lowest cell of 0 V by itself is a dead cell.
@@ -129,7 +129,9 @@ def _commands(rows: Sequence[Row]) -> dict[str, Control]:
 
 def _set_address(row: Row, control: Control) -> Control:
     """Return the control for `set_address`, the action that also updates the entry's unit ID."""
-    return replace(control, put=lambda _device, unit: write_request(row, unit), check=None)
+    return replace(
+        control, build_request=lambda _device, unit: write_request(row, unit), check=None
+    )
 
 
 @dataclass

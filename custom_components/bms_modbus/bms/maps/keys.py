@@ -62,7 +62,7 @@ class Profile:
     title: str
     presets: Mapping[str, Preset]
     severity_names: Mapping[str, Severity] = field(default_factory=dict)
-    most_modules: int = 256
+    max_modules: int = 256
     module_size: int = MAX_ELEMENTS
     lists_catalog: bool = False
     """Whether the template also lists every other key of the catalog."""

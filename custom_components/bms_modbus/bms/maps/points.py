@@ -224,9 +224,11 @@ def control_of(row: Row) -> Control | None:
         )
     if row.kind is RowKind.COMMAND:
         raw = replace(row, scale=1, offset=0)
-        return replace(control, put=lambda _device, _value: write_request(raw, row.write_value))
+        return replace(
+            control, build_request=lambda _device, _value: write_request(raw, row.write_value)
+        )
     if is_secret(row.key):
-        return replace(control, put=lambda _device, value: write_request(row, value))
+        return replace(control, build_request=lambda _device, value: write_request(row, value))
     return control
 
 

@@ -167,7 +167,7 @@ def _place_arrays(rows: Rows, profile: Profile, *, complete: bool) -> list[Probl
     problems: list[Problem] = []
     for array, parts in arrays.items():
         problems += _check_modules(parts, profile, complete=complete)
-        limit = min(MAX_ELEMENTS, profile.most_modules * profile.module_size)
+        limit = min(MAX_ELEMENTS, profile.max_modules * profile.module_size)
         taken: dict[int, int] = {}
         following = 1
         for number, part in sorted(parts.items(), key=lambda item: item[1].module or 0):
@@ -196,8 +196,8 @@ def _check_modules(
             if modules and part.first is None:
                 cause = "other rows give these by module. Use one way or the other."
                 yield Problem(cause, number, "key")
-        elif not 1 <= part.module <= profile.most_modules:
-            yield Problem(f"modules are numbered from 1 to {profile.most_modules}.", number, "key")
+        elif not 1 <= part.module <= profile.max_modules:
+            yield Problem(f"modules are numbered from 1 to {profile.max_modules}.", number, "key")
         elif complete and part.module > 1 and part.module - 1 not in modules:
             cause = f"module {part.module - 1} is missing, so these would get the wrong numbers."
             yield Problem(cause, number, "key")

@@ -90,7 +90,7 @@ class Row:
         size = (self.skipped + self.count + 1) // 2 if self.packed else width * (self.count or 1)
         return range(self.address, self.address + size * self.stride, self.stride)
 
-    def stored(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         """Return the JSON to store, without the defaults."""
         values = ((field, getattr(self, field.name)) for field in fields(self))
         stored = {field.name: _to_json(value) for field, value in values if value != field.default}
@@ -98,7 +98,7 @@ class Row:
         return stored
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> Self:
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """Create an instance from its stored JSON."""
         enums = {"sort": RowKind, "table": Table, "type": Type, "severity": Severity}
         values: dict[str, Any] = {k: enums.get(k, _from_json)(value) for k, value in stored.items()}
@@ -113,19 +113,19 @@ class Map:
     max_read: int = MAX_READ
     max_gap: int = MAX_GAP
 
-    def stored(self) -> dict[str, Any]:
+    def as_dict(self) -> dict[str, Any]:
         """Return the JSON to store."""
         return {
             "format": FORMAT,
             "max_read": self.max_read,
             "max_gap": self.max_gap,
-            "rows": [row.stored() for row in self.rows],
+            "rows": [row.as_dict() for row in self.rows],
         }
 
     @classmethod
-    def restored(cls, stored: Mapping[str, Any]) -> Self:
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """Create an instance from its stored JSON."""
-        return cls(tuple(map(Row.restored, stored["rows"])), stored["max_read"], stored["max_gap"])
+        return cls(tuple(map(Row.from_dict, stored["rows"])), stored["max_read"], stored["max_gap"])
 
 
 def array_sizes(rows: Iterable[Row]) -> dict[str, int]:

@@ -45,7 +45,7 @@ _AGREEMENTS = {
 }
 
 
-def checked(key: str, reported: float, read: Sequence[float], unread: int) -> float | None:
+def checked_total(key: str, reported: float, read: Sequence[float], unread: int) -> float | None:
     """Return a master's total, or None if the values `read` of its packs contradict it.
 
     `unread` counts the other packs that it covers. An EG4 master is one of them itself.

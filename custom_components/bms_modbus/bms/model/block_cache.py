@@ -21,7 +21,7 @@ class Registers:
         self._read: dict[Block, Sequence[int]] = {}
         self._assumed: dict[Block, dict[int, int]] = {}
 
-    def take(self, block: Block, raw: Sequence[int]) -> None:
+    def store(self, block: Block, raw: Sequence[int]) -> None:
         """Store what was read, in place of anything assumed."""
         self._read[block] = raw
         self._assumed.pop(block, None)
@@ -32,7 +32,7 @@ class Registers:
             written = enumerate(request.values, block.index(request.address))
             self._assumed.setdefault(block, {}).update(written)
 
-    def contradict(self, request: WriteRequest) -> bool:
+    def differ_from(self, request: WriteRequest) -> bool:
         """Whether the registers of a write were last read as something else."""
         return any(
             tuple(self._read.get(block, ())[block.index(request.address) :][: len(request.values)])
@@ -71,7 +71,7 @@ class BlockCache:
         """The raw values of the trusted blocks."""
         self.registers = Registers(blocks)
         self.dirty = False
-        self.ended: set[str] = set()
+        self.cleared_unseen: set[str] = set()
         """The kinds of alarm that cleared while that could not be shown.
 
         If one is raised again it needs a new event, and whoever fires that removes it here.
@@ -82,19 +82,19 @@ class BlockCache:
 
     def store(self, block: Block, raw: Sequence[int]) -> None:
         """Store a trusted reply."""
-        self.registers.take(block, raw)
+        self.registers.store(block, raw)
         if self._doubted.pop(block, None) or self.raw.get(block) != raw:
             self._decoded[block] = block.decode(raw)
             self.raw[block] = raw
             self.dirty = True
 
-    def doubt(self, block: Block, raw: Sequence[int], *, hold: bool = False) -> None:
+    def store_doubted(self, block: Block, raw: Sequence[int], *, hold: bool = False) -> None:
         """Store only the raised alarms of a reply. With `hold`, keep the last trusted values."""
         if not hold and self.raw.pop(block, None) is not None:
             del self._decoded[block]
             self.dirty = True
         if is_answer := not block.is_all_ones(raw) and max(raw) >= 0:
-            self.registers.take(block, raw)  # zeros too: a stop must not repeat an older 1
+            self.registers.store(block, raw)  # zeros too: a stop must not repeat an older 1
         if block in self._doubted and self._doubted[block][:2] == (raw, hold):
             return
         # Zeros raise an inverted alarm, but not while they may come from a brief restart.
@@ -109,8 +109,8 @@ class BlockCache:
         if any([self._decoded.pop(block, None), self._doubted.pop(block, None)]):
             self.dirty = True
 
-    def note_ended(self, block: Block) -> None:
-        """Add the alarms that are off to `ended`. Call it only for a running device's reply."""
+    def record_cleared(self, block: Block) -> None:
+        """Add inactive alarms to `cleared_unseen`. Call it only for a running device's reply."""
         ended = set(block.kinds)
         for each in self._blocks:
             doubted = self._doubted.get(each)
@@ -119,7 +119,7 @@ class BlockCache:
                 ended -= read.unread.union(alarm.kind for alarm in read.active)
             if not reads:
                 ended -= each.kinds
-        self.ended |= ended
+        self.cleared_unseen |= ended
 
     def _active_alarms(self) -> tuple[ActiveAlarm, ...]:
         """A raised alarm counts even if its block is doubted."""
@@ -129,12 +129,12 @@ class BlockCache:
     def _has_read_alarm(self, kind: str) -> bool:
         return any(kind in block.kinds - read.unread for block, read in self._decoded.items())
 
-    def _last_read(self, key: str, block: Block, witness: Block | None) -> Any:
+    def _last_read(self, key: str, block: Block, liveness_block: Block | None) -> Any:
         """Ignore an implausible reply, and zeros while the liveness block is all zeros too."""
         if block not in self._doubted:
             return self._decoded[block].values.get(key) if block in self._decoded else None
         raw, _, read = self._doubted[block]
-        witness_read = self._doubted.get(witness) if witness else None
+        witness_read = self._doubted.get(liveness_block) if liveness_block else None
         alive = max(raw) > 0 or (witness_read is not None and max(witness_read.raw) > 0)
         is_plausible = block.plausible is None or block.plausible(raw)
         return read.values.get(key) if alive and is_plausible else None

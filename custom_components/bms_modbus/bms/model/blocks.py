@@ -62,7 +62,7 @@ class Block:
     """Returns False for values that no working device of this kind would return."""
     foreign: Callable[[Sequence[int]], bool] | None = None
     """Returns True for a reply from another kind of device, whose bits are not our alarms."""
-    borrowed: bool = False
+    in_parent: bool = False
     """Whether these are the parent's registers, which say nothing of this device's health."""
     optional: bool = False
     """Whether some firmware lacks the block, so that a refusal is not reported."""

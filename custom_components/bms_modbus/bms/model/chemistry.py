@@ -21,7 +21,7 @@ class Chemistry(Enum):
         self.full = full
 
 
-def judge(
+def detect_chemistry(
     average: float,
     soc: float | None = None,
     trip: float | None = None,

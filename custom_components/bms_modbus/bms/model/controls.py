@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from ..link import Function
 from .config import Access
 
-PATIENCE_SECONDS = 5.0
+WRITE_TIMEOUT_SECONDS = 5.0
 RESTING_AMPS = 0.5
 
 
@@ -41,7 +41,7 @@ class Control[D = Any]:
     """By default the point's resolution."""
     choices: tuple[Any, ...] | None = None
     """By default the point's options."""
-    put: Callable[[D, Any], WriteRequest] | None = None
+    build_request: Callable[[D, Any], WriteRequest] | None = None
     """By default the point's own address and encoding."""
     via: str | None = None
     """The point that holds a switch's command, where the switch's own shows its effect."""
@@ -76,7 +76,7 @@ class Control[D = Any]:
     left out of backups altogether."""
     secret: bool = False
     """Whether the value is a password, which no log or error may show."""
-    patience: float = PATIENCE_SECONDS
+    timeout: float = WRITE_TIMEOUT_SECONDS
     """The timeout in seconds for a write to take effect."""
 
     def is_stop(self, value: Any) -> bool:

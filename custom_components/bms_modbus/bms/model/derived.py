@@ -5,7 +5,7 @@ import math
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from .chemistry import Chemistry, judge
+from .chemistry import Chemistry, detect_chemistry
 from .internal_keys import CHEMISTRY, NOMINAL_VOLTAGE
 from .points import Point
 
@@ -57,7 +57,7 @@ def _hours(charge: float, current: float) -> float | None:
 
 
 def _chemistry(high: float, low: float, average: float | None, *evidence: Any) -> Chemistry | None:
-    return judge(average or (high + low) / 2, *evidence)
+    return detect_chemistry(average or (high + low) / 2, *evidence)
 
 
 def _in_series(
@@ -92,7 +92,7 @@ def _nominal(
     average = average or (volts / stated if stated else 0)
     if before or not WORKING_CELL_VOLTS[0] <= average <= min(WORKING_CELL_VOLTS[1], volts):
         return before
-    chemistry = chemistry or judge(average, soc)
+    chemistry = chemistry or detect_chemistry(average, soc)
     return chemistry.nominal * round(volts / average) if chemistry else None
 
 

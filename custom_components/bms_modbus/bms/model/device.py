@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from ..catalog.energy import ENERGY_KEYS
+from ..catalog.health_keys import OUTLYING, health_keys
 from .agreement import rack_contradicts
 from .alarms import LINK_LOST, ActiveAlarm, merge, summarise
 from .block_cache import BlockCache
@@ -14,13 +15,12 @@ from .config import Access
 from .controls import Control
 from .derived import DerivedValues, align_signs
 from .internal_keys import ALARMS_COMPLETE, ONLINE, PROBES_LEARNED
-from .learned_keys import OUTLYING, learned_keys
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
 from .probes import Probes
 from .rules import Rule, threshold_rules
 from .time_left import TIMES, time_left
-from .unnamed import assign_actions
+from .unknown_protections import assign_actions
 
 MAIN = "main"
 ELEMENTS = {
@@ -62,15 +62,15 @@ class Device(BlockCache):
     model: str | None = None
     serial: str | None = None
     """If given, a device whose `_serial` value differs is not read or written."""
-    witness: Block | None = None
+    liveness_block: Block | None = None
     """The block whose `plausible` check shows that the expected device is up and running."""
-    witness_candidates: Sequence[Block] = ()
+    liveness_candidates: Sequence[Block] = ()
     """The blocks that may become the liveness block, if the main readings span several."""
-    behind: tuple[Device, str] | None = None
+    link_alarm: tuple[Device, str] | None = None
     """Another device, and its kind of alarm that reports the link to this one as lost."""
-    spared_by: Collection[str] = ()
-    """This device's kinds of alarm which show that `behind` is about another device."""
-    review: Callable[[Device], None] | None = None
+    link_alarm_exceptions: Collection[str] = ()
+    """This device's kinds of alarm which show that `link_alarm` is about another device."""
+    adjust_values: Callable[[Device], None] | None = None
     """A driver's hook to correct or remove `values` before others are derived from them."""
     combined: Combined | None = None
     commands: Mapping[str, Control] = field(default_factory=dict)
@@ -146,7 +146,7 @@ class Device(BlockCache):
             for key, control in self.controls.items()
             if control.access is Access.CONTROL
             and (control.stops or key in self.keys)
-            and not (control.auxiliary and key in self.points and self.points[key].unless)
+            and not (control.auxiliary and key in self.points and self.points[key].stale_on)
         }
 
     @cached_property
@@ -179,7 +179,7 @@ class Device(BlockCache):
             keys += ["alarm_level", "problem", *(f"alarm_{kind}" for kind in self.kinds)]
         if "power" in keys:
             keys += ENERGY_KEYS
-        keys += learned_keys(keys)
+        keys += health_keys(keys)
         if self.cell_entities:
             keys += [key for elements in self.elements.values() for key in elements]
         arrays = {key for key, point in self.points.items() if point.is_array}
@@ -191,7 +191,7 @@ class Device(BlockCache):
         return [c for c in self.children if "current" in c.points or "cell_voltages" in c.points]
 
     @property
-    def parts_unreached(self) -> int:
+    def unreachable_parts(self) -> int:
         """How many more parts the device reports than it has children."""
         return 0
 
@@ -207,9 +207,9 @@ class Device(BlockCache):
     def latest(self, key: str) -> Any:
         """Return the last value read, even a doubted one, to see whether a switch has moved."""
         block = self.block_of.get(key)
-        return self._last_read(key, block, self.witness) if block else self.values.get(key)
+        return self._last_read(key, block, self.liveness_block) if block else self.values.get(key)
 
-    def learn(self, values: Mapping[str, Any]) -> None:
+    def set_observed(self, values: Mapping[str, Any]) -> None:
         """Set the values from observers. They are shown while the device is online."""
         before = self._learned
         self._learned = {
@@ -228,8 +228,8 @@ class Device(BlockCache):
         self.dirty = False
         before, was_online = self.values, self.online
         self.values = values = self._collect_values()
-        if self.review is not None:
-            self.review(self)
+        if self.adjust_values is not None:
+            self.adjust_values(self)
         self._include_children(values)
         align_signs(values, self.points)
         probes_learned = self.probes.review(values)
@@ -262,7 +262,7 @@ class Device(BlockCache):
 
     def _is_online(self) -> bool:
         return not self.cut_off and (
-            any(block in self.raw and not block.borrowed for block in self.blocks)
+            any(block in self.raw and not block.in_parent for block in self.blocks)
             or (self.combined is not None and any(child.online for child in self.children))
         )
 
@@ -277,7 +277,7 @@ class Device(BlockCache):
         for block in self.blocks:
             read = self._decoded.get(block)
             # What the parent holds about a device it cannot reach is still true; the rest is stale.
-            if read is not None and (block.borrowed or not self.cut_off):
+            if read is not None and (block.in_parent or not self.cut_off):
                 values.update(read.values)
                 missing = read.unread
             else:
@@ -290,7 +290,7 @@ class Device(BlockCache):
             values.update((f"alarm_{alarm.kind}", alarm) for alarm in self.alarms)
             values.update(summarise(self.alarms, complete=self.all_read))
         for key, point in self.points.items() if raised else ():
-            if point.unless and point.is_stale(raised):
+            if point.stale_on and point.is_stale(raised):
                 values.pop(key, None)
         return values
 
@@ -299,10 +299,12 @@ class Device(BlockCache):
         self._own_link_lost = LINK_LOST in raised or (
             self._own_link_lost and not self._has_read_alarm(LINK_LOST)
         )
-        if self.behind is not None:
-            reporter, kind = self.behind
+        if self.link_alarm is not None:
+            reporter, kind = self.link_alarm
             self._reported_lost = bool(reporter.values.get(f"alarm_{kind}", self._reported_lost))
-        return self._own_link_lost or (self._reported_lost and raised.isdisjoint(self.spared_by))
+        return self._own_link_lost or (
+            self._reported_lost and raised.isdisjoint(self.link_alarm_exceptions)
+        )
 
     def _include_children(self, values: dict[str, Any]) -> None:
         if self.combined is not None and not self.cut_off:

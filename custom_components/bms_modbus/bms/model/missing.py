@@ -5,7 +5,7 @@ from typing import Any
 
 from .internal_keys import DEAD_CELLS, UNREADABLE_CELLS
 from .points import Point
-from .slots import fitted
+from .slots import slots_in_use
 
 type Slots = Sequence[float | None]
 type Lost = tuple[str, str, float]
@@ -81,11 +81,11 @@ class DeadCells:
 
     def _expected(self, slots: Slots, count: int | None) -> set[int]:
         """Return the slots that have a cell even if it was dead before we first read it."""
-        every, last = range(len(slots)), fitted(slots)
+        every, last = range(len(slots)), slots_in_use(slots)
         if not self._rows:
             return set(every[: max(last, count or len(slots))])
         # Modules are alike, so the slots that none of them fills are spare in each.
-        width = max(fitted(slots[row.start : row.stop]) for row in self._rows)
+        width = max(slots_in_use(slots[row.start : row.stop]) for row in self._rows)
         used = sorted(at for row in self._rows for at in row[:width])
         counted = (used if len(used) >= (count or 0) else every)[: count or 0]
         return {*counted, *(at for at in used if at < last)}

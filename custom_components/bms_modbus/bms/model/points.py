@@ -63,7 +63,7 @@ class Point:
     """False to decode even an impossible value, as the register's type has it."""
     options: Mapping[int, Any] | None = None
     convert: Callable[[Sequence[int]], Any] | None = None
-    unless: str | tuple[str, ...] | None = None
+    stale_on: str | tuple[str, ...] | None = None
     """The kinds of alarm which say that this value is stale."""
     zero_if_absent: bool = False
     """For a temperature: whether a slot without a probe may read 0 °C. See `Probes`."""
@@ -104,8 +104,8 @@ class Point:
 
     def is_stale(self, kinds: Collection[str]) -> bool:
         """Whether one of these active kinds of alarm marks the value as stale."""
-        unless = (self.unless,) if isinstance(self.unless, str) else self.unless or ()
-        return any(kind in kinds for kind in unless)
+        stale_on = (self.stale_on,) if isinstance(self.stale_on, str) else self.stale_on or ()
+        return any(kind in kinds for kind in stale_on)
 
     def decode(self, words: Sequence[int]) -> Any:
         """Return the value. `words` are exactly this point's registers."""

@@ -116,7 +116,9 @@ def _rules_of(kind: str) -> Iterator[Order]:
                 yield Order(f"{kind}_{under}", f"{opposite}_{over}")
 
 
-def tied_keys(rules: Iterable[Rule], keys: Iterable[str], barred: Collection[str] = ()) -> set[str]:
+def related_keys(
+    rules: Iterable[Rule], keys: Iterable[str], barred: Collection[str] = ()
+) -> set[str]:
     """Return the keys and all that rules link to them, even indirectly, except `barred`."""
     tied, groups = set(keys), [set(rule.keys).difference(barred) for rule in rules]
     while reached := [group for group in groups if group & tied and group - tied]:

@@ -14,7 +14,7 @@ def cell_voltages(address: int, count: int) -> Point:
     return Point("cell_voltages", address, UINT16, 0.001, count=count)
 
 
-def fitted(slots: Sequence[float | None]) -> int:
+def slots_in_use(slots: Sequence[float | None]) -> int:
     """Return how many of the slots are in use, as registers or as values."""
     return max((n for n, slot in enumerate(slots, 1) if slot and slot not in _UNUSED), default=0)
 
@@ -23,7 +23,7 @@ def in_series(slots: Sequence[int], volts: float) -> int:
     """Return the cell count of a pack that states none. A last cell with a broken lead reads 0."""
     if not (used := [word for word in slots if word not in _UNUSED]):
         return len(slots)
-    count, usual = fitted(slots), median(used)
+    count, usual = slots_in_use(slots), median(used)
     unseen = round((volts * 1000 - sum(used)) / usual) - (count - len(used))
     return min(count + max(unseen, 0), len(slots))
 

@@ -18,7 +18,7 @@ class _Battery(Protocol):
     @property
     def parts(self) -> Sequence[_Battery]: ...
     @property
-    def parts_unreached(self) -> int: ...
+    def unreachable_parts(self) -> int: ...
 
 
 class _Direction(NamedTuple):
@@ -67,7 +67,7 @@ def time_left(device: _Battery, key: str) -> float | None:
     # The device's total may already leave out what is blocked, so the sum of the others is better.
     # Where some of them cannot be read, as the master of an EG4 bank, the total has to do.
     from_parts: list[tuple[list[Values], list[Values]]] = [
-        ([] if device.parts_unreached else able, [])
+        ([] if device.unreachable_parts else able, [])
     ]
     from_total = [([values], blocked)]
     for added, removed in from_parts + from_total if blocked else from_total + from_parts:

@@ -11,9 +11,9 @@ from ..model.blocks import Block
 from ..model.config import Config
 from ..model.device import Device
 from . import Observer, Save, Update
+from .cells.offsets import OffsetHistory
 from .cells.renumbering import CELL_FIELDS, cell_count
 from .cells.save_priority import SavePriority
-from .cells.standings import Year
 from .cells.tracker import CellHealthTracker
 
 
@@ -55,7 +55,7 @@ class CellHealthObserver(Observer):
                     read.setdefault(device.parent, [])  # its totals may be made of these values
         times = update.started_at, max(update.started_at, monotonic()), time()
         for device, blocks in read.items():
-            if priority := self._trackers[device.id].take(blocks, *times):
+            if priority := self._trackers[device.id].update(blocks, *times):
                 self.request_save(Save.SOON if priority is SavePriority.FINDING else Save.LATER)
 
     def reset(self, device: Device) -> None:
@@ -63,7 +63,7 @@ class CellHealthObserver(Observer):
         self._trackers[device.id].reset()
         self.request_save(Save.SOON)
 
-    def year(self, device: Device) -> Year:
+    def year(self, device: Device) -> OffsetHistory:
         """Return the daily standings of a device's cells."""
         return self._trackers[device.id].year
 

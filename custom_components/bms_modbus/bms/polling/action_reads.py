@@ -25,7 +25,7 @@ class ActionThrottle:
     @asynccontextmanager
     async def turn(self, priority: Priority) -> AsyncIterator[None]:
         """Wait until an action may make one request. On an idle line that is at once."""
-        async with self._lock.take(priority):
+        async with self._lock.hold(priority):
             if self._scheduler.next_due() <= monotonic():
                 await asyncio.sleep(self._next_at - monotonic())
             began = monotonic()

@@ -21,11 +21,11 @@ from typing import Self
 from ..link import LinkError, RefusedError
 from ..model.blocks import Block, PollGroup
 from ..model.device import Device
-from ..model.glitches import AllOnesFilter, TrailingZerosFilter
 from ..model.internal_keys import SERIAL
 from ..model.points import UNREAD
-from ..model.reader import ReadPlan
 from .belief import SHOWS, UNDECIDED, Belief, Event, Shows, State
+from .glitches import AllOnesFilter, TrailingZerosFilter
+from .reader import ReadPlan
 
 MIN_REGISTERS_OF_ONES = 8
 """So many registers of all ones are implausible. Fewer may be readings that are each -1."""
@@ -77,7 +77,7 @@ class Evidence:
         self.latest: Sequence[int] | None = None
         """The last answer, believed or not, while any of it shows."""
         self.connection = 0
-        """The value of the line's `connections` at the last answer or failure."""
+        """The value of the line's `connect_count` at the last answer or failure."""
         self.is_held_back = False
         """Whether part of the last answer newly became ones or zeros, and needs a re-read."""
         self._new_ones = AllOnesFilter([block for _, block in users])
@@ -93,7 +93,7 @@ class Evidence:
     @property
     def is_prerequisite(self) -> bool:
         """Whether it is a prerequisite of the device's other blocks."""
-        return self.is_identity or self.block is self.device.witness
+        return self.is_identity or self.block is self.device.liveness_block
 
     @property
     def is_satisfied(self) -> bool:
@@ -201,8 +201,8 @@ class Evidence:
             self._suspect()  # `latest` is not set, so not even its alarms show
             return
         raw = self._without_ones(raw)
-        held_back = self._new_zeros.held_back(raw, self._requests(), self.latest)
-        held_back = self._new_ones.held_back(held_back or raw) or held_back
+        held_back = self._new_zeros.filter(raw, self._requests(), self.latest)
+        held_back = self._new_ones.filter(held_back or raw) or held_back
         if raw != self.latest:
             self._changed_seq = self.last_seq
         self.latest, self.is_held_back = held_back or raw, held_back is not None
@@ -212,7 +212,7 @@ class Evidence:
             for device, block in self.users:
                 # Should the zeros be true, a stop must not repeat an older 1 of another switch.
                 kept = zip(raw, self.latest or raw, strict=True)
-                device.registers.take(block, [word and shown for word, shown in kept])
+                device.registers.store(block, [word and shown for word, shown in kept])
         elif unmet := [prereq for prereq in self.prerequisites if not prereq.is_satisfied]:
             self._suspect()
             if any(prereq.state not in UNDECIDED for prereq in unmet):
@@ -242,7 +242,7 @@ class Evidence:
                 return False
         self.last_seq = next(_sequence)
         for device, block in self.users:
-            device.registers.take(block, raw)  # a write since the last read was only assumed
+            device.registers.store(block, raw)  # a write since the last read was only assumed
         return True
 
     def handle_failure(self, error: LinkError) -> None:
@@ -290,16 +290,16 @@ class Evidence:
             if shows is Shows.HELD:
                 # An answer that is newer than the believed one adds its alarms.
                 if latest is not None and latest is not self.previous:
-                    device.doubt(block, latest, hold=True)
+                    device.store_doubted(block, latest, hold=True)
             elif latest is None:
                 device.drop(block)
             elif shows is Shows.ALL:
                 device.store(block, latest)
             else:
-                device.doubt(block, latest)
+                device.store_doubted(block, latest)
             # "Off" cannot be shown here, so note which alarms ended: their return needs an event.
             if (shows is Shows.ALARMS or device.cut_off) and self._is_from_running_device:
-                device.note_ended(block)
+                device.record_cleared(block)
         # A failed prerequisite invalidates its dependants. A wrong device also clears their alarms.
         if self.state in (State.DOUBTED, State.SILENT, State.FOREIGN):
             for other in self.dependants:
@@ -342,7 +342,7 @@ class Evidence:
         # Zeros and ones are no sign of another kind of device: ours returns them as it starts.
         if block.foreign and max(raw) > 0 and not block.is_all_ones(raw) and block.foreign(raw):
             raise WrongDeviceError("another kind of device answers")
-        is_standby = not self.is_prerequisite and block in self.device.witness_candidates
+        is_standby = not self.is_prerequisite and block in self.device.liveness_candidates
         if (
             max(raw) == UNREAD
             or (self._all_ones_is_implausible and block.is_all_ones(raw))
@@ -385,9 +385,9 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
     for each in dict.fromkeys(evidence.values()):
         device = each.device
         # What a master holds about a part stays true while that part is dead.
-        if each.block.borrowed and device.parent is not None:
+        if each.block.in_parent and device.parent is not None:
             device = device.parent
-        own = (evidence[device, block] for block in device.blocks if not block.borrowed)
+        own = (evidence[device, block] for block in device.blocks if not block.in_parent)
         prerequisites = sorted(
             (prereq for prereq in own if prereq.is_prerequisite),
             key=lambda g: not g.is_identity,
@@ -400,8 +400,10 @@ def relate[E: Evidence](evidence: Mapping[tuple[Device, Block], E]) -> None:
             prereq.dependants.append(each)
         # A container's environment has no voltage, but the same computer reports its strings'.
         around = [device]
-        if device.witness is None and device.parent is not None:
+        if device.liveness_block is None and device.parent is not None:
             around = [device.parent, *device.parent.children]
         each.liveness_blocks = [
-            evidence[d, d.witness] for d in around if d.witness and d.witness is not each.block
+            evidence[d, d.liveness_block]
+            for d in around
+            if d.liveness_block and d.liveness_block is not each.block
         ]

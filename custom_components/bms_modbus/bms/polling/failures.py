@@ -17,15 +17,15 @@ from ..link import (
 from ..model.blocks import Block
 from ..model.config import Config
 from ..model.device import MAIN, Device
-from ..model.reader import BAD_ADDRESS
 from .belief import MAX_TOLERATED_MISSES, Event, State
 from .due import Cause
 from .evidence import ImplausibleError, relate
 from .jobs import Job
+from .reader import BAD_ADDRESS
 
 _LOGGER = logging.getLogger(__name__)
 
-PORT_TROUBLE = "port_missing", "port_busy", "port_denied"
+PORT_ERRORS = "port_missing", "port_busy", "port_denied"
 """Errors of the port, not the battery. During set-up the config entry reports them."""
 _UNREADABLE = State.REFUSED, State.SILENT
 
@@ -102,7 +102,7 @@ class FailureTracker:
         skips_addresses = job.block.elastic and getattr(error, "code", None) in BAD_ADDRESS
         spans = job.plan.spans
         if isinstance(error, RefusedError | NoReplyError) and not skips_addresses:
-            job.plan.missed(misses)
+            job.plan.record_failure(misses)
         if refused or misses > MAX_TOLERATED_MISSES or job.plan.spans != spans:
             job.reader = None  # otherwise it resumes at the request that was lost
         if misses <= MAX_TOLERATED_MISSES and job.state is not State.FOREIGN:
@@ -118,7 +118,7 @@ class FailureTracker:
                 _LOGGER.warning(
                     "%s: %s is unavailable: %s", self._system.name, _describe(job), error
                 )
-        if job.block is job.device.witness and (is_implausible or job.state in _UNREADABLE):
+        if job.block is job.device.liveness_block and (is_implausible or job.state in _UNREADABLE):
             self._replace_liveness_block(job)
 
     def _replace_liveness_block(self, failed: Job) -> None:
@@ -126,7 +126,7 @@ class FailureTracker:
 
         Some firmware never fills in a register, and a rack may read 0 V with its contactor open.
         """
-        device, blocks = failed.device, failed.device.witness_candidates
+        device, blocks = failed.device, failed.device.liveness_candidates
         if not blocks:
             return
         job_of = {user: job for job in self._jobs for user in job.users}
@@ -138,7 +138,7 @@ class FailureTracker:
             is_blank = latest and block.plausible and not block.plausible(latest)
             # A refused liveness block lets every answer be believed, so even a blank one is better.
             if job.state not in _UNREADABLE and (not is_blank or failed.state is State.REFUSED):
-                device.witness = block
+                device.liveness_block = block
                 relate(job_of)
                 job.on(Event.RECHECK)  # its last answer may be from before a restart
                 if not job.belief.misses:
@@ -162,7 +162,7 @@ class FailureTracker:
     def _unit_failed(self, unit: int, error: LinkError) -> None:
         system = self._system
         self._outages.setdefault(unit, "")
-        if not self._outages[unit] and (system.started or error.reason not in PORT_TROUBLE):
+        if not self._outages[unit] and (system.started or error.reason not in PORT_ERRORS):
             is_line = isinstance(error, CannotConnectError | SecondMasterError)
             scope = "the line" if is_line else f"unit {unit}"
             if scope not in self._outages.values():

@@ -8,10 +8,10 @@ from ..catalog.energy import MEASURES
 from ..model.blocks import Block, PollGroup
 from ..model.config import Intervals
 from ..model.device import Device
-from ..model.reader import BlockReader
 from .belief import UNDECIDED, State
 from .due import AT_ONCE, Cause, LastEvent, due_time
 from .evidence import Evidence, relate
+from .reader import BlockReader
 from .scheduler import ALARMS, CELLS, READINGS, RETRIES, SETTINGS, Queue
 
 _QUEUES = {"alarms": ALARMS, "readings": READINGS, "cells": CELLS, "settings": SETTINGS}
@@ -152,7 +152,7 @@ def make_jobs(devices: Iterable[Device], intervals: Intervals) -> dict[tuple[Dev
             groups.setdefault(addresses, []).append((device, block))
     jobs: dict[tuple[Device, Block], Job] = {}
     for users in groups.values():
-        users.sort(key=lambda user: user[1].borrowed)
+        users.sort(key=lambda user: user[1].in_parent)
         jobs |= dict.fromkeys(users, Job(users, intervals))
     relate(jobs)
     _pair(list(dict.fromkeys(jobs.values())))

@@ -12,7 +12,6 @@ from ..model.alarms import LINK_LOST
 from ..model.blocks import Block, PollGroup
 from ..model.device import Device
 from ..model.points import UNREAD
-from ..model.reader import BlockReader
 from .action_reads import ActionThrottle
 from .belief import MAX_TOLERATED_MISSES, UNDECIDED, State
 from .due import Cause
@@ -20,6 +19,7 @@ from .evidence import ImplausibleError, WrongDeviceError
 from .failures import FailureTracker, PolledSystem
 from .jobs import Job, in_order, make_jobs
 from .periods import Periods
+from .reader import BlockReader
 from .scheduler import CELLS, READINGS, Scheduler
 
 _MAX_IDLE_SECONDS = 60
@@ -56,7 +56,7 @@ class Poller:
         self._failures = FailureTracker(system, self._jobs)
 
     @property
-    def strangers(self) -> set[Device]:
+    def wrong_devices(self) -> set[Device]:
         """The devices at whose address a different device answers."""
         return {job.device for job in self._identities if job.state is State.FOREIGN}
 
@@ -108,7 +108,7 @@ class Poller:
                 raise error
             if job.state is not State.SUSPECT and not job.is_held_back:
                 break
-        if job.device in self.strangers:
+        if job.device in self.wrong_devices:
             raise WrongDeviceError("another device answers")
         if job.state is not State.BELIEVED:
             raise ImplausibleError("its readings are implausible")
@@ -129,14 +129,14 @@ class Poller:
         await asyncio.wait([task])
         task.result()
 
-    def gates(self, device: Device) -> list[Block]:
+    def prerequisites(self, device: Device) -> list[Block]:
         """Return the device's identity and liveness blocks."""
         identities = self._identity_blocks(device)
-        return [*identities, device.witness] if device.witness else identities
+        return [*identities, device.liveness_block] if device.liveness_block else identities
 
     async def verify(self, device: Device, priority: Priority) -> None:
         """Check that the expected device answers, and is running."""
-        for block in self.gates(device):
+        for block in self.prerequisites(device):
             await self.read_now(device, block, priority)
 
     async def identify(self, device: Device, priority: Priority, *, tries: int = 3) -> None:
@@ -164,9 +164,9 @@ class Poller:
                 self._job_of[device, block].request_refresh(monotonic())
         self._wake.set()
 
-    def distrust(self, device: Device, block: Block | None = None) -> None:
+    def invalidate(self, device: Device, block: Block | None = None) -> None:
         """Invalidate and re-read a block that failed a write's check, or a whole device."""
-        stale = [b for b in device.blocks if not b.borrowed and LINK_LOST not in b.kinds]
+        stale = [b for b in device.blocks if not b.in_parent and LINK_LOST not in b.kinds]
         for each in stale if block is None else [block]:
             job = self._job_of[device, each]
             job.drop()
@@ -226,7 +226,7 @@ class Poller:
                 self._handle_answer(each, each.part_of(reader.raw, job))
 
     def _handle_failure(self, job: Job, error: LinkError) -> None:
-        job.connection = self._link.bus.line.connections
+        job.connection = self._link.bus.connection.connect_count
         self._failures.add(job, error)
         if not isinstance(error, NoReplyError | CannotConnectError):
             self._set_reachable(job.device, reachable=True)
@@ -240,9 +240,9 @@ class Poller:
     ) -> LinkError | None:
         """Judge an answer and schedule the next read. Return the error, if it is invalid."""
         now, was_satisfied, was_held_back = monotonic(), job.is_satisfied, job.is_held_back
-        job.reader, job.connection = None, self._link.bus.line.connections
+        job.reader, job.connection = None, self._link.bus.connection.connect_count
         job.answered_at = job.started_at
-        job.plan.served()
+        job.plan.record_success()
         self._failures.answered(job.device.unit)
         self._set_reachable(job.device, reachable=True)
         if job.has_only_status and job.accept_if_unchanged(raw):

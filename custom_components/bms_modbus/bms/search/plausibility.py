@@ -14,7 +14,7 @@ from typing import Any
 from ..link import Link
 from ..model.alarms import CRITICAL, ActiveAlarm
 from ..model.blocks import Block
-from ..model.slots import fitted
+from ..model.slots import slots_in_use
 from .sweep import NotRecognisedError
 
 _EXTREMES = "cell_voltage_min", "cell_voltage_average", "cell_voltage_max"
@@ -33,7 +33,7 @@ class NoCellsError(NotRecognisedError):
     """The unit shows no cells. It may be a battery that is starting, or no battery at all."""
 
 
-async def check_fit(
+async def check_is_battery(
     link: Link, unit: int, blocks: Sequence[Block], first: Sequence[int] | None = None
 ) -> None:
     """Raise `NotRecognisedError` unless these blocks of a unit hold a battery's readings.
@@ -48,7 +48,7 @@ async def check_fit(
             if not 0 <= values.get(key, 0) <= highest:
                 raise NotRecognisedError(f"its {key} would be {values[key]} %")
     volts, slots = values.get("voltage", 0), values.get("cell_voltages", ())
-    if cells := slots[: fitted(slots)]:
+    if cells := slots[: slots_in_use(slots)]:
         # Of a rack's hundreds of cells, only the first request's worth has been read.
         more_follow = len(cells) > len(slots) / 2 and any(len(slots) == b.max_read for b in blocks)
         if _add_up(cells, volts, more_follow=more_follow):
@@ -119,7 +119,7 @@ async def _read(link: Link, unit: int, block: Block, raw: Sequence[int] | None) 
         start = min(point.address for point in points)
         size = max(block.index(p.address) + p.size for p in points) - block.index(start)
         block, size = replace(block, address=start), min(size, block.max_read)
-        raw = await link.read_if_served(unit, block.table, start, size, tries=2) or ()
+        raw = await link.read_optional(unit, block.table, start, size, tries=2) or ()
     values = {}
     for point in points:
         words = raw[block.index(point.address) :][: point.size]
@@ -135,7 +135,7 @@ async def _read(link: Link, unit: int, block: Block, raw: Sequence[int] | None) 
 async def _alarms(link: Link, unit: int, blocks: Sequence[Block]) -> list[ActiveAlarm]:
     active = []
     for block in (block for block in blocks if block.alarms):
-        raw = await link.read_if_served(unit, block.table, block.address, block.size, tries=2)
+        raw = await link.read_optional(unit, block.table, block.address, block.size, tries=2)
         if raw and not block.is_all_ones(raw):
             active += block.decode(raw).active
     return active

@@ -6,13 +6,11 @@ from dataclasses import dataclass, field
 from functools import partial, reduce
 from typing import Any
 
-from ..link import Link, LinkError, NoReplyError, RefusedError, Table, most_telling
+from ..link import Link, LinkError, NoReplyError, RefusedError, Table, most_specific
 from ..model.blocks import Block
 from .layout import Layout
 from .sweep import Ask, Sweep
 from .timing import TimedLink, Wait
-
-__all__ = ["Layout", "Search", "read_values"]
 
 _EXTRA_SLOTS_PER_READ = 16
 
@@ -25,7 +23,7 @@ class Search:
     units: tuple[int, ...]
     known: Layout = field(default_factory=dict)
     progress: Callable[[float], None] = lambda _fraction: None
-    glance: tuple[int, ...] = ()
+    quick_check: tuple[int, ...] = ()
     """Indexes into `units` for a quick check. If none of these replies, the search ends."""
 
     @property
@@ -38,15 +36,15 @@ class Search:
         """Whether a running entry is searching again, as opposed to a user setting one up."""
         return TimedLink.of(self.link).timing.fixed
 
-    async def answering[T](self, ask: Ask[T], *, one: bool = False) -> dict[int, T]:
+    async def scan_units[T](self, ask: Ask[T], *, one: bool = False) -> dict[int, T]:
         """Return the result of `ask` for each unit that replies, or only for the first `one`.
 
         `ask` reads once on the link it is given, and raises `LinkError` for another kind of device.
         If no unit is found, the most informative error is raised.
         """
         sweep = Sweep(TimedLink.of(self.link), ask, one=one)
-        await sweep.glance([self.units[at] for at in self.glance])
-        if self.units and (sweep.found or not self.glance):
+        await sweep.quick_check([self.units[at] for at in self.quick_check])
+        if self.units and (sweep.found or not self.quick_check):
             known = {part["unit"] for part in self.known.values() if "unit" in part}
             await sweep.run(self.units, known, lambda done: self.progress(done / 2))
         if not sweep.found:
@@ -74,9 +72,9 @@ class Search:
                 except (NoReplyError, RefusedError) as error:
                     failures.append(error)
                 link = self.quick_link
-            raise reduce(most_telling, failures)
+            raise reduce(most_specific, failures)
 
-        (unit,) = await self.answering(ask, one=True)
+        (unit,) = await self.scan_units(ask, one=True)
         return unit
 
     async def count_more(self, unit: int, table: Table, address: int, known: int, most: int) -> int:
@@ -109,7 +107,7 @@ class Search:
 
 async def read_values(link: Link, unit: int, block: Block) -> dict[str, Any]:
     """Return a block's values, or none if it is refused, unanswered or implausible."""
-    read = partial(link.read_if_served, unit, block.table, block.address, block.size)
+    read = partial(link.read_optional, unit, block.table, block.address, block.size)
     if (raw := await read()) and not any(raw):
         raw = await read()  # some devices send zeros now and then
     if raw is None or (block.plausible and not block.plausible(raw)):

@@ -10,7 +10,7 @@ from ..link import (
     LinkError,
     RefusedError,
     SecondMasterError,
-    most_telling,
+    most_specific,
 )
 from .timing import TimedLink, Wait
 
@@ -40,7 +40,7 @@ class Sweep[T]:
         self._tried_early: dict[int, int] = {}
         """For each unit tried before the link proved slow, the connection count at that time."""
 
-    async def glance(self, units: Sequence[int]) -> None:
+    async def quick_check(self, units: Sequence[int]) -> None:
         """Try these units until one is found. A unit listed again gets a long timeout.
 
         Once some units have replied late, only those are tried.
@@ -89,7 +89,7 @@ class Sweep[T]:
         while self._timing.late and self._tried_early:
             unit, connection = self._tried_early.popitem()
             # A late reply would have been lost when the connection was reopened.
-            if connection != self._link.bus.line.connections and unit not in self._retried:
+            if connection != self._link.bus.connection.connect_count and unit not in self._retried:
                 await self._try(unit, Wait.SHORT)
 
     async def _try(self, unit: int, wait: Wait) -> None:
@@ -102,7 +102,7 @@ class Sweep[T]:
             raise
         except LinkError as error:
             if is_early:
-                self._tried_early[unit] = self._link.bus.line.connections
+                self._tried_early[unit] = self._link.bus.connection.connect_count
             refused = isinstance(error, RefusedError) and not error.busy
             failure = NotRecognisedError(str(error)) if refused else error
-            self.failure = most_telling(self.failure, failure)
+            self.failure = most_specific(self.failure, failure)

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import override
 
 from ..link import GarbledError, Link, NoReplyError, Priority, RefusedError, Request
-from ..link.frames import frame_of
+from ..link.frames import request_frame
 
 # Multiples of the configured timeout, which is one second by default.
 SLOWEST = 3.5
@@ -46,7 +46,7 @@ class Timing:
     slowest: float | None = None
     late: set[int] = field(default_factory=set)
     """The units that replied after the timeout."""
-    reported: float = 0.0
+    gateway_timeout: float = 0.0
     """How long a gateway takes to report that a unit does not reply."""
     backlog: list[tuple[int, float]] = field(default_factory=list)
     """The unit and start time of each consecutive request that timed out."""
@@ -56,12 +56,12 @@ class Timing:
     """How many requests to each unit have had no answer, not even a late one."""
     longest: int = 0
     """The size in bytes of the longest reply that was timed."""
-    heard: bool = False
+    got_reply: bool = False
     """Whether any Modbus reply arrived, including an exception response."""
 
     def answered(self, seconds: float, size: int, wait: Wait) -> None:
         """Record a reply of `size` bytes."""
-        self.backlog, self.drained_at, self.heard = [], 0.0, True
+        self.backlog, self.drained_at, self.got_reply = [], 0.0, True
         self.unanswered.clear()
         if wait is not Wait.QUEUED:
             self.slowest = max(self.slowest or 0.0, seconds)
@@ -73,7 +73,11 @@ class Timing:
             self.unanswered[unit] += 1
             self.backlog += [] if self.late else [(unit, monotonic() - seconds)]
         elif wait is not Wait.QUEUED:
-            self.backlog, self.drained_at, self.reported = [], 0.0, max(self.reported, seconds)
+            self.backlog, self.drained_at, self.gateway_timeout = (
+                [],
+                0.0,
+                max(self.gateway_timeout, seconds),
+            )
 
     def came_late(self, units: Counter[int]) -> None:
         """Record replies that arrived after their timeout, counted by unit."""
@@ -103,7 +107,9 @@ class Timing:
     def _seconds(self, wait: Wait) -> float:
         base, longest_wait = self.base, max(SLOWEST * self.base, self.timeout)
         if self.slowest is not None and wait is Wait.SHORT:
-            return max(SHORT * base, 1.1 * max(self.slowest, self.reported) + SHORT * base / 2)
+            return max(
+                SHORT * base, 1.1 * max(self.slowest, self.gateway_timeout) + SHORT * base / 2
+            )
         if self.late:
             return longest_wait
         if self.slowest is not None:
@@ -133,9 +139,13 @@ class TimedLink(Link):
 
     @override
     async def exchange(
-        self, request: Request, priority: Priority, *, insist: bool = False
+        self, request: Request, priority: Priority, *, force: bool = False
     ) -> list[int]:
-        timing, watch, unit = self.timing, self.bus.line.watch, self.bus.units[request.unit]
+        timing, detector, unit = (
+            self.timing,
+            self.bus.connection.detector,
+            self.bus.units[request.unit],
+        )
         link = replace(self, timeout=timing.seconds(self.wait, request.reply_bytes))
         if timing.backlog:  # the last timeout already counts towards the pause
             link = replace(link, gap=max(0.0, self.gap - SHORT * timing.base))
@@ -143,32 +153,34 @@ class TimedLink(Link):
         if not timing.fixed:
             unit.failures = 0  # missing replies are normal here, so keep the connection
             first = unit.fence_before(request) or request
-        late, began, unit.reply_time = watch.late.copy(), monotonic(), None
+        late, began, unit.reply_time = detector.late.copy(), monotonic(), None
         try:
-            values = await Link.exchange(link, request, priority, insist=insist)
+            values = await Link.exchange(link, request, priority, force=force)
         except RefusedError:
             timing.answered(unit.reply_time or 0.0, 0, self.wait)
             raise
         except NoReplyError as error:
             if isinstance(error, GarbledError) and unit.reply_time is not None:
-                timing.heard = True  # but perhaps in answer to an earlier request
-            elif watch.asked_at >= began:
-                timing.failed(request.unit, monotonic() - watch.asked_at, link.timeout, self.wait)
-            if timing.maybe_tcp and not timing.heard and _looks_like_tcp_write(first):
-                await self.bus.line.reset()
+                timing.got_reply = True  # but perhaps in answer to an earlier request
+            elif detector.asked_at >= began:
+                timing.failed(
+                    request.unit, monotonic() - detector.asked_at, link.timeout, self.wait
+                )
+            if timing.maybe_tcp and not timing.got_reply and _looks_like_tcp_write(first):
+                await self.bus.connection.reset()
             raise
         finally:
-            timing.came_late(watch.late - late)
+            timing.came_late(detector.late - late)
         timing.answered(unit.reply_time or 0.0, request.reply_bytes, self.wait)
         return values
 
     async def wait_for_backlog(self, unit: int) -> None:
         """Wait until a unit has replied to all its queued requests, or has had time to."""
-        timing, watch = self.timing, self.bus.line.watch
+        timing, detector = self.timing, self.bus.connection.detector
         while timing.unanswered[unit] and monotonic() < timing.drained_at:
-            late = watch.late.copy()
+            late = detector.late.copy()
             await asyncio.sleep(SHORT * timing.base)
-            timing.came_late(watch.late - late)
+            timing.came_late(detector.late - late)
         timing.drained_at = 0.0
 
 
@@ -177,4 +189,4 @@ def _looks_like_tcp_write(request: Request) -> bool:
 
     An RTU read of address 0 is a valid TCP header, with the last CRC byte as its function code.
     """
-    return request.address == 0 and frame_of(request)[-1] in WRITE_FUNCTIONS
+    return request.address == 0 and request_frame(request)[-1] in WRITE_FUNCTIONS

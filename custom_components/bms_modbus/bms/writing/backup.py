@@ -1,7 +1,7 @@
 """Reads all of a device's settings, and finds a safe order to restore them."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from ..model.blocks import PollGroup
 from ..model.config import Access
@@ -11,10 +11,6 @@ from ..polling.poller import Poller
 from .checks import check_setting, checked_value
 
 READ_ONLY_SETTINGS = "settings"  # the name of a block whose every point is a setting
-
-
-class _Polled(Protocol):
-    poller: Poller
 
 
 class RestoreStep(NamedTuple):
@@ -57,12 +53,12 @@ def exported_keys(device: Device) -> list[str]:
     return setting_keys(device) + fixed
 
 
-async def read_settings(system: _Polled, device: Device) -> dict[str, Any]:
+async def read_settings(poller: Poller, device: Device) -> dict[str, Any]:
     """Read every setting from the device. Raises `LinkError`."""
     keys = exported_keys(device)
-    blocks = *system.poller.gates(device), *(device.block_of[key] for key in keys)
+    blocks = *poller.prerequisites(device), *(device.block_of[key] for key in keys)
     for block in dict.fromkeys(blocks):
-        await system.poller.read_shared(device, block)
+        await poller.read_shared(device, block)
     return {key: device.values[key] for key in keys if device.values.get(key) is not None}
 
 

@@ -107,7 +107,7 @@ def check_related(device: Device, present: Mapping[str, Any], key: str, value: A
 def check_setting(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
     """Raise `WriteError` if the value breaks the device's rules, or does not suit its cells."""
     try:
-        check_fit(device, present, key, value)
+        check_device_rules(device, present, key, value)
     except WriteError as error:
         if "nearest" in error.details:  # the suggested value has to suit the cells too
             error.details["nearest"] = nearest_suitable(present, key, error.details["nearest"])
@@ -115,7 +115,7 @@ def check_setting(device: Device, present: Mapping[str, Any], key: str, value: A
     check_suits_cells(present, key, value)
 
 
-def check_fit(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
+def check_device_rules(device: Device, present: Mapping[str, Any], key: str, value: Any) -> None:
     """Raise `WriteError`, with what would be accepted, if the value breaks the device's rules."""
 
     def refusal(candidate: Any) -> WriteError | None:

@@ -9,7 +9,7 @@ from ..model.controls import WriteRequest
 from ..model.device import Device
 
 
-def default_put(device: Device, key: str, value: Any) -> WriteRequest:
+def default_request(device: Device, key: str, value: Any) -> WriteRequest:
     """Return the request that writes a point's own address."""
     control = device.controls[key]
     point, block = device.points[control.via or key], device.block_of[control.via or key]

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import re
 from typing import Any, NamedTuple
 
-from ..model.chemistry import Chemistry, by_trip, judge
+from ..model.chemistry import Chemistry, by_trip, detect_chemistry
 from ..model.controls import WriteError
 from ..model.internal_keys import CHEMISTRY
 
@@ -105,7 +105,7 @@ def _chemistry(present: Mapping[str, Any]) -> Chemistry | None:
     # have read as NMC stay that, or a trip that was lowered to 3.9 V could never be raised again.
     before = present.get(CHEMISTRY)
     is_kept = before is Chemistry.NMC or not trip
-    return judge(average, present.get("soc"), trip, before if is_kept else None)
+    return detect_chemistry(average, present.get("soc"), trip, before if is_kept else None)
 
 
 def _average_cell_volts(present: Mapping[str, Any]) -> float | None:

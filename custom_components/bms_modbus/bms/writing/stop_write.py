@@ -12,7 +12,7 @@ from ..model.device import Device
 from .stops import Stop, is_flowing
 from .switch_state import Doubt, SwitchState
 from .switches import Switches
-from .write import STOP_PATIENCE_SECONDS, Write
+from .write import STOP_TIMEOUT_SECONDS, Write
 
 COMMANDS_WAITING = "commands_waiting"  # a site computer's flag that it has commands queued
 
@@ -60,7 +60,7 @@ class StopWrite(Write):
         register = device.values.get(self.control.via or self.key) if has_read_register else None
         has_pending_start = self.switches.outstanding_seconds(self.stop, now) > 0
         shows_off = (
-            self.control.put is None
+            self.control.build_request is None
             and self.poller.has_read_since(device, device.block_of[self.key], self._read_at)
             and self.switches.update(self.stop) is False
         )
@@ -91,7 +91,7 @@ class StopWrite(Write):
     def _read_back_seconds(self) -> float:
         """An outstanding start has to take effect first, or expire."""
         outstanding = self.switches.outstanding_seconds(self.stop, monotonic())
-        return min(outstanding + self.patience, STOP_PATIENCE_SECONDS)
+        return min(outstanding + self.timeout, STOP_TIMEOUT_SECONDS)
 
     @property
     @override

@@ -37,8 +37,8 @@ async def _stop(
         if not any(attempt.error for attempt in attempts):
             return attempts
         parts = [part for part in parts if own_stops(part, what)]
-    elif device.parts_unreached:
-        error = WriteError("parts_unreached", count=device.parts_unreached)
+    elif device.unreachable_parts:
+        error = WriteError("parts_unreached", count=device.unreachable_parts)
         attempts.append(Attempt(device, None, error))
     elif not parts:
         attempts.append(Attempt(device, None, WriteError("cannot_stop", device=device.id)))

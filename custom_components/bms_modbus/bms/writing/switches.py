@@ -23,7 +23,7 @@ class Switches:
         for (device, key), state in self._states.items():
             keys = key, state.control.via or key, *state.control.needs
             self._shown_by.setdefault(device, set()).update(keys)
-        self.on_news: Callable[[], None] = lambda: None
+        self.on_change: Callable[[], None] = lambda: None
         """Called when `dump` has something new that a restart must not lose."""
 
     def __getitem__(self, stop: Stop) -> SwitchState:
@@ -46,7 +46,7 @@ class Switches:
         if not state.feedback_works:
             on = on or bool(is_flowing(stop))  # its feedback may be stuck at off
             if by_feedback and state.control.feedback_optional:
-                self.on_news()
+                self.on_change()
         state.seen(on=on, by_feedback=by_feedback)
         return on
 
@@ -58,7 +58,7 @@ class Switches:
             if stop == (device, key) or (state.control.stops and undoes(device, key, stop)):
                 self.update(stop)
                 state.start_sent(now, expires_at)
-                self.on_news()
+                self.on_change()
 
     def start_failed(self, expires_at: float) -> None:
         """Forget the start with this expiry time."""

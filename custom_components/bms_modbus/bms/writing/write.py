@@ -14,10 +14,10 @@ from ..model.controls import Control, WriteError, WriteRequest
 from ..model.device import Device
 from ..polling.evidence import ImplausibleError
 from ..polling.poller import Poller
-from .effects import default_put, is_done
+from .effects import default_request, is_done
 from .stops import Stop, undoes
 
-STOP_PATIENCE_SECONDS = 15.0  # the caller has to learn soon that a stop failed
+STOP_TIMEOUT_SECONDS = 15.0  # the caller has to learn soon that a stop failed
 TRIES_PER_READ = 3
 
 
@@ -35,7 +35,7 @@ class Write:
     queued: bool = True
     is_superseded: bool = False
     """Whether this turns something on, and turning it off has been asked for since."""
-    put: WriteRequest | None = None
+    sent: WriteRequest | None = None
     """The request, from the moment that it may have been sent."""
     acknowledged: bool = False
     is_observable: bool = False
@@ -57,12 +57,12 @@ class Write:
         return self.value is True and self.control.access is Access.CONTROL
 
     @property
-    def patience(self) -> float:
+    def timeout(self) -> float:
         """The seconds to wait for the write to take effect."""
         return (
-            min(self.control.patience, STOP_PATIENCE_SECONDS)
+            min(self.control.timeout, STOP_TIMEOUT_SECONDS)
             if self.is_stop
-            else self.control.patience
+            else self.control.timeout
         )
 
     def undoes(self, other: Write) -> bool:
@@ -78,8 +78,8 @@ class Write:
 
     def request(self) -> WriteRequest:
         """Return the request, based on the last known register values."""
-        device, own = self.device, self.control.put
-        return own(device, self.value) if own else default_put(device, self.key, self.value)
+        device, own = self.device, self.control.build_request
+        return own(device, self.value) if own else default_request(device, self.key, self.value)
 
     async def read_before_stop(self) -> bool:
         """Check the device's identity, and read the stop's register. Raises `LinkError`.
@@ -88,7 +88,7 @@ class Write:
         """
         device, poller, control = self.device, self.poller, self.control
         await poller.identify(device, Priority.STOP, tries=1)
-        if control.put is not None:
+        if control.build_request is not None:
             return False  # a command register, such as a breaker's, cannot be read
         # The other bits of a register are written back, so they are worth a second try.
         tries = 1 if device.points[control.via or self.key].bit is None else 2
@@ -137,7 +137,7 @@ class Write:
 
     @property
     def _read_back_seconds(self) -> float:
-        return self.patience
+        return self.timeout
 
     @property
     def _tries(self) -> int:
@@ -152,7 +152,7 @@ class Write:
     def _is_stale(self) -> bool:
         """Whether the value comes from behind a link that the device reports as lost."""
         block = self.device.block_of.get(self.key)
-        return self.device.cut_off and not (block and block.borrowed)
+        return self.device.cut_off and not (block and block.in_parent)
 
     async def _read(
         self, priority: Priority, needs: Sequence[str], related: Sequence[str] = ()
@@ -174,7 +174,7 @@ class Write:
                     continue
                 if owner is device and block in required:
                     raise
-                self.poller.distrust(owner, block)  # the control's own tests see what is missing
+                self.poller.invalidate(owner, block)  # the control's own tests see what is missing
 
     def _failure(self, *, seen: bool) -> WriteError:
         device, via = self.device, self.control.via

@@ -99,7 +99,7 @@ class Writer:
     async def close(self) -> None:
         """Send the pending stops and cancel every other wait, before the link is closed."""
         self._closed = True
-        async with self._sending.take(Priority.BACKGROUND):
+        async with self._sending.hold(Priority.BACKGROUND):
             for write in self._active:
                 write.interrupt()
         while self._active:
@@ -121,7 +121,7 @@ class Writer:
                 return await work
         except TimeoutError:
             reason = "dropped" if write.is_superseded else "unloading"
-            raise WriteError(reason if write.put is None else "unconfirmed") from None
+            raise WriteError(reason if write.sent is None else "unconfirmed") from None
         finally:
             self._active.remove(write)
             write.ended.set()
@@ -130,10 +130,10 @@ class Writer:
         """Send a stop, unless another device answers or the stop is already in force."""
         asked_at = monotonic()
         # A silent unit's stop holds the line for its timeouts, so the others' go first.
-        async with self._sending.take(Priority.WRITE if write.unit.down else Priority.STOP):
+        async with self._sending.hold(Priority.WRITE if write.unit.down else Priority.STOP):
             write.begin()
             has_read_register = await self._read_before_stop(write, asked_at)
-            if write.device in write.poller.strangers:
+            if write.device in write.poller.wrong_devices:
                 error = WrongDeviceError("a device of another serial number or kind answers")
                 raise WriteError("not_delivered", error=error)
             has_read_register = has_read_register and not self._is_contradicted(write)
@@ -165,7 +165,7 @@ class Writer:
         async with self._queues[device.unit, control.access, control.auxiliary]:
             write.queued = False
             await write.read_first()
-            async with self._sending.take(Priority.WRITE):
+            async with self._sending.hold(Priority.WRITE):
                 if write.is_superseded or self._closed:
                     raise WriteError("dropped" if write.is_superseded else "unloading")
                 self._assume_pending(device)
@@ -216,7 +216,7 @@ class Writer:
         device, key, value = write.device, write.key, write.value
         write.is_observable = has_result(device, key) and not is_done(device, key, value)
         self._assume_pending(device)
-        write.put = put = write.request()
+        write.sent = put = write.request()
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
         _LOGGER.debug(
             "%s: writing at %#06x of unit %d", self._system.name, put.address, device.unit
@@ -227,11 +227,11 @@ class Writer:
         # Noted before it goes out, since its caller may be cancelled while it is on the line.
         pending, now = self._pending[device], monotonic()
         earlier = pending.get(put.address)
-        expires_at = now + write.patience * PENDING_TIMEOUT_FACTOR
+        expires_at = now + write.timeout * PENDING_TIMEOUT_FACTOR
         # A start of the battery is repeated in a shared register for only one timeout.
         lasting = value is False or write.control.auxiliary
         times = PENDING_TIMEOUT_FACTOR if lasting else 1
-        pending[put.address] = put, now + write.control.patience * times
+        pending[put.address] = put, now + write.control.timeout * times
         if write.turns_on:
             self.switches.start_sent(device, key, now, expires_at)
         try:
@@ -247,7 +247,7 @@ class Writer:
     async def _exchange(self, write: Write, request: Request, priority: Priority) -> bool:
         """Return whether the write was acknowledged. Raises `WriteError` if nothing will follow."""
         try:
-            await self._system.link.exchange(request, priority, insist=True)
+            await self._system.link.exchange(request, priority, force=True)
         except NoReplyError:
             return False  # a gateway can forward a write and lose the reply, so read back
         except RefusedError as error:
@@ -261,7 +261,7 @@ class Writer:
         return True
 
     async def _confirm(self, write: Write) -> None:
-        device, put = write.device, write.put
+        device, put = write.device, write.sent
         if not write.acknowledged and not write.is_observable:
             raise WriteError("unanswered")
         if has_result(device, write.key):
@@ -271,6 +271,6 @@ class Writer:
         if (
             put
             and pending.get(put.address, (None,))[0] is put
-            and not device.registers.contradict(put)
+            and not device.registers.differ_from(put)
         ):
             del pending[put.address]

@@ -1,7 +1,7 @@
 """Any BMS that speaks Modbus, described by a map file alone."""
 
+from ...maps.driver import MapDriver
 from ...maps.keys import ARRAYS, IDENTITY, Preset, Profile
-from ...maps.vendor import MapDriver
 
 FIRST = "voltage", "current", "soc", "soh", "cycles", *ARRAYS, *IDENTITY
 

@@ -10,7 +10,7 @@ from ...link import Link
 from ...model.blocks import Block
 from ...model.internal_keys import HARDWARE, MODEL, SERIAL
 from ...search.layout import Layout, Part
-from ...search.plausibility import check_fit
+from ...search.plausibility import check_is_battery
 from ...search.search import Search, read_values
 from ...search.sweep import NotRecognisedError
 from . import map_81, map_d2
@@ -31,7 +31,7 @@ class Daly(PackDriver):
     factory_units = (_REQUEST_BASE + 1, _D2)
     aliases = (_D2,)
     gap = 0.02
-    needs_own_line = True
+    needs_direct_connection = True
 
     @override
     def reply_unit(self, unit: int) -> int:
@@ -54,7 +54,7 @@ class Daly(PackDriver):
         cells, probes = counts["cell_count"], counts["probe_count"]
         if not cells or cells > tables.CELL_SLOTS or probes is None or probes > PROBE_SLOTS:
             raise NotRecognisedError("it counts more cells or probes than it has registers for")
-        await check_fit(link, unit, [tables.readings(cells, probes), tables.STATUS], raw)
+        await check_is_battery(link, unit, [tables.readings(cells, probes), tables.STATUS], raw)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:

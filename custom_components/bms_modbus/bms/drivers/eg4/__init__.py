@@ -14,9 +14,9 @@ from ...link import Link, Table
 from ...model.blocks import Block, PollGroup
 from ...model.device import Device as Device
 from ...model.internal_keys import MODEL
-from ...model.slots import fitted, in_series
+from ...model.slots import in_series, slots_in_use
 from ...search.layout import Layout, Part
-from ...search.plausibility import NoCellsError, check_fit
+from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search, read_values
 from ...search.sweep import NotRecognisedError
 from . import master, pack
@@ -56,9 +56,9 @@ class Eg4(PackDriver):
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
         if is_master(raw):
             with suppress(NoCellsError):  # no capture shows that a master reports its extremes
-                await check_fit(link, unit, [master.OWN_EXTREMES], raw)
+                await check_is_battery(link, unit, [master.OWN_EXTREMES], raw)
         elif raw[36] in CELL_COUNTS:
-            await check_fit(link, unit, [pack.readings(raw[36], 4), pack.STATUS], raw)
+            await check_is_battery(link, unit, [pack.readings(raw[36], 4), pack.STATUS], raw)
         else:
             raise NotRecognisedError("it has neither a pack's layout nor a master's")
 
@@ -68,7 +68,7 @@ class Eg4(PackDriver):
             cells = (await read_values(link, unit, master.cells(16))).get("cell_voltages", ())
             slots = [round((volts or 0) * 1000) for volts in cells]
             count = in_series(slots, raw[22] / 100)
-            return {"unit": unit, "master": True, "cells": count} if fitted(slots) else None
+            return {"unit": unit, "master": True, "cells": count} if slots_in_use(slots) else None
         return {
             "unit": unit,
             "cells": raw[36],
@@ -86,8 +86,10 @@ class Eg4(PackDriver):
         readings = pack.readings(part["cells"], part["probes"], has_limit=not part["tenths"])
         settings = [pack.SETTINGS] if part["settings"] else []
         # Some 12 V packs count current in 0.1 A, and no register says which ones.
-        review = CurrentScaleDetector(device_id, part, self.config) if part["cells"] == 4 else None
-        return UnitSpec([readings, pack.STATUS, pack.TEXTS, *settings], review=review)
+        adjust_values = (
+            CurrentScaleDetector(device_id, part, self.config) if part["cells"] == 4 else None
+        )
+        return UnitSpec([readings, pack.STATUS, pack.TEXTS, *settings], adjust_values=adjust_values)
 
     @override
     async def find_bank(self, search: Search, answers: Mapping[int, Sequence[int]]) -> Part | None:
@@ -102,4 +104,4 @@ class Eg4(PackDriver):
     @override
     def bank_spec(self, part: Part) -> UnitSpec:
         blocks = master.totals(part["capacity"]), master.STATUS
-        return UnitSpec(blocks, review=partial(unwrap_current, part["packs"]))
+        return UnitSpec(blocks, adjust_values=partial(unwrap_current, part["packs"]))

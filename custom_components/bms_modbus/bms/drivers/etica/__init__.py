@@ -8,11 +8,11 @@ from ...assembly.rack import in_order, known_at
 from ...link import Link, NoReplyError, Table
 from ...model.config import Access, Config
 from ...model.device import MAIN, Device
+from ...search.driver import CELL_COUNT, PROBE_COUNT, Driver, Option
 from ...search.layout import Layout, Part
-from ...search.plausibility import NoCellsError, check_fit
+from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
-from ...search.vendor import CELL_COUNT, PROBE_COUNT, Driver, Option
 from . import environment, ipc, system
 from .feedback import FeedbackFilter
 from .string import ARRAYS, MAX_READ, offset_of, string_blocks
@@ -27,9 +27,9 @@ SUBSYSTEMS = {
 }
 _UNCOUNTED = Part(packs=0, cells=0, probes=0, terminals=0)
 PLC: dict[str, Any] = {
-    "witness": environment.CLIMATE,
+    "liveness_block": environment.CLIMATE,
     "combined": environment.FIRE_LEVEL,
-    "spared_by": environment.BMS_LOST,
+    "link_alarm_exceptions": environment.BMS_LOST,
 }
 
 
@@ -47,7 +47,7 @@ class Etica(Driver):
         Option(PROBE_COUNT, limits=(1, 700)),
         Option(HEARTBEAT, default=False),
     )
-    grows = True
+    searches_in_background = True
 
     @override
     async def discover(self, search: Search) -> Layout:
@@ -73,7 +73,7 @@ class Etica(Driver):
             await _check_strings(link, unit, [layout[f"string_{n + 1}"] for n in range(strings)])
         for key, (address, _) in SUBSYSTEMS.items():
             at = _unit_of(key, unit, self.config)
-            if key not in layout and await link.read_if_served(
+            if key not in layout and await link.read_optional(
                 at, Table.HOLDING, address, 1, tries=2
             ):
                 layout[key] = {"unit": unit}
@@ -87,7 +87,7 @@ class Etica(Driver):
             "container",
             unit,
             [system.STATUS, system.ALARMS, system.CLOCK],
-            witness=system.STATUS,
+            liveness_block=system.STATUS,
             commands=system.COMMANDS,
         )
         for key, part in in_order(layout):
@@ -100,7 +100,13 @@ class Etica(Driver):
                     number, counts, cell_entities=key in self.config.cell_entities
                 )
                 Device(
-                    key, "string", unit, blocks, number=number, parent=container, witness=blocks[0]
+                    key,
+                    "string",
+                    unit,
+                    blocks,
+                    number=number,
+                    parent=container,
+                    liveness_block=blocks[0],
                 )
         tables = {"ipc": ipc.BLOCKS, "environment": environment.BLOCKS, "fire": [ipc.FIRE]}
         parts = {
@@ -117,24 +123,24 @@ class Etica(Driver):
         }
         devices = [container, *container.children]
         for device in devices:
-            device.review = FeedbackFilter()
+            device.adjust_values = FeedbackFilter()
         if computer := parts.get("ipc"):
             if options.get(HEARTBEAT) and self.config.access is not Access.MONITOR:
                 computer.heartbeat = ipc.EMS_HEARTBEAT
             for device in devices:
                 if device.role not in ("ipc", "fire"):
-                    device.behind = computer, ipc.BATTERY_LINK
+                    device.link_alarm = computer, ipc.BATTERY_LINK
         return devices
 
 
 async def _count_strings(link: Link, unit: int) -> int:
-    counted = await link.read_if_served(unit, Table.HOLDING, system.STRING_COUNT, 1)
+    counted = await link.read_optional(unit, Table.HOLDING, system.STRING_COUNT, 1)
     return counted[0] if counted and counted[0] <= MAX_STRINGS else 0
 
 
 async def _check_known(link: Link, unit: int) -> None:
     with suppress(NoCellsError):
-        await check_fit(link, unit, [system.STATUS])
+        await check_is_battery(link, unit, [system.STATUS])
 
 
 async def _check_new(link: Link, unit: int) -> None:
@@ -148,7 +154,7 @@ async def _check_strings(link: Link, unit: int, strings: Sequence[Part]) -> None
     failure = NotRecognisedError("it reports no strings")
     for number, counts in enumerate(strings, 1):
         try:
-            return await check_fit(link, unit, string_blocks(number, counts))
+            return await check_is_battery(link, unit, string_blocks(number, counts))
         except NotRecognisedError as error:
             failure = error  # another string may still be valid
     raise failure

@@ -125,7 +125,7 @@ def switch(address: int, *, on: int, off: int, **more: Any) -> Control:
     """Return a switch that is commanded in one register and shows in another."""
     return Control(
         access=Access.CONTROL,
-        put=lambda _, value: single(address, on if value else off),
-        patience=QUEUE_TIMEOUT,
+        build_request=lambda _, value: single(address, on if value else off),
+        timeout=QUEUE_TIMEOUT,
         **more,
     )

@@ -65,7 +65,7 @@ def _links(name: str) -> tuple[str, str]:
 def _remote(key: str, address: int, bit: int) -> Control:
     """Return a switch that is one bit of a command register."""
 
-    def put(plc: Device, on: bool) -> WriteRequest:
+    def build_request(plc: Device, on: bool) -> WriteRequest:
         return single(address, plc.register("_remote", address) & ~(1 << bit) | on << bit)
 
     def settled(plc: Device, on: bool) -> bool:
@@ -74,17 +74,17 @@ def _remote(key: str, address: int, bit: int) -> Control:
 
     return Control(
         access=Access.CONTROL,
-        put=put,
+        build_request=build_request,
         needs=("_remote",),
         settled=settled,
         auxiliary=True,
-        patience=QUEUE_TIMEOUT,
+        timeout=QUEUE_TIMEOUT,
     )
 
 
-def _tenths(key: str, address: int, unless: str | tuple[str, ...]) -> Point:
+def _tenths(key: str, address: int, stale_on: str | tuple[str, ...]) -> Point:
     valid = PERCENT if "humid" in key else (-50, 100)
-    return Point(key, address, INT16, 0.1, valid=valid, unless=unless)
+    return Point(key, address, INT16, 0.1, valid=valid, stale_on=stale_on)
 
 
 def _air_conditioner(letter: str, at: int, bit: int) -> list[Point]:
@@ -93,16 +93,16 @@ def _air_conditioner(letter: str, at: int, bit: int) -> list[Point]:
     return [
         _tenths(f"{name}_humidity", at, link),
         _tenths(f"{name}_temperature", at + 1, link),
-        Point(f"{name}_supply_fan", at + 2, BIT, bit=0, unless=link),
-        Point(f"{name}_indoor_fan", at + 3, BIT, bit=0, unless=link),
-        Point(f"{name}_outdoor_fan", at + 4, BIT, bit=0, unless=link),
-        Point(f"{name}_compressor", at + 5, BIT, bit=0, unless=link),
-        Point(f"{name}_heater", at + 6, BIT, bit=0, unless=link),
+        Point(f"{name}_supply_fan", at + 2, BIT, bit=0, stale_on=link),
+        Point(f"{name}_indoor_fan", at + 3, BIT, bit=0, stale_on=link),
+        Point(f"{name}_outdoor_fan", at + 4, BIT, bit=0, stale_on=link),
+        Point(f"{name}_compressor", at + 5, BIT, bit=0, stale_on=link),
+        Point(f"{name}_heater", at + 6, BIT, bit=0, stale_on=link),
         _tenths(f"{name}_cooling_target", at + 7, link),
         _tenths(f"{name}_humidity_target", at + 8, link),
         _tenths(f"{name}_heating_target", at + 9, link),
-        Point(name, at + 10, BIT, bit=0, unless=link, control=_remote(name, 0, bit)),
-        Point(f"{name}_mode", at + 11, options=CONTROL_MODES, unless=link),
+        Point(name, at + 10, BIT, bit=0, stale_on=link, control=_remote(name, 0, bit)),
+        Point(f"{name}_mode", at + 11, options=CONTROL_MODES, stale_on=link),
     ]
 
 
@@ -118,7 +118,9 @@ FIRE_LEVEL = Combined(["fire_level"], _fire_level)
 BMS_LOST = _links("sbms")
 
 _LIMIT = Control(
-    limits=(0, 100), put=lambda _, limit: single(2, round(limit * 10)), patience=QUEUE_TIMEOUT
+    limits=(0, 100),
+    build_request=lambda _, limit: single(2, round(limit * 10)),
+    timeout=QUEUE_TIMEOUT,
 )
 
 # fmt: off
@@ -136,7 +138,7 @@ CLIMATE = Block("climate", Table.HOLDING, 60, 15, PollGroup.READING, plausible=h
     _tenths("climate_a_humidity", 71, "climate_a_link"),
     _tenths("climate_b_temperature", 72, "climate_b_link"),
     _tenths("climate_b_humidity", 73, "climate_b_link"),
-    Point("hydrogen", 74, unless="hydrogen_detector_link"),
+    Point("hydrogen", 74, stale_on="hydrogen_detector_link"),
 ])
 
 BLOCKS = [
@@ -188,14 +190,14 @@ BLOCKS = [
         *_air_conditioner_faults("b", 52),
     ]),
     Block("equipment", Table.HOLDING, 133, 41, PollGroup.READING, elastic=True, rows=[
-        Point("ups_output_current", 133, unless=_links("ups")),
-        Point("ups_input_voltage", 136, unless=_links("ups")),
-        Point("ups_output_voltage", 139, unless=_links("ups")),
-        Point("ups_output_power", 142, unless=_links("ups")),
-        Point("ups_runtime", 143, unless=_links("ups")),
-        Point("ups_charge", 144, unless=_links("ups")),
-        Point("ups_load", 145, unless=_links("ups")),
-        Point("ups_battery_voltage", 146, unless=_links("ups")),
+        Point("ups_output_current", 133, stale_on=_links("ups")),
+        Point("ups_input_voltage", 136, stale_on=_links("ups")),
+        Point("ups_output_voltage", 139, stale_on=_links("ups")),
+        Point("ups_output_power", 142, stale_on=_links("ups")),
+        Point("ups_runtime", 143, stale_on=_links("ups")),
+        Point("ups_charge", 144, stale_on=_links("ups")),
+        Point("ups_load", 145, stale_on=_links("ups")),
+        Point("ups_battery_voltage", 146, stale_on=_links("ups")),
         *_air_conditioner("a", 150, 0),
         *_air_conditioner("b", 162, 1),
     ]),

@@ -10,7 +10,7 @@ _STRING_SWITCH = "maintenance"
 
 
 class FeedbackFilter:
-    """A device's `review`. It changes only what is shown: stops use the feedback as read."""
+    """A device's `adjust_values`. It changes only what is shown: stops use the feedback as read."""
 
     def __init__(self) -> None:
         self._is_wired: dict[str, bool] = {}

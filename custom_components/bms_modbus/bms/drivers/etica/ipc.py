@@ -18,7 +18,7 @@ def _require_heartbeat(ipc: Device, on: bool) -> None:
         raise WriteError("heartbeat_off")
 
 
-_CHECK = Control(single=True, check=_require_heartbeat, backup=False, patience=QUEUE_TIMEOUT)
+_CHECK = Control(single=True, check=_require_heartbeat, backup=False, timeout=QUEUE_TIMEOUT)
 
 # fmt: off
 STATUS = Block("status", Table.HOLDING, 4101, 15, PollGroup.READING, plausible=has_content,

@@ -6,10 +6,10 @@ from datetime import datetime
 from ...link import Table
 from ...model.alarms import CRITICAL, WARNING, Alarm, state_alarms
 from ...model.blocks import Block, PollGroup
-from ...model.clock import moment, sync_command
 from ...model.config import Access
 from ...model.controls import Control
 from ...model.points import BIT, UINT16, Point
+from ..clock import sync_command, to_datetime
 from .common import (
     POWERED,
     QUEUE_TIMEOUT,
@@ -32,7 +32,7 @@ _STATE = Point("state", 43, options=STATES)
 
 
 def _decode_clock(words: Sequence[int]) -> datetime | None:
-    return moment(2000 + words[0], *words[1:])
+    return to_datetime(2000 + words[0], *words[1:])
 
 
 def _encode_clock(now: datetime) -> list[int]:
@@ -124,6 +124,6 @@ CLOCK = Block("clock", Table.HOLDING, STRING_COUNT, 30, PollGroup.SETTINGS, elas
 # fmt: on
 
 COMMANDS = {
-    "reset_faults": Control(access=Access.CONTROL, put=lambda *_: single(501, 1)),
+    "reset_faults": Control(access=Access.CONTROL, build_request=lambda *_: single(501, 1)),
     "sync_clock": sync_command(524, _encode_clock, QUEUE_TIMEOUT),
 }

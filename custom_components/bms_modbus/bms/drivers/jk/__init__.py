@@ -13,11 +13,11 @@ from ...link import Link, Table
 from ...model.blocks import Block
 from ...model.device import Device as Device
 from ...model.internal_keys import MODEL, SERIAL
+from ...search.driver import ListenerHost
 from ...search.layout import Layout, Part
-from ...search.plausibility import NoCellsError, check_fit
+from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
-from ...search.vendor import Host
 from .information import MODEL_BLOCK, SERIAL_BLOCK, is_jk
 from .overvoltage import OvervoltageFilter
 from .readings import ALARM_BLOCK, LIVE, LIVE_SIZE, PROBES, TAILS, cells_present, live, probes
@@ -38,8 +38,8 @@ class Jk(PackDriver):
     units = (1, 0, *range(2, 16))
     factory_units = 1, 0
     gap = 0.01
-    needs_own_line = True
-    master_marks = (MARK,)
+    needs_direct_connection = True
+    master_markers = (MARK,)
 
     @override
     def signature(self, unit: int) -> Block:
@@ -50,12 +50,12 @@ class Jk(PackDriver):
         if not is_jk(raw):
             raise NotRecognisedError("it does not call itself JK")
         with suppress(NoCellsError):  # it has named itself, and is still starting
-            await check_fit(link, unit, [live(32, 0), ALARM_BLOCK])
+            await check_is_battery(link, unit, [live(32, 0), ALARM_BLOCK])
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
         async def read(address: int, size: int) -> list[int] | None:
-            return await link.read_if_served(unit, Table.HOLDING, address, size)
+            return await link.read_optional(unit, Table.HOLDING, address, size)
 
         model = MODEL_BLOCK.decode(raw).values[MODEL]
         part: Part = {"unit": unit, "model": model}
@@ -77,14 +77,14 @@ class Jk(PackDriver):
         blocks += [probes(part["tail"])] if part["tail"] else []
         blocks += [settings(part), FUNCTION_BLOCK]
         blocks += [] if self.config.listen_only else [MODEL_BLOCK, SERIAL_BLOCK]
-        return UnitSpec(blocks, rules=RULES, review=OvervoltageFilter())
+        return UnitSpec(blocks, rules=RULES, adjust_values=OvervoltageFilter())
 
     @override
-    async def overhear(self, search: Search) -> Layout:
+    async def discover_by_listening(self, search: Search) -> Layout:
         return await survey(search, self.listening_layout(search.known), JkTraffic(), MAX_CYCLE)
 
     @override
-    async def listen(self, system: Host) -> None:
+    async def listen(self, system: ListenerHost) -> None:
         await Listener(system, JkTraffic(), self.make_pack, MAX_CYCLE).run()
 
     @override

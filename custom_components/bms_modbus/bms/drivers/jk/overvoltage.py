@@ -14,7 +14,7 @@ _FULL_PERCENT = 90
 
 
 class OvervoltageFilter:
-    """A pack's `review`. Withdraws the alarm where the bit only says that the pack is full."""
+    """A pack's `adjust_values`. Clears the alarm if the bit only means that the pack is full."""
 
     def __init__(self) -> None:
         self._means_full = self._is_tripped = self._was_high = False

@@ -13,7 +13,7 @@ from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, ActiveAlarm, Alarm
 from ...model.blocks import Block, PollGroup
 from ...model.points import BIT, INT16, INT32, UINT32, UNREAD, Point
-from ...model.slots import cell_voltages, fitted
+from ...model.slots import cell_voltages, slots_in_use
 from .settings import CHARGE_FET, DISCHARGE_FET, ON
 
 LIVE, LIVE_SIZE = 0x1200, 120
@@ -76,7 +76,7 @@ def cells_present(raw: Sequence[int] | None) -> int:
     """Return the number of the last cell that is marked as present, or has a voltage."""
     if not raw or min(raw) == 0xFFFF:
         return 0
-    return max(fitted(raw[:32]), decode_uint32(list(raw[0x20:0x22])).bit_length())
+    return max(slots_in_use(raw[:32]), decode_uint32(list(raw[0x20:0x22])).bit_length())
 
 
 def _is_live(raw: Sequence[int]) -> bool:
@@ -121,7 +121,7 @@ ALARM_BLOCK = Block("alarms", Table.HOLDING, 0x128C, 27, PollGroup.ALARM, stride
     _alarm(28, "remote_lock", WARNING),
     # `OvervoltageFilter` decides which of these two the bit means.
     _alarm(4, "cell_overvoltage", PROTECTION),
-    Point("fully_charged", 0x12A2, BIT, bit=4, unless="cell_overvoltage"),
+    Point("fully_charged", 0x12A2, BIT, bit=4, stale_on="cell_overvoltage"),
     _high("charge_fet", 0x12C0, options=ON, control=CHARGE_FET),
     _low("discharge_fet", 0x12C0, options=ON, control=DISCHARGE_FET),
 ])

@@ -32,7 +32,7 @@ _RISING = (
 RULES = (*(Order(*pair) for pair in pairwise(_RISING)), Order(_RISING[-3], _RISING[-1]))
 
 CHARGE_FET = Control(access=Access.CONTROL, via="charge_switch", saved=True)
-DISCHARGE_FET = Control(access=Access.CONTROL, via="discharge_switch", saved=True, patience=15)
+DISCHARGE_FET = Control(access=Access.CONTROL, via="discharge_switch", saved=True, timeout=15)
 _BALANCER = Control(access=Access.CONTROL, auxiliary=True, saved=True)
 
 

@@ -7,7 +7,7 @@ import struct
 from typing import override
 
 from ...assembly.traffic import Traffic
-from ...link.frames import seal
+from ...link.frames import build_frame
 from ...search.layout import Part
 from .readings import ALARM_BLOCK, TAILS, cells_present, live, probes
 from .settings import FUNCTION_BLOCK, describe_settings, settings
@@ -39,7 +39,7 @@ _BY_NAME = {block.name: block for blocks in BLOCKS.values() for block in blocks}
 
 def _echo_unit(after: bytes) -> int | None:
     """Return the unit whose echo is among the bytes that follow a frame."""
-    echoes = (echo for echo in _ECHO.findall(after) if echo == seal(echo[0], echo[1:-2]))
+    echoes = (echo for echo in _ECHO.findall(after) if echo == build_frame(echo[0], echo[1:-2]))
     return next((echo[0] for echo in echoes), None)
 
 

@@ -10,7 +10,7 @@ from ...model.blocks import Block
 from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.slots import in_series
 from ...search.layout import Layout, Part
-from ...search.plausibility import check_fit
+from ...search.plausibility import check_is_battery
 from ...search.search import Search, read_values
 from ...search.sweep import NotRecognisedError
 from .readings import READINGS, SLOTS, STATUS, TEXTS, cells, has_cell_count
@@ -54,7 +54,7 @@ class Pace(PackDriver):
 
     @override
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
-        await check_fit(link, unit, [READINGS, cells(SLOTS), STATUS], raw)
+        await check_is_battery(link, unit, [READINGS, cells(SLOTS), STATUS], raw)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:

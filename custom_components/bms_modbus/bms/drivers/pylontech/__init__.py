@@ -5,9 +5,9 @@ from typing import override
 from ...assembly.rack import in_order
 from ...model.blocks import Block, PollGroup
 from ...model.device import MAIN, Device
+from ...search.driver import Driver
 from ...search.layout import Layout, Part
 from ...search.search import Search
-from ...search.vendor import Driver
 from . import alarms, readings
 from .common import SYSTEM, base_of
 from .search import find_layout
@@ -21,7 +21,7 @@ class Pylontech(Driver):
     manufacturer = "Pylontech"
     transport = "solarman"
     other_baudrates = (115200,)
-    grows = True
+    searches_in_background = True
 
     @override
     async def discover(self, search: Search) -> Layout:
@@ -47,8 +47,8 @@ class Pylontech(Driver):
             blocks,
             model=main.get("model"),
             serial=main.get("serial"),
-            witness=blocks[0],
-            review=readings.drop_empty_slots,
+            liveness_block=blocks[0],
+            adjust_values=readings.drop_empty_slots,
         )
         return [parent, *(_string(key, part, parent) for key, part in strings)]
 
@@ -71,8 +71,8 @@ def _string(device_id: str, part: Part, parent: Device) -> Device:
         number=part["number"],
         parent=parent,
         serial=part.get("serial"),
-        witness=blocks[0],
-        review=readings.drop_empty_slots,
+        liveness_block=blocks[0],
+        adjust_values=readings.drop_empty_slots,
     )
 
 

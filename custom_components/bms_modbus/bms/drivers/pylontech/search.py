@@ -12,7 +12,7 @@ from ...model.device import MAIN
 from ...model.internal_keys import MODEL, SERIAL
 from ...model.points import decode_text
 from ...search.layout import Layout, Part
-from ...search.plausibility import NoCellsError, check_fit
+from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
 from . import readings
@@ -33,7 +33,7 @@ _SUMMARY = readings.readings(SYSTEM)
 
 async def find_layout(search: Search) -> Layout:
     """Return the layout. A single stack's part also holds what was found of its string."""
-    ((unit, values),) = (await search.answering(_ask, one=True)).items()
+    ((unit, values),) = (await search.scan_units(_ask, one=True)).items()
     stack, layout = _Stack(search, unit), known_at(search, unit)
     counts = await stack.counts(SYSTEM)
     await stack.recognise(values, counts)
@@ -67,7 +67,7 @@ def _non_empty(part: Part) -> Part:
 async def _ask(link: Link, unit: int) -> dict[str, Any]:
     raw = await link.read(unit, HOLDING, _SUMMARY.address, _SUMMARY.size, tries=1)
     try:
-        await check_fit(link, unit, [_SUMMARY], raw)
+        await check_is_battery(link, unit, [_SUMMARY], raw)
     except NoCellsError:
         # A stack that can no longer measure its cells still has its voltage, and its name.
         if not _values(_SUMMARY, raw):
@@ -98,7 +98,7 @@ class _Stack:
         """Return registers, or [] if unsupported. An H3X sometimes refuses valid addresses."""
         for _ in range(1 if self.search.in_background else 2):
             link = self.search.link
-            if words := await link.read_if_served(self.unit, HOLDING, address, size, tries=1):
+            if words := await link.read_optional(self.unit, HOLDING, address, size, tries=1):
                 return words
         return []
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection
 from typing import override
 
+from ...maps.driver import MapDriver
 from ...maps.keys import Profile
-from ...maps.vendor import MapDriver
 from ...model.rules import Rule
 from .alarms import ALARM_SETTINGS, ALARMS, LEVELS
 from .parameters import PARAMETERS
@@ -23,7 +23,7 @@ class SmartGen(MapDriver):
         "Map of a SmartGen HBCU300. Take the addresses from the protocol that SmartGen gives you.",
         READINGS | ALARMS | PARAMETERS | ALARM_SETTINGS,
         severity_names=LEVELS,
-        most_modules=MAX_MODULES,
+        max_modules=MAX_MODULES,
         module_size=MODULE_SIZE,
     )
 

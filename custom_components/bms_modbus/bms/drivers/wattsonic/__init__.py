@@ -5,11 +5,11 @@ from typing import override
 from ...assembly.rack import in_order, known_at
 from ...link import Link, LinkError, NoReplyError
 from ...model.device import MAIN, Device
+from ...search.driver import CELL_COUNT, PROBE_COUNT, Driver, Option
 from ...search.layout import Layout, Part
-from ...search.plausibility import check_fit
+from ...search.plausibility import check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
-from ...search.vendor import CELL_COUNT, PROBE_COUNT, Driver, Option
 from . import cluster, master
 from .common import HOLDING, MAX_READ
 
@@ -37,7 +37,7 @@ class Wattsonic(Driver):
         Option(CELL_COUNT, limits=(1, cluster.MAX_CELLS)),
         Option(PROBE_COUNT, limits=(1, cluster.MAX_PROBES)),
     )
-    grows = True
+    searches_in_background = True
 
     @override
     async def discover(self, search: Search) -> Layout:
@@ -92,9 +92,7 @@ async def _check(link: Link, unit: int) -> None:
     failure: LinkError = NotRecognisedError("no cluster has readings")
     for number in CLUSTERS:
         blocks = cluster.make_cluster(number, unit, cluster.MAX_CELLS, 0, None).blocks
-        status = await link.read_if_served(
-            unit, HOLDING, blocks[0].address, blocks[0].size, tries=2
-        )
+        status = await link.read_optional(unit, HOLDING, blocks[0].address, blocks[0].size, tries=2)
         # With no highest cell, it is a slot that is empty or still starting.
         if not status or status[0x06] in (0, 0xFFFF):
             continue
@@ -102,7 +100,7 @@ async def _check(link: Link, unit: int) -> None:
             failure = LookAlikeError("its mean cell does not lie between its lowest and highest")
             continue
         try:
-            return await check_fit(link, unit, blocks, status)
+            return await check_is_battery(link, unit, blocks, status)
         except NotRecognisedError as error:
             failure = error
     raise failure
@@ -111,7 +109,7 @@ async def _check(link: Link, unit: int) -> None:
 async def _finds_master(search: Search, unit: int) -> bool:
     """Whether there is a master. A new one must reply twice, as it takes over the switch."""
     for _ in range(2 if search.known else 1):
-        signs = await search.link.read_if_served(
+        signs = await search.link.read_optional(
             unit, HOLDING, *master.SIGNS_OF_LIFE, tries=1 if search.known else 3
         )
         if not any(0 < word < 0xFFFF for word in signs or ()):
@@ -121,7 +119,7 @@ async def _finds_master(search: Search, unit: int) -> bool:
 
 async def _find_cluster(search: Search, unit: int, number: int) -> Part | None:
     at = cluster.base_of(number)
-    status = await search.link.read_if_served(
+    status = await search.link.read_optional(
         unit, HOLDING, at + cluster.STATUS, cluster.STATUS_SIZE, tries=2
     )
     if status is None or not cluster.is_plausible(status):

@@ -167,12 +167,14 @@ def make_cluster(
     at = base_of(number)
     switch = Control(
         access=Access.CONTROL,
-        put=lambda _, on: WriteRequest(at + 0x10, (int(on is True),), Function.WRITE_REGISTER),
+        build_request=lambda _, on: WriteRequest(
+            at + 0x10, (int(on is True),), Function.WRITE_REGISTER
+        ),
         needs=("contactor_state",),
         done=_reached,
         settled=_reached,
         stops=master is not None,
-        patience=CONTACTOR_TIMEOUT,
+        timeout=CONTACTOR_TIMEOUT,
     )
     own_switch = CONTACTOR_SWITCH if was_alone else None if master else switch
     closed = {raw: state == "closed" for raw, state in CONTACTOR.items()}
@@ -190,7 +192,7 @@ def make_cluster(
         contactor,
         *_settings(at, alone=master is None),
         *(about_cluster(number) if master else ()),
-        *([link_block(borrowed=True)] if was_alone else []),
+        *([link_block(in_parent=True)] if was_alone else []),
     ]
     return Device(
         f"cluster_{number}" if master and not was_alone else MAIN,
@@ -199,6 +201,6 @@ def make_cluster(
         blocks,
         number=number if master else None,
         parent=master,
-        witness=blocks[0],
+        liveness_block=blocks[0],
         commands={"shut_down": switch} if master else link_commands(at + 0x0B),
     )

@@ -53,10 +53,12 @@ def link_commands(address: int) -> dict[str, Control]:
     """Return the commands for the unit ID at this address and the baud code after it."""
     return {
         "set_address": Control(
-            put=lambda _, unit: WriteRequest(address, (int(unit),)), limits=(1, 247), confirm=True
+            build_request=lambda _, unit: WriteRequest(address, (int(unit),)),
+            limits=(1, 247),
+            confirm=True,
         ),
         "set_baudrate": Control(
-            put=lambda _, rate: WriteRequest(address + 1, (BAUD_CODES[rate],)),
+            build_request=lambda _, rate: WriteRequest(address + 1, (BAUD_CODES[rate],)),
             choices=tuple(BAUD_CODES),
             confirm=True,
         ),

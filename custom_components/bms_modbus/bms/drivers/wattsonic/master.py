@@ -95,21 +95,23 @@ CONTACTOR_SWITCH = _guarded(
     Control(
         access=Access.CONTROL,
         choices=(False, True),
-        put=lambda _, on: WriteRequest(0x10C3, (START if on else STOP,), Function.WRITE_REGISTER),
+        build_request=lambda _, on: WriteRequest(
+            0x10C3, (START if on else STOP,), Function.WRITE_REGISTER
+        ),
         needs=("contactor_state",),
         done=_switched,
         settled=_all_switched,
-        patience=CONTACTOR_TIMEOUT,
+        timeout=CONTACTOR_TIMEOUT,
     )
 )
 
 
-def link_block(*, borrowed: bool) -> Block:
+def link_block(*, in_parent: bool) -> Block:
     """Return the master's link settings."""
     timeout = ems_timeout(0x1024, single=False)
     assert timeout.control
     rows = [replace(timeout, control=_guarded(timeout.control))]
-    return Block("link", HOLDING, 0x1024, 3, PollGroup.SETTINGS, rows, borrowed=borrowed)
+    return Block("link", HOLDING, 0x1024, 3, PollGroup.SETTINGS, rows, in_parent=in_parent)
 
 
 def make_master(unit: int, device_id: str = MAIN) -> Device:
@@ -141,8 +143,8 @@ def make_master(unit: int, device_id: str = MAIN) -> Device:
         device_id,
         "rack",
         unit,
-        [status, alarms, link_block(borrowed=False)],
-        witness=status,
+        [status, alarms, link_block(in_parent=False)],
+        liveness_block=status,
         combined=Combined(["contactor", *EXTREMES], _combine_clusters),
         commands={"contactor": CONTACTOR_SWITCH, **commands},
     )
@@ -152,11 +154,11 @@ def about_cluster(number: int) -> list[Block]:
     """Return the master's registers about one cluster."""
     # fmt: off
     return [
-        Block("alarms", HOLDING, 0x1081, 21, PollGroup.SUMMARY, borrowed=True, rows=[
+        Block("alarms", HOLDING, 0x1081, 21, PollGroup.SUMMARY, in_parent=True, rows=[
             Alarm(LINK_LOST, CRITICAL, 0x1082, number - 1),
             *bits(0x1082 + number, PROTECTION, JOIN_BLOCKERS),
         ]),
-        Block("use", HOLDING, 0x10C3, 6, PollGroup.DETAIL, borrowed=True, rows=[
+        Block("use", HOLDING, 0x10C3, 6, PollGroup.DETAIL, in_parent=True, rows=[
             Point("in_use", 0x10C3 + number, options={1: True, 2: False},
                   control=_guarded(Control(access=Access.CONTROL, single=True))),
         ]),

@@ -12,10 +12,10 @@ from ...assembly.traffic import survey
 from ...link import Link, Table
 from ...model.blocks import Block
 from ...model.device import Device
+from ...search.driver import ListenerHost
 from ...search.layout import Layout, Part
-from ...search.plausibility import check_fit
+from ...search.plausibility import check_is_battery
 from ...search.search import Search
-from ...search.vendor import Host
 from .history import read_history
 from .information import VIA, VIA_SIZE
 from .pack import describe, pack_spec
@@ -39,7 +39,7 @@ class Xzh(PackDriver):
     aliases = (0,)
     gap = 0.025
     options = SCALE_OPTIONS
-    needs_own_line = True
+    needs_direct_connection = True
 
     @override
     def signature(self, unit: int) -> Block:
@@ -47,16 +47,16 @@ class Xzh(PackDriver):
 
     @override
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
-        await check_fit(link, unit, [self.signature(unit), pib(16, 0), PIC_BLOCK], raw)
+        await check_is_battery(link, unit, [self.signature(unit), pib(16, 0), PIC_BLOCK], raw)
 
     @override
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
         return describe(
             unit,
             raw,
-            await link.read_if_served(unit, Table.INPUT, PIB, 26),
-            await link.read_if_served(unit, Table.INPUT, VIA, VIA_SIZE),
-            await link.read_if_served(unit, Table.INPUT, SPA, SPA_READ),
+            await link.read_optional(unit, Table.INPUT, PIB, 26),
+            await link.read_optional(unit, Table.INPUT, VIA, VIA_SIZE),
+            await link.read_optional(unit, Table.INPUT, SPA, SPA_READ),
         )
 
     @override
@@ -68,7 +68,7 @@ class Xzh(PackDriver):
         if self.config.unit_id is not None and 0 not in answers:
             return None
         link = search.link if 0 in answers else search.quick_link
-        totals = await link.read_if_served(0, Table.INPUT, EIA, 26, tries=2)
+        totals = await link.read_optional(0, Table.INPUT, EIA, 26, tries=2)
         if totals and 1 < totals[22] <= _MAX_PACKS:
             return {"unit": 0, "packs": totals[22]}
         return None
@@ -90,12 +90,12 @@ class Xzh(PackDriver):
         return layout
 
     @override
-    async def overhear(self, search: Search) -> Layout:
+    async def discover_by_listening(self, search: Search) -> Layout:
         known = self.listening_layout(search.known)
         return await survey(search, known, XzhTraffic(known), SURVEY_TIME)
 
     @override
-    async def listen(self, system: Host) -> None:
+    async def listen(self, system: ListenerHost) -> None:
         await Listener(system, XzhTraffic(system.layout), self.make_pack, SURVEY_TIME).run()
 
     @override
@@ -107,5 +107,5 @@ class Xzh(PackDriver):
         return with_bank(packs)
 
     @override
-    async def history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
+    async def read_history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
         return await read_history(link, device, limit) if device.role == "pack" else None

@@ -5,11 +5,11 @@ from datetime import datetime
 import struct
 from typing import Any
 
-from ...model.clock import sync_command
 from ...model.config import Access
-from ...model.controls import PATIENCE_SECONDS, Control, WriteError, WriteRequest
+from ...model.controls import WRITE_TIMEOUT_SECONDS, Control, WriteError, WriteRequest
 from ...model.device import Device
 from ...model.internal_keys import CURRENT_SCALE
+from ..clock import sync_command
 
 OFF, ON = 0x55AA, 0xAA55
 
@@ -21,7 +21,9 @@ def _fet(key: str, *, off: int, on: int, bypass: str | None = None) -> Control:
 
     return Control(
         access=Access.CONTROL,
-        put=lambda _, value: WriteRequest(on, (ON,)) if value else WriteRequest(off, (OFF,)),
+        build_request=lambda _, value: (
+            WriteRequest(on, (ON,)) if value else WriteRequest(off, (OFF,))
+        ),
         done=done,
     )
 
@@ -65,7 +67,7 @@ def _clock_words(now: datetime) -> tuple[int, ...]:
 def _switches(key: str, address: int, word: int, *, to: bool) -> Control:
     return Control(
         access=Access.CONTROL,
-        put=_fixed(address, word),
+        build_request=_fixed(address, word),
         needs=(key,),
         done=lambda device, _: device.latest(key) is to,
         stops=not to,
@@ -73,19 +75,21 @@ def _switches(key: str, address: int, word: int, *, to: bool) -> Control:
 
 
 COMMANDS = {
-    "sync_clock": sync_command(0x1500, _clock_words, PATIENCE_SECONDS),
+    "sync_clock": sync_command(0x1500, _clock_words, WRITE_TIMEOUT_SECONDS),
     "calibrate_zero": Control(
-        put=_fixed(0x150D, OFF), check=_near("calibration_not_idle", "current", 0, 5), confirm=True
+        build_request=_fixed(0x150D, OFF),
+        check=_near("calibration_not_idle", "current", 0, 5),
+        confirm=True,
     ),
     "calibrate_current": Control(
-        put=lambda _, amps: WriteRequest(0x150E, (round(amps * 100) & 0xFFFF,)),
+        build_request=lambda _, amps: WriteRequest(0x150E, (round(amps * 100) & 0xFFFF,)),
         limits=(-300, 300),
         step=0.01,
         check=_check_current,
         confirm=True,
     ),
     "calibrate_voltage": Control(
-        put=lambda _, volts: WriteRequest(0x150F, (round(volts * 1000),)),
+        build_request=lambda _, volts: WriteRequest(0x150F, (round(volts * 1000),)),
         limits=(0, 1500),  # the check says what is accepted, and why
         step=0.001,
         check=_near("calibration_not_a_cell", "cell_voltage_average", 0.05, 0),
@@ -93,7 +97,9 @@ COMMANDS = {
     ),
     "stop_current_limiter": _switches("current_limiter", 0x1512, OFF, to=False),
     "start_heater": _switches("heater", 0x1514, ON, to=True),
-    "reset_parameters": Control(put=_fixed(0x1516, OFF), confirm=True),
-    "power_off": Control(access=Access.CONTROL, put=_fixed(0x1517, OFF), confirm=True, stops=True),
-    "restart": Control(access=Access.CONTROL, put=_fixed(0x1518, OFF), confirm=True),
+    "reset_parameters": Control(build_request=_fixed(0x1516, OFF), confirm=True),
+    "power_off": Control(
+        access=Access.CONTROL, build_request=_fixed(0x1517, OFF), confirm=True, stops=True
+    ),
+    "restart": Control(access=Access.CONTROL, build_request=_fixed(0x1518, OFF), confirm=True),
 }

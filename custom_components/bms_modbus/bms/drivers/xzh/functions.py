@@ -12,13 +12,13 @@ SFA = 0x1400
 def _switch(name: str, address: int, *, risky: tuple[bool, ...] = ()) -> Point:
     key = f"{name}_enabled"
 
-    def put(device: Device, value: bool) -> WriteRequest:
+    def build_request(device: Device, value: bool) -> WriteRequest:
         # Firmware copies whole bytes, and does not save a write of one coil.
         byte = range(address & ~7, (address & ~7) + 8)
         bits = (int(value) if at == address else device.register(key, at) for at in byte)
         return WriteRequest(byte.start, tuple(bits), Function.WRITE_COILS)
 
-    return Point(key, address, BIT, control=Control(put=put, risky=risky))
+    return Point(key, address, BIT, control=Control(build_request=build_request, risky=risky))
 
 
 def _protection(key: str, address: int) -> Point:

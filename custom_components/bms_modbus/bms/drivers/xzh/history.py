@@ -59,7 +59,7 @@ async def read_history(link: Link, device: Device, limit: int) -> list[dict[str,
         code = NEXT if records else FIRST
         request = Request(device.unit, Function.READ_INPUT, HISTORY, code, reply_count=RECORD_SIZE)
         try:
-            raw = await link.exchange(request, Priority.BACKGROUND, insist=True)
+            raw = await link.exchange(request, Priority.BACKGROUND, force=True)
         except RefusedError as error:
             if error.code == NO_RECORD:
                 break

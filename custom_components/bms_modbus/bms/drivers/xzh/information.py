@@ -8,18 +8,18 @@ from modbus_connection.encode import encode_string
 
 from ...link import Table
 from ...model.blocks import Block, PollGroup
-from ...model.clock import moment
 from ...model.controls import Control, WriteError, WriteRequest
 from ...model.device import Device
 from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.points import STRING, Point, decode_text
+from ..clock import to_datetime
 
 VIA, VIA_SIZE = 0x1700, 51
 
 
 def decode_clock(words: Sequence[int]) -> datetime | None:
     """The year comes low byte first."""
-    return moment(*struct.unpack("<H5Bx", struct.pack(">4H", *words)))
+    return to_datetime(*struct.unpack("<H5Bx", struct.pack(">4H", *words)))
 
 
 def _version(words: Sequence[int]) -> str:
@@ -33,7 +33,9 @@ def _name(key: str, address: int, size: int) -> Point:
             raise WriteError("bad_text", length=2 * size)
 
     control = Control(
-        put=lambda _, text: WriteRequest(address, tuple(encode_string(text, length=size))),
+        build_request=lambda _, text: WriteRequest(
+            address, tuple(encode_string(text, length=size))
+        ),
         check=check,
         confirm=True,
         backup=False,
@@ -47,7 +49,7 @@ def _protocol_index(words: Sequence[int]) -> int:
 
 
 _SELECT_PROTOCOL = Control(
-    put=lambda _, index: WriteRequest(0x1800, (int(index),)),
+    build_request=lambda _, index: WriteRequest(0x1800, (int(index),)),
     limits=(0, 31),
     confirm=True,
     backup=False,

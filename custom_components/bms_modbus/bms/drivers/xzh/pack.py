@@ -7,7 +7,7 @@ from ...assembly.bank import UnitSpec
 from ...assembly.scale import CurrentScaleDetector
 from ...model.config import Config
 from ...model.internal_keys import SERIAL
-from ...model.slots import fitted
+from ...model.slots import slots_in_use
 from ...search.layout import Part
 from .commands import COMMANDS
 from .functions import SFA_BLOCK
@@ -28,7 +28,7 @@ def describe(
 ) -> Part:
     """Return a pack's layout part, from those of PIA, PIB, VIA and SPA that are available."""
     in_series = round(readings[0] * 10 / readings[8]) if readings[8] else 0
-    filled = fitted((cells or ())[:16])
+    filled = slots_in_use((cells or ())[:16])
     part: Part = {
         "unit": unit,
         "cells": max(filled, min(in_series, 16)) or 16,
@@ -57,7 +57,7 @@ def pack_spec(device_id: str, part: Part, config: Config) -> UnitSpec:
     has_settings = "high_voltage_cells" in part  # the settings also hold the probe count
     blocks = [PIA_BLOCK, PIC_BLOCK, pib(part["cells"], part["probes"], counted=has_settings)]
     if config.listen_only:  # a master only ever reads these three
-        return UnitSpec(blocks, review=detector)
+        return UnitSpec(blocks, adjust_values=detector)
     if (scale := detector.scale or scale_of(rating)) != scale_of(rating):
         rating = 400 if scale == 0.1 else USUAL_RATING
     settings = spa(part["cells"], rating, high_voltage_cells=part.get("high_voltage_cells", False))
@@ -65,4 +65,4 @@ def pack_spec(device_id: str, part: Part, config: Config) -> UnitSpec:
     commands = dict(COMMANDS)
     if scale != 0.01:
         del commands["calibrate_current"]  # its unit on these boards is not documented
-    return UnitSpec(blocks, commands, review=detector)
+    return UnitSpec(blocks, commands, adjust_values=detector)

@@ -26,12 +26,19 @@ def _setting(
     # moment before, goes along. The live capacity must never be that neighbour.
     first = address if address == LIVE_CAPACITY + 1 else address & ~1
 
-    def put(device: Device, value: float) -> WriteRequest:
+    def build_request(device: Device, value: float) -> WriteRequest:
         words = [device.register(key, at) for at in (first, first + 1)]
         (words[address - first],) = device.points[key].encode(value, 0)
         return WriteRequest(first, tuple(words))
 
-    return Point(key, address, type_, scale, offset, control=Control(limits=limits, put=put))
+    return Point(
+        key,
+        address,
+        type_,
+        scale,
+        offset,
+        control=Control(limits=limits, build_request=build_request),
+    )
 
 
 def _temperature(key: str, address: int, limits: tuple[float, float]) -> Point:

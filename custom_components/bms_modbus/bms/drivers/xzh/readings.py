@@ -8,7 +8,7 @@ from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
 from ...model.internal_keys import PACKS_ONLINE, PROBE_COUNT
 from ...model.points import BIT, INT16, INT32, UINT16, UINT32, Point
-from ...model.slots import fitted
+from ...model.slots import slots_in_use
 from .commands import CHARGE_FET, DISCHARGE_FET
 
 PIA, PIB, PIC = 0x1000, 0x1100, 0x1200
@@ -29,7 +29,7 @@ def _probe(key: str, address: int, count: int = 0) -> Point:
 
 
 def _probes_in_use(words: Sequence[int]) -> int:
-    return fitted(temperature("", 0, len(words)).decode(words))
+    return slots_in_use(temperature("", 0, len(words)).decode(words))
 
 
 def cell_volts(key: str, address: int, count: int = 0) -> Point:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import inf
 from typing import Any
 
-from ...model.chemistry import Chemistry, judge
+from ...model.chemistry import Chemistry, detect_chemistry
 from ...model.internal_keys import CHEMISTRY
-from .own_curve import OwnCurve
+from .voltage_curve import VoltageCurve
 
 NEARLY_FULL_SOC = 90
 USED_SOC = 3  # the discharge after which the next full charge counts as a new one
@@ -34,7 +34,7 @@ class FullCharge:
 
     def __post_init__(self) -> None:
         self._since: float | None = None
-        self.curve = OwnCurve()
+        self.curve = VoltageCurve()
         self._soc_below_100: float = 0
         self._pushed_at = -inf
         self._bulk_volts = 0.0
@@ -120,7 +120,7 @@ def _average_cell(soc: float, values: Mapping[str, Any]) -> tuple[Chemistry, flo
     if average is None and (count := values.get("cell_count")) and values.get("voltage"):
         average = values["voltage"] / count
     if chemistry is None and average is not None:
-        chemistry = judge(average, soc)
+        chemistry = detect_chemistry(average, soc)
     if chemistry is None or (values.get("cell_voltage_delta") or 0) > _IMPLAUSIBLE_SPREAD_V:
         return None
     if average is None and (low := values.get("cell_voltage_min")) is not None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import inf
 from typing import NamedTuple
 
-from ...model.chemistry import Chemistry, judge
+from ...model.chemistry import Chemistry, detect_chemistry
 
 MAD_TO_SIGMA = 1.4826
 SIGMAS = 6
@@ -63,7 +63,7 @@ def limits(
         return None
     middle = (known[len(known) // 2] + known[(len(known) - 1) // 2]) / 2
     # In doubt it is LFP, whose full cells may lie furthest apart.
-    chemistry = chemistry or judge(middle, soc) or Chemistry.LFP
+    chemistry = chemistry or detect_chemistry(middle, soc) or Chemistry.LFP
     is_full = middle > chemistry.top or (soc is not None and soc >= 95)
     is_empty = not is_full and (middle < chemistry.bottom or (soc is not None and soc <= 10))
     is_low = middle < chemistry.bottom + BEND_V and (soc is None or soc < _BEND_SOC)

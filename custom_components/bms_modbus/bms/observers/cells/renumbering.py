@@ -11,8 +11,8 @@ from statistics import median, pvariance
 import struct
 from typing import Any
 
+from .offsets import MILLIVOLTS, MIN_MODULE_CELLS, rearrange
 from .sinking import Sinking
-from .standings import MILLIVOLTS, MIN_MODULE_CELLS, rearrange
 
 CELL_FIELDS = "rounds", "high", "outlying", "standings"
 """The fields of a stored device that refer to cells by their number."""

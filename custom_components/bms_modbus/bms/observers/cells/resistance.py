@@ -14,7 +14,7 @@ MIN_ROUNDS, MAX_ROUNDS = 6, 12
 FLAGGED_ABOVE, CLEARED_BELOW = 1.8, 1.5  # times the median cell
 MIN_EXCESS = 0.1
 _LARGE_EXCESS_MOHM, _MIN_SHARE = 0.35, 0.35
-LARGEST = 1000.0  # mΩ; anything larger is a faulty reading
+MAX_MILLIOHMS = 1000.0  # mΩ; anything larger is a faulty reading
 COLD, COLDER_BY = 15.0, 8.0  # °C
 
 
@@ -64,7 +64,9 @@ class Resistances:
         if len(ratios) in (0, self._cells):
             return measured
         ratio = median(ratios)
-        return [min(old * ratio, LARGEST) if isnan(new) and old else new for new, old in pairs]
+        return [
+            min(old * ratio, MAX_MILLIOHMS) if isnan(new) and old else new for new, old in pairs
+        ]
 
     def _estimate(self) -> None:
         columns = zip(*map(self._format.unpack, self.rounds), strict=True)
@@ -94,7 +96,7 @@ def _measure(step: LoadStep) -> list[float]:
     pairs = zip(step.before.voltages, step.after.voltages, strict=True)
     measured = (nan if old is None or new is None else (new - old) * scale for old, new in pairs)
     return [
-        value if abs(value) < LARGEST and number not in disturbed else nan
+        value if abs(value) < MAX_MILLIOHMS and number not in disturbed else nan
         for number, value in enumerate(measured, 1)
     ]
 

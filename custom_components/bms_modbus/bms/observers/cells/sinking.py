@@ -4,8 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ...model.chemistry import Chemistry
+from .offsets import MILLIVOLTS, MIN_MODULE_CELLS, Day, OffsetHistory
 from .outliers import count_alone, deviation
-from .standings import MILLIVOLTS, MIN_MODULE_CELLS, Day, Year
 
 _ALONE_MV, _ALONE_TIMES = 15, 1.5
 _FALLEN_MV, _FALLEN_LFP_MV = 12, 7  # the same lost charge shows far less on LFP's flatter curve
@@ -23,7 +23,7 @@ class Sinking:
 
     def __init__(self, cells: int, stored: Mapping[str, Any]) -> None:
         self._cells = cells
-        self.year = Year.load(stored.get("year", ()))
+        self.year = OffsetHistory.load(stored.get("year", ()))
         today = stored.get("today")
         self.today = Day(today["day"], today) if today else Day(0)
         self._is_lfp = stored.get("lfp", False)

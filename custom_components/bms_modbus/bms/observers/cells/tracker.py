@@ -6,18 +6,18 @@ from dataclasses import asdict
 from datetime import UTC, datetime, tzinfo
 from typing import Any
 
+from ...catalog.health_keys import OUTLYING, RESISTANCE_MAX, SINKING
 from ...model.blocks import Block, PollGroup
 from ...model.config import Intervals
 from ...model.device import Device
 from ...model.internal_keys import CELL_RESISTANCES, CHEMISTRY, WATCHED_SINCE
-from ...model.learned_keys import OUTLYING, RESISTANCE_MAX, SINKING
 from .full_charge import FullCharge
 from .load_steps import LoadStep, LoadStepFinder, Scan
-from .own_curve import OwnCurve
+from .offsets import OffsetHistory
 from .renumbering import CELL_FIELDS, cell_count, renumber
 from .resistance import Resistances
 from .save_priority import SavePriority
-from .standings import Year
+from .voltage_curve import VoltageCurve
 from .voltage_monitor import CellVoltageMonitor
 
 MIDDLE_SOC = 10, 90
@@ -49,7 +49,7 @@ class CellHealthTracker:
         self._gap = max(MIN_GAP, 4 * interval)
         self._hold = 1.2 * (intervals.readings if "cell_voltage_max" in device.points else interval)
         self._full_charge = FullCharge(**stored.get("full_charge", {}))
-        self._full_charge.curve = OwnCurve(stored.get("curve", ()))
+        self._full_charge.curve = VoltageCurve(stored.get("curve", ()))
         self._watched_since: float | None = stored.get("watched_since")
         self._zone = zone
         cells = device.points.get("cell_voltages")
@@ -74,9 +74,9 @@ class CellHealthTracker:
         )
 
     @property
-    def year(self) -> Year:
+    def year(self) -> OffsetHistory:
         """The cells' daily offsets."""
-        return self._monitor.sinking.year if self._monitor else Year()
+        return self._monitor.sinking.year if self._monitor else OffsetHistory()
 
     def dump(self) -> dict[str, Any]:
         """Return the state to store."""
@@ -96,7 +96,7 @@ class CellHealthTracker:
         self._unmatched.pop("rounds", None)
         self._publish()
 
-    def take(self, blocks: list[Block], start: float, end: float, posix: float) -> SavePriority:
+    def update(self, blocks: list[Block], start: float, end: float, posix: float) -> SavePriority:
         """Process a read of `blocks`, from `start` to `end`. `posix` is the wall time at `end`."""
         priority = SavePriority.NOTHING
         if monitor := self._monitor:
@@ -157,7 +157,7 @@ class CellHealthTracker:
 
     def _publish(self) -> None:
         full, resistances = self._full_charge, self._resistances
-        self.device.learn(
+        self.device.set_observed(
             {
                 RESISTANCE_MAX: resistances.highest and round(resistances.highest, 2),
                 "high_resistance_cells": resistances.high,

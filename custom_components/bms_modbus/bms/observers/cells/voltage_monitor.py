@@ -7,11 +7,11 @@ from typing import Any
 from ...model.chemistry import Chemistry
 from ...model.internal_keys import CHEMISTRY, DEAD_CELLS, UNREADABLE_CELLS
 from .load_steps import Scan, SteadyScans, current_tolerance
+from .offsets import to_row
 from .outliers import BEND_V, MIN_CELLS
 from .outlying import Outlying
 from .save_priority import SavePriority
 from .sinking import Sinking
-from .standings import to_row
 
 _STEADY_CELL_V = 0.003
 _FLAT_SOC = 15, 90

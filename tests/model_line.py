@@ -14,8 +14,8 @@ class ModelLine:
 
     def __init__(self, model):
         self.model = model
-        self.watch = SecondMasterDetector()
-        self.connections = 1
+        self.detector = SecondMasterDetector()
+        self.connect_count = 1
         self.spoil = lambda _unit, _table, _address, values: values
         self.deaf = False
         """Whether writes are acknowledged without being carried out."""

@@ -17,7 +17,7 @@ class Shape(NamedTuple):
     is_flat: bool
 
 
-class OwnCurve:
+class VoltageCurve:
     """The battery's voltage under a light load, at each percent in the middle of its charge."""
 
     def __init__(self, stored: Iterable[Sequence[float]] = ()) -> None:

@@ -11,9 +11,11 @@ from ..link import Link, LinkError, NoReplyError, RefusedError
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
 from ..model.internal_keys import SERIAL
-from ..model.reader import BlockReader, ReadPlan
 from ..model.rules import Rule
-from ..search.vendor import Driver, Layout, Search
+from ..polling.reader import BlockReader, ReadPlan
+from ..search.driver import Driver
+from ..search.layout import Layout
+from ..search.search import Search
 from .device import make_blocks, make_device
 from .keys import Profile
 from .rows import Map
@@ -34,7 +36,7 @@ class MapDriver(Driver):
 
     profile: Profile
     model: str | None = None
-    has_framing = True
+    has_serial_settings = True
     needs_map = True
 
     def rules(self, keys: Collection[str]) -> list[Rule]:
@@ -44,7 +46,7 @@ class MapDriver(Driver):
     @override
     async def discover(self, search: Search) -> Layout:
         known, link = search.known[MAIN], search.link
-        map_ = Map.restored(known[MAP])
+        map_ = Map.from_dict(known[MAP])
         blocks, witnesses = make_blocks(map_, known.get("serial"))
         unit = await _find_unit(search, list(dict.fromkeys(witnesses[:1] + blocks)))
         layout: Layout = {MAIN: {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}}
@@ -53,7 +55,7 @@ class MapDriver(Driver):
             part["max_gap"] = 0
         for block in blocks:
             if block.points and block.points[0].key == SERIAL:
-                raw = await link.read_if_served(unit, block.table, block.address, block.size)
+                raw = await link.read_optional(unit, block.table, block.address, block.size)
                 is_set = raw and any(raw) and not block.is_all_ones(raw)
                 serial = block.decode(raw).values[SERIAL] if raw and is_set else None
                 part["serial"] = serial or None
@@ -63,7 +65,7 @@ class MapDriver(Driver):
     @override
     def build(self, layout: Layout) -> list[Device]:
         part = layout[MAIN]
-        map_ = Map.restored(part[MAP])
+        map_ = Map.from_dict(part[MAP])
         map_ = replace(map_, max_gap=part.get("max_gap", map_.max_gap))
         rules = self.rules({row.key for row in map_.rows})
         serial = part.get("serial")
@@ -118,7 +120,7 @@ async def _find_unit(search: Search, blocks: list[Block]) -> int:
             link = search.link
         raise MapRefusedError(str(refusal))
 
-    (unit,) = await search.answering(ask, one=True)
+    (unit,) = await search.scan_units(ask, one=True)
     return unit
 
 

@@ -12,7 +12,7 @@ from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
 from ..bms.link import LinkError, RefusedError
-from ..bms.system import build
+from ..bms.system import build_devices
 from ..const import CONF_LAYOUT, CONF_PENDING, CONF_UNIT_ID
 from .connection import async_link, make_driver
 
@@ -25,12 +25,12 @@ def _applied(data: Mapping[str, Any], change: Mapping[str, Any]) -> dict[str, An
     }
 
 
-async def async_adopt_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
+async def async_apply_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
     """Apply the pending settings to the entry if the device answers to them."""
     if CONF_PENDING not in entry.data:
         return
     data = _applied(entry.data, entry.data[CONF_PENDING])
-    root = build(make_driver(data, entry.options), data[CONF_LAYOUT])[0]
+    root = build_devices(make_driver(data, entry.options), data[CONF_LAYOUT])[0]
     block = root.blocks[0]
     with suppress(LinkError):
         async with async_link(hass, data, entry.options) as link:
@@ -39,7 +39,9 @@ async def async_adopt_pending(hass: HomeAssistant, entry: ConfigEntry) -> None:
         hass.config_entries.async_update_entry(entry, data=data)
 
 
-async def async_expect(hass: HomeAssistant, entry: ConfigEntry, change: Mapping[str, Any]) -> None:
+async def async_store_pending(
+    hass: HomeAssistant, entry: ConfigEntry, change: Mapping[str, Any]
+) -> None:
     """Store a change that was written to the device as pending, and reload to try it."""
     pending = {**entry.data.get(CONF_PENDING, {}), **change}
     hass.config_entries.async_update_entry(entry, data={**entry.data, CONF_PENDING: pending})

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
-from .config import Access
-from .controls import Control, WriteRequest
-from .device import Device
+from ..model.config import Access
+from ..model.controls import Control, WriteRequest
+from ..model.device import Device
 
 TOLERANCE = 30  # seconds
 
 
-def moment(year: int, *rest: int) -> datetime | None:
+def to_datetime(year: int, *rest: int) -> datetime | None:
     """Return the time from year down to second, or None from a clock that was never set."""
     month, day, hour, minute, second = rest
     try:
@@ -20,7 +20,7 @@ def moment(year: int, *rest: int) -> datetime | None:
 
 
 def sync_command(
-    address: int, encode: Callable[[datetime], Sequence[int]], patience: float
+    address: int, encode: Callable[[datetime], Sequence[int]], timeout: float
 ) -> Control:
     """Return the command that sets the `clock` to the time it is given."""
 
@@ -30,8 +30,8 @@ def sync_command(
 
     return Control(
         access=Access.CONTROL,
-        put=lambda _, now: WriteRequest(address, tuple(encode(now))),
+        build_request=lambda _, now: WriteRequest(address, tuple(encode(now))),
         needs=("clock",),
         done=done,
-        patience=patience,
+        timeout=timeout,
     )

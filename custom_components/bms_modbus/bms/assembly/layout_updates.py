@@ -1,12 +1,12 @@
 """Stores in the layout what is learned about packs while they run."""
 
 from ..model.internal_keys import LAYOUT_UPDATE, PROBE_COUNT
-from ..search.vendor import Host
+from ..search.driver import ListenerHost
 
 MAX_PROBES = 8
 
 
-def store_learned(system: Host) -> None:
+def store_layout_updates(system: ListenerHost) -> None:
     """Store the packs' layout updates, and rebuild a pack that has gained temperature probes."""
     for device in system.devices.values():
         part = system.layout.get(device.id, {})

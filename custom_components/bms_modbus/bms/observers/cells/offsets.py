@@ -91,7 +91,7 @@ class _Page(NamedTuple):
         ]
 
 
-class Year(NamedTuple):
+class OffsetHistory(NamedTuple):
     """The daily offsets. It never changes, so that another thread can read it.
 
     Days are numbered as by `date.toordinal`, and kept in the order in which they were added: a
@@ -101,7 +101,7 @@ class Year(NamedTuple):
     pages: tuple[_Page, ...] = ()
 
     @classmethod
-    def load(cls, stored: Iterable[Mapping[str, Any]]) -> Year:
+    def load(cls, stored: Iterable[Mapping[str, Any]]) -> OffsetHistory:
         """Restore the state from `dump`."""
         return cls(tuple(_Page(tuple(page["days"]), page["rows"]) for page in stored))
 
@@ -121,11 +121,11 @@ class Year(NamedTuple):
             for page in self.pages
         )
 
-    def rearranged(self, sources: Sequence[int | None]) -> Year:
+    def rearranged(self, sources: Sequence[int | None]) -> OffsetHistory:
         """Return the year of the cells with these indexes. None is a cell without a history."""
-        return Year(tuple(page.rearranged(sources) for page in self.pages))
+        return OffsetHistory(tuple(page.rearranged(sources) for page in self.pages))
 
-    def plus(self, day: int, row: bytes) -> Year:
+    def plus(self, day: int, row: bytes) -> OffsetHistory:
         """Return the year with another day, and without a page that is no longer needed."""
         pages = list(self.pages)
         if pages and len(pages[-1].days) < _PAGE_DAYS:
@@ -135,7 +135,7 @@ class Year(NamedTuple):
         else:
             pages.append(_Page((day,), _compress(row)))
         is_spare = sum(len(page.days) for page in pages[1:]) >= KEPT_DAYS
-        return Year(tuple(pages[is_spare:]))
+        return OffsetHistory(tuple(pages[is_spare:]))
 
     def row(self, position: int) -> bytes:
         """Return the row of `days[position]`."""
@@ -152,7 +152,7 @@ class Year(NamedTuple):
         return [[volts[column[n]] for n in positions] for column in map(b"".join, parts)]
 
 
-def last_days(years: Iterable[Year]) -> list[int]:
+def last_days(years: Iterable[OffsetHistory]) -> list[int]:
     """Return, in order, the days of the last twelve months on which any of them has a row."""
     every = [days for year in years if (days := year.days)]
     latest = max((days[-1] for days in every), default=0)

@@ -11,18 +11,6 @@ from ..model.config import Config
 from ..model.device import Device
 from .layout import Layout
 from .search import Search
-from .sweep import NotRecognisedError
-
-__all__ = [
-    "CELL_COUNT",
-    "PROBE_COUNT",
-    "Driver",
-    "Host",
-    "Layout",
-    "NotRecognisedError",
-    "Option",
-    "Search",
-]
 
 
 class Option(NamedTuple):
@@ -39,7 +27,7 @@ class Option(NamedTuple):
 CELL_COUNT, PROBE_COUNT = "cell_count", "probe_count"
 
 
-class Host(Protocol):
+class ListenerHost(Protocol):
     """The parts of a running `System` that a listener uses."""
 
     name: str
@@ -78,13 +66,13 @@ class Driver(ABC):
     other_baudrates: tuple[int, ...] = ()
     gap = 0.0
     options: tuple[Option, ...] = ()
-    needs_own_line = False
+    needs_direct_connection = False
     """Whether the device needs a direct connection, because standard RTU clients fail with it."""
-    master_marks: tuple[bytes, ...] = ()
+    master_markers: tuple[bytes, ...] = ()
     """Byte sequences (up to five bytes) between Modbus frames that reveal a bank's own master."""
-    has_framing = False
+    has_serial_settings = False
     """Whether the user can choose parity and stop bits."""
-    grows = False
+    searches_in_background = False
     """Whether to keep searching for devices that were added later, or were offline at set-up."""
     needs_map = False
     """Whether the user has to upload a register map. Such a device cannot be auto-detected."""
@@ -104,18 +92,18 @@ class Driver(ABC):
         """Return the unit ID that a unit puts in its RTU replies."""
         return unit
 
-    async def overhear(self, search: Search) -> Layout:
+    async def discover_by_listening(self, search: Search) -> Layout:
         """Find the devices in another master's traffic, without sending."""
         raise SecondMasterError
 
-    async def listen(self, system: Host) -> None:
+    async def listen(self, system: ListenerHost) -> None:
         """Update the devices from another master's traffic until cancelled."""
-        raise NotImplementedError  # pragma: no cover - only reached where `overhear` succeeded
+        raise NotImplementedError  # pragma: no cover - only after `discover_by_listening`
 
     def listening_layout(self, layout: Layout) -> Layout | None:
         """Convert a polled layout for listen-only mode. Return None if that is not supported."""
         return None
 
-    async def history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
+    async def read_history(self, link: Link, device: Device, limit: int) -> list[Any] | None:
         """Return a device's stored event records, or None if it has no such log."""
         return None

@@ -4,8 +4,8 @@ from collections.abc import Awaitable, Callable, Sequence
 from itertools import groupby
 
 from ..link import RefusedError
-from .blocks import Block
-from .points import UNREAD, Point
+from ..model.blocks import Block
+from ..model.points import UNREAD, Point
 
 BAD_ADDRESS = (0x02, 0x03)
 
@@ -38,7 +38,7 @@ class ReadPlan:
         self._around_gaps = False
         self._cover([range(block.address, block.address + block.size * block.stride)])
 
-    def missed(self, misses: int) -> None:
+    def record_failure(self, misses: int) -> None:
         """Skip the reserved addresses on every other retry, since some devices refuse them."""
         block = self.block
         if self._around_gaps:
@@ -51,7 +51,7 @@ class ReadPlan:
             self._cover([range(run[0], run[-1] + block.stride) for run in runs])
             self._around_gaps = True
 
-    def served(self) -> None:
+    def record_success(self) -> None:
         """After a success, try the full block once more: the line may have caused the failures."""
         was_suspected, self._gaps_suspected = self._gaps_suspected, self._around_gaps
         if self._around_gaps and not was_suspected:

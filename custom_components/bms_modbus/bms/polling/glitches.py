@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 
-from .blocks import Block
-from .points import UNREAD
+from ..model.blocks import Block
+from ..model.points import UNREAD
 
 _BITS_IN_A_BYTE = 8
 
@@ -25,7 +25,7 @@ class AllOnesFilter:
         self._seen: set[int] = set()
         self._last: Sequence[int] = [UNREAD] * block.size
 
-    def held_back(self, raw: Sequence[int]) -> Sequence[int] | None:
+    def filter(self, raw: Sequence[int]) -> Sequence[int] | None:
         """If a word has just turned all ones, return the reply with that word's last value."""
         width = len(self._ones)
         starts = self._starts if raw.count(self._ones[0]) >= width else ()  # seldom any
@@ -50,7 +50,7 @@ class TrailingZerosFilter:
         self._unread = [UNREAD] * block.size
         self._last: Sequence[int] = self._unread
 
-    def held_back(
+    def filter(
         self, raw: Sequence[int], requests: Iterable[slice], shown: Sequence[int] | None
     ) -> Sequence[int] | None:
         """If a request newly ends in zeros, return the reply with that end as in `shown`."""

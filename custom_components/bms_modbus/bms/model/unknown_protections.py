@@ -21,7 +21,7 @@ _LOW_VOLTAGE_PERCENT = 40
 _OVERCHARGE_VOLTS = 0.1  # above a full cell at rest
 
 
-def is_unnamed(alarm: ActiveAlarm) -> bool:
+def has_unknown_cause(alarm: ActiveAlarm) -> bool:
     """Whether this is a protection, or worse, that does not say what it protects against."""
     return alarm.severity is not WARNING and alarm.kind not in _NAMED_KINDS
 
@@ -35,7 +35,7 @@ def assign_actions(
     """
     result = list(alarms)
     for index, alarm in enumerate(alarms):
-        if is_unnamed(alarm):
+        if has_unknown_cause(alarm):
             key = f"alarm_{alarm.kind}"
             previous = before[key].action if before.get(key) else None
             result[index] = values[key] = alarm._replace(action=_action(values, previous))

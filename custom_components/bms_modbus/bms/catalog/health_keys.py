@@ -15,6 +15,6 @@ _NEEDS = {
 }
 
 
-def learned_keys(keys: Collection[str]) -> list[str]:
+def health_keys(keys: Collection[str]) -> list[str]:
     """Return the cell health keys to add to a device that has these keys."""
     return [key for key, needs in _NEEDS.items() if key not in keys and needs.issubset(keys)]

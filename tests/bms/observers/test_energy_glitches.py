@@ -9,8 +9,8 @@ from custom_components.bms_modbus.bms.model.points import FLOAT32, UINT16, UINT3
 from custom_components.bms_modbus.bms.observers.energy.meter import Meter
 from custom_components.bms_modbus.bms.observers.energy.totals import Totals, counter_of
 
-from ..logs import read_log
-from . import test_energy
+from ...entry import test_energy
+from ...logs import read_log
 
 clock = test_energy.clock
 
