@@ -138,7 +138,7 @@ def test_the_documented_transitions_are_the_real_ones():
     text = (ROOT / "docs/dev/architecture.md").read_text()
     documented = {}
     for event, sources, target in re.findall(
-        r"^\| `([A-Z]+)` \| [^|]+ \| ([^|]+) \| `([A-Z]+)` \|$", text, re.MULTILINE
+        r"^\| `([A-Z_]+)` \| [^|]+ \| ([^|]+) \| `([A-Z]+)` \|$", text, re.MULTILINE
     ):
         named = {State[name] for name in re.findall("`([A-Z]+)`", sources)}
         documented[Event[event]] = (
