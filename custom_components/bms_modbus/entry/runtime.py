@@ -24,6 +24,7 @@ from ..coordinator import BmsCoordinator
 from .entry_store import EntryStore
 from .events import SIGNAL_ALARMS, EventEmitter
 from .ids import unique_id
+from .in_service import ServiceStore
 from .issues import Issues
 from .observers import Observers
 from .switch_store import SwitchStore
@@ -57,6 +58,7 @@ class Runtime:
         self.resources = AsyncExitStack()
         self.history_lock = asyncio.Lock()
         self._switches = SwitchStore(hass, entry.entry_id, system)
+        self._service = ServiceStore(hass, entry.entry_id)
         self._issues = Issues(hass, entry, system)
         self._signal = SIGNAL_CHANGED.format(entry.entry_id)
         self._tasks: list[asyncio.Task[None]] = []
@@ -70,6 +72,7 @@ class Runtime:
         """Start reading, whether or not the battery answers. Raises `LinkError` for a bad port."""
         system = self.system
         await self.observers.async_load()
+        await self._service.async_load()
         for device in system.devices.values():
             self._add(device)
             await asyncio.sleep(0)  # a container's devices would together block the event loop
@@ -111,7 +114,14 @@ class Runtime:
         async_dispatcher_send(self.hass, SIGNAL_ALARMS)
         async_dispatcher_send(self.hass, self._signal)
 
+    async def async_set_in_service(self, device: Device, in_service: bool) -> None:
+        """Put a part into service or take it out. Nothing is written to the battery."""
+        device.taken_out, device.dirty = not in_service, True
+        self.system.publish()
+        await self._service.async_save(self.system.devices.values())
+
     def _add(self, device: Device) -> BmsCoordinator:
+        device.taken_out = device.is_part and device.id in self._service.taken_out
         device.probes.known = self.store.probes.setdefault(device.id, {})
         for observer in self.observers.all:
             observer.add_device(device, self.system.config)

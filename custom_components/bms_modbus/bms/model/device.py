@@ -13,7 +13,7 @@ from .block_cache import BlockCache
 from .blocks import Block
 from .config import Access
 from .controls import Control
-from .derived import DerivedValues, align_signs
+from .derived import IDLE_CURRENT, DerivedValues, align_signs
 from .internal_keys import ALARMS_COMPLETE, ONLINE, PROBES_LEARNED
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
 from .points import Point
@@ -101,6 +101,9 @@ class Device(BlockCache):
         self.reachable = False
         """Whether its unit ID answers any request."""
         self.cut_off = False
+        self.taken_out = False
+        """Whether the owner has turned off its `in_service` switch."""
+        self._bypassed = False
         self._reported_lost = self._own_link_lost = self._was_reachable = False
         self._current_override: float | None = None
         self._learned: Mapping[str, Any] = {}
@@ -186,9 +189,28 @@ class Device(BlockCache):
         return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
 
     @property
+    def is_part(self) -> bool:
+        """Whether it is a pack, cluster or string of a larger battery."""
+        points = self.points
+        return self.parent is not None and ("current" in points or "cell_voltages" in points)
+
+    @property
+    def in_service(self) -> bool:
+        """False for a part that its owner has taken out of service, or its master bypasses."""
+        return not (self.taken_out or self._bypassed)
+
+    @property
+    def left_out(self) -> bool:
+        """Whether its parent ignores it: it is out of service, and silent or without current."""
+        if self.in_service:
+            return False
+        amps = self.values.get("current")
+        return not self.online or (amps is not None and abs(amps) < IDLE_CURRENT)
+
+    @property
     def parts(self) -> list[Device]:
-        """The children that hold its charge: packs, clusters or strings."""
-        return [c for c in self.children if "current" in c.points or "cell_voltages" in c.points]
+        """The children that hold its charge, including those that are left out."""
+        return [child for child in self.children if child.is_part]
 
     @property
     def unreachable_parts(self) -> int:
@@ -228,6 +250,8 @@ class Device(BlockCache):
         self.dirty = False
         before, was_online = self.values, self.online
         self.values = values = self._collect_values()
+        if (in_use := values.get("in_use")) is not None:
+            self._bypassed = not in_use
         if self.adjust_values is not None:
             self.adjust_values(self)
         self._include_children(values)
