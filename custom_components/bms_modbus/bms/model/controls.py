@@ -1,9 +1,10 @@
 """Controls: the values and commands that can be written, and their conditions."""
 
 from collections.abc import Callable, Container
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from ..catalog.roles import DEFAULT_ROLES, EQUIPMENT, Purpose, Role
 from ..link import Function
 from .config import Access
 
@@ -61,6 +62,8 @@ class Control[D = Any]:
     """Whether this is an admin's confirmed action instead of an entity."""
     risky: Container[Any] = ()
     """Values that need that confirmation although others do not."""
+    role: Role | None = None
+    """By default the catalog's for its key."""
     stops: bool = False
     """Whether the command switches something off, as `False` does for a switch."""
     auxiliary: bool = False
@@ -78,6 +81,18 @@ class Control[D = Any]:
     """Whether the value is a password, which no log or error may show."""
     timeout: float = WRITE_TIMEOUT_SECONDS
     """The timeout in seconds for a write to take effect."""
+
+    def for_key(self, key: str) -> Control[D]:
+        """Return the control with its key's default role, unless it has its own."""
+        role = self.role or (EQUIPMENT if self.auxiliary else DEFAULT_ROLES.get(key))
+        if role is None or self.access is not Access.CONTROL:
+            return self
+        return replace(self, role=role, auxiliary=role is EQUIPMENT)
+
+    @property
+    def purpose(self) -> Purpose | None:
+        """What turning it off does, if it has a role."""
+        return self.role.purpose if self.role else None
 
     def is_stop(self, value: Any) -> bool:
         """Whether writing this value stops the battery, or a part of it."""
