@@ -585,6 +585,10 @@ get_incident:
             label: Cannot join, inverter control failed
           - value: join_critical_alarm
             label: Cannot join, critical alarm
+          - value: part_disconnected
+            label: Disconnected while in service
+          - value: capacity_lost
+            label: No power allowed
           - value: emergency_stop
             label: Emergency stop
           - value: fire_system_fault
@@ -643,6 +647,8 @@ get_incident:
             label: Energy manager heartbeat missing
           - value: shutdown_demanded
             label: Shutdown demanded
+          - value: cooling_lost
+            label: Coolant pumps stopped under load
           - value: rack_1_coolant_level
             label: Rack 1 coolant level abnormal
           - value: rack_2_coolant_level

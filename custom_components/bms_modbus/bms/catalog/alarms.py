@@ -130,6 +130,8 @@ _BATTERY = {
     "join_master_link": "Cannot join, no link to the master",
     "join_pcs_control": "Cannot join, inverter control failed",
     "join_critical_alarm": "Cannot join, critical alarm",
+    "part_disconnected": "Disconnected while in service",
+    "capacity_lost": "No power allowed",
 }
 
 _SITE = {
@@ -162,6 +164,7 @@ _SITE = {
     "log_fault": "Log could not be written",
     "ems_heartbeat": "Energy manager heartbeat missing",
     "shutdown_demanded": "Shutdown demanded",
+    "cooling_lost": "Coolant pumps stopped under load",
     **{f"rack_{n}_coolant_level": f"Rack {n} coolant level abnormal" for n in range(1, 10)},
 }
 _CLIMATE = {
@@ -205,6 +208,45 @@ KINDS: dict[str, str] = {
         for fault, text in faults.items()
     },
 }
+ALWAYS_COUNTED = frozenset({"fire", "thermal_runaway", "flammable_gas", "hydrogen"})
+"""These count for the whole battery, even from a part that is left out."""
+CHARGING_FORBIDDEN, VENTILATION_NEEDED = "charging_forbidden", "ventilation_needed"
+NEEDS = {
+    # Not the alarms of an empty battery, which only charging can end.
+    CHARGING_FORBIDDEN: frozenset({
+        # Charging would damage the battery.
+        "cell_overvoltage", "overvoltage", "module_overvoltage", "charger_overvoltage",
+        "charge_overcurrent", "charge_limit_exceeded", "overcurrent", "reverse_connection",
+        "charge_overtemperature", "charge_undertemperature", "cell_overtemperature",
+        "cell_undertemperature", "module_overtemperature", "module_undertemperature",
+        "terminal_overtemperature", "mosfet_overtemperature", "box_overtemperature",
+        "insulation_low",
+        # The BMS cannot stop a charge.
+        "charge_fet_fault", "positive_relay_welded", "negative_relay_welded",
+        "contactor_close_fault",
+        # The BMS cannot measure the cells.
+        "measurement_chip_fault", "voltage_sensor_fault", "voltage_wire_fault",
+        "temperature_sensor_fault", "temperature_wire_fault", "current_sensor_fault",
+        "cell_count_mismatch", "module_fault", "module_link", "internal_link",
+        "temperature_board_link",
+        # The cells or the site are in danger.
+        "cell_fault", "temperature_rise", "flood", "emergency_stop", "shutdown_demanded",
+        *ALWAYS_COUNTED,
+    }),
+    VENTILATION_NEEDED: frozenset({
+        "hydrogen", "flammable_gas", "thermal_runaway", "ambient_overtemperature",
+        "climate_a_overtemperature", "climate_b_overtemperature", "cell_overtemperature",
+        "charge_overtemperature", "discharge_overtemperature", "module_overtemperature",
+    }),
+}  # fmt: skip
+"""The kinds of alarm behind each of these binary sensors."""
+
+
+def is_serious(kind: str, severity: str) -> bool:
+    """Whether an alarm is severe enough for a cut. Daly's thermal runaway is only a warning."""
+    return severity != Severity.WARNING or kind == "thermal_runaway"
+
+
 ACTIONS = words(
     "stop_charging",
     "stop_discharging",
@@ -258,6 +300,8 @@ def alarm_entry(name: str) -> KeyDescription:
 ALARMS = {
     "alarm_level": enum("Alarm level", {"ok": "OK"} | SEVERITIES, "mdi:shield-alert-outline"),
     "problem": FLAG("Problem", device_class="problem"),
+    CHARGING_FORBIDDEN: FLAG("Charging forbidden", icon="mdi:battery-alert-variant-outline"),
+    VENTILATION_NEEDED: FLAG("Ventilation needed", icon="mdi:fan-alert"),
     "alarm_event": KeyDescription(
         "Alarm", kind=ValueKind.EVENT, states=CHANGES, icon="mdi:alarm-light-outline"
     ),
