@@ -71,15 +71,35 @@ class _Endpoint:
 
 _ENDPOINTS: HassKey[defaultdict[str, _Endpoint]] = HassKey(f"{DOMAIN}_endpoints")
 
+LOGGER_DEFAULTS = {
+    # A Wi-Fi logger has taken 7 s over a good answer, and some lose their cloud link after a quick
+    # run of requests. With these a stack of 192 cells takes under one request a second.
+    CONF_TIMEOUT: 8.0,
+    CONF_GAP: 0.05,
+    "alarm_interval": 3.5,
+    "reading_interval": 20.0,
+    "cell_interval": 180.0,
+}
+
+
+def default_timing(data: Data) -> dict[str, float]:
+    """Return the default timeout, pause and polling intervals of a transport, as options."""
+    intervals, driver = Intervals(), DRIVERS.get(data[CONF_VENDOR])
+    timing = {key: getattr(intervals, field) for key, field in INTERVALS.items()}
+    timing |= {CONF_TIMEOUT: DEFAULT_TIMEOUT, CONF_GAP: driver.gap if driver else 0.0}
+    if data.get(CONF_TRANSPORT) == SOLARMAN:
+        timing |= {key: max(timing[key], seconds) for key, seconds in LOGGER_DEFAULTS.items()}
+    return timing
+
 
 def make_config(data: Data, options: Data) -> Config:
     """Return the part of an entry's data and options that drivers use."""
-    chosen = {field: options[key] for key, field in INTERVALS.items() if key in options}
+    timing = {**default_timing(data), **options}
     return Config(
         unit_id=data.get(CONF_UNIT_ID),
         access=Access(options.get(CONF_ACCESS, Access.MONITOR)),
         listen_only=data.get(CONF_LISTEN_ONLY, False),
-        intervals=Intervals(**chosen),
+        intervals=Intervals(**{field: timing[key] for key, field in INTERVALS.items()}),
         options=options,
     )
 
@@ -174,7 +194,7 @@ async def async_link(
     only does so for vendors whose banks may have their own master.
     """
     driver = make_driver(data, options)
-    config = driver.config
+    config, timing = driver.config, {**default_timing(data), **options}
     shared = (
         await _async_shared_params(hass, data) if uses_shared_connection(data, options) else None
     )
@@ -192,8 +212,8 @@ async def async_link(
             await offer.async_check()  # now, since a busy serial port fails the entry's set-up
         yield Link(
             bus,
-            timeout=options.get(CONF_TIMEOUT, DEFAULT_TIMEOUT),
-            gap=options.get(CONF_GAP, driver.gap),
+            timeout=timing[CONF_TIMEOUT],
+            gap=timing[CONF_GAP],
             may_send=not config.listen_only,
             may_write=entry is not None and config.access is not Access.MONITOR,
             reply_unit=driver.reply_unit,

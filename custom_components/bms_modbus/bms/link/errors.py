@@ -24,7 +24,7 @@ CONNECT_FAILURES = {
     errno.ECONNREFUSED: "connection_refused",
 }
 # From least to most specific; any other reason says more than these.
-VAGUE_REASONS = "no_reply", "garbled", "refused", "wrong_vendor"
+VAGUE_REASONS = "no_reply", "logger_no_answer", "garbled", "refused", "wrong_vendor"
 
 
 class LinkError(Exception):

@@ -1,29 +1,41 @@
 """Modbus RTU inside Solarman V5 frames, as Wi-Fi data loggers use it."""
 
+import asyncio
 from collections import deque
+from contextlib import suppress
+import math
 import re
 from secrets import randbelow
 import struct
-from time import monotonic, time
+from time import monotonic
 from typing import NamedTuple, override
 
 from .direct import DirectConnection
-from .errors import CannotConnectError, NoReplyError
+from .errors import CannotConnectError, GarbledError, NoReplyError
 from .frames import FrameScanner, request_frame
 from .request import Request
 from .second_master import SecondMasterDetector
+
+BUSY_SECONDS = 6.5
+"""A Force H3's logger serves nothing for about 6 s after a request that its BMS does not answer."""
 
 _START, _END = 0xA5, 0x15
 _HEADER = struct.Struct("<BHHBBI")  # start, payload length, code, two sequence bytes, serial
 _REQUEST, _ANSWER = 0x4510, 0x1510
 _LOGGERS_OWN = 0x4110, 0x4210, 0x4310, 0x4710, 0x4810  # greetings, reports and heartbeats
-_TO_ACKNOWLEDGEMENT = -0x3000
 _BEFORE_REQUEST = b"\x02" + bytes(14)
 _BEFORE_ANSWER_BYTES = 14
 _MIN_RTU_BYTES = 5
+_DEVICE_SILENT, _WRONG_SERIAL = 5, 6  # the codes that a logger sends in place of an RTU frame
 _MAX_FRAME_BYTES = 2048
 _MAX_UNANSWERED_REQUESTS = 16  # few, so that most of the 256 sequence numbers mean another client
 _MAY_START_FRAME = re.compile(rb"\xa5(?=.[\x00-\x07]\x10)", re.DOTALL)
+
+
+class SilentDeviceError(NoReplyError):
+    """The logger reports that it has no answer from the device behind it."""
+
+    reason = "logger_no_answer"
 
 
 class _Wrapped(NamedTuple):
@@ -69,7 +81,38 @@ class SolarmanConnection(DirectConnection):
         """The sequence number and the unit of each."""
         self._scanner = FrameScanner()
         self._buffer = b""
-        self._got_other_frame = self._was_empty = False
+        self._got_other_frame = False
+        self._error: SilentDeviceError | None = None
+        """What the logger has reported about the last request."""
+        self._silent_units: set[int] = set()
+        """The units that it has reported as silent since the last real answer."""
+        self._busy_until = -math.inf
+        self._is_ready = asyncio.Event()
+        """Set when the logger has finished with the last request, before `_busy_until`."""
+        self._stays_busy = False
+        """Whether it has ignored a request that followed its report of a silent unit."""
+
+    @override
+    async def exchange(self, request: Request, reply_timeout: float) -> list[int]:
+        """Wait while the logger is busy with an unanswered request, since it may drop this one."""
+        can_repeat = not (request.is_write or request.reply_count)
+        if (wait := self._busy_until - monotonic()) > 0:
+            if self._stays_busy or not can_repeat:
+                self._is_ready.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(wait):
+                    await self._is_ready.wait()
+        may_be_ignored = can_repeat and not self._stays_busy and monotonic() < self._busy_until
+        try:
+            return await super().exchange(request, reply_timeout)
+        except NoReplyError as error:
+            if isinstance(error, GarbledError) or not self.is_open:
+                self._busy_until = -math.inf
+                raise
+            if self._error or not may_be_ignored:
+                raise self._error or error from None
+        self._stays_busy = True
+        return await self.exchange(request, reply_timeout)
 
     @override
     def _frame(self, request: Request) -> bytes:
@@ -77,8 +120,10 @@ class SolarmanConnection(DirectConnection):
         self._scanner.expect_echo(rtu)
         self._sequence = (self._sequence + 1) % 256
         self._unanswered.append((self._sequence, request.unit))
-        self._buffer, self._got_other_frame = b"", False
+        self._buffer, self._got_other_frame, self._error = b"", False, None
         self.detector.asked_at = monotonic()
+        self._busy_until = monotonic() + BUSY_SECONDS
+        self._is_ready.clear()
         serial = self._serial or self.reported_serial or 0
         return _Wrapped(_REQUEST, self._sequence, 0, serial, _BEFORE_REQUEST + rtu).encode()
 
@@ -94,37 +139,41 @@ class SolarmanConnection(DirectConnection):
                 self.reported_serial = frame.serial
                 self._answered(frame)
             elif frame.code in _LOGGERS_OWN:
+                # Never acknowledged: an acknowledgement carries a time, which can set a clock.
                 self.reported_serial = frame.serial
-                self._acknowledge(frame)
-
-    def _acknowledge(self, frame: _Wrapped) -> None:
-        """Answer as the maker's server would: with a status of 1, the time, and no time zone."""
-        payload = struct.pack("<BBII", 0, 1, int(time()), 0)
-        if self._port is not None and self._port.is_open:
-            code = frame.code + _TO_ACKNOWLEDGEMENT
-            self._port.write(frame._replace(code=code, payload=payload).encode())
 
     def _answered(self, frame: _Wrapped) -> None:
         rtu = frame.payload[_BEFORE_ANSWER_BYTES:]
-        is_empty = len(rtu) < _MIN_RTU_BYTES
-        if self._serial and frame.serial and frame.serial != self._serial:
+        code = None if len(rtu) >= _MIN_RTU_BYTES else next(iter(rtu), _DEVICE_SILENT)
+        is_latest = frame.sequence == self._sequence
+        if is_latest and code in (None, _WRONG_SERIAL):
+            self._busy_until = -math.inf
+        if is_latest and (code in (None, _WRONG_SERIAL) or not self._stays_busy):
+            self._is_ready.set()
+        if self._serial not in (None, frame.serial) and (frame.serial or code == _WRONG_SERIAL):
             # The address has gone to another logger, behind which is another device.
-            self._finish(CannotConnectError("a logger with another serial number answers"))
-        elif self._pending is None or frame.sequence != self._sequence:
-            self._note_unexpected(frame.sequence, is_empty=is_empty)
-        elif is_empty:
-            # The device gave no answer. A busy logger says so at once, again and again, so all
-            # but the first take a whole timeout, or a bad moment would count as an outage.
-            if not self._was_empty:
-                self._finish(NoReplyError("the logger got no answer from the device"))
-            self._was_empty = True
-        else:
+            detail = "a logger with another serial number answers"
+            self._finish(CannotConnectError(detail, "wrong_logger"))
+        elif self._pending is None or not is_latest:
+            self._note_unexpected(frame.sequence, is_empty=code is not None)
+        elif code is None:
             self._handle_rtu(rtu)
+        else:
+            self._error = SilentDeviceError(
+                "the logger got no answer from the device"
+                if code == _DEVICE_SILENT
+                else f"the logger reports error {code:02X}"
+            )
+            # A busy logger says so at once, again and again, so all but a unit's first report
+            # take a whole timeout, or a bad moment would count as an outage.
+            if (unit := self._pending[0].unit) not in self._silent_units:
+                self._silent_units.add(unit)
+                self._finish(self._error)
 
     def _handle_rtu(self, rtu: bytes) -> None:
         """Frames are found by their length, so the zeros that some loggers add do no harm."""
         self._scanner.buffer.clear()
-        self._was_empty = False
+        self._silent_units.clear()
         for frame in self._scanner.feed(rtu) + self._scanner.resync():
             if self._scanner.is_echo(frame):
                 continue

@@ -18,6 +18,7 @@ from .request import Function, Request
 
 DOWN_AFTER_FAILURES = 3
 MAX_PAUSE_TIMEOUTS = 8  # between tries of a unit that is down
+MAX_PAUSE_SECONDS = 20.0  # so that a logger's long timeout does not delay its return by a minute
 LATEST_ANSWER_TIMEOUTS = 15  # an answer that has not come by then never will
 MAX_CUT_REGISTERS = 4  # by which a read is shortened to make a fence, in a search
 
@@ -129,4 +130,4 @@ class UnitState:
             pause = 2 ** min(
                 self.failures - DOWN_AFTER_FAILURES, MAX_PAUSE_TIMEOUTS.bit_length() - 1
             )
-            self.retry_at = monotonic() + pause * timeout
+            self.retry_at = monotonic() + min(pause * timeout, MAX_PAUSE_SECONDS)

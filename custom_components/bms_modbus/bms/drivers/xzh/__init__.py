@@ -26,6 +26,7 @@ from .stream import XzhTraffic
 
 SURVEY_TIME = 3.0  # two cycles of sixteen packs
 _MAX_PACKS = 32
+_ECU_UNIT = 0xC0  # has the bank's totals in the English document; the Chinese one says unit 0
 
 
 class Xzh(PackDriver):
@@ -68,9 +69,14 @@ class Xzh(PackDriver):
         if self.config.unit_id is not None and 0 not in answers:
             return None
         link = search.link if 0 in answers else search.quick_link
-        totals = await link.read_optional(0, Table.INPUT, EIA, 26, tries=2)
+        unit, totals = 0, await link.read_optional(0, Table.INPUT, EIA, 26, tries=2)
+        if not totals or not any(totals):
+            # Most owners of a lone pack have nothing there, so they wait for one short try only.
+            tries = 1 if len(answers) == 1 and BANK not in search.known else 2
+            unit = _ECU_UNIT
+            totals = await search.quick_link.read_optional(unit, Table.INPUT, EIA, 26, tries=tries)
         if totals and 1 < totals[22] <= _MAX_PACKS:
-            return {"unit": 0, "packs": totals[22]}
+            return {"unit": unit, "packs": totals[22]}
         return None
 
     @override
