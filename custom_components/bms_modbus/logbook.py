@@ -20,6 +20,8 @@ ALARM_LINES = {
 
 def _alarm(data: Mapping[str, Any]) -> str:
     line = ALARM_LINES[data["type"]].format(name=f"“{data['name']}”", severity=data["severity"])
+    if (stage := data.get("stage")) and data["type"] != "cleared":
+        return f"{line}, stage {stage}"
     if not (cells := data["cells"]) or data["type"] == "cleared":
         return line
     noun = "probe" if "temperature" in data["kind"] else "cell"

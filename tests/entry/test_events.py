@@ -167,3 +167,17 @@ async def test_stored_repeats_and_unsent_events_open_whole(hass, add, alarms, ha
     await battery.shows(alarm_level="ok")
     await battery.polls()
     assert told(alarms) == [("raised", "ETICA string 1"), ("cleared", "ETICA string 1")]
+
+
+async def test_each_fire_stage_is_an_event(hass, add, alarms):
+    battery = await add("etica", model := Etica(1, cells=20))
+    calls = await listen(hass, raised={"trigger": "bms_modbus.alarm_raised"})
+    for bits, stage in ((1, 1), (3, 2), (7, 3), (15, 4), (3, 2), (0, 0)):
+        model.poke("holding", 256, bits)
+        await battery["fire"].shows(fire_level=stage)
+    await hass.async_block_till_done()
+    assert [(event.data["type"], event.data["stage"]) for event in alarms] == [
+        *(("raised", 1), ("escalated", 2), ("escalated", 3), ("escalated", 4)),
+        *(("eased", 2), ("cleared", 2)),
+    ]
+    assert len(calls) == 4

@@ -33,7 +33,7 @@ def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
         "severity": alarm.severity.value,
         "cells": list(alarm.cells),
         "action": alarm.action,
-    }
+    } | ({"stage": alarm.stage} if alarm.stage else {})
 
 
 class EventEmitter:
@@ -90,7 +90,7 @@ class EventEmitter:
         self._queue_connection()
         for key in changed & self._setting_keys:
             self._queue_setting(key)
-        if any(key.startswith("alarm_") for key in changed):
+        if any(key.startswith("alarm_") or key == "fire_level" for key in changed):
             self._queue_alarms()
             async_dispatcher_send(self._coordinator.hass, SIGNAL_ALARMS)
         self._fire_queued()
@@ -106,6 +106,10 @@ class EventEmitter:
         device = self.device
         keys = {kind: f"alarm_{kind}" for kind in device.kinds}
         read = {kind: device.values[key] for kind, key in keys.items() if key in device.values}
+        if fire := read.get("fire"):
+            # A stage that cannot be read has not changed.
+            stage = device.latest("fire_level") or self._announced.get("fire", fire).stage
+            read["fire"] = fire._replace(stage=stage and int(stage))
         # An alarm has not eased while its worse levels cannot be read.
         for kind in read.keys() & self._announced.keys() & set(device.unread_kinds):
             if read[kind].severity.rank < self._announced[kind].severity.rank:

@@ -25,6 +25,13 @@ class ActiveAlarm(NamedTuple):
     severity: Severity
     cells: tuple[int, ...] = ()
     action: str | None = None
+    stage: int | None = None
+    """A fire's stage. Every stage is critical."""
+
+    @property
+    def level(self) -> tuple[int, int]:
+        """Orders the states of one kind of alarm, the mildest first."""
+        return self.severity.rank, self.stage or 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +103,13 @@ def merge(alarms: Iterable[ActiveAlarm]) -> tuple[ActiveAlarm, ...]:
     return tuple(kinds.values())
 
 
+def with_cells(
+    alarms: tuple[ActiveAlarm, ...], cells: Mapping[str, tuple[int, ...]]
+) -> tuple[ActiveAlarm, ...]:
+    """Give each alarm that names no cell the `cells` of its kind."""
+    return tuple(alarm._replace(cells=alarm.cells or cells.get(alarm.kind, ())) for alarm in alarms)
+
+
 def summarise(active: tuple[ActiveAlarm, ...], *, complete: bool) -> dict[str, object]:
     """Return `alarm_level` and `problem`. "OK" is left out unless all alarms were read."""
     summary: dict[str, object] = {}
@@ -129,7 +143,7 @@ def changes(
         known[kind] = now
         if before is None:
             found.append(AlarmChange("raised", now, None))
-        elif before.severity is not now.severity:
-            worse = now.severity.rank > before.severity.rank
+        elif before.level != now.level:
+            worse = now.level > before.level
             found.append(AlarmChange("escalated" if worse else "eased", now, before.severity))
     return found
