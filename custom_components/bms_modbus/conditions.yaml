@@ -164,6 +164,12 @@ alarm_active:
             label: Contactor opened abnormally
           - value: contactor_close_fault
             label: Contactor closed abnormally
+          - value: contactor_fault
+            label: Contactor fault
+          - value: fuse_blown
+            label: Fuse blown
+          - value: anti_theft
+            label: Anti-theft protection
           - value: button_fault
             label: Button fault
           - value: balancer_fault

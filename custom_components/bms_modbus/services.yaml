@@ -517,6 +517,12 @@ get_incident:
             label: Contactor opened abnormally
           - value: contactor_close_fault
             label: Contactor closed abnormally
+          - value: contactor_fault
+            label: Contactor fault
+          - value: fuse_blown
+            label: Fuse blown
+          - value: anti_theft
+            label: Anti-theft protection
           - value: button_fault
             label: Button fault
           - value: balancer_fault

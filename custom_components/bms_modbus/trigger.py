@@ -13,7 +13,7 @@ import probatio as vol
 from .const import EVENT_ALARM, EVENT_CONNECTION
 from .entry.events import EVENT_ALARM_REPEATED
 from .entry.lookup import targeted_devices
-from .incidents.alarm_filter import ALARM_OPTIONS, IDS, matches, schema
+from .incidents.alarm_filter import ALARM_OPTIONS, IDS, INCIDENT_OPTIONS, matches, schema
 from .incidents.tracker import IncidentTracker
 
 
@@ -104,7 +104,7 @@ class AnsweringAgain(StoppedAnswering):
 class IncidentChanged(_BaseTrigger):
     """A blueprint has to decide again; see `IncidentTracker`."""
 
-    schema = schema(ALARM_OPTIONS | {vol.Optional("switches", default=list): IDS})
+    schema = schema(INCIDENT_OPTIONS | {vol.Optional("switches", default=list): IDS})
 
     @override
     async def async_attach_runner(

@@ -164,6 +164,12 @@ alarm_raised:
             label: Contactor opened abnormally
           - value: contactor_close_fault
             label: Contactor closed abnormally
+          - value: contactor_fault
+            label: Contactor fault
+          - value: fuse_blown
+            label: Fuse blown
+          - value: anti_theft
+            label: Anti-theft protection
           - value: button_fault
             label: Button fault
           - value: balancer_fault
@@ -584,6 +590,12 @@ alarm_cleared:
             label: Contactor opened abnormally
           - value: contactor_close_fault
             label: Contactor closed abnormally
+          - value: contactor_fault
+            label: Contactor fault
+          - value: fuse_blown
+            label: Fuse blown
+          - value: anti_theft
+            label: Anti-theft protection
           - value: button_fault
             label: Button fault
           - value: balancer_fault
@@ -1016,6 +1028,12 @@ incident_changed:
             label: Contactor opened abnormally
           - value: contactor_close_fault
             label: Contactor closed abnormally
+          - value: contactor_fault
+            label: Contactor fault
+          - value: fuse_blown
+            label: Fuse blown
+          - value: anti_theft
+            label: Anti-theft protection
           - value: button_fault
             label: Button fault
           - value: balancer_fault

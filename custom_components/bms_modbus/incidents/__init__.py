@@ -11,7 +11,7 @@ import probatio as vol
 from ..const import DOMAIN
 from ..entry.lookup import targeted_devices
 from ..entry.store_formats import SWITCHED, UNTOLD
-from .alarm_filter import ALARM_OPTIONS, IDS
+from .alarm_filter import IDS, INCIDENT_OPTIONS
 from .automation_store import AutomationStore
 from .blueprint_files import async_setup_blueprints
 from .bursts import EventBatcher, subject_of
@@ -24,7 +24,7 @@ _AUTOMATION = {vol.Required("automation"): cv.entity_id}
 _EVENT_KEYS = "device_id", "device", "type", "kind", "name", "severity", "cells"
 
 
-GET_INCIDENT = vol.Schema({vol.Required(ATTR_DEVICE_ID): IDS, **ALARM_OPTIONS})
+GET_INCIDENT = vol.Schema({vol.Optional(ATTR_DEVICE_ID, default=list): IDS, **INCIDENT_OPTIONS})
 KEEP_SWITCHED = vol.Schema(
     {
         **_AUTOMATION,

@@ -7,10 +7,13 @@ from typing import Any
 from homeassistant.const import Platform
 from homeassistant.core import HomeAssistant
 
+from ..bms.catalog.alarms import ALWAYS_COUNTED, is_serious
+from ..bms.catalog.roles import Purpose
+from ..bms.model.alarm_needs import is_undecided
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.device import Device
 from ..bms.model.unknown_protections import STOP_DISCHARGING, has_unknown_cause
-from ..bms.writing.stops import DISCONNECTS, is_charging, own_stops
+from ..bms.writing.stops import is_charging, own_stops
 from ..coordinator import BmsCoordinator
 from ..entry.events import alarm_data
 from ..entry.lookup import all_coordinators, registered_devices
@@ -44,8 +47,12 @@ def active_alarms(hass: HomeAssistant, targets: set[str], options: Options) -> l
     )
 
 
-def _counts(options: Options, alarm: ActiveAlarm) -> bool:
+def _counts(options: Options, device: Device, alarm: ActiveAlarm) -> bool:
     """An unnamed protection may be an overvoltage, so it counts wherever one does."""
+    if device.left_out and alarm.kind not in ALWAYS_COUNTED:
+        return False
+    if options["serious"] and not is_serious(alarm.kind, alarm.severity):
+        return False
     kinds = [alarm.kind]
     if has_unknown_cause(alarm) and alarm.action != STOP_DISCHARGING:
         kinds += "cell_overvoltage", "overvoltage"
@@ -55,13 +62,11 @@ def _counts(options: Options, alarm: ActiveAlarm) -> bool:
 def _present(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlarm]:
     """Return the alarms that are on and count."""
     device = coordinator.device
-    # After a start, alarms are read before the state of charge, which may say "empty".
-    awaits_soc = "soc" in device.keys and "soc" not in device.values
     return [
         alarm
         for alarm in device.alarms
-        if matches(options, alarm.kind, alarm.severity)
-        or (_counts(options, alarm) and (alarm.action or not awaits_soc))
+        if _counts(options, device, alarm)
+        and (matches(options, alarm.kind, alarm.severity) or not is_undecided(device, alarm))
     ]
 
 
@@ -71,7 +76,7 @@ def _last_seen(options: Options, coordinator: BmsCoordinator) -> list[ActiveAlar
     announced = coordinator.store.alarms[device.id].values()
     unread = [alarm for alarm in announced if f"alarm_{alarm.kind}" not in device.values]
     undecided = [alarm for alarm in device.alarms if alarm not in present]
-    return [alarm for alarm in (*unread, *undecided) if _counts(options, alarm)]
+    return [alarm for alarm in (*unread, *undecided) if _counts(options, device, alarm)]
 
 
 def _list_alarms(
@@ -102,11 +107,19 @@ def _are_loaded(hass: HomeAssistant, targets: set[str]) -> bool:
 def is_unreadable(hass: HomeAssistant, targets: set[str], options: Options) -> bool:
     """Whether a matching alarm could be on without being readable."""
     return not _are_loaded(hass, targets) or any(
-        matches(options, kind, "critical") and not _children_cover(coordinator, kind, targets)
+        matches(options, kind, "critical")
+        and not _children_cover(coordinator, kind, targets)
+        and not _is_left_out(coordinator, kind)
         for coordinator in all_coordinators(hass)
         if coordinator.device_id in targets
         for kind in coordinator.device.unread_kinds
     )
+
+
+def _is_left_out(part: BmsCoordinator, kind: str) -> bool:
+    """A part that is switched off for service hides nothing, unless it fell silent in a fire."""
+    was_on = kind in ALWAYS_COUNTED and kind in part.store.alarms[part.device.id]
+    return part.device.left_out and not was_on
 
 
 def _children_cover(parent: BmsCoordinator, kind: str, targets: set[str]) -> bool:
@@ -124,15 +137,18 @@ def _supplies_not_charging(hass: HomeAssistant) -> Iterator[str]:
     for coordinator in all_coordinators(hass):
         if _may_be_charging(coordinator):
             continue
-        if any(_stops_by_disconnecting(member.device) for member in coordinator.family):
+        if any(stops_by_disconnecting(member.device) for member in coordinator.family):
             yield coordinator.device_id
-        for key in DISCONNECTS:
-            if entity := coordinator.find_entity(Platform.SWITCH, key):
+        for key, control in coordinator.device.controls.items():
+            disconnects = control.purpose is Purpose.DISCONNECTS
+            if disconnects and (entity := coordinator.find_entity(Platform.SWITCH, key)):
                 yield entity.entity_id
 
 
-def _stops_by_disconnecting(device: Device) -> bool:
-    return any(stop.key in DISCONNECTS for stop in own_stops(device, "charging"))
+def stops_by_disconnecting(device: Device) -> bool:
+    """Whether stopping its charging also cuts the supply."""
+    purposes = (device.controls[stop.key].purpose for stop in own_stops(device, "charging"))
+    return Purpose.DISCONNECTS in purposes
 
 
 def _may_be_charging(coordinator: BmsCoordinator) -> bool:

@@ -96,6 +96,9 @@ _BATTERY = {
     "remote_lock": "Locked remotely",
     "contactor_open_fault": "Contactor opened abnormally",
     "contactor_close_fault": "Contactor closed abnormally",
+    "contactor_fault": "Contactor fault",
+    "fuse_blown": "Fuse blown",
+    "anti_theft": "Anti-theft protection",
     "button_fault": "Button fault",
     "balancer_fault": "Balancer fault",
     "power_cable_fault": "Module power cable fault",
@@ -223,7 +226,7 @@ NEEDS = {
         "insulation_low",
         # The BMS cannot stop a charge.
         "charge_fet_fault", "positive_relay_welded", "negative_relay_welded",
-        "contactor_close_fault",
+        "contactor_close_fault", "contactor_fault",
         # The BMS cannot measure the cells.
         "measurement_chip_fault", "voltage_sensor_fault", "voltage_wire_fault",
         "temperature_sensor_fault", "temperature_wire_fault", "current_sensor_fault",
