@@ -46,7 +46,9 @@ _TIME = _number(0, 1e11)  # POSIX, within the range of `datetime`
 _DAY = vol.All(int, vol.Range(1, date.max.toordinal()))
 _CELL = vol.All(int, vol.Range(1, 0xFFFF))
 _SEVERITY = vol.In([severity.value for severity in Severity])
-_ALARM = _record(kind=str, severity=_SEVERITY, cells=[_CELL], action=vol.Maybe(str))
+_ALARM = _record(
+    {"stage": vol.Maybe(int)}, kind=str, severity=_SEVERITY, cells=[_CELL], action=vol.Maybe(str)
+)
 
 _METER = _record(
     {
@@ -59,7 +61,10 @@ _METER = _record(
     counter_at=_TIME,
 )
 _ALARM_EVENT = _ALARM | _record(
-    {"parts": [str]}, type=vol.In(CHANGES), name=str, previous_severity=vol.Maybe(_SEVERITY)
+    {"parts": [str], "readings": {str: vol.Any(int, _NUMBER)}, "summary": vol.Maybe(str)},
+    type=vol.In(CHANGES),
+    name=str,
+    previous_severity=vol.Maybe(_SEVERITY),
 )
 _EVENTS = {
     EVENT_ALARM: _ALARM_EVENT,
@@ -71,7 +76,7 @@ _EVENT = vol.Any(*(vol.ExactSequence([name, data]) for name, data in _EVENTS.ite
 
 ENTRY = StoreFormat(
     f"{DOMAIN}.{{}}",
-    minor_version=4,
+    minor_version=5,
     schema=vol.Schema(
         {
             vol.Optional("energy", default=dict): {str: dict.fromkeys(ENERGY_KEYS, _METER)},
