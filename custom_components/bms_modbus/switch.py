@@ -5,6 +5,9 @@ from typing import Any, override
 from homeassistant.components.switch import SwitchEntity, SwitchEntityDescription
 from homeassistant.const import Platform
 
+from .bms.model.device import IN_SERVICE
+from .coordinator import BmsCoordinator
+from .display.entity_specs import EntitySpec
 from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
@@ -31,11 +34,37 @@ class BmsSwitch(BmsEntity, SwitchEntity):
 
     @override
     async def async_turn_on(self, **kwargs: Any) -> None:
-        await self.coordinator.async_write(self.key, True)
+        await self._async_set(on=True)
 
     @override
     async def async_turn_off(self, **kwargs: Any) -> None:
-        await self.coordinator.async_write(self.key, False)
+        await self._async_set(on=False)
+
+    async def _async_set(self, *, on: bool) -> None:
+        await self.coordinator.async_write(self.key, on)
 
 
-async_setup_entry = platform_setup(Platform.SWITCH, BmsSwitch)
+class InServiceSwitch(BmsSwitch):
+    """Whether a part belongs to its battery's totals and alarms. It is stored, not written."""
+
+    @property
+    @override
+    def available(self) -> bool:
+        return True
+
+    @property
+    @override
+    def is_on(self) -> bool:
+        return not self.coordinator.device.taken_out
+
+    @override
+    async def _async_set(self, *, on: bool) -> None:
+        await self.coordinator.entry.runtime_data.async_set_in_service(self.coordinator.device, on)
+
+
+def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:
+    is_stored = spec.key == IN_SERVICE and spec.key not in coordinator.device.keys
+    return (InServiceSwitch if is_stored else BmsSwitch)(coordinator, spec)
+
+
+async_setup_entry = platform_setup(Platform.SWITCH, _create_entity)

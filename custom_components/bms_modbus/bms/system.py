@@ -7,6 +7,7 @@ from itertools import count
 import logging
 from time import monotonic
 
+from .assembly.supervisor import Supervisor
 from .catalog.energy import MEASURES
 from .link import Function, Link, LinkError, Priority, Request
 from .model.blocks import Block
@@ -46,6 +47,11 @@ class System:
         self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)
+        self._supervisors = [
+            Supervisor(device, self._has_read_since, self._is_stopped)
+            for device in self.devices.values()
+            if device.parent is None
+        ]
         self.needs_rebuild = False
         self.started = False
         """Set once the entry has loaded. Until then, the entry reports port errors itself."""
@@ -105,6 +111,9 @@ class System:
                     measured.setdefault(device.parent, set()).add("current")
         changed: dict[Device, set[str]] = {device: set() for device in measured}
         self._refresh_dirty(changed)
+        for supervisor in self._supervisors:
+            supervisor.review(monotonic())
+        self._refresh_dirty(changed)
         update = Update(fresh, started_at or monotonic(), changed, measured)
         for observer in self.observers:
             observer.observe(update)
@@ -119,6 +128,18 @@ class System:
             if period_keys(device):
                 self.on_values(device, keys)
 
+    def _has_read_since(self, device: Device, block: Block, moment: float) -> bool:
+        """Also true where there is nothing to wait for: a listener, or a silent device."""
+        return (
+            self.config.listen_only
+            or self.poller.has_read_since(device, block, moment)
+            or (not device.reachable and self.poller.has_given_up(device))
+        )
+
+    def _is_stopped(self, device: Device) -> bool:
+        states = self.writer.switches.dump(0).items()
+        return any(s["asked"] is False for name, s in states if name.split()[0] == device.id)
+
     def _refresh_dirty(self, changed: dict[Device, set[str]]) -> None:
         while dirty := [device for device in self.devices.values() if device.dirty]:
             # Children first, so that a total is never made of old and new values.
@@ -132,7 +153,7 @@ class System:
         if was_cut_off and not device.cut_off:
             self.poller.invalidate(device)
         if (parent := device.parent) is not None and keys:
-            parent.dirty |= bool(parent.combined) or any(key.startswith("alarm_") for key in keys)
+            parent.dirty |= parent.depends_on(keys)
         if keys:
             for other in self.devices.values():
                 if (

@@ -8,7 +8,7 @@ from ..bms.catalog import Described, ValueKind
 from ..bms.catalog.health_keys import RESET, RESISTANCE_MAX
 from ..bms.model.config import Config
 from ..bms.model.describe import describe
-from ..bms.model.device import Device
+from ..bms.model.device import IN_SERVICE, Device
 from ..bms.model.rules import related_keys
 from ..bms.polling.periods import period_keys
 
@@ -59,6 +59,12 @@ def entity_specs(device: Device, config: Config) -> list[EntitySpec]:
             specs.append(EntitySpec(platform, key, described))
     if RESISTANCE_MAX in device.keys:  # it writes nothing, so needs no access
         specs.append(EntitySpec(Platform.BUTTON, RESET, describe(device, RESET)))
+    if device.is_part and IN_SERVICE not in device.keys:  # likewise
+        specs.append(EntitySpec(Platform.SWITCH, IN_SERVICE, describe(device, IN_SERVICE)))
+    if "alarm_level" in device.keys and "active_alarms" not in device.keys:  # a map's own stays
+        specs.append(
+            EntitySpec(Platform.SENSOR, "active_alarms", describe(device, "active_alarms"))
+        )
     if not config.listen_only:
         keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
         specs += [EntitySpec(Platform.SENSOR, key, describe(device, key)) for key in keys]

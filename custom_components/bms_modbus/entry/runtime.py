@@ -12,7 +12,7 @@ from homeassistant.helpers.dispatcher import async_dispatcher_send
 from homeassistant.helpers.start import async_at_started
 
 from ..bms.link import LinkError
-from ..bms.model.device import Device
+from ..bms.model.device import IN_SERVICE, Device
 from ..bms.model.internal_keys import ONLINE, PROBES_LEARNED
 from ..bms.observers import Save
 from ..bms.polling.failures import PORT_ERRORS
@@ -72,7 +72,7 @@ class Runtime:
         """Start reading, whether or not the battery answers. Raises `LinkError` for a bad port."""
         system = self.system
         await self.observers.async_load()
-        await self._service.async_load()
+        await self._service.async_load(system.devices.values())
         for device in system.devices.values():
             self._add(device)
             await asyncio.sleep(0)  # a container's devices would together block the event loop
@@ -121,7 +121,6 @@ class Runtime:
         await self._service.async_save(self.system.devices.values())
 
     def _add(self, device: Device) -> BmsCoordinator:
-        device.taken_out = device.is_part and device.id in self._service.taken_out
         device.probes.known = self.store.probes.setdefault(device.id, {})
         for observer in self.observers.all:
             observer.add_device(device, self.system.config)
@@ -193,10 +192,17 @@ class Runtime:
         self.emitters[device.id].async_handle_changes(changed)
         if changed:
             async_dispatcher_send(self.hass, self._signal)
+        if IN_SERVICE in changed:
+            self._save_service()
+            async_dispatcher_send(self.hass, SIGNAL_ALARMS)
         if ONLINE in changed:
             self._check_pending_link(device)
         if PROBES_LEARNED in changed:
             self.store.async_request_save(Save.SOON)
+
+    def _save_service(self) -> None:
+        save = self._service.async_save(self.system.devices.values())
+        self.entry.async_create_task(self.hass, save, "save service state")
 
     def _check_pending_link(self, device: Device) -> None:
         """A new address or baud rate may take effect only with a restart of the device."""
@@ -212,6 +218,7 @@ class Runtime:
         new = [d for d in self.system.devices.values() if d.id not in self.coordinators]
         gone = self.coordinators.keys() - self.system.devices.keys()
         self._store_layout(self.system.layout)
+        self._save_service()
         for device_id in gone:
             del self.emitters[device_id]
             dr.async_get(self.hass).async_remove_device(self.coordinators.pop(device_id).device_id)

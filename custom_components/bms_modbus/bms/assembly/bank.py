@@ -7,12 +7,12 @@ from typing import Any, override
 from ..model.agreement import checked_total
 from ..model.blocks import Block
 from ..model.controls import Control
-from ..model.device import Combined, Device
+from ..model.device import PARTS_CONNECTED, Combined, Device
 from ..model.internal_keys import ALARMS_COMPLETE, NOMINAL_VOLTAGE, PACKS_ONLINE, SUMMED_PACKS
 from ..model.rules import Rule
+from ..model.totals import KEYS, known_values, total_keys, totals
 from ..search.layout import Layout, Part
 from .identity import BANK, packs_of, same_counters
-from .totals import KEYS, known_values, total_keys, totals
 
 type MakePack = Callable[[str, Part, Bank | None], Device]
 
@@ -48,7 +48,7 @@ class Bank(Device):
             part["unit"],
             blocks,
             liveness_block=blocks[0] if blocks else None,
-            combined=Combined(keys, lambda _: self._combine(keys)),
+            combined=Combined([*keys, PARTS_CONNECTED], lambda _: self._combine(keys)),
         )
         self._counted: int = part["packs"] if blocks else 0
         self.guests: set[Device] = set()
@@ -76,24 +76,25 @@ class Bank(Device):
         return [p for p in packs if p in own or not any(_is_same_pack(p, other) for other in own)]
 
     def _combine(self, keys: Collection[str]) -> dict[str, Any]:
-        packs, own = self.parts, self.values
-        expected = max(self._counted, len(packs), 1)
+        packs, left_out, own = self.counted_parts, self.left_out_parts, self.values
+        expected = max(self._counted - len(left_out), len(packs), 1)
+        spare = sum(pack.online for pack in left_out)  # a master still counts these
         all_seen = len(packs) == expected
         # Keep the last totals during a brief renumbering, but not if a pack goes offline.
         if self.settled or not all(pack.online for pack in packs):
             self.held = totals(packs) if all_seen else {}
         values = dict(self.held)
-        values["packs_online"] = sum(pack.online for pack in packs)
+        values["packs_online"] = sum(pack.online for pack in packs) + spare
         values[NOMINAL_VOLTAGE] = next(iter(known_values(packs, NOMINAL_VOLTAGE)), None)
         reported = {key: own[f"_{key}"] for key in keys if f"_{key}" in own}
         # An XZH master that has lost a pack keeps reporting the totals of the others.
         counts = PACKS_ONLINE in self.points
-        reports_all = reported.get("packs_online", 0) >= expected if counts else bool(reported)
+        covers = reported.get("packs_online", 0) - spare
+        reports_all = covers >= expected if counts else bool(reported)
         if not (reports_all and "current" in reported):
             values[SUMMED_PACKS] = tuple(pack.id for pack in packs)  # their energy is the bank's
         if reports_all:
-            covers = max(expected, reported.get("packs_online", 0))
-            for key, total in _verified(reported, packs, covers).items():
+            for key, total in _verified(reported, packs, max(expected, covers)).items():
                 # A total that the packs contradict is replaced by the computed one, if any.
                 values[key] = values.get(key) if total is None else total
             if "current" in reported:

@@ -10,11 +10,11 @@ _LISTED = re.compile(
     cell_(voltages|temperatures|socs|sohs) | pack_socs | terminal_temperatures
     | (cell|pack)_(voltage|temperature|soc|soh)_(min|max)(_cell|_pack|_string)?
     | (cell|probe|string|module|box_probe|module_n_cell|module_n_probe)_count | packs_online
-    | cycles | charges_today | discharges_today | last_full_charge
+    | parts_connected | cycles | charges_today | discharges_today | last_full_charge
     | (outlying|sinking|high_resistance)_cells
     | state | stage | running_status | charge_stage | (charge|contactor|balancer)_state
     | air_conditioner_[ab]_mode | fire_(level|alarm|protection) | remote | command_queue
-    | error_code_n | firmware | software_checksum | clock
+    | run_state | error_code_n | firmware | firmware_build | software_checksum | clock
     | inverter_(type|protocol_index|protocol_version|link_speed)
     | \w+_(warning|protection|critical)_(type|action) | insulation_mode
     | (overcurrent_lock|forced_output)_count | probe_faults_per_module | probe_fault_modules

@@ -14,6 +14,7 @@ from .description import (
     PERCENT,
     RUNNING,
     STORED,
+    SWITCH,
     TEXT,
     VOLTS,
     WATTS,
@@ -69,8 +70,13 @@ READINGS = {
     "power": WATTS("Power"),
     "soc": PERCENT("State of charge", device_class="battery", precision=1),
     "soh": PERCENT("State of health", icon="mdi:battery-heart-variant"),
+    "state_of_energy": rare(PERCENT("State of energy", icon="mdi:battery-50")),
     "cycles": NUMBER("Cycles", state_class="total", icon="mdi:battery-sync"),
     "state": enum("State", STATES, "mdi:battery-charging-medium"),
+    "active_alarms": KeyDescription("Active alarms", icon="mdi:alert-outline"),
+    "run_state": rare(
+        enum("Run state", words("running", self_test_done="Self-test done"), "mdi:list-status")
+    ),
     "charge_state": rare(
         enum("Direction", words("idle", "charging", "discharging"), "mdi:swap-vertical")
     ),
@@ -90,6 +96,7 @@ READINGS = {
         AMP_HOURS("Lifetime discharge", state_class="total", precision=0, icon="mdi:counter")
     ),
     "stored_energy": STORED("Stored energy"),
+    "energy_capacity": detail(STORED("Energy capacity")),
     "chargeable_energy": rare(STORED("Room to charge")),
     "time_to_full": HOURS("Time to full", precision=2),
     "time_to_empty": HOURS("Time to empty", precision=2),
@@ -135,6 +142,10 @@ READINGS = {
     "cell_n_temperature": detail(CELSIUS("Temperature probe {n}")),
     "pack_n_soc": detail(PERCENT("Pack {n} state of charge", icon="mdi:battery-50")),
     "terminal_n_temperature": detail(CELSIUS("Terminal {n} temperature")),
+    "terminal_temperature_max": CELSIUS("Terminal temperature, highest"),
+    "terminal_temperature_min": rare(CELSIUS("Terminal temperature, lowest")),
+    "board_temperature_max": rare(CELSIUS("Module board temperature, highest")),
+    "board_temperature_min": rare(CELSIUS("Module board temperature, lowest")),
     "ambient_temperature": detail(CELSIUS("Ambient temperature")),
     "mosfet_temperature": detail(CELSIUS("Power switch temperature")),
     "module_temperature": detail(CELSIUS("Controller temperature")),
@@ -145,6 +156,9 @@ READINGS = {
     "module_temperature_max": rare(CELSIUS("Module temperature, highest")),
     "module_temperature_min": rare(CELSIUS("Module temperature, lowest")),
     "packs_online": NUMBER("Packs online", state_class="measurement", icon="mdi:battery-check"),
+    "parts_connected": NUMBER("Parts connected", state_class="measurement", icon="mdi:power-plug"),
+    # Its category keeps it from being turned off along with a whole area or device.
+    "in_service": SWITCH("In service", category="config", icon="mdi:wrench-check-outline"),
     "pack_voltage_max": detail(VOLTS("Pack voltage, highest")),
     "pack_voltage_min": detail(VOLTS("Pack voltage, lowest")),
     "pack_soc_max": detail(
@@ -171,6 +185,9 @@ READINGS = {
     "cluster_address": rare(NUMBER("Cluster address")),
     "clock": rare(KeyDescription("Clock", device_class="timestamp")),
     "device_name": rare(TEXT("Device name")),
+    "product_model": rare(TEXT("Product model")),
+    "firmware_build": rare(NUMBER("Firmware build")),
+    "display_firmware": rare(TEXT("Display firmware")),
     "pack_serial": rare(TEXT("Pack serial number")),
     "inverter_protocol": detail(TEXT("Inverter protocol", icon="mdi:swap-horizontal")),
     "inverter_protocol_index": rare(NUMBER("Inverter protocol number")),

@@ -20,7 +20,7 @@ type Cells = Sequence[float | None]
 
 
 class Derived(NamedTuple):
-    """Used when the device has all `inputs` but no valid `key` of its own."""
+    """Used when the device has all `inputs` but no valid `key` of its own. The first one wins."""
 
     key: str
     inputs: tuple[str, ...]
@@ -50,6 +50,10 @@ def _of_cells(name: str) -> Iterator[Derived]:
         (f"{name}_max", f"{name}_min"),
         lambda high, low: round(high - low, 3) if high >= low else None,
     )
+
+
+def _energy(charge: float, volts: float) -> float:
+    return round(charge * volts / 1000, 2)
 
 
 def _hours(charge: float, current: float) -> float | None:
@@ -103,6 +107,9 @@ _DERIVED = (
     *_of_cells("cell_voltage"),
     *_of_cells("cell_temperature"),
     Derived(
+        "terminal_temperature_max", ("terminal_temperatures",), lambda each: _aggregate(each, max)
+    ),
+    Derived(
         CHEMISTRY,
         _EXTREMES,
         _chemistry,
@@ -131,10 +138,13 @@ _DERIVED = (
         ),
     ),
     # The measured voltage would swing with the load.
+    Derived("stored_energy", ("remaining_capacity", NOMINAL_VOLTAGE), _energy),
+    Derived("energy_capacity", ("total_capacity", NOMINAL_VOLTAGE), _energy),
+    Derived("energy_capacity", ("rated_capacity", NOMINAL_VOLTAGE), _energy),
     Derived(
-        "stored_energy",
-        ("remaining_capacity", NOMINAL_VOLTAGE),
-        lambda charge, nominal: round(charge * nominal / 1000, 2),
+        "energy_capacity",
+        ("stored_energy", "chargeable_energy"),
+        lambda stored, room: round(stored + room, 2) or None,
     ),
     Derived(
         "time_to_full",
@@ -156,11 +166,12 @@ class DerivedValues:
         self._given = given
         self._usable: list[Derived] = []
         available = set(given)
+        self.keys: list[str] = []
         for derived in _DERIVED:
-            if available.issuperset(derived.inputs):
+            if available.issuperset(derived.inputs) and derived.key not in self.keys:
                 self._usable.append(derived)
+                self.keys.append(derived.key)
                 available.add(derived.key)
-        self.keys = [derived.key for derived in self._usable]
         self._last: dict[str, tuple[list[Any], Any]] = {}
         """Each key's last arguments and result."""
 

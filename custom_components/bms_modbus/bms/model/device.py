@@ -5,24 +5,29 @@ from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from ..catalog.alarms import ALWAYS_COUNTED, NEEDS
 from ..catalog.energy import ENERGY_KEYS
 from ..catalog.health_keys import OUTLYING, health_keys
 from .agreement import rack_contradicts
-from .alarms import LINK_LOST, ActiveAlarm, merge, summarise
+from .alarm_needs import add_needs, need_keys
+from .alarms import LINK_LOST, WARNING, ActiveAlarm, merge, summarise, with_cells
 from .block_cache import BlockCache
 from .blocks import Block
 from .config import Access
-from .controls import Control
-from .derived import IDLE_CURRENT, DerivedValues, align_signs
+from .controls import RESTING_AMPS, Control
+from .derived import DerivedValues, align_signs
 from .internal_keys import ALARMS_COMPLETE, ONLINE, PROBES_LEARNED
 from .missing import LOWEST, DeadCells, Lost, LostExtremes, unknown_extreme, zero_lowest
+from .operation import Connection, connection_of, pump_keys, warning_kinds
 from .points import Point
 from .probes import Probes
 from .rules import Rule, threshold_rules
 from .time_left import TIMES, time_left
+from .totals import FROM_PARTS, leave_out, totals
 from .unknown_protections import assign_actions
 
 MAIN = "main"
+IN_SERVICE, PARTS_CONNECTED = "in_service", "parts_connected"
 ELEMENTS = {
     "cell_voltages": "cell_{}_voltage",
     "cell_temperatures": "cell_{}_temperature",
@@ -93,7 +98,15 @@ class Device(BlockCache):
         self.written: dict[str, Any] = {}
         self.alarms: tuple[ActiveAlarm, ...] = ()
         """The active alarms, without those of the children."""
-        self.unread_kinds: Collection[str] = self.kinds
+        self.located_cells: dict[str, tuple[int, ...]] = {}
+        """By kind of alarm, the cell that is furthest out. An observer keeps this up to date."""
+        self.reported_alarms: tuple[ActiveAlarm, ...] = ()
+        """The active alarms as its registers have them, without `warnings` and with `echoes`."""
+        self.echoes: set[str] = set()
+        """The kinds that it reports only because of a part that is left out."""
+        self.warnings: dict[str, bool | None] = {}
+        """Whether each of `warning_kinds` is on, if that is known."""
+        self.unread_kinds: Collection[str] = self._reported_kinds
         """The kinds of alarm that could not be read completely."""
         self.all_read = False
         """Whether all required alarms were read."""
@@ -103,7 +116,12 @@ class Device(BlockCache):
         self.cut_off = False
         self.taken_out = False
         """Whether the owner has turned off its `in_service` switch."""
-        self._bypassed = False
+        self.bypassed = False
+        """Whether its master does not use it, as last read."""
+        self.has_pumps = False
+        """Whether one of its `pumps` has ever been seen running."""
+        self.connection: Connection | None = None
+        self._service = False, False, False, False
         self._reported_lost = self._own_link_lost = self._was_reachable = False
         self._current_override: float | None = None
         self._learned: Mapping[str, Any] = {}
@@ -131,15 +149,30 @@ class Device(BlockCache):
         return {point.key: block for block in self.blocks for point in block.points}
 
     @cached_property
+    def _reported_kinds(self) -> list[str]:
+        return list(dict.fromkeys(alarm.kind for block in self.blocks for alarm in block.alarms))
+
+    @cached_property
+    def warning_kinds(self) -> list[str]:
+        """The kinds of alarm that are computed. Alone, they would add an "OK" that was not read."""
+        kinds = warning_kinds(self.points, is_part=self.is_part) if self._reported_kinds else []
+        return [kind for kind in kinds if kind not in self._reported_kinds]
+
+    @cached_property
     def kinds(self) -> list[str]:
         """The kinds of alarm the device can raise."""
-        return list(dict.fromkeys(alarm.kind for block in self.blocks for alarm in block.alarms))
+        return [*self._reported_kinds, *self.warning_kinds]
+
+    @cached_property
+    def pumps(self) -> list[str]:
+        """The keys of its coolant pumps."""
+        return pump_keys(self.points)
 
     @cached_property
     def controls(self) -> dict[str, Control]:
         """Everything that can be written."""
         own = {key: point.control for key, point in self.points.items() if point.control}
-        return own | dict(self.commands)
+        return {key: control.for_key(key) for key, control in (own | dict(self.commands)).items()}
 
     @cached_property
     def switches(self) -> set[str]:
@@ -159,7 +192,23 @@ class Device(BlockCache):
 
     @cached_property
     def _given(self) -> dict[str, None]:
-        return dict.fromkeys([*self.points, *(self.combined.keys if self.combined else ())])
+        return dict.fromkeys([*self._own_keys, *self._keys_from_parts])
+
+    @cached_property
+    def _own_keys(self) -> list[str]:
+        return [*self.points, *(self.combined.keys if self.combined else ())]
+
+    @cached_property
+    def _keys_from_parts(self) -> list[str]:
+        if not (parts := self.parts):
+            return []
+        own = {*self._own_keys, *DerivedValues(self._own_keys).keys}
+        shared = (key for key in FROM_PARTS if all(key in part.keys for part in parts))
+        return [key for key in (*shared, PARTS_CONNECTED) if key not in own]
+
+    @cached_property
+    def _watched_in_parts(self) -> set[str]:
+        return {*self._keys_from_parts, *NEEDS, ONLINE}
 
     @cached_property
     def _derived(self) -> DerivedValues:
@@ -180,13 +229,22 @@ class Device(BlockCache):
         keys = [*self._given, *self._derived.keys]
         if self.kinds:
             keys += ["alarm_level", "problem", *(f"alarm_{kind}" for kind in self.kinds)]
+        keys += need_keys(self)
         if "power" in keys:
             keys += ENERGY_KEYS
+        if self.has_coarse_cells:
+            keys = [key for key in keys if key not in ("cell_voltages", "cell_voltage_delta")]
         keys += health_keys(keys)
         if self.cell_entities:
             keys += [key for elements in self.elements.values() for key in elements]
         arrays = {key for key, point in self.points.items() if point.is_array}
         return [key for key in dict.fromkeys(keys) if key[0] != "_" and key not in arrays]
+
+    @property
+    def has_coarse_cells(self) -> bool:
+        """Whether rounding alone would look like a spread: Renogy counts cells in 0.1 V."""
+        steps = (point.scale for key, point in self.points.items() if "cell_voltages" in key)
+        return 0.1 in steps or any(child.has_coarse_cells for child in self.children)
 
     @property
     def is_part(self) -> bool:
@@ -197,7 +255,12 @@ class Device(BlockCache):
     @property
     def in_service(self) -> bool:
         """False for a part that its owner has taken out of service, or its master bypasses."""
-        return not (self.taken_out or self._bypassed)
+        return not (self.taken_out or self.bypassed)
+
+    @cached_property
+    def resting_amps(self) -> float:
+        """The current below which none flows, since no sensor reads exactly 0."""
+        return max((each.resting_amps for each in self.controls.values()), default=RESTING_AMPS)
 
     @property
     def left_out(self) -> bool:
@@ -205,12 +268,27 @@ class Device(BlockCache):
         if self.in_service:
             return False
         amps = self.values.get("current")
-        return not self.online or (amps is not None and abs(amps) < IDLE_CURRENT)
+        return not self.online or (amps is not None and abs(amps) < self.resting_amps)
+
+    @property
+    def counted_alarms(self) -> tuple[ActiveAlarm, ...]:
+        """Its active alarms that count for its parent."""
+        return tuple(a for a in self.alarms if not self.left_out or a.kind in ALWAYS_COUNTED)
 
     @property
     def parts(self) -> list[Device]:
         """The children that hold its charge, including those that are left out."""
         return [child for child in self.children if child.is_part]
+
+    @property
+    def counted_parts(self) -> list[Device]:
+        """The parts that make its totals."""
+        return [part for part in self.parts if not part.left_out]
+
+    @property
+    def left_out_parts(self) -> list[Device]:
+        """The other parts."""
+        return [part for part in self.parts if part.left_out]
 
     @property
     def unreachable_parts(self) -> int:
@@ -245,13 +323,21 @@ class Device(BlockCache):
         """Ask for a refresh if a part's new current changes what the rack shows."""
         self.dirty |= self._current_of_parts() != self._current_override
 
+    def depends_on(self, changed: Collection[str]) -> bool:
+        """Whether it needs a refresh when these keys of a child have changed."""
+        return (
+            self.combined is not None
+            or any(key.startswith("alarm_") or key in self._watched_in_parts for key in changed)
+            or any(child.left_out for child in self.children)
+        )
+
     def refresh(self) -> set[str]:
         """Recompute `values` and return the keys that changed."""
         self.dirty = False
         before, was_online = self.values, self.online
         self.values = values = self._collect_values()
         if (in_use := values.get("in_use")) is not None:
-            self._bypassed = not in_use
+            self.bypassed = self.is_part and not in_use
         if self.adjust_values is not None:
             self.adjust_values(self)
         self._include_children(values)
@@ -261,6 +347,7 @@ class Device(BlockCache):
         self._derived.add_to(values)
         # Before dead cells are put back: one would pass for an empty battery, which may be charged.
         self.alarms = assign_actions(self.alarms, values, before)
+        add_needs(self)
         self._correct_extremes(values, before)
         if self.children:
             values.update({key: time_left(self, key) for key in TIMES if key in values})
@@ -275,6 +362,8 @@ class Device(BlockCache):
         changed = {key for key, value in values.items() if before.get(key, _ABSENT) != value}
         if self.parent and before.get("current") != values.get("current"):
             self.parent.recheck_current()
+        if self._update_service():
+            changed.add(IN_SERVICE)
         if probes_learned:
             changed.add(PROBES_LEARNED)
         if self.online != was_online:
@@ -284,6 +373,16 @@ class Device(BlockCache):
             changed |= self.switches
         return changed | (before.keys() - values.keys())
 
+    def _update_service(self) -> bool:
+        """Update the connection, and return whether anything about its service has changed."""
+        values, before = self.values, (self.connection, self._service)
+        self.connection = connection_of(values, self.points, self.resting_amps)
+        self.has_pumps |= any(values.get(key) for key in self.pumps)
+        self._service = self.taken_out, self.bypassed, self.left_out, self.has_pumps
+        if self.parent and before != (self.connection, self._service):
+            self.parent.dirty = True
+        return self._service != before[1]
+
     def _is_online(self) -> bool:
         return not self.cut_off and (
             any(block in self.raw and not block.in_parent for block in self.blocks)
@@ -292,7 +391,16 @@ class Device(BlockCache):
 
     def _collect_values(self) -> dict[str, Any]:
         """Return the values and alarms of the trusted blocks, and the raised alarms of all."""
-        self.alarms = self._active_alarms()
+        self.alarms = self.reported_alarms = with_cells(self._active_alarms(), self.located_cells)
+        if self.echoes:
+            # A part that counts may have the same kind of alarm at a lower severity.
+            theirs = (a for part in self.counted_parts for a in part.alarms)
+            self.alarms = merge(
+                [a for a in self.alarms if a.kind not in self.echoes]
+                + [a._replace(cells=()) for a in theirs if a.kind in self.echoes]
+            )
+        if warnings := [ActiveAlarm(kind, WARNING) for kind, on in self.warnings.items() if on]:
+            self.alarms = merge([*self.alarms, *warnings])
         raised = {alarm.kind for alarm in self.alarms}
         self.cut_off = self._is_cut_off(raised)
         values: dict[str, Any] = {}
@@ -310,7 +418,9 @@ class Device(BlockCache):
             self.all_read &= missing.isdisjoint(block.needed)
         self.unread_kinds = unread
         if self.kinds:
-            values.update((f"alarm_{kind}", None) for kind in self.kinds if kind not in unread)
+            known = [kind for kind in self._reported_kinds if kind not in unread]
+            known += (kind for kind, on in self.warnings.items() if on is not None)
+            values.update((f"alarm_{kind}", None) for kind in known)
             values.update((f"alarm_{alarm.kind}", alarm) for alarm in self.alarms)
             values.update(summarise(self.alarms, complete=self.all_read))
         for key, point in self.points.items() if raised else ():
@@ -331,21 +441,35 @@ class Device(BlockCache):
         )
 
     def _include_children(self, values: dict[str, Any]) -> None:
+        if any(child.left_out for child in self.children):
+            leave_out(
+                values, None if self.unreachable_parts else self.counted_parts, self.left_out_parts
+            )
         if self.combined is not None and not self.cut_off:
             values.update(self.combined.compute(self))
+        if self.children and not (self.cut_off or self.unreachable_parts):
+            self._include_parts(values)
         if self.children or ALARMS_COMPLETE in values:
             self._include_child_alarms(values)
         self._current_override = self._current_of_parts()
         if self._current_override is not None and "current" in values:
             values["current"] = self._current_override
 
+    def _include_parts(self, values: dict[str, Any]) -> None:
+        parts = self.counted_parts
+        if table := {key: FROM_PARTS[key] for key in self._keys_from_parts if key in FROM_PARTS}:
+            values.update(item for item in totals(parts, table).items() if item[0] in table)
+        if any(part.online for part in self.parts):
+            values[PARTS_CONNECTED] = sum(part.connection is Connection.CLOSED for part in parts)
+
     def _include_child_alarms(self, values: dict[str, Any]) -> None:
         """Include the children in `alarm_level` and `problem`. Each kind stays with its child."""
         parts = [child for child in self.children if child.kinds]
         if not (parts or self.kinds):
             return
-        theirs = (alarm._replace(cells=()) for part in parts for alarm in part.alarms)
-        all_read = all(device.all_read for device in (self, *parts))
+        theirs = (alarm._replace(cells=()) for part in parts for alarm in part.counted_alarms)
+        counted = [device for device in (self, *parts) if device.kinds and not device.left_out]
+        all_read = bool(counted) and all(device.all_read for device in counted)
         values.pop("alarm_level", None)
         values.pop("problem", None)
         complete = values.pop(ALARMS_COMPLETE, all_read)
@@ -355,7 +479,9 @@ class Device(BlockCache):
         """Return the sum of a rack's parts, but only if that contradicts its own current."""
         if not self.children or "current" not in self.points:
             return None
-        each: list[Any] = [c.values.get("current") for c in self.children if "current" in c.points]
+        each: list[Any] = [
+            p.values.get("current") for p in self.counted_parts if "current" in p.points
+        ]
         if (own := self.latest("current")) is None or None in each:
             return None
         total: float = round(sum(each), 2)
@@ -364,10 +490,11 @@ class Device(BlockCache):
     def _correct_extremes(self, values: dict[str, Any], before: Mapping[str, Any]) -> None:
         """Correct the extremes for dead or lost cells, which a device's own tend to skip."""
         shown = self._dead_cells.restore(values)
-        if part := next((p for p in self.children if p.values.get(LOWEST) == 0), None):
+        children = [child for child in self.children if not child.left_out]
+        if part := next((p for p in children if p.values.get(LOWEST) == 0), None):
             shown = zero_lowest(values, part.values.get(f"{LOWEST}_cell"))
             shown |= {f"{LOWEST}_pack": part.number, f"{LOWEST}_string": part.number}
-        of_parts = (lost for child in self.children for lost in child.lost_extremes)
+        of_parts = (lost for child in children for lost in child.lost_extremes)
         lost = self._lost.find(values | shown if shown else values, of_parts)
         if self.parent and (shown or before.get(LOWEST) == 0 or lost != self.lost_extremes):
             self.parent.dirty = True

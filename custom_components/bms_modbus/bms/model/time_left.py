@@ -16,7 +16,7 @@ class _Battery(Protocol):
     @property
     def points(self) -> Mapping[str, object]: ...
     @property
-    def parts(self) -> Sequence[_Battery]: ...
+    def counted_parts(self) -> Sequence[_Battery]: ...
     @property
     def unreachable_parts(self) -> int: ...
 
@@ -61,7 +61,7 @@ def time_left(device: _Battery, key: str) -> float | None:
     rates = {name: direction.sign * (values.get(name) or 0) for name in direction.left}
     if rates["current"] < IDLE_CURRENT:
         return None
-    parts = [part.values for part in device.parts]
+    parts = [part.values for part in device.counted_parts]
     blocked = [part for part in parts if _is_blocked(part, direction)]
     able = [part for part in parts if not _is_blocked(part, direction)]
     # The device's total may already leave out what is blocked, so the sum of the others is better.

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from ...assembly.totals import known_values
 from ...model.agreement import currents_agree
 from ...model.device import Device
+from ...model.totals import known_values
 
 _WRAP = 655.36  # A or Ah
 _NO_STATE, _DISCHARGING = 0, 3  # in the low bits of the state
@@ -57,8 +57,8 @@ def unwrap_current(packs: int, bank: Device) -> None:
     if (reported := values.get("_current")) is None:
         return
     amps, is_confirmed = reported, False
-    if read := known_values(bank.children, "current"):
-        expected = fmean(read) * packs
+    if read := known_values(bank.counted_parts, "current"):
+        expected = fmean(read) * (packs - len(bank.left_out_parts))
         amps = _nearest(reported, expected)
         is_confirmed = currents_agree(amps, expected)
     if amps == reported:
