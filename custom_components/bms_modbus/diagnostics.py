@@ -30,10 +30,17 @@ _LAYOUT = (
     *("unit", "number", "master", "packs", "modules", "cells", "probes", "module_probes"),
     *("terminals", "rating", "rated", "scale", "volts", "high_voltage_cells", "balancer", "tenths"),
     *("settings", "texts", "warnings", "system_warnings", "tail", "size", "max_gap"),
+    *("extras", "system_extras", "no_system", "tower"),
 )
-_MAP = "format", "max_read", "max_gap"
+_MAP = (
+    *("format", "max_read", "max_gap", "transport", "baudrate", "units", "factory_units"),
+    *("bank", "wake_time", "max_pause", "recognition", "never_read"),
+)
 # Any row of a map shows its location. One with a harmless key also shows how it is decoded.
-_ROW_PLACE = "sort", "table", "address", "type", "bit", "bits", "count", "stride", "writable"
+_ROW_PLACE = (
+    *("sort", "table", "address", "type", "bit", "bits", "count", "stride", "writable"),
+    *("coding", "swap_bytes", "odd_length", "sized", "optional", "role"),
+)
 _ROW = (
     *_ROW_PLACE,
     *("key", "scale", "offset", "word_order", "no_data", "first", "packed", "unit", "severity"),

@@ -51,6 +51,10 @@ class Part(TypedDict, total=False):
     rated: bool  # Pylontech: the rated capacity
     warnings: bool  # Pylontech: a string's second warning register
     system_warnings: bool  # Pylontech
+    extras: list[str]  # Pylontech: the keys of a string's optional values
+    system_extras: list[str]  # Pylontech: the same for the system
+    no_system: bool  # Pylontech: there is no block for the whole system
+    tower: bool  # Pylontech: a string that has a unit ID of its own
     size: int  # Daly's D2 map: the number of reading registers
     tail: int  # JK: the number of registers from the cell probes on
 
@@ -65,6 +69,7 @@ class Part(TypedDict, total=False):
     # Register maps.
     map: dict[str, Any]
     max_gap: int  # 0 if the device ignores reads that include unused addresses
+    unserved: list[str]  # the optional rows that it lacks
 
 
 type Layout = dict[str, Part]
