@@ -825,3 +825,30 @@ gather_events:
     event:
       selector:
         object: {}
+get_trips:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: bms_modbus
+    limit:
+      default: 20
+      selector:
+        number:
+          min: 1
+          max: 100
+          mode: box
+get_report:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: bms_modbus
+    start:
+      selector:
+        date: {}
+    end:
+      selector:
+        date: {}
