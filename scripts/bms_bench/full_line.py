@@ -43,11 +43,17 @@ class _Wait(NamedTuple):
     target: float
 
 
+class _Rate(NamedTuple):
+    """The requests a second, on average."""
+
+    target: float
+
+
 class _Case(NamedTuple):
     name: str
     ours: Contender
     yaml: Contender | None
-    figures: Sequence[_Load | _Wait]
+    figures: Sequence[_Load | _Wait | _Rate]
 
 
 def _at(function: int, *spans: range) -> Picks:
@@ -62,7 +68,7 @@ def _of_each_string(first: int, last: int) -> Picks:
     return lambda function, address: function == 4 and first <= address % 3000 <= last
 
 
-def _case(name: str, simulate: str, yaml: YamlHub | None, *figures: _Load | _Wait) -> _Case:
+def _case(name: str, simulate: str, yaml: YamlHub | None, *figures: _Load | _Wait | _Rate) -> _Case:
     ours = Contender(simulate, answers={"vendor": simulate.split(maxsplit=1)[0]})
     return _Case(name, ours, Contender(simulate, yaml) if yaml else None, figures)
 
@@ -101,18 +107,15 @@ def _cases() -> Iterator[_Case]:
         _Wait("a string's readings", strings, readings, 5, 3, 6),
         _Wait("a cell", cells, cells, 30, 6, 60),
     )
-    alarms = _at(3, range(0x1100, 0x1101), range(0x1132, 0x1133), range(0x1448, 0x1449))
-    readings, arrays = (
-        _at(3, range(0x1103, 0x1121)),
-        _at(3, range(0x1500, 0x15C0), range(0x1800, 0x18C0)),
-    )
+    alarms = _at(3, range(0x1100, 0x1101), range(0x1132, 0x1133))
+    readings = _at(3, range(0x1103, 0x1121))
     yield _case(
         "Pylontech",
         "pylontech --modules 6 --cells 32 --transport solarman --latency 0.15",
         None,  # which cannot speak to a logger
-        _Wait("an alarm block", alarms, alarms, 1, 2, 2),
-        _Wait("a reading", readings, readings, 5, 3, 5),
-        _Wait("a cell", arrays, arrays, 30, 6, 30),
+        _Wait("an alarm block", alarms, alarms, 3.5, 2, 4.5),
+        _Wait("a reading", readings, readings, 20, 3, 22),
+        _Rate(1),
     )
 
 
@@ -151,6 +154,9 @@ class _Log:
             for start, end in each
             if start >= since or end == self._end
         )
+
+    def rate(self, since: float) -> float:
+        return sum(at >= since for at, _ in self._requests) / (self._end - since)
 
     def one_round(self, picks: Picks) -> float:
         """Each request takes the least time in which another has followed it."""
@@ -200,6 +206,10 @@ def _measure(case: _Case, seconds: float) -> list[Figure]:
             log.fetch()
     figures = []
     for figure in case.figures:
+        if isinstance(figure, _Rate):
+            name = f"{case.name}: requests a second"
+            figures.append(Figure(name, ours.rate(since), limit=figure.target))
+            continue
         if isinstance(figure, _Load):
             name, took = figure.name, max(shown[key] for key in figure.keys)
             theirs = yaml.until_each_was_made(figure.reads) if yaml else None

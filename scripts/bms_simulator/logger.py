@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 import struct
 
 REQUEST, ANSWER, HEARTBEAT = 0x4510, 0x1510, 0x4710
-WRONG_SERIAL = b"\x06\x00"  # in place of an RTU frame
+SILENT_DEVICE, WRONG_SERIAL = b"\x05\x00", b"\x06\x00"  # in place of an RTU frame
 
 _HEADER = struct.Struct("<BHHHI")
 
@@ -19,6 +19,13 @@ class Logger:
     padding: bool = False
     """Whether two zeros follow each RTU frame."""
     heartbeat_seconds: float | None = None
+    gives_up_after: float | None = 0
+    """The seconds after which it reports a silent device, or None if it never does."""
+    busy_seconds: float = 0
+    """How long after a request that the device did not answer it serves no other."""
+    holds_requests: bool = False
+    """Whether it serves those requests afterwards, rather than dropping them."""
+    busy_until: float = field(default=0, repr=False)
     _count: int = field(default=0, repr=False)
 
     def answer(self, sequence: int, rtu: bytes) -> bytes:

@@ -229,11 +229,15 @@ class Pylontech(Model):
         """What it answers for those; None for silence."""
         self.empty: list[range] = [] if is_h3 else [range(0x113A, 0x1200)]
         """Addresses that it serves as zeros."""
+        self.towers_have_units = False
+        """Whether each string answers on a unit of its own, from `unit` on, as its first string."""
         self._heartbeat = 0
 
     def units(self) -> Sequence[int]:
-        """Answer on one unit, while it is switched on."""
-        return [self.unit] if self.online else []
+        """Answer while it is switched on."""
+        strings = enumerate(self.strings if self.towers_have_units else (), self.unit)
+        further = [unit for unit, string in strings if string.present and unit != self.unit]
+        return [self.unit, *further] if self.online else []
 
     def read(self, unit: int, table: str, address: int, count: int) -> list[int]:
         """Serve the identity, the system and 32 strings, of which absent ones hold zeros."""
@@ -244,11 +248,15 @@ class Pylontech(Model):
             string.check()
         if address < _SYSTEM:
             identity = [*text(self.maker, 5), *text(self.model, 5), 0x0106]
-            words = window(slots(identity, 16), address - _IDENTITY, count)
+            words = window(slots(identity, 32), address - _IDENTITY, count)
         elif address < _FIRST_STRING:
+            if unit != self.unit:  # what a further tower has here is not known
+                raise RefusedError(ILLEGAL_ADDRESS)
             words = window(self._system(), address - _SYSTEM, count)
         else:
             index, offset = divmod(address - _FIRST_STRING, _STRING_SIZE)
+            if self.towers_have_units:
+                index = len(self.strings) if index else unit - self.unit
             words = window(self._string(index), offset, count)
         return [
             0 if any(at in span for span in self.empty) else word
@@ -276,7 +284,7 @@ class Pylontech(Model):
             0x48: (string.soc, string.alarm_word(_MORE_WARNINGS)),
             0x50: text(string.serial, 16),
         }
-        if index < self.strings_with_arrays:
+        if index < self.strings_with_arrays or self.towers_have_units:
             parts |= {
                 0x60: (100 * volts for volts in string.module_voltages),
                 0xB0: (10 * degrees for degrees in string.module_temperatures),

@@ -4,11 +4,12 @@ import asyncio
 from collections.abc import Coroutine, Iterator
 from pathlib import Path
 from random import Random
+import time
 from typing import Self
 
 from .faults import SILENCES, Fault, Faults, Rule, damage_frame, damage_pdu, foreign
 from .framing import Request, rtu_frame, tcp_frame
-from .logger import WRONG_SERIAL, Logger
+from .logger import SILENT_DEVICE, WRONG_SERIAL, Logger
 from .model import BUSY, Model, exception_pdu, read_pdu, write_pdu
 from .ports import Client, Port, PtyPort, TcpPort
 
@@ -197,6 +198,10 @@ class Simulator[M: Model]:
     async def _serve(self) -> None:
         while True:
             client, request = await self._pending.get()
+            if self.logger and request.time < self.logger.busy_until:
+                if not self.logger.holds_requests:
+                    continue
+                await asyncio.sleep(self.logger.busy_until - time.monotonic())
             if self.logger and request.logger_serial != self.logger.serial:
                 if self.logger.tells_serial:
                     self._deliver(self.logger.answer(request.transaction, WRONG_SERIAL), client)
@@ -225,8 +230,12 @@ class Simulator[M: Model]:
             client.drop()
         elif pdu is not None:
             await self._reply(client, request, pdu, kind, rule)
-        elif self.logger and kind in (None, Fault.DEAD):
-            self._deliver(self.logger.answer(request.transaction, b""), client)
+        elif logger := self.logger:
+            if logger.busy_seconds:
+                logger.busy_until = time.monotonic() - self.latency + logger.busy_seconds
+            if kind in (None, Fault.DEAD) and logger.gives_up_after is not None:
+                await asyncio.sleep(logger.gives_up_after)
+                self._deliver(logger.answer(request.transaction, SILENT_DEVICE), client)
 
     async def _serve_another(
         self, client: Client, request: Request, kind: Fault, rule: Rule

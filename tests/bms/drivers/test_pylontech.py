@@ -232,6 +232,8 @@ async def test_refusals_now_and_then_cost_nothing(hass, serve):
         "modules": 2,
         "module_probes": 2,
         "model": "ForceHB_H3",
+        "extras": ["state_of_energy", "terminal_1_temperature"],
+        "system_extras": ["state_of_energy"],
         "serial": "SIMH000000000001",
     }
 

@@ -86,7 +86,7 @@ async def test_heartbeats_padding_and_empty_answers_cause_no_flicker(hass, start
         await strike(part, "dead", times=times)
     await strike(part, "heartbeat", times=5)
     assert (news(states), complaints(caplog)) == ([], [])
-    assert set(part.sim.port.clients[0].reader.acknowledgements) == {0x1710}
+    assert part.sim.port.clients[0].reader.acknowledgements == []  # one could set a clock
 
 
 async def test_empty_answers_for_a_moment_are_no_outage():

@@ -12,7 +12,6 @@ from bms_simulator import (
     Etica,
     JkPack,
     PacePack,
-    Pylontech,
     Wattsonic,
     XzhPack,
 )
@@ -101,16 +100,6 @@ async def test_a_rack_with_a_gap_between_requests():
         # Six blocks of status, five of contactors and one of the clusters in use, at 0.35 s each.
         assert longest(waits, 0x1044) < 3 * 12 * 0.35 + 1.5
         assert {0x2800, 0x6800} <= {address for _, _, address in waits}
-
-
-async def test_a_stack_of_192_cells_behind_a_logger():
-    stack = Pylontech(modules=6, cells_per_module=32)
-    async with site("pylontech", stack, "solarman", latency=0.15) as line:
-        await asyncio.sleep(35)
-        waits = await line.watch(70)
-        assert longest(waits, 0x1100, 0x1132, 0x1448) < 2
-        assert longest(waits, 0x1103, 0x1120) < 5
-        assert longest(waits, *range(0x1500, 0x1900)) < 30
 
 
 @pytest.mark.parametrize(

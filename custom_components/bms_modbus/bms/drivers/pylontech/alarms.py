@@ -62,36 +62,46 @@ def alarms(at: int, group: PollGroup) -> Block:
     # fmt: on
 
 
-def faults(at: int, group: PollGroup) -> Block:
-    """Return the error codes, and the few values that lie beside them."""
-    # fmt: off
-    return Block("faults", HOLDING, at + 0x32, 8, group, rows=[
-        # Sources disagree on which word of a code holds the bits that they name.
-        Alarm(UNKNOWN, WARNING, at + 0x32, size=4),
-        Point("error_code_1", at + 0x32, count=2, convert=_code),
-        Point("error_code_2", at + 0x34, count=2, convert=_code),
-        Point("module_count", at + 0x36, no_data=(0, 0xFFFF)),
-        Point("cell_count", at + 0x37, no_data=(0, 0xFFFF)),
-        # A full battery forbids charging, so these are no alarms.
-        Point("charging_prohibited", at + 0x38, BIT),
-        Point("discharging_prohibited", at + 0x39, BIT),
-    ])
-    # fmt: on
+def faults(
+    at: int,
+    group: PollGroup,
+    extras: Sequence[Point],
+    *,
+    has_warnings: bool,
+    only_alarms: bool = False,
+) -> Block:
+    """Return the error codes, the second word of warnings and the values between, as one read.
 
-
-def system_warnings() -> Block:
-    """Return the alarms that only newer firmware has in the system's block."""
-    # What each level of an insulation fault restricts is not known, so all count as the worse.
-    insulation = Alarm("insulation_low", PROTECTION, SYSTEM + 0x49)
-    rows = [insulation, *bits(SYSTEM + SYSTEM_WARNINGS, WARNING, _MORE_WARNINGS)]
-    return Block("system warnings", HOLDING, insulation.address, 6, PollGroup.ALARM, rows)
-
-
-def string_warnings(at: int, group: PollGroup) -> Block:
-    """Return a string's second word of warnings."""
-    address = at + STRING_WARNINGS
-    # Includes the register before it, so that 16 set bits are not mistaken for an all-ones reply.
-    return Block("warnings", HOLDING, address - 1, 2, group, bits(address, WARNING, _MORE_WARNINGS))
+    With `only_alarms`, it has no values but the `extras`.
+    """
+    # Sources disagree on which word of a code holds the bits that they name.
+    rows: list[Point | Alarm] = [Alarm(UNKNOWN, WARNING, at + 0x32, size=4), *extras]
+    if not only_alarms:
+        rows += [
+            Point("error_code_1", at + 0x32, count=2, convert=_code),
+            Point("error_code_2", at + 0x34, count=2, convert=_code),
+            Point("module_count", at + 0x36, no_data=(0, 0xFFFF)),
+            Point("cell_count", at + 0x37, no_data=(0, 0xFFFF)),
+            # A full battery forbids charging, so these are no alarms.
+            Point("charging_prohibited", at + 0x38, BIT),
+            Point("discharging_prohibited", at + 0x39, BIT),
+        ]
+    if has_warnings:
+        offset = SYSTEM_WARNINGS if at == SYSTEM else STRING_WARNINGS
+        rows += bits(at + offset, WARNING, _MORE_WARNINGS)
+    if has_warnings and at == SYSTEM:
+        # What each level of an insulation fault restricts is not known, so all count as the worse.
+        rows.append(Alarm("insulation_low", PROTECTION, at + 0x49))
+    size = max(row.address + row.size for row in rows) - at - 0x32
+    return Block(
+        "warnings" if only_alarms else "faults",
+        HOLDING,
+        at + 0x32,
+        size,
+        group,
+        rows,
+        reserved=[range(at + 0x3A, at + 0x48)] if has_warnings else (),
+    )
 
 
 def _code(words: Sequence[int]) -> str:

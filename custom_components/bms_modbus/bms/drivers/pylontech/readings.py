@@ -13,7 +13,7 @@ from ...model.device import Device
 from ...model.internal_keys import FIRMWARE, SERIAL
 from ...model.points import BIT, INT32, STRING, UINT16, UINT32, Point
 from ...search.layout import ArrayName, Part
-from .common import HOLDING, MAX_READ, MODEL
+from .common import HOLDING, MAKER, MAX_READ, MAX_STRINGS, MODEL, SYSTEM
 
 HIGHEST_VOLTS = 2000
 HIGHEST_AMPS = 10_000
@@ -97,8 +97,10 @@ def readings(at: int, *, of_several: bool = False) -> Block:
     # fmt: on
 
 
-def counters(at: int) -> Block:
+def counters(at: int, unit: int) -> Block:
     """Return the energy counters. None is precise and stable enough for `energy_charged`."""
+    # On a further tower, the flag's register may hold the tower's number instead.
+    has_flag = at == SYSTEM or unit == 1
     # fmt: off
     return Block("counters", HOLDING, at + 0x20, 0x11, PollGroup.READING, rows=[
         Point("soh", at + 0x20, valid=(1, 100)),
@@ -108,7 +110,7 @@ def counters(at: int) -> Block:
         _energy("lifetime_energy_charged", at + 0x2B, 1),
         _energy("lifetime_energy_discharged", at + 0x2D, 1),
         Point("forced_charge_requested", at + 0x2F, BIT),
-        Point("balancing_charge_requested", at + 0x30, BIT),
+        *([Point("balancing_charge_requested", at + 0x30, BIT)] if has_flag else []),
     ])
     # fmt: on
 
@@ -156,10 +158,19 @@ def drop_empty_slots(device: Device) -> None:
             values[key] = None
 
 
+def _rated_kwh(words: Sequence[int]) -> float | None:
+    tenths_of_volts, amp_hours = words
+    return None if {0, 0xFFFF} & {*words} else round(tenths_of_volts * amp_hours / 10_000, 2)
+
+
 def rating(at: int) -> Block:
-    """Return a string's rated capacity. The system has other things at this offset."""
-    row = Point("rated_capacity", at + 0x3B, no_data=(0, 0xFFFF))
-    return Block("rating", HOLDING, row.address, 1, PollGroup.SETTINGS, [row])
+    """Return a string's ratings. The system has other things at these offsets."""
+    rows = [
+        Point("rated_voltage", at + 0x3A, UINT16, 0.1, no_data=(0, 0xFFFF)),
+        Point("rated_capacity", at + 0x3B, no_data=(0, 0xFFFF)),
+        Point("rated_energy", at + 0x3A, count=2, convert=_rated_kwh),
+    ]
+    return Block("rating", HOLDING, at + 0x3A, 2, PollGroup.SETTINGS, rows)
 
 
 def serial(at: int) -> Block:
@@ -169,7 +180,7 @@ def serial(at: int) -> Block:
 
 
 def _version(words: Sequence[int]) -> str | None:
-    return "{}.{}".format(*divmod(words[0], 256)) if words[0] else None
+    return "{}.{}".format(*divmod(words[0], 256)) if 0 < words[0] < 0xFFFF else None
 
 
 # fmt: off
@@ -178,3 +189,41 @@ VERSION = Block("version", HOLDING, MODEL, 6, PollGroup.SETTINGS, optional=True,
     Point(FIRMWARE, MODEL + 5, convert=_version),
 ])
 # fmt: on
+
+# Values that only some firmware has. The layout lists the keys of those that were found.
+IDENTITY_EXTRAS = (
+    Point("firmware_build", MAKER + 0x0B, no_data=(0xFFFF,)),
+    Point("string_count", MAKER + 0x0C, valid=(1, MAX_STRINGS)),
+    Point("cluster_address", MAKER + 0x0D, no_data=(0xFFFF,)),
+    Point("product_model", MAKER + 0x0E, STRING, count=16),
+    Point("display_firmware", MAKER + 0x1E, convert=_version),
+)
+SYSTEM_EXTRAS = (
+    Point("state_of_energy", SYSTEM + 0x3B, valid=(0, 100)),
+    celsius("board_temperature_max", SYSTEM + 0x3D),
+    celsius("board_temperature_min", SYSTEM + 0x3E),
+    Point("run_state", SYSTEM + 0x41, options={0x11: "self_test_done", 0x22: "running"}),
+    celsius("terminal_temperature_max", SYSTEM + 0x4A),
+    celsius("terminal_temperature_min", SYSTEM + 0x4B),
+)
+
+
+def string_extras(at: int) -> list[Point]:
+    """Return a string's optional values. Its terminals are B+, B-, D+ and D-, in that order."""
+    return [
+        *(celsius(f"terminal_{n + 1}_temperature", at + 0x3C + n) for n in range(4)),
+        celsius("terminal_temperature_max", at + 0x40),
+        celsius("terminal_temperature_min", at + 0x41),
+        celsius("board_temperature_max", at + 0x44),
+        celsius("board_temperature_min", at + 0x45),
+        Point("state_of_energy", at + 0x48, valid=(0, 100)),
+        Point("charge_power_limit", at + 0x4A, UINT16, 100, no_data=(0xFFFF,)),
+        Point("discharge_power_limit", at + 0x4B, UINT16, 100, no_data=(0xFFFF,)),
+    ]
+
+
+def identity(main: Part) -> list[Block]:
+    """Return the blocks that describe the controller."""
+    rows = [point for point in IDENTITY_EXTRAS if point.key in main.get("system_extras", ())]
+    product = Block("product", HOLDING, MAKER + 0x0B, 20, PollGroup.SETTINGS, rows, optional=True)
+    return [*([VERSION] if main.get("model") else []), *([product] if rows else [])]
