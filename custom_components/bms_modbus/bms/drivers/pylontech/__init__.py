@@ -4,10 +4,10 @@ from collections.abc import Collection
 from typing import Any, override
 
 from ...assembly.rack import in_order
-from ...assembly.totals import EXTREMES, totals
 from ...model.blocks import Block, PollGroup
 from ...model.device import MAIN, Combined, Device
 from ...model.points import Point
+from ...model.totals import EXTREMES, totals
 from ...search.driver import Driver
 from ...search.layout import Layout, Part
 from ...search.search import Search
@@ -62,7 +62,7 @@ class Pylontech(Driver):
 
 
 def _add_up(system: Device) -> dict[str, Any]:
-    return {key: value for key, value in totals(system.parts).items() if key in _TOTALS}
+    return {key: value for key, value in totals(system.counted_parts).items() if key in _TOTALS}
 
 
 def _system_blocks(main: Part, *, has_strings: bool) -> list[Block]:

@@ -16,6 +16,7 @@ from ...search.driver import ListenerHost
 from ...search.layout import Layout, Part
 from ...search.plausibility import check_is_battery
 from ...search.search import Search
+from ...search.sweep import NotRecognisedError
 from .history import read_history
 from .information import VIA, VIA_SIZE
 from .pack import describe, pack_spec
@@ -48,6 +49,9 @@ class Xzh(PackDriver):
 
     @override
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
+        # Tian Power has the same first registers, but its SOH where XZH has 0.1 K (here, -173 °C).
+        if 0 < raw[9] <= 1000:
+            raise NotRecognisedError("its registers are laid out like Tian Power's")
         await check_is_battery(link, unit, [self.signature(unit), pib(16, 0), PIC_BLOCK], raw)
 
     @override
