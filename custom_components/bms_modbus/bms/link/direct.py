@@ -14,6 +14,7 @@ from .errors import (
     GarbledError,
     LinkError,
     NoReplyError,
+    NotStandardError,
     SecondMasterError,
     from_exception_code,
 )
@@ -139,6 +140,16 @@ class DirectConnection(asyncio.Protocol, ABC):
             return False
         values = request.decode(frame.pdu)
         self._finish(from_exception_code(frame.pdu[1]) if values is None else values)
+        return True
+
+    def _reject_register_count(self, pdu: bytes) -> bool:
+        """Fail the pending read if this answers it in Voltronic's way. Return whether it does."""
+        if self._pending is None or (request := self._pending[0]).is_write:
+            return False
+        head = bytes([request.function]) + request.size.to_bytes(2)
+        if len(pdu) != 3 + request.reply_bytes or not pdu.startswith(head) or pdu == request.head:
+            return False
+        self._finish(NotStandardError("its answers count registers instead of bytes"))
         return True
 
     def _finish(self, outcome: _Outcome = None) -> None:

@@ -63,6 +63,12 @@ class GarbledError(NoReplyError):
     reason = "garbled"
 
 
+class NotStandardError(GarbledError):
+    """The answer has a 16-bit register count in place of the byte count, as Voltronic's has."""
+
+    reason = "not_standard"
+
+
 class NotSentError(LinkError):
     """A write was not sent, because the unit did not answer the read before it."""
 

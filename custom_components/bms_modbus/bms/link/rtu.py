@@ -8,7 +8,7 @@ from typing import override
 
 from .direct import DirectConnection
 from .errors import CannotConnectError, GarbledError
-from .frames import Frame, FrameScanner, request_frame
+from .frames import Frame, FrameScanner, build_frame, request_frame
 from .request import Request
 from .second_master import QUIET_SECONDS
 
@@ -35,6 +35,7 @@ class RtuConnection(DirectConnection):
         """`marks` are the first bytes of a bank master's own frames."""
         super().__init__(url, baudrate, parity, stopbits)
         self._scanner = FrameScanner(marks)
+        self._tail = b""
         self._scan_timer: asyncio.TimerHandle | None = None
         self._gap = MIN_GAP_SECONDS if baudrate > 19200 else GAP_BITS / baudrate
         self._active_at = -math.inf
@@ -67,6 +68,7 @@ class RtuConnection(DirectConnection):
     def _frame(self, request: Request) -> bytes:
         frame = request_frame(request)
         self._scanner.expect_echo(frame)
+        self._tail = b""
         self.detector.asked(request)
         self._active_at = monotonic()
         self._received_if_silent = self.received, self.received + len(frame)
@@ -82,6 +84,14 @@ class RtuConnection(DirectConnection):
         self._silent_until, marked = monotonic() + self._gap, self._scanner.marked
         for tap in self.raw_listeners:
             tap(data)
+        # Ahead of the scanner, to which such an answer of one register is another master's request.
+        if self._pending is not None:
+            request = self._pending[0]
+            self._tail = tail = (self._tail + data)[-6 - request.reply_bytes :]
+            is_frame = tail[0] == request.unit and tail == build_frame(tail[0], tail[1:-2])
+            if is_frame and self._reject_register_count(tail[1:-2]):
+                self._scanner.buffer.clear()
+                return
         frames = self._scanner.feed(data)
         if self._scanner.marked > marked:
             self.detector.saw_bank_master = True

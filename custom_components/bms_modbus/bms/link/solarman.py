@@ -12,7 +12,7 @@ from typing import NamedTuple, override
 
 from .direct import DirectConnection
 from .errors import CannotConnectError, GarbledError, NoReplyError
-from .frames import FrameScanner, request_frame
+from .frames import FrameScanner, build_frame, request_frame
 from .request import Request
 from .second_master import SecondMasterDetector
 
@@ -174,6 +174,8 @@ class SolarmanConnection(DirectConnection):
         """Frames are found by their length, so the zeros that some loggers add do no harm."""
         self._scanner.buffer.clear()
         self._silent_units.clear()
+        if rtu == build_frame(rtu[0], rtu[1:-2]) and self._reject_register_count(rtu[1:-2]):
+            return
         for frame in self._scanner.feed(rtu) + self._scanner.resync():
             if self._scanner.is_echo(frame):
                 continue

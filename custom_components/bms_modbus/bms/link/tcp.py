@@ -61,6 +61,9 @@ class TcpConnection(DirectConnection):
             if int.from_bytes(self._buffer[:2]) not in self._unanswered:
                 self._buffer = self._buffer[1:]  # noise that only looks like a header
                 continue
+            # An exception is always three bytes, though Marstek's header says four.
+            if len(self._buffer) > _HEADER_BYTES and self._buffer[_HEADER_BYTES] in EXCEPTIONS:
+                self._buffer = self._buffer[:5] + b"\x03" + self._buffer[6:]
             size, unit, transaction, pdu = _FRAMER.decode(self._buffer)
             if not size:
                 return
@@ -76,7 +79,7 @@ class TcpConnection(DirectConnection):
         is_data = not request.is_write and pdu[0] not in EXCEPTIONS
         # The echo of a read can pass for three bytes of bits.
         if is_data and (is_echo or len(pdu) != 2 + pdu[1]):
-            return False
+            return self._reject_register_count(pdu)
         # A gateway may repeat the unit ID that was asked, where a Daly answers with another.
         if is_data and unit == request.unit and request.reply_unit is not None:
             unit = request.reply_unit

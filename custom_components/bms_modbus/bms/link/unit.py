@@ -10,6 +10,7 @@ Where all of a unit's reads have one shape there may be no fence. Each read is t
 for every answer that may still come, and only its last answer counts: that one cannot be older.
 """
 
+from collections.abc import Callable
 import math
 from time import monotonic
 
@@ -95,6 +96,10 @@ class UnitState:
         """Reset for a new connection. Known reads may be of another device, so are tried last."""
         self.failures = 0
         self._fallen_silent.update(self._known_reads.values())
+
+    def forget_reads(self, is_forbidden: Callable[[Request], bool]) -> None:
+        """Keep these earlier reads from being repeated as fences."""
+        self._known_reads = {k: r for k, r in self._known_reads.items() if not is_forbidden(r)}
 
     def answered(self, request: Request, *, is_fence: bool) -> None:
         """Record a trusted answer. No older one can follow it, unless its read was repeated."""
