@@ -57,8 +57,7 @@ async def test_a_stack_takes_under_a_request_a_second_and_shows_alarms_within_5_
     for kind in ("cell_voltage_spread", "charge_overcurrent") * 6:
         string.raise_alarm(kind)
         raised_at = monotonic()
-        while stack.state(f"alarm_{kind}") != "on" and monotonic() < raised_at + 6:
-            await asyncio.sleep(0.1)
+        await stack.shows(**{f"alarm_{kind}": "on"})
         delays.append(monotonic() - raised_at)
         string.raised.clear()
         for _ in range(15):  # a load that keeps changing, so that answers have to be confirmed
@@ -124,7 +123,7 @@ OLD = {"timeout": 1, "gap": 0, "alarm_interval": 1, "reading_interval": 5, "cell
 
 
 @pytest.mark.parametrize(
-    ("stored", "timeout", "alarms", "cells"),
+    ("stored", "wait", "alarms", "cells"),
     [
         ({}, 8, 3.5, 180),
         (OLD, 8, 3.5, 180),
@@ -133,7 +132,7 @@ OLD = {"timeout": 1, "gap": 0, "alarm_interval": 1, "reading_interval": 5, "cell
     ],
 )
 async def test_old_defaults_become_the_loggers_and_choices_stay(
-    hass, serve, stored, timeout, alarms, cells
+    hass, serve, stored, wait, alarms, cells
 ):
     sim = await serve(Pylontech(modules=2), "solarman")
     old = json.loads((FIXTURES / "entry-1.3-pylontech.json").read_text())["entry"]
@@ -144,4 +143,4 @@ async def test_old_defaults_become_the_loggers_and_choices_stay(
     await Part(hass, entry, sim).shows(soc=60)
     system = entry.runtime_data.system
     intervals = system.config.intervals
-    assert (system.link.timeout, intervals.alarms, intervals.cells) == (timeout, alarms, cells)
+    assert (system.link.timeout, intervals.alarms, intervals.cells) == (wait, alarms, cells)

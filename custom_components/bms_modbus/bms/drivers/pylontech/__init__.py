@@ -19,6 +19,7 @@ from .search import find_layout
 _TOTALS = (
     *("voltage", "current", "power", "soc", "soh", "remaining_capacity", "total_capacity"),
     *("charge_current_limit", "discharge_current_limit", "cycles", *EXTREMES),
+    *("alarm_level", "problem"),
 )
 
 

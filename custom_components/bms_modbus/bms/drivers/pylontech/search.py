@@ -58,7 +58,9 @@ async def find_layout(search: Search) -> Layout:
     # The stack that was alone is a string from now on.
     if alone and (towers or strings):
         number = known["unit"] if towers else 1
-        layout[f"string_{number}"] = Part(unit=number if towers else stack.unit, number=number) | alone
+        layout[f"string_{number}"] = (
+            Part(unit=number if towers else stack.unit, number=number) | alone
+        )
     if towers:
         layout |= await _describe_towers(towers, layout)
     else:
