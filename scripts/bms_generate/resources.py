@@ -1,14 +1,20 @@
-"""Generates the translations, the icons and the options of selectors."""
+"""Generates the translations, the icons, the options of selectors and the blueprints' copies."""
 
 from collections import defaultdict
 import json
 from pathlib import Path
+import re
 from typing import Any
 
 from homeassistant.util.yaml import dump, load_yaml_dict
 
 from custom_components.bms_modbus.bms.catalog import CATALOG, KINDS, KeyDescription, ValueKind
-from custom_components.bms_modbus.bms.catalog.alarms import ACTIONS, SEVERITIES
+from custom_components.bms_modbus.bms.catalog.alarms import (
+    ACTIONS,
+    CHARGING_FORBIDDEN,
+    SEVERITIES,
+    VENTILATION_NEEDED,
+)
 from custom_components.bms_modbus.bms.catalog.cluster import SAFEGUARDS
 from custom_components.bms_modbus.bms.catalog.controls import PROTECTIONS
 from custom_components.bms_modbus.display.entity_specs import READ_ONLY, WRITABLE
@@ -16,6 +22,10 @@ from custom_components.bms_modbus.display.entity_specs import READ_ONLY, WRITABL
 from .languages import LANGUAGES, Phrasebook, load_texts
 
 LISTS = {"kind": KINDS, "protection": PROTECTIONS | SAFEGUARDS}
+NEED_LABELS = {
+    CHARGING_FORBIDDEN: "All alarms that forbid charging",
+    VENTILATION_NEEDED: "All alarms that need ventilation",
+}
 CELLS = {"cells": {"name": "Cells"}}
 ALARM = {
     **CELLS,
@@ -60,6 +70,21 @@ def _with_lists(path: Path, selectors: dict[str, Any]) -> str:
     return dump(described)
 
 
+def _blueprints(folder: Path) -> dict[Path, str]:
+    """Return the blueprints with their lists of kinds filled in, and a copy of each.
+
+    Copies and not links, because importing a blueprint by its address does not follow a link.
+    """
+    labels = [*NEED_LABELS.items(), *sorted(KINDS.items(), key=lambda item: item[1].casefold())]
+    rows = "".join(f'            - {{value: {kind}, label: "{name}"}}\n' for kind, name in labels)
+    copies = folder.parents[1] / "blueprints" / "automation" / folder.name
+    return {
+        place / path.name: re.sub(r"(?<=# generated\n)( +- .*\n)*", rows, path.read_text())
+        for path in (folder / "blueprints").glob("*.yaml")
+        for place in (path.parent, copies)
+    }
+
+
 def resources(folder: Path) -> dict[Path, str]:
     """Return each file's content. Hand-written parts of icons.json and the YAML files are kept."""
     names: defaultdict[str, dict[str, Any]] = defaultdict(dict)
@@ -87,4 +112,5 @@ def resources(folder: Path) -> dict[Path, str]:
             json.loads((folder / "icons.json").read_text()) | {"entity": icons}
         ),
         **{path: _with_lists(path, strings["selector"]) for path in described},
+        **_blueprints(folder),
     }

@@ -40,7 +40,7 @@ async def test_a_flapping_alarm_gives_three_messages(site, pack, seconds):
     await flapping
     await asyncio.sleep(SETTLE_SECONDS)
     assert site.told["news"] == [RAISED, f"{RAISED} {FLAPPING}", f"{CLEARED} {SETTLED}"]
-    assert len(site.told["charger"]) == len(site.told["battery"]) == 1
+    assert len(site.told["charger"]) == len(site.told["battery"]) == 2, "the cut, and its end"
 
     await flap(pack, 1, 15)
     assert site.told["news"][3:] == [RAISED, CLEARED]
@@ -78,7 +78,7 @@ async def test_a_charger_that_was_turned_on_in_between_is_cut_with_a_message(sit
     site.charger.set(on=True)
     await flap(pack, 1, 2)
     assert not site.charger.on
-    assert len(site.told["charger"]) == 2
+    assert ["Turned off" in message for message in site.told["charger"]] == [True, False] * 2
 
 
 async def test_the_end_of_flapping_outlasts_a_restart(site, pack):

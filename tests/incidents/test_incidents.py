@@ -16,6 +16,7 @@ pytestmark = pytest.mark.slow
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MINUTE = 65
 SPARED = "Not cut unless it charges, as that would cut the supply"
+WAITS = "The alarm has ended. Stays off until you turn it on"
 AGAIN = "again, as it will be while this automation is on"
 
 
@@ -162,7 +163,7 @@ async def test_a_broken_charge_fet_cuts_the_charger(site):
     site.charger.set(on=True)
     await asyncio.sleep(MINUTE)
     assert site.charger.on
-    assert len(site.told["cut"]) == 3
+    assert site.told["cut"][3:] == [f"{WAITS}: input_boolean.charger."]
 
 
 async def test_thermal_runaway_counts_from_a_warning(site):
@@ -229,7 +230,7 @@ async def test_a_stop_that_a_restart_cut_short_is_still_told(site):
     await until(lambda: site.charger.commands)
     await site.restart(lambda: pack.clear_alarm("cell_overvoltage"))
     await asyncio.sleep(3)
-    assert site.told["cut"] == ["The alarm has ended. Not confirmed as off: input_boolean.charger."]
+    assert site.told["cut"] == [f"{WAITS}: input_boolean.charger."]
 
 
 async def test_what_was_turned_off_stays_off_when_the_link_burns(site):
@@ -259,7 +260,7 @@ async def test_a_dead_pack_does_not_join_two_incidents_into_one(site):
     await site.automate(cut=("cut_charging", {}))
     dead.online = False
     await asyncio.sleep(15)
-    for count in (1, 2):
+    for count in (1, 3):
         alarmed.charge_enabled = True
         alarmed.raise_alarm("cell_overvoltage", "protection")
         await until(lambda: len(site.told["cut"]) == count, patience=30)  # noqa: B023
@@ -267,7 +268,8 @@ async def test_a_dead_pack_does_not_join_two_incidents_into_one(site):
         assert "Turned off: XZH pack 1 Charging allowed." in site.told["cut"][-1]
         assert site.told["cut"][-1].endswith("Not confirmed as off: XZH pack 2.")
         alarmed.clear_alarm("cell_overvoltage")
-        await asyncio.sleep(5)
+        await until(lambda: len(site.told["cut"]) > count, patience=30)  # noqa: B023
+        assert site.told["cut"][-1].startswith(f"{WAITS}: XZH pack 1 Charging allowed.")
 
 
 async def test_a_missing_adapter(site):
@@ -327,16 +329,17 @@ async def test_a_burst_is_one_message_even_across_a_restart(site, model, caplog)
     await site.restart()
     await asyncio.sleep(10)
     assert site.titles["news"] == ["ETICA container"]
-    assert sorted(site.told["news"][0].splitlines()) == [
-        "- ETICA fire system: Fire: critical.",
-        "- ETICA string 1: Cell overvoltage: protection.",
-    ]
+    fire, cell = sorted(site.told["news"][0].splitlines())
+    assert fire == "- ETICA fire system: Fire: critical, stage 1."
+    assert cell.startswith("- ETICA string 1: Cell overvoltage: protection")
     assert complaints(caplog) == []
 
 
-async def test_what_was_stored_of_an_incident_opens_whole(site, hass_storage):
+@pytest.mark.parametrize("version", ["1", "1.2"])
+async def test_what_was_stored_of_an_incident_opens_whole(site, hass_storage, version):
     for name in ("switched", "untold"):
-        hass_storage[f"bms_modbus_{name}"] = json.loads((FIXTURES / f"{name}-1.json").read_text())
+        sample = FIXTURES / f"{name}-{version}.json"
+        hass_storage[f"bms_modbus_{name}"] = json.loads(sample.read_text())
     site.roof.set(on=True)
     await site.add("xzh", XzhPack(), unit_id="0")
     await site.automate(
@@ -348,7 +351,7 @@ async def test_what_was_stored_of_an_incident_opens_whole(site, hass_storage):
     assert not site.roof.on
     assert site.told == {
         "fans": ["The alarms have ended. Turned off: fan.roof."],
-        "news": ["Fire: critical."],
+        "news": ["Fire: critical." if version == "1" else "Fire: critical, stage 2."],
     }
     assert hass_storage["bms_modbus_switched"]["data"] == {}
     assert hass_storage["bms_modbus_untold"]["data"] == {}

@@ -1,14 +1,8 @@
-"""Every kind of alarm is decided for both safety blueprints: it is a default, or is listed here."""
+"""Every kind of alarm is decided for both needs: it causes them, or is listed here."""
 
-from pathlib import Path
-
-from homeassistant.util.yaml import load_yaml_dict
 import pytest
 
-from custom_components.bms_modbus.bms.catalog import KINDS
-from custom_components.bms_modbus.incidents import blueprint_files
-
-SHIPPED = Path(blueprint_files.__file__).parents[1] / "blueprints"
+from custom_components.bms_modbus.bms.catalog.alarms import KINDS, NEEDS
 
 
 def each(text):
@@ -30,9 +24,10 @@ NEITHER = {
         too_high_to_discharge discharge_fet_fault discharge_start_failure""",
     "a state, or an imbalance that charging is needed to mend": """
         soc_high soh_low soh_high cell_voltage_spread voltage_spread cell_temperature_spread
-        balancer_fault balance_lead_resistance remote_lock tilt""",
+        balancer_fault balance_lead_resistance remote_lock tilt anti_theft""",
     "it leaves the battery disconnected": """
         contactor_open_fault precharge_failure precharge_fet_fault module_start_fault
+        fuse_blown part_disconnected capacity_lost
         power_cable_fault join_voltage_gap join_circulating_current join_hardware_fault
         join_master_link join_pcs_control join_critical_alarm""",
     "a summary, which counts as an overvoltage, but not when empty": "bms_warning bms_fault",
@@ -50,7 +45,7 @@ NEITHER = {
         ambient_undertemperature ambient_temperature climate_?_undertemperature
         climate_?_high_humidity""",
     "the site's equipment, whose failure shows in the alarms for gas and heat": """
-        fire_system_fault door surge_protector hydrogen_detector_link climate_?_link
+        cooling_lost fire_system_fault door surge_protector hydrogen_detector_link climate_?_link
         auxiliary_power_loss auxiliary_power_loss_live auxiliary_voltage_live
         ups_fault ups_mains ups_low ups_low_live ups_link ups_link_live rack_#_coolant_level""",
     "an air conditioner's own trouble": " ".join(
@@ -63,11 +58,11 @@ NEITHER = {
     ),
 }
 LEFT_OUT = {
-    "cut_charging": {
+    "charging_forbidden": {
         "the cells have their own limit for charging": """
             discharge_overtemperature ambient_overtemperature climate_?_overtemperature""",
     },
-    "ventilate": {
+    "ventilation_needed": {
         "the user's choice for a fire covers it": "fire",
         "nothing should be started": "flood emergency_stop shutdown_demanded",
         "the heat is within an enclosure, or not there yet": """
@@ -80,16 +75,15 @@ LEFT_OUT = {
             charge_fet_fault positive_relay_welded negative_relay_welded contactor_close_fault
             measurement_chip_fault voltage_sensor_fault voltage_wire_fault temperature_sensor_fault
             temperature_wire_fault current_sensor_fault cell_count_mismatch module_fault
-            module_link internal_link temperature_board_link""",
+            module_link internal_link temperature_board_link contactor_fault""",
     },
 }
 
 
 @pytest.mark.parametrize("name", LEFT_OUT)
 def test_every_kind_is_decided(name):
-    inputs = load_yaml_dict(SHIPPED / f"{name}.yaml")["blueprint"]["input"]
-    acts = set(inputs["kinds"]["default"])
+    acts = NEEDS[name]
     left_out = each(" ".join((*NEITHER.values(), *LEFT_OUT[name].values())))
-    assert KINDS.keys() - acts - left_out == set(), "make it a default, or say here why not"
+    assert KINDS.keys() - acts - left_out == set(), "add it to NEEDS, or say here why not"
     assert acts & left_out == set()
     assert (acts | left_out) - KINDS.keys() == set()

@@ -3,14 +3,16 @@ blueprint:
   description: >-
     Notifies you when a battery raises or clears an alarm, stops responding or responds again.
     Events that occur together are combined into one message, and so are the repeats of a flapping
-    alarm. This supplements the BMS's own protection and does not replace it.
+    alarm. "Run actions" sends a test message. This supplements the BMS's own protection and does
+    not replace it.
   domain: automation
   homeassistant:
     min_version: 2026.10.0
   input:
     batteries:
       name: Batteries
-      description: A bank, rack or container includes all of its parts.
+      description: Leave empty for all batteries. A bank, rack or container includes its parts.
+      default: []
       selector:
         device:
           multiple: true
@@ -21,7 +23,10 @@ blueprint:
       default: warning
       selector:
         select:
-          options: [warning, protection, critical]
+          options:
+            - {value: warning, label: "Warning: nothing is restricted"}
+            - {value: protection, label: "Protection: charge or discharge is restricted"}
+            - {value: critical, label: "Critical: disconnected, broken or on fire"}
     notify:
       name: Notification actions
       description: >-
@@ -72,10 +77,11 @@ actions:
       automation: "{{ this.entity_id }}"
       event: "{{ trigger if trigger.device is defined else {} }}"
     response_variable: burst
-  - condition: "{{ burst.events | count > 0 }}"
+  # "Run actions" starts a run without a trigger.
+  - condition: "{{ burst.events | count > 0 or trigger.platform is none }}"
   - variables:
       # A template converts a name such as 1.50 or None to another type. A prefix keeps it a string.
-      name: "{{ burst.device }}"
+      name: "{{ burst.device or 'BMS Modbus' }}"
       title: "{{ name if name is string else 'Battery ' ~ burst.device }}"
       message: |-
         {% for event in burst.events -%}
@@ -87,12 +93,15 @@ actions:
         {%- elif event.type == 'eased' %}{{ event.name }} has dropped to {{ event.severity }}.
         {%- elif event.get('flapping') == 'ended' %}{{ event.name }} is still on.
         {%- else %}{{ event.name }}: {{ event.severity }}
+        {{- ', stage ' ~ event.stage if event.stage is defined }}
         {{- ' at number ' ~ event.cells | join(', ') if event.cells }}.
+        {{- ' ' ~ event.summary if event.summary is defined }}
         {%- endif %}
         {%- if event.flapping is not defined %}
         {%- elif event.flapping == 'started' %} It is flapping; you will be notified when it settles.
         {%- else %} It has stopped flapping.
         {%- endif %}
+        {% else %}This is a test. Alarms and outages will be sent like this.
         {% endfor %}
       markdown: >-
         {{ message | regex_replace('(?=[#&*+/<>@[-`|~]|- |(?<=[0-9])[.)] |(?<=www)[.])', '\\\\') }}

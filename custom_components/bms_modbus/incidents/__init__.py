@@ -9,21 +9,17 @@ from homeassistant.helpers.service import async_register_admin_service
 import probatio as vol
 
 from ..const import DOMAIN
-from ..entry.lookup import targeted_devices
-from ..entry.store_formats import SWITCHED, UNTOLD
+from ..entry.lookup import registered_devices, targeted_devices
 from .alarm_filter import IDS, INCIDENT_OPTIONS
 from .automation_store import AutomationStore
 from .blueprint_files import async_setup_blueprints
 from .bursts import EventBatcher, subject_of
 from .facts import incident
-from .switching import Decision, DesiredState, SwitchEnforcer
+from .store_formats import EVENT_FIELDS, SWITCHED, UNTOLD
+from .switching import ENFORCERS, Decision, DesiredState, SwitchEnforcer
 
 _SECONDS = vol.All(cv.positive_time_period, lambda period: period.total_seconds())
 _AUTOMATION = {vol.Required("automation"): cv.entity_id}
-# The trigger variables that are kept. A trigger without a `type` is not ours, and has no event.
-_EVENT_KEYS = "device_id", "device", "type", "kind", "name", "severity", "cells"
-
-
 GET_INCIDENT = vol.Schema({vol.Optional(ATTR_DEVICE_ID, default=list): IDS, **INCIDENT_OPTIONS})
 KEEP_SWITCHED = vol.Schema(
     {
@@ -32,6 +28,7 @@ KEEP_SWITCHED = vol.Schema(
         vol.Optional("targets", default=list): IDS,
         vol.Optional("spare", default=list): IDS,
         vol.Optional("reason", default=""): cv.string,
+        vol.Optional("restore", default=False): cv.boolean,
         vol.Optional("after", default=0): _SECONDS,
         vol.Optional("patience", default=10): _SECONDS,
     }
@@ -41,15 +38,17 @@ GATHER_EVENTS = vol.Schema({**_AUTOMATION, vol.Optional("event", default=dict): 
 
 async def async_setup_incidents(hass: HomeAssistant) -> None:
     """Register the actions. Those with state are for admins, which includes automations."""
-    enforcers = AutomationStore(hass, SWITCHED, SwitchEnforcer)
+    enforcers = hass.data[ENFORCERS] = AutomationStore(hass, SWITCHED, SwitchEnforcer)
     batchers = AutomationStore(hass, UNTOLD, EventBatcher)
     await enforcers.async_load()
     await batchers.async_load()
 
     @callback
     def get_incident(call: ServiceCall) -> dict[str, Any]:
-        targets = targeted_devices(hass, {ATTR_DEVICE_ID: call.data[ATTR_DEVICE_ID]})
-        return incident(hass, targets, call.data)
+        chosen = call.data[ATTR_DEVICE_ID]
+        targets = targeted_devices(hass, {ATTR_DEVICE_ID: chosen})
+        batteries = chosen or [d.id for d in registered_devices(hass) if not d.via_device_id]
+        return incident(hass, targets, call.data) | {"batteries": batteries}
 
     async def keep_switched(call: ServiceCall) -> dict[str, Any]:
         fields = dict(call.data)
@@ -60,8 +59,8 @@ async def async_setup_incidents(hass: HomeAssistant) -> None:
         return (await enforcer.apply(Decision(**fields, context=call.context)))._asdict()
 
     async def gather_events(call: ServiceCall) -> dict[str, Any]:
-        given = call.data["event"]
-        event = {key: given[key] for key in _EVENT_KEYS if key in given}
+        given = call.data["event"].items()
+        event = {key: value for key, value in given if key in EVENT_FIELDS and value is not None}
         is_ours = event.keys() >= {"device_id", "device", "type"}
         events = await batchers.get(call.data["automation"]).gather(event if is_ours else None)
         return {"device": subject_of(hass, events), "events": events}

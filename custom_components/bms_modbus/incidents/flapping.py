@@ -30,7 +30,7 @@ class FlapFilter:
         self._reset()
 
     def _reset(self) -> None:
-        self._worst_rank = -1
+        self._worst: tuple[int, ...] = ()
         self._returns = 0
         self._longest_gap = 0.0
 
@@ -45,16 +45,17 @@ class FlapFilter:
         self.held = None
         self._superseded.set()
         self._superseded = asyncio.Event()
-        if self._worst_rank < 0 or (gap > WINDOW_SECONDS and not was_held):
+        if not self._worst or (gap > WINDOW_SECONDS and not was_held):
             self._reset()
         else:
             self._longest_gap = max(self._longest_gap, gap)
 
+        level = _RANKS.get(change.get("severity", ""), 0), change.get("stage", 1)
         if change["type"] in _RECOVERIES:
             if not self._is_flapping and gap >= BLIP_SECONDS:
                 return change
-        elif (rank := _RANKS.get(change.get("severity", ""), 0)) > self._worst_rank:
-            self._worst_rank = rank
+        elif level > self._worst:
+            self._worst = level
             return change
         elif not self._is_flapping:
             self._returns += 1

@@ -14,6 +14,8 @@ class Report(NamedTuple):
     is_new: bool = False
     failed: bool = False
     text: str = ""
+    waiting: bool = False
+    """Whether the incident is over, and something stays off until the user turns it on."""
 
 
 @dataclass
@@ -47,8 +49,6 @@ class ReportBuilder:
             elif name not in done.confirmed[target_id]:
                 verb = "Already" if target_id in done.found_in_place else "Turned"
                 self._add(f"{verb} {want}", name)
-        if undone and target_id in done.found_in_place:
-            done.found_in_place.remove(target_id)
         if set(result.failed) != set(done.failed.get(target_id, ())):
             self.is_new = True
             self._errors += result.errors
@@ -67,6 +67,13 @@ class ReportBuilder:
             self._done.reasons.append(reason)
             self.is_new = True
 
+    def add_reminder(self, targets: Sequence[Target]) -> None:
+        """Repeat what is off, unless there is other news."""
+        if not self.is_new:
+            for target in targets:
+                for name in self._done.confirmed.get(target.id, ()):
+                    self._add("Still off, until the alarm has ended and you turn it on", name)
+
     def _add(self, heading: str, name: str) -> None:
         self._names[heading].append(name)
         self.is_new = True
@@ -77,12 +84,19 @@ class ReportBuilder:
             return Report()
         # A notification may replace the last one, so each names all that is still in doubt.
         failed = [name for names in self._done.failed.values() for name in names]
-        parts = (
-            sentences(self._names),
-            *(f"{error.rstrip('.')}." for error in dict.fromkeys(self._errors)),
-            sentences({f"Not confirmed as {self._done.want}": failed}),
-        )
-        return Report(is_new=True, failed=bool(failed), text=" ".join(filter(None, parts)))
+        return report_of(self._names, self._errors, {self._done.want: failed})
+
+
+def report_of(
+    names: dict[str, list[str]], errors: Sequence[str], failed: dict[str, list[str]]
+) -> Report:
+    """Return a message of `names` by heading, the errors, and what `failed` by wanted state."""
+    parts = (
+        sentences(names),
+        *(f"{error.rstrip('.')}." for error in dict.fromkeys(errors)),
+        sentences({f"Not confirmed as {state}": each for state, each in failed.items()}),
+    )
+    return Report(is_new=True, failed=any(failed.values()), text=" ".join(filter(None, parts)))
 
 
 def sentences(names: dict[str, list[str]]) -> str:

@@ -9,16 +9,24 @@ from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from enum import StrEnum
+from functools import partial
 import math
 from typing import Any, NamedTuple
 
 from homeassistant.core import Context, HomeAssistant
+from homeassistant.util.hass_dict import HassKey
 
+from ..const import DOMAIN
+from .aftermath import Aftermath
+from .automation_store import AutomationStore
 from .flapping import WINDOW_SECONDS
 from .report import Done, Report, ReportBuilder, sentences
 from .targets import Result, Target, target_of
 
 UNDO_PAUSE_SECONDS = 30  # so that a fight with another automation wears out no relay
+# During an alarm an automation decides each minute. After a longer gap it has been turned off.
+HOLD_SECONDS = 120
+ENFORCERS: HassKey[AutomationStore[SwitchEnforcer]] = HassKey(f"{DOMAIN}_enforcers")
 
 
 class DesiredState(StrEnum):
@@ -38,6 +46,7 @@ class Decision(NamedTuple):
     targets: Sequence[str]
     spare: Collection[str]
     reason: str
+    restore: bool
     after: float
     timeout: float
     context: Context
@@ -54,11 +63,16 @@ class SwitchEnforcer:
         self._done = Done(**stored["done"]) if stored.get("done") else None
         self._left_for: str = stored.get("left_for", "")
         """The last message about leaving the switches as they are."""
+        self._aftermath = Aftermath(stored, self._done)
+        self._held_at = -math.inf
         self._latest: tuple[DesiredState, str, float] | None = None
         self._superseded = asyncio.Event()
         """Set when another decision takes the place of the latest."""
         self._is_waiting = False
+        self._ending: asyncio.Event | None = None
+        """`_superseded`, while a run of that decision ends the incident."""
         self._in_progress: set[tuple[str, str]] = set()
+        self._progressed = asyncio.Event()
         self._undone_at: dict[str, float] = {}
         self._previous: tuple[Done | None, float] = None, -math.inf
         """What was done in the last incident, and when that ended."""
@@ -66,7 +80,16 @@ class SwitchEnforcer:
     def dump(self) -> dict[str, Any]:
         """Return the state to store."""
         stored = {"done": self._done and asdict(self._done), "left_for": self._left_for}
-        return {key: value for key, value in stored.items() if value}
+        return {key: value for key, value in (stored | self._aftermath.dump()).items() if value}
+
+    def due(self) -> list[str]:
+        """Return the targets that need the automation to run, whatever the alarms do."""
+        lookup = partial(target_of, self._hass)
+        if (done := self._done) is None:
+            return self._aftermath.due(lookup)
+        # No state changes when a FET is turned on while a protection holds it open.
+        cut = done.confirmed if done.want == DesiredState.OFF else {}
+        return [i for i, names in cut.items() if names and lookup(i, done.want).undone]
 
     async def apply(self, decision: Decision) -> Report:
         """Carry out a decision, unless another is made before its time has come."""
@@ -76,44 +99,21 @@ class SwitchEnforcer:
             self._superseded = asyncio.Event()
         # If nothing was turned on, there is no run-on time to wait for.
         if decision.want is DesiredState.OVER and not self._holds_on:
-            report = self._interrupted(decision)
-            self._forget()
-            return report
+            return await self._end(decision)
         if decision.after and not await self._wait_once(decision.after):
             return Report()
         if decision.want is DesiredState.AS_IS:
             return self._leave(decision)
         if decision.want is DesiredState.OVER:
             return await self._end(decision)
-        self._left_for = ""
+        self._left_for, self._held_at = "", self._hass.loop.time()
         if self._done is None or self._done.want != decision.want:
-            # What is still on because turning it off has failed was not found that way.
-            tried = self._done.confirmed if self._done and decision.want is DesiredState.ON else ()
-            self._done = Done(decision.want.value, {target_id: [] for target_id in tried})
+            self._done = Done(decision.want.value)
         return await self._switch(self._done, decision)
 
     @property
     def _holds_on(self) -> bool:
         return self._done is not None and self._done.want == DesiredState.ON
-
-    def _forget(self) -> None:
-        if self.dump():
-            self._previous = self._done, self._hass.loop.time()
-            self._done, self._left_for = None, ""
-            self._save()
-
-    def _interrupted(self, decision: Decision) -> Report:
-        """Report what was being turned off when a restart ended the run, as it may be off now."""
-        done = self._done or Done(DesiredState.OFF)
-        unreported = [
-            target_id
-            for target_id, names in done.confirmed.items()
-            if not (
-                names or target_id in done.failed or (done.want, target_id) in self._in_progress
-            )
-        ]
-        names = [target.name for target in self._targets(unreported, DesiredState.OFF, decision)]
-        return Report(bool(names), bool(names), sentences({"Not confirmed as off": names}))
 
     async def _wait_unless_superseded(self, seconds: float) -> bool:
         """Wait, and return whether no other decision was made meanwhile."""
@@ -155,17 +155,33 @@ class SwitchEnforcer:
         return Report(is_new=True, text=text)
 
     async def _end(self, decision: Decision) -> Report:
-        assert self._done
-        tried, found = self._done.confirmed, self._done.found_in_place
-        self._done = ending = Done(DesiredState.OFF.value)
-        started = [target_id for target_id in tried if target_id not in found]
-        report = await self._switch(ending, decision._replace(targets=started, reason=""))
-        if self._done is ending:
-            self._forget()
-        if left := [t.name for t in self._targets(found, DesiredState.OFF, decision) if t.undone]:
-            text = f"{sentences({'Left on, as it was before': left})} {report.text}"
-            return Report(is_new=True, failed=report.failed, text=text.strip())
-        return report
+        superseded = self._superseded
+        # An alarm can be over before its stop is confirmed.
+        while self._in_progress:
+            self._progressed.clear()
+            await self._progressed.wait()
+        if superseded.is_set() or self._ending is superseded:
+            return Report()
+        before, done, now = self.dump(), self._done, self._hass.loop.time()
+        is_repeat = done is not None and self._repeats_previous(done)
+        self._done, self._left_for, self._ending = None, "", superseded
+        if done:
+            self._previous = done, now
+        else:
+            self._aftermath.keep_only(decision.targets)
+        try:
+            report = await self._aftermath.finish(
+                done,
+                partial(target_of, self._hass, timeout=decision.timeout, context=decision.context),
+                stop_again=now - self._held_at < HOLD_SECONDS,
+                superseded=superseded,
+            )
+        finally:
+            if self._ending is superseded:
+                self._ending = None
+            if self.dump() != before:
+                self._save()
+        return Report() if is_repeat and report.waiting and not report.failed else report
 
     async def _switch(self, done: Done, decision: Decision) -> Report:
         targets = self._targets(decision.targets, done.want, decision)
@@ -174,6 +190,9 @@ class SwitchEnforcer:
         for target in due:
             if target.id not in done.confirmed and target.was_in_place:
                 done.found_in_place.append(target.id)
+            if decision.restore or done.want == DesiredState.ON:
+                was_on = target_of(self._hass, target.id, DesiredState.ON).was_in_place
+                self._aftermath.was_on.setdefault(target.id, was_on)
             # Stored before anything is sent, in case a restart ends this run.
             done.confirmed.setdefault(target.id, [])
             self._save()
@@ -182,20 +201,28 @@ class SwitchEnforcer:
         builder.add_spared(spared)
         builder.add_reason(decision.reason)
         is_in_place = not any(target.undone for target in due)
+        must_remind, self._aftermath.must_remind = self._aftermath.must_remind, False
         claims = {(done.want, target.id) for target in due}
         self._in_progress |= claims
         try:
             attempts = await asyncio.gather(*(self._attempt(done, target) for target in due))
         finally:
             self._in_progress -= claims
+            self._progressed.set()
         if self._done is not None and self._done.want != done.want:
             return Report()  # the opposite has been decided since, and that run reports
         for target, attempt in zip(due, attempts, strict=True):
             if attempt is not None:
                 builder.add_result(target.id, *attempt)
-        if builder.is_new:
-            self._save()
-        return Report() if is_in_place and self._repeats_previous(done) else builder.report()
+        if must_remind and done.want == DesiredState.OFF and not decision.restore:
+            builder.add_reminder(targets)
+        if not builder.is_new:
+            return Report()
+        self._save()
+        if is_in_place and self._repeats_previous(done):
+            return Report()
+        self._previous = None, -math.inf  # the user hears of this incident, and so of its end
+        return builder.report()
 
     def _repeats_previous(self, done: Done) -> bool:
         """Whether a flapping alarm has returned, and nothing differs from the last message."""
@@ -217,6 +244,8 @@ class SwitchEnforcer:
         """Return the result, and the names that were switched back after being confirmed."""
         undone = [name for name in target.undone if name in done.confirmed[target.id]]
         if undone:
+            if done.want == DesiredState.ON:
+                self._aftermath.was_on[target.id] = False  # it no longer runs on the user's account
             now = self._hass.loop.time
             pause = self._undone_at.get(target.id, -math.inf) + UNDO_PAUSE_SECONDS - now()
             if pause > 0 and not (await self._wait_unless_superseded(pause) and target.undone):

@@ -26,8 +26,9 @@ from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.event import async_track_state_change_event
 
+from ..bms.catalog.roles import Purpose
 from ..bms.model.describe import describe
-from ..bms.writing.effects import shows_on
+from ..bms.writing.effects import is_settled, shows_on
 from ..bms.writing.stops import is_charging, is_covered, own_stops
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
@@ -35,6 +36,7 @@ from ..entry.ids import key_of, name_of
 from ..entry.lookup import find
 from ..services.action import coordinator_of
 from ..services.stop import attempt_stop
+from .facts import stops_by_disconnecting
 
 
 class Result(NamedTuple):
@@ -70,6 +72,19 @@ class Battery:
         """Never: a battery keeps its switches through an outage."""
         return False
 
+    @property
+    def is_readable(self) -> bool:
+        """Whether it can be seen to be on or off."""
+        coordinator = find(self._hass, self.id)
+        return coordinator is not None and coordinator.device.online
+
+    @property
+    def may_hide_a_start(self) -> bool:
+        """Whether it stops by FETs, which a protection holds open even once they are turned on."""
+        coordinator = find(self._hass, self.id)
+        family = coordinator.family if coordinator else []
+        return bool(family) and not any(stops_by_disconnecting(each.device) for each in family)
+
     async def switch(self) -> Result:
         """Stop its charging."""
         try:
@@ -87,23 +102,37 @@ def _switch_name(coordinator: BmsCoordinator, key: str) -> str:
     return f"{coordinator.device_name} {describe(coordinator.device, key).name}"
 
 
+def _is_on(coordinator: BmsCoordinator, key: str) -> bool:
+    """Whether a switch is on, or will be once the protection that holds it open has ended."""
+    device = coordinator.device
+    # A breaker with no feedback contact always reads off, but a current shows it closed.
+    read_together = device.block_of.get(key) is device.block_of.get("current", ())
+    return bool(shows_on(device, key) or (read_together and is_charging(device)))
+
+
 def _switches_on(coordinator: BmsCoordinator) -> Iterator[str]:
     device = coordinator.device
-    for key in (stop.key for stop in own_stops(device, "charging")):
-        # A breaker with no feedback contact always reads off, but a current shows it closed.
-        read_together = device.block_of.get(key) is device.block_of.get("current", ())
-        if shows_on(device, key) or (read_together and is_charging(device)):
-            yield _switch_name(coordinator, key)
+    for stop in own_stops(device, "charging"):
+        if _is_on(coordinator, stop.key):
+            yield _switch_name(coordinator, stop.key)
     if not is_covered(device, "charging"):
         for part in coordinator.family[1:]:
-            yield from _switches_on(part)
+            if not part.device.left_out:
+                yield from _switches_on(part)
 
 
 class Switch:
     """Another integration's switch, which is confirmed by its state."""
 
+    may_hide_a_start = False
+
     def __init__(
-        self, hass: HomeAssistant, entity_id: str, wanted: str, timeout: float, context: Context
+        self,
+        hass: HomeAssistant,
+        entity_id: str,
+        wanted: str,
+        timeout: float,
+        context: Context | None,
     ) -> None:
         """`wanted` is `on` or `off`, and the state has `timeout` seconds to follow."""
         self._hass = hass
@@ -132,7 +161,12 @@ class Switch:
     @property
     def is_in_doubt(self) -> bool:
         """Whether it may have lost its power, and with that its relay."""
-        return self._state not in (STATE_ON, STATE_OFF)
+        return not self.is_readable
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether it can be seen to be on or off."""
+        return self._state in (STATE_ON, STATE_OFF)
 
     async def switch(self) -> Result:
         """Send the command even if it looks right: an earlier one may still be under way."""
@@ -171,19 +205,29 @@ class OwnSwitch(Switch):
     """A battery's own switch, whose action fails unless it is confirmed."""
 
     def __init__(
-        self, hass: HomeAssistant, entity: er.RegistryEntry, wanted: str, context: Context
+        self, hass: HomeAssistant, entity: er.RegistryEntry, wanted: str, context: Context | None
     ) -> None:
         super().__init__(hass, entity.entity_id, wanted, 0, context)
         self._battery = Battery(hass, str(entity.device_id))
         self._key = key_of(entity)
+        self._coordinator = coordinator = find(hass, self._battery.id)
+        control = coordinator.device.controls.get(self._key) if coordinator else None
+        self._is_stop = wanted == STATE_OFF and control is not None and control.is_stop(False)
+        if control and self._is_stop:
+            self.may_hide_a_start = control.purpose is not Purpose.DISCONNECTS
         # A FET that a protection holds open, or a fan that the PLC runs, only looks as wanted.
-        self.was_in_place = self.was_in_place and wanted == STATE_OFF and not self._is_stop
+        self.was_in_place &= (
+            coordinator is not None
+            and control is not None
+            and not self._is_stop
+            and is_settled(coordinator.device, self._key, wanted == STATE_ON)
+        )
 
     @property
-    def _is_stop(self) -> bool:
-        coordinator = find(self._hass, self._battery.id)
-        control = coordinator.device.controls.get(self._key) if coordinator else None
-        return self._wanted == STATE_OFF and control is not None and not control.auxiliary
+    @override
+    def undone(self) -> list[str]:
+        is_started = self._is_stop and self._coordinator and _is_on(self._coordinator, self._key)
+        return [self.name] if is_started else super().undone
 
     @property
     @override
@@ -205,7 +249,11 @@ type Target = Battery | Switch
 
 
 def target_of(
-    hass: HomeAssistant, target_id: str, wanted: str, timeout: float, context: Context
+    hass: HomeAssistant,
+    target_id: str,
+    wanted: str,
+    timeout: float = 0,
+    context: Context | None = None,
 ) -> Target:
     """Return the target with this entity ID or device ID."""
     if not valid_entity_id(target_id):

@@ -20,8 +20,10 @@ from homeassistant.helpers.start import async_at_started
 from ..entry.events import SIGNAL_ALARMS
 from ..entry.lookup import targeted_devices
 from .facts import Options, incident
+from .switching import ENFORCERS
 
 CHECK_SECONDS = 1
+IDLE_SECONDS = 5
 REPEAT_SECONDS = 60
 
 
@@ -29,7 +31,8 @@ class IncidentTracker:
     """Fires with the incident's state once Home Assistant has started, and when that changes.
 
     While an alarm is on it also fires each minute, and when one of the `switches` changes.
-    Otherwise it does not, so that the automation does not fill the logbook.
+    Afterwards it does so only while a switch is due, such as a fan that could not be turned off,
+    so that the automation does not fill the logbook.
     """
 
     def __init__(
@@ -44,6 +47,7 @@ class IncidentTracker:
         self._options = options
         self._fire = fire
         self._last_fired: dict[str, Any] | None = None
+        self._must_repeat = False
         self._cancels: dict[str, CALLBACK_TYPE] = {}
         self._cancels["start"] = async_at_started(hass, self._begin)
 
@@ -72,12 +76,19 @@ class IncidentTracker:
     def _check(self, _now: datetime | None = None) -> None:
         if self._hass.state is not CoreState.running:
             return
-        facts = incident(self._hass, targeted_devices(self._hass, self._target), self._options)
-        if _is_ongoing(facts):
-            # No signal says that a battery has begun to charge.
-            self._schedule("check", CHECK_SECONDS, self._check)
+        devices = targeted_devices(self._hass, self._target)
+        facts = incident(self._hass, devices, self._options)
+        ours = {*devices, *self._options["switches"]}
+        enforcers = [each for each in self._hass.data[ENFORCERS].enabled() if each.dump()]
+        due = [target_id for each in enforcers for target_id in each.due() if target_id in ours]
+        is_ongoing = bool(facts["alarms"] or facts["last_seen"])
+        self._must_repeat = is_ongoing or bool(due)
+        if is_ongoing or enforcers:
+            # No signal says that a battery has begun to charge, or that it was started.
+            self._schedule("check", CHECK_SECONDS if is_ongoing else IDLE_SECONDS, self._check)
         # The cells that an alarm names come and go, and no decision depends on them.
-        signature = facts | {"alarms": [alarm | {"cells": None} for alarm in facts["alarms"]]}
+        alarms = [alarm | {"cells": None} for alarm in facts["alarms"]]
+        signature = facts | {"alarms": alarms, "due": due}
         if signature != self._last_fired:
             self._last_fired = signature
             self._schedule("repeat", REPEAT_SECONDS, self._repeat)
@@ -91,10 +102,6 @@ class IncidentTracker:
 
     @callback
     def _repeat(self, _now: datetime | None = None) -> None:
-        if self._last_fired and _is_ongoing(self._last_fired):
+        if self._must_repeat:
             self._last_fired = None
-            self._check()
-
-
-def _is_ongoing(facts: dict[str, Any]) -> bool:
-    return bool(facts["alarms"] or facts["last_seen"])
+        self._check()
