@@ -1,9 +1,13 @@
 alarm_active:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
   fields:
     severity:
       required: true

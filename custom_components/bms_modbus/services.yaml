@@ -353,7 +353,7 @@ set_energy_total:
 get_incident:
   fields:
     device_id:
-      required: true
+      required: false
       selector:
         device:
           integration: bms_modbus
@@ -777,6 +777,9 @@ get_incident:
             label: Air conditioner B exhaust too hot
           - value: air_conditioner_b_exhaust_locked
             label: Air conditioner B locked out by exhaust temperature
+    serious:
+      selector:
+        boolean: {}
 keep_switched:
   fields:
     automation:
@@ -815,6 +818,9 @@ keep_switched:
     patience:
       selector:
         duration: {}
+    restore:
+      selector:
+        boolean: {}
 gather_events:
   fields:
     automation:

@@ -1,9 +1,13 @@
 alarm_raised:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
   fields:
     severity:
       required: true
@@ -427,9 +431,13 @@ alarm_raised:
 alarm_cleared:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
   fields:
     severity:
       required: true
@@ -853,21 +861,33 @@ alarm_cleared:
 stopped_answering:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
 answering_again:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
 incident_changed:
   target:
     entity:
-      integration: bms_modbus
+    - integration: bms_modbus
       domain: sensor
       device_class: enum
+    - domain: binary_sensor
+      device_class: problem
+    device:
+      integration: bms_modbus
   fields:
     severity:
       required: true
@@ -1292,3 +1312,6 @@ incident_changed:
       selector:
         entity:
           multiple: true
+    serious:
+      selector:
+        boolean: {}
