@@ -11,6 +11,7 @@ from custom_components.bms_modbus.bms.maps.export import template
 from custom_components.bms_modbus.bms.maps.points import control_of
 from custom_components.bms_modbus.bms.maps.reader import read_map
 from custom_components.bms_modbus.bms.maps.rows import NUMERIC, Map, Row
+from custom_components.bms_modbus.bms.maps.settings import setting_lines
 from custom_components.bms_modbus.bms.maps.sheet import MapError
 from custom_components.bms_modbus.bms.model.config import Config
 from custom_components.bms_modbus.bms.model.device import MAIN
@@ -25,7 +26,8 @@ def _facts(row: Row) -> Iterator[str]:
         yield f"{row.type} bits {row.bit} to {row.bit + row.bits - 1}"
     else:
         yield row.type if row.bit is None else f"bit {row.bit}"
-    if row.type.endswith("32"):
+    yield from filter(None, (row.coding, "bytes swapped" * row.swap_bytes))
+    if row.type.endswith(("32", "64")):
         yield "high word first" if row.word_order == "big" else "low word first"
     if row.count:
         last = row.first + row.count - 1
@@ -37,7 +39,8 @@ def _facts(row: Row) -> Iterator[str]:
         yield f"no data at {' '.join(map(str, row.no_data))}"
     if row.options:
         yield "|".join(f"{raw}={state}" for raw, state in row.options)
-    yield from filter(None, (row.severity, "inverted" * row.invert))
+    yield from filter(None, (row.severity, "inverted" * row.invert, row.role))
+    yield from filter(None, ("sized at set-up" * row.sized, "optional" * row.optional))
     if row.limits:
         yield f"{row.limits[0]:.10g} to {row.limits[1]:.10g}"
     if row.write_value is not None:
@@ -48,6 +51,7 @@ def _facts(row: Row) -> Iterator[str]:
 
 def describe(vendor: type[MapDriver], map_: Map) -> Iterator[str]:
     """Return the lines of the report."""
+    yield from setting_lines(map_)
     for row in map_.rows:
         name = f" “{row.name}”" if row.name else ""
         yield f"{row.key}{name}: {', '.join(_facts(row))}"

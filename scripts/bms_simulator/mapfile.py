@@ -165,6 +165,8 @@ class MapDevice(Model, Battery):
             **dict.fromkeys(("voltage", "output_voltage"), volts),
             **dict.fromkeys(("state", "charge_state"), state),
             "current": amps,
+            "charge_current": max(amps, 0),
+            "discharge_current": max(-amps, 0),
             "power": volts * amps,
             "soc": self.soc,
             "soh": self.soh,

@@ -12,10 +12,15 @@ from pathlib import Path
 import re
 import struct
 from typing import Any
+import zlib
 
 from .battery import LEVELS
 
-_FORMATS = {"uint16": "H", "int16": "h", "uint32": "I", "int32": "i", "float32": "f", "bit": "H"}
+_FORMATS = {
+    **dict.fromkeys(("uint16", "bcd16", "signmag16", "bit", "version"), "H"),
+    **dict.fromkeys(("uint32", "bcd32", "signmag32"), "I"),
+    **dict(zip(("int16", "int32", "uint64", "int64", "float32"), "hiQqf", strict=True)),
+}
 _LEVEL_NAMES = dict(zip(("mild", "moderate", "serious"), LEVELS, strict=True))
 _PLC = {"coil": 0, "discrete": 1, "input": 3, "holding": 4}
 _ARRAY = re.compile(r"(?:module_(\d+)_)?cell_(?:n_|(\d+)_)?(voltage|temperature)s?")
@@ -49,8 +54,11 @@ class Row:
         self.table = as_word(self.cells["table"]).partition("_")[0]
         self.type = as_word(get("type", "bit"))
         self.scale, self.offset = as_number(get("scale", "1")), as_number(get("offset", "0"))
-        self.count = int(as_number(get("count", "1")))
-        self.little = as_word(get("word_order", "big")).startswith(("l", "cdab"))
+        count, chars, _ = get("count", "1").lower().removeprefix("up to").partition("char")
+        self.count = (int(count) + 1) // 2 if chars else int(as_number(count))
+        order = as_word(get("word_order", "big"))
+        self.little = order.startswith(("l", "cdab", "dcba"))
+        self._bytes = "<" if order in ("ba", "badc", "dcba") else ">"
         self._find_bits()
         self.invert = as_word(get("invert", "no")) in _YES
         pairs = re.findall(r"(-?\w+)\s*[=:]\s*([^|;,]+)", get("options", ""))
@@ -58,7 +66,7 @@ class Row:
         self.levels = [_level(self.cells["severity"])] if get("severity") else list(self.codes)
         if get("severity") and not self.key.startswith("alarm_"):
             self.key = f"alarm_{self.key}"
-        if self.type != "string" and self.type not in _FORMATS:
+        if self.type not in ("string", "digits", *_FORMATS):
             raise ValueError(f"Unknown type {self.type!r}")
 
     def _find_bits(self) -> None:
@@ -88,7 +96,9 @@ class Row:
         """Encode one value, or one element."""
         if self.type == "string":
             data = str(value).encode()[: 2 * self.count].ljust(2 * self.count, b"\0")
-            return list(struct.unpack(f">{self.count}H", data))
+            return list(struct.unpack(f"{self._bytes}{self.count}H", data))
+        if self.type == "digits":
+            return [zlib.crc32(str(value).encode()) % 10_000] * self.count
         if self.codes:
             name = ("on" if value else "off") if "on" in self.codes else value
             raw = self.codes.get(name, 0) if isinstance(name, str) else name
@@ -102,13 +112,22 @@ class Row:
             data = struct.pack(">f", raw)
         else:
             size = struct.calcsize(_FORMATS[self.type])
+            if self.type.startswith("bcd"):
+                raw = int(str(abs(round(raw))), 16)
+            elif self.type.startswith("signmag") and raw < 0:
+                raw = 256**size // 2 - raw
             data = (round(raw) % 256**size).to_bytes(size)
-        return list(struct.unpack(f">{len(data) // 2}H", data))[:: -1 if self.little else 1]
+        words = struct.unpack(f"{self._bytes}{len(data) // 2}H", data)
+        return list(words[:: -1 if self.little else 1])
 
     def value(self, words: Sequence[int]) -> Any:
         """Decode what a client wrote."""
-        data = struct.pack(f">{len(words)}H", *words[:: -1 if self.little else 1])
+        data = struct.pack(f"{self._bytes}{len(words)}H", *words[:: -1 if self.little else 1])
         (raw,) = struct.unpack(f">{_FORMATS[self.type]}", data)
+        if self.type.startswith("bcd"):
+            raw = int(f"{raw:x}")
+        elif self.type.startswith("signmag") and data[0] & 0x80:
+            raw = 256 ** len(data) // 2 - raw
         if self.bit is not None:
             raw = (raw >> self.bit) % 2 ** (self.width or 1)
             if self.width and self.type.startswith("int") and 2 * raw >= 2**self.width:

@@ -5,20 +5,22 @@ from typing import Any
 
 from homeassistant.components.file_upload import process_uploaded_file
 from homeassistant.config_entries import ConfigEntry
+from homeassistant.const import CONF_PORT
 from homeassistant.core import HomeAssistant
 
-from ..bms.maps.driver import MAP, MapDriver
+from ..bms.link import CannotConnectError, LinkError, NoReplyError
+from ..bms.maps.driver import MapDriver, stored_map, with_map
 from ..bms.maps.reader import encoding_note, read_map
 from ..bms.maps.sheet import MAX_BYTES, MapError, Problem
-from ..bms.model.device import MAIN
 from ..bms.search.layout import Layout
-from ..const import CONF_MAP_FILE
+from ..const import CONF_BAUDRATE, CONF_MAP_FILE
 from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_register_views
 
 CONF_ENCODING = "encoding"
 MAX_LISTED = 100
+MODBUS_PORT = 502
 
 
 def problem_list(problems: Sequence[Problem]) -> str:
@@ -81,6 +83,17 @@ class MapFile:
             return {CONF_MAP_FILE: "invalid_map_file"}
         return {} if self.layout else {CONF_MAP_FILE: "map_missing"}
 
+    def link_to_try(self, data: Mapping[str, Any], error: LinkError) -> dict[str, int]:
+        """Return the map's baud rate or port, if nothing answered at the form's default."""
+        defaults = {CONF_BAUDRATE: self._driver.baudrate, CONF_PORT: MODBUS_PORT}
+        stored = stored_map(self.layout) or {}
+        return {
+            key: stored[key]
+            for key, default in defaults.items()
+            if isinstance(error, NoReplyError | CannotConnectError)
+            and data.get(key) == default != stored.get(key, default)
+        }
+
     async def _async_parse(self, data: bytes, encoding: str) -> None:
         try:
             result = await self._hass.async_add_executor_job(
@@ -91,7 +104,7 @@ class MapFile:
             return
         self._encoding, self._problems = encoding, []
         self.notes = [encoding_note(result.encoding), *result.notes]
-        self.layout = {MAIN: self.layout.get(MAIN, {}) | {MAP: result.map.as_dict()}}
+        self.layout = with_map(self.layout, result.map.as_dict())
 
     def _read_upload(self, file_id: str) -> bytes:
         with process_uploaded_file(self._hass, file_id) as path, path.open("rb") as file:

@@ -14,6 +14,7 @@ from ..bms.model.describe import describe
 from ..bms.model.device import Device
 from ..display.markdown import escape_markdown
 from ..display.translator import Translator
+from .findings import overview
 from .map_file import problem_list
 
 MAX_LINES = 80
@@ -28,9 +29,10 @@ def preview(device: Device, notes: Sequence[Problem], texts: Translator) -> dict
     assert isinstance(device, MapDevice)
     findings = _findings(device)
     advice = [_advice(row, finding, texts) for row, finding in findings.values()][:MAX_LINES]
+    packs = overview(device.parent.children, texts) if device.parent else ""
     return {
         "values": _table([*_values(device, findings, texts), *_alarms(device, texts)], texts),
-        "notes": "\n".join(filter(None, (*advice, problem_list(notes)))),
+        "notes": "\n".join(filter(None, (packs, *advice, problem_list(notes)))),
     }
 
 
@@ -67,8 +69,9 @@ def _advice(row: Row, finding: Finding, texts: Translator) -> str:
 
 
 def _table(lines: list[Line], texts: Translator) -> str:
-    """Return a Markdown table, with the problems (in bold) at the top."""
-    lines.sort(key=lambda line: not line[1].startswith("**"))
+    """Return a Markdown table, with suspicious values (in bold) first, and missing ones last."""
+    missing = [f"**{texts(text)}**" for text in ("no_value", "not_read")]
+    lines.sort(key=lambda line: (line[1] in missing, not line[1].startswith("**")))
     table = [f"| {' | '.join(map(texts, ('name', 'value', 'raw')))} |", "|:--|--:|--:|"]
     table += [
         f"| {escape_markdown(name)} | {value} | {raw} |" for name, value, raw in lines[:MAX_LINES]

@@ -11,10 +11,7 @@ from homeassistant.helpers.http import KEY_HASS, HomeAssistantView
 from homeassistant.util import slugify
 
 from ..bms.drivers import MAP_DRIVERS
-from ..bms.maps.driver import MAP
 from ..bms.maps.export import export
-from ..bms.maps.rows import Map
-from ..bms.model.device import MAIN
 from ..const import CONF_LAYOUT, CONF_VENDOR, DOMAIN
 
 _LINK_LIFETIME = timedelta(hours=1)
@@ -35,9 +32,9 @@ class MapView(HomeAssistantView):
             raise web.HTTPNotFound
         if (driver := MAP_DRIVERS.get(entry.data[CONF_VENDOR])) is None:
             raise web.HTTPNotFound
-        stored = entry.data[CONF_LAYOUT][MAIN][MAP]
+        layout = entry.data[CONF_LAYOUT]
         body = await hass.async_add_executor_job(
-            lambda: export(Map.from_dict(stored), driver.profile)
+            lambda: export(driver.map_of(layout), driver.profile)
         )
         return csv_download(body, _file_name(entry))
 

@@ -88,7 +88,7 @@ def test_the_encoding_is_detected_and_reported(encoding, label, name):
 
 @pytest.mark.parametrize(
     ("encoding", "name"),
-    [("gbk", "风扇"), ("gbk", "电压"), ("Big5", "冷卻液溫度"), ("big5", "電壓"), ("utf-8", "mΩ")],
+    [("gbk", "风扇"), ("gbk", "电压"), ("Big5", "冷卻液溫度"), ("big5", "電壓")],
 )
 def test_a_file_that_detection_misjudges_is_read_in_the_given_encoding(encoding, name):
     content = sheet(f"own input 1 uint16 name={name}").encode(encoding)

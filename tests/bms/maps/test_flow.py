@@ -137,10 +137,6 @@ async def test_the_preview_shows_values_and_puts_problems_first(start):
         "| State of charge | **900 %, out of range** | 900 |",
         "| Cell undervoltage limit | **3650 V, out of range** | 3650 |",
         "| Cell voltages | **2 from 3.3 to 3.31 V, 1 invalid** | 3300 |",
-        "| Terminal temperatures | **no valid value** | 0 |",
-        "| State of health | **not read** |  |",
-        "| Cycles | **not read** |  |",
-        "| Alarm: Door access fault | **not read** |  |",
         "| Alarm: Fire | **critical** |  |",
         "| Voltage | 53.12 V | 5312 |",
         "| Current | -10 A | 65436 |",
@@ -149,6 +145,10 @@ async def test_the_preview_shows_values_and_puts_problems_first(start):
         "| Cell temperatures | 1 from 25 to 25 °C | 250 |",
         "| Balancing | on |  |",
         "| Inactive alarms | 1 |  |",
+        "| Terminal temperatures | **no valid value** | 0 |",
+        "| State of health | **not read** |  |",
+        "| Cycles | **not read** |  |",
+        "| Alarm: Door access fault | **not read** |  |",
     ]
     assert "<i>" not in result["description_placeholders"]["values"]
     assert "“colour” is not used" in shown(result, "notes")
@@ -160,6 +160,12 @@ async def test_a_long_preview_is_cut_and_holds_no_password(start, simulated):
     result, *_ = await start(text, simulated(text), vendor="smartgen")
     assert "more | | |" in shown(result, "values")
     assert "1234" not in shown(result, "values")
+
+
+async def test_rows_that_are_not_read_do_not_push_the_values_out_of_the_preview(start):
+    unread = [f"own_{n} input {n} uint16 name=Own" for n in range(90)]
+    result, *_ = await start(sheet(*unread, *BASIC))
+    assert shown(result, "values").splitlines()[2].startswith("| Voltage | 5")
 
 
 async def test_a_slow_preview_ends_in_time(start, monkeypatch):

@@ -35,7 +35,8 @@ GOOD = (
 )
 WORDS = """0 1 -1 16 65535 1e9 1e-99 0,5 1.000 0x ² yes confirm bit string float32 uint32 coil input
 warning little 0=a|1=b 1=on 1=critical | cell_9_voltage password firmware alarm_x
-uint8 int8_high 2..5 0..0"""
+uint8 int8_high 2..5 0..0 uint64 bcd16 signmag32 version digits badc dcba 3chars model
+disconnects"""
 CELLS = st.text(max_size=6) | st.sampled_from(WORDS.split())
 
 

@@ -16,7 +16,7 @@ from .bank import Bank, UnitSpec, build_packs
 from .identity import BANK, assign_ids, packs_of, read_alike
 from .scale import carry_over
 
-_UNUSED_UNIT = 0x7F
+_UNUSED_UNITS = range(0x7F, 0xF8)
 
 
 class PackDriver(Driver):
@@ -26,14 +26,16 @@ class PackDriver(Driver):
     """Unit IDs on which a pack may reply in addition to its own."""
     unrecognised: type[NotRecognisedError] = NotRecognisedError
     """The error for a unit that replies, but is not a pack."""
+    makes_banks = True
+    """False to take only the first unit that is a pack."""
 
     @abstractmethod
     def signature(self, unit: int) -> Block:
         """Return the block that discovery reads first from a unit."""
 
-    @abstractmethod
     async def check(self, link: Link, unit: int, raw: Sequence[int]) -> None:
         """Raise `NotRecognisedError` unless the unit that returned this signature is a pack."""
+        raise NotImplementedError  # pragma: no cover - needed unless `read_signature` is replaced
 
     @abstractmethod
     async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part | None:
@@ -64,7 +66,9 @@ class PackDriver(Driver):
 
     @override
     async def discover(self, search: Search) -> Layout:
-        answers = await search.scan_units(partial(self._read_signature, search))
+        answers = await search.scan_units(
+            partial(self.read_signature, search), one=not self.makes_banks
+        )
         recognised = set(answers)
         if len(answers) > 1 and await self._gateway_ignores_unit_id(
             search, first := next(iter(answers))
@@ -146,7 +150,8 @@ class PackDriver(Driver):
                 packs.append(part | {"distinct": True} if shares else part)
         return sorted(packs, key=lambda part: part["unit"])
 
-    async def _read_signature(self, search: Search, link: Link, unit: int) -> list[int]:
+    async def read_signature(self, search: Search, link: Link, unit: int) -> list[int]:
+        """Read once on `link`, and raise `LinkError` unless the unit is a pack."""
         block = self.signature(unit)
         try:
             raw = await link.read(unit, block.table, block.address, block.size, tries=1)
@@ -165,8 +170,9 @@ class PackDriver(Driver):
     async def _gateway_ignores_unit_id(self, search: Search, unit: int) -> bool:
         """Whether a gateway forwards every unit ID to the pack that replied on this one."""
         block = self.signature(unit)
-        return bool(
+        unused = next((n for n in _UNUSED_UNITS if n not in search.units), None)
+        return unused is not None and bool(
             await search.quick_link.read_optional(
-                _UNUSED_UNIT, block.table, block.address, block.size, tries=2
+                unused, block.table, block.address, block.size, tries=2
             )
         )

@@ -12,7 +12,8 @@ import unicodedata
 
 from ..catalog.severity import Severity
 from ..link import Table
-from ..model.points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Type
+from ..model.points import BIT, FLOAT32, INT16, INT32, INT64, STRING, UINT16, UINT32, UINT64, Type
+from .rows import Coding
 from .sheet import either, normalize, quoted
 
 HEX = re.compile(r"0x([0-9a-f]{1,8})|([0-9a-f]{1,8})h")
@@ -43,11 +44,22 @@ TYPES = _spellings(
         INT16: "int16 i16 s16 16_bit_signed",
         UINT32: "uint32 u32 32_bit_unsigned",
         INT32: "int32 i32 s32 32_bit_signed",
+        UINT64: "uint64 u64 64_bit_unsigned",
+        INT64: "int64 i64 s64 64_bit_signed",
         FLOAT32: "float32 f32 float",
         BIT: "bit bool boolean",
         STRING: "string ascii text",
     }
 )
+# The types that are another one in a special coding.
+CODED: dict[str, tuple[Type, Coding]] = {
+    "bcd16": (UINT16, "bcd"),
+    "bcd32": (UINT32, "bcd"),
+    "signmag16": (INT16, "signmag"),
+    "signmag32": (INT32, "signmag"),
+    "version": (STRING, "version"),
+    "digits": (STRING, "digits"),
+}
 # The 8-bit types: the type of the register, and the lowest bit if the name says which half.
 BYTES = {
     f"{name}{half}": (type_, shift)
@@ -58,10 +70,13 @@ BYTES = {
     for name in names.split()
     for half, shift in (("", None), ("_high", 8), ("_hi", 8), ("_low", 0), ("_lo", 0))
 }
-ORDERS: dict[str, Literal["big", "little"]] = _spellings(
+# The order of the registers, and whether the bytes of each are swapped.
+ORDERS: dict[str, tuple[Literal["big", "little"], bool]] = _spellings(
     {
-        "big": "big big_endian high high_first msb msw abcd",
-        "little": "little little_endian low low_first lsb lsw cdab",
+        ("big", False): "big big_endian high high_first msb msw abcd",
+        ("little", False): "little little_endian low low_first lsb lsw cdab",
+        ("big", True): "badc ba",
+        ("little", True): "dcba",
     }
 )
 YES_NO = _spellings(
@@ -130,10 +145,10 @@ def choose[T](cell: str, words: Mapping[str, T]) -> T:
     raise ValueError(f"{quoted(cell)} is not {either(usual.values())}.{hint}")
 
 
-def parse_type(cell: str) -> Type:
+def parse_type(cell: str) -> tuple[Type, Coding | None]:
     """Parse a data type other than those in `BYTES`."""
     try:
-        return choose(cell, TYPES)
+        return choose(cell, {name: (type_, None) for name, type_ in TYPES.items()} | CODED)
     except ValueError as error:
         if "8" not in cell:
             raise

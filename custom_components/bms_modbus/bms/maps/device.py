@@ -1,23 +1,27 @@
 """Builds the device that a map describes, with its rows grouped into few blocks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+import math
 from typing import Any, override
 
 from ..link import Table
 from ..model.alarms import state_alarms
 from ..model.blocks import Block, PollGroup
 from ..model.controls import Control
-from ..model.device import MAIN, Combined, Device
-from ..model.points import UNREAD, Point
-from .keys import is_secret
+from ..model.device import Combined, Device
+from ..model.missing import FITTED_CELLS
+from ..model.points import INT16, UNREAD, Point
+from ..search.layout import Part
+from .keys import SIZED_ARRAYS, is_secret
 from .points import (
     catalog_fields,
     control_of,
-    decoder_of,
+    decoders_of,
     is_zero_if_absent,
     point_of,
+    row_id,
     value_key,
     write_request,
 )
@@ -34,6 +38,8 @@ GROUP_NAMES = {
 }
 # Unlike current and state of charge, these are never all zero in a running battery.
 SIGNS_OF_LIFE = "voltage", "soh", "cell_voltage_max", "cell_voltage_min", "total_capacity"
+CHARGE, DISCHARGE = "_charge_current", "_discharge_current"
+MAX_OVERFULL = 1.5  # a new battery holds more than its rating, but not this many times as much
 
 
 @dataclass(eq=False, kw_only=True)
@@ -55,7 +61,22 @@ class MapDevice(Device):
             for row in self.rows
             if is_secret(row.key) and row.kind is RowKind.SETTING
         }
-        return super().points | arrays | secrets
+        points = super().points | arrays | secrets
+        if CHARGE in points:
+            points["current"] = Point("current", 0, INT16, points[CHARGE].scale)
+        return points
+
+    @cached_property
+    @override
+    def block_of(self) -> dict[str, Block]:
+        blocks = super().block_of
+        return blocks | {"current": blocks[CHARGE]} if CHARGE in blocks else blocks
+
+    @override
+    def latest(self, key: str) -> Any:
+        if key == "current" and CHARGE in self.points:
+            return _net_current(super().latest(CHARGE), super().latest(DISCHARGE))
+        return super().latest(key)
 
     @cached_property
     @override
@@ -69,22 +90,37 @@ class MapDevice(Device):
         return {*self.points, *self.commands}
 
 
-def make_device(map_: Map, unit: int, serial: str | None, **details: Any) -> MapDevice:
-    """Return the device. `details` are further fields of `Device`."""
+def fitted(map_: Map, part: Part) -> Map:
+    """Return the map as it applies to one unit, without the rows and slots that it lacks."""
+    sized = {row.key for row in map_.rows if row.sized}
+    sizes = {key: part.get(SIZED_ARRAYS[key][0]) for key in sized}
+    unserved = part.get("unserved", ())
+    rows = []
+    for row in map_.rows:
+        size = sizes.get(row.key)
+        if not (row.optional and row_id(row) in unserved) and row.first <= (size or row.first):
+            rows.append(replace(row, count=min(row.count, size - row.first + 1)) if size else row)
+    constants = map_.constants
+    if cells := sizes.get("cell_voltages"):
+        constants += ((FITTED_CELLS, cells),)
+    max_gap = part.get("max_gap", map_.max_gap)
+    return replace(map_, rows=tuple(rows), constants=constants, max_gap=max_gap)
+
+
+def make_device(map_: Map, device_id: str, part: Part, **details: Any) -> MapDevice:
+    """Return a unit's device, from its `fitted` map. `details` are further fields of `Device`."""
     rows = map_.rows
-    blocks, witnesses = make_blocks(map_, serial)
-    parts = [row for row in rows if row.kind is RowKind.ARRAY]
+    blocks, witnesses = make_blocks(map_, part.get("serial"))
     return MapDevice(
-        MAIN,
-        "battery",
-        unit,
-        blocks,
+        device_id,
+        unit=part["unit"],
+        blocks=blocks,
         rows=rows,
-        serial=serial,
+        serial=part.get("serial"),
         liveness_block=next(iter(witnesses), None),
         liveness_candidates=witnesses,
         adjust_values=_hide_blank_readings,
-        combined=Combined((), lambda device: _join_arrays(device, parts)) if parts else None,
+        combined=_combined(map_),
         commands=_commands(rows),
         cell_entities=_has_few_cells(rows),
         custom={row.key: catalog_fields(row) for row in rows if row.name},
@@ -102,7 +138,43 @@ def _hide_blank_readings(device: Device) -> None:
                 device.values.update(dict.fromkeys(keys & device.values.keys()))
 
 
-def _join_arrays(device: Device, parts: Sequence[Row]) -> dict[str, tuple[Any, ...]]:
+def _combined(map_: Map) -> Combined | None:
+    """Return the values that have no row of their own."""
+    parts = [row for row in map_.rows if row.kind is RowKind.ARRAY]
+    constants = dict(map_.constants)
+    given = {*map(value_key, map_.rows), *constants}
+    formulas = {
+        key: (inputs, formula)
+        for key, inputs, formula in (
+            ("current", (CHARGE, DISCHARGE), _net_current),
+            ("soc", ("remaining_capacity", "total_capacity"), _soc),
+        )
+        if key not in given and given.issuperset(inputs)
+    }
+
+    def compute(device: Device) -> Mapping[str, Any]:
+        found = _join_arrays(device, parts) | (constants if device.raw else {})
+        for key, (inputs, formula) in formulas.items():
+            if all(name in device.values or name in found for name in inputs):
+                found[key] = formula(*(found.get(n, device.values.get(n)) for n in inputs))
+        return found
+
+    return Combined([*constants, *formulas], compute) if parts or constants or formulas else None
+
+
+def _net_current(charge: float | None, discharge: float | None) -> float | None:
+    if charge is None or discharge is None:
+        return None
+    return round(abs(charge) - abs(discharge), 6) + 0
+
+
+def _soc(charge: float | None, full: float | None) -> float | None:
+    if charge is None or not full or charge > MAX_OVERFULL * full:
+        return None
+    return round(min(100 * charge / full, 100), 1)
+
+
+def _join_arrays(device: Device, parts: Sequence[Row]) -> dict[str, Any]:
     """Join each array's rows. Leave out a partly read array, whose extremes would mislead."""
     arrays: dict[str, list[Any]] = {}
     unread = set()
@@ -156,10 +228,12 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
     runs = _runs(map_)
     main = _main_readings({row.key for row in map_.rows})
     has_alarms = any(row.kind is RowKind.ALARM for row in map_.rows)
-    blocks, ranks = [], {}
+    decoders = decoders_of(map_.rows, serial)
+    blocks: list[Block] = []
+    ranks = {}
     for run in runs:
         is_witness = any(row.key in main for row in run.rows)
-        rows = [decoder_of(row, serial) for row in run.rows]
+        rows = [decoder for row in run.rows for decoder in decoders[row]]
         # Without alarm rows, a state's alarms would add an "ok" that was never read.
         if has_alarms:
             rows += [a for r in run.rows if r.key == "state" for a in state_alarms(point_of(r))]
@@ -174,6 +248,7 @@ def make_blocks(map_: Map, serial: str | None) -> tuple[list[Block], list[Block]
             plausible=_running_check(run, main) if is_witness else None,
             elastic=run.rows[0].key != "serial",
             stride=run.stride,
+            max_interval=math.inf if blocks else map_.max_pause or math.inf,
         )
         blocks.append(block)
         if is_witness:
@@ -232,6 +307,7 @@ def _can_extend(
         and len(gap) <= map_.max_gap * per_register
         and (fits or (group is PollGroup.CELLS and not gap))
         and not any((row.table, address) in excluded for address in gap)
+        and not map_.forbids(row.table, gap)
     )
 
 

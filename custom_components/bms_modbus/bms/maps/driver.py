@@ -1,27 +1,31 @@
 """The driver for a BMS whose addresses come from a map file."""
 
 import asyncio
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Final, override
+from time import monotonic
+from typing import Any, Final, override
 
-from ..link import Link, LinkError, NoReplyError, RefusedError
+from ..assembly.bank import Bank, UnitSpec
+from ..assembly.identity import BANK, packs_of
+from ..assembly.pack_driver import PackDriver
+from ..link import Link, LinkError, NoReplyError, RefusedError, Request, Table
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
-from ..model.internal_keys import SERIAL
 from ..model.rules import Rule
-from ..polling.reader import BlockReader, ReadPlan
-from ..search.driver import Driver
-from ..search.layout import Layout
+from ..search.layout import Layout, Part
 from ..search.search import Search
-from .device import make_blocks, make_device
-from .keys import Profile
+from .device import fitted, make_blocks, make_device
+from .inspection import Inspection, block_for, read_block, rows_read_by
+from .keys import SIZED_ARRAYS, Profile
 from .rows import Map
 
 MAP: Final = "map"
 MAX_TIMEOUTS = 3
+MAX_NEIGHBOURS = 16  # unit IDs that are scanned from the first one that a wide search finds
 SURVEY_TIME = 20.0  # seconds; multiplied by the link's timeout if that is over a second
 
 
@@ -31,45 +35,217 @@ class MapRefusedError(LinkError):
     reason = "map_refused"
 
 
-class MapDriver(Driver):
-    """Drives one device. `discover` gets the stored map from the known layout, under `MAP`."""
+def stored_map(layout: Layout) -> dict[str, Any] | None:
+    """Return the uploaded map that a layout holds."""
+    return next((part[MAP] for part in layout.values() if MAP in part), None)
+
+
+def with_map(layout: Layout, stored: dict[str, Any]) -> Layout:
+    """Store a map with the layout's bank, or with its only device."""
+    root = BANK if BANK in layout else next(iter(layout), MAIN)
+    parts = {key: part.copy() for key, part in ({root: Part()} | layout).items()}
+    for part in parts.values():
+        part.pop(MAP, None)
+    parts[root][MAP] = stored
+    return parts
+
+
+class MapDriver(PackDriver):
+    """Drives one battery, or a bank of them. The map is `shipped`, or is stored in the layout."""
 
     profile: Profile
     model: str | None = None
-    has_serial_settings = True
-    needs_map = True
+    shipped: Map | None = None
+    wake_time = 0
+    has_serial_settings = needs_map = searches_in_background = True
+    detectable = False
+    _map: Map
+    _known: Layout
+    _inspections: dict[int, Inspection]
+    _timeouts: Counter[int]
 
     def rules(self, keys: Collection[str]) -> list[Rule]:
         """Return the rules between these keys that their names do not imply."""
         return []
 
+    @classmethod
+    def map_of(cls, layout: Layout) -> Map:
+        """Return the map that applies to a layout."""
+        return cls.shipped or Map.from_dict(stored_map(layout) or {})
+
+    @classmethod
+    @override
+    def units_for(cls, known: Layout) -> tuple[int, ...]:
+        return tuple((stored_map(known) or {}).get("units", cls.units))
+
+    @override
+    def prepare_link(self, link: Link, layout: Layout) -> None:
+        self._forget_forbidden_reads(link, [part["unit"] for part in packs_of(layout).values()])
+
     @override
     async def discover(self, search: Search) -> Layout:
-        known, link = search.known[MAIN], search.link
-        map_ = Map.from_dict(known[MAP])
-        blocks, witnesses = make_blocks(map_, known.get("serial"))
-        unit = await _find_unit(search, list(dict.fromkeys(witnesses[:1] + blocks)))
-        layout: Layout = {MAIN: {"unit": unit, MAP: known[MAP], "serial": known.get("serial")}}
-        part = layout[MAIN]
-        if await _ignores_gaps(link, unit, blocks):
-            part["max_gap"] = 0
-        for block in blocks:
-            if block.points and block.points[0].key == SERIAL:
-                raw = await link.read_optional(unit, block.table, block.address, block.size)
-                is_set = raw and any(raw) and not block.is_all_ones(raw)
-                serial = block.decode(raw).values[SERIAL] if raw and is_set else None
-                part["serial"] = serial or None
+        known = {key: part for key, part in search.known.items() if "unit" in part}
+        if known and search.in_background:
+            return await self._look_for_more(search.link, known)
+        self._map, self._known = self.map_of(search.known), packs_of(known)
+        self._inspections, self._timeouts, self.makes_banks = {}, Counter(), self._map.bank
+        self._forget_forbidden_reads(search.link, search.units)
+        discover = self._discover_awake if self._map.units else self._discover_anywhere
+        layout = await discover(replace(search, known=known))
+        if not any(row.key == "serial" for row in self._map.rows):
+            for device_id in layout.keys() & self._known.keys():
+                layout[device_id]["serial"] = known[device_id].get("serial")
         search.progress(0.6)
-        return layout
+        stored = stored_map(search.known)
+        return with_map(layout, stored) if stored else layout
 
     @override
     def build(self, layout: Layout) -> list[Device]:
-        part = layout[MAIN]
-        map_ = Map.from_dict(part[MAP])
-        map_ = replace(map_, max_gap=part.get("max_gap", map_.max_gap))
-        rules = self.rules({row.key for row in map_.rows})
-        serial = part.get("serial")
-        return [make_device(map_, part["unit"], serial, model=self.model, extra_rules=rules)]
+        self._map = self.map_of(layout)
+        root, *packs = devices = super().build(layout)
+        for pack in packs:  # the bank lists its packs' alarms by name
+            names = {key: each for key, each in pack.custom.items() if key.startswith("alarm_")}
+            root.custom = {**root.custom, **names}
+        return devices
+
+    @override
+    def make_pack(self, device_id: str, part: Part, bank: Bank | None) -> Device:
+        map_ = fitted(self._map, part)
+        return make_device(
+            map_,
+            device_id,
+            part,
+            role="pack" if bank else "battery",
+            number=part["unit"] if bank else None,
+            parent=bank,
+            model=part.get("model") or map_.model or self.model,
+            extra_rules=self.rules({row.key for row in map_.rows}),
+        )
+
+    @override
+    def pack_spec(self, device_id: str, part: Part) -> UnitSpec:
+        blocks, witnesses = make_blocks(fitted(self._map, part), part.get("serial"))
+        return UnitSpec(list(dict.fromkeys(witnesses[:1] + blocks)))
+
+    @override
+    def signature(self, unit: int) -> Block:
+        if self._map.rule:
+            block = block_for(self._map, rows_read_by(self._map, self._map.rule[0][0])[0])
+        else:
+            block = self.pack_spec(MAIN, {}).blocks[0]
+        return replace(block, address=block.rows[0].address, size=_gapless_sizes(block)[0])
+
+    @override
+    async def read_signature(self, search: Search, link: Link, unit: int) -> list[int]:
+        self._inspections[unit] = inspection = Inspection(self._map, search.link, unit)
+        if self._map.rule:
+            await inspection.recognise(link)
+        else:
+            await self._read_anything(search, link, unit)
+        return []
+
+    @override
+    async def describe(self, link: Link, unit: int, raw: Sequence[int]) -> Part:
+        part = await self._inspections[unit].describe(self._known.get(MAIN, {}).get("serial"))
+        if await _ignores_gaps(link, unit, self.pack_spec(MAIN, part).blocks):
+            part["max_gap"] = 0
+        return part
+
+    @override
+    async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
+        try:
+            return await super().same_pack(link, first, second)
+        except RefusedError:  # a map's block may include addresses that the battery lacks
+            return False
+
+    def _forget_forbidden_reads(self, link: Link, units: Collection[int]) -> None:
+        """The link repeats earlier reads as fences, and those may be of an earlier map."""
+        stride = max(row.stride for row in self._map.rows)
+
+        def is_forbidden(read: Request) -> bool:
+            table = next(table for table in Table if table.function == read.function)
+            return self._map.forbids(table, range(read.address, read.address + read.size * stride))
+
+        for unit in units if self._map.never_read else ():
+            link.bus.units[unit].forget_reads(is_forbidden)
+
+    async def _discover_anywhere(self, search: Search) -> Layout:
+        """For a map that lists no units: try the usual ones, and only then each of the others."""
+        known = {part["unit"] for part in self._known.values()}
+        usual = tuple(unit for unit in search.units if unit in known) or search.units[:1]
+        others = tuple(unit for unit in search.units if unit not in usual)
+        quick_check = tuple(at for at in search.quick_check if at < len(usual))
+        try:
+            return await self._discover_awake(replace(search, units=usual, quick_check=quick_check))
+        except NoReplyError:
+            if quick_check or not others:
+                raise
+        wide = replace(search, units=others, quick_check=tuple(range(len(others))))
+        (first,) = await wide.scan_units(partial(self.read_signature, wide), one=True)
+        near = tuple(unit for unit in others if 0 <= unit - first < MAX_NEIGHBOURS)
+        return await self._discover_awake(replace(search, units=near))
+
+    async def _discover_awake(self, search: Search) -> Layout:
+        """A sleeping pack ignores the first requests, so scan until no more packs wake up."""
+        seconds = 0 if search.quick_check else self._map.wake_time * min(1.0, search.link.timeout)
+        deadline, found = monotonic() + seconds, 0
+        while True:
+            try:
+                layout = await super().discover(search)
+            except NoReplyError:
+                if monotonic() >= deadline:
+                    raise
+            else:
+                before, found = found, len(packs_of(layout))
+                if found in (before, len(search.units)) or monotonic() >= deadline:
+                    return layout
+
+    async def _look_for_more(self, link: Link, layout: Layout) -> Layout:
+        """Add the optional rows and the slots that a pack lacked at set-up, but has now."""
+        found = dict(layout)
+        fields = [field for field, _ in SIZED_ARRAYS.values()]
+        for device_id, part in layout.items():
+            if part.keys().isdisjoint(("unserved", *fields)) or link.bus.units[part["unit"]].down:
+                continue
+            serial = part.get("serial")
+            now = await Inspection(self.map_of(layout), link, part["unit"]).describe(serial)
+            if now["serial"] not in (None, serial):
+                continue
+            found[device_id] = grown = part.copy()
+            if "unserved" in part:
+                grown["unserved"] = [r for r in part["unserved"] if r in now.get("unserved", ())]
+            for field in fields:
+                if field in now:
+                    grown[field] = max(now[field], part.get(field, 0))
+        return found
+
+    async def _read_anything(self, search: Search, link: Link, unit: int) -> None:
+        """Raise `LinkError` unless the unit answers at one of the map's addresses."""
+        blocks, timeouts = self.pack_spec(MAIN, {}).blocks, self._timeouts
+        tries = 1 if len(search.units) > MAX_NEIGHBOURS else min(MAX_TIMEOUTS, len(blocks))
+        refusal, limit = None, timeouts[unit] + tries
+        for block in blocks:
+            sizes = _gapless_sizes(block)
+            try:
+                try:
+                    # The length changes after each timeout, so that a late reply is recognised.
+                    size = sizes[timeouts[unit] % len(sizes)]
+                    await link.read(unit, block.table, block.rows[0].address, size, tries=1)
+                except RefusedError as error:
+                    refusal = error
+                    await read_block(search.link, unit, block)
+            except RefusedError as error:
+                if error.busy:
+                    raise
+            except NoReplyError:
+                timeouts[unit] += 1
+                if refusal is None and timeouts[unit] == limit:
+                    raise
+            else:
+                return
+            # Among several units most are silent, and each would cost two full timeouts.
+            link = search.link if refusal or len(search.units) == 1 else link
+        raise MapRefusedError(str(refusal))
 
 
 async def survey(link: Link, device: Device) -> None:
@@ -78,50 +254,8 @@ async def survey(link: Link, device: Device) -> None:
         async with asyncio.timeout(SURVEY_TIME * max(1.0, link.timeout)):
             for block in device.blocks:
                 with suppress(NoReplyError, RefusedError):
-                    device.store(block, await _read_block(link, device.unit, block))
+                    device.store(block, await read_block(link, device.unit, block))
     device.refresh()
-
-
-async def _read_block(link: Link, unit: int, block: Block) -> list[int]:
-    """Read a block, skipping refused addresses. Raises `LinkError` if none can be read."""
-    reading = BlockReader(ReadPlan([block]), adapt=True)
-    read = partial(link.read, unit, block.table, tries=2)
-    while not await reading.step(read):
-        pass
-    return reading.raw
-
-
-async def _find_unit(search: Search, blocks: list[Block]) -> int:
-    """Return the unit ID that answers at any of the map's addresses."""
-    # The read's length changes after each timeout, so that a late reply can be recognised.
-    timeouts = 0
-
-    async def ask(link: Link, unit: int) -> None:
-        nonlocal timeouts
-        refusal, limit = None, timeouts + min(MAX_TIMEOUTS, len(blocks))
-        for block in blocks:
-            sizes = _gapless_sizes(block)
-            try:
-                try:
-                    size = sizes[timeouts % len(sizes)]
-                    await link.read(unit, block.table, block.rows[0].address, size, tries=1)
-                except RefusedError as error:
-                    refusal = error
-                    await _read_block(search.link, unit, block)
-            except RefusedError as error:
-                if error.busy:
-                    raise
-            except NoReplyError:
-                timeouts += 1
-                if refusal is None and timeouts == limit:
-                    raise
-            else:
-                return
-            link = search.link
-        raise MapRefusedError(str(refusal))
-
-    (unit,) = await search.scan_units(ask, one=True)
-    return unit
 
 
 def _gapless_sizes(block: Block) -> list[int]:
@@ -137,13 +271,13 @@ def _gapless_sizes(block: Block) -> list[int]:
     return sizes
 
 
-async def _ignores_gaps(link: Link, unit: int, blocks: list[Block]) -> bool:
+async def _ignores_gaps(link: Link, unit: int, blocks: Sequence[Block]) -> bool:
     """Whether the device ignores a read across an unused address, instead of refusing it."""
     for block in blocks:
         used = {at for row in block.rows for at in block.addresses(row)}
         if len(used) < block.size:
             try:
-                await _read_block(link, unit, block)
+                await read_block(link, unit, block)
             except RefusedError:
                 continue
             except NoReplyError:

@@ -8,9 +8,11 @@ from typing import Any
 from ..catalog import CATALOG
 from ..link import Table
 from ..model.points import UINT16
+from .cells import CODED
 from .keys import Preset, Profile, describe_key, row_kind
 from .reader import find_masks
 from .rows import CHANGEABLE, FORMAT, NUMERIC, Map, Row, RowKind
+from .settings import setting_lines
 from .sheet import COLUMNS, REQUIRED, Record, escape_formula
 
 TEMPLATE_COLUMNS = dict.fromkeys(("key", "description", "unit", "severity", *COLUMNS))
@@ -41,6 +43,7 @@ def template(profile: Profile) -> bytes:
 def export(map_: Map, profile: Profile) -> bytes:
     """Return a file that reads back as the same map."""
     lines = [f"format: {FORMAT}", f"max_read: {map_.max_read}", f"max_gap: {map_.max_gap}"]
+    lines += setting_lines(map_)
     if any(row.stride == 2 for row in map_.rows):
         lines.append("addresses: bytes")
     records = [
@@ -61,7 +64,7 @@ def _write_csv(
     comments: Iterable[str], columns: Iterable[str], records: Iterable[dict[str, str]]
 ) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows([f"# {line}"] for line in comments)
+    csv.writer(text).writerows([escape_formula(f"# {line}")] for line in comments)
     writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
     writer.writerows(records)
@@ -107,6 +110,8 @@ def _cells(row: Row, profile: Profile) -> dict[str, Any]:
         "write_value": row.write_value,
         "name": row.name,
         "unit": row.unit,
+        "optional": "yes" if row.optional else None,
+        "role": row.role,
     }
     preset = profile.presets.get(cells["key"], Preset())
     if row.limits and row.limits != preset.limits and row.kind in NUMERIC:
@@ -119,7 +124,12 @@ def _cells(row: Row, profile: Profile) -> dict[str, Any]:
 
 
 def _location_cells(row: Row) -> dict[str, Any]:
-    key, address, type_ = row.key, row.address, row.type.value
+    key, address = row.key, row.address
+    type_ = next(
+        (k for k, coded in CODED.items() if coded == (row.type, row.coding)), row.type.value
+    )
+    orders = {"big": "badc", "little": "dcba"} if row.swap_bytes else {"little": "little"}
+    count = f"{2 * row.count - 1} chars" if row.odd_length else row.count or None
     bit: int | str | None = row.bit
     if row.kind is RowKind.ARRAY:
         key = key.replace("_", f"_{row.first}_").removesuffix("s")
@@ -133,6 +143,6 @@ def _location_cells(row: Row) -> dict[str, Any]:
         "address": f"0x{address:04X}",
         "type": type_,
         "bit": bit,
-        "word_order": None if row.word_order == "big" else row.word_order,
-        "count": row.count or None,
+        "word_order": orders.get(row.word_order),
+        "count": f"up to {count}" if row.sized else count,
     }

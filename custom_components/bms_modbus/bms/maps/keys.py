@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..catalog import Described, KeyDescription, ValueKind, lookup
 from ..catalog.severity import Severity
@@ -19,13 +19,25 @@ ARRAYS = {
 IDENTITY = {
     "serial": KeyDescription("Serial number"),
     "firmware": KeyDescription("Firmware version"),
+    "model": KeyDescription("Model"),
+}
+# For a BMS that has no signed current. They are no entities, but give `current`.
+CURRENTS = {
+    "charge_current": KeyDescription("Charge current", "A", precision=2),
+    "discharge_current": KeyDescription("Discharge current", "A", precision=2),
+}
+MAP_KEYS = IDENTITY | CURRENTS
+# The arrays that set-up can size: their field in the layout, and the key that counts them.
+SIZED_ARRAYS: dict[str, tuple[Literal["cells", "probes"], str]] = {
+    "cell_voltages": ("cells", "cell_count"),
+    "cell_temperatures": ("probes", "probe_count"),
 }
 # Derived from other values, or in a form that a map cannot describe.
 _NOT_MAPPABLE = (
     *("alarm_level", "alarm_event", "problem", "outlying_cells", "clock", "sync_clock"),
     *("cell_resistance_max", "high_resistance_cells", "reset_cell_resistances"),
     *("last_full_charge", "full_charge_spread", "sinking_cells"),
-    *("alarm_period", "reading_period"),
+    *("alarm_period", "reading_period", "in_service", "parts_connected"),
 )
 # The keys of the first release. Never add to them: a file may use any other as a custom key.
 _FIRST_KEYS = frozenset(Path(__file__).with_name("first_keys.txt").read_text().split())
@@ -90,8 +102,8 @@ def describe_key(key: str) -> Described | None:
     """Return the description of a built-in key, or None for any other."""
     if part := part_of(key):
         return Described(ARRAYS[part.array], None)
-    if key in IDENTITY:
-        return Described(IDENTITY[key], None)
+    if key in MAP_KEYS:
+        return Described(MAP_KEYS[key], None)
     # A family's own key, with `n` in place of the number, names no value.
     return found if (found := lookup(key)) and "{n}" not in found.name else None
 
@@ -113,6 +125,8 @@ def row_kind(key: str, entry: KeyDescription) -> RowKind | None:
 
 def is_newer_key(key: str) -> bool:
     """Whether a key joined the catalog after the first release, so may be a file's custom key."""
+    if key in ("model", *CURRENTS):
+        return True
     return (found := lookup(key)) is not None and found.family not in _FIRST_KEYS
 
 

@@ -70,7 +70,7 @@ def _valid_value(row: Row, words: Sequence[int]) -> float | None:
 def _suspicions(row: Row, words: Sequence[int], value: float) -> Iterator[Mistake]:
     """Yield the mistakes that show even in a value that is in range."""
     high, low = (words[0], words[-1]) if row.word_order == "big" else (words[-1], words[0])
-    if row.bits:
+    if row.bits or row.coding or row.swap_bytes:
         return
     if len(words) == 2 and (value if row.type is FLOAT32 else low) == 0:
         yield "word_order"
@@ -83,10 +83,10 @@ def _suspicions(row: Row, words: Sequence[int], value: float) -> Iterator[Mistak
 
 def _variants(row: Row, *, is_too_small: bool) -> Iterator[tuple[Mistake, Any, Row]]:
     """Yield the row with one cell changed. A smaller scale fits any value, so scales come last."""
-    if len(row.span) == 2:
+    if len(row.span) > 1 and not row.swap_bytes:
         order: Literal["big", "little"] = "little" if row.word_order == "big" else "big"
         yield "word_order", order, replace(row, word_order=order)
-    if other := _OTHER_SIGN.get(row.type):
+    if not row.coding and (other := _OTHER_SIGN.get(row.type)):
         half = f"8_{'high' if row.bit else 'low'}"
         name = other.replace("16", half) if row.bits == 8 and row.bit in (0, 8) else other
         yield "type", name, replace(row, type=other)

@@ -3,7 +3,8 @@
 The safeguards on a write follow from the row's key, so a file cannot turn them off.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 import re
@@ -11,6 +12,7 @@ import struct
 from typing import Any, override
 
 from ..catalog import lookup
+from ..catalog.roles import DEFAULT_ROLES, LIMITS_CURRENT, NAMED_ROLES
 from ..catalog.severity import Severity
 from ..link import Function, Table
 from ..model.alarms import CRITICAL, ActiveAlarm, Alarm
@@ -20,7 +22,8 @@ from ..model.device import Device
 from ..model.points import BIT, FLOAT32, STRING, Point, decode_text
 from ..model.serials import is_distinctive
 from .cells import UNITS
-from .keys import IDENTITY, is_secret
+from .coding import CodedPoint
+from .keys import MAP_KEYS, is_secret
 from .rows import ENUMERATED, NUMERIC, ON_OFF, Row, RowKind
 
 LARGE_OFFSET = 40  # an offset this large makes an empty register read as -40 °C or -1600 A
@@ -38,8 +41,6 @@ WIRING = re.compile(
     r"|modules_alike|box_probe_count|current_sensor_\w+|inverter_type"
     r"|restart|power_off|reset_parameters|set_address|set_baudrate|calibrate_\w+"
 )
-# Turning these off is not a stop. Any other switch may be a contactor under a custom key.
-AUXILIARY = re.compile(r"(fan|air_conditioner)_[ab]")
 # Values that turn off a protection.
 RISKY: dict[str, tuple[Any, ...]] = {
     r"\w+_(warning|protection|critical)_type": ("disabled",),
@@ -55,12 +56,14 @@ class CodedAlarm(Alarm):
 
     code: Point = field(kw_only=True)
     levels: Mapping[int, str | None] = field(kw_only=True)
+    unlisted: bool = field(default=True, kw_only=True)
+    """Whether a code that `levels` lacks raises the alarm, since it may be a fault."""
 
     @override
     def decode(self, raw: Sequence[int], start: int) -> ActiveAlarm | None:
         code = self.code.decode(raw[self.address - start :][: self.size])
-        # A code that the map does not list may be a fault, so it raises the alarm.
-        level = self.levels.get(code, self.severity if code and not self.inverted else None)
+        is_fault = code != 0 and self.unlisted and not self.inverted
+        level = self.levels.get(code, self.severity if is_fault else None)
         return ActiveAlarm(self.kind, Severity(level)) if level else None
 
 
@@ -68,7 +71,12 @@ def value_key(row: Row) -> str:
     """Return the key under which a row's own value is decoded."""
     if row.kind is RowKind.ARRAY:
         return f"_{row.key}_{row.first}"
-    return f"_{row.key}" if row.key in IDENTITY else row.key
+    return f"_{row.key}" if row.key in MAP_KEYS and not row.name else row.key
+
+
+def row_id(row: Row) -> str:
+    """Return the name under which a layout lists a row. An alarm may have several rows."""
+    return f"{row.key}@{row.address}" if row.kind is RowKind.ALARM else value_key(row)
 
 
 def is_zero_if_absent(row: Row) -> bool:
@@ -79,17 +87,35 @@ def is_zero_if_absent(row: Row) -> bool:
 def decoder_of(row: Row, serial: str | None) -> Point | Alarm:
     """Return the point or alarm for a row. `serial` is the entry's stored serial number."""
     if row.key == "serial" and row.type is STRING:
-        return replace(_base_point(row), convert=partial(_decode_serial, serial))
+        return replace(plain_point(row), convert=partial(_decode_serial, serial))
     return _alarm(row) if row.kind is RowKind.ALARM else point_of(row)
+
+
+def decoders_of(rows: Iterable[Row], serial: str | None) -> dict[Row, list[Point | Alarm]]:
+    """Return each row's decoder. Alarms that share a register of fault codes keep to their own."""
+    decoders = {row: [decoder_of(row, serial)] for row in rows}
+    sharing: defaultdict[object, dict[Row, CodedAlarm]] = defaultdict(dict)
+    for row, (alarm,) in decoders.items():
+        if row.options and isinstance(alarm, CodedAlarm):
+            sharing[row.table, row.span, row.bit, row.bits][row] = alarm
+    for alarms in sharing.values():
+        if len({frozenset(alarm.levels) for alarm in alarms.values()}) > 1:
+            listed = dict.fromkeys(code for alarm in alarms.values() for code in alarm.levels)
+            for row, alarm in alarms.items():
+                decoders[row] = [replace(alarm, unlisted=False)]
+            # A code that no row lists is still a fault, of an unknown kind.
+            row = max(alarms, key=lambda each: alarms[each].severity.rank)
+            decoders[row].append(replace(alarms[row], kind="bms_fault", levels=listed))
+    return decoders
 
 
 def point_of(row: Row) -> Point:
     """Return the point of a row that is not an alarm."""
     # A custom key may since have joined the catalog, with another meaning.
     checked = row.kind in NUMERIC and not (row.name and lookup(row.key))
-    point = replace(_base_point(row), control=control_of(row), checked=checked)
+    point = replace(plain_point(row), control=control_of(row), checked=checked)
     if row.kind in (RowKind.READING, RowKind.ARRAY):
-        no_data = (*row.no_data, 0) if abs(row.offset) >= LARGE_OFFSET else row.no_data
+        no_data = (*point.no_data, 0) if abs(row.offset) >= LARGE_OFFSET else point.no_data
         point = replace(
             point,
             valid=row.limits or point.valid,
@@ -119,15 +145,17 @@ def catalog_fields(row: Row) -> dict[str, Any]:
         fields["states"] = {label: label for _, label in row.options}
     if row.kind in (RowKind.READING, RowKind.SETTING):
         device_class = UNITS[row.unit][0] if row.unit in UNITS else None
-        digits = None if row.type is FLOAT32 else _base_point(row).digits
+        digits = None if row.type is FLOAT32 else plain_point(row).digits
         fields |= {"unit": row.unit, "device_class": device_class, "precision": digits}
         if row.kind is RowKind.READING and device_class != "energy":
             fields["state_class"] = "measurement"
     return fields
 
 
-def _base_point(row: Row) -> Point:
-    return Point(
+def plain_point(row: Row) -> Point:
+    """Return a row's point without its states, limits and control."""
+    is_coded = row.coding or row.swap_bytes or row.odd_length
+    return (partial(CodedPoint, row=row) if is_coded else Point)(
         value_key(row),
         row.address,
         row.type,
@@ -137,7 +165,7 @@ def _base_point(row: Row) -> Point:
         bits=row.bits,
         count=row.count,
         word_order=row.word_order,
-        no_data=row.no_data,
+        no_data=() if row.coding else row.no_data,
         checked=False,
     )
 
@@ -190,7 +218,7 @@ def _alarm(row: Row) -> Alarm:
         row.address,
         size=size,
         inverted=row.invert,
-        code=_base_point(row),
+        code=plain_point(row),
         levels=levels,
     )
 
@@ -201,7 +229,10 @@ def control_of(row: Row) -> Control | None:
         return None
     private = is_secret(row.key) or bool(ADDRESSING.fullmatch(row.key))
     confirm = row.confirm or private or bool(WIRING.fullmatch(row.key))
-    operates = row.kind is RowKind.SWITCH or (row.kind is RowKind.COMMAND and not confirm)
+    role = NAMED_ROLES[row.role] if row.role else DEFAULT_ROLES.get(row.key)
+    is_command = row.kind is RowKind.COMMAND
+    stops = is_command and role is not None and role.stops
+    operates = stops or row.kind is RowKind.SWITCH or (is_command and not confirm)
     control = Control(
         access=Access.CONTROL if operates else Access.CONFIGURE,
         limits=row.limits,
@@ -210,19 +241,21 @@ def control_of(row: Row) -> Control | None:
         check=partial(_check_scale, row) if row.limits else None,
         confirm=confirm,
         risky=next((risky for key, risky in RISKY.items() if re.fullmatch(key, row.key)), ()),
-        stops=row.key == "shut_down",
-        auxiliary=bool(AUXILIARY.fullmatch(row.key)),
+        role=role,
+        stops=stops,
         # The register of an unknown device may not read back what was written.
         feedback_optional=operates,
         backup=not private,
         secret=is_secret(row.key),
     )
-    if control.stops:
+    if stops and role is LIMITS_CURRENT:
+        control = replace(control, needs=("current_limiter",), done=_is_limiter_off)
+    elif stops:
         # A command has no state, so only the current can confirm it.
         control = replace(
             control, needs=("current",), done=lambda device, _: device.latest("current") is not None
         )
-    if row.kind is RowKind.COMMAND:
+    if is_command:
         raw = replace(row, scale=1, offset=0)
         return replace(
             control, build_request=lambda _device, _value: write_request(raw, row.write_value)
@@ -232,10 +265,14 @@ def control_of(row: Row) -> Control | None:
     return control
 
 
+def _is_limiter_off(device: Device, _value: Any) -> bool:
+    """Without a row for the limiter, the acknowledgement has to do."""
+    return "current_limiter" not in device.points or device.latest("current_limiter") is False
+
+
 def write_request(row: Row, value: Any) -> WriteRequest:
     """Return the request that writes a row's address without reading it first."""
-    point = Point(row.key, row.address, row.type, row.scale, row.offset, word_order=row.word_order)
-    words = point.encode(value, 0)
+    words = plain_point(row).encode(value, 0)
     if row.table is Table.COIL:
         return WriteRequest(
             row.address, words, Function.WRITE_COIL if row.single else Function.WRITE_COILS

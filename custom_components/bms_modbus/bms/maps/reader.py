@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from difflib import get_close_matches
 from functools import partial, reduce
 from operator import or_
 import re
@@ -13,15 +14,17 @@ from .cells import (
     BYTES,
     HEX,
     TABLES,
+    YES_NO,
     choose,
     decimal_mark,
     normalize_number,
     parse_int,
     parse_number,
 )
-from .keys import MAX_ELEMENTS, ArrayPart, Profile, is_secret, part_of
-from .row_parser import FileContext, RowParser
+from .keys import CURRENTS, MAX_ELEMENTS, ArrayPart, Profile, is_secret, part_of
+from .row_parser import ROLES, FileContext, RowParser
 from .rows import FORMAT, Map, Row, RowKind, array_sizes
+from .settings import parse_settings
 from .sheet import MapError, Problem, Record, Sheet, decode, normalize, quoted, read_sheet
 
 FRACTIONS = "scale", "offset", "min", "max", "step"
@@ -62,6 +65,7 @@ def read_map(data: bytes, profile: Profile, encoding: str | None = None) -> Pars
     problems, notes = sheet.problems, sheet.notes
     directives = _parse_directives(sheet)
     records = [record for record in sheet.records if "address" in record.cells]
+    notes += _drop_foreign_columns(records)
     fractions = (r.cells[column] for r in records for column in FRACTIONS if column in r.cells)
     mark = decimal_mark(fractions, sheet.delimiter)
     context = FileContext(profile, mark, directives.pop("addresses", None))
@@ -82,6 +86,8 @@ def read_map(data: bytes, profile: Profile, encoding: str | None = None) -> Pars
     problems += _overlaps(rows)
     problems += _place_arrays(rows, profile, complete=len(rows) == len(records))
     problems += _too_many_values(rows)
+    problems += _unpaired_current(rows)
+    directives |= parse_settings(sheet, rows, context.numbering)
     if not problems and all(r.kind is RowKind.COMMAND or is_secret(r.key) for r in rows.values()):
         problems.append(Problem("No row has an address to read. Fill in at least one."))
     # A wrong encoding garbles text that is not ASCII, such as °C, or 是 for yes.
@@ -107,6 +113,23 @@ def _parse_directives(sheet: Sheet) -> dict[str, Any]:
         except ValueError as error:
             sheet.problems.append(Problem(f"{name}: {error}", row))
     return found
+
+
+def _drop_foreign_columns(records: Sequence[Record]) -> Iterator[Problem]:
+    """Ignore a column that has one of the newer names, but holds the author's own remarks."""
+    for column, words in (("role", ROLES), ("optional", YES_NO)):
+        used = {normalize(r.cells[column][:64]) for r in records if column in r.cells}
+        if used and not any(get_close_matches(cell, words, 1, 0.8) for cell in used):
+            yield Problem(f"The column {quoted(column)} is not used.")
+            for record in records:
+                record.cells.pop(column, None)
+
+
+def _unpaired_current(rows: Rows) -> Iterator[Problem]:
+    given = {row.key: number for number, row in rows.items() if not row.name}
+    if (halves := given.keys() & CURRENTS) and (len(halves) == 1 or "current" in given):
+        cause = "give either current, or both charge_current and discharge_current."
+        yield Problem(cause, given[min(halves)], "key")
 
 
 def _too_many_values(rows: Rows) -> Iterator[Problem]:

@@ -9,16 +9,32 @@ from typing import Any
 import unicodedata
 
 from ..catalog import CATALOG, Described
+from ..catalog.roles import NAMED_ROLES
 from ..catalog.severity import Severity
 from ..link import Table
 from ..model.controls import WriteError
-from ..model.points import BIT, FLOAT32, INT16, INT32, STRING, UINT16, UINT32, Point, Type
+from ..model.points import (
+    BIT,
+    FLOAT32,
+    INT16,
+    INT32,
+    INT64,
+    SIGNED,
+    STRING,
+    UINT16,
+    UINT32,
+    UINT64,
+    WIDTHS,
+    Type,
+)
 from . import cells
 from .cells import choose, parse_int, parse_number
 from .keys import (
     ARRAYS,
     IDENTITY,
+    MAP_KEYS,
     MAX_ELEMENTS,
+    SIZED_ARRAYS,
     Preset,
     Profile,
     describe_key,
@@ -27,6 +43,7 @@ from .keys import (
     part_of,
     row_kind,
 )
+from .points import plain_point
 from .rows import CHANGEABLE, ENUMERATED, NUMERIC, ON_OFF, Row, RowKind
 from .sheet import Problem, Record, either, normalize, quoted
 
@@ -35,7 +52,8 @@ CONTROL_CODES = re.compile(r"\x1b\[[0-9;]*m|[\0-\x1f\x7f-\x9f]")
 MAX_NAME = 100
 MAX_STRING = 60
 MAX_SEARCHES = 100
-INTEGERS = UINT16, INT16, UINT32, INT32
+INTEGERS = UINT16, INT16, UINT32, INT32, UINT64, INT64
+ROLES = {name: name for name in NAMED_ROLES}
 
 
 @dataclass
@@ -53,7 +71,7 @@ class FileContext:
         if self.searches[cutoff] > MAX_SEARCHES:
             return None
         digits = re.search(r"\d+", key)
-        keys = (*CATALOG, *ARRAYS, *IDENTITY, *self.profile.presets)
+        keys = (*CATALOG, *ARRAYS, *MAP_KEYS, *self.profile.presets)
         numbered = {re.sub(r"_n(?=_|$)", f"_{digits[0] if digits else 1}", k) for k in keys}
         return next(iter(get_close_matches(key, numbered, 1, cutoff)), None)
 
@@ -86,7 +104,11 @@ class RowParser:
         row = self._conversion(identified or row)
         if identified is None:
             return None
-        row = self._writing(self._states(self._count(row)), write)
+        row = replace(
+            self._writing(self._states(self._count(row)), write),
+            optional=bool(self._get("optional", choose, cells.YES_NO)),
+            role=self._get("role", choose, ROLES),
+        )
         if not any(problem.column in ("table", "type", "bit") for problem in self.problems):
             self._check_consistency(row)
         return None if self.problems else row
@@ -106,10 +128,10 @@ class RowParser:
 
     def _parse_raw(self, cell: str, row: Row) -> int:
         """Parse a raw register value, for which 0xFFFF and -1 are the same."""
-        width = 1 if row.type is BIT else 32 if row.type in (UINT32, INT32) else 16
+        width = 1 if row.type is BIT else 16 * WIDTHS.get(row.type, 1)
         span = 1 << (row.bits or width)
         raw = parse_int(cell, self.mark, 0 if row.type is BIT else -span // 2, span - 1) % span
-        return raw - span if row.type in (INT16, INT32) and raw >= span // 2 else raw
+        return raw - span if row.type in SIGNED and raw >= span // 2 else raw
 
     def _built_in(self) -> Described | None:
         """Describe the key unless it is custom, as a newer catalog key with a name still is."""
@@ -123,14 +145,22 @@ class RowParser:
         numbering = self.context.numbering
         address = self._get("address", cells.parse_address, self.mark, table, numbering)
         byte = cells.BYTES.get(normalize(self.text.get("type", "")))
-        if (type_ := byte[0] if byte else self._get("type", cells.parse_type)) is None:
+        parsed = (byte[0], None) if byte else self._get("type", cells.parse_type)
+        type_, coding = parsed or (None, None)
+        if type_ is None:
             if not table.is_bits and "bit" not in self.text:
-                self.fail("type", f"it is empty. Write {either(Type)}.")
+                self.fail(
+                    "type", f"it is empty. Write {either(dict.fromkeys(cells.TYPES.values()))}."
+                )
             type_ = BIT if table.is_bits or "bit" in self.text else UINT16
         stride = 2 if numbering == "bytes" and not table.is_bits else 1
-        row = Row(self.key, RowKind.READING, table, address or 0, type_, stride=stride)
+        row = Row(
+            self.key, RowKind.READING, table, address or 0, type_, stride=stride, coding=coding
+        )
         if order := self._get("word_order", choose, cells.ORDERS):
-            row = replace(row, word_order=order)
+            row = replace(row, word_order=order[0], swap_bytes=order[1])
+        if byte or "bit" in self.text or table.is_bits:
+            self._check_has_bits(row)
         bits = self._get("bit", cells.parse_bits, self.mark, 8 if byte else 16 * len(row.span))
         if table.is_bits:
             if type_ is not BIT:
@@ -151,6 +181,12 @@ class RowParser:
             what = "byte array" if byte else type_
             self.fail("bit", f"a {what} has no single bits. Leave it empty.")
         return _select_bits(row, (row.bit or 0) + bits[0], bits[1])
+
+    def _check_has_bits(self, row: Row) -> None:
+        if row.swap_bytes:
+            self.fail("word_order", "bits and bytes count as they are sent. Write big or little.")
+        if row.coding or row.type in (UINT64, INT64):
+            self.fail("type", "this type needs its whole registers.")
 
     def _select_byte(self, row: Row, shift: int | None) -> Row:
         """Select the half of a register for an 8-bit type: by its name, or else by its address."""
@@ -204,7 +240,7 @@ class RowParser:
             return RowKind.TEXT
         if any(normalize(label) not in ("on", "off") for label in labels):
             return RowKind.CHOICE if writable else RowKind.STATE
-        if labels or row.type is BIT:
+        if labels or row.type is BIT or "role" in self.text:
             return RowKind.SWITCH if writable else RowKind.FLAG
         return RowKind.SETTING if writable else RowKind.READING
 
@@ -233,12 +269,21 @@ class RowParser:
         part = part_of(self.key)
         if part and part.module is not None:
             limit = self.context.profile.module_size
-        count = self._get("count", parse_int, self.mark, 1, limit)
+        text = self.text.get("count", "").lower()
+        if row.type is STRING and (chars := re.fullmatch(r"(.+?) *char(?:acter)?s", text)):
+            self.text["count"] = chars[1]
+            length = self._get("count", parse_int, self.mark, 1, 2 * limit) or 2
+            return replace(row, count=(length + 1) // 2, odd_length=length % 2 == 1)
+        if part and part.array in SIZED_ARRAYS and text.startswith("up to"):
+            self.text["count"], row = text.removeprefix("up to"), replace(row, sized=True)
+            if part.module is not None:
+                self.fail("count", "a module has a fixed number of slots. Leave out “up to”.")
+        count = self._get("count", parse_int, self.mark, 1, 1 if row.coding == "version" else limit)
         if part is None and row.type is not STRING:
             if count not in (None, 1, len(row.span)):
                 self.fail("count", "only cells and strings have a count. Give each value a row.")
             return row
-        if count is None and (part is None or part.first is None):
+        if count is None and row.coding != "version" and (part is None or part.first is None):
             self.fail("count", f"enter the number of {'values' if part else 'registers'}.")
         return replace(row, count=count or 1)
 
@@ -282,7 +327,8 @@ class RowParser:
     def _parse_options(
         self, cell: str, row: Row, states: Collection[str]
     ) -> tuple[tuple[int, Any], ...]:
-        if row.kind not in (RowKind.ALARM, *ENUMERATED, *ON_OFF):
+        is_model = self.key == "model" and row.kind is RowKind.TEXT and row.type is not STRING
+        if row.kind not in (RowKind.ALARM, *ENUMERATED, *ON_OFF) and not is_model:
             raise ValueError(f"{self.key} has no states to name. Leave it empty.")
         options: dict[int, Any] = {}
         for item in filter(str.strip, re.split(r"[|;\n]|,(?=\s*-?\w+\s*[=:])", cell)):
@@ -376,10 +422,17 @@ class RowParser:
 
     def _check_consistency(self, row: Row) -> None:
         """Report cells that contradict each other, or that would silently have no effect."""
-        key, scaled = self.key, row.kind in NUMERIC or self.key in IDENTITY
+        is_identity = self.key in IDENTITY and not row.name
+        key, scaled = self.key, row.kind in NUMERIC or is_identity
         types: tuple[Type, ...] = (*INTEGERS, FLOAT32) if scaled else (BIT, *INTEGERS)
         if row.kind is RowKind.TEXT:
-            types = (STRING, *INTEGERS) if key in IDENTITY else (STRING,)
+            types = (STRING, *INTEGERS) if is_identity else (STRING,)
+        elif row.kind is RowKind.ARRAY:
+            types = tuple(each for each in types if each not in (UINT64, INT64))
+        if row.role and not (row.writable and row.kind in (RowKind.SWITCH, RowKind.COMMAND)):
+            self.fail("role", "only a writable switch or command has a role. Leave it empty.")
+        if row.optional and (row.kind is RowKind.COMMAND or is_secret(key)):
+            self.fail("optional", f"{key} is never read. Leave it empty.")
         if row.type not in types:
             self.fail("bit" if row.bit is not None else "type", f"{key} has to be {either(types)}.")
         for column, neutral in (("scale", 1), ("offset", 0)):
@@ -395,7 +448,7 @@ class RowParser:
         if row.span.stop > cells.LAST_ADDRESS + 1:
             self.fail("address", f"the value would end beyond address {cells.LAST_ADDRESS}.")
         if row.writable and row.limits and row.type in INTEGERS:
-            point = Point(key, 0, row.type, row.scale, row.offset, bits=row.bits)
+            point = plain_point(row)
             for column, limit in zip(("min", "max"), row.limits, strict=True):
                 try:
                     point.encode(limit, 0)

@@ -7,15 +7,22 @@ not affect it. Fields may be added, with defaults; no field may change its meani
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 from ..catalog.severity import Severity
 from ..link import Table
-from ..model.points import FLOAT32, INT32, UINT32, Type
+from ..model.points import WIDTHS, Type
 
 FORMAT = 1
 MAX_READ = 120
 MAX_GAP = 16
+# The conditions between several keys that recognise a battery.
+RELATIONS = {
+    "cells_add_up": ("cell_voltages", "voltage"),
+    "soc_matches_capacity": ("remaining_capacity", "total_capacity", "soc"),
+}
+
+type Coding = Literal["bcd", "signmag", "version", "digits"]
 
 
 class RowKind(StrEnum):
@@ -77,6 +84,17 @@ class Row:
     """Whether this is an array of bytes, two to a register. `bit` is that of the first."""
     stride: int = 1
     """Addresses per register: 2 where addresses count bytes."""
+    coding: Coding | None = None
+    """How the registers differ from plain ones of their `type`."""
+    swap_bytes: bool = False
+    odd_length: bool = False
+    """Whether a string ends after the first byte of its last register."""
+    sized: bool = False
+    """Whether `count` is only the most, and set-up finds the array's size."""
+    optional: bool = False
+    """Whether the row is dropped for a battery that lacks it."""
+    role: str | None = None
+    """A key of `NAMED_ROLES`."""
 
     @property
     def skipped(self) -> int:
@@ -86,14 +104,13 @@ class Row:
     @property
     def span(self) -> range:
         """The address of each of its registers."""
-        width = 2 if self.type in (UINT32, INT32, FLOAT32) else 1
+        width = WIDTHS.get(self.type, 1)
         size = (self.skipped + self.count + 1) // 2 if self.packed else width * (self.count or 1)
         return range(self.address, self.address + size * self.stride, self.stride)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON to store, without the defaults."""
-        values = ((field, getattr(self, field.name)) for field in fields(self))
-        stored = {field.name: _to_json(value) for field, value in values if value != field.default}
+        stored = _without_defaults(self)
         stored["sort"] = stored.pop("kind")
         return stored
 
@@ -105,17 +122,61 @@ class Row:
         return cls(kind=values.pop("sort"), **values)
 
 
+class Span(NamedTuple):
+    """A range of addresses, with both ends included."""
+
+    table: Table
+    first: int
+    last: int
+
+    def touches(self, table: Table, addresses: range) -> bool:
+        """Whether a request for these addresses would include one of the span's."""
+        return table == self.table and max(addresses.start, self.first) < min(
+            addresses.stop, self.last + 1
+        )
+
+
+class Check(NamedTuple):
+    """A condition that recognises a battery."""
+
+    subject: str
+    """A row's key, a key of `RELATIONS`, or the table of `addresses`."""
+    expected: tuple[Any, ...] = ()
+    """The lowest and highest number, or the patterns of which a text matches one."""
+    addresses: tuple[int, int] | None = None
+
+
 @dataclass(frozen=True)
 class Map:
-    """A map's rows, with the longest read and the widest gap within a read, in registers."""
+    """A map's rows, and the lines above its header. Most fields have the name of their line."""
 
     rows: tuple[Row, ...]
     max_read: int = MAX_READ
     max_gap: int = MAX_GAP
+    title: str = ""
+    manufacturer: str = ""
+    model: str = ""
+    transport: str | None = None
+    baudrate: int | None = None
+    port: int | None = None
+    units: tuple[int, ...] = ()
+    factory_units: tuple[int, ...] = ()
+    bank: bool = True
+    wake_time: int = 0
+    max_pause: int = 0
+    recognition: str = "weak"
+    never_read: tuple[Span, ...] = ()
+    constants: tuple[tuple[str, float], ...] = ()
+    rule: tuple[tuple[Check, ...], ...] = ()
+    """The `recognise` lines. One condition of each has to hold."""
+
+    def forbids(self, table: Table, addresses: range) -> bool:
+        """Whether no request may include these addresses."""
+        return any(span.touches(table, addresses) for span in self.never_read)
 
     def as_dict(self) -> dict[str, Any]:
         """Return the JSON to store."""
-        return {
+        return _without_defaults(self) | {
             "format": FORMAT,
             "max_read": self.max_read,
             "max_gap": self.max_gap,
@@ -125,7 +186,12 @@ class Map:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """Create an instance from its stored JSON."""
-        return cls(tuple(map(Row.from_dict, stored["rows"])), stored["max_read"], stored["max_gap"])
+        values = {k: _from_json(value) for k, value in stored.items() if k != "format"}
+        values["rows"] = tuple(map(Row.from_dict, stored["rows"]))
+        spans, rule = values.get("never_read", ()), values.get("rule", ())
+        values["never_read"] = tuple(Span(Table(table), *ends) for table, *ends in spans)
+        values["rule"] = tuple(tuple(map(Check._make, line)) for line in rule)
+        return cls(**values)
 
 
 def array_sizes(rows: Iterable[Row]) -> dict[str, int]:
@@ -135,6 +201,11 @@ def array_sizes(rows: Iterable[Row]) -> dict[str, int]:
         if row.kind is RowKind.ARRAY:
             sizes[row.key] = max(sizes.get(row.key, 0), row.first + row.count - 1)
     return sizes
+
+
+def _without_defaults(instance: Row | Map) -> dict[str, Any]:
+    values = ((field, getattr(instance, field.name)) for field in fields(instance))
+    return {field.name: _to_json(value) for field, value in values if value != field.default}
 
 
 def _to_json(value: Any) -> Any:

@@ -32,11 +32,13 @@ WORKBOOK_SIGNATURES = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 DELIMITERS = ",;\t|"
 REQUIRED = "key", "table", "address", "type"
 MIN_REQUIRED = 3  # of these make a line the header, so that a missing one can be reported
+# Older files may have columns of their own with these names, or with similar ones.
+NEWER_COLUMNS = "optional", "role"
 COLUMNS = (
     *REQUIRED,
     *("scale", "offset", "bit", "word_order", "no_data", "count", "severity", "invert"),
     *("options", "writable", "min", "max", "step", "write_value", "write_function"),
-    *("name", "unit"),
+    *("name", "unit", *NEWER_COLUMNS),
 )
 # Columns for the author's own use, which are ignored without a note.
 REMARKS = "description", "meaning", "note", "notes", "comment", "comments", "remark", "default"
@@ -52,6 +54,15 @@ SYNONYMS = {
 # The names of the lines above the header, as patterns. `reader` parses their values.
 DIRECTIVES = "format", "addresses", "max[ _]read", "max[ _]gap", r"bits(?=\W+(?:number|mask))"
 DIRECTIVE = re.compile(rf"\W*({'|'.join(DIRECTIVES)})[\s:=,;|\"]+(\w+)\W*")
+# The lines that `settings` parses. Their values may have several words.
+SETTING = re.compile(
+    r"\W*(title|manufacturer|model|transport|baud[ _]?rate|port|(?:factory[ _])?units|bank"
+    r"|wake[ _]time|max[ _]pause|recognition|recogni[sz]e|never_read|constant)"
+    r"\"? *[:=,;|\t][\s:=,;|\"]*(.*[^\s,;|\"])",
+    re.IGNORECASE,
+)
+YAML = re.compile(r"^[ -]*(modbus|sensors|address|input_type|data_type):", re.MULTILINE)
+YAML_PAGE = "https://github.com/OWNER/bms-modbus/blob/main/docs/from-yaml.md"
 BLANKS = {"-", "–", "—", "/"}
 UNKNOWNS = {"n/a", "null"}  # blank too, except where a default would change the value
 ROW_IN_CELL = re.compile(r"\n.*[,;\t|]\W*(holding|input|coil|discrete)\W*[,;\t|]", re.IGNORECASE)
@@ -94,6 +105,8 @@ class Sheet:
 
     delimiter: str
     directives: dict[str, tuple[int, str]]
+    settings: list[tuple[int, str, str]]
+    """The row, name and value of lines such as `units: 48-50`."""
     records: list[Record] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     notes: list[Problem] = field(default_factory=list)
@@ -130,7 +143,11 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
         except LookupError, ValueError:
             cause = f"{quoted(encoding)} is not a known encoding."
         raise MapError(Problem(f"{cause} Enter another, such as utf-8, gbk or big5, or none."))
-    match = charset_normalizer.from_bytes(data, cp_isolation=list(ENCODINGS)).best()
+    matches = charset_normalizer.from_bytes(
+        data, cp_isolation=list(ENCODINGS), preemptive_behaviour=False
+    )
+    # A few bytes of UTF-8 are also valid in a code page, but the reverse is rare.
+    match = next((m for m in matches if "utf_8" in m.could_be_from_charset), matches.best())
     if match is None:
         cause = "This is not a text file, or its encoding was not recognised."
         raise MapError(Problem(f"{cause} Save the sheet as CSV in UTF-8, or enter its encoding."))
@@ -143,7 +160,7 @@ def read_sheet(text: str) -> Sheet:
         re.sub("[\0\x1a\u200b\u200e\u200f\u2060\ufeff]", "", text), None
     ).readlines()
     start, delimiter = _find_header(lines)
-    sheet = Sheet(delimiter, dict(_directives(lines[:start])))
+    sheet = Sheet(delimiter, dict(_directives(lines[:start])), list(_settings(lines[:start])))
     rows = _rows(lines, start, delimiter)
     row, header = next(rows)
     if _contains_rows(delimiter.join(header)):
@@ -213,6 +230,9 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
             delimiter = sniffer.sniff(text, DELIMITERS).delimiter
             if _count_required(next(csv.reader([text], delimiter=delimiter))) >= MIN_REQUIRED:
                 return index, delimiter
+    if YAML.search("".join(lines[:MAX_LINES_ABOVE])):
+        cause = "This looks like YAML for Home Assistant's Modbus integration, but a map is a CSV"
+        raise MapError(Problem(f"{cause} file. See “Moving from YAML sensors” at {YAML_PAGE}"))
     raise MapError(
         Problem(
             "No header was found. One row has to name the columns key, table, address and type,"
@@ -231,13 +251,22 @@ def _directives(lines: list[str]) -> Iterator[tuple[str, tuple[int, str]]]:
             yield normalize(match[1]), (row, match[2])
 
 
+def _settings(lines: list[str]) -> Iterator[tuple[int, str, str]]:
+    for row, line in enumerate(lines, 1):
+        if match := SETTING.match(line[:4096]):
+            name = normalize(match[1]).replace("baud_", "baud").replace("ize", "ise")
+            # A spreadsheet puts a line with a comma or a quotation mark in quotation marks.
+            text = match[2].replace('""', '"') if line.startswith('"') else match[2]
+            yield row, name, _unescape(text)
+
+
 def _columns(sheet: Sheet, row: int, header: list[str]) -> list[str | None]:
     columns = [_column(cell) for cell in header]
-    unused = [column for column in COLUMNS if column not in columns]
+    unused = [column for column in COLUMNS if column not in (*columns, *NEWER_COLUMNS)]
     problems = [
         Problem("this column appears twice.", row, column)
         for column in COLUMNS
-        if columns.count(column) > 1
+        if columns.count(column) > 1 and column not in NEWER_COLUMNS
     ]
     if missing := [column for column in REQUIRED if column in unused]:
         problems.append(Problem(f"the header has no column {either(missing)}.", row))

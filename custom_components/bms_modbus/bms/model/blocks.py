@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from enum import Enum
 from functools import cached_property
+import math
 from typing import Any, NamedTuple
 
 from ..link import Priority, Table
@@ -72,6 +73,8 @@ class Block:
     """Addresses to read around if the block fails. An alarm among them may be missing."""
     stride: int = 1
     """Addresses per register: 2 where addresses count bytes. `size` counts registers."""
+    max_interval: float = math.inf
+    """The longest polling interval in seconds, for a battery that falls asleep otherwise."""
 
     def index(self, address: int) -> int:
         """Return where an address lies in the block's raw values."""

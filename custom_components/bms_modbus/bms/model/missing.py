@@ -5,13 +5,14 @@ from typing import Any
 
 from .internal_keys import DEAD_CELLS, UNREADABLE_CELLS
 from .points import Point
-from .slots import slots_in_use
+from .slots import count_by_voltage, slots_in_use
 
 type Slots = Sequence[float | None]
 type Lost = tuple[str, str, float]
 """A quantity, "min" or "max", and the last value of the sensor that had that extreme."""
 
 LOWEST = "cell_voltage_min"
+FITTED_CELLS = "_cell_count"  # the size that set-up found for a map's array
 _CELLS = "cell_voltages"
 _PLACES = "cell", "pack", "string"
 # How far beyond the others a sensor has to have been for its loss to matter. Probes always differ.
@@ -34,6 +35,7 @@ class DeadCells:
         self._slots: Slots = ()
         self._live: Slots = ()
         self._count: int | None = None
+        self._by_voltage: int | None = None
         self._dead: tuple[int, ...] = ()
         self._unreadable: tuple[int, ...] = ()
         self._lowest_is_zero = False
@@ -41,6 +43,8 @@ class DeadCells:
     def remove(self, values: dict[str, Any]) -> None:
         """Remove every 0 V from the values, and record which of them are dead cells."""
         slots, count = values.get(_CELLS) or (), values.get("cell_count")
+        if self._rows and not count:
+            count = values.get(FITTED_CELLS) or self._count_by_voltage(slots, values.get("voltage"))
         if (slots, count) != (self._slots, self._count):
             self._slots, self._count = slots, count
             self._classify(slots, count)
@@ -70,6 +74,12 @@ class DeadCells:
             return zero_lowest(values, None if is_derived else values.get(f"{LOWEST}_cell"))
         cells = tuple(0.0 if n in self._dead else volts for n, volts in enumerate(self._live, 1))
         return zero_lowest(values, self._dead[0]) | {_CELLS: cells}
+
+    def _count_by_voltage(self, slots: Slots, volts: float | None) -> int | None:
+        """Keep the lowest count: a change of load between two reads must not add a cell."""
+        if 0 in slots and (count := count_by_voltage(slots, volts)):
+            self._by_voltage = min(count, self._by_voltage or count)
+        return self._by_voltage
 
     def _classify(self, slots: Slots, count: int | None) -> None:
         self._live = tuple(volts or None for volts in slots)

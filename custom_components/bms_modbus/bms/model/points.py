@@ -30,9 +30,14 @@ class Type(StrEnum):
     FLOAT32 = "float32"
     BIT = "bit"
     STRING = "string"
+    UINT64 = "uint64"
+    INT64 = "int64"
 
 
-UINT16, INT16, UINT32, INT32, FLOAT32, BIT, STRING = Type
+UINT16, INT16, UINT32, INT32, FLOAT32, BIT, STRING, UINT64, INT64 = Type
+SIGNED = INT16, INT32, INT64
+WIDTHS = {UINT32: 2, INT32: 2, FLOAT32: 2, UINT64: 4, INT64: 4}
+"""The registers of each type that needs more than one."""
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -80,7 +85,7 @@ class Point:
     @property
     def width(self) -> int:
         """Addresses per element."""
-        return 2 if self.type in (UINT32, INT32, FLOAT32) else 1
+        return WIDTHS.get(self.type, 1)
 
     @property
     def size(self) -> int:
@@ -95,7 +100,7 @@ class Point:
     @property
     def is_magnitude(self) -> bool:
         """Whether the value is unsigned, and so has no direction."""
-        return self.type in (UINT16, UINT32) and not self.offset and self.convert is None
+        return self.type in (UINT16, UINT32, UINT64) and not self.offset and self.convert is None
 
     @property
     def digits(self) -> int:
@@ -134,7 +139,7 @@ class Point:
         if self.bits:
             number = decode_int(list(words), signed=False, word_order=self.word_order)
             raw = number >> (self.bit or 0) & (1 << self.bits) - 1
-            if self.type in (INT16, INT32) and raw >= 1 << self.bits - 1:
+            if self.type in SIGNED and raw >= 1 << self.bits - 1:
                 raw -= 1 << self.bits
         elif self.type is UINT16:
             raw = words[0]
@@ -142,9 +147,7 @@ class Point:
             # Single precision holds seven digits; more would be noise.
             raw = float(f"{decode_float32(list(words), word_order=self.word_order):.7g}")
         else:
-            raw = decode_int(
-                list(words), signed=self.type is not UINT32, word_order=self.word_order
-            )
+            raw = decode_int(list(words), signed=self.type in SIGNED, word_order=self.word_order)
         if raw in self.no_data or not math.isfinite(raw):
             return None
         if self.options is not None:
@@ -160,7 +163,7 @@ class Point:
         """Return the value, unless it is impossible or a "no data" marker."""
         low, high = possible
         span = 1 << (self.bits or 16 * self.width)
-        if self.type in (INT16, INT32):
+        if self.type in SIGNED:
             # All ones are -1, which is an ordinary current or temperature, but no limit or count.
             if raw == -1 and (low >= 0 or self.key.endswith("_limit")):
                 return None
@@ -189,7 +192,7 @@ class Point:
         if self.type is FLOAT32:
             return tuple(encode_float32(raw, word_order=self.word_order))
         raw, span = round(raw), 1 << (self.bits or 16 * self.width)
-        lowest = -span // 2 if self.type in (INT16, INT32) else 0
+        lowest = -span // 2 if self.type in SIGNED else 0
         if not lowest <= raw < lowest + span:
             raise WriteError("not_representable", value=value)
         raw %= span

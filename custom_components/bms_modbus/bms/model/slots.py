@@ -7,6 +7,8 @@ from .points import UINT16, Point
 
 _UNUSED = 0, 0xFFFF
 _USUAL, _HIGHEST = range(500, 5000), 6000  # mV
+_MAX_COUNTABLE = 32  # with more cells, one of them is within the error of the voltage
+_COUNT_TOLERANCE = 0.3  # cells
 
 
 def cell_voltages(address: int, count: int) -> Point:
@@ -26,6 +28,17 @@ def in_series(slots: Sequence[int], volts: float) -> int:
     count, usual = slots_in_use(slots), median(used)
     unseen = round((volts * 1000 - sum(used)) / usual) - (count - len(used))
     return min(count + max(unseen, 0), len(slots))
+
+
+def count_by_voltage(slots: Sequence[float | None], volts: float | None) -> int | None:
+    """Return how many cells make up the voltage, if that is clear and all but a few are read."""
+    if not (volts and (live := [slot for slot in slots if slot])):
+        return None
+    unread = (volts - sum(live)) / median(live)
+    count = len(live) + round(unread)
+    is_whole = abs(unread - round(unread)) <= _COUNT_TOLERANCE
+    is_few = 0 <= round(unread) <= max(1, count // 4)
+    return count if is_whole and is_few and count <= min(len(slots), _MAX_COUNTABLE) else None
 
 
 def are_cells(slots: Sequence[int]) -> bool:

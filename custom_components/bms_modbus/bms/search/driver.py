@@ -59,6 +59,8 @@ class Driver(ABC):
     baudrate = 9600
     transport = "serial"
     """The transport most owners use."""
+    port: int | None = None
+    """The TCP port, if it is not the transport's usual one."""
     units: tuple[int, ...] = (1,)
     """The unit IDs to scan if the user gives none, most likely first."""
     factory_units: tuple[int, ...] = ()
@@ -76,9 +78,19 @@ class Driver(ABC):
     """Whether to keep searching for devices that were added later, or were offline at set-up."""
     needs_map = False
     """Whether the user has to upload a register map. Such a device cannot be auto-detected."""
+    detectable = True
+    """Whether discovery tells this battery from any other device, so detection may try it."""
 
     def __init__(self, config: Config) -> None:
         self.config = config
+
+    @classmethod
+    def units_for(cls, known: Layout) -> tuple[int, ...]:
+        """Return the unit IDs to scan if the user gives none. An uploaded map may list its own."""
+        return cls.units
+
+    def prepare_link(self, link: Link, layout: Layout) -> None:  # noqa: B027
+        """Run before the first request to the devices of a layout."""
 
     @abstractmethod
     async def discover(self, search: Search) -> Layout:

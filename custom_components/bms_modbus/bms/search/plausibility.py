@@ -63,6 +63,11 @@ async def check_is_battery(
         raise NoCellsError("it shows no cell voltage")
 
 
+def cells_add_up(slots: Sequence[float], volts: float) -> bool:
+    """Whether these slots, of which some are in use, hold the cells of a battery's voltage."""
+    return _add_up(slots[: slots_in_use(slots)], volts, more_follow=False)
+
+
 def _is_cell(volts: float) -> bool:
     return _LOWEST_CELL_VOLTS <= volts <= _HIGHEST_CELL_VOLTS
 

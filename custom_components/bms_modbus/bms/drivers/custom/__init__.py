@@ -12,4 +12,5 @@ class Custom(MapDriver):
     key = "custom"
     name = "Modbus"
     manufacturer = None
+    units = tuple(range(1, 248))
     profile = Profile("Map of a Modbus BMS", dict.fromkeys(FIRST, Preset()), lists_catalog=True)
