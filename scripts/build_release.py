@@ -16,7 +16,7 @@ REPOSITORY = Path(__file__).resolve().parents[1]
 INTEGRATION = Path("custom_components/bms_modbus")
 PLACEHOLDER = b"https://github.com/OWNER/bms-modbus"
 STAMPED = (
-    *("README.md", "pyproject.toml", "docs/*.md", "blueprints/**/*.yaml"),
+    *("README.md", "pyproject.toml", "docs/**/*.md", "blueprints/**/*.yaml"),
     *(f"{INTEGRATION}/**/*.{suffix}" for suffix in ("py", "js", "json", "yaml")),
 )
 

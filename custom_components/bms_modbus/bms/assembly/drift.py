@@ -1,4 +1,8 @@
-"""Measures a pack's current scale from the rate at which its remaining capacity changes."""
+"""Measures a pack's current scale from the rate at which its remaining capacity changes.
+
+The current register holds *counts* of an unknown size. Summed over time they give count-hours, and
+the change of the capacity in that time gives ampere-hours. Their ratio is the amperes per count.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
