@@ -65,9 +65,9 @@ async def refusal(attempt):
 async def test_a_refusal_names_the_nearest_value_and_the_setting_that_is_in_its_way(connect):
     battery = await connect()
     assert await refusal(battery.set(TRIP, 3.3)) == (
-        "“Cell overvoltage: trip at” cannot be 3.3 V: it must not be below “Cell overvoltage: warn "
+        "“Cell V high: trip at” cannot be 3.3 V: it must not be below “Cell V high: warn "
         "at”, which is 3.5 V. The lowest value accepted is 3.5 V. To go "
-        "lower, lower “Cell overvoltage: warn at” first."
+        "lower, lower “Cell V high: warn at” first."
     )
     assert "which is 3.65 V. The highest value accepted is 3.649 V." in await refusal(
         battery.set(RECOVERY, 3.7)

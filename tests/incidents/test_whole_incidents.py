@@ -315,9 +315,9 @@ class Incident:
         for _ in range(ROUNDS):
             for _ in range(self.random.randint(2, 6)):
                 await self.step()
-            await self.mark_shown()
+            await self.settle()
         await self.repairs()
-        await self.mark_shown()
+        await self.settle()
         before = len(self.story)
         await self.wait(70)
         self.expect(len(self.story) == before, "it goes on telling, though nothing changes")

@@ -261,13 +261,43 @@ ACTIONS = words(
 )
 SEVERITIES = words(*Severity)
 CHANGES = words("raised", "escalated", "eased", "cleared")
-# Short, because the device page cuts a name off after some 25 characters.
-LEVELS = {Severity.WARNING: "warn", Severity.PROTECTION: "trip", Severity.CRITICAL: "critical"}
+# The device page cuts a threshold's name off after 14 characters. So the kind has at most 11, and
+# what follows it begins with a letter of its own, in each language.
+_STEPS = {
+    (Severity.WARNING, "threshold"): "warn at",
+    (Severity.WARNING, "recovery"): "end warning at",
+    (Severity.PROTECTION, "threshold"): "trip at",
+    (Severity.PROTECTION, "recovery"): "release trip at",
+    (Severity.CRITICAL, "threshold"): "critical at",
+    (Severity.CRITICAL, "recovery"): "leave critical at",
+}
 _SHORT = {
+    "cell_overvoltage": "Cell V high",
+    "cell_undervoltage": "Cell V low",
+    "cell_voltage_spread": "Cell V gap",
+    "overvoltage": "Overvolt",
+    "undervoltage": "Undervolt",
+    "voltage_spread": "Voltage gap",
+    "charge_overcurrent": "Charge amps",
+    "discharge_overcurrent": "Disch. amps",
     "charge_overtemperature": "Hot charge",
     "charge_undertemperature": "Cold charge",
-    "discharge_overtemperature": "Hot discharge",
-    "discharge_undertemperature": "Cold discharge",
+    "discharge_overtemperature": "Hot disch.",
+    "discharge_undertemperature": "Cold disch.",
+    "cell_overtemperature": "Hot cell",
+    "cell_undertemperature": "Cold cell",
+    "cell_temperature_spread": "Temp. gap",
+    "ambient_overtemperature": "Hot air",
+    "ambient_undertemperature": "Cold air",
+    "mosfet_overtemperature": "Hot MOSFET",
+    "terminal_overtemperature": "Hot pole",
+    "soc_low": "Low SOC",
+    "soh_low": "Low health",
+    "insulation_low": "Insulation",
+    "temperature_rise": "Temp. rise",
+    "box_overtemperature": "Hot HV box",
+    "charge_limit_exceeded": "Chg. limit",
+    "discharge_limit_exceeded": "Dis. limit",
 }
 _COMMON = ("cell_overvoltage", "cell_undervoltage", "overvoltage", "undervoltage", "soc_low")
 
@@ -286,12 +316,11 @@ def thresholds(quantities: Mapping[str, KeyDescription]) -> dict[str, KeyDescrip
     return {
         f"{kind}_{severity}_{part}": setting(
             quantity,
-            f"{_SHORT.get(kind, quantity.name)}: {LEVELS[severity]} {verb}",
+            f"{_SHORT.get(kind, quantity.name)}: {step}",
             common=_is_common(kind, severity, part),
         )
         for kind, quantity in quantities.items()
-        for severity in Severity
-        for part, verb in (("threshold", "at"), ("recovery", "ends at"))
+        for (severity, part), step in _STEPS.items()
     }
 
 

@@ -85,10 +85,10 @@ ADJUSTABLE = (
     *("voltage_sensor_fault", "positive_relay_welded", "negative_relay_welded", "fire"),
 )
 RELATIVE = {
-    "overvoltage_per_cell": CELL_VOLTS("Battery overvoltage, per cell"),
-    "undervoltage_per_cell": CELL_VOLTS("Battery undervoltage, per cell"),
-    "charge_overcurrent_percent": PERCENT("Charge overcurrent, per cent", precision=1),
-    "discharge_overcurrent_percent": PERCENT("Discharge overcurrent, per cent", precision=1),
+    "overvoltage_per_cell": CELL_VOLTS("High V/cell"),
+    "undervoltage_per_cell": CELL_VOLTS("Low V/cell"),
+    "charge_overcurrent_percent": PERCENT("Chg. amps %", precision=1),
+    "discharge_overcurrent_percent": PERCENT("Dis. amps %", precision=1),
 }
 # What `set_protection` can turn off; each has a key that ends in `_enabled`.
 SAFEGUARDS = {
