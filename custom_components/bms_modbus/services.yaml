@@ -858,3 +858,26 @@ get_report:
     end:
       selector:
         date: {}
+start:
+  fields:
+    device_id:
+      required: true
+      selector:
+        device:
+          integration: bms_modbus
+    what:
+      default: both
+      selector:
+        select:
+          translation_key: what
+          options:
+          - value: charging
+            label: Charging
+          - value: discharging
+            label: Discharging
+          - value: both
+            label: Charging and discharging
+    confirm:
+      default: false
+      selector:
+        boolean: {}
