@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from bms_simulator import Etica, Wattsonic
+from bms_simulator import Bus, Etica, JkPack, Wattsonic
 from custom_components.bms_modbus.bms.assembly import supervisor
 
 from ..rig import until
@@ -57,6 +57,15 @@ async def test_a_string_that_powers_down_by_itself_is_a_warning_until_it_is_back
     await container["string_1"].shows(alarm_part_disconnected="on")
     model.strings[0].powered = True
     await container.shows(alarm_level="ok", parts_connected=2)
+
+
+async def test_a_pack_with_both_fets_off_is_a_warning(add):
+    packs = [JkPack(1), JkPack(2, current=0)]
+    entry = await add("jk", Bus(*packs))
+    await entry["bank"].shows(parts_connected=2, alarm_level="ok")
+    packs[1].poke("holding", 0x12C0, 0)
+    await entry["pack_2"].shows(charge_fet="off", alarm_part_disconnected="on")
+    await entry["bank"].shows(parts_connected=1, alarm_level="warning")
 
 
 async def test_a_stop_and_a_start_one_cluster_after_another_warn_of_nothing(add, events):

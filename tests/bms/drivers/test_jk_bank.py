@@ -158,7 +158,8 @@ async def test_a_bank_is_followed_without_sending(listen, transport):
     bank.packs[2].raise_alarm("cell_undervoltage")
     await entry["pack_2"].shows(alarm_cell_undervoltage="on", discharge_fet="off")
     await entry["bank"].shows(alarm_level="protection")
-    assert {entity.domain for entity in master.entities.values()}.isdisjoint({"switch", "number"})
+    offered = [key for key, each in master.entities.items() if each.domain in ("switch", "number")]
+    assert offered == ["in_service"]  # which sends nothing
     with pytest.raises(HomeAssistantError):
         await master.call("stop", what="both")
     assert entry.sim.bytes_received == 0
@@ -174,6 +175,18 @@ async def test_packs_go_and_come(listen):
     bank.devices.append(JkPack(7, cells=8, current=4))
     await entry["bank"].shows(current=25, packs_online=3)
     assert "cell_9_voltage" not in entry["pack_7"].entities
+
+
+async def test_a_silent_pack_out_of_service_holds_up_neither_totals_nor_its_replacement(listen):
+    bank = JkBank(2)
+    entry = await listen(bank)
+    bank.packs[1].online = False
+    await entry["bank"].shows(current="unavailable")
+    await entry["pack_1"].set("in_service", False)
+    await entry["bank"].shows(current=10, alarm_level="ok", parts_connected=1)
+    bank.devices.append(JkPack(7, current=4))
+    await entry["bank"].shows(current=14, parts_connected=2)
+    assert entry.sim.bytes_received == 0
 
 
 async def test_a_pack_that_changes_its_address_is_not_counted_twice(hass, listen):

@@ -24,6 +24,19 @@ def two_packs(**units):
     ]
 
 
+async def test_a_chained_bank_goes_on_without_a_silent_pack_that_is_out_of_service(add):
+    battery = await add("xzh", model := XzhBank(3), "rtu_over_tcp")
+    await battery["bank"].shows(current=33)
+    model.packs[2].online = False
+    await battery["bank"].shows(current="unavailable")
+    await battery["pack_3"].set("in_service", False)
+    await battery["bank"].shows(current=21, alarm_level="ok")
+    await battery.reload()
+    await battery["bank"].shows(current=21)
+    model.packs[2].online = True
+    await battery["bank"].shows(current=33)
+
+
 @pytest.mark.parametrize("transport", RTU)
 async def test_a_chained_bank_is_only_listened_to(hass, add, transport, caplog):
     packs = two_packs()

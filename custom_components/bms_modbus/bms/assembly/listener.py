@@ -138,7 +138,7 @@ class Listener:
 
     def _complete_cycle(self, silent_since: float) -> Cycle | None:
         """Return a consistent set of readings of all packs, or None if a pack is missing."""
-        units = {pack.unit for pack in self._members.counted}
+        units = self._members.awaited
         if self._traffic.renumbers:
             return self._traffic.order.complete_cycle(units, silent_since)
         complete = all(self._traffic.heard_at(unit) >= silent_since for unit in units)

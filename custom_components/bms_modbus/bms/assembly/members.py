@@ -93,6 +93,11 @@ class Members:
         return [pack for pack in self.packs.values() if pack not in self.bank.guests]
 
     @property
+    def awaited(self) -> set[int]:
+        """The units that make a complete poll cycle: not a silent pack that is out of service."""
+        return {pack.unit for pack in self.counted if pack.in_service or pack.reachable}
+
+    @property
     def expecting(self) -> bool:
         """Whether another pack is about to be included in the totals."""
         return self._newcomers.expected
@@ -108,9 +113,9 @@ class Members:
         stages = self._newcomers.update(
             {unit: at for unit, at in heard.items() if unit not in counted},
             now,
-            complete=complete or not counted,
+            complete=complete or not self.awaited,
             silent=all(at < silent_since for at in heard.values()),
-            all_at=min((self._traffic.heard_at(unit) for unit in counted), default=now),
+            all_at=min((self._traffic.heard_at(unit) for unit in self.awaited), default=now),
         )
         for unit, stage in stages.items():
             if stage is Stage.MEMBER:
