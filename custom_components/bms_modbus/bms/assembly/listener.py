@@ -39,6 +39,8 @@ class Listener:
     ) -> None:
         """`cycle` is the longest time in seconds that the master takes to poll every pack."""
         self._system = system
+        self._alarms_changed = False
+        """Whether an event is waiting for the readings."""
         self._traffic = traffic
         self._cycle = cycle
         alarm_interval = system.config.intervals.alarms
@@ -77,7 +79,8 @@ class Listener:
                     await line.reset()  # a gateway can keep a dead socket open
                 due = now >= readings_at
                 readings_at = max(readings_at + intervals.readings, now) if due else readings_at
-                self._publish(now, readings=due)
+                self._publish(now, readings=due or self._alarms_changed)
+                self._alarms_changed = False
                 if self._members.bank.settled or now - started_at > self._silent_after:
                     system.first_pass.set()
                 self._log_outages(failure)
@@ -91,7 +94,9 @@ class Listener:
             if block.name == name and (block.alarms or not pack.online):
                 raw = self._words(pack, block)
                 self._store(pack, block, raw, trusted=self._is_up(pack) and _is_valid(block, raw))
+                before = set(pack.alarms)
                 self._system.publish()
+                self._alarms_changed |= not before.issuperset(pack.alarms)
 
     def _publish(self, now: float, *, readings: bool) -> None:
         members, silent_since = self._members, now - self._silent_after
