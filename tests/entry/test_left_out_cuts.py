@@ -4,10 +4,11 @@ import asyncio
 
 from bms_simulator import Wattsonic
 
+from ..incidents.conftest import site  # noqa: F401
 from ..rig import until
 
 
-async def test_only_a_cluster_in_use_gets_its_rack_cut(site):
+async def test_only_a_cluster_in_use_gets_its_rack_cut(site):  # noqa: F811
     model = Wattsonic(2, cells=24, probes=12)
     first, second = model.clusters
     second.in_use = False
