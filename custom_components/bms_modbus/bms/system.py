@@ -44,6 +44,7 @@ class System:
         self.config = driver.config
         self.layout = layout
         self.devices = {device.id: device for device in build_devices(driver, layout)}
+        driver.prepare_link(link, layout)
         self.first_pass = asyncio.Event()
         self.poller = Poller(self)
         self.writer = Writer(self)

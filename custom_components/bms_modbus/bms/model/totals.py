@@ -45,8 +45,9 @@ _SOURCES = {
     **{key: source for key, (source, _) in TOTALS.items()},
     **{key: key for key in WEIGHTED},
     **{f"{key}_{place}": key for key in EXTREMES for place in ("pack", "cell")},
+    **dict.fromkeys(("alarm_level", "problem"), "alarm_level"),
 }
-KEYS = [*_SOURCES, "packs_online", "alarm_level", "problem"]
+KEYS = [*_SOURCES, "packs_online"]
 FROM_PARTS: _Table = {
     "energy_capacity": ("energy_capacity", sum),
     "terminal_temperature_max": ("terminal_temperature_max", max),
