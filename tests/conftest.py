@@ -25,7 +25,8 @@ from .rig import DOMAIN, Part, run_flow
 PACKAGE = "custom_components.bms_modbus"
 SHORTER = {
     "entry.connection.DEFAULT_TIMEOUT": 0.25,
-    "flow.options.DEFAULT_TIMEOUT": 0.25,
+    "entry.connection.LOGGER_DEFAULTS": {},
+    "bms.link.solarman.BUSY_SECONDS": 0.2,
     "entry.connection.Intervals": partial(Intervals, alarms=0.1, readings=0.2, cells=0.4),
     "sensor.DRIFT_DELAY": 0.3,
     "entry.entry_store.ENERGY_DELAY": 0.1,

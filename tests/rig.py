@@ -6,7 +6,7 @@ import logging
 
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant, callback
-from homeassistant.data_entry_flow import FlowResultType
+from homeassistant.data_entry_flow import FlowResultType, section
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 
 from bms_simulator import Simulator
@@ -15,6 +15,7 @@ DOMAIN = "bms_modbus"
 TRANSPORTS = "serial", "tcp", "rtu_over_tcp"  # those that can be shared
 EVERY_TRANSPORT = *TRANSPORTS, "solarman"
 RTU = "serial", "rtu_over_tcp"
+LEVELS = "configure", "control", "monitor"
 
 
 async def until(test, what="", patience=15):
@@ -27,11 +28,37 @@ async def until(test, what="", patience=15):
     return result
 
 
+def fill(schema, answers):
+    """Return a form's input, sections included. `access` falls back to a level that is offered."""
+    given = {}
+    for field, selector in schema.schema.items():
+        if isinstance(selector, section):
+            given[str(field)] = fill(selector.schema, answers)
+        elif field == "access" and answers.get("access") in LEVELS:
+            wanted = LEVELS[LEVELS.index(answers["access"]) :]
+            given["access"] = next(each for each in wanted if each in selector.config["options"])
+        elif field in answers:
+            given[str(field)] = answers[field]
+    return given
+
+
+def choose(menu, answers):
+    """Return the option that is answered with True, or else the first that is not False.
+
+    A test that names a vendor means it, so another is accepted only on request.
+    """
+    answers = {"switch_vendor": False} | answers
+    return min(menu["menu_options"], key=lambda o: {True: 0, None: 1, False: 2}[answers.get(o)])
+
+
 async def submit(hass, result, answers):
-    """Answer a form from `answers`, and wait through any progress."""
-    fields = {str(field) for field in result["data_schema"].schema}
-    given = {key: value for key, value in answers.items() if key in fields}
+    """Answer a form or menu from `answers`, and wait through any progress."""
+    if result["type"] is FlowResultType.MENU:
+        given = {"next_step_id": choose(result, answers)}
+    else:
+        given = fill(result["data_schema"], answers) if result["data_schema"] else {}
     if result["step_id"] == "current_scale":  # the owner of the usual board reads its display
+        fields = map(str, result["data_schema"].schema)
         given = dict.fromkeys(fields, answers.get("scale", "hundredths")) | given
     flow = hass.config_entries.flow
     result = await flow.async_configure(result["flow_id"], given)
@@ -45,9 +72,14 @@ async def run_flow(hass, answers, *, entry=None, stop_at=None):
     """Go through the flow until it ends, shows an error, or reaches a step."""
     context = {"source": "reconfigure", "entry_id": entry.entry_id} if entry else {"source": "user"}
     result = await hass.config_entries.flow.async_init(DOMAIN, context=context)
+    return await continue_flow(hass, result, answers, stop_at=stop_at)
+
+
+async def continue_flow(hass, result, answers, *, stop_at=None):
+    """Do the same from a step that is being shown."""
     while (
-        result["type"] is FlowResultType.FORM
-        and not result["errors"]
+        result["type"] in (FlowResultType.FORM, FlowResultType.MENU)
+        and not result.get("errors")
         and result["step_id"] != stop_at
     ):
         result = await submit(hass, result, answers)
@@ -145,7 +177,9 @@ class Part:
         """Go through the options form."""
         flow = self.hass.config_entries.options
         result = await flow.async_init(self.entry.entry_id)
-        result = await flow.async_configure(result["flow_id"], options)
+        given = fill(result["data_schema"], options)
+        assert options.keys() <= {*given, *given["timing"], "access"}
+        result = await flow.async_configure(result["flow_id"], given)
         await self.hass.async_block_till_done()
         return result
 

@@ -3,25 +3,30 @@
 from contextlib import AsyncExitStack
 
 from homeassistant.config_entries import ConfigEntryState
-from homeassistant.const import EVENT_HOMEASSISTANT_STOP, Platform
+from homeassistant.const import CONF_NAME, EVENT_HOMEASSISTANT_STOP, Platform
 from homeassistant.core import Event, HomeAssistant
 from homeassistant.exceptions import ConfigEntryNotReady
 from homeassistant.helpers import config_validation as cv, device_registry as dr
 from homeassistant.helpers.typing import ConfigType
 
+from .bms.assembly.removal import is_removable
 from .bms.link import LinkError
-from .bms.model.device import MAIN
+from .bms.search.driver import Driver
 from .bms.system import System
 from .const import CONF_LAYOUT, DOMAIN
+from .display.names import entry_title
 from .entry.addresses import address_of
 from .entry.connection import async_link, make_driver
 from .entry.entry_store import EntryStore
 from .entry.events import async_announce_no_port
+from .entry.in_service import SERVICE
 from .entry.issues import async_delete_issues
 from .entry.migration import async_migrate_entry as async_migrate_entry
+from .entry.moved_port import async_follow_port
 from .entry.observers import Observers
 from .entry.pending_settings import async_apply_pending
 from .entry.runtime import BmsConfigEntry, Runtime
+from .entry.silent_parts import async_remove_part
 from .entry.store import ValidatedStore
 from .entry.store_formats import SWITCHES
 from .incidents import async_setup_incidents
@@ -54,10 +59,12 @@ async def async_setup(hass: HomeAssistant, config: ConfigType) -> bool:
 
 async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Start reading the devices that set-up found."""
+    async_follow_port(hass, entry)
     await async_apply_pending(hass, entry)
     store = EntryStore(hass, entry.entry_id)
     await store.async_load()
     driver = make_driver(entry.data, entry.options)
+    _update_title(hass, entry, driver)
     async with AsyncExitStack() as stack:
         try:
             link = await stack.enter_async_context(
@@ -86,6 +93,14 @@ async def async_setup_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     return True
 
 
+def _update_title(hass: HomeAssistant, entry: BmsConfigEntry, driver: Driver) -> None:
+    """Retitle a pack or cluster that has grown into a bank or rack, unless the user renamed it."""
+    name = entry.data[CONF_NAME]
+    if entry.title in (entry_title(name, "pack"), entry_title(name, "cluster")):
+        role = driver.build(entry.data[CONF_LAYOUT])[0].role
+        hass.config_entries.async_update_entry(entry, title=entry_title(name, role))
+
+
 async def async_unload_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> bool:
     """Stop reading, and close the port."""
     await entry.runtime_data.resources.aclose()
@@ -100,6 +115,7 @@ async def async_remove_entry(hass: HomeAssistant, entry: BmsConfigEntry) -> None
     await store.async_remove()
     await Observers(hass, entry.entry_id, store.energy).async_remove()
     await ValidatedStore(hass, SWITCHES, entry.entry_id).async_remove()
+    await ValidatedStore(hass, SERVICE, entry.entry_id).async_remove()
 
 
 async def async_remove_config_entry_device(
@@ -110,9 +126,6 @@ async def async_remove_config_entry_device(
         return False
     coordinators = entry.runtime_data.coordinators.values()
     device = next(c.device for c in coordinators if c.device_id == registered.id)
-    if device.online or device.parent is None or device.id == MAIN:
-        return False
-    layout = {key: part for key, part in entry.data[CONF_LAYOUT].items() if key != device.id}
-    hass.config_entries.async_update_entry(entry, data={**entry.data, CONF_LAYOUT: layout})
-    hass.config_entries.async_schedule_reload(entry.entry_id)
-    return True
+    if removable := is_removable(device):
+        async_remove_part(hass, entry, device)
+    return removable

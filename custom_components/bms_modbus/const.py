@@ -4,9 +4,9 @@ from .bms.model.config import CELL_ENTITIES
 
 DOMAIN = "bms_modbus"
 
-ENTRY_MINOR_VERSION = 4
+ENTRY_MINOR_VERSION = 5
 
-# Entry data, beside `device`, `host`, `port` and `name`
+# Entry data, beside `device`, `host`, `port`, `mac` and `name`
 CONF_VENDOR = "vendor"
 CONF_TRANSPORT = "transport"
 CONF_BAUDRATE = "baudrate"

@@ -22,6 +22,7 @@ from .const import DOMAIN
 from .display.deadband import CONF_EVERY_CHANGE
 from .display.entity_specs import entity_specs
 from .display.errors import writing
+from .display.names import registry_name
 from .entry import ids
 from .entry.energy_statistics import async_track_corrections
 from .entry.entry_store import EntryStore
@@ -92,15 +93,13 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
     def _register(self) -> str:
         device = self.device
         parent = device.parent and self.siblings[device.parent.id]
-        numbered = "" if device.number is None else "_numbered"
         registered = dr.async_get(self.hass).async_get_or_create(
             config_entry_id=self.entry.entry_id,
             identifiers={(DOMAIN, self.identity)},
             manufacturer=self.system.driver.manufacturer,
             model=device.model or None,
             serial_number=device.serial or None,
-            translation_key=f"{device.role}{numbered}",
-            translation_placeholders={"name": self.entry.data["name"], "n": str(device.number)},
+            name=registry_name(self.hass, self.entry.data["name"], device),
             via_device_id=parent.device_id if parent else None,
         )
         return registered.id

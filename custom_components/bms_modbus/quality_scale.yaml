@@ -45,11 +45,11 @@ rules:
   devices: done
   diagnostics: done
   discovery-update-info:
-    status: exempt
-    comment: There is no discovery.
+    status: done
+    comment: A Solarman logger is followed to its new address, and a USB adapter where Home Assistant reports its move.
   discovery:
-    status: exempt
-    comment: These devices announce nothing, and their adapters and gateways are generic.
+    status: done
+    comment: Solarman loggers, by DHCP. Other gateways and RS485 adapters are generic, and the batteries announce nothing.
   docs-data-update: done
   docs-examples: done
   docs-known-limitations: done
@@ -59,7 +59,7 @@ rules:
   docs-use-cases: done
   dynamic-devices:
     status: done
-    comment: Bank packs, clusters and strings appear by themselves. Further unchained XZH packs need a reconfigure.
+    comment: Clusters, strings and the packs of a listen-only bank appear by themselves. Further polled packs need a reconfigure, since scanning for them would delay alarms.
   entity-category: done
   entity-device-class: done
   entity-disabled-by-default: done
@@ -72,7 +72,7 @@ rules:
   repair-issues: done
   stale-devices:
     status: done
-    comment: An offline device can be deleted, but is never removed automatically.
+    comment: Any offline part can be deleted, and a repair offers that. None is removed automatically.
   # Platinum
   async-dependency: done
   inject-websession:

@@ -27,7 +27,7 @@ def add_entry(api: Api, answers: Answers, domain: str = DOMAIN) -> str:
     """Run a config flow, wait until its entry is loaded, and return the entry's ID.
 
     A field is answered by name, also inside a section, and else keeps its default. A `Path`
-    is uploaded. A menu is answered under the name of its step.
+    is uploaded. A menu is answered under the name of its step, and else gets its first option.
     """
     step = _run(api, "/api/config/config_entries/flow", domain, answers)
     entry_id: str = step["result"]["entry_id"]
@@ -65,7 +65,8 @@ def _run(api: Api, path: str, handler: str, answers: Answers) -> dict[str, Any]:
             case "abort":
                 raise FlowError(step)
             case "menu":
-                step = api.post(flow, {"next_step_id": answers[step["step_id"]]})
+                choice = answers.get(step["step_id"], next(iter(step["menu_options"])))
+                step = api.post(flow, {"next_step_id": choice})
             case "form" if not step.get("errors"):
                 step = api.post(flow, _fill(api, step["data_schema"], answers))
             case _:

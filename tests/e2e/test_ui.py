@@ -20,9 +20,12 @@ def start_flow(open_page, vendor, transport):
 
     flow = page.locator("dialog-data-entry-flow")
     proceed = flow.get_by_role("button", name=re.compile(r"Next|Submit"))
-    for choice in (vendor, transport):
-        flow.get_by_role("radio", name=choice).click()
-        proceed.click()
+    flow.locator("ha-picker-field").click()
+    page.locator("ha-picker-combo-box input").fill(vendor)
+    page.locator("ha-picker-combo-box ha-combo-box-item").filter(has_text=vendor).first.click()
+    proceed.click()
+    flow.get_by_role("radio", name=transport).click()
+    proceed.click()
     return page, flow, proceed
 
 
@@ -95,7 +98,7 @@ def test_the_hbcu300_template_downloads_and_a_filled_one_is_previewed(serve, ope
     proceed.click()
 
     expect(flow.get_by_role("row", name="State of charge")).to_contain_text("46 %")
-    proceed.click()
+    flow.get_by_text("The values are right").click()
     expect(flow.get_by_role("radio", name="Monitor")).to_be_checked()
     proceed.click()
     expect(flow.get_by_role("button", name="Finish")).to_be_visible()

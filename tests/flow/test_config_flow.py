@@ -14,7 +14,7 @@ import pytest
 from bms_simulator import Bus, Etica, Wattsonic, XzhBank, XzhPack
 from custom_components.bms_modbus.flow.fields import BadFieldError, parse_connection
 
-from ..rig import DOMAIN, RTU, TRANSPORTS, run_flow, submit, until
+from ..rig import DOMAIN, RTU, TRANSPORTS, continue_flow, run_flow, submit, until
 
 XZH = {"vendor": "xzh"}
 MODELS = {
@@ -66,7 +66,7 @@ async def test_what_was_found_is_shown_before_access_is_asked(hass, serve):
     ],
 )
 def test_input_is_accepted_as_people_type_it(typed, host, port, unit):
-    data = parse_connection("tcp", {"port": 502.0} | typed)
+    data = parse_connection("tcp", {"port": 502.0} | typed, {502})
     assert (data["host"], data["port"], data["unit_id"]) == (host, port, unit)
 
 
@@ -76,7 +76,7 @@ def test_input_is_accepted_as_people_type_it(typed, host, port, unit):
 )
 def test_a_bad_host_is_named(host):
     with pytest.raises(BadFieldError, match="host"):
-        parse_connection("tcp", {"host": host, "port": 502})
+        parse_connection("tcp", {"host": host, "port": 502}, {502})
 
 
 async def test_a_mistake_can_be_corrected_in_the_same_flow(hass, serve):
@@ -101,7 +101,7 @@ async def test_a_mistake_can_be_corrected_in_the_same_flow(hass, serve):
         assert form["errors"] == {field: f"invalid_{field}"}
     form = await submit(hass, form, good | {"unit_id": "9"})
     assert form["errors"] == {"base": "no_reply"}
-    result = await submit(hass, await submit(hass, form, good), {})
+    result = await continue_flow(hass, form | {"errors": None}, good)
     assert result["data"]["baudrate"] == 19200
 
 
@@ -161,24 +161,6 @@ async def test_silence_garbage_and_the_ascii_generation(
     sim.faults.always(fault)
     result = await run_flow(hass, {"vendor": vendor, **sim.connection})
     assert result["errors"] == {"base": error}
-    assert sim.writes == []
-
-
-@pytest.mark.parametrize("transport", ["tcp", "serial"])
-@pytest.mark.parametrize(
-    ("vendor", "actual", "error"),
-    [
-        ("xzh", "wattsonic", "wrong_vendor"),
-        ("xzh", "etica", "wrong_vendor"),
-        ("wattsonic", "xzh", "no_reply"),
-        ("wattsonic", "etica", "wrong_vendor"),
-        ("etica", "xzh", "no_reply"),
-        ("etica", "wattsonic", "wrong_vendor"),
-    ],
-)
-async def test_the_wrong_vendor(hass, serve, transport, vendor, actual, error):
-    sim = await serve(MODELS[actual](), transport)
-    assert (await run_flow(hass, {"vendor": vendor, **sim.connection}))["errors"] == {"base": error}
     assert sim.writes == []
 
 

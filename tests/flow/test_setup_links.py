@@ -73,7 +73,7 @@ def lose(model, number):
 async def finish(hass, form):
     """Leave every further field at its default."""
     while form.get("step_id"):
-        assert not form["errors"]
+        assert not form.get("errors")
         form = await submit(hass, form, {})
     return form
 
@@ -293,7 +293,9 @@ async def test_no_form_shows_the_password_of_a_url(hass, serve):
 
     form = await run_flow(hass, {}, entry=entry, stop_at="connection")
     assert "hunter2" not in shown(form)
-    assert (await submit(hass, form, answers))["reason"] == "reconfigure_successful"
+    assert (await finish(hass, await submit(hass, form, answers)))[
+        "reason"
+    ] == "reconfigure_successful"
     assert entry.data["device"] == url
     edited = await run_flow(hass, {"device": f"{hidden}1"}, entry=entry)
     assert edited["errors"] == {"device": "invalid_device"}

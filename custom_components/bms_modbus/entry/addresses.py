@@ -33,7 +33,8 @@ async def async_endpoint_of(hass: HomeAssistant, data: Data) -> str:
 
 async def async_entries_at(hass: HomeAssistant, data: Data) -> list[ConfigEntry]:
     """Return our entries on the same port or address."""
-    port, entries = await async_endpoint_of(hass, data), hass.config_entries.async_entries(DOMAIN)
+    port = await async_endpoint_of(hass, data)
+    entries = hass.config_entries.async_entries(DOMAIN, include_ignore=False)
     return [each for each in entries if await async_endpoint_of(hass, each.data) == port]
 
 

@@ -10,6 +10,7 @@ from ..bms.system import System
 from ..const import CONF_LAYOUT, DOMAIN
 from .ids import device_identity, name_of
 from .share_offer import share_issue_id
+from .silent_parts import SILENT_PART, SilentParts
 
 BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
 
@@ -19,8 +20,9 @@ def async_delete_issues(hass: HomeAssistant, entry: ConfigEntry) -> None:
     """Delete the entry's repairs."""
     _delete_line_issues(hass, entry, keep=None)
     ir.async_delete_issue(hass, DOMAIN, share_issue_id(entry))
+    of_devices = _scale_issue(entry, ""), f"{SILENT_PART}_{entry.entry_id}"
     for domain, issue_id in list(ir.async_get(hass).issues):
-        if domain == DOMAIN and issue_id.startswith(_scale_issue(entry, "")):
+        if domain == DOMAIN and issue_id.startswith(of_devices):
             ir.async_delete_issue(hass, DOMAIN, issue_id)
 
 
@@ -44,6 +46,7 @@ class Issues:
         self._system = system
         self._created: str | None = ""
         self._unscaled: set[str] = set()
+        self._silent_parts = SilentParts(hass, entry, system, self._name)
 
     def _line_issue(self) -> str | None:
         system = self._system
@@ -63,6 +66,7 @@ class Issues:
         if self._entry.data[CONF_LAYOUT] == self._system.layout:
             store_layout_updates(self._system)
         self._update_scales()
+        self._silent_parts.async_update()
 
     def _update_scales(self) -> None:
         unscaled = {

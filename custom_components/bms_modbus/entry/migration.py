@@ -5,12 +5,24 @@ from typing import Any
 from homeassistant.config_entries import ConfigEntry
 from homeassistant.core import HomeAssistant
 
-from ..const import CONF_LAYOUT, CONF_SHARE_CONNECTION, CONF_TRANSPORT, ENTRY_MINOR_VERSION, TCP
-from .connection import can_share
+from ..const import (
+    CONF_GAP,
+    CONF_LAYOUT,
+    CONF_SHARE_CONNECTION,
+    CONF_TIMEOUT,
+    CONF_TRANSPORT,
+    ENTRY_MINOR_VERSION,
+    SOLARMAN,
+    TCP,
+)
+from .addresses import Data
+from .connection import can_share, default_timing, driver_class
+
+_OLD_TIMING = {CONF_TIMEOUT: 1, "alarm_interval": 1, "reading_interval": 5, "cell_interval": 30}
 
 
 async def async_migrate_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
-    """Convert stored current scales, and set `share_connection` where sharing was implicit."""
+    """Convert current scales, make sharing explicit, and give a logger its own timing."""
     if entry.version > 1:
         return False
     if entry.minor_version >= ENTRY_MINOR_VERSION:
@@ -20,12 +32,26 @@ async def async_migrate_entry(hass: HomeAssistant, entry: ConfigEntry) -> bool:
         options.setdefault(CONF_SHARE_CONNECTION, True)
     if entry.minor_version < 3 and entry.data[CONF_TRANSPORT] == TCP:  # it always shared then
         options[CONF_SHARE_CONNECTION] = True
-    layout = {key: _with_new_scale(part) for key, part in entry.data[CONF_LAYOUT].items()}
+    layout = entry.data[CONF_LAYOUT]
+    if entry.minor_version < 4:
+        layout = {key: _with_new_scale(part) for key, part in layout.items()}
+    if entry.data[CONF_TRANSPORT] == SOLARMAN:
+        options = _without_old_timing(entry.data, options)
     data = {**entry.data, CONF_LAYOUT: layout}
     hass.config_entries.async_update_entry(
         entry, data=data, options=options, minor_version=ENTRY_MINOR_VERSION
     )
     return True
+
+
+def _without_old_timing(data: Data, options: Data) -> dict[str, Any]:
+    """Drop the timing that the user did not choose."""
+    old = _OLD_TIMING | {CONF_GAP: driver_class(data).gap}
+    kept = {key: value for key, value in options.items() if (key, value) not in old.items()}
+    # The options form stored every field, so a timeout without them was measured by set-up.
+    if CONF_GAP not in options and kept.get(CONF_TIMEOUT, 0) < default_timing(data)[CONF_TIMEOUT]:
+        kept.pop(CONF_TIMEOUT, None)
+    return kept
 
 
 def _with_new_scale(part: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The connection form's fields, and lenient parsing of what users type into them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from ipaddress import IPv6Address
 import re
@@ -25,6 +25,8 @@ import probatio as vol
 from yarl import URL
 
 from ..bms.link.secrets import MASK, redact
+from ..bms.model.config import Access
+from ..bms.model.device import Device
 from ..bms.search.driver import Driver
 from ..const import (
     CONF_BAUDRATE,
@@ -42,7 +44,7 @@ from ..const import (
 from .map_file import CONF_ENCODING
 
 BAUDRATES = "2400", "4800", "9600", "19200", "38400", "57600", "115200"
-_MODBUS_PORT, _SOLARMAN_PORT = 502, 8899
+_MODBUS_PORT, SOLARMAN_PORT = 502, 8899
 PARITIES = {"none": "N", "even": "E", "odd": "O"}
 HOST_NAME = re.compile(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?")
 HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+)h")
@@ -77,6 +79,12 @@ def radio_buttons(options: Any, translation_key: str) -> SelectSelector:
             mode=SelectSelectorMode.LIST,
         )
     )
+
+
+def access_levels(devices: Iterable[Device]) -> list[Access]:
+    """Return monitoring, and each level that allows something more on these devices."""
+    needed = {control.access for device in devices for control in device.controls.values()}
+    return [level for level in Access if level is Access.MONITOR or level in needed]
 
 
 def number_box(lowest: float, highest: float, unit: str | None = None) -> NumberSelector:
@@ -117,27 +125,32 @@ def connection_schema(
             require(CONF_STOPBITS, number_box(1, 2), stored.get(CONF_STOPBITS, 1))
     else:
         require(CONF_HOST, TextSelector(), stored.get(CONF_HOST, vol.UNDEFINED))
-        require(CONF_PORT, number_box(1, 65535), _default_port(transport, stored))
+        require(CONF_PORT, number_box(1, 65535), default_port(driver, transport, stored))
     if transport == SOLARMAN:
         serial = {"suggested_value": str(stored.get(CONF_LOGGER_SERIAL) or "")}
         fields[vol.Optional(CONF_LOGGER_SERIAL, description=serial)] = LenientText()
-    unit = stored.get(CONF_UNIT_ID)
-    suggested = {"suggested_value": None if unit is None else str(unit)}
-    fields[vol.Optional(CONF_UNIT_ID, description=suggested)] = LenientText()
+    fields[vol.Optional(CONF_UNIT_ID)] = LenientText()  # left empty, so that new packs are found
     if stored.get(CONF_LISTEN_ONLY) and transport in (SERIAL, RTU_OVER_TCP):
         require(CONF_LISTEN_ONLY, BooleanSelector(), True)
     return vol.Schema(fields)
 
 
-def _default_port(transport: str, stored: Mapping[str, Any]) -> int:
+def default_port(driver: type[Driver] | None, transport: str, stored: Mapping[str, Any]) -> int:
     """Keep the stored port when a gateway changes mode, but not to or from a Solarman logger."""
-    usual = _SOLARMAN_PORT if transport == SOLARMAN else _MODBUS_PORT
+    usual = SOLARMAN_PORT if transport == SOLARMAN else _MODBUS_PORT
+    if driver and driver.port and transport == driver.transport:
+        usual = driver.port
     is_same_kind = (stored.get(CONF_TRANSPORT) == SOLARMAN) == (transport == SOLARMAN)
     return int(stored.get(CONF_PORT, usual)) if is_same_kind else usual
 
 
-def parse_connection(transport: str, user_input: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the entry data for the form's input. Raises `BadFieldError`."""
+def parse_connection(
+    transport: str, user_input: Mapping[str, Any], offered_ports: Collection[int]
+) -> dict[str, Any]:
+    """Return the entry data for the form's input. Raises `BadFieldError`.
+
+    A port after the host counts only while the port field has one of the `offered_ports`.
+    """
     data: dict[str, Any] = {
         CONF_UNIT_ID: None,
         CONF_LISTEN_ONLY: user_input.get(CONF_LISTEN_ONLY, False),
@@ -152,8 +165,9 @@ def parse_connection(transport: str, user_input: Mapping[str, Any]) -> dict[str,
         data[CONF_PARITY] = PARITIES[user_input.get(CONF_PARITY, "none")]
         data[CONF_STOPBITS] = int(user_input.get(CONF_STOPBITS, 1))
     else:
+        field = int(user_input[CONF_PORT])
         data[CONF_HOST], port = _parse_host(_normalize(user_input[CONF_HOST]))
-        data[CONF_PORT] = port or int(user_input[CONF_PORT])
+        data[CONF_PORT] = port if port and field in offered_ports else field
     if transport == SOLARMAN:
         serial = _normalize(user_input.get(CONF_LOGGER_SERIAL, "")).replace(" ", "")
         data[CONF_LOGGER_SERIAL] = (

@@ -1,28 +1,28 @@
-"""Describes the devices that set-up found, and compares them with existing entries."""
+"""Describes the devices that set-up found."""
 
-from collections.abc import Iterable
-from itertools import product
+from collections.abc import Iterable, Mapping, Sequence
 import re
 import secrets
 
-from homeassistant.config_entries import ConfigEntry, ConfigEntryState
+from homeassistant.config_entries import ConfigEntry
 
+from ..bms.assembly.identity import packs_of
 from ..bms.catalog.periods import ALARM_PERIOD, READING_PERIOD
 from ..bms.detect.probe import ProbeResult
 from ..bms.drivers import DRIVERS
 from ..bms.link import Request
 from ..bms.link.bus import FRAME_OVERHEAD_BYTES
-from ..bms.model.config import Intervals
 from ..bms.model.device import Device
 from ..bms.model.serials import is_distinctive
 from ..bms.polling.periods import expected_periods
-from ..bms.search.layout import Layout
-from ..const import CONF_LAYOUT
+from ..const import CONF_LAYOUT, CONF_TRANSPORT, CONF_VENDOR
 from ..display.markdown import escape_markdown
 from ..display.translator import Translator
+from ..entry.connection import make_config
+from .review import Status, has_own_unit
 
 SHOWN_READINGS = (("voltage", "{:g} V"), ("current", "{:+g} A"), ("soc", "{:g} %"))
-USAGE_KEYS = "cycles", "total_capacity", "discharged_capacity"
+MAX_NAMES = 8
 _BITS_PER_BYTE = 10  # with the start and stop bits
 _NOTICEABLY_SLOWER = 1.15
 
@@ -32,12 +32,14 @@ def device_name(device: Device, translator: Translator) -> str:
     return f"{translator(device.role)} {'' if device.number is None else device.number}".strip()
 
 
-def overview(devices: Iterable[Device], translator: Translator) -> str:
+def overview(
+    devices: Iterable[Device], translator: Translator, status: Mapping[Device, Status] | None = None
+) -> str:
     """Return a Markdown list of the devices."""
     lines = []
     for device in devices:
         facts = [escape_markdown(text) for text in (device.model, device.serial) if text]
-        if device.blocks and (device.parent is None or device.role == "pack"):
+        if device.blocks and (device.parent is None or has_own_unit(device)):
             facts.append(translator("unit", n=device.unit))
         if cells := device.points.get("cell_voltages"):
             facts.append(translator("cells", n=cells.count))
@@ -45,14 +47,20 @@ def overview(devices: Iterable[Device], translator: Translator) -> str:
         facts += [
             form.format(values[key]) for key, form in SHOWN_READINGS if values.get(key) is not None
         ]
-        lines.append(
-            f"- **{device_name(device, translator)}**{': ' if facts else ''}{', '.join(facts)}"
-        )
+        name = f"**{device_name(device, translator)}**"
+        if status:
+            name += f" ({translator(f'status_{status[device]}')})"
+        lines.append(f"- {name}{': ' if facts else ''}{', '.join(facts)}")
     return "\n".join(lines)
 
 
-def report(found: ProbeResult, translator: Translator) -> str:
-    """Return a Markdown summary: the vendor, the link settings and the devices."""
+def report(
+    found: ProbeResult,
+    translator: Translator,
+    status: Mapping[Device, Status],
+    others: Iterable[ConfigEntry],
+) -> str:
+    """Return a Markdown summary: the link, the devices, and the `others` on the same line."""
     facts = [f"**{DRIVERS[found.target.vendor].name}**"]
     if baudrate := found.target.baudrate:
         facts.append(translator("baud", n=baudrate))
@@ -60,10 +68,30 @@ def report(found: ProbeResult, translator: Translator) -> str:
         facts.append(translator("slow_link", n=f"{found.timeout:g}"))
     paragraphs = (
         ", ".join(facts),
-        overview(found.devices, translator),
+        "\n".join(
+            [
+                overview(found.devices, translator, status),
+                *(_other_entry(entry, translator) for entry in others),
+            ]
+        ),
         _slow_polling_note(found, translator),
     )
     return "\n\n".join(filter(None, paragraphs))
+
+
+def _other_entry(entry: ConfigEntry, translator: Translator) -> str:
+    units = sorted({part["unit"] for part in packs_of(entry.data[CONF_LAYOUT]).values()})
+    listed = ", ".join(translator("unit", n=unit) for unit in units)
+    return f"- **{escape_markdown(entry.title)}** ({translator('status_other_entry')}): {listed}"
+
+
+def loss_warning(names: Sequence[str], translator: Translator) -> str:
+    """Return a Markdown paragraph about the entities that saving would remove, if any."""
+    if not names:
+        return ""
+    distinct = list(dict.fromkeys(names))
+    listed = ", ".join(distinct[:MAX_NAMES]) + (", …" if distinct[MAX_NAMES:] else "")
+    return f"\n\n**{translator('entities_lost', n=len(names))}** {escape_markdown(listed)}"
 
 
 def _slow_polling_note(found: ProbeResult, translator: Translator) -> str | None:
@@ -76,7 +104,8 @@ def _slow_polling_note(found: ProbeResult, translator: Translator) -> str | None
         bits = _BITS_PER_BYTE * (FRAME_OVERHEAD_BYTES + request.reply_bytes)
         return found.request_seconds + (bits / baudrate if baudrate else 0)
 
-    defaults = Intervals()
+    data = {CONF_VENDOR: found.target.vendor, CONF_TRANSPORT: found.target.transport}
+    defaults = make_config(data, {}).intervals
     periods = expected_periods(found.devices, defaults, seconds_for)
     alarms, readings = periods[ALARM_PERIOD], periods[READING_PERIOD]
     if max(alarms / defaults.alarms, readings / defaults.readings) < _NOTICEABLY_SLOWER:
@@ -91,31 +120,3 @@ def identity_for(found: ProbeResult, used_ids: Iterable[str | None]) -> str:
     if is_distinctive(root.serial) and f"{vendor}_{serial}" not in used_ids:
         return f"{vendor}_{serial}"
     return f"{vendor}_{secrets.token_hex(6)}"
-
-
-def same_serial(found: ProbeResult, entries: Iterable[ConfigEntry]) -> ConfigEntry | None:
-    """Return an entry that may already have one of these devices, over another connection."""
-    for entry in entries:
-        for (key, part), device in product(entry.data[CONF_LAYOUT].items(), found.devices):
-            same = is_distinctive(device.serial) and device.serial == part.get("serial")
-            if same and not _differs(entry, key, device):
-                return entry
-    return None
-
-
-def _differs(entry: ConfigEntry, key: str, device: Device) -> bool:
-    """Compare usage counters, since some boards leave the factory with equal serial numbers."""
-    if entry.state is not ConfigEntryState.LOADED:
-        return False
-    theirs, ours = entry.runtime_data.system.devices[key].values, device.values
-    return any(
-        name in theirs and name in ours and theirs[name] != ours[name] for name in USAGE_KEYS
-    )
-
-
-def replaces_a_device(known: Layout, found: Layout) -> bool:
-    """Whether a device with another serial would take over a known one's history."""
-    return any(
-        part.get("serial") and key in found and found[key].get("serial") != part["serial"]
-        for key, part in known.items()
-    )

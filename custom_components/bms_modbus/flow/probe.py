@@ -30,6 +30,7 @@ def prepare_probe(
     known: Layout,
     used_units: Collection[int],
     progress: Callable[[float], None],
+    any_vendor: bool = False,
 ) -> tuple[Setup, Target]:
     """Return the arguments of `find` for what the user entered."""
     setup = Setup(
@@ -45,6 +46,7 @@ def prepare_probe(
             {**options, CONF_SHARE_CONNECTION: target.shared},
             listen=listen,
         ),
+        any_vendor=any_vendor,
     )
     return setup, Target(
         vendor=data[CONF_VENDOR],

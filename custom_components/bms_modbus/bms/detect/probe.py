@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..drivers import DRIVERS
 from ..link import Link, LinkError, NoReplyError, Priority, SecondMasterError, most_specific
 from ..maps.driver import survey
-from ..model.device import MAIN, Device
+from ..model.device import Device
 from ..search.layout import Layout
 from ..search.search import Search
 from ..search.timing import TimedLink, Timing
@@ -99,10 +99,11 @@ async def run_search(setup: Setup, target: Target, search: Search) -> ProbeResul
     system = System("Set-up", setup.make_driver(target), link, layout)
     if target.listen_only:
         await listen_for_readings(system)
-    elif driver.needs_map:
-        await survey(link, system.devices[MAIN])
     else:
-        await _read_main_blocks(system)
+        if driver.needs_map:
+            await survey(link, next(each for each in system.devices.values() if each.blocks))
+        if not driver.needs_map or len(system.devices) > 1:
+            await _read_main_blocks(system)
     devices = list(system.devices.values())
     timeout = timing.timeout if timing.timeout > timing.base else None
     reply_seconds = median(link.bus.units[device.unit].reply_time or 0.0 for device in devices)
@@ -111,14 +112,9 @@ async def run_search(setup: Setup, target: Target, search: Search) -> ProbeResul
 
 async def _read_main_blocks(system: System) -> None:
     """Read each device's main block, to show numbers that the user can recognise."""
-    # Each reply restarts the timeout: a slow bank is read in full, silent packs delay little.
     timeout = FIRST_READING_TIMEOUT * max(1.0, system.link.timeout)
-    with suppress(TimeoutError):
-        async with asyncio.timeout(timeout) as limit:
-            for device in system.devices.values():
-                if device.liveness_block is not None:
-                    with suppress(LinkError):
-                        await system.poller.read_now(
-                            device, device.liveness_block, Priority.READING
-                        )
-                        limit.reschedule(asyncio.get_running_loop().time() + timeout)
+    for device in system.devices.values():
+        if device.liveness_block is not None:
+            with suppress(LinkError, TimeoutError):
+                async with asyncio.timeout(timeout):
+                    await system.poller.read_now(device, device.liveness_block, Priority.READING)

@@ -17,11 +17,17 @@ class SilentLoggerError(NoReplyError):
     reason = "logger_silent"
 
 
-async def identify_logger(address: str, target: Target) -> Target:
-    """Return the target for a logger. The serial number it reports overrides a typed one."""
+class UnansweredSerialError(NoReplyError):
+    """No logger answered, even with the serial number that the user entered."""
+
+    reason = "logger_serial_unanswered"
+
+
+async def read_serial(address: str, unit: int | None = None) -> int:
+    """Return the serial number that a logger reports, which may be 0. Raises `LinkError`."""
     connection = SolarmanConnection(address)
     # With a wrong serial number, the logger does not forward the read to the device.
-    request = Request(target.unit_id or 1, Function.READ_HOLDING, 0, 1)
+    request = Request(unit or 1, Function.READ_HOLDING, 0, 1)
     try:
         for _ in range(TRIES):
             if connection.reported_serial is None:
@@ -29,7 +35,12 @@ async def identify_logger(address: str, target: Target) -> Target:
                     await connection.exchange(request, TIMEOUT)
     finally:
         await connection.close()
-    serial = connection.reported_serial or target.logger_serial
-    if serial is None and connection.reported_serial is None:
+    if connection.reported_serial is None:
         raise SilentLoggerError("no answer")
+    return connection.reported_serial
+
+
+async def identify_logger(address: str, target: Target) -> Target:
+    """Return the target for a logger. The serial number it reports overrides a typed one."""
+    serial = await read_serial(address, target.unit_id) or target.logger_serial
     return replace(target, transport="solarman", logger_serial=serial)

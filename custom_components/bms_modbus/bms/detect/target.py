@@ -5,6 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from ..assembly.identity import packs_of
 from ..drivers import DRIVERS
 from ..link import Link
 from ..search.driver import Driver
@@ -42,10 +43,14 @@ class Setup:
     can_share: Callable[[Target], bool]
     connect: Callable[[Target, float | None], AbstractAsyncContextManager[Link]]
     """Opens a link, which listens for the given seconds (None: the default) before it sends."""
+    any_vendor: bool = False
+    """Whether to try the other vendors if the chosen one does not answer."""
 
     def units(self, target: Target) -> list[int]:
         """Return the unit IDs to scan, the likeliest first."""
-        units = DRIVERS[target.vendor].units if target.unit_id is None else (target.unit_id,)
+        known = [part["unit"] for part in packs_of(self.known).values() if "unit" in part]
+        usual = dict.fromkeys([*known, *DRIVERS[target.vendor].units_for(self.known)])
+        units = usual if target.unit_id is None else (target.unit_id,)
         return [unit for unit in units if unit not in self.used_units]
 
     def bypasses_sharing(self, target: Target, unit: int) -> bool:
