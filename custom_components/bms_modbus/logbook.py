@@ -16,6 +16,11 @@ ALARM_LINES = {
     "eased": "dropped {name} to {severity}",
     "cleared": "cleared {name}",
 }
+SWITCH_LINES = {
+    "stopped_again": "had “{name}” turned off again, after it came on during a stop",
+    "stop_failed": "could not have “{name}” turned off",
+    "started_elsewhere": "had “{name}” turned on at the battery or by another program",
+}
 
 
 def _alarm(data: Mapping[str, Any]) -> str:
@@ -55,5 +60,6 @@ def async_describe_events(
         )
 
     register(EVENT_ALARM, _alarm)
+    register(f"{DOMAIN}_switch", lambda data: SWITCH_LINES[data["type"]].format(name=data["name"]))
     register(EVENT_CONNECTION, _connection)
     register(EVENT_SETTING_CHANGED, partial(_setting, hass))

@@ -11,20 +11,24 @@ from homeassistant.components.sensor import (
     SensorEntityDescription,
     SensorStateClass,
 )
-from homeassistant.const import Platform
-from homeassistant.core import callback
+from homeassistant.const import EVENT_CORE_CONFIG_UPDATE, Platform
+from homeassistant.core import Event, callback
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
+from homeassistant.helpers.translation import async_get_translations
 from homeassistant.util import dt as dt_util
 
 from .bms.catalog.deadbands import MAIN_READINGS, Deadband, deadband_of
 from .bms.catalog.periods import PERIODS
 from .bms.model.describe import describe
 from .bms.model.internal_keys import ONLINE, WATCHED_SINCE
+from .const import DOMAIN
 from .coordinator import BmsCoordinator
+from .display.alarm_text import active_alarms
 from .display.deadband import CONF_EVERY_CHANGE, DeadbandFilter
 from .display.entity_specs import EntitySpec
+from .display.translator import Translator
 from .entity import BmsEntity, platform_setup
-from .entry.events import alarm_data
+from .entry.events import SIGNAL_ALARMS, alarm_data
 from .entry.references import SIGNAL_REFERENCES, async_referenced_sensors
 
 PARALLEL_UPDATES = 0
@@ -36,6 +40,8 @@ ENERGY_DRIFT_DELAY = 50
 def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:
     if spec.key == "alarm_level":
         return AlarmLevelSensor(coordinator, spec)
+    if spec.key == "active_alarms" and spec.key not in coordinator.device.keys:
+        return ActiveAlarmsSensor(coordinator, spec)
     if spec.key in PERIODS and spec.key not in coordinator.device.keys:
         return PeriodSensor(coordinator, spec)
     deadband = deadband_of(spec.key, spec.described.entry)
@@ -211,6 +217,45 @@ class AlarmLevelSensor(BmsSensor):
     def extra_state_attributes(self) -> dict[str, Any]:
         device = self.coordinator.device
         return {"alarms": [alarm_data(device, alarm) for alarm in self.reading or ()]}
+
+
+class ActiveAlarmsSensor(BmsSensor):
+    """The alarms in words, with their parts and cells."""
+
+    _text: str | None = None
+
+    @override
+    async def async_added_to_hass(self) -> None:
+        await super().async_added_to_hass()
+        hass = self.hass
+        self.async_on_remove(async_dispatcher_connect(hass, SIGNAL_ALARMS, self._refresh))
+        self.async_on_remove(hass.bus.async_listen(EVENT_CORE_CONFIG_UPDATE, self._translate))
+        self._text = self._present_text()
+
+    @property
+    @override
+    def reading(self) -> str | None:
+        return self._text
+
+    @property
+    @override
+    def available(self) -> bool:
+        return self._text is not None
+
+    def _present_text(self) -> str | None:
+        device = self.coordinator.device
+        is_read = "alarm_level" in device.values
+        return active_alarms(Translator(self.hass), device) if is_read else None
+
+    async def _translate(self, _event: Event) -> None:
+        await async_get_translations(self.hass, self.hass.config.language, "common", [DOMAIN])
+        self._refresh()
+
+    @callback
+    def _refresh(self) -> None:
+        if (text := self._present_text()) != self._text:
+            self._text = text
+            self.async_write_ha_state()
 
 
 async_setup_entry = platform_setup(Platform.SENSOR, _create_entity)

@@ -127,7 +127,7 @@ class EntryStore:
         return {
             "energy": self.energy.dump(),
             "alarms": {
-                device: [_dump_alarm(alarm) for alarm in alarms.values()]
+                device: [alarm._asdict() for alarm in alarms.values()]
                 for device, alarms in self.alarms.items()
             },
             "lost": sorted(self.lost),
@@ -135,7 +135,3 @@ class EntryStore:
             "unsent": {device: events for device, events in self.unsent.items() if events},
             "probes": {device: known for device, known in self.probes.items() if known},
         }
-
-
-def _dump_alarm(alarm: ActiveAlarm) -> dict[str, Any]:
-    return {key: value for key, value in alarm._asdict().items() if value or key != "stage"}

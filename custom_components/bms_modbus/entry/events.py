@@ -2,6 +2,8 @@
 
 import asyncio
 from collections.abc import Callable, Iterable
+from math import inf
+from time import monotonic
 from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
@@ -9,20 +11,25 @@ from homeassistant.core import CoreState, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr
 from homeassistant.helpers.dispatcher import async_dispatcher_send
 
-from ..bms.model.alarms import ActiveAlarm, changes
+from ..bms.model.alarms import WARNING, ActiveAlarm, changes
 from ..bms.model.describe import alarm_name, describe
 from ..bms.model.device import Device
 from ..bms.writing.backup import setting_keys
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from ..coordinator import BmsCoordinator
+from ..display.alarm_text import trip_summary
+from ..display.translator import Translator
 from .entry_store import EntryStore
 from .ids import layout_id_of, name_of
+from .observers import Observers
 from .parent_alarms import FilteredChange, ParentAlarmFilter
 
 EVENT_ALARM_REPEATED = f"{DOMAIN}_alarm_repeated"
 SIGNAL_ALARMS = f"{DOMAIN}_alarms"
 """Sent when any device's alarms may have changed."""
 MAX_UNSENT_EVENTS = 200
+MAX_READINGS_WAIT = 0.9  # seconds, so that the event is out within one
+_WORSE = "raised", "escalated"
 
 
 def alarm_data(device: Device, alarm: ActiveAlarm) -> dict[str, Any]:
@@ -40,7 +47,8 @@ class EventEmitter:
     """Fires events for what differs from the last fired state, which is stored.
 
     Events are queued, and stored, until automations can act on them. So an alarm that comes and
-    goes while Home Assistant starts is not missed.
+    goes while Home Assistant starts is not missed. An alarm that has risen also waits a moment for
+    its readings, and the device's later events wait behind it.
     """
 
     def __init__(self, coordinator: BmsCoordinator) -> None:
@@ -55,6 +63,10 @@ class EventEmitter:
         self._unsent = self._store.unsent.setdefault(device.id, [])
         self._parent_filter = ParentAlarmFilter(device, coordinator.system, self._store)
         self._next_review: asyncio.TimerHandle | None = None
+        self._observers: Observers = coordinator.entry.runtime_data.observers
+        self._readings = self._observers.alarm_readings.devices[device.id]
+        self._incomplete: list[tuple[dict[str, Any], float]] = []
+        """The data of the queued events that wait for their readings, and since when."""
         self._setting_keys = frozenset(setting_keys(device, own=False))
         self._started = False
         self.is_waiting = True
@@ -70,7 +82,7 @@ class EventEmitter:
         order = {kind: place for place, kind in enumerate(self.device.kinds)}
         self._unsent.sort(key=lambda each: order.get(each[1].get("kind", ""), -1))
         self.async_handle_changes(set(self.device.values))
-        self._review_duplicates()
+        self._review()
 
     @callback
     def async_stop(self) -> None:
@@ -119,29 +131,50 @@ class EventEmitter:
             device.cleared_unseen.remove(kind)
             self._announced.pop(kind, None)
         for change in changes(self._announced, read):
+            if change.type in _WORSE:
+                self._coordinator.system.poller.read_after_alarm(device)
             self._queue_alarm_changes(self._parent_filter.filter(change))
             self._store.async_request_save()
-        self._review_duplicates()
+        self._review()
 
-    def _review_duplicates(self) -> None:
-        """This needs a timer, since reads that change nothing are not reported."""
+    def _review(self) -> None:
+        """Release the delayed events. This needs a timer, since not every read is reported."""
         self.async_stop()
         self._queue_alarm_changes(self._parent_filter.review())
         self._fire_queued()
+        pauses = [since + MAX_READINGS_WAIT - monotonic() for _, since in self._incomplete]
         if self._parent_filter.needs_review:
-            pause = self._coordinator.system.config.intervals.alarms / 4
-            self._next_review = self._coordinator.hass.loop.call_later(
-                pause, self._review_duplicates
-            )
+            pauses.append(self._coordinator.system.config.intervals.alarms / 4)
+        if pauses:
+            self._next_review = self._coordinator.hass.loop.call_later(min(pauses), self._review)
 
     def _queue_alarm_changes(self, found: Iterable[FilteredChange]) -> None:
         for change, parts in found:
             data = {"type": change.type, **alarm_data(self.device, change.alarm)}
             data["previous_severity"] = change.previous and change.previous.value
+            data |= {"readings": self._readings.readings(-inf), "summary": None}
+            if change.type in _WORSE:
+                since = self._readings.raised_at.get(change.alarm.kind, -inf)
+                data["readings"] = self._readings.readings(since)
+                self._incomplete.append((data, since))
             if parts:
                 family = self._coordinator.family
                 data["parts"] = [each.device_id for each in family if each.device.id in parts]
             self._queue(EVENT_ALARM_REPEATED if parts else EVENT_ALARM, data)
+
+    def _complete(self, data: dict[str, Any], since: float) -> bool:
+        """Add to a raised alarm's event what has been read since, unless more is to come."""
+        if not self._readings.is_complete(since) and monotonic() < since + MAX_READINGS_WAIT:
+            return False
+        device, kind = self.device, data["kind"]
+        data["readings"] = self._readings.readings(since)
+        if alarm := device.values.get(f"alarm_{kind}"):
+            data["cells"] = list(alarm.cells) or data["cells"]
+        if data["severity"] != WARNING and (
+            trip := self._observers.trips.in_progress(device, kind)
+        ):
+            data["summary"] = trip_summary(Translator(self._coordinator.hass), device, kind, trip)
+        return True
 
     def _queue_setting(self, key: str) -> None:
         device = self.device
@@ -170,7 +203,10 @@ class EventEmitter:
 
     def _fire_queued(self) -> None:
         coordinator = self._coordinator
+        self._incomplete = [each for each in self._incomplete if not self._complete(*each)]
         while self._unsent and self._can_fire:
+            if any(data is self._unsent[0][1] for data, _ in self._incomplete):
+                return
             event, data = self._unsent.pop(0)
             data = {"device_id": coordinator.device_id, "device": coordinator.device_name, **data}
             coordinator.hass.bus.async_fire(event, data)

@@ -1,11 +1,19 @@
 """The list of an entry's observers, and their stored files."""
 
+from collections.abc import Callable
+from datetime import tzinfo
+from functools import partial
+
 from homeassistant.core import HomeAssistant
 from homeassistant.util import dt as dt_util
 
 from ..bms.observers import Observer, Save
+from ..bms.observers.alarm_readings import AlarmReadingsObserver
 from ..bms.observers.cell_health import CellHealthObserver
+from ..bms.observers.downtime import DowntimeObserver
 from ..bms.observers.energy.observer import EnergyObserver
+from ..bms.observers.trips import TripRecorder
+from .history_formats import DOWNTIME, TRIPS
 from .store import StoreFormat, ValidatedStore
 from .store_formats import HEALTH
 
@@ -19,14 +27,22 @@ class Observers:
         self._hass = hass
         self._entry_id = entry_id
         self._stores: dict[Observer, ValidatedStore] = {}
-        self.all: list[Observer] = [energy]  # energy is saved in the `EntryStore`
+        self.alarm_readings = AlarmReadingsObserver()
+        self.all: list[Observer] = [
+            energy,
+            self.alarm_readings,
+        ]  # energy is saved in the `EntryStore`
         self.health = self._add(CellHealthObserver, HEALTH)
+        self.trips = self._add(partial(TripRecorder, self.alarm_readings), TRIPS)
+        self.downtime = self._add(DowntimeObserver, DOWNTIME)
 
-    def _add[T: Observer](self, observer_class: type[T], file: StoreFormat) -> T:
+    def _add[T: Observer](
+        self, create: Callable[[Callable[[Save], None], tzinfo], T], file: StoreFormat
+    ) -> T:
         def request_save(when: Save) -> None:
             store.async_delay_save(observer.dump, SAVE_DELAYS[when])
 
-        observer = observer_class(request_save, dt_util.get_default_time_zone())
+        observer = create(request_save, dt_util.get_default_time_zone())
         store = self._stores[observer] = ValidatedStore(self._hass, file, self._entry_id)
         self.all.append(observer)
         return observer

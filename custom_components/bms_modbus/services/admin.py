@@ -13,20 +13,21 @@ from homeassistant.helpers import config_validation as cv
 import probatio as vol
 
 from ..bms.catalog.energy import ENERGY_KEYS
-from ..bms.link import NoReplyError, RefusedError
+from ..bms.link import LinkError, NoReplyError, RefusedError
 from ..bms.model.blocks import PollGroup
 from ..bms.model.describe import describe
 from ..bms.model.device import Device
+from ..bms.writing.backup import UnrestorableError, plan_restore, read_settings, setting_keys
 from ..bms.writing.checks import check_permitted, choices
 from ..const import CONF_BAUDRATE, CONF_TRANSPORT, CONF_UNIT_ID, SERIAL
 from ..coordinator import BmsCoordinator
 from ..display.entity_specs import WRITABLE
-from ..display.errors import invalid, reading, writing
+from ..display.errors import failed, invalid, reading, write_error, writing
 from ..display.translator import Translator
 from ..entry.lookup import runtime_of
 from ..entry.pending_settings import async_store_pending
 from .action import CONFIRM, Action, Fields
-from .settings import export_settings
+from .settings import error_message, export_settings
 
 RESET_TIMEOUT_SECONDS = 5.0
 MAX_ENERGY_TOTAL = 1e9  # kWh
@@ -98,13 +99,51 @@ async def set_protection(coordinator: BmsCoordinator, fields: Fields) -> None:
 
 async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Write any setting by its key, also one that is too risky to be an entity."""
-    device, key, value = coordinator.device, fields["key"], fields["value"]
-    if key not in device.points or key not in device.controls:
-        if _is_setting(device, key):
-            name = Translator(coordinator.hass).entity_name(device, key)
-            raise invalid("read_only_setting", name=name)
+    device, key = coordinator.device, fields["key"]
+    if key in device.points and key in device.controls:
+        value = _typed(device, key, fields["value"])
+        await coordinator.async_write(key, value, confirmed=fields["confirm"])
+    elif parts := [part for part in coordinator.family if key in setting_keys(part.device)]:
+        await _change_on_parts(parts, key, fields["value"], confirmed=fields["confirm"])
+    elif owners := [each.device for each in coordinator.family if _is_setting(each.device, key)]:
+        name = Translator(coordinator.hass).entity_name(owners[0], key)
+        raise invalid("read_only_setting", name=name)
+    else:
         raise invalid("unknown_setting", key=key)
-    # The editor's text box gives text, whatever the setting takes.
+
+
+async def _change_on_parts(
+    parts: list[BmsCoordinator], key: str, given: Any, *, confirmed: bool
+) -> None:
+    """Write nothing if any part's checks refuse the value. A silent part stops no other."""
+    translator = Translator(parts[0].hass)
+    values = {part: _typed(part.device, key, given) for part in parts}
+    for part, value in values.items():
+        with writing(part.device, key):
+            check_permitted(part.system.config, part.device, key, value, confirmed=confirmed)
+    for part, value in values.items():
+        with suppress(LinkError):  # its write will report that
+            await read_settings(part.system.poller, part.device)
+            try:
+                plan_restore(part.device, {key: value})
+            except UnrestorableError as error:
+                cause = error_message(translator, write_error(part.device, key, error.error))
+                raise invalid("part_refuses", part=part.device_name, error=cause) from error
+    errors = []
+    for part, value in values.items():
+        try:
+            await part.async_write(key, value, confirmed=confirmed)
+        except HomeAssistantError as error:
+            errors.append(f"{part.device_name}: {error_message(translator, error)}")
+    if errors:
+        changed = len(parts) - len(errors)
+        raise failed(
+            "parts_not_changed", changed=changed, total=len(parts), errors=" ".join(errors)
+        )
+
+
+def _typed(device: Device, key: str, value: Any) -> Any:
+    """The editor's text box gives text, whatever the setting takes."""
     with suppress(vol.Invalid, ValueError):
         if set(allowed := choices(device, key) or ()) == {False, True}:
             value = cv.boolean(value)
@@ -112,7 +151,7 @@ async def change_setting(coordinator: BmsCoordinator, fields: Fields) -> None:
             value = float(value)
         elif not allowed or isinstance(allowed[0], str):
             value = str(value)
-    await coordinator.async_write(key, value, confirmed=fields["confirm"])
+    return value
 
 
 def _is_setting(device: Device, key: str) -> bool:

@@ -25,7 +25,7 @@ from ..display.translator import Translator
 from .action import CONFIRM, DEVICE, Action, Fields, coordinator_of
 
 BACKUP_VERSION = 1
-BACKUP = vol.Schema(
+_DEVICE_BACKUP = vol.Schema(
     {
         vol.Required("version"): int,
         vol.Required("vendor"): str,
@@ -33,6 +33,7 @@ BACKUP = vol.Schema(
     },
     extra=vol.ALLOW_EXTRA,
 )
+BACKUP = _DEVICE_BACKUP.extend({"parts": [_DEVICE_BACKUP]})
 SOURCE = {
     vol.Exclusive("backup", "source"): vol.Any(dict, str),
     vol.Exclusive("other_device_id", "source"): DEVICE,
@@ -40,16 +41,50 @@ SOURCE = {
 
 
 async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
-    """Return the settings, freshly read."""
+    """Return the settings, freshly read. A bank returns its parts', and those they all share."""
+    if not (parts := _parts_with_settings(coordinator)):
+        return await _export(coordinator)
+    backups, errors = [], {}
+    for part in parts:
+        try:
+            backups.append(
+                {"device_id": part.device_id, "name": part.device_name} | await _export(part)
+            )
+        except HomeAssistantError as error:
+            errors[part] = error
+    if not backups:
+        raise errors[parts[0]]
+    shared = {
+        key: value
+        for key, value in backups[0]["settings"].items()
+        if all(backup["settings"].get(key) == value for backup in backups)
+    }
+    unreadable = [part.device_name for part in errors]
+    return _backup(coordinator, shared) | {"parts": backups, "unreadable": unreadable}
+
+
+def _parts_with_settings(coordinator: BmsCoordinator) -> list[BmsCoordinator]:
+    """Return the children that hold the settings, if the device has none of its own."""
+    if exported_keys(coordinator.device):
+        return []
+    return [part for part in coordinator.family if exported_keys(part.device)]
+
+
+async def _export(coordinator: BmsCoordinator) -> dict[str, Any]:
     system, device = coordinator.system, coordinator.device
+    if _parts_with_settings(coordinator):
+        raise invalid("settings_in_parts")
     if not exported_keys(device):
         raise invalid("listen_only" if system.config.listen_only else "no_settings")
     with reading():
-        settings = await read_settings(system.poller, device)
+        return _backup(coordinator, await read_settings(system.poller, device))
+
+
+def _backup(coordinator: BmsCoordinator, settings: dict[str, Any]) -> dict[str, Any]:
     return {
         "version": BACKUP_VERSION,
-        "vendor": system.driver.key,
-        "model": device.model,
+        "vendor": coordinator.system.driver.key,
+        "model": coordinator.device.model,
         "device": coordinator.identity,
         "exported_at": dt_util.now().isoformat(timespec="seconds"),
         "settings": settings,
@@ -69,13 +104,15 @@ async def _source(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]
         raise invalid("bad_backup", error=error) from error
     if backup["version"] != BACKUP_VERSION:
         raise invalid("backup_version", version=backup["version"])
-    return backup
+    # From a bank's backup, each of its packs gets its own settings back.
+    own = (part for part in backup.get("parts", ()) if part.get("device") == coordinator.identity)
+    return next(own, backup)
 
 
 async def compare_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[str, Any]:
     """Return the settings that differ, and those only one side has."""
     other = (await _source(coordinator, fields))["settings"]
-    own = (await export_settings(coordinator, {}))["settings"]
+    own = (await _export(coordinator))["settings"]
     return {
         "differences": {
             key: {"device": value, "other": other[key]}
@@ -93,7 +130,7 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
     backup = await _source(coordinator, fields)
     if backup["vendor"] != system.driver.key:
         raise invalid("backup_vendor", vendor=backup["vendor"])
-    await export_settings(coordinator, {})
+    await _export(coordinator)
     if not setting_keys(device):
         raise invalid("read_only_settings")
     keys = setting_keys(device, own=backup.get("device") == coordinator.identity)
@@ -102,22 +139,30 @@ async def restore_settings(coordinator: BmsCoordinator, fields: Fields) -> dict[
         steps = plan_restore(device, wanted)
     except UnrestorableError as error:
         raise write_error(device, error.key, error.error) from error
+    refusal = {}
+    try:
+        for step in steps:
+            with writing(device, step.key):
+                check_permitted(
+                    system.config, device, step.key, step.after, confirmed=fields["confirm"]
+                )
+    except HomeAssistantError as error:
+        if not fields["dry_run"]:
+            raise
+        refusal["refused"] = error_message(Translator(coordinator.hass), error)
     if not fields["dry_run"]:
         await _write_steps(coordinator, steps, confirmed=fields["confirm"])
     return {
         "dry_run": fields["dry_run"],
         "changes": [{"key": s.key, "from": s.before, "to": s.after} for s in steps],
         "skipped": [key for key in backup["settings"] if key not in wanted],
+        **refusal,
     }
 
 
 async def _write_steps(
     coordinator: BmsCoordinator, steps: list[RestoreStep], *, confirmed: bool
 ) -> None:
-    config, device = coordinator.system.config, coordinator.device
-    for step in steps:
-        with writing(device, step.key):
-            check_permitted(config, device, step.key, step.after, confirmed=confirmed)
     for index, step in enumerate(steps):
         try:
             await coordinator.async_write(step.key, step.after, confirmed=confirmed)
@@ -134,13 +179,18 @@ def _restore_error(
     changed = "; ".join(
         f"{name(key)} ({value(key, before)} → {value(key, after)})" for key, before, after in done
     )
-    cause = translator.message(error.translation_key or "", error.translation_placeholders or {})
     return failed(
         "restore_stopped",
         name=name(failed_key),
-        error=cause or error,
+        error=error_message(translator, error),
         changed=changed or translator.word("nothing"),
     )
+
+
+def error_message(translator: Translator, error: HomeAssistantError) -> str:
+    """Return an error's message in Home Assistant's language."""
+    key, placeholders = error.translation_key or "", error.translation_placeholders or {}
+    return translator.message(key, placeholders) or str(error)
 
 
 ACTIONS = (

@@ -30,6 +30,7 @@ class Block:
     seconds: float
     is_summary: bool = False
     needs_turn: bool = True
+    is_urgent: bool = False
     due: float = 0
     reads: list = field(default_factory=list)
 
@@ -134,3 +135,19 @@ def test_a_summary_keeps_its_pace_among_any_number_of_alarms():
     run([*(Block(queue, 0.3) for queue in ROUNDS for _ in range(40)), summary], 300)
     assert summary.reads[0] == 0
     assert max(summary.waits) == pytest.approx(1.2)
+
+
+def test_urgent_reads_go_first_but_leave_the_alarms_and_the_others_their_time():
+    alarms = [Block(ALARMS, 0.1) for _ in range(16)]
+    readings = [Block(READINGS, 0.1) for _ in range(32)]
+    urgent = Block(CELLS, 0.1, is_urgent=True, due=20, reads=[0])
+    scheduler, now = Scheduler([*alarms, *readings, urgent]), 0
+    while now < 120:
+        block = scheduler.choose(now)
+        block.reads.append(now)
+        block.due = now + (0 if block is urgent else block.interval)  # its alarm keeps flapping
+        now += block.seconds
+        scheduler.charge(block.seconds, answered=True)
+    assert urgent.reads[1] < 20.5
+    assert max(wait for block in alarms for wait in block.waits) <= 2 * 1.6 + 0.3
+    assert min(len(block.reads) for block in readings) >= 6

@@ -14,6 +14,8 @@ class Cause(Enum):
 
     REQUESTED = auto()
     """Polling started, its unit is back, or something asked for a refresh."""
+    ALARM_RAISED = auto()
+    """An alarm of its device has risen, so it goes ahead of all but the alarms."""
     AWAITED = auto()
     """Another answer cannot be judged until this block has been read."""
     READ = auto()
@@ -56,6 +58,7 @@ def due_time(last: LastEvent, interval: float, alarm_interval: float) -> float:
     longest = alarm_interval * _MAX_BACKOFF
     return {
         Cause.REQUESTED: at,
+        Cause.ALARM_RAISED: at,
         Cause.AWAITED: AT_ONCE,
         Cause.READ: next_poll,
         Cause.READ_ON_BUSY_LINE: next_poll - interval / 10,

@@ -32,6 +32,7 @@ class Job(Evidence):
         """The read in progress, which may take several requests."""
         self.due = 0.0
         """Set only by `schedule`."""
+        self.is_urgent = False
         self.started_at = 0.0
         self.answered_at = -math.inf
         """When the last read that was answered began."""
@@ -39,7 +40,7 @@ class Job(Evidence):
     @property
     def interval(self) -> float:
         """The block's polling interval, in seconds."""
-        return self.block.group.seconds(self._intervals)
+        return min(self.block.group.seconds(self._intervals), self.block.max_interval)
 
     @property
     def is_summary(self) -> bool:
@@ -89,6 +90,7 @@ class Job(Evidence):
         return (
             self.leader is not None
             and self.due != AT_ONCE
+            and not self.is_urgent
             and all(
                 j.state is State.BELIEVED and len(j.plan.spans) == 1 for j in (self, self.leader)
             )
@@ -136,6 +138,7 @@ class Job(Evidence):
         """Set the due time from what has just happened to the block."""
         last = LastEvent(cause, at, self.started_at, self.belief.misses)
         self.due = due_time(last, self.interval, self._intervals.alarms)
+        self.is_urgent = cause is Cause.ALARM_RAISED
 
     def request_refresh(self, now: float) -> None:
         """Make the job due now. One that is already due keeps its place in the queue."""

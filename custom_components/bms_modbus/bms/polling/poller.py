@@ -164,6 +164,17 @@ class Poller:
                 self._job_of[device, block].request_refresh(monotonic())
         self._wake.set()
 
+    def read_after_alarm(self, device: Device) -> None:
+        """Read a device's readings and cells ahead of everything but the alarms."""
+        for block in device.blocks:
+            job = self._job_of.get((device, block))  # a listener's later packs have none
+            # A block that is failing could hold the line for a whole timeout.
+            if job and job.queue in (READINGS, CELLS) and job.state is State.BELIEVED:
+                if not job.is_urgent:
+                    job.reader = None  # what it has read so far is from before the alarm
+                job.schedule(Cause.ALARM_RAISED, min(job.due, monotonic()))
+        self._wake.set()
+
     def invalidate(self, device: Device, block: Block | None = None) -> None:
         """Invalidate and re-read a block that failed a write's check, or a whole device."""
         stale = [b for b in device.blocks if not b.in_parent and LINK_LOST not in b.kinds]

@@ -34,6 +34,8 @@ _SHARES_WITHOUT_CELLS = _SHARES | {READINGS: 2 / 5, SETTINGS: 1 / 12}
 SUMMARY_SHARE = 1 / 4
 """A system's summary and fire go out of turn, for up to half of the alarms' share."""
 _SUMMARY_SPACING_IN_REQUESTS = 1 / SUMMARY_SHARE - 0.5  # to the nearest whole request
+# Urgent reads may come in a burst, but alarms that flap must not starve the other readings.
+_URGENT_SHARE, _URGENT_WINDOW_SECONDS = 1 / 4, 10
 _LOAD_WINDOW_SECONDS = 10
 _BUSY_LOAD, _FULL_LOAD = 0.5, 0.9
 
@@ -42,6 +44,8 @@ class Task(Protocol):
     """A block, as the scheduler sees it. Times are in seconds."""
 
     due: float
+    is_urgent: bool
+    """Whether it goes first in the time that is not the alarms'."""
 
     @property
     def interval(self) -> float:
@@ -68,6 +72,7 @@ class _Turn(NamedTuple):
     queue: Queue
     share: float
     is_summary: bool
+    is_urgent: bool = False
 
 
 class Scheduler[T: Task]:
@@ -79,7 +84,7 @@ class Scheduler[T: Task]:
         self._used: defaultdict[Queue, float] = defaultdict(float)
         """Each queue's seconds over its share, counted from the least of those that wait."""
         self._turn: _Turn | None = None
-        self._summaries_from = -math.inf
+        self._summaries_from = self._urgent_paid_at = -math.inf
         self._settings_queue = SETTINGS
         self._load = 0.0
         """The fraction of recent time that requests have taken."""
@@ -102,6 +107,11 @@ class Scheduler[T: Task]:
         summaries = [task for task in queues.get(ALARMS, ()) if task.is_summary]
         if is_summary := bool(summaries) and now >= self._summaries_from:
             queue, queues[ALARMS] = ALARMS, summaries
+        if queue is not ALARMS and self._urgent_paid_at < now + _URGENT_WINDOW_SECONDS:
+            for task in due:
+                if task.is_urgent:
+                    self._turn = _Turn(queue, 1, is_summary=False, is_urgent=True)
+                    return task
         self._turn = _Turn(queue, shares(queues)[queue], is_summary)
         return min(queues[queue], key=lambda task: task.due)
 
@@ -112,7 +122,11 @@ class Scheduler[T: Task]:
         self._load, self._ended = self._load * fading + seconds / _LOAD_WINDOW_SECONDS, ended
         if self._turn is None:
             return
-        queue, share, is_summary = self._turn
+        queue, share, is_summary, is_urgent = self._turn
+        if is_urgent:
+            self._urgent_paid_at = max(self._urgent_paid_at, self._began) + seconds / _URGENT_SHARE
+            self.charge_action(seconds)
+            return
         if is_summary:
             self._summaries_from = self._began + _SUMMARY_SPACING_IN_REQUESTS * seconds
         # A lost reply is not its queue's fault. If the alarms paid for it, they would wait twice.

@@ -53,7 +53,7 @@ class CellHealthTracker:
         self._watched_since: float | None = stored.get("watched_since")
         self._zone = zone
         cells = device.points.get("cell_voltages")
-        self._count = cells.count if cells else 0
+        self._count = cells.count if cells and OUTLYING in device.keys else 0
         self._cells = self._count if RESISTANCE_MAX in device.keys else 0
         self._steps = LoadStepFinder(self._gap)
         self._unmatched: dict[str, Any] = {}
