@@ -221,10 +221,7 @@ async def test_logbook_lines(hass, battery, pack):
     assert lines == [
         "XZH pack raised “Cell overvoltage” (warning) at cells 3, 4",
         "XZH pack cleared “Cell overvoltage”",
-        (
-            "XZH pack had “Cell overvoltage: trip at” changed from 3.65 V to 3.6 V"
-            " outside Home Assistant"
-        ),
+        "XZH pack had “Cell V high: trip at” changed from 3.65 V to 3.6 V outside Home Assistant",
         "XZH pack stopped responding",
         "XZH pack is responding again",
     ]

@@ -82,7 +82,7 @@ async def test_restore_stops_at_the_first_failure(battery):
     with pytest.raises(
         HomeAssistantError,
         match=r"stopped at “Inverter charge current”. The battery refused .*"
-        r"Changed before that: Cell overvoltage: trip at \(3.65 V → 3.6 V\)",
+        r"Changed before that: Cell V high: trip at \(3.65 V → 3.6 V\)",
     ):
         await battery.call("restore_settings", backup=backup_of(wanted), dry_run=False)
     assert len(battery.sim.writes) == 2
