@@ -40,7 +40,7 @@ def active_alarms(translator: Translator, device: Device) -> str:
     ]
     # One kind on many packs must not crowd out the other kinds.
     seen: Counter[str] = Counter()
-    ranked = []
+    ranked: list[tuple[int, int, int, str]] = []
     for owner, alarm in found:
         seen[alarm.kind] += 1
         text = _alarm(translator, owner, alarm, is_child=owner is not device)

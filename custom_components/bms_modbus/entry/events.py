@@ -169,7 +169,7 @@ class EventEmitter:
         device, kind = self.device, data["kind"]
         data["readings"] = self._readings.readings(since)
         if alarm := device.values.get(f"alarm_{kind}"):
-            data["cells"] = list(alarm.cells) or data["cells"]
+            data["cells"] = list(alarm.cells)
         if data["severity"] != WARNING and (
             trip := self._observers.trips.in_progress(device, kind)
         ):

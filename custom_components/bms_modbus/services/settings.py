@@ -44,7 +44,8 @@ async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[
     """Return the settings, freshly read. A bank returns its parts', and those they all share."""
     if not (parts := _parts_with_settings(coordinator)):
         return await _export(coordinator)
-    backups, errors = [], {}
+    backups: list[dict[str, Any]] = []
+    errors = {}
     for part in parts:
         try:
             backups.append(

@@ -49,6 +49,7 @@ class AlarmReadings:
         self.raised_at: dict[str, float] = {}
         """When each kind of alarm last rose or got worse, on the monotonic clock."""
         self._alarms: dict[str, ActiveAlarm] = {}
+        self._located_before: Mapping[str, tuple[int, ...]] = {}
         self._read_at: dict[Block, float] = {}
         blocks: dict[str, set[Block]] = {}
         for key, block in device.block_of.items():
@@ -83,6 +84,12 @@ class AlarmReadings:
             k: values[k] for k in READINGS if values.get(k) is not None and self.is_fresh(k, since)
         }
 
+    def cells(self, kind: str) -> tuple[int, ...]:
+        """Return an alarm's cells as they will be once the device has been refreshed."""
+        cells = self._alarms[kind].cells if kind in self._alarms else ()
+        is_from_bms = cells and cells != self._located_before.get(kind)
+        return cells if is_from_bms else self.device.located_cells.get(kind, ())
+
     def record_read(self, block: Block, now: float) -> None:
         """Record that a block has been read."""
         before, self._read_at[block] = self._read_at.get(block, -inf), now
@@ -95,17 +102,18 @@ class AlarmReadings:
         if not (before or device.alarms):
             return
         self._alarms = {alarm.kind: alarm for alarm in device.alarms}
-        located = {}
+        self._located_before, located = device.located_cells, {}
         for kind, alarm in self._alarms.items():
+            named = self._located_before.get(kind, ())
             if kind not in before or alarm.level > before[kind].level:
-                self.raised_at[kind] = now
-            if cells := self._furthest_out(kind):
+                self.raised_at[kind], named = now, ()
+            if cells := self._furthest_out(kind, named):
                 located[kind] = cells
         device.dirty |= located != device.located_cells
         device.located_cells = located
 
-    def _furthest_out(self, kind: str) -> tuple[int, ...]:
-        values, named = self.device.values, self.device.located_cells.get(kind, ())
+    def _furthest_out(self, kind: str, named: tuple[int, ...]) -> tuple[int, ...]:
+        values = self.device.values
         key = _further_end(kind, values) if kind in _SPREADS else MEASURED_BY.get(kind, "")
         # A parent's cell number means nothing without its part, which has the alarm too.
         if not key.startswith("cell_") or self.device.children:

@@ -111,8 +111,7 @@ class _DeviceLog:
             recording.cells_after.setdefault(key, device.values[key])
         if recording.read_after is None and is_read(MEASURED_BY.get(trip["kind"], "voltage")):
             recording.read_after = round(now - since, 2)
-        if not trip["cells"] and (alarm := device.values.get(f"alarm_{trip['kind']}")):
-            trip["cells"] = list(alarm.cells or device.located_cells.get(alarm.kind, ()))
+        trip["cells"] = trip["cells"] or list(self._readings.cells(trip["kind"]))
         if trip["threshold"] is None:  # after a start, the settings are read last
             key = f"{trip['kind']}_{trip['severity']}_threshold"
             # A rack's master holds the cell thresholds for its clusters.
@@ -190,8 +189,8 @@ class TripRecorder(Observer):
     @override
     def observe(self, update: Update) -> None:
         now = monotonic()
-        for log in list(self._recording):
-            self._finish(log, now)
+        for each in list(self._recording):
+            self._finish(each, now)
         # Before the blocks: cells that come with the alarm were not read before it.
         for device, keys in update.changed.items():
             if (log := self._logs.get(device.id)) and not log.alarm_keys.isdisjoint(keys):
@@ -257,7 +256,7 @@ class TripRecorder(Observer):
             part and part.ended_at.get(alarm.kind, -inf) > now - AFTER_SECONDS for part in parts
         ):
             return  # a master repeats its parts' alarms, and may be read before or after them
-        trip = {
+        trip: Trip = {
             "time": time(),
             "ended": None,
             "kind": alarm.kind,
