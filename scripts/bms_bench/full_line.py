@@ -113,7 +113,7 @@ def _cases() -> Iterator[_Case]:
         "Pylontech",
         "pylontech --modules 6 --cells 32 --transport solarman --latency 0.15",
         None,  # which cannot speak to a logger
-        _Wait("an alarm block", alarms, alarms, 3.5, 2, 4.5),
+        _Wait("an alarm block", alarms, alarms, 3.75, 2, 4.5),
         _Wait("a reading", readings, readings, 20, 3, 22),
         _Rate(1),
     )

@@ -76,9 +76,9 @@ LOGGER_DEFAULTS = {
     # run of requests. With these a stack of 192 cells takes under one request a second.
     CONF_TIMEOUT: 8.0,
     CONF_GAP: 0.05,
-    "alarm_interval": 3.5,
+    "alarm_interval": 3.75,
     "reading_interval": 20.0,
-    "cell_interval": 180.0,
+    "cell_interval": 240.0,
 }
 
 

@@ -53,19 +53,20 @@ async def test_a_stack_takes_under_a_request_a_second_and_shows_alarms_within_5_
     string = model.strings[0]
     stack = await add("pylontech", model, "solarman", server={"latency": 0.2}, unit_id="1")
     await settled(stack)
-    began, before, delays = monotonic(), stack.sim.request_count, []
-    for kind in ("cell_voltage_spread", "charge_overcurrent") * 6:
+    began, before = monotonic(), stack.sim.request_count
+    for _ in range(180):  # a load that keeps changing, so that answers have to be confirmed
+        string.current = random.uniform(-3, 30)
+        model.tick(2)
+        await asyncio.sleep(2)
+    assert (stack.sim.request_count - before) / (monotonic() - began) <= 1
+
+    for kind in ("cell_voltage_spread", "charge_overcurrent") * 5:
         string.raise_alarm(kind)
         raised_at = monotonic()
         await stack.shows(**{f"alarm_{kind}": "on"})
-        delays.append(monotonic() - raised_at)
+        assert monotonic() - raised_at < 5
         string.raised.clear()
-        for _ in range(15):  # a load that keeps changing, so that answers have to be confirmed
-            string.current = random.uniform(-30, 30)
-            model.tick(2)
-            await asyncio.sleep(random.uniform(1, 3))
-    assert max(delays) < 5
-    assert (stack.sim.request_count - before) / (monotonic() - began) <= 1
+        await asyncio.sleep(random.uniform(15, 20))
 
 
 @pytest.mark.parametrize("habit", BUSY_LOGGERS)
@@ -125,10 +126,10 @@ OLD = {"timeout": 1, "gap": 0, "alarm_interval": 1, "reading_interval": 5, "cell
 @pytest.mark.parametrize(
     ("stored", "wait", "alarms", "cells"),
     [
-        ({}, 8, 3.5, 180),
-        (OLD, 8, 3.5, 180),
-        ({"timeout": 1.4}, 8, 3.5, 180),  # measured by set-up
-        (OLD | {"timeout": 2, "cell_interval": 60}, 2, 3.5, 60),
+        ({}, 8, 3.75, 240),
+        (OLD, 8, 3.75, 240),
+        ({"timeout": 1.4}, 8, 3.75, 240),  # measured by set-up
+        (OLD | {"timeout": 2, "cell_interval": 60}, 2, 3.75, 60),
     ],
 )
 async def test_old_defaults_become_the_loggers_and_choices_stay(

@@ -6,6 +6,7 @@ so an answer that would change what we believe is confirmed by the same read.
 
 from collections.abc import Awaitable, Callable, Sequence
 from itertools import combinations
+from math import inf
 import operator
 
 from .errors import NoReplyError
@@ -77,8 +78,11 @@ class Confirmer:
     ) -> bool:
         if answers[-1] == last:
             return True
-        # Two of another client's answers in a row can be alike as well, and bits do not drift.
-        if self._detector.is_careful or request.function <= Function.READ_DISCRETE:
+        if request.function <= Function.READ_DISCRETE:  # bits do not drift
+            return False
+        if last is not None and _is_nearly_same(last, answers[-1]):
+            return True
+        if self._detector.is_careful:  # two of another client's answers in a row can be alike too
             return False
         if len(answers) > 1:
             return _has_drifted(answers[-2], answers[-1])
@@ -89,6 +93,14 @@ class Confirmer:
 def _has_drifted(before: _Answer, now: _Answer) -> bool:
     moved = sum(abs(old - new) > DRIFT_COUNTS for old, new in zip(before, now, strict=True))
     return moved <= MAX_MOVING_SHARE * len(now)
+
+
+def _is_nearly_same(before: _Answer, now: _Answer) -> bool:
+    """Whether a few registers have drifted, and the rest are too varied to match by chance."""
+    changed = [abs(old - new) for old, new in zip(before, now, strict=True) if old != new]
+    kept = {old for old, new in zip(before, now, strict=True) if old == new}
+    is_few = len(changed) <= MAX_MOVING_SHARE * len(now)
+    return is_few and max(changed) <= DRIFT_COUNTS and max(kept) > 2 * min(kept - {0}, default=inf)
 
 
 def _are_alike(one: _Answer, other: _Answer) -> bool:
@@ -106,6 +118,9 @@ def _are_alike(one: _Answer, other: _Answer) -> bool:
 def _has_outlier(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
     """A change of load moves many registers too, but it is not undone by the very next read."""
     if len(answers) < 2 or _has_drifted(answers[-2], answers[-1]):
+        return False
+    # A state can flip and return that quickly, as between charging and idle at a low current.
+    if len(answers[-1]) > 2 and sum(map(operator.ne, answers[-2], answers[-1])) == 1:
         return False
     return answers[-1] == last or (len(answers) > 2 and _has_drifted(answers[-3], answers[-1]))
 

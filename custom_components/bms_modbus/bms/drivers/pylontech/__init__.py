@@ -70,7 +70,7 @@ def _system_blocks(main: Part, *, has_strings: bool) -> list[Block]:
     extras = [p for p in readings.SYSTEM_EXTRAS if p.key in main.get("system_extras", ())]
     # A single stack is also string 1, with the same faults. One copy is enough to be read often:
     # the system's, unless that looks empty, as it is on a Force H2.
-    groups = [PollGroup.ALARM, PollGroup.DETAIL]
+    groups = [PollGroup.ALARM, PollGroup.READING]
     system, string = reversed(groups) if main.get("warnings") and not extras else groups
     blocks = [
         readings.readings(SYSTEM, of_several=has_strings),
