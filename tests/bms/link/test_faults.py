@@ -458,7 +458,7 @@ async def test_a_bug_in_decoding_leaves_nothing_stale(start, caplog):
         rig.battery.soc = 12
         await part.shows(soc="unavailable", alarm_level="unavailable")
     await part.shows(soc=12)
-    assert "will start anew" in caplog.text
+    assert "will be restarted" in caplog.text
 
 
 async def test_an_entity_that_cannot_be_shown_stops_no_other(start, caplog):
@@ -466,4 +466,4 @@ async def test_an_entity_that_cannot_be_shown_stops_no_other(start, caplog):
     part.entry.runtime_data.coordinators["main"].async_add_listener(lambda: 1 / 0, "soc")
     rig.battery.soc = 12
     await part.shows(soc=12, remaining_capacity=33.6)
-    assert complaints(caplog) == [f"{part.identity}: could not show soc"]
+    assert complaints(caplog) == [f"{part.identity}: could not update soc"]
