@@ -76,13 +76,11 @@ class Confirmer:
     def _is_confirmed(
         self, request: Request, last: _Answer | None, answers: Sequence[_Answer]
     ) -> bool:
-        if answers[-1] == last:
+        is_bits = request.function <= Function.READ_DISCRETE
+        if answers[-1] == last or (last and not is_bits and _is_nearly_same(last, answers[-1])):
             return True
-        if request.function <= Function.READ_DISCRETE:  # bits do not drift
-            return False
-        if last is not None and _is_nearly_same(last, answers[-1]):
-            return True
-        if self._detector.is_careful:  # two of another client's answers in a row can be alike too
+        # Two of another client's answers in a row can be alike as well, and bits do not drift.
+        if self._detector.is_careful or is_bits:
             return False
         if len(answers) > 1:
             return _has_drifted(answers[-2], answers[-1])
