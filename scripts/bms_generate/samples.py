@@ -1,6 +1,7 @@
 """One device of each kind that each vendor has, built without a link."""
 
 from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers.pylontech import readings as pylontech
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.device import Device
 from custom_components.bms_modbus.bms.search.layout import Layout, Part
@@ -12,6 +13,8 @@ _PACK: Part = {"unit": 1, "cells": 16, "probes": 4, "settings": True}
 _JK: Part = {"cells": 1, "tail": 60, "volts": [2, 3.9], "rating": 200, "balancer": 2}
 _STRING = _CLUSTER | {"modules": 1, "module_probes": 1, "rated": True, "warnings": True}
 _SYSTEM: Part = {"unit": 1, "system_warnings": True}
+_STRING["extras"] = [point.key for point in pylontech.string_extras(0)]
+_SYSTEM["system_extras"] = [p.key for p in (*pylontech.IDENTITY_EXTRAS, *pylontech.SYSTEM_EXTRAS)]
 LAYOUTS: list[tuple[str, Layout]] = [
     (
         "xzh",

@@ -68,7 +68,7 @@ async def test_a_tower_that_was_set_up_alone_keeps_its_entities(hass, add):
     await searched_again(stack)
     assert units(stack) == {"main": 2}
     before = stack.entity_id("energy_charged")
-    await run_flow(hass, stack.sim.connection | {"unit_id": "", "replace": True}, entry=stack.entry)
+    await run_flow(hass, stack.sim.connection | {"unit_id": ""}, entry=stack.entry)
     await stack.shows(current=21)
     assert stack.entity_id("energy_charged") == before
     assert layout(stack)["string_2"]["serial"] == "SIMH000000000002"

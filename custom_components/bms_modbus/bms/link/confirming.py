@@ -118,7 +118,7 @@ def _has_outlier(last: _Answer | None, answers: Sequence[_Answer]) -> bool:
     if len(answers) < 2 or _has_drifted(answers[-2], answers[-1]):
         return False
     # A state can flip and return that quickly, as between charging and idle at a low current.
-    if len(answers[-1]) > 2 and sum(map(operator.ne, answers[-2], answers[-1])) == 1:
+    if len(answers[-1]) > 2 and sum(map(operator.ne, *answers[-2:], strict=True)) == 1:
         return False
     return answers[-1] == last or (len(answers) > 2 and _has_drifted(answers[-3], answers[-1]))
 

@@ -139,12 +139,13 @@ async def _identify(search: Search, link: Link, unit: int) -> _Stack:
         if error.busy:
             raise
         raw = []
-    # Another vendor's device is not asked for a string: JK keeps its passcodes at that address.
     maker = decode_text(words := await stack.read(MAKER, 5))
     if any(words) and min(words) < 0xFFFF and not maker.lower().startswith("pylon"):
         raise NotRecognisedError("it does not name Pylontech as its maker")
     if not any(raw) and not any(raw := await stack.read(system.address, system.size)):
         stack.base = base_of(1)
+        if not maker:  # this reads only the first registers: all would reach a JK's passcode
+            await check_is_battery(search.link, unit, [readings.readings(stack.base)])
     block = readings.readings(stack.base)
     if not any(raw) and not (raw := await stack.read(block.address, block.size)):
         raise NotRecognisedError("it returns neither a system's readings nor a string's")
