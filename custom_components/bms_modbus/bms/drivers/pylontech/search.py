@@ -42,8 +42,10 @@ async def find_layout(search: Search) -> Layout:
         # No new towers are looked for: a logger would miss alarms after each silent unit ID.
         search = replace(search, units=(known["unit"],))
     (stack,) = (await search.scan_units(partial(_identify, search), one=True)).values()
-    if stack.unit != search.units[0]:  # the first tower may only have missed its request
-        stack = await _look_at(search, search.quick_link, search.units[0]) or stack
+    # A known unit ID is asked out of order, and the first tower may only have missed its request.
+    for unit in sorted({min(search.units), *search.units[search.units.index(stack.unit) :]}):
+        if unit < stack.unit:
+            stack = await _look_at(search, search.quick_link, unit) or stack
     layout = {
         key: part if part.get("tower") else part | {"unit": stack.unit}
         for key, part in search.known.items()
