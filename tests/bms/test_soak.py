@@ -119,7 +119,8 @@ class Soak:
         for key in changed & device.values.keys():
             known, value = self.true_values[device, key], device.values[key]
             is_read = key in device.points or key.removeprefix("alarm_") in device.kinds
-            if not is_read or value in known:
+            is_computed = key.removeprefix("alarm_") in device.warning_kinds
+            if not is_read or is_computed or value in known:
                 continue
             if self.learning:
                 known.append(value)
@@ -288,7 +289,8 @@ async def soak(make, kind, packs):
 
 @pytest.mark.timeout(300 + REQUESTS // 10)
 @pytest.mark.parametrize(("make", "line", "packs"), CASES)
-def test_soak(make, line, packs, socket_enabled, caplog):
+def test_soak(make, line, packs, socket_enabled, caplog, monkeypatch):
+    monkeypatch.setattr(f"{SolarmanConnection.__module__}.BUSY_SECONDS", 0.2)
     caplog.set_level(logging.CRITICAL)  # captured records would be the only thing that grows
     caplog.set_level(logging.ERROR, "custom_components")
     counts, memory = fast_time.run(soak(make, line, packs))

@@ -49,7 +49,7 @@ class System:
         self.poller = Poller(self)
         self.writer = Writer(self)
         self._supervisors = [
-            Supervisor(device, self._has_read_since, self._is_stopped)
+            Supervisor(device, self._has_read_since, self.writer.ledger.is_stopped)
             for device in self.devices.values()
             if device.parent is None
         ]
@@ -119,6 +119,7 @@ class System:
         for observer in self.observers:
             observer.observe(update)
         self._refresh_dirty(changed)  # an observer may have given a device new values
+        self.writer.enforcer.observe(changed)
         for device, keys in changed.items():
             self.on_values(device, keys)
         self.on_published()
@@ -137,10 +138,6 @@ class System:
             or (not device.reachable and self.poller.has_given_up(device))
         )
 
-    def _is_stopped(self, device: Device) -> bool:
-        states = self.writer.switches.dump(0).items()
-        return any(s["asked"] is False for name, s in states if name.split()[0] == device.id)
-
     def _refresh_dirty(self, changed: dict[Device, set[str]]) -> None:
         while dirty := [device for device in self.devices.values() if device.dirty]:
             # Children first, so that a total is never made of old and new values.
@@ -150,7 +147,6 @@ class System:
     def _refresh(self, device: Device) -> set[str]:
         was_cut_off = device.cut_off
         keys = device.refresh()
-        self.writer.observe(device, keys)
         if was_cut_off and not device.cut_off:
             self.poller.invalidate(device)
         if (parent := device.parent) is not None and keys:

@@ -18,7 +18,8 @@ from .translator import STATE_WORDS, Translator
 DEVICE_FAILURES = (
     *("not_sent", "not_delivered", "refused", "unanswered", "unconfirmed", "mismatch"),
     *("no_effect", "overtaken", "dropped", "unloading", "held_off", "stop_failed", "rate_limited"),
-    *("start_outstanding", "feedback_unproven"),
+    *("start_outstanding", "feedback_unproven", "held_by_protection", "parts_unreached"),
+    *("parts_open", "parts_not_started", "start_unproven"),
 )
 # The details that are values of the setting concerned.
 VALUE_DETAILS = "value", "actual", "measured", "minimum", "maximum", "nearest", "lower", "upper"
@@ -63,6 +64,10 @@ def write_error(
             hint = translator.message("enable_first", {"other": name})
             entity = translator.entity(device, other)
             details["hint"] = f" {hint}" if hint and entity and entity.disabled else ""
+        elif isinstance(value, Device):
+            details[detail] = _device_name(value)
+        elif detail == "alarms" and isinstance(value, list):
+            details[detail] = "; ".join(_cause(translator, *each) for each in value)
         elif detail == "choices" and isinstance(value, tuple):
             details[detail] = ", ".join(translator.choice(device, key, each) for each in value)
         else:
@@ -70,6 +75,22 @@ def write_error(
     return (failed if error.reason in DEVICE_FAILURES else invalid)(
         _translation_key(error), **details
     )
+
+
+def _device_name(device: Device) -> str:
+    names = (
+        coordinator.device_name
+        for entry in async_get_hass().config_entries.async_loaded_entries(DOMAIN)
+        for coordinator in entry.runtime_data.coordinators.values()
+        if coordinator.device is device
+    )
+    return next(names, device.id)
+
+
+def _cause(translator: Translator, device: Device, kind: str) -> str:
+    """Return a device's name, with that of its alarm if it has one."""
+    name = _device_name(device)
+    return f"{name} ({translator.entity_name(device, f'alarm_{kind}')})" if kind else name
 
 
 def _translation_key(error: WriteError) -> str:

@@ -12,8 +12,11 @@ import probatio as vol
 from ..bms.catalog.alarms import CHANGES
 from ..bms.catalog.energy import ENERGY_KEYS
 from ..bms.catalog.severity import Severity
+from ..bms.link import Function
 from ..bms.observers.cells.offsets import OffsetHistory
 from ..bms.observers.cells.resistance import MAX_MILLIOHMS
+from ..bms.writing.stops import DIRECTIONS
+from ..bms.writing.switch_state import Phase
 from ..const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .store import StoreFormat
 
@@ -137,33 +140,47 @@ HEALTH = StoreFormat(
     record_depth=2,
 )
 
-_SWITCH = _record(
-    asked=vol.Maybe(bool),
-    has_told=bool,
-    is_on=vol.Maybe(bool),
-    start_seconds_left=[_number(0, 3600)],  # no stop is confirmed until these have passed
+_SECONDS = _number(-3600, 3600)  # no stop is confirmed until some of these have passed
+_WORDS = vol.All([vol.All(int, vol.Range(0, 0xFFFF))], vol.Length(min=1))
+_WRITES = (
+    Function.WRITE_COIL,
+    Function.WRITE_COILS,
+    Function.WRITE_REGISTER,
+    Function.WRITE_REGISTERS,
 )
-SWITCHES = StoreFormat(f"{DOMAIN}.{{}}.switches", 1, vol.Schema({str: _SWITCH}))
 
-_DONE = _record(
-    want=vol.In(["on", "off"]),
-    confirmed={str: [str]},
-    failed={str: [str]},
-    found_in_place=[str],
-    spared=[str],
-    reasons=[str],
-)
-SWITCHED = StoreFormat(f"{DOMAIN}_switched", 1, vol.Schema({str: {"done": _DONE, "left_for": str}}))
 
-_NAME = vol.Coerce(str)  # a template turns a name such as 1.50 into a number
-_CHANGE = _record(
-    {"kind": str, "name": _NAME, "severity": _SEVERITY, "cells": [_CELL]},
-    device_id=str,
-    device=_NAME,
-    type=str,
-)
-UNTOLD = StoreFormat(
-    f"{DOMAIN}_untold", 1, vol.Schema({str: {"alarms": [_CHANGE], "outages": [_CHANGE]}})
+def _migrate_switch(switch: dict[str, Any]) -> dict[str, Any]:
+    """Version 1.1 had `asked` in place of `phase`."""
+    phases = {None: Phase.FREE, True: Phase.STARTED, False: Phase.STOPPED}
+    if (asked := switch.pop("asked", None)) is False and switch["is_on"] is not False:
+        phases[False] = Phase.STOPPING
+    return {"phase": phases[asked].value} | switch
+
+
+_SWITCH = {
+    "asked": vol.Maybe(bool),
+    "phase": vol.In([phase.value for phase in Phase]),
+    vol.Required("has_told"): bool,
+    vol.Required("is_on"): vol.Maybe(bool),
+    vol.Required("start_seconds_left"): [_SECONDS],
+    vol.Optional("lacks_contact", default=False): bool,
+    vol.Optional("watch_seconds_left", default=0.0): _SECONDS,
+    vol.Optional("register", default=None): vol.Maybe(_WORDS),
+}
+SWITCHES = StoreFormat(
+    f"{DOMAIN}.{{}}.switches",
+    minor_version=2,
+    schema=vol.Schema(
+        {
+            "saved_at": _TIME,
+            "writes": [vol.ExactSequence([str, int, _WORDS, vol.In(_WRITES), _SECONDS])],
+            "plans": [vol.ExactSequence([str, vol.In(list(DIRECTIONS)), vol.Maybe(str)])],
+            str: vol.All(
+                _SWITCH, _migrate_switch
+            ),  # a switch's name has a space, so is none of the above
+        }
+    ),
 )
 
 BLUEPRINTS = StoreFormat(f"{DOMAIN}_blueprints", 1, vol.Schema({str: str}))

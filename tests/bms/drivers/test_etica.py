@@ -218,9 +218,9 @@ async def test_switches_are_confirmed_from_the_state_registers(add):
     for part, key, value, expected in (
         (plc, "fan_b", True, (6, 1, 0b10)),
         (plc, "air_conditioner_a", False, (6, 0, 0b10)),
+        (battery, "main_breaker", False, (6, 502, 2)),
         (plc, "dc_switch", False, (6, 5, 0b01)),
         (plc, "dc_switch", True, (6, 5, 0b10)),
-        (battery, "main_breaker", False, (6, 502, 2)),
         (battery["string_2"], "maintenance", False, (6, 505, 2)),
         (battery, "system_power", False, (6, 503, 2)),
     ):

@@ -60,6 +60,8 @@ async def test_a_switch_without_feedback_is_on_under_load_and_unknown_at_rest(ad
     model.strings[0].current = 0
     await battery.shows(main_breaker="unknown")
     await battery["environment"].shows(dc_switch="unknown")
+    await battery.reload()
+    await battery.shows(current=0, main_breaker="unknown")
 
 
 async def test_a_string_in_its_fault_state_is_on_while_current_flows(add):

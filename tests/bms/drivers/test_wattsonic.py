@@ -279,7 +279,7 @@ async def test_settings(add, all_entities):
     ]
     with pytest.raises(
         ServiceValidationError,
-        match=r"not be above “Cell overvoltage: critical at”, which is 3\.65",
+        match=r"not be above “Cell V high: critical at”, which is 3\.65",
     ):
         await cluster.set("cell_overvoltage_protection_threshold", 3.7)
 

@@ -273,7 +273,8 @@ async def test_the_charge_fet_follows_the_pack_not_the_command(add, impatient):
     assert battery.state("charge_fet") == "off"
 
     # Off has to be sent all the same, or the FET would close when the protection ends.
-    await battery.set("charge_fet", False)
+    with pytest.raises(HomeAssistantError, match="unconfirmed"):
+        await battery.set("charge_fet", False)
     pack.clear_alarm("cell_overvoltage")
     await battery.shows(alarm_level="ok", charge_fet="off")
     assert battery.written == [(16, 0x1515, 0xAA55), (16, 0x1511, 0x55AA)]

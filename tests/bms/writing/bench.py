@@ -9,7 +9,7 @@ from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
 from custom_components.bms_modbus.bms.search.search import Search
 from custom_components.bms_modbus.bms.system import System
-from custom_components.bms_modbus.bms.writing.stopping import stop_device
+from custom_components.bms_modbus.bms.writing.starting import start_device
 
 from ...fast_time import virtual_loop
 from ...model_line import ModelLine
@@ -55,18 +55,22 @@ class Bench:
         if map_text:
             known = {"main": {"unit": 1, "map": parse_map(map_text, vendor).map.as_dict()}}
         self.layout = self.run(self.driver.discover(Search(self.link, units, known)))
+        self.events = []
         self._load({})
 
     def _load(self, dumped):
         self.system = System("Test", self.driver, self.link, self.layout)
-        self.system.writer.switches.load(dumped, self.loop.time())
+        self.system.writer.ledger.load(dumped, self.loop.time())
+        enforcer = self.system.writer.enforcer
+        enforcer.on_event = lambda device, *rest: self.events.append((device.id, *rest))
+        self.loop.call_soon(enforcer.resume)
         self._polling = self.loop.create_task(self.system.run())
         self.wait(2)
 
     def reload(self):
         self.run(self.system.writer.close())
         self._polling.cancel()
-        self._load(self.system.writer.switches.dump(self.loop.time()))
+        self._load(self.system.writer.ledger.dump(self.loop.time()))
 
     def run(self, work):
         return self.loop.run_until_complete(work)
@@ -84,8 +88,18 @@ class Bench:
 
     async def stop(self, part="main", what="charging"):
         """Return the reason of each failure, by part."""
-        attempts = await stop_device(self.system.writer, self.system.devices[part], what)
+        attempts = await self.system.writer.stopper.stop(self.system.devices[part], what)
         return {each.device.id: each.error.reason for each in attempts if each.error}
+
+    async def start(self, part="main", what="both", *, confirmed=False):
+        """Return the reason of each failure, by part."""
+        writer, device = self.system.writer, self.system.devices[part]
+        attempts = await start_device(writer, device, what, confirmed=confirmed)
+        return {each.device.id: each.error.reason for each in attempts if each.error}
+
+    @property
+    def addresses(self):
+        return [address for *_, address in self.line.sent]
 
     def stop_each_second(self, times, parts, what="charging"):
         """As an automation in mode `restart` does, which cancels its last run."""

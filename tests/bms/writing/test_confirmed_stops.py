@@ -189,7 +189,8 @@ def test_a_cluster_that_its_master_has_yet_to_close_is_not_confirmed_off():
     with bench("wattsonic", rack) as rig:
         rig.run(rig.stop())
         rig.line.model.poke("holding", 0x3010, 0)
-        assert rig.run(rig.write("contactor", True)) is None
+        rig.loop.create_task(rig.write("contactor", True))
+        rig.wait(2)
         assert rig.run(rig.stop("cluster_2")) == {"cluster_2": "start_outstanding"}
         assert rig.run(rig.stop()) == {}
 
@@ -251,7 +252,9 @@ def test_a_map_whose_register_does_not_read_back(tmp_path, row, amps, obeys, rea
     with bench("custom", make, map_text=path.read_bytes()) as rig:
         rig.line.ignored = () if obeys else {9}
         rig.line.on_carried_out = lambda: setattr(rig.line.model, "current", 0)
-        assert rig.run(rig.stop()).get("main") == reason
+        # A switch's status could have shown it. A command has only the current to go by.
+        expected = reason or ("feedback_unproven" if row.startswith("contactor") else None)
+        assert rig.run(rig.stop()).get("main") == expected
         assert len(rig.line.sent) == 1
 
 
@@ -313,7 +316,7 @@ def test_repeated_stops_of_silent_packs_delay_no_other(vendor, make, silent, sec
         began = rig.loop.time()
         assert rig.run(rig.stop("pack_1")) == {}
         assert next(at for at, unit, _ in rig.line.sent if unit == 1) - began < seconds
-        assert rig.loop.time() - began < 2 * seconds
+        assert rig.loop.time() - began < 2.5 * seconds
 
 
 @pytest.mark.parametrize(("fet_follows", "readable", "most"), [

@@ -95,7 +95,7 @@ async def test_a_maps_own_range_does_not_let_an_absurd_value_in(add, upload, tmp
     for key, value, message in (
         ("overvoltage_protection_threshold", 70, r"is 48 V to 62\.4 V"),
         ("requested_charge_voltage", 58.5, "which is 58 V"),
-        (LOW_TRIP, 2.6, "“Cell undervoltage: trip at” is read-only"),
+        (LOW_TRIP, 2.6, "“Cell V low: trip at” is read-only"),
     ):
         with pytest.raises(ServiceValidationError, match=message):
             await change(part, key, value)

@@ -162,6 +162,15 @@ async def test_a_blind_stop_starts_nothing(mapped, impatient):
     assert mapped.written == [(6, 200, 0b10), (6, 200, 0), (6, 200, 0)]
 
 
+async def test_a_shared_register_is_remembered_across_a_restart(mapped, impatient):
+    mapped.sim.faults.always("refused", function=3, address=200)
+    await mapped.reload()
+    await mapped.shows(charge_fet="unknown")
+    with pytest.raises(HomeAssistantError, match="unconfirmed"):
+        await mapped.call("stop", what="charging")
+    assert mapped.written == [(6, 200, 0b10)]
+
+
 @pytest.mark.parametrize(
     ("what", "written"),
     [

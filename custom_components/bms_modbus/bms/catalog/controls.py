@@ -105,12 +105,10 @@ CONTROLS = {
     "requested_charge_current": setting(WHOLE_AMPS, "Inverter charge current", common=True),
     "requested_discharge_current": setting(WHOLE_AMPS, "Inverter discharge current", common=True),
     "charge_overcurrent_delay": setting(SECONDS, "Charge overcurrent: delay"),
-    "charge_overcurrent_fast_threshold": setting(WHOLE_AMPS, "Charge overcurrent: fast trip at"),
+    "charge_overcurrent_fast_threshold": setting(WHOLE_AMPS, "Charge amps: fast trip at"),
     "charge_overcurrent_fast_delay": setting(MILLISECONDS, "Charge overcurrent: fast trip delay"),
     "discharge_overcurrent_delay": setting(SECONDS, "Discharge overcurrent: delay"),
-    "discharge_overcurrent_fast_threshold": setting(
-        WHOLE_AMPS, "Discharge overcurrent: fast trip at"
-    ),
+    "discharge_overcurrent_fast_threshold": setting(WHOLE_AMPS, "Disch. amps: fast trip at"),
     "discharge_overcurrent_fast_delay": setting(
         MILLISECONDS, "Discharge overcurrent: fast trip delay"
     ),

@@ -25,6 +25,8 @@ class Role:
     """Of a device's disconnects, the lowest is opened first and closed last."""
     breaks_current: bool = True
     """Whether it may be opened under load. An isolator may arc, so it waits for the others."""
+    bypasses: bool = False
+    """Whether it takes a part out of service, which need not open the part's contactor."""
 
     @property
     def stops(self) -> bool:
@@ -48,20 +50,14 @@ NAMED_ROLES = {
     "isolates": ISOLATES,
     "equipment": EQUIPMENT,
 }
-_MOST_DIRECT_FIRST = (
-    "contactor",
-    "main_breaker",
-    "shut_down",
-    "system_power",
-    "maintenance",
-    "in_use",
-)
+_MOST_DIRECT_FIRST = "contactor", "main_breaker", "shut_down", "system_power", "maintenance"
 _EQUIPMENT = "fan_a", "fan_b", "air_conditioner_a", "air_conditioner_b", "balancing_enabled"
 DEFAULT_ROLES = {
     "charge_fet": STOPS_CHARGING,
     "discharge_fet": STOPS_DISCHARGING,
     "stop_current_limiter": LIMITS_CURRENT,
     **{key: replace(DISCONNECTS, rank=rank) for rank, key in enumerate(_MOST_DIRECT_FIRST)},
+    "in_use": replace(DISCONNECTS, rank=5, bypasses=True),
     "dc_switch": ISOLATES,
     **dict.fromkeys(_EQUIPMENT, EQUIPMENT),
 }

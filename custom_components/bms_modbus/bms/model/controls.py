@@ -4,7 +4,7 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from ..catalog.roles import DEFAULT_ROLES, EQUIPMENT, Purpose, Role
+from ..catalog.roles import DEFAULT_ROLES, Purpose, Role
 from ..link import Function
 from .config import Access
 
@@ -66,12 +66,16 @@ class Control[D = Any]:
     """By default the catalog's for its key."""
     stops: bool = False
     """Whether the command switches something off, as `False` does for a switch."""
-    auxiliary: bool = False
-    """Whether the switch is for equipment, such as a fan, so that turning it off is no stop."""
     saved: bool = False
     """Whether the switch is kept in flash, and so limited like a setting."""
     feedback_optional: bool = False
     """Whether the switch's status may always read as off, as an unwired contact does."""
+    other_sign: Callable[[D], bool] | None = None
+    """Whether something else shows the switch closed, for when its status is of no use."""
+    open_parts: Callable[[D], dict[D, list[str]]] | None = None
+    """The parts that its start has yet to close, with the kinds of alarm that prevent that."""
+    queue_flag: str | None = None
+    """The key of a site computer's flag that it has commands queued."""
     resting_amps: float = RESTING_AMPS
     """The current below which the switch may be open, since no sensor reads exactly 0."""
     backup: bool = True
@@ -84,15 +88,29 @@ class Control[D = Any]:
 
     def for_key(self, key: str) -> Control[D]:
         """Return the control with its key's default role, unless it has its own."""
-        role = self.role or (EQUIPMENT if self.auxiliary else DEFAULT_ROLES.get(key))
-        if role is None or self.access is not Access.CONTROL:
+        if self.role or self.access is not Access.CONTROL:
             return self
-        return replace(self, role=role, auxiliary=role is EQUIPMENT)
+        return replace(self, role=DEFAULT_ROLES.get(key))
 
     @property
     def purpose(self) -> Purpose | None:
         """What turning it off does, if it has a role."""
         return self.role.purpose if self.role else None
+
+    @property
+    def auxiliary(self) -> bool:
+        """Whether the switch is for equipment, such as a fan, so that turning it off is no stop."""
+        return self.purpose is Purpose.EQUIPMENT
+
+    @property
+    def isolates(self) -> bool:
+        """Whether it may be opened only at rest."""
+        return self.role is not None and not self.role.breaks_current
+
+    @property
+    def bypasses(self) -> bool:
+        """Whether it takes a part out of service."""
+        return self.role is not None and self.role.bypasses
 
     def is_stop(self, value: Any) -> bool:
         """Whether writing this value stops the battery, or a part of it."""

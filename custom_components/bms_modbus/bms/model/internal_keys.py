@@ -21,6 +21,10 @@ PROBE_COUNT = "_probe_count"
 PACKS_ONLINE = "_packs_online"
 """The packs that a master counts. Its bank compares that with the packs it can read."""
 
+# Set by a driver.
+HEARTBEAT_MISSING = "_heartbeat_missing"
+"""The device expects a heartbeat that this entry does not send. The entry raises a repair."""
+
 # Computed by the model.
 CHEMISTRY = "_chemistry"
 """A `Chemistry`, from `derived`. Cell health, write limits and unnamed protections read it."""

@@ -81,6 +81,7 @@ _AT_MOST = (
     ("full_charge_voltage", _HIGH_TRIP),
     (_CELL_LOW_TRIP, "empty_cell_voltage"),
     (_LOW_TRIP, "requested_discharge_voltage"),
+    ("cell_undervoltage_limit", "cell_undervoltage_warning_threshold"),
     ("power_off_cell_voltage", _CELL_LOW_TRIP),
     ("requested_charge_current", "charge_overcurrent_protection_threshold"),
     ("requested_discharge_current", "discharge_overcurrent_protection_threshold"),

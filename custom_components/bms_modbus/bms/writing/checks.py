@@ -58,7 +58,8 @@ def check_permitted(
         raise WriteError("not_supported")
     if not config.access.allows(control.access):
         raise WriteError("access_denied", needed=control.access, access=config.access)
-    if not confirmed and (control.confirm or value in control.risky):
+    is_plain_stop = control.role is not None and control.is_stop(value)
+    if not (confirmed or is_plain_stop) and (control.confirm or value in control.risky):
         raise WriteError("needs_confirmation")
 
 

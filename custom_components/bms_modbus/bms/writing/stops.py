@@ -1,28 +1,18 @@
-"""Which switches stop a battery, and what else a stop concerns."""
+"""Which switches stop a battery, going by their roles."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..model.controls import RESTING_AMPS
+from ..catalog.roles import Purpose
+from ..model.controls import Control
 from ..model.device import Device
 from ..model.internal_keys import CURRENT_FACTOR
 
-FETS = {
-    "charging": ("charge_fet",),
-    "discharging": ("discharge_fet",),
-    "both": ("charge_fet", "discharge_fet"),
+DIRECTIONS = {
+    "charging": (Purpose.STOPS_CHARGING,),
+    "discharging": (Purpose.STOPS_DISCHARGING,),
+    "both": (Purpose.STOPS_CHARGING, Purpose.STOPS_DISCHARGING),
 }
-LIMITER = "stop_current_limiter"
-# The switches that disconnect a device completely, the most direct first.
-DISCONNECTS = (
-    "contactor",
-    "main_breaker",
-    "shut_down",
-    "dc_switch",
-    "system_power",
-    "maintenance",
-    "in_use",
-)
 
 
 class Stop(NamedTuple):
@@ -32,66 +22,71 @@ class Stop(NamedTuple):
     key: str
 
     @property
-    def value(self) -> bool | None:
-        """What to write."""
-        return None if self.device.controls[self.key].stops else False
+    def control(self) -> Control[Device]:
+        """The control that is written."""
+        return self.device.controls[self.key]
+
+    @property
+    def carrier(self) -> Device:
+        """The device whose current it carries. A container's DC switch belongs to its PLC."""
+        device = self.device
+        return device if "current" in device.points or device.is_part else device.parent or device
 
 
-def own_stops(
-    device: Device, what: str, *, as_part: bool = False, limiter_was_on: bool = False
-) -> list[Stop]:
-    """Return the device's FETs for the direction or, if one is missing, its disconnect.
+def with_purpose(device: Device, *purposes: Purpose) -> list[Stop]:
+    """Return the device's controls that have one of these purposes, by rank."""
+    found = [
+        Stop(device, k) for p in purposes for k, c in device.controls.items() if c.purpose is p
+    ]
+    return sorted(found, key=lambda stop: stop.control.role.rank if stop.control.role else 0)
 
-    `as_part` means that the parent failed to stop. A part's contactor may stand for the parent's,
-    so `shut_down` is preferred. `limiter_was_on` is used if the current limiter cannot be read.
-    """
-    keys = [key for key in FETS[what] if key in device.controls]
-    if len(keys) < len(FETS[what]):
-        order = ("shut_down", *DISCONNECTS) if as_part else DISCONNECTS
-        keys += [key for key in order if key in device.controls][:1]
-    # A current limiter charges past an open FET.
-    if what != "discharging" and LIMITER in device.controls:
-        is_on = device.latest("current_limiter")
-        if is_on or (is_on is None and limiter_was_on):
-            keys.append(LIMITER)
-    return [Stop(device, key) for key in keys]
+
+def own_stops(device: Device, what: str, *, as_part: bool = False) -> list[Stop]:
+    """Return the device's FETs for the direction or, if one is missing, its disconnect."""
+    stops = with_purpose(device, *DIRECTIONS[what])
+    if not all(with_purpose(device, purpose) for purpose in DIRECTIONS[what]):
+        # A part's switch may stand for that of its parent, which has failed; a command cannot.
+        disconnects = with_purpose(device, Purpose.DISCONNECTS)
+        stops += sorted(disconnects, key=lambda stop: as_part and not stop.control.stops)[:1]
+    return stops if what == "discharging" else stops + with_purpose(device, Purpose.LIMITS_CURRENT)
 
 
 def is_covered(device: Device, what: str) -> bool:
     """Whether the device's own stops, once confirmed, leave nothing of `what` flowing."""
-    keys = {stop.key for stop in own_stops(device, what)}
-    return keys.issuperset(FETS[what]) or not keys.isdisjoint(DISCONNECTS)
+    return all(with_purpose(device, each, Purpose.DISCONNECTS) for each in DIRECTIONS[what])
 
 
 def is_charging(device: Device) -> bool | None:
     """Whether a charging current flows. None if the current is not trusted."""
     if (amps := device.values.get("current")) is None:
         return None
-    resting = max((each.resting_amps for each in device.controls.values()), default=RESTING_AMPS)
-    return bool(amps >= resting)
+    return bool(amps >= device.resting_amps)
 
 
-def is_flowing(stop: Stop) -> bool | None:
+def is_flowing(stop: Stop, min_amps: float = 0) -> bool | None:
     """Whether a current flows that the stop would end. None if the current cannot show that."""
-    if (amps := stop.device.latest("current")) is None:
+    carrier, purpose = stop.carrier, stop.control.purpose
+    if (amps := carrier.latest("current")) is None or carrier.cut_off:
         return None
-    amps *= stop.device.values.get(CURRENT_FACTOR, 1)  # where boards differ in its scale
+    amps *= carrier.values.get(CURRENT_FACTOR, 1)  # where boards differ in its scale
     # An open FET still passes a current in the other direction.
-    through = {"charge_fet": amps, "discharge_fet": -amps} | dict.fromkeys(DISCONNECTS, abs(amps))
-    resting = stop.device.controls[stop.key].resting_amps
-    return bool(through[stop.key] >= resting) if stop.key in through else None
+    through = {Purpose.STOPS_CHARGING: amps, Purpose.STOPS_DISCHARGING: -amps}
+    through[Purpose.DISCONNECTS] = abs(amps)
+    least = max(min_amps, stop.control.resting_amps)
+    return bool(through[purpose] >= least) if purpose in through else None
 
 
-def undoes(device: Device, key: str, stop: Stop) -> bool:
-    """Whether turning this on could start again what the stop is to stop."""
-    if (device, key) == stop:
-        return True
-    disconnects = stop.key in (*DISCONNECTS, "power_off")
-    is_related = stop.device in _lineage(device) or device in _lineage(stop.device)
-    return disconnects and is_related and key in (*DISCONNECTS, *FETS["both"])
+def undoes(start: Stop, stop: Stop) -> bool:
+    """Whether turning on one switch could start again what the stop of another is to stop."""
+    purpose = stop.control.purpose
+    disconnects = purpose is Purpose.DISCONNECTS or (purpose is None and stop.control.stops)
+    starts = start.control.purpose in (Purpose.DISCONNECTS, *DIRECTIONS["both"])
+    is_related = stop.device in lineage(start.device) or start.device in lineage(stop.device)
+    return start == stop or (disconnects and starts and is_related)
 
 
-def _lineage(device: Device | None) -> Iterator[Device]:
+def lineage(device: Device | None) -> Iterator[Device]:
+    """Yield a device and its ancestors."""
     while device is not None:
         yield device
         device = device.parent

@@ -1,37 +1,51 @@
 """One write in progress: the reads before it, and the read-back after it."""
 
 import asyncio
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import inf
 from time import monotonic
-from typing import Any
+from typing import Any, Protocol
 
-from ..link import LinkError, Priority
+from ..link import Link, LinkError, Priority
+from ..link.unit import UnitState
 from ..model.blocks import Block
-from ..model.config import Access
+from ..model.config import Access, Config
 from ..model.controls import Control, WriteError, WriteRequest
 from ..model.device import Device
 from ..polling.evidence import ImplausibleError
 from ..polling.poller import Poller
 from .effects import default_request, is_done
+from .ledger import Ledger
 from .stops import Stop, undoes
 
 STOP_TIMEOUT_SECONDS = 15.0  # the caller has to learn soon that a stop failed
-TRIES_PER_READ = 3
+
+
+class System(Protocol):
+    """What writing needs of a `System`."""
+
+    name: str
+    link: Link
+    config: Config
+    devices: dict[str, Device]
+    poller: Poller
 
 
 @dataclass(eq=False)
 class Write:
-    """`devices` are all of the system's, since a control may need another's values."""
+    """A setting, a command or a switch, from when it is asked for until it is confirmed."""
 
     device: Device
     key: str
     value: Any
-    poller: Poller
-    devices: Iterable[Device]
+    system: System
+    ledger: Ledger
     deadline: asyncio.Timeout = field(default_factory=lambda: asyncio.timeout(None))
     ended: asyncio.Event = field(default_factory=asyncio.Event)
+    sending: asyncio.Lock = field(default_factory=asyncio.Lock)
+    """Held from when nothing may cancel or overtake it, until it has been sent."""
     queued: bool = True
     is_superseded: bool = False
     """Whether this turns something on, and turning it off has been asked for since."""
@@ -47,6 +61,21 @@ class Write:
         return self.device.controls[self.key]
 
     @property
+    def switch(self) -> Stop:
+        """Its key in the ledger."""
+        return Stop(self.device, self.key)
+
+    @property
+    def poller(self) -> Poller:
+        """The system's, which is replaced after a bug."""
+        return self.system.poller
+
+    @property
+    def unit(self) -> UnitState:
+        """Whether its unit answers."""
+        return self.system.link.bus.units[self.device.unit]
+
+    @property
     def is_stop(self) -> bool:
         """Whether it stops the battery, or a part of it."""
         return self.control.is_stop(self.value)
@@ -59,17 +88,12 @@ class Write:
     @property
     def timeout(self) -> float:
         """The seconds to wait for the write to take effect."""
-        return (
-            min(self.control.timeout, STOP_TIMEOUT_SECONDS)
-            if self.is_stop
-            else self.control.timeout
-        )
+        return min(self.control.timeout, STOP_TIMEOUT_SECONDS if self.is_stop else inf)
 
     def undoes(self, other: Write) -> bool:
         """Whether this would turn on what the other turns off."""
-        stop = Stop(other.device, other.key)
         turns_off = other.is_stop or other.value is False
-        return self.turns_on and turns_off and undoes(self.device, self.key, stop)
+        return self.turns_on and turns_off and undoes(self.switch, other.switch)
 
     def interrupt(self) -> None:
         """End whatever it is waiting for."""
@@ -80,25 +104,6 @@ class Write:
         """Return the request, based on the last known register values."""
         device, own = self.device, self.control.build_request
         return own(device, self.value) if own else default_request(device, self.key, self.value)
-
-    async def read_before_stop(self) -> bool:
-        """Check the device's identity, and read the stop's register. Raises `LinkError`.
-
-        Return whether that register was read, and is trusted.
-        """
-        device, poller, control = self.device, self.poller, self.control
-        await poller.identify(device, Priority.STOP, tries=1)
-        if control.build_request is not None:
-            return False  # a command register, such as a breaker's, cannot be read
-        # The other bits of a register are written back, so they are worth a second try.
-        tries = 1 if device.points[control.via or self.key].bit is None else 2
-        is_believed = True
-        for block in _blocks(device, self.key, control.via):
-            try:
-                await poller.read_now(device, block, Priority.STOP, tries=tries)
-            except ImplausibleError:
-                is_believed = False  # but a switch that reads as on still counts
-        return is_believed
 
     async def read_first(self) -> None:
         """Read all that the checks need. Raises `WriteError`."""
@@ -112,6 +117,16 @@ class Write:
             raise WriteError("not_sent", error=error) from error
         if self._is_stale and not auxiliary:
             raise WriteError("not_sent", error="the link to it is reported lost")
+
+    async def check_state(self, *, confirmed: bool) -> None:
+        """Raise `WriteError` if the state of the site forbids it."""
+
+    async def read_current(self, *, since: float) -> None:
+        """Read the current through its switch, unless that came with the read just made."""
+        carrier = self.switch.carrier
+        block = carrier.block_of.get("current")
+        if block and not self.poller.has_read_since(carrier, block, since):
+            await read_key(self.system, carrier, "current", Priority.STOP)
 
     async def read_back(self, pause: float) -> None:
         """Wait for the effect. Raises `WriteError`."""
@@ -139,10 +154,6 @@ class Write:
     def _read_back_seconds(self) -> float:
         return self.timeout
 
-    @property
-    def _tries(self) -> int:
-        return TRIES_PER_READ
-
     async def _read_effect(self) -> None:
         needs, shown_by = self.control.needs, self.control.shown_by
         # No more urgent than an alarm, so that many at once starve none.
@@ -161,14 +172,15 @@ class Write:
         # A failing battery returns implausible values, just when a stop or a fan is needed.
         despite_doubt = self.is_stop or self.control.auxiliary
         # A stop is confirmed by its effect alone if its command cannot be read.
-        required = _blocks(device, self.key, *related, *needs, None if self.is_stop else via)
-        reads = [(device, block) for block in _blocks(device, self.key, *related, *needs, via)]
-        for other in self.devices:
-            if other is not device and (other.online or (despite_doubt and other.reachable)):
-                reads += [(other, block) for block in _blocks(other, *needs)]
+        required = blocks_of(device, self.key, *related, *needs, None if self.is_stop else via)
+        reads = [(device, block) for block in blocks_of(device, self.key, *related, *needs, via)]
+        for other in self.system.devices.values():
+            answers = other.online or (despite_doubt and other.reachable)
+            if answers and other is not device and not other.left_out:
+                reads += [(other, block) for block in blocks_of(other, *needs)]
         for owner, block in reads:
             try:
-                await self.poller.read_now(owner, block, priority, tries=self._tries)
+                await self.poller.read_now(owner, block, priority)
             except LinkError as error:
                 if despite_doubt and isinstance(error, ImplausibleError):
                     continue
@@ -190,6 +202,13 @@ class Write:
         return WriteError("mismatch", value=self.value, actual=actual)
 
 
-def _blocks(device: Device, *keys: str | None) -> list[Block]:
+async def read_key(system: System, device: Device, key: str, priority: Priority) -> None:
+    """Read a key's block once, if the device has it. Raises `LinkError`."""
+    if block := device.block_of.get(key):
+        await system.poller.read_now(device, block, priority, tries=1)
+
+
+def blocks_of(device: Device, *keys: str | None) -> list[Block]:
+    """Return the blocks that hold these keys."""
     found = (device.block_of.get(key) for key in keys if key)
     return list(dict.fromkeys(filter(None, found)))

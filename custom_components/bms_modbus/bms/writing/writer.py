@@ -2,25 +2,28 @@
 
 import asyncio
 from collections import defaultdict, deque
-from collections.abc import Awaitable, Collection, Coroutine
+from collections.abc import Awaitable
+from contextlib import nullcontext
 import logging
-from math import inf
 from time import monotonic
-from typing import Any, Protocol
+from typing import Any
 
-from ..link import Link, LinkError, NoReplyError, Priority, RefusedError, Request
+from ..link import LinkError, NoReplyError, Priority, RefusedError, Request
 from ..link.priority import PriorityLock
 from ..link.secrets import TrafficLogMute
-from ..model.config import Access, Config
-from ..model.controls import WriteError, WriteRequest
+from ..model.config import Access
+from ..model.controls import WriteError
 from ..model.device import Device
 from ..polling.evidence import WrongDeviceError
-from ..polling.poller import Poller
 from .checks import check_permitted, check_related, checked_value
 from .effects import has_result, is_done, is_settled
+from .enforcer import StopEnforcer
+from .ledger import Ledger
+from .start_write import StartWrite
 from .stop_write import StopWrite
-from .switches import Switches
-from .write import Write
+from .stopping import Stopper, detach
+from .stops import Stop
+from .write import System, Write
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -33,81 +36,65 @@ PENDING_TIMEOUT_FACTOR = 4
 STILL_WORKING_EXCEPTION_CODE = 0x05
 
 
-class _System(Protocol):
-    """What the writer needs of a `System`."""
-
-    name: str
-    link: Link
-    config: Config
-    devices: dict[str, Device]
-    poller: Poller
-
-
 class Writer:
     """Makes all writes. Settings, switches and equipment have separate queues; stops have none."""
 
-    def __init__(self, system: _System) -> None:
+    def __init__(self, system: System) -> None:
         self._system = system
         self._queues: defaultdict[object, asyncio.Lock] = defaultdict(asyncio.Lock)
-        self._sending = PriorityLock()
+        self._devices: defaultdict[Device, PriorityLock] = defaultdict(PriorityLock)
+        """Held from the last read of a register until it is written."""
+        self._offline = asyncio.Lock()
         self._active: list[Write] = []
-        self._pending: defaultdict[Device, dict[int, tuple[WriteRequest, float]]] = defaultdict(
-            dict
-        )
-        """Writes that a device may yet carry out, by address, and until when."""
         self._recent: defaultdict[tuple[Device, str], deque[float]] = defaultdict(deque)
-        self._found_silent_at: dict[Device, float] = {}
-        self._stops: dict[tuple[Device, str], asyncio.Task[bool]] = {}
-        """The last stop of each switch."""
-        self._detached: set[asyncio.Task[Any]] = set()
-        self._closed = False
+        self._read_at: dict[Device, float] = {}
+        self._stops: dict[Stop, asyncio.Task[bool]] = {}
         self._log_mute = TrafficLogMute()
-        self.switches = Switches(system.devices.values())
+        self.ledger = Ledger(system.devices)
+        self.stopper = Stopper(system, self.ledger, self._join_stop)
+        self.enforcer = StopEnforcer(self.stopper, self._is_stopping)
 
     async def write(
         self, device: Device, key: str, value: Any = None, *, confirmed: bool = False
     ) -> bool:
         """Make the write, or raise `WriteError`. Return False if nothing had to be sent."""
-        system = self._system
-        check_permitted(system.config, device, key, value, confirmed=confirmed)
+        check_permitted(self._system.config, device, key, value, confirmed=confirmed)
         value = checked_value(device, key, value)
-        if self._closed:
-            raise WriteError("unloading")
-        terms = device, key, value, system.poller, system.devices.values()
-        if not device.controls[key].is_stop(value):
-            self._supersede(write := Write(*terms))
-            return await self._run(write, self._change(write))
-        stop = StopWrite(*terms, switches=self.switches, unit=system.link.bus.units[device.unit])
-        self._supersede(stop)
-        if (task := self._stops.get((device, key))) is None or task.done():
-            task = self._stops[device, key] = self.detach(self._run(stop, self._stop(stop)))
-        await asyncio.wait([task])
-        return task.result()
-
-    def observe(self, device: Device, changed: Collection[str]) -> None:
-        """Follow a device whose values have changed."""
-        self.switches.observe(device, changed)
-
-    def detach[T](self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
-        """Start a task that continues even if the calling automation is cancelled."""
-        task = asyncio.create_task(work, eager_start=True)
-        self._detached.add(task)
-        task.add_done_callback(self._detached.discard)
-        task.add_done_callback(lambda done: done.cancelled() or done.exception())
-        return task
+        if device.controls[key].is_stop(value):
+            *_, own = await self.stopper.stop(device, "both", key)
+            if own.error:
+                raise own.error
+            return own.was_sent
+        kind = StartWrite if (device, key) in self.ledger else Write
+        self._supersede(write := kind(device, key, value, self._system, self.ledger))
+        return await self._run(write, self._change(write, confirmed=confirmed))
 
     async def close(self) -> None:
         """Send the pending stops and cancel every other wait, before the link is closed."""
-        self._closed = True
-        async with self._sending.hold(Priority.BACKGROUND):
-            for write in self._active:
-                write.interrupt()
+        self.ledger.is_closed = True
+        await _until_sent(self._active)
+        for write in self._active:
+            write.interrupt()
         while self._active:
             await self._active[0].ended.wait()
         self._log_mute.stop()
 
+    def _is_stopping(self, stop: Stop) -> bool:
+        return stop in self._stops and not self._stops[stop].done()
+
+    async def _join_stop(self, stop: Stop, alone: bool) -> bool:
+        """Stop and confirm one switch, unless that is already under way."""
+        write = StopWrite(*stop, None if stop.control.stops else False, self._system, self.ledger)
+        self._supersede(write)
+        self.ledger[stop].asked_at = monotonic()
+        if not self._is_stopping(stop):
+            self._stops[stop] = detach(self._run(write, self._stop(write, alone=alone)))
+        return await asyncio.shield(self._stops[stop])
+
     def _supersede(self, write: Write) -> None:
         """Drop whatever is waiting to turn on what this turns off."""
+        if self.ledger.is_closed:
+            raise WriteError("unloading")
         for other in self._active:
             if other.undoes(write):
                 other.is_superseded = True
@@ -126,54 +113,59 @@ class Writer:
             self._active.remove(write)
             write.ended.set()
 
-    async def _stop(self, write: StopWrite) -> bool:
+    async def _stop(self, write: StopWrite, *, alone: bool) -> bool:
         """Send a stop, unless another device answers or the stop is already in force."""
-        asked_at = monotonic()
-        # A silent unit's stop holds the line for its timeouts, so the others' go first.
-        async with self._sending.hold(Priority.WRITE if write.unit.down else Priority.STOP):
-            write.begin()
-            has_read_register = await self._read_before_stop(write, asked_at)
-            if write.device in write.poller.wrong_devices:
-                error = WrongDeviceError("a device of another serial number or kind answers")
-                raise WriteError("not_delivered", error=error)
-            has_read_register = has_read_register and not self._is_contradicted(write)
-            if is_needed := write.is_needed(has_read_register=has_read_register):
-                await self._send(write, Priority.STOP)
-                write.state.stop_sent(monotonic(), acknowledged=write.acknowledged)
-            elif has_read_register and write.has_taken_effect():
-                return False
-            else:
-                write.acknowledged = True  # it was, when it was last sent
+        device, state, asked_at = write.device, self.ledger[write.switch], monotonic()
+        # A start that is on its way must not arrive after it. And a silent unit holds the line for
+        # its timeouts, so it follows the others, and only one that is offline is tried at a time.
+        ahead = [
+            other
+            for other in self._active
+            if other.undoes(write) or (write.unit.failures and not other.unit.failures)
+        ]
+        async with write.sending:
+            await _until_sent(ahead)
+            offline = self._offline if write.unit.down else nullcontext()
+            async with offline, self._devices[device].hold(Priority.STOP):
+                is_first = self._read_at.get(device, 0) <= asked_at
+                await write.read_before(alone=alone, is_first=is_first)
+                self._read_at[device] = monotonic()
+                if device in write.poller.wrong_devices:
+                    error = WrongDeviceError("a device of another serial number or kind answers")
+                    raise WriteError("not_delivered", error=error)
+                write.has_read_register = write.has_read_register and not self._is_contradicted(
+                    write
+                )
+                is_needed = write.is_needed()
+                self.ledger.stop_asked(write.switch)
+                if is_needed:
+                    await self._send(write, Priority.STOP)
+                    if write.acknowledged:
+                        state.acknowledged_stops += 1
+                        state.acknowledged_at = monotonic()
+                elif write.has_read_register and write.has_taken_effect():
+                    return False
+                else:
+                    write.acknowledged = True  # it was, when it was last sent
         await self._confirm(write)
         return is_needed
 
-    async def _read_before_stop(self, write: Write, asked_at: float) -> bool:
-        """Stops that were asked for together wait for a silent device only once."""
-        if self._found_silent_at.get(write.device, -inf) < asked_at:
-            try:
-                return await write.read_before_stop()
-            except NoReplyError:
-                self._found_silent_at[write.device] = monotonic()
-            except LinkError:
-                pass  # a failing battery may refuse or garble reads, and still obey
-        return False
-
-    async def _change(self, write: Write) -> bool:
+    async def _change(self, write: Write, *, confirmed: bool) -> bool:
         device, key, control = write.device, write.key, write.control
         for stop in [other for other in self._active if write.undoes(other)]:
             await stop.ended.wait()
         async with self._queues[device.unit, control.access, control.auxiliary]:
             write.queued = False
             await write.read_first()
-            async with self._sending.hold(Priority.WRITE):
-                if write.is_superseded or self._closed:
+            if self._is_settled(write):
+                if control.via and write.value is True and device.values.get(key) is False:
+                    # The switch is on already, and a protection keeps its FET open.
+                    raise WriteError("held_off")
+                return False
+            await write.check_state(confirmed=confirmed)
+            async with self._devices[device].hold(Priority.WRITE), write.sending:
+                if write.is_superseded or self.ledger.is_closed:
                     raise WriteError("dropped" if write.is_superseded else "unloading")
-                self._assume_pending(device)
-                if is_settled(device, key, write.value) and not self._is_contradicted(write):
-                    if control.via and write.value is True and device.values.get(key) is False:
-                        # The switch is on already, and a protection keeps its FET open.
-                        raise WriteError("held_off")
-                    return False
                 check_related(device, device.values, key, write.value)
                 if write.value is not False or control.access is not Access.CONTROL:
                     self._limit_rate(
@@ -183,24 +175,15 @@ class Writer:
             await self._confirm(write)
         return True
 
-    def _assume_pending(self, device: Device) -> None:
-        """Assume that pending writes succeeded, so that another to the same register keeps them.
-
-        A site computer returns the old register for seconds after it has acknowledged a write.
-        """
-        pending, now = self._pending[device], monotonic()
-        for address, (put, until) in list(pending.items()):
-            if until < now:
-                del pending[address]
-            else:
-                device.registers.assume(put)
+    def _is_settled(self, write: Write) -> bool:
+        is_contradicted = self._is_contradicted(write)
+        return is_settled(write.device, write.key, write.value) and not is_contradicted
 
     def _is_contradicted(self, write: Write) -> bool:
         """Whether its register may look right only because another write has yet to reach it."""
-        self._assume_pending(write.device)
+        self.ledger.assume_writes(write.device, monotonic())
         put = write.request()
-        earlier = self._pending[write.device].get(put.address)
-        return earlier is not None and earlier[0] != put
+        return self.ledger.writes.get((write.device, put.address), (put,))[0] != put
 
     def _limit_rate(self, device: Device, key: str, access: Access) -> None:
         limit, seconds = MAX_WRITES_IN_SECONDS[access]
@@ -214,8 +197,9 @@ class Writer:
     async def _send(self, write: Write, priority: Priority) -> None:
         """Send the write, and never twice."""
         device, key, value = write.device, write.key, write.value
+        ledger, now = self.ledger, monotonic()
         write.is_observable = has_result(device, key) and not is_done(device, key, value)
-        self._assume_pending(device)
+        ledger.assume_writes(device, now)
         write.sent = put = write.request()
         request = Request(device.unit, put.function, put.address, len(put.values), put.values)
         _LOGGER.debug(
@@ -225,22 +209,20 @@ class Writer:
             self._log_mute.start()
         device.written[key] = value
         # Noted before it goes out, since its caller may be cancelled while it is on the line.
-        pending, now = self._pending[device], monotonic()
-        earlier = pending.get(put.address)
+        earlier = ledger.writes.get(place := (device, put.address))
         expires_at = now + write.timeout * PENDING_TIMEOUT_FACTOR
         # A start of the battery is repeated in a shared register for only one timeout.
         lasting = value is False or write.control.auxiliary
         times = PENDING_TIMEOUT_FACTOR if lasting else 1
-        pending[put.address] = put, now + write.control.timeout * times
+        ledger.writes[place] = put, now + write.control.timeout * times
         if write.turns_on:
-            self.switches.start_sent(device, key, now, expires_at)
+            ledger.start_sent(write.switch, now, expires_at)
         try:
             write.acknowledged = await self._exchange(write, request, priority)
         except WriteError:
-            self.switches.start_failed(expires_at)
-            pending.pop(put.address, None)
-            if earlier:
-                pending[put.address] = earlier
+            for state in ledger.values():
+                state.starts = [at for at in state.starts if at != expires_at]
+            ledger.writes[place] = earlier or (put, 0)
             raise
         device.registers.assume(put)
 
@@ -266,11 +248,12 @@ class Writer:
             raise WriteError("unanswered")
         if has_result(device, write.key):
             await write.read_back(READ_BACK_INTERVAL_SECONDS + self._system.link.gap)
-        pending = self._pending[device]
         # A FET can open before the register of its command shows the write.
-        if (
-            put
-            and pending.get(put.address, (None,))[0] is put
-            and not device.registers.differ_from(put)
-        ):
-            del pending[put.address]
+        if put and not device.registers.differ_from(put):
+            self.ledger.writes = {at: w for at, w in self.ledger.writes.items() if w[0] is not put}
+
+
+async def _until_sent(writes: list[Write]) -> None:
+    for write in writes.copy():
+        async with write.sending:
+            pass

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, override
 
 from ...assembly.rack import in_order, known_at
@@ -14,7 +15,6 @@ from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
 from . import environment, ipc, system
-from .feedback import FeedbackFilter
 from .string import ARRAYS, MAX_READ, offset_of, string_blocks
 
 MAX_STRINGS = 20
@@ -96,9 +96,7 @@ class Etica(Driver):
                     "cells": options.get(CELL_COUNT) or part["cells"],
                     "probes": options.get(PROBE_COUNT) or part["probes"],
                 }
-                blocks = string_blocks(
-                    number, counts, cell_entities=key in self.config.cell_entities
-                )
+                blocks = string_blocks(number, counts)
                 Device(
                     key,
                     "string",
@@ -122,11 +120,13 @@ class Etica(Driver):
             if key in layout
         }
         devices = [container, *container.children]
-        for device in devices:
-            device.adjust_values = FeedbackFilter()
         if computer := parts.get("ipc"):
             if options.get(HEARTBEAT) and self.config.access is not Access.MONITOR:
                 computer.heartbeat = ipc.EMS_HEARTBEAT
+            else:
+                # At a site that is only monitored, its own energy manager sends the heartbeat.
+                is_ours = options.get(HEARTBEAT) or self.config.access is not Access.MONITOR
+                computer.adjust_values = partial(ipc.note_missing_heartbeat, is_ours=bool(is_ours))
             for device in devices:
                 if device.role not in ("ipc", "fire"):
                     device.link_alarm = computer, ipc.BATTERY_LINK

@@ -108,17 +108,12 @@ def single(address: int, word: int) -> WriteRequest:
 
 
 def power_switch(key: str, address: int, **more: Any) -> Control:
-    """Return a switch that is not off while current flows, whatever its feedback says."""
+    """Return a switch that is off only beside a valid current: a fault state proves nothing."""
 
     def done(device: Device, on: bool) -> bool:
-        amps = device.latest("current")
-        return device.latest(key) is on and (
-            on or (amps is not None and abs(amps) < RESTING_CURRENT)
-        )
+        return device.latest(key) is on and (on or device.latest("current") is not None)
 
-    return switch(
-        address, on=1, off=2, done=done, shown_by=(), resting_amps=RESTING_CURRENT, **more
-    )
+    return switch(address, on=1, off=2, done=done, shown_by=(), **more)
 
 
 def switch(address: int, *, on: int, off: int, **more: Any) -> Control:
@@ -127,5 +122,7 @@ def switch(address: int, *, on: int, off: int, **more: Any) -> Control:
         access=Access.CONTROL,
         build_request=lambda _, value: single(address, on if value else off),
         timeout=QUEUE_TIMEOUT,
+        queue_flag="commands_waiting",
+        resting_amps=RESTING_CURRENT,
         **more,
     )

@@ -77,7 +77,6 @@ def _remote(key: str, address: int, bit: int) -> Control:
         build_request=build_request,
         needs=("_remote",),
         settled=settled,
-        auxiliary=True,
         timeout=QUEUE_TIMEOUT,
     )
 

@@ -5,7 +5,7 @@ from ...model.alarms import CRITICAL, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
 from ...model.controls import Control, WriteError
 from ...model.device import Device
-from ...model.internal_keys import FIRMWARE
+from ...model.internal_keys import FIRMWARE, HEARTBEAT_MISSING
 from ...model.points import BIT, Point
 from .common import QUEUE_TIMEOUT, has_content, percent
 
@@ -16,6 +16,13 @@ EMS_HEARTBEAT = 4129
 def _require_heartbeat(ipc: Device, on: bool) -> None:
     if on and ipc.heartbeat is None:
         raise WriteError("heartbeat_off")
+
+
+def note_missing_heartbeat(ipc: Device, *, is_ours: bool) -> None:
+    """Note that the IPC expects a heartbeat, which this entry does not send."""
+    values = ipc.values
+    if values.get("heartbeat_check_enabled") and (is_ours or values.get("alarm_ems_heartbeat")):
+        values[HEARTBEAT_MISSING] = True
 
 
 _CHECK = Control(single=True, check=_require_heartbeat, backup=False, timeout=QUEUE_TIMEOUT)

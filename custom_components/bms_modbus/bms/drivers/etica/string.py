@@ -10,6 +10,7 @@ from ...model.points import UINT16, Point
 from ...search.layout import ArrayName, Part
 from .common import (
     POWERED,
+    RESTING_CURRENT,
     STATES,
     cell_volts,
     celsius,
@@ -49,9 +50,16 @@ def _only_one(string: Device, on: bool) -> None:
         raise WriteError("maintenance_elsewhere")
 
 
+def _is_loaded(string: Device) -> bool:
+    """In maintenance, only its current shows whether a string is powered up."""
+    return abs(string.latest("current") or 0) >= RESTING_CURRENT
+
+
 def _status(number: int, packs: int) -> Block:
     at = offset_of(number)
-    power = power_switch("maintenance", 503 + number, needs=("state",), check=_only_one)
+    power = power_switch(
+        "maintenance", 503 + number, needs=("state",), check=_only_one, other_sign=_is_loaded
+    )
     state = Point("state", at + 100, options=STATES)
     # fmt: off
     return Block("status", Table.INPUT, at + 100, 51 + packs, PollGroup.READING,
@@ -128,7 +136,7 @@ def _alarms(number: int) -> Block:
     # fmt: on
 
 
-def string_blocks(number: int, counts: Part, *, cell_entities: bool = False) -> list[Block]:
+def string_blocks(number: int, counts: Part) -> list[Block]:
     """Return a string's blocks, its status first."""
     at, cells = offset_of(number), counts["cells"]
     terminals = celsius("terminal_temperatures", at + 2991, counts["terminals"])
@@ -137,7 +145,7 @@ def string_blocks(number: int, counts: Part, *, cell_entities: bool = False) -> 
         (celsius("cell_temperatures", at + 891, counts["probes"]), PollGroup.CELLS),
         (percent("cell_socs", at + 1591, cells), PollGroup.ON_REQUEST),
         (percent("cell_sohs", at + 2291, cells), PollGroup.SETTINGS),
-        (terminals, PollGroup.CELLS if cell_entities else PollGroup.ON_REQUEST),
+        (terminals, PollGroup.CELLS),
     )
     return [
         _status(number, counts["packs"]),

@@ -8,6 +8,7 @@ from ...model.alarms import CRITICAL, WARNING, Alarm, state_alarms
 from ...model.blocks import Block, PollGroup
 from ...model.config import Access
 from ...model.controls import Control
+from ...model.device import Device
 from ...model.points import BIT, UINT16, Point
 from ..clock import sync_command, to_datetime
 from .common import (
@@ -39,11 +40,17 @@ def _encode_clock(now: datetime) -> list[int]:
     return [now.year - 2000, *now.timetuple()[1:6]]
 
 
+def _allows_current(container: Device) -> bool:
+    """A load that ends by itself leaves the BMS's current limits as they were."""
+    return any(container.latest(f"{way}_current_limit") != 0 for way in ("charge", "discharge"))
+
+
 # fmt: off
 STATUS = Block("status", Table.INPUT, 1, 47, PollGroup.READING, plausible=lambda raw: raw[2] != 0,
                reserved=[RESERVED], rows=[
     Point("main_breaker", 1, options={0: False, 1: True},
-          control=power_switch("main_breaker", 502, feedback_optional=True)),
+          control=power_switch("main_breaker", 502, feedback_optional=True,
+                               other_sign=_allows_current)),
     volts("voltage", 2),
     current(3),
     percent("soc", 4),

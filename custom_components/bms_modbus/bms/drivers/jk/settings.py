@@ -33,7 +33,7 @@ RULES = (*(Order(*pair) for pair in pairwise(_RISING)), Order(_RISING[-3], _RISI
 
 CHARGE_FET = Control(access=Access.CONTROL, via="charge_switch", saved=True)
 DISCHARGE_FET = Control(access=Access.CONTROL, via="discharge_switch", saved=True, timeout=15)
-_BALANCER = Control(access=Access.CONTROL, auxiliary=True, saved=True)
+_BALANCER = Control(access=Access.CONTROL, saved=True)
 
 
 def describe_settings(raw: Sequence[int] | None, model: str) -> Part:

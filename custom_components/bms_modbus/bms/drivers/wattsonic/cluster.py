@@ -18,6 +18,7 @@ from .common import (
     HOLDING,
     MAX_READ,
     PERCENT,
+    RESTING_CURRENT,
     RUNNING,
     STATES,
     bits,
@@ -174,6 +175,7 @@ def make_cluster(
         done=_reached,
         settled=_reached,
         stops=master is not None,
+        resting_amps=RESTING_CURRENT,
         timeout=CONTACTOR_TIMEOUT,
     )
     own_switch = CONTACTOR_SWITCH if was_alone else None if master else switch

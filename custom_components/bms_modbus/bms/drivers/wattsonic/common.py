@@ -11,6 +11,7 @@ HOLDING = Table.HOLDING
 MAX_READ = 100
 PERCENT = 0, 100
 CONTACTOR_TIMEOUT = 60.0  # the master joins its clusters one after another
+RESTING_CURRENT = 2  # A; sensors made for 500 A do not read 0
 STATES = {0: "idle", 1: "discharging", 2: "charging"}
 RUNNING = {0: "normal", 1: "full", 2: "empty", 3: "standby", 4: "stopped"}
 BAUD_CODES = {9600: 1, 19200: 3, 57600: 4}

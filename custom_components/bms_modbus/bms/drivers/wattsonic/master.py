@@ -14,6 +14,7 @@ from ...model.points import UINT16, Point
 from .common import (
     CONTACTOR_TIMEOUT,
     HOLDING,
+    RESTING_CURRENT,
     RUNNING,
     STATES,
     bits,
@@ -25,12 +26,6 @@ from .common import (
 STATUS, STATUS_SIZE = 0x1044, 12
 SIGNS_OF_LIFE = 0x1047, 4  # the part of the status that crosses no reserved address
 START, STOP = 1, 2
-EXTREMES = {
-    "cell_voltage_max": max,
-    "cell_voltage_min": min,
-    "cell_temperature_max": max,
-    "cell_temperature_min": min,
-}
 JOIN_BLOCKERS = (
     "join_voltage_gap",
     "join_circulating_current",
@@ -54,7 +49,8 @@ def _check_firmware(device: Device, _value: Any = None) -> None:
 
 def _guarded(control: Control) -> Control:
     needs = *control.needs, "cell_voltage_average"
-    return replace(control, needs=needs, shown_by=control.needs, check=_check_firmware)
+    check = control.check or _check_firmware
+    return replace(control, needs=needs, shown_by=control.needs, check=check)
 
 
 def _has_lost_cluster(master: Device) -> bool:
@@ -63,32 +59,45 @@ def _has_lost_cluster(master: Device) -> bool:
 
 
 def _combine_clusters(master: Device) -> dict[str, Any]:
-    """The contactor is on while any cluster feeds the bus. All else needs every cluster."""
-    values: dict[str, Any] = {}
-    states = [cluster.values.get("contactor_state") for cluster in master.children]
-    if "closed" in states or (states and None not in states and not _has_lost_cluster(master)):
-        values["contactor"] = "closed" in states
-    for key, pick in EXTREMES.items():
-        each: list[Any] = [cluster.values.get(key) for cluster in master.children]
-        if each and None not in each:
-            values[key] = pick(each)
-    return values
+    """The contactor is on while any cluster feeds the bus. Off needs every cluster that counts."""
+    if any(cluster.values.get("contactor_state") == "closed" for cluster in master.children):
+        return {"contactor": True}
+    states = [cluster.values.get("contactor_state") for cluster in master.counted_parts]
+    return {} if None in states or _has_lost_cluster(master) else {"contactor": False}
 
 
-def _all_switched(device: Device, on: bool) -> bool:
-    states = {
-        None if cluster.cut_off else cluster.latest("contactor_state")
-        for cluster in (device.parent or device).children
-        if not on or cluster.values.get("in_use", True)
-    }
-    return states == {"closed" if on else "open"}
+def _state(cluster: Device) -> str | None:
+    return None if cluster.cut_off else cluster.latest("contactor_state")
+
+
+def _blockers(cluster: Device) -> list[str]:
+    return [alarm.kind for alarm in cluster.alarms if alarm.kind in (*JOIN_BLOCKERS, LINK_LOST)]
+
+
+def _open_clusters(device: Device) -> dict[Device, list[str]]:
+    clusters = (device.parent or device).children
+    return {c: _blockers(c) for c in clusters if c.in_service and _state(c) != "closed"}
 
 
 def _switched(device: Device, on: bool) -> bool:
     master = device.parent or device
     if on:
-        return master.values.get("contactor") is True
-    return _all_switched(master, on=False) and not _has_lost_cluster(master)
+        return master.values.get("contactor") is True and not _open_clusters(master)
+    return all(_state(c) == "open" for c in master.counted_parts) and not _has_lost_cluster(master)
+
+
+def _check_start(device: Device, _on: bool) -> None:
+    """The master joins every cluster that is in use, even one that is taken out of service here."""
+    _check_firmware(device)
+    for cluster in (device.parent or device).children:
+        would_join = cluster.values.get("in_use") and _state(cluster) == "open"
+        if cluster.taken_out and would_join and not _blockers(cluster):
+            raise WriteError("would_join", part=cluster)
+
+
+def _bypass_done(cluster: Device, in_use: bool) -> bool:
+    """A bypass is not in effect while the cluster's contactor is closed."""
+    return cluster.latest("in_use") is in_use and (in_use or _state(cluster) != "closed")
 
 
 CONTACTOR_SWITCH = _guarded(
@@ -99,9 +108,20 @@ CONTACTOR_SWITCH = _guarded(
             0x10C3, (START if on else STOP,), Function.WRITE_REGISTER
         ),
         needs=("contactor_state",),
+        check=_check_start,
         done=_switched,
-        settled=_all_switched,
+        open_parts=_open_clusters,
+        resting_amps=RESTING_CURRENT,
         timeout=CONTACTOR_TIMEOUT,
+    )
+)
+_IN_USE = _guarded(
+    Control(
+        access=Access.CONTROL,
+        single=True,
+        done=_bypass_done,
+        needs=("contactor_state",),
+        resting_amps=RESTING_CURRENT,
     )
 )
 
@@ -145,7 +165,7 @@ def make_master(unit: int, device_id: str = MAIN) -> Device:
         unit,
         [status, alarms, link_block(in_parent=False)],
         liveness_block=status,
-        combined=Combined(["contactor", *EXTREMES], _combine_clusters),
+        combined=Combined(["contactor"], _combine_clusters),
         commands={"contactor": CONTACTOR_SWITCH, **commands},
     )
 
@@ -159,8 +179,7 @@ def about_cluster(number: int) -> list[Block]:
             *bits(0x1082 + number, PROTECTION, JOIN_BLOCKERS),
         ]),
         Block("use", HOLDING, 0x10C3, 6, PollGroup.DETAIL, in_parent=True, rows=[
-            Point("in_use", 0x10C3 + number, options={1: True, 2: False},
-                  control=_guarded(Control(access=Access.CONTROL, single=True))),
+            Point("in_use", 0x10C3 + number, options={1: True, 2: False}, control=_IN_USE),
         ]),
     ]
     # fmt: on
