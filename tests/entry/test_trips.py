@@ -104,7 +104,14 @@ async def test_events_keep_their_order_when_the_readings_fail(hass, add, alarms,
     assert "cell_voltage_min" not in alarms[0].data["readings"]
 
 
-async def test_a_trip_states_the_facts_and_outlasts_a_restart(add, alarms, slow_readings):
+@pytest.mark.parametrize("published_together", [0, 1])
+async def test_a_trip_states_the_facts_and_outlasts_a_restart(
+    add, alarms, slow_readings, monkeypatch, published_together
+):
+    """On a slow line, XZH's lowest voltage arrives before the cells that say whose it is."""
+    monkeypatch.setattr(
+        f"{PACKAGE}.bms.polling.poller.QUICK_IN_ALARM_INTERVALS", published_together
+    )
     pack = XzhPack()
     pack.cell_voltages[:] = [3.2] * 16
     battery = await add("xzh", pack, unit_id="0")
@@ -189,3 +196,15 @@ async def test_the_file_of_a_container_stays_within_its_size(hass, add, hass_sto
     dumped = recorder.dump()
     assert len(json.dumps(dumped, indent=2)) < 5_000_000
     assert {len(each["trips"]) for each in dumped.values()} == {9, 10}
+
+
+async def test_a_trip_holds_five_minutes_before_and_one_after(add, quick, monkeypatch):
+    intervals = partial(Intervals, alarms=5, readings=10, cells=30)
+    monkeypatch.setattr(f"{PACKAGE}.entry.connection.Intervals", intervals)
+    battery = await add("xzh", pack := XzhPack(), unit_id="0")
+    await asyncio.sleep(400)
+    pack.raise_alarm("short_circuit")
+    await asyncio.sleep(400)
+    (trip,) = await trips(battery)
+    assert -300 <= trip["readings"][0]["offset"] <= -290
+    assert 50 <= trip["readings"][-1]["offset"] <= 60

@@ -13,11 +13,11 @@ from ..bms.model.derived import IDLE_CURRENT
 from ..bms.model.describe import alarm_name, describe
 from ..bms.model.device import Device
 from ..bms.observers.alarm_readings import MEASURED_BY
+from ..bms.observers.trips import SAME_VOLTS
 from .translator import Translator
 
 _MAX_CELLS = 4
 _LEAD_SECONDS, _MIN_TRAIL_SECONDS = 30, 5  # around a trip, for the reading that caused it
-_SAME_VOLTS = 0.02
 
 type Row = Mapping[str, Any]
 
@@ -86,11 +86,12 @@ def trip_summary(
     if near and read_after is not None:
         row = max(near, key=lambda r: abs(r[key]) if key == "current" else sign * r[key])
         text = f"trip_{key.removesuffix('_max').removesuffix('_min')}_{way}"
-        if cell := row.get(f"{key}_cell"):
+        at_peak = (r.get(f"{key}_cell") for r in near if r[key] == row[key])
+        if cell := next(filter(None, at_peak), None):
             first = next(r[key] for r in rows if r[key] is not None)
-            has_moved = sign * (row[key] - first) >= _SAME_VOLTS
+            has_moved = sign * (row[key] - first) >= SAME_VOLTS
             text = f"trip_cell_{way}_{'moved' if has_moved else 'steady'}"
-            others = _others(data, near, row, key, sign)
+            others = _others(data, near, key, cell, row[key])
     elif before:
         row, key, text, cell = before[-1], "voltage", "trip_before", None
     else:
@@ -107,16 +108,16 @@ def trip_summary(
 
 
 def _others(
-    data: Mapping[str, Any], near: Sequence[Row], peak: Row, key: str, sign: int
+    data: Mapping[str, Any], near: Sequence[Row], key: str, cell: int, volts: float
 ) -> float | None:
     """Return the voltage that no other cell passed, if all cells were read at the peak."""
-    cell, volts = peak[f"{key}_cell"], peak[key]
-    others = [row[key] for row in near if row[f"{key}_cell"] != cell]
+    sign = -1 if key.endswith("_min") else 1
+    others = [row[key] for row in near if row[f"{key}_cell"] not in (cell, None)]
     shows_peak = False
     for snapshot in (data["cells_before"], data["cells_after"]):
         cells = dict(enumerate(snapshot.get("cell_voltages", ()), 1))
         own = cells.pop(cell, None)
-        shows_peak |= own is not None and abs(own - volts) <= _SAME_VOLTS
+        shows_peak |= own is not None and abs(own - volts) <= SAME_VOLTS
         others += [each for each in cells.values() if each is not None]
     if not (shows_peak and others):
         return None

@@ -23,6 +23,7 @@ from .alarm_readings import ARRAYS, MEASURED_BY, READINGS, AlarmReadings, AlarmR
 
 BEFORE_SECONDS, AFTER_SECONDS = 300, 60
 FLAP_SECONDS = BEFORE_SECONDS  # an alarm that returns within this time is the same trip
+SAME_VOLTS = 0.02  # two reads of a cell that are this close show the same state
 MAX_TRIPS = 20
 MAX_BYTES = 4_500_000  # of an entry's packed readings, which leaves its file below 5 MB
 
@@ -73,6 +74,12 @@ class _DeviceLog:
             block: [key for key, blocks in readings.sources.items() if block in blocks]
             for block in device.blocks
         }
+        self._split_extremes = [
+            key
+            for key in ("cell_voltage_max", "cell_voltage_min")
+            if {key, f"{key}_cell"} <= {*self._keys}
+            and readings.sources[key] != readings.sources[f"{key}_cell"]
+        ]
         self._carried = {block: _carried_points(device, block) for block in device.blocks}
 
     def read(self, block: Block) -> bool:
@@ -95,8 +102,15 @@ class _DeviceLog:
     def add_row(self, now: float) -> None:
         """A value that the device does not show is not recorded either."""
         values, latest, rows = self.device.values, self.latest, self._rows
-        row = [None if (v := values.get(key)) is None else latest.get(key, v) for key in self._keys]
-        rows.append((now, *row))
+        row = {k: None if (v := values.get(k)) is None else latest.get(k, v) for k in self._keys}
+        # Some boards give an extreme in one block and its cell in another, read at another time.
+        for key in self._split_extremes:
+            volts = dict(enumerate(latest.get("cell_voltages") or (), 1)).get(
+                row[f"{key}_cell"] or 0
+            )
+            if volts is None or row[key] is None or abs(volts - row[key]) > SAME_VOLTS:
+                row[f"{key}_cell"] = None
+        rows.append((now, *row.values()))
         while rows[0][0] < now - BEFORE_SECONDS - AFTER_SECONDS:
             rows.popleft()
 
