@@ -158,7 +158,9 @@ def _carried_points(device: Device, block: Block) -> list[Point]:
         point
         for key in ("voltage", "current", "soc", "cell_voltages")
         if block.alarms and (point := device.points.get(key))
-        if (own := device.block_of[key]) is not block
+        # A map's joined array, or its current from two registers, has no register of its own.
+        if (own := device.block_of.get(key, block)) is not block
+        and point in own.points
         and not point.is_magnitude
         and (own.table, own.stride) == (block.table, block.stride)
         and 0 <= block.index(point.address) <= block.size - point.size
