@@ -9,6 +9,7 @@ from homeassistant.auth.mfa_modules import totp
 
 # What the integration, the demo and the tests load on top of the defaults.
 EXTRA_DOMAINS = {"energy", "history", "isal", "logbook", "modbus", "my", "recorder", "usb"}
+EXTRA_DOMAINS |= {"dhcp"}  # not loaded, but installed for any manifest with DHCP matchers
 
 
 def requirements(domains: Iterable[str]) -> set[str]:
