@@ -9,6 +9,7 @@ from homeassistant.core import Event, HomeAssistant, callback
 from .const import DOMAIN, EVENT_ALARM, EVENT_CONNECTION, EVENT_SETTING_CHANGED
 from .display.translator import Translator
 from .entry.lookup import find
+from .entry.switch_store import EVENT_SWITCH
 
 ALARM_LINES = {
     "raised": "raised {name} ({severity})",
@@ -60,6 +61,6 @@ def async_describe_events(
         )
 
     register(EVENT_ALARM, _alarm)
-    register(f"{DOMAIN}_switch", lambda data: SWITCH_LINES[data["type"]].format(name=data["name"]))
+    register(EVENT_SWITCH, lambda data: SWITCH_LINES[data["type"]].format(name=data["name"]))
     register(EVENT_CONNECTION, _connection)
     register(EVENT_SETTING_CHANGED, partial(_setting, hass))

@@ -9,9 +9,10 @@ from random import Random
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from bms_simulator import Eg4Pack, Etica, PacePack, Pylontech, XzhBank, XzhPack
+from bms_simulator import Eg4Pack, Etica, MapDevice, PacePack, Pylontech, XzhBank, XzhPack
 from custom_components.bms_modbus.bms.model.config import Intervals
 
+from ..bms.maps.support import EXAMPLE
 from ..rig import until
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -208,3 +209,24 @@ async def test_a_trip_holds_five_minutes_before_and_one_after(add, quick, monkey
     (trip,) = await trips(battery)
     assert -300 <= trip["readings"][0]["offset"] <= -290
     assert 50 <= trip["readings"][-1]["offset"] <= 60
+
+
+async def test_a_map_names_its_cell_and_records_the_trip(add, upload, alarms, slow_readings):
+    model = MapDevice(EXAMPLE)
+    battery = await add("smartgen", model, map_file=await upload(EXAMPLE.read_bytes()))
+    await asyncio.sleep(2)
+    model.cell_voltages[4] = 3.7
+    model.raise_alarm("cell_overvoltage", "protection")
+    await until(lambda: alarms)
+    assert alarms[0].data["cells"] == [5]
+    (trip,) = await trips(battery)
+    assert trip["summary"].startswith("Cell 5 rose to 3.7 V")
+
+
+async def test_a_bank_that_is_only_heard_gives_its_readings_too(add, alarms, slow_readings):
+    await add("xzh", bank := XzhBank(2), "rtu_over_tcp")
+    await asyncio.sleep(2)
+    bank.packs[1].cell_voltages[6] = 2.61
+    bank.packs[1].raise_alarm("cell_undervoltage", "protection", cells=[7])
+    await until(lambda: alarms)
+    assert alarms[0].data["readings"]["cell_voltage_min"] == 2.61
