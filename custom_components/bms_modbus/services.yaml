@@ -5,6 +5,10 @@ stop:
       selector:
         device:
           integration: bms_modbus
+          entity:
+          - device_class:
+            - battery
+            - energy
     what:
       default: both
       selector:
@@ -865,6 +869,10 @@ start:
       selector:
         device:
           integration: bms_modbus
+          entity:
+          - device_class:
+            - battery
+            - energy
     what:
       default: both
       selector:
