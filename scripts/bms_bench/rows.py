@@ -12,6 +12,7 @@ from .figure import Figure
 from .full_line import full_line
 from .house import rows_in_a_house
 from .rig import Contender, Window, measure, running, settle
+from .stops import stops
 from .yaml_hubs import etica_cells, xzh_per_point
 
 _PERIOD = 5
@@ -217,6 +218,7 @@ def _house(_idle: Contender, _seconds: float) -> Iterator[Figure]:
 
 ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
     "house": _house,
+    "stops": stops,
     "pack": _pack,
     "cells": _cells,
     "scale": _scale,
@@ -226,6 +228,7 @@ ROWS: dict[str, Callable[[Contender, float], Iterator[Figure]]] = {
 }
 SECONDS = {
     "house": 0,
+    "stops": 0,
     "pack": _DRIFT_PERIOD,
     "bank": _DRIFT_PERIOD,
     "cells": 60,
@@ -233,5 +236,5 @@ SECONDS = {
     "alarms": 0,
     "full line": 120,
 }
-TOGETHER = ("house",), ("pack", "bank"), ("cells",), ("scale",), ("alarms", "full line")
+TOGETHER = ("house", "stops"), ("pack", "bank"), ("cells",), ("scale",), ("alarms", "full line")
 """Rows that run at the same time: they mostly wait, and those of `full line` measure no CPU."""

@@ -253,6 +253,21 @@ async def test_a_fan_that_runs_by_itself_is_still_told_to_stay_on(add):
     assert plc.written == [(6, 1, 1)]
 
 
+async def test_a_heartbeat_check_without_a_heartbeat_is_a_repair(add, issue_registry):
+    container = small()
+    container.ipc.heartbeat_check = 1
+    battery = await add("etica", container)
+    await battery.polls(40)
+    assert not issue_registry.issues  # the site's own energy manager sends it
+    await battery.configure(access="control")
+    await until(lambda: issue_registry.issues)
+    assert [each.translation_key for each in issue_registry.issues.values()] == [
+        "heartbeat_missing"
+    ]
+    await battery.configure(heartbeat=True)
+    await until(lambda: not issue_registry.issues)
+
+
 async def test_the_heartbeat_is_opt_in(add, all_entities):
     container = small()
     battery = await add("etica", container, access="configure")

@@ -277,6 +277,8 @@ async def test_settings(add, all_entities):
         (6, 0x20CC, 200),
         (6, 0x20F3, 2700),
     ]
+    with pytest.raises(ServiceValidationError, match=r"not be above .*, which is 2\.9"):
+        await cluster.set("cell_undervoltage_limit", 3.2)
     with pytest.raises(
         ServiceValidationError,
         match=r"not be above “Cell V high: critical at”, which is 3\.65",

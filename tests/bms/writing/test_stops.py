@@ -7,8 +7,11 @@ from pathlib import Path
 from homeassistant.core import Context
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError, Unauthorized
 import pytest
+from pytest_homeassistant_custom_component.common import async_capture_events
 
 from bms_simulator import Bus, Etica, MapDevice, Wattsonic, XzhPack
+from custom_components.bms_modbus.entry.store import ValidatedStore
+from custom_components.bms_modbus.entry.store_formats import SWITCHES
 
 from ...faulty import settled
 from ...rig import until
@@ -250,6 +253,38 @@ async def test_stored_switches_open(hass, add, hass_storage, impatient):
     began = hass.loop.time()
     await battery.set("main_breaker", False)
     assert hass.loop.time() - began > 1  # the start that was outstanding had 2 s left
+
+
+@pytest.mark.parametrize("name", ["switches-1.json", "switches-1.2.json"])
+async def test_each_stored_version_opens_whole(hass, hass_storage, name):
+    stored = json.loads((TWO_FETS.parent / "fixtures" / name).read_text())
+    hass_storage[SWITCHES.key.format("id")] = stored
+    data = await ValidatedStore(hass, SWITCHES, "id").async_load()
+    assert data.keys() == stored["data"].keys()
+    assert data["main main_breaker 1"]["phase"] == "started"
+    assert data["string_1 maintenance 100"]["has_told"]
+
+
+async def test_a_reload_resumes_a_stop_and_a_start_at_the_battery_is_an_event(hass, add, impatient):
+    model, events = rack(), async_capture_events(hass, "bms_modbus_switch")
+    battery = await add("wattsonic", model, access="control")
+    battery.sim.faults.always("ignored_write", address=0x10C3)
+    stop = asyncio.create_task(battery.call("stop"))
+    await until(lambda: battery.written)
+    await battery.reload()
+    await asyncio.gather(stop, return_exceptions=True)
+    await until(lambda: events)
+    assert [cluster.contactor for cluster in model.clusters] == [0, 0]
+    assert events.pop().data == {
+        "device_id": battery.device.id,
+        "device": "Wattsonic rack",
+        "key": "contactor",
+        "name": "Contactor",
+        "type": "stop_failed",
+    }
+    model.clusters[0].contactor = 3
+    await until(lambda: events)
+    assert {event.data["type"] for event in events} == {"started_elsewhere"}
 
 
 async def test_the_action_on_a_rack_and_its_clusters(add):

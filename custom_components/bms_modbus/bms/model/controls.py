@@ -70,6 +70,8 @@ class Control[D = Any]:
     """Whether the switch is kept in flash, and so limited like a setting."""
     feedback_optional: bool = False
     """Whether the switch's status may always read as off, as an unwired contact does."""
+    is_closing: Callable[[D], bool] = lambda _: False
+    """Whether the switch is on its way on, as a contactor is while it pre-charges."""
     other_sign: Callable[[D], bool] | None = None
     """Whether something else shows the switch closed, for when its status is of no use."""
     open_parts: Callable[[D], dict[D, list[str]]] | None = None

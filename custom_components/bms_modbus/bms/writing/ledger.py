@@ -56,7 +56,11 @@ class Ledger(dict[Stop, SwitchState]):
         is_fet = control.purpose in DIRECTIONS["both"]
         # A map's current may have the wrong sign, so it overrules no FET that is known to work.
         is_trusted = is_fet and control.feedback_optional and state.feedback_works
-        on = shows_on(device, key) if control.stops else status or command or None
+        on = (
+            shows_on(device, key)
+            if control.stops
+            else status or command or control.is_closing(device) or None
+        )
         least = SENSOR_OFFSET_AMPS if state.feedback_works else 0
         flows = None if is_trusted else is_flowing(stop, least)
         # A map's command has no status at all, so its current has to do.

@@ -28,7 +28,7 @@ async def check_alarms(system: System, device: Device) -> None:
                 except RefusedError, ImplausibleError:
                     pass  # some firmware lacks a block, and a doubted one still shows its alarms
                 except LinkError as error:
-                    if not block.optional:
+                    if not block.optional and (each in own or not each.is_part):
                         raise WriteError("not_sent", error=error) from error
     if critical := [
         (each, alarm.kind)

@@ -26,7 +26,7 @@ from .common import (
     ems_timeout,
     link_commands,
 )
-from .master import CONTACTOR_SWITCH, about_cluster, link_block
+from .master import CONTACTOR_SWITCH, about_cluster, is_closing, link_block
 from .thresholds import threshold_blocks
 
 STATUS, STATUS_SIZE, VOLTAGES, TEMPERATURES = 0x100, 21, 0x800, 0xC00
@@ -173,7 +173,7 @@ def make_cluster(
         ),
         needs=("contactor_state",),
         done=_reached,
-        settled=_reached,
+        is_closing=is_closing,
         stops=master is not None,
         resting_amps=RESTING_CURRENT,
         timeout=CONTACTOR_TIMEOUT,

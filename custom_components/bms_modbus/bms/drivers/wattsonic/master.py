@@ -70,6 +70,11 @@ def _state(cluster: Device) -> str | None:
     return None if cluster.cut_off else cluster.latest("contactor_state")
 
 
+def is_closing(cluster: Device) -> bool:
+    """Whether a cluster has begun to close its contactor."""
+    return _state(cluster) in ("starting", "precharging")
+
+
 def _blockers(cluster: Device) -> list[str]:
     return [alarm.kind for alarm in cluster.alarms if alarm.kind in (*JOIN_BLOCKERS, LINK_LOST)]
 
@@ -110,6 +115,7 @@ CONTACTOR_SWITCH = _guarded(
         needs=("contactor_state",),
         check=_check_start,
         done=_switched,
+        is_closing=lambda device: any(map(is_closing, (device.parent or device).children)),
         open_parts=_open_clusters,
         resting_amps=RESTING_CURRENT,
         timeout=CONTACTOR_TIMEOUT,
