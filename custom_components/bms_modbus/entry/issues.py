@@ -6,13 +6,15 @@ from homeassistant.helpers import device_registry as dr, issue_registry as ir
 
 from ..bms.assembly.layout_updates import store_layout_updates
 from ..bms.assembly.scale import CURRENT_SCALE, detector_of
+from ..bms.model.internal_keys import HEARTBEAT_MISSING
 from ..bms.system import System
 from ..const import CONF_LAYOUT, DOMAIN
 from .ids import device_identity, name_of
 from .share_offer import share_issue_id
 from .silent_parts import SILENT_PART, SilentParts
 
-BANK_MASTER, SECOND_MASTER, WRONG_DEVICE = ISSUES = "bank_master", "second_master", "wrong_device"
+ISSUES = "bank_master", "second_master", "wrong_device", "heartbeat_missing"
+BANK_MASTER, SECOND_MASTER, WRONG_DEVICE, NO_HEARTBEAT = ISSUES
 
 
 @callback
@@ -56,7 +58,10 @@ class Issues:
             can_listen = system.driver.listening_layout(system.layout) is not None
             is_own = masters.saw_bank_master or not system.driver.master_markers
             return BANK_MASTER if can_listen and is_own else SECOND_MASTER
-        return WRONG_DEVICE if system.foreign_devices else None
+        if system.foreign_devices:
+            return WRONG_DEVICE
+        is_missed = any(HEARTBEAT_MISSING in device.values for device in system.devices.values())
+        return NO_HEARTBEAT if is_missed else None
 
     @callback
     def async_update(self) -> None:
