@@ -193,7 +193,7 @@ def test_the_download_and_the_stored_map_keep_everything():
 
 
 @pytest.mark.parametrize(
-    "name", ["Ω", "mΩ", "−", "−Ω", "°", "µ", "风扇", "ΩΩΩΩΩΩΩΩ−−−−±±±±§§§§¤¤¤¤" * 3]
+    "name", ["Ω", "mΩ", "−", "−Ω", "°", "µ", "风扇", "‰Ж¤≤风ZµΩ", "ΩΩΩΩΩΩΩΩ−−−−±±±±§§§§¤¤¤¤" * 3]
 )
 def test_valid_utf_8_is_read_as_that(name):
     text = f"key,table,address,type,name\nx,input,0,u16,{name}\n"

@@ -6,6 +6,7 @@ import csv
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 import io
+import math
 import re
 from typing import NamedTuple
 import unicodedata
@@ -17,6 +18,7 @@ MAX_ROWS = 10_000
 MAX_LINES_ABOVE = 100
 MAX_CELL_LENGTH = 10_000
 MAX_QUOTE = 40
+MAX_CHAOS = 0.2  # `charset_normalizer`'s usual limit for what passes as text
 # The encodings that are detected, by Python's name and by the name that users know.
 ENCODINGS = {
     "utf_8": "UTF-8",
@@ -144,10 +146,12 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str]:
             cause = f"{quoted(encoding)} is not a known encoding."
         raise MapError(Problem(f"{cause} Enter another, such as utf-8, gbk or big5, or none."))
     matches = charset_normalizer.from_bytes(
-        data, cp_isolation=list(ENCODINGS), preemptive_behaviour=False
+        data, cp_isolation=list(ENCODINGS), threshold=math.inf, preemptive_behaviour=False
     )
-    # A few bytes of UTF-8 are also valid in a code page, but the reverse is rare.
-    match = next((m for m in matches if "utf_8" in m.could_be_from_charset), matches.best())
+    # UTF-8 is often valid in a code page too, but the reverse is rare. UTF-16 shows by its NULs.
+    utf_8 = [match for match in matches if "utf_8" in match.could_be_from_charset]
+    tidy = [match for match in matches if match.chaos < MAX_CHAOS or match.bom]
+    match = next(iter(tidy + utf_8 if b"\0" in data.rstrip(b"\0") else utf_8 + tidy), None)
     if match is None:
         cause = "This is not a text file, or its encoding was not recognised."
         raise MapError(Problem(f"{cause} Save the sheet as CSV in UTF-8, or enter its encoding."))
