@@ -66,6 +66,12 @@ async def test_a_lone_battery_keeps_its_entities_when_it_grows_into_a_bank(hass,
     assert before.items() <= {key: entity.id for key, entity in battery.entities.items()}.items()
 
 
+async def test_a_unit_that_answers_only_zeros_is_no_pack_of_the_bank(add_map):
+    (model := packs(48, 49)).load("holding", 0, [0] * 18, 50)
+    battery = await add_map(BANK, model)
+    await battery["bank"].shows(current=10, packs_online=2)
+
+
 @pytest.mark.parametrize("above", ["", "units: 1-2\nbank: no\n"])
 async def test_a_second_unit_is_left_alone_unless_the_map_makes_banks(add_map, above):
     battery = await add_map(above + sheet(*ROWS), packs(1, 2))

@@ -117,7 +117,7 @@ def test_a_wrong_encoding_is_named_as_the_cause(encoding, cause):
         (b"a,b\n1,2\n", "No header"),
         (b"PK\x03\x04" + bytes(50), "workbook"),
         (b"\xff\xfe\x00\xd8\x00", "not a text file"),
-        ("Größe\n".encode() + b"\xff\n" + text().encode(), "its encoding was not recognised"),
+        ("Größe\n".encode() + b"\x81\xff\n" + text().encode(), "its encoding was not recognised"),
         ("key,table,address\nsoc,input,1", "Row 1: the header has no column type"),
         ("key,table,address,type,scale,ratio\n", "Row 1, column scale: this column appears twice"),
         (

@@ -12,12 +12,14 @@ from typing import Any, Final, override
 from ..assembly.bank import Bank, UnitSpec
 from ..assembly.identity import BANK, packs_of
 from ..assembly.pack_driver import PackDriver
-from ..link import Link, LinkError, NoReplyError, RefusedError, Request, Table
+from ..link import GarbledError, Link, LinkError, NoReplyError, RefusedError, Request, Table
 from ..model.blocks import Block
 from ..model.device import MAIN, Device
 from ..model.rules import Rule
+from ..model.serials import is_distinctive
 from ..search.layout import Layout, Part
 from ..search.search import Search
+from ..search.sweep import NotRecognisedError
 from .device import fitted, make_blocks, make_device
 from .inspection import Inspection, block_for, read_block, rows_read_by
 from .keys import SIZED_ARRAYS, Profile
@@ -137,11 +139,12 @@ class MapDriver(PackDriver):
 
     @override
     async def read_signature(self, search: Search, link: Link, unit: int) -> list[int]:
-        self._inspections[unit] = inspection = Inspection(self._map, search.link, unit)
+        inspection = Inspection(self._map, search.link, unit)
         if self._map.rule:
             await inspection.recognise(link)
         else:
             await self._read_anything(search, link, unit)
+        self._inspections[unit] = inspection
         return []
 
     @override
@@ -149,12 +152,20 @@ class MapDriver(PackDriver):
         part = await self._inspections[unit].describe(self._known.get(MAIN, {}).get("serial"))
         if await _ignores_gaps(link, unit, self.pack_spec(MAIN, part).blocks):
             part["max_gap"] = 0
+        # Some hubs answer with zeros for the packs that they lack.
+        if len(self._inspections) > 1 and not self._map.rule:
+            block = self.pack_spec(MAIN, part).blocks[0]
+            with suppress(NoReplyError, RefusedError):
+                if block.plausible and not block.plausible(await read_block(link, unit, block)):
+                    raise NotRecognisedError("its readings are blank")
         return part
 
     @override
     async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
         try:
-            return await super().same_pack(link, first, second)
+            return is_distinctive(first.get("serial")) and await super().same_pack(
+                link, first, second
+            )
         except RefusedError:  # a map's block may include addresses that the battery lacks
             return False
 
@@ -177,8 +188,8 @@ class MapDriver(PackDriver):
         quick_check = tuple(at for at in search.quick_check if at < len(usual))
         try:
             return await self._discover_awake(replace(search, units=usual, quick_check=quick_check))
-        except NoReplyError:
-            if quick_check or not others:
+        except NoReplyError as error:
+            if quick_check or not others or isinstance(error, GarbledError):
                 raise
         wide = replace(search, units=others, quick_check=tuple(range(len(others))))
         (first,) = await wide.scan_units(partial(self.read_signature, wide), one=True)
@@ -209,7 +220,7 @@ class MapDriver(PackDriver):
                 continue
             serial = part.get("serial")
             now = await Inspection(self.map_of(layout), link, part["unit"]).describe(serial)
-            if now["serial"] not in (None, serial):
+            if serial and now["serial"] not in (None, serial):
                 continue
             found[device_id] = grown = part.copy()
             if "unserved" in part:

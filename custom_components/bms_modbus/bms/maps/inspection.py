@@ -85,7 +85,7 @@ class Inspection:
         for row in (row for row in rows if row.key == "serial"):
             if set(await self._words(row)) not in ({0}, {0xFFFF}):
                 part["serial"] = await self._decode(row, stored_serial) or None
-        if model := await self._value("model") or self._map.model:
+        if model := await self._value("model"):
             part["model"] = model
         if unserved := [row_id(r) for r in rows if r.optional and not await self._is_served(r)]:
             part["unserved"] = unserved

@@ -121,7 +121,9 @@ def _check(
         raise ValueError(f"{quoted(text)} is not a condition like {examples}.")
     key = normalize(match[1])
     if kinds.get(key) is RowKind.TEXT:
-        return Check(key, tuple(_text(pattern) for pattern in match[2].split("|")))
+        return Check(
+            key, tuple(dict.fromkeys(filter(None, map(_text, match[2].split("|"))))) or ("*",)
+        )
     ends = sorted(parse_number(end, ".") for end in match[2].split("..", 1))
     if kinds.get(key) in NUMERIC:
         return Check(key, (ends[0], ends[-1]))
