@@ -23,7 +23,7 @@ from bms_simulator import (
 )
 from custom_components.bms_modbus.display.entity_specs import entity_specs
 
-from .bms.maps.support import EXAMPLE
+from .bms.maps.support import EXAMPLE, packs
 from .rig import DOMAIN, Part, until
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -34,6 +34,7 @@ MODELS = {
     "etica": lambda: Etica(1, cells=20),
     "smartgen": lambda: MapDevice(EXAMPLE),
     "custom": lambda: Wattsonic(1),
+    "custom_bank": lambda: packs(48, 49),
     "wattsonic_late": lambda: Wattsonic(2, cells=24, probes=12),
     "jk": lambda: Bus(JkPack(1), JkPack(2)),
     "pace": PacePack,

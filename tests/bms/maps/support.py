@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from bms_simulator import RegisterImage
 from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.bms.maps.reader import read_map
 from custom_components.bms_modbus.bms.maps.sheet import MapError
@@ -24,6 +25,15 @@ def sheet(*rows):
     columns = list(dict.fromkeys(columns + [column for record in records for column in record]))
     lines = [",".join(f'"{record.get(column, "")}"' for column in columns) for record in records]
     return "\n".join([",".join(columns), *lines]) + "\n"
+
+
+def packs(*units, model=None):
+    """Return packs of four cells in eight slots, with their readings from address 0."""
+    model = model or RegisterImage()
+    for n, unit in enumerate(units):
+        registers = [1320, 50, 40 + 10 * n, 100, *[0] * 6, 3300 - n, 3300, 3300, 3300, 0, 0, 0, 0]
+        model.load("holding", 0, registers, unit)
+    return model
 
 
 def parse_map(text, vendor="custom", encoding=None):

@@ -11,7 +11,7 @@ from custom_components.bms_modbus.bms.maps.shipped import shipped_driver
 from custom_components.bms_modbus.web.map_view import MapView
 from tests.rig import run_flow, until
 
-from .support import parse_map, sheet
+from .support import packs, parse_map, sheet
 
 ROWS = (
     "voltage holding 0 uint16 scale=0.01",
@@ -22,14 +22,6 @@ ROWS = (
     "cell_voltages holding 10 uint16 scale=0.001 count=up~to~8",
 )
 BANK = "units: 48-50\n" + sheet(*ROWS)
-
-
-def packs(*units, model=None):
-    model = model or RegisterImage()
-    for n, unit in enumerate(units):
-        registers = [1320, 50, 40 + 10 * n, 100, *[0] * 6, 3300 - n, 3300, 3300, 3300, 0, 0, 0, 0]
-        model.load("holding", 0, registers, unit)
-    return model
 
 
 @pytest.fixture
@@ -115,6 +107,20 @@ async def test_no_request_touches_a_forbidden_range_after_lost_replies(hass, add
     battery.sim.faults.always("dropped_reply")
     await battery.polls(10)
     assert not [r for r in battery.sim.requests if r.address <= 1 < r.address + r.count]
+
+
+async def test_no_other_vendor_is_searched_for_across_a_forbidden_range(attempt):
+    text = f"never_read: holding 1-29999\nrecognise: voltage is 40..60\n{sheet(ROWS[0])}"
+    result, sim = await attempt(text, packs(1))
+    assert result["errors"] == {"base": "wrong_vendor"}
+    assert {(request.address, request.count) for request in sim.requests} == {(0, 1)}
+
+
+async def test_a_current_from_two_registers_is_counted_as_energy(add_map):
+    halves = [f"{way}_current holding {at} uint16" for way, at in (("charge", 1), ("discharge", 5))]
+    battery = await add_map(sheet(ROWS[0], ROWS[4], *halves), packs(1))
+    await battery.shows(current=50, power=660)
+    await until(lambda: battery.state("energy_charged") not in (0, "unknown"), patience=120)
 
 
 @pytest.mark.parametrize(

@@ -178,7 +178,7 @@ async def test_the_preview_warns_of_zeros(start):
     model = RegisterImage()
     model.load("holding", 0, [0, 0])
     result, *_ = await start(sheet(*BASIC), model)
-    assert (result["step_id"], result["errors"]) == ("preview", {"base": "map_blank"})
+    assert "all zero" in shown(result, "warning")
 
 
 async def test_a_wrong_sign_is_put_right_from_the_preview(hass, start, upload):
@@ -215,5 +215,7 @@ async def test_reconfigure_replaces_or_keeps_the_map_and_the_entities_stay(
 async def test_another_battery_at_the_address_is_not_mistaken_for_this_one(hass, add_map):
     battery = await add_map(sheet(*BASIC, SERIAL))
     battery.sim.model.values["serial"] = "OTHER"
-    result = await run_flow(hass, battery.sim.connection, entry=battery.entry, stop_at="replace")
+    result = await run_flow(
+        hass, battery.sim.connection, entry=battery.entry, stop_at="other_battery"
+    )
     assert "OTHER" in shown(result, "found")

@@ -100,7 +100,7 @@ def test_an_alarm_has_its_severity(row, word, severity):
         ("soc input 1 uint16 scale=nan", "scale", "not a number"),
         ("soc input 1 uint16 scale=n/a bit=N/A", "scale", "not a number"),
         ("soc input 1 uint16 scale=1e99", "scale", "too large"),
-        ("soc input 1 uint32 word_order=badc", "word_order", "is not big or little"),
+        ("soc input 1 uint32 word_order=acbd", "word_order", "is not big, little, badc or dcba"),
         ("soc input 1 uint16 count=4", "count", "only cells and strings"),
         ("soc input 1 uint16 bit=1", "bit", "has to be uint16"),
         ("soc input 1 string count=1", "type", "has to be uint16"),

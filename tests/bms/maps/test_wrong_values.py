@@ -84,15 +84,16 @@ async def test_readings_follow_the_rules_for_signs_and_all_ones(add_map):
 
 
 @pytest.mark.parametrize(
-    ("volts", "cells", "errors"),
-    [(5321, 0, None), (0, 3300, None), (0, 0, {"base": "map_blank"})],
+    ("volts", "cells", "warns"),
+    [(5321, 0, False), (0, 3300, False), (0, 0, True)],
 )
 async def test_set_up_warns_only_if_all_main_readings_are_zero(
-    hass, serve, upload, volts, cells, errors
+    hass, serve, upload, volts, cells, warns
 ):
     sim = await serve(image({259: [volts, 0], 1290: [cells, cells], 2000: [0]}))
     answers = {"vendor": "custom", "map_file": await upload(sheet(*APART)), **sim.connection}
-    assert (await run_flow(hass, answers, stop_at="preview"))["errors"] == errors
+    result = await run_flow(hass, answers, stop_at="preview")
+    assert bool(result["description_placeholders"]["warning"]) == warns
 
 
 async def test_extremes_of_zero_beside_a_live_voltage_are_unknown(add_map):
