@@ -13,7 +13,17 @@ from typing import Any, override
 
 from homeassistant.const import RESTART_EXIT_CODE
 
-from bms_simulator import Etica, MapDevice, Model, Pylontech, Wattsonic, XzhBank, XzhPack
+from bms_simulator import (
+    Bus,
+    Etica,
+    MapDevice,
+    Model,
+    Pylontech,
+    RenogyPack,
+    Wattsonic,
+    XzhBank,
+    XzhPack,
+)
 from bms_simulator.battery import Battery
 from bms_simulator.jk import JkPack
 from ha_harness import REPOSITORY, Api, HomeAssistant, add_entry, devices, free_port, wait_for
@@ -75,16 +85,19 @@ def exhibits() -> list[Exhibit]:
     bank.packs[2].loose_terminals[7] = 0.9
     scales = {f"Pack {n + 1}": "hundredths" for n in range(len(bank.packs))}
     jk = JkPack(current=-24, soc=71)
+    camper = [RenogyPack(48 + n, current=-6 - n / 2, soc=82 - 2 * n) for n in range(3)]
     rack = Wattsonic(2, cells=96, probes=48, closing_time=2)
     stack = Pylontech(modules=6, cells_per_module=32, current=-8, soc=67)
     container = Etica(9, cells=380, write_delay=0.5)
     hbcu = MapDevice(MADE_UP_MAP, current=-35, soc=46)
     enliven([pack, jk, hbcu, *bank.packs, *stack.strings, *rack.clusters, *container.strings])
+    enliven(camper)
     return [
         Exhibit("XZH", "xzh", "serial", pack, 0),
         Exhibit("Shed", "xzh", "rtu_over_tcp", bank, 1, answers=scales),
         Exhibit("Wattsonic", "wattsonic", "rtu_over_tcp", rack, 1),
         Exhibit("JK", "jk", "serial", jk, 0),
+        Exhibit("Renogy", "renogy", "rtu_over_tcp", Bus(*camper), 2),
         Exhibit("Pylontech", "pylontech", "solarman", stack, 0),
         Exhibit("ETICA", "etica", "tcp", container, 2, metric="temperature"),
         Exhibit(

@@ -10,15 +10,20 @@ from pathlib import Path
 import re
 from typing import Any
 
+from .library import headers
+
 LANGUAGES = "de", "zh-Hans", "zh-Hant"
 _WILDCARD = "<>"
 _SAME_EVERYWHERE = re.compile(r"[A-Z]|\d+|\{\w+\}")
 
 
 def load_texts(language: str) -> dict[str, Any]:
-    """Return the contents of a language's source file."""
+    """Return the contents of a language's source file. English also gets the library's titles."""
     path = Path(__file__).parent / "texts" / f"{language}.json"
     texts: dict[str, Any] = json.loads(path.read_text())
+    if language == "en":
+        titles = {vendor: lines["title"] for vendor, lines in headers().items()}
+        texts["selector"]["vendor"]["options"] |= titles
     return texts
 
 

@@ -12,6 +12,7 @@ from .mapfile import MapDevice
 from .model import Bus, Model, RefusedError, RegisterImage
 from .pace import PacePack
 from .pylontech import Pylontech, PylontechString
+from .renogy import RenogyPack
 from .replay import Capture, from_diagnostics, replay
 from .server import TRANSPORTS, Simulator
 from .wattsonic import Wattsonic, WattsonicCluster
@@ -38,6 +39,7 @@ __all__ = [
     "PylontechString",
     "RefusedError",
     "RegisterImage",
+    "RenogyPack",
     "Request",
     "Simulator",
     "Wattsonic",

@@ -13,7 +13,7 @@ from .framing import BIT_TABLES, READ_TABLES, Request, parse_request, rtu_frame
 from .model import RegisterImage, pick
 
 # A capture file does not say so itself: JK's addresses count bytes.
-_JK_BLOCKS = range(0x1000, 0x1700)
+_JK_BLOCKS = {*range(0x1000, 0x1300), *range(0x1400, 0x1700)}  # Renogy lies between
 _JK_MODEL = 0x1400
 _XZH_NAME = 0x170A
 _PYLONTECH_MAKER = 0x1000

@@ -11,7 +11,7 @@ import pytest
 
 from ha_harness import REPOSITORY
 
-BATTERIES = 7
+BATTERIES = 8
 
 
 @pytest.fixture

@@ -54,6 +54,9 @@ def use(hass):
         (pack,) = Battery(hass.api, simulator, entry_id).devices()
         shows(pack, current=12.5, soc=64)
         assert pack.attributes("soc")["friendly_name"].endswith("State of charge")
+        form = hass.api.post("/api/config/config_entries/flow", {"handler": "bms_modbus"})
+        vendors = form["data_schema"][0]["selector"]["select"]["options"]
+        assert {path.stem for path in OURS.glob("bms/drivers/library/*.csv")} < set(vendors)
         page = requests.get(hass.url).text
         folder = re.search(r"(/bms_modbus/frontend/\w+)/bms-modbus-card.js", page)[1]
         for source in (OURS / "frontend").rglob("*.js"):

@@ -2,6 +2,8 @@
 
 import asyncio
 from collections import defaultdict
+from functools import partial
+from itertools import product
 import json
 from pathlib import Path
 
@@ -17,7 +19,10 @@ from bms_simulator import (
     Etica,
     MapDevice,
     PacePack,
+    Pylontech,
     RegisterImage,
+    RenogyPack,
+    Simulator,
     Wattsonic,
     XzhBank,
     XzhPack,
@@ -26,23 +31,28 @@ from bms_simulator.jk import JkPack
 from bms_simulator.jk_bank import JkBank
 from custom_components.bms_modbus.bms.detect.attempts import find
 from custom_components.bms_modbus.bms.detect.probe import probe_vendor
-from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers import BUILT_IN, DRIVERS, LIBRARY
 from custom_components.bms_modbus.bms.link import LinkError, rtu
 from custom_components.bms_modbus.flow.probe import prepare_probe
 
+from ..bms.drivers.captures import library_captures
 from ..bms.maps.support import EXAMPLE
 from ..rig import Part, run_flow, submit, until
 
 CAPTURES = Path(__file__).parents[3] / "shared" / "captures"
-BUILT_IN = [key for key, vendor in DRIVERS.items() if not vendor.needs_map]
 # From the protocol notes: the function, addresses per register, and the first and last address.
-PASSCODES = (
-    (3, 2, 0x1438, 0x1447),  # JK, Bluetooth
-    (3, 2, 0x1470, 0x147F),  # JK, settings
+JK_PASSCODES = {(3, 2, 0x1438, 0x1447), (3, 2, 0x1470, 0x147F)}  # Bluetooth, and settings
+HUAWEI_PASSCODE = 3, 1, 0x1130, 0x11C2
+PASSCODES = {
+    *JK_PASSCODES,
+    HUAWEI_PASSCODE,
     (3, 1, 0x126, 0x128),  # Daly, 0x81 map
     (3, 1, 0xC9, 0xCB),  # Daly, D2 map
     (4, 1, 0x1900, 0x1974),  # XZH, Wi-Fi and MQTT
-)
+}
+# These have readings of their own there, which are read once the device is known to be theirs.
+OWN_READINGS = {"pylontech": {*JK_PASSCODES, HUAWEI_PASSCODE}}
+WEAK = {key for key, vendor in LIBRARY.items() if not vendor.detectable}
 
 
 def shorten_units(monkeypatch, count):
@@ -88,6 +98,9 @@ SIMULATORS = {
     "eg4": ("eg4", Eg4Pack),
     "eg4 with 4 cells": ("eg4", lambda: Eg4Pack(1, cells=4)),
     "eg4 with a master": ("eg4", eg4_rack),
+    "pylontech": ("pylontech", Pylontech),
+    "renogy": ("renogy", RenogyPack),
+    "renogy with 15 cells, on a hub": ("renogy", lambda: RenogyPack(48, cells=15)),
     "pace set to Growatt": (None, lambda: PacePack(protocol="growatt")),
     "pace with the newer layout": (None, lambda: PacePack(protocol="newer")),
     "a map": (None, lambda: MapDevice(EXAMPLE)),
@@ -98,6 +111,8 @@ SIMULATORS = {
 # The devices of whom enough was captured to recognise them.
 RECOGNISABLE = {"xzh single", "jk pb1541", "daly rs8", "eg4 ll"}
 REFUSED = {"pace wrongproto", "pace p4s200a"}
+# A map with a weak rule is never detected, but accepts these if the user selects it.
+SPEAK_GROWATT = {"eg4 with a master", "pace set to Growatt", "pace wrongproto", "eg4 ll"}
 
 
 def captured():
@@ -115,12 +130,23 @@ def captured():
     }
 
 
-def assert_harmless(sim):
+def captured_library():
+    """Return the library's captured devices, and the inverter that was captured beside one."""
+    devices = {
+        f"{vendor} {name}": (vendor if vendor in LIBRARY else None, partial(Capture, frames))
+        for (vendor, name), frames in library_captures().items()
+    }
+    if not (path := CAPTURES / "more/not-batteries.json").exists():
+        pytest.skip("../shared/captures is not there")
+    return devices | {"inverter": (None, partial(Capture, json.loads(path.read_text())))}
+
+
+def assert_harmless(sim, passcodes):
     assert sim.writes == []
     assert [
         request
         for request in sim.requests
-        for function, stride, first, last in PASSCODES
+        for function, stride, first, last in passcodes
         if request.function == function
         and request.address <= last
         and request.address + stride * request.count > first
@@ -131,26 +157,28 @@ def assert_harmless(sim):
 def recognise(hass, serve):
     """Return, for each device, the detected vendor and the drivers that accept it."""
 
-    async def probe(vendor, make, unit):
-        sim = await serve(make(), "rtu_over_tcp")
-        data = {"vendor": vendor, "unit_id": unit, "listen_only": False, **sim.connection}
-        arguments = prepare_probe(hass, data, {}, known={}, used_units=(), progress=lambda _: None)
-        try:
-            found = await (find if vendor == "detect" else probe_vendor)(*arguments)
-        except LinkError:
-            return None
-        finally:
-            assert_harmless(sim)
+    async def probe(vendor, make, unit, passcodes):
+        async with Simulator(make(), "rtu_over_tcp") as sim:
+            data = {"vendor": vendor, "unit_id": unit, "listen_only": False, **sim.connection}
+            arguments = prepare_probe(hass, data, {}, known={}, used_units=(), progress=float)
+            try:
+                found = await (find if vendor == "detect" else probe_vendor)(*arguments)
+            except LinkError:
+                return None
+            finally:
+                assert_harmless(sim, passcodes)
         return found.target.vendor
 
-    async def of_one(make):
+    async def of_one(name, own, make):
+        passcodes = PASSCODES - OWN_READINGS.get(own, set())
         # Each vendor is pointed right at the device, even where it would not look by itself.
-        own = [probe(vendor, make, unit) for vendor in BUILT_IN for unit in make().units()]
-        detected, *vendors = await asyncio.gather(probe("detect", make, None), *own)
-        return detected, set(vendors) - {None}
+        pairs = product(BUILT_IN | LIBRARY, make().units())
+        vendors = {await probe(vendor, make, unit, passcodes) for vendor, unit in pairs}
+        detected = await probe("detect", make, None, passcodes)
+        return detected, vendors - {None, "growatt" if name in SPEAK_GROWATT else None}
 
     async def run(devices):
-        results = await asyncio.gather(*(of_one(make) for _, make in devices.values()))
+        results = await asyncio.gather(*(of_one(name, *each) for name, each in devices.items()))
         return dict(zip(devices, results, strict=True))
 
     return run
@@ -169,6 +197,18 @@ async def test_no_capture_is_mistaken_for_another_vendors(recognise):
         own = None if name in REFUSED else devices[name][0]
         assert {detected, *vendors} <= {own, None}, name
         assert name not in RECOGNISABLE or (detected, vendors) == (own, {own}), name
+
+
+async def test_no_library_battery_is_mistaken_for_another_or_an_inverter_for_one(
+    recognise, monkeypatch
+):
+    devices = captured_library()
+    for vendor, make in devices.values():
+        if driver := LIBRARY.get(vendor):
+            monkeypatch.setattr(driver, "units", tuple({*driver.units, *make().units()}))
+    for name, result in (await recognise(devices)).items():
+        own = devices[name][0]
+        assert result == (None if own in WEAK else own, {own} - {None}), name
 
 
 async def test_detection_is_the_first_choice(hass, serve):

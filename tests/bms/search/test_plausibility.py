@@ -19,7 +19,7 @@ from bms_simulator import (
     XzhPack,
 )
 from bms_simulator.jk import JkPack
-from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers import BUILT_IN, DRIVERS
 from custom_components.bms_modbus.bms.link import Link, LinkError
 from custom_components.bms_modbus.bms.link.bus import Bus as LineBus
 from custom_components.bms_modbus.bms.model.config import Config
@@ -29,7 +29,7 @@ from ...model_line import ModelLine
 from ...rig import run_flow
 
 NOT_BATTERIES = Path(__file__).parents[4] / "shared/captures/more/not-batteries.json"
-BUILT_IN = [key for key, vendor in DRIVERS.items() if not vendor.needs_map]
+DETECTED = [key for key, vendor in DRIVERS.items() if vendor.detectable]
 # From the protocol notes: the table, the voltage's address and counts per volt, and the charge's.
 BOARDS = {
     PacePack: ("pace", "holding", 1, 100, 2),
@@ -80,7 +80,7 @@ async def cells_found(model):
     return layout if isinstance(layout, str) else layout["main"]["cells"]
 
 
-@pytest.mark.parametrize("vendor", BUILT_IN)
+@pytest.mark.parametrize("vendor", DETECTED)
 async def test_what_is_no_battery_is_refused(vendor):
     def noise(seed, choices):
         return lambda at: random.Random(seed << 16 | at).choice(choices)

@@ -1,11 +1,12 @@
-"""Detects the vendor, by running each built-in driver's discovery in turn."""
+"""Detects the vendor, by running each driver's discovery in turn: built-in, then the library."""
 
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from typing import NamedTuple, NoReturn
 
-from ..drivers import DRIVERS
+from ..drivers import BUILT_IN
+from ..drivers.library import LIBRARY
 from ..link import (
     CannotConnectError,
     GarbledError,
@@ -26,11 +27,12 @@ from .probe import ProbeResult, explain, initial_timing, run_search
 from .target import Setup, Target
 
 USUAL_UNITS = 3
-UNRECOGNISED = "no_reply", "garbled", "wrong_vendor"
+WAKE_REQUESTS = 4  # a sleeping Huawei pack ignores the first ones
+UNRECOGNISED = "no_reply", "logger_no_answer", "garbled", "wrong_vendor"
 
 
 class NotDetectedError(LinkError):
-    """A Modbus device answers, but no built-in driver recognises it."""
+    """A Modbus device answers, but no driver recognises it."""
 
     reason = "not_detected"
 
@@ -42,12 +44,19 @@ class Candidate(NamedTuple):
     baudrate: int | None
     units: tuple[int, ...]
 
+    @property
+    def factory_units(self) -> tuple[int, ...]:
+        """Those of its unit IDs that are factory defaults, or else the first."""
+        return tuple(u for u in self.driver.factory_units if u in self.units) or self.units[:1]
+
 
 class Detection:
     """Listens at every baud rate before it sends at any, then tries three rounds of candidates.
 
     The rounds are the factory settings, the usual settings and all unit IDs. Each includes the
-    one before it, so a lost request only costs time. The public methods raise `LinkError`.
+    one before it, so a lost request only costs time. The library follows the built-in vendors
+    after the second round with its factory settings, and after the third with all its unit IDs.
+    The public methods raise `LinkError`.
     """
 
     def __init__(self, setup: Setup, target: Target) -> None:
@@ -55,10 +64,18 @@ class Detection:
         self._factory: list[Candidate] = []
         self._usual: list[Candidate] = []
         self._all: list[Candidate] = []
-        for driver in DRIVERS.values():
-            if not driver.needs_map and (units := self._units(driver)):
+        # Behind a logger every silent unit ID costs seconds, so its usual vendors go first.
+        for driver in sorted(
+            BUILT_IN.values(), key=lambda each: not each.transport == target.transport == "solarman"
+        ):
+            if units := self._units(driver):
                 self._add_candidates(driver, units)
-        for candidates in (self._factory, self._usual, self._all):
+        self._library = [
+            Candidate(driver, self._baudrates(driver)[0], units)
+            for driver in LIBRARY.values()
+            if driver.detectable and (units := self._units(driver))
+        ]
+        for candidates in (self._factory, self._usual, self._all, self._library):
             candidates.sort(key=lambda each: each.baudrate or 0)  # open the port once per rate
         self._links = AsyncExitStack()
         self._baudrate: int | None = None
@@ -73,11 +90,12 @@ class Detection:
             if traffic := await self._listen():
                 return await self._identify_traffic(traffic)
             found = await self._try(self._factory, until=0.4)
-            found = found or await self._try(self._usual, until=0.6)
+            found = found or await self._try(self._usual, until=0.55)
+            found = found or await self._try_library()
             # A specific error, such as an unsupported model, ends set-up. Before it does, check
             # whether another unit is a supported battery.
             if not found and self._failure and self._failure.reason not in VAGUE_REASONS:
-                found = await self._try(self._all, until=1.0)
+                found = await self._try(self._all + self._library, until=1.0)
             return found or self._give_up()
 
     async def try_all_units(self) -> ProbeResult:
@@ -85,20 +103,36 @@ class Detection:
         # Asking one unit twice uses the long timeout, which lets a slow link's replies arrive.
         slow = [each._replace(units=each.units[:1] * 2) for each in self._all[-1:]]
         async with self._links:
-            found = await self._try(self._all + slow, until=0.95)
+            found = await self._try(self._all + slow + self._library, until=0.95)
             if not found and self._timing and self._timing.late:
-                found = await self._try(self._all, until=1.0)
+                found = await self._try(self._all + self._library, until=1.0)
             return found or self._give_up()
+
+    async def _try_library(self) -> ProbeResult | None:
+        factory = [each._replace(units=each.factory_units) for each in self._library]
+        sleepers = [each for each in factory if LIBRARY[each.driver.key].wake_time]
+        # After a late reply only the late units are asked. But a slow unit may be an inverter, with
+        # its battery on an ID that nobody has asked yet. By now the timeouts allow for that.
+        timing, late = self._timing, set[int]()
+        if timing and timing.slowest is not None:
+            late, timing.late = timing.late, late
+        found = await self._try(factory + sleepers * WAKE_REQUESTS, until=0.6)
+        if timing:
+            timing.late |= late
+        return found
+
+    def _baudrates(self, driver: type[Driver]) -> tuple[int | None, ...]:
+        if self._target.transport == "serial" and not self._target.baudrate:
+            return driver.baudrate, *driver.other_baudrates
+        return (self._target.baudrate,)
 
     def _units(self, driver: type[Driver]) -> tuple[int, ...]:
         setup, target = self._setup, replace(self._target, vendor=driver.key)
         return tuple(u for u in setup.units(target) if not setup.bypasses_sharing(target, u))
 
     def _add_candidates(self, driver: type[Driver], units: tuple[int, ...]) -> None:
-        baudrate, other_baudrates = self._target.baudrate, list[int]()
-        if self._target.transport == "serial" and not baudrate:
-            baudrate, *other_baudrates = driver.baudrate, *driver.other_baudrates
-        factory = tuple(unit for unit in driver.factory_units if unit in units) or units[:1]
+        baudrate, *other_baudrates = self._baudrates(driver)
+        factory = Candidate(driver, baudrate, units).factory_units
         usual = tuple(dict.fromkeys((*factory, *units[:USUAL_UNITS])))
         others = [Candidate(driver, other, factory) for other in other_baudrates]
         self._factory.append(Candidate(driver, baudrate, factory))
@@ -109,7 +143,8 @@ class Detection:
         """Return the error that describes other traffic on the line, if there is any."""
         traffic = None
         slow_masters = {each.baudrate for each in self._factory if each.driver.master_markers}
-        for candidate in {each.baudrate: each for each in self._factory}.values():
+        by_baudrate = {each.baudrate: each for each in self._library + self._factory}
+        for candidate in by_baudrate.values():
             try:
                 link = await self._connect(candidate, listen=rtu.LISTEN_SECONDS / 2)
                 if await hears_master(link, long=candidate.baudrate in slow_masters):
@@ -124,7 +159,7 @@ class Detection:
 
     async def _identify_traffic(self, traffic: LinkError) -> ProbeResult:
         """Let each driver try to decode the traffic, at the default baud rates first."""
-        order = list(DRIVERS.values())
+        order = list(BUILT_IN.values())
         for candidate in sorted(
             self._usual,
             key=lambda each: (each.baudrate != each.driver.baudrate, order.index(each.driver)),
@@ -195,6 +230,6 @@ class Detection:
 def _without_vendor_advice(error: LinkError) -> LinkError:
     """Drop a driver's advice on an unrecognised device: it only suits that vendor's owners."""
     for kind in (NotRecognisedError, GarbledError):
-        if isinstance(error, kind):
+        if isinstance(error, kind) and error.reason != "not_standard":
             return kind(str(error))
     return error
