@@ -75,7 +75,7 @@ def _blueprints(folder: Path) -> dict[Path, str]:
 
     Copies and not links, because importing a blueprint by its address does not follow a link.
     """
-    labels = [*NEED_LABELS.items(), *sorted(KINDS.items(), key=lambda item: item[1].casefold())]
+    labels = (NEED_LABELS | KINDS).items()
     rows = "".join(f'            - {{value: {kind}, label: "{name}"}}\n' for kind, name in labels)
     copies = folder.parents[1] / "blueprints" / "automation" / folder.name
     return {

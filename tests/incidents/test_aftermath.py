@@ -1,13 +1,15 @@
 """How an incident ends: what is switched back, what stays off, and what the owner is told."""
 
 import asyncio
+from contextlib import suppress
 import json
 from pathlib import Path
 
+from homeassistant.exceptions import HomeAssistantError
 from homeassistant.helpers import entity_registry as er
 import pytest
 
-from bms_simulator import Etica, XzhPack
+from bms_simulator import DalyPack, Etica, JkPack, XzhPack
 
 from ..rig import until
 
@@ -44,6 +46,31 @@ async def test_the_owner_is_reminded_of_a_cut_until_they_end_it(site, pack):
         *[WAITS] * 2,
     ]
     assert site.titles["cut"][-1] == "XZH pack: charging waits for you"
+
+
+@pytest.mark.parametrize("chosen", [True, False])
+@pytest.mark.parametrize("by", ["user", "pack"])
+@pytest.mark.parametrize(("vendor", "make"), [("xzh", XzhPack), ("jk", JkPack), ("daly", DalyPack)])
+async def test_a_start_that_a_protection_hides_is_undone(site, vendor, make, by, chosen):
+    battery = await site.add(vendor, pack := make(), **{"unit_id": "0"} if vendor == "xzh" else {})
+    switches = [battery.entity_id("charge_fet")] if chosen else []
+    await site.automate(cut=("cut_charging", {"switches": switches}))
+    pack.raise_alarm("cell_overvoltage", "protection")
+    await until(lambda: site.told["cut"], patience=30)
+    if by == "user":
+        with suppress(HomeAssistantError):
+            await battery.set("charge_fet", True)
+        await until(lambda: len(site.told["cut"]) > 1, patience=20)
+    else:
+        pack.charge_enabled = True
+    pack.clear_alarm("cell_overvoltage")
+    await asyncio.sleep(30)
+    assert not pack.charge_enabled
+    assert site.titles["cut"][0].endswith(": charging is off")
+    assert site.titles["cut"][-1].endswith(": charging waits for you")
+    await battery.set("charge_fet", True)
+    await asyncio.sleep(10)
+    assert pack.charge_enabled
 
 
 async def test_an_alarm_that_ends_before_the_charger_obeys(site, pack):

@@ -123,11 +123,10 @@ async def test_notify(battery, pack, use_blueprint, sent):
     await until(lambda: len(sent) == 2)
     pack.online = False
     await until(lambda: len(sent) == 3)
-    assert [call.data["message"] for call in sent] == [
-        "Cell overvoltage: protection at number 3.",
-        "Cell overvoltage has cleared.",
-        "Stopped responding.",
-    ]
+    raised, *rest = (call.data["message"].replace("\\", "") for call in sent)
+    assert raised.startswith("Cell overvoltage: protection at number 3. ")
+    assert "3.306 V" in raised, "the trip's sentence"
+    assert rest == ["Cell overvoltage has cleared.", "Stopped responding."]
     assert sent[0].data["title"] == "XZH pack"
 
 

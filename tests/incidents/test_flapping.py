@@ -5,6 +5,8 @@ import asyncio
 import pytest
 
 from bms_simulator import Etica, XzhPack
+from custom_components.bms_modbus.bms.observers.alarm_readings import AlarmReadings
+from custom_components.bms_modbus.entry import events
 
 RAISED = "Cell overvoltage: protection."
 CLEARED = "Cell overvoltage has cleared."
@@ -14,7 +16,10 @@ SETTLE_SECONDS = 70
 
 
 @pytest.fixture
-async def pack(site):
+async def pack(site, monkeypatch):
+    """Its messages are without cells and readings, which differ from one alarm to the next."""
+    monkeypatch.setattr(events, "trip_summary", lambda *_: None)
+    monkeypatch.setattr(AlarmReadings, "_furthest_out", lambda *_: ())
     await site.add("xzh", pack := XzhPack(), unit_id="0")
     await site.automate(
         news=("notify_on_alarms", {}),

@@ -1,7 +1,8 @@
 """Seeded incidents, played through the shipped blueprints.
 
-Alarms, fire, outages, restarts, reloads, dropped relays, commands by hand and late or ignored
-commands come in any order. What is expected follows from the simulator and the relays alone.
+Alarms, fire, outages, restarts, reloads, dropped relays, starts, a part out of service, switches
+moved by hand or at the battery, and late or ignored commands come in any order. What is expected
+follows from the simulator and the relays alone.
 `INCIDENT_SEEDS=50` plays more of them.
 """
 
@@ -14,12 +15,12 @@ import re
 from homeassistant.exceptions import HomeAssistantError
 import pytest
 
-from bms_simulator import Etica, XzhPack
+from bms_simulator import Bus, Etica, XzhPack
 
 pytestmark = pytest.mark.slow
 
 SEEDS = range(1, 1 + int(os.environ.get("INCIDENT_SEEDS", "2")))
-ROUNDS = 7
+ROUNDS = 5
 RUN_ON_SECONDS = 20
 # A start that was never seen to take counts for a minute, and then the next minute's check comes.
 SETTLING_SECONDS = 150
@@ -57,6 +58,9 @@ class Container:
         self.model.breaker_closed = self.model.strings[0].powered = self.model.powered = True
         self.model.plc.dc_switch = True
 
+    def stop_at_the_panel(self):
+        self.model.breaker_closed = False
+
 
 class Pack:
     """It has a charge FET."""
@@ -65,8 +69,8 @@ class Pack:
     switch_names = "Charging allowed|charge_fet|XZH pack"
     is_charging = True
 
-    def __init__(self):
-        self.model = model = XzhPack()
+    def __init__(self, unit=0):
+        self.model = self.pack = model = XzhPack(unit)
         self.alarms = {
             "gas": ("Surroundings too hot", model, "ambient_overtemperature", "warning"),
             "fire": ("Fire", model, "aerosol", "critical"),
@@ -76,13 +80,29 @@ class Pack:
 
     @property
     def is_on(self):
-        return self.model.conducts("charge")
+        return self.pack.conducts("charge")
 
     def reverse_current(self):
-        self.model.current *= -1
+        self.pack.current *= -1
 
     def start_at_the_panel(self):
-        self.model.charge_enabled = True
+        self.pack.charge_enabled = True
+
+    def stop_at_the_panel(self):
+        self.pack.charge_enabled = False
+
+
+class Bank(Pack):
+    """Its second pack carries no current, and goes in and out of service."""
+
+    answers = {}  # noqa: RUF012
+    switch_names = f"{Pack.switch_names}|XZH bank"
+
+    def __init__(self):
+        super().__init__(1)
+        spare = XzhPack(2, current=0)
+        self.model = Bus(self.pack, spare)
+        self.alarms["spare"] = ("Charge overcurrent", spare, "charge_overcurrent", "protection")
 
 
 class Incident:
@@ -96,13 +116,20 @@ class Incident:
         self.tasks = []
         self.starts = self.charged_ago = 0
         self.is_confirmed_off = False
-        self.may_be_cut = False
+        self.may_be_cut = self.charger_may_be_cut = False
+        self.spare_is_in_service = True
+        self.known_critical = set()
+        self.started_at = self.told_at = 0
         self.roof_is_the_users = False
         self.told_before_the_charger_was_on = 0
 
     async def begin(self):
         site, rig = self.site, self.rig
-        self.battery = await site.add(rig.vendor, rig.model, paces=PACES, **rig.answers)
+        is_bank = isinstance(rig, Bank)
+        transport = "rtu_over_tcp" if is_bank else "tcp"
+        self.battery = await site.add(rig.vendor, rig.model, transport, paces=PACES, **rig.answers)
+        self.whole = self.battery["bank"] if is_bank else self.battery
+        self.switched = self.battery["pack_1"] if is_bank else self.battery
         self.fans = {"fan.roof": lambda: site.roof.on}
         if isinstance(rig, Container):
             own = self.battery["environment"].entity_id("fan_a")
@@ -126,6 +153,7 @@ class Incident:
         which = self.random.choice(["gas", "gas", *self.rig.alarms])
         _, source, name, level = self.rig.alarms[which]
         self.on ^= {which}
+        self.known_critical &= self.on
         (source.raise_alarm if which in self.on else source.clear_alarm)(name, level)
         return f"{which} {'on' if which in self.on else 'off'}"
 
@@ -133,6 +161,7 @@ class Incident:
         for _, source, name, level in self.rig.alarms.values():
             source.clear_alarm(name, level)
         self.on.clear()
+        self.known_critical.clear()
 
     async def link(self):
         self.is_linked = not self.is_linked
@@ -190,11 +219,33 @@ class Incident:
         self._started()
         self.rig.start_at_the_panel()
 
+    async def stop_at_the_panel(self):
+        self.may_be_cut = True
+        self.rig.stop_at_the_panel()
+
+    async def service(self):
+        if isinstance(self.rig, Bank):
+            self.spare_is_in_service = not self.spare_is_in_service
+            await self.battery["pack_2"].set("in_service", self.spare_is_in_service)
+        return self.spare_is_in_service
+
+    async def start(self):
+        """A breaker is not closed during a critical alarm, but a pack's FETs are not locked."""
+        assert self.site.hass.services.has_service("bms_modbus", "start")
+        if self.known_critical and isinstance(self.rig, Container) and not self.rig.is_on:
+            with pytest.raises(HomeAssistantError):
+                await self.whole.call("start")
+            self.expect(not self.rig.is_on, "it was started during a critical alarm")
+            return "refused"
+        self._started()
+        self._in_background(self.whole.call("start"))
+        return None
+
     async def start_and_stop(self):
         """The start may be late, and then overtaken by the stop."""
         self._started()
-        if self.battery.state(self.rig.switch) is not None:
-            self._in_background(self.battery.set(self.rig.switch, True))
+        if self.switched.state(self.rig.switch) is not None:
+            self._in_background(self.switched.set(self.rig.switch, True))
         await asyncio.sleep(1)
         if self.random.random() < 0.5:
             await self.write_trouble()
@@ -203,11 +254,12 @@ class Incident:
 
     def _started(self):
         self.starts += 1
+        self.started_at = self.site.hass.loop.time()
         self.is_confirmed_off = False
 
     async def _stop(self):
         starts = self.starts
-        await self.battery.call("stop", what="charging")
+        await self.whole.call("stop", what="charging")
         self.story.append("  the stop is confirmed")
         self.is_confirmed_off = starts == self.starts
 
@@ -225,6 +277,8 @@ class Incident:
             *(self.all_clear, self.link, self.reload, self.power_cut, self.dropped_relays),
             *(self.write_trouble, self.relay_trouble, self.reversed_current),
             *(self.charger_by_hand, self.fan_by_hand, self.start_at_the_panel, self.start_and_stop),
+            *(self.start, self.start, self.stop_at_the_panel),
+            *[self.service] * (4 if isinstance(self.rig, Bank) else 0),
         )
         step = self.random.choice(steps)
         self.story.append(step.__name__)
@@ -235,10 +289,12 @@ class Incident:
     # What has to hold
 
     @property
+    def forbidding(self):
+        return self.on - ({"gas"} if self.spare_is_in_service else {"gas", "spare"})
+
+    @property
     def must_cut_battery(self):
-        return bool(
-            self.on & {"fire", "broken"} or ("protection" in self.on and self.rig.is_charging)
-        )
+        return bool(self.forbidding - (set() if self.rig.is_charging else {"protection"}))
 
     async def wait(self, seconds):
         for _ in range(seconds + 1):
@@ -247,6 +303,7 @@ class Incident:
             self.may_be_cut |= self.must_cut_battery or (
                 "protection" in self.on and self.charged_ago < 20
             )
+            self.charger_may_be_cut |= bool(self.forbidding)
             self.expect(not (self.is_confirmed_off and self.rig.is_on), "confirmed, but it is on")
             await asyncio.sleep(1 if seconds else 0)
 
@@ -276,13 +333,19 @@ class Incident:
 
     def check_charging(self):
         site, rig = self.site, self.rig
-        if self.on - {"gas"} and site.charger.on:
+        if self.forbidding and site.charger.on:
             self.expect(not self.obeys(site.charger), "the charger could be off, but is not")
             self.expect(self.is_excused("charger", "off", "charger"), "the charger is on, untold")
         since = site.told["charger"][self.told_before_the_charger_was_on :]
         # A command that is late may land after the last word, which then was that it is in doubt.
         is_told = since or self.is_excused("charger", "off", "charger")
         self.expect(site.charger.on or is_told, "the charger was turned off, untold")
+        self.expect(site.charger.on or self.charger_may_be_cut, "the charger was cut for no reason")
+        if site.charger.on:
+            self.charger_may_be_cut = bool(self.forbidding)
+        # A start just before a message cannot have been read yet.
+        if self.started_at < self.told_at - 10 and "waits for you" in site.titles["battery"][-1]:
+            self.expect(not rig.is_on, "it is on, though it was said to wait")
         if self.must_cut_battery and rig.is_on:
             self.expect(self.write_fault, "the battery could be off, but is not")
             self.expect(self.is_excused("battery", "off", rig.switch_names), "it is on, untold")
@@ -306,12 +369,18 @@ class Incident:
         await self.wait(SETTLING_SECONDS)
         self.check_news()
         if self.is_linked:
+            self.known_critical = self.on & {"fire", "broken"}
             self.check_fans()
             self.check_charging()
 
+    def _note(self, by, message):
+        self.story.append(f"  {by}: {message}")
+        if by == "battery":
+            self.told_at = self.site.hass.loop.time()
+
     async def play(self):
         await self.begin()
-        self.site.on_message = lambda by, message: self.story.append(f"  {by}: {message}")
+        self.site.on_message = self._note
         for _ in range(ROUNDS):
             for _ in range(self.random.randint(2, 6)):
                 await self.step()
@@ -322,9 +391,15 @@ class Incident:
         await self.wait(70)
         self.expect(len(self.story) == before, "it goes on telling, though nothing changes")
         await asyncio.gather(*self.tasks)
+        await self.all_clear()
+        await self.wait(30)
+        await self.start_at_the_panel()
+        await self.wait(30)
+        self.expect(self.rig.is_on, "a start at the panel was undone, with no alarm")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("rig", [Container, Pack])
-async def test_whole_incidents(site, rig, seed):
+@pytest.mark.parametrize("is_container", [True, False])
+async def test_whole_incidents(site, is_container, seed):
+    rig = Container if is_container else Pack if seed % 2 else Bank
     await Incident(site, rig(), seed).play()

@@ -81,7 +81,7 @@ class Aftermath:
     ) -> None:
         """Report how a cut stands, now that the user may end it."""
         confirmed = done.confirmed[target.id]
-        if confirmed and stop_again and target.may_hide_a_start:
+        if stop_again and target.may_hide_a_start:
             result = await target.switch()
         elif target.was_in_place:
             result = Result([target.name])
@@ -91,8 +91,8 @@ class Aftermath:
             failed = done.failed.get(target.id, ()) if confirmed else [target.name]
             result = Result([name for name in confirmed if name not in undone], failed)
         message.add(WAITING, result)
-        if not result.confirmed and target.id in self.waiting:
-            self.waiting.remove(target.id)
+        # What is not confirmed now is reported once it is seen to be off.
+        self.must_remind |= bool(result.failed and not result.confirmed)
 
     async def _restore(
         self,

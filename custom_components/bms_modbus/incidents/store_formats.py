@@ -10,17 +10,14 @@ from ..bms.catalog.severity import Severity
 from ..const import DOMAIN
 from ..entry.store import StoreFormat
 
-_DONE = vol.Schema(
-    {
-        "want": vol.In(["on", "off"]),
-        "confirmed": {str: [str]},
-        "failed": {str: [str]},
-        "found_in_place": [str],
-        "spared": [str],
-        "reasons": [str],
-    },
-    required=True,
-)
+_DONE = {
+    vol.Required("want"): vol.In(["on", "off"]),
+    vol.Required("confirmed"): {str: [str]},
+    vol.Required("failed"): {str: [str]},
+    vol.Required("found_in_place"): [str],
+    vol.Required("spared"): [str],
+    vol.Required("reasons"): [str],
+}
 SWITCHED = StoreFormat(
     f"{DOMAIN}_switched",
     2,

@@ -29,7 +29,7 @@ from homeassistant.helpers.event import async_track_state_change_event
 from ..bms.catalog.roles import Purpose
 from ..bms.model.describe import describe
 from ..bms.writing.effects import is_settled, shows_on
-from ..bms.writing.stops import is_charging, is_covered, own_stops
+from ..bms.writing.stops import Stop, is_charging, is_covered, own_stops
 from ..const import DOMAIN
 from ..coordinator import BmsCoordinator
 from ..entry.ids import key_of, name_of
@@ -92,7 +92,7 @@ class Battery:
         except HomeAssistantError as error:
             return Result(failed=[self.name], errors=[str(error)])
         return Result(
-            [_switch_name(part, key) for part, key in outcome.turned_off],
+            [_switch_name(part, key) for part, key in (*outcome.turned_off, *outcome.held)],
             list(dict.fromkeys(part.device_name for part, _ in outcome.failures)),
             [f"{part.device_name}: {error}" for part, error in outcome.failures],
         )
@@ -105,6 +105,10 @@ def _switch_name(coordinator: BmsCoordinator, key: str) -> str:
 def _is_on(coordinator: BmsCoordinator, key: str) -> bool:
     """Whether a switch is on, or will be once the protection that holds it open has ended."""
     device = coordinator.device
+    # XZH cannot be asked whether its FET is turned on, so only the ledger knows of a start.
+    is_fet = device.controls[key].purpose is Purpose.STOPS_CHARGING
+    if is_fet and coordinator.system.writer.ledger.is_released(Stop(device, key)):
+        return True
     # A breaker with no feedback contact always reads off, but a current shows it closed.
     read_together = device.block_of.get(key) is device.block_of.get("current", ())
     return bool(shows_on(device, key) or (read_together and is_charging(device)))
@@ -241,7 +245,9 @@ class OwnSwitch(Switch):
         try:
             await self._call(blocking=True)
         except HomeAssistantError as error:
-            return Result(failed=[self.name], errors=[str(error)])
+            # The stop stays in force, and is sent again if the FET closes.
+            if error.translation_key != "held_by_protection":
+                return Result(failed=[self.name], errors=[str(error)])
         return Result(confirmed=[self.name])
 
 
