@@ -185,20 +185,24 @@ class BmsConfigFlow(DiscoveryFlow, domain=DOMAIN):
             lost = lost_entities(self._entry, self._found_data(), self._translator)
             note = loss_warning(lost, self._translator)
             return self._result_form(step_id, self._removal_fields(), note)
+        removed = [d for d in self._found.devices if d.id in user_input.get(CONF_REMOVE, ())]
+        units = [d.unit for d in self._found.devices if d.id != BANK and d not in removed]
         # Another dialog may have added these devices in the meantime.
         self._taken |= await self._async_taken()
-        if owner := self._owner_of([d.unit for d in self._found.devices if d.id != BANK]):
+        if owner := self._owner_of(units):
             return self._abort_duplicate(owner)
         if self._find_owners():
             return await self.async_step_other_entry()
         data = self._with_mac(self._found_data())
         if self._entry is None:
             return await self._async_create(data, user_input)
-        for device in self._found.devices:
-            if device.id in user_input.get(CONF_REMOVE, ()):
-                data[CONF_LAYOUT] = without(data[CONF_LAYOUT], device)
+        for device in removed:
+            data[CONF_LAYOUT] = without(data[CONF_LAYOUT], device)
         return self.async_update_reload_and_abort(
-            self._get_reconfigure_entry(), data=data, options=self._options
+            self._get_reconfigure_entry(),
+            data=data,
+            options=self._options,
+            reason="reconfigure_successful",
         )
 
     async_step_confirm_listening = async_step_replace = async_step_confirm

@@ -12,6 +12,7 @@ type Answers = Mapping[str, Any]
 
 MAX_STEPS = 30
 PROGRESS_TIMEOUT = 180
+ACCESS_LEVELS = "configure", "control", "monitor"
 
 
 class FlowError(Exception):
@@ -86,6 +87,9 @@ def _fill(api: Api, fields: list[dict[str, Any]], answers: Answers) -> dict[str,
             with answers[name].open("rb") as file:
                 upload = api.request("POST", "/api/file_upload", files={"file": file})
             values[name] = upload["file_id"]
+        elif name == "access" and name in answers:  # the highest that is offered, up to this one
+            levels = ACCESS_LEVELS[ACCESS_LEVELS.index(answers[name]) :]
+            values[name] = next(x for x in levels if x in field["selector"]["select"]["options"])
         elif name in answers:
             values[name] = answers[name]
         elif suggested is not None:

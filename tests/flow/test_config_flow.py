@@ -12,6 +12,7 @@ from modbus_connection import ModbusSerialParams
 import pytest
 
 from bms_simulator import Bus, Etica, Wattsonic, XzhBank, XzhPack
+from custom_components.bms_modbus.bms.drivers import DRIVERS
 from custom_components.bms_modbus.flow.fields import BadFieldError, parse_connection
 
 from ..rig import DOMAIN, RTU, TRANSPORTS, continue_flow, run_flow, submit, until
@@ -38,6 +39,13 @@ async def test_each_vendor_has_its_defaults(hass, serve, vendor, transport, baud
     }
     form = await run_flow(hass, {"vendor": vendor, "transport": "serial"}, stop_at="connection")
     assert defaults(form) == {"baudrate": baudrate}
+
+
+async def test_a_vendors_own_port_is_the_default(hass, serve, monkeypatch):
+    monkeypatch.setattr(DRIVERS["etica"], "port", 8080)
+    assert defaults(await run_flow(hass, {"vendor": "etica"}, stop_at="connection")) == {
+        "port": 8080
+    }
 
 
 async def test_what_was_found_is_shown_before_access_is_asked(hass, serve):

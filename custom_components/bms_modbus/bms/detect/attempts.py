@@ -11,6 +11,7 @@ from yarl import URL
 
 from ..drivers import DRIVERS
 from ..link import CannotConnectError, LinkError, NoReplyError, SecondMasterError
+from ..maps.driver import stored_map
 from ..search.sweep import NotRecognisedError
 from .detection import Detection, NotDetectedError
 from .probe import ProbeResult, TooSlowError, probe_vendor
@@ -107,6 +108,7 @@ async def _other_vendors(state: _State) -> ProbeResult | None:
     if (
         not state.setup.any_vendor
         or target.vendor == DETECT
+        or "never_read" in (stored_map(state.setup.known) or {})  # their reads could cross it
         or (is_traffic and not (can_listen and failure.reason in ("garbled", "second_master")))
     ):
         return None
