@@ -6,7 +6,7 @@ from homeassistant.exceptions import HomeAssistantError
 import pytest
 
 from bms_simulator import Pylontech
-from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers import BUILT_IN
 
 from ...faulty import settled
 from ...rig import complaints, record_states, run_flow, until
@@ -313,6 +313,6 @@ async def test_another_stack_at_the_loggers_address(hass, add, issue_registry):
 async def test_it_is_detected_and_taken_for_no_other_vendors(hass, serve, strings):
     """Its strings lie where Wattsonic has its clusters, and its summary where JK has settings."""
     answers = {"unit_id": "1", **(await serve(force_h3(strings, 2), "rtu_over_tcp")).connection}
-    for vendor in DRIVERS.keys() - {"pylontech", "smartgen", "custom"}:
+    for vendor in BUILT_IN.keys() - {"pylontech"}:
         assert (await run_flow(hass, answers | {"vendor": vendor}))["errors"], vendor
     assert (await run_flow(hass, answers | {"vendor": "detect"}))["data"]["vendor"] == "pylontech"

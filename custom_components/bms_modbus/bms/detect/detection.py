@@ -133,6 +133,8 @@ class Detection:
     def _add_candidates(self, driver: type[Driver], units: tuple[int, ...]) -> None:
         baudrate, *other_baudrates = self._baudrates(driver)
         factory = Candidate(driver, baudrate, units).factory_units
+        if driver.transport == "solarman" != self._target.transport:
+            factory = factory[:1]  # only a logger of its own hides the first tower from a later one
         usual = tuple(dict.fromkeys((*factory, *units[:USUAL_UNITS])))
         others = [Candidate(driver, other, factory) for other in other_baudrates]
         self._factory.append(Candidate(driver, baudrate, factory))
