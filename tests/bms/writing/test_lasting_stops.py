@@ -166,6 +166,19 @@ def test_a_stop_that_a_protected_pack_ignores_is_repeated_when_its_fet_closes(na
         assert rig.events == [("main", "charge_fet", "stopped_again")]
 
 
+def test_asking_for_a_start_ends_a_stop_that_was_ignored():
+    with SUBJECTS["xzh"].bench() as rig:
+        rig.line.ignored = EVERYTHING
+        assert rig.run(rig.stop()) == {"main": "mismatch"}
+        rig.wait(30)
+        assert rig.run(rig.write("charge_fet", True)) is None
+        rig.line.model.raise_alarm("cell_overvoltage", "protection")
+        rig.wait(3)
+        rig.line.model.clear_alarm("cell_overvoltage")
+        rig.wait(10)
+        assert (len(rig.addresses), rig.events) == (1, [])
+
+
 def test_a_protection_of_the_other_direction_casts_no_doubt():
     with SUBJECTS["xzh"].bench() as rig:
         rig.line.model.raise_alarm("cell_undervoltage", "protection")

@@ -27,7 +27,7 @@ class StopWrite(Write):
     async def read_before(self, *, alone: bool, is_first: bool) -> None:
         """Read only what the stop depends on, since other parts' stops may be waiting.
 
-        Unless it is `alone`, a device that answers its polls is taken to be what and as they show.
+        Unless it is `alone`, polling is trusted for a device's identity, and that it is on.
         `is_first` is false if another stop has just read this device.
         """
         device, control, last = self.device, self.control, self.ledger.read(self.switch)

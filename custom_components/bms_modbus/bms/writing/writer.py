@@ -23,6 +23,7 @@ from .start_write import StartWrite
 from .stop_write import StopWrite
 from .stopping import Stopper, detach
 from .stops import Stop
+from .switch_state import Phase
 from .write import System, Write
 
 _LOGGER = logging.getLogger(__name__)
@@ -133,9 +134,7 @@ class Writer:
                 if device in write.poller.wrong_devices:
                     error = WrongDeviceError("a device of another serial number or kind answers")
                     raise WriteError("not_delivered", error=error)
-                write.has_read_register = write.has_read_register and not self._is_contradicted(
-                    write
-                )
+                write.has_read_register &= not self._is_contradicted(write)
                 is_needed = write.is_needed()
                 self.ledger.stop_asked(write.switch)
                 if is_needed:
@@ -157,7 +156,9 @@ class Writer:
         async with self._queues[device.unit, control.access, control.auxiliary]:
             write.queued = False
             await write.read_first()
-            if self._is_settled(write):
+            if not self._is_contradicted(write) and is_settled(device, key, write.value):
+                if write.switch in self.ledger:
+                    self.ledger[write.switch].phase = Phase.STARTED  # which ends a failed stop
                 if control.via and write.value is True and device.values.get(key) is False:
                     # The switch is on already, and a protection keeps its FET open.
                     raise WriteError("held_off")
@@ -174,10 +175,6 @@ class Writer:
                 await self._send(write, Priority.WRITE)
             await self._confirm(write)
         return True
-
-    def _is_settled(self, write: Write) -> bool:
-        is_contradicted = self._is_contradicted(write)
-        return is_settled(write.device, write.key, write.value) and not is_contradicted
 
     def _is_contradicted(self, write: Write) -> bool:
         """Whether its register may look right only because another write has yet to reach it."""
