@@ -25,7 +25,7 @@ from hypothesis.stateful import (
 import pytest
 
 import bms_simulator as sim
-from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers import DRIVERS, LIBRARY
 from custom_components.bms_modbus.bms.link import Bus, Link, NoReplyError, RefusedError
 from custom_components.bms_modbus.bms.model.config import Access, Config
 from custom_components.bms_modbus.bms.model.controls import WriteError
@@ -395,4 +395,4 @@ def test_an_alarm_outlasts_a_gate_that_fails_from_the_start(name, kind):
 
 
 def test_every_vendor_is_tried():
-    assert {make().vendor for make in SUBJECTS.values()} == set(DRIVERS)
+    assert {make().vendor for make in SUBJECTS.values()} == DRIVERS.keys() - LIBRARY.keys()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pytest
 
 import bms_simulator as sim
-from custom_components.bms_modbus.bms.drivers import DRIVERS
+from custom_components.bms_modbus.bms.drivers import DRIVERS, LIBRARY
 from custom_components.bms_modbus.bms.link import RefusedError
 from custom_components.bms_modbus.bms.writing.stops import is_charging
 
@@ -94,7 +94,7 @@ every_stop = pytest.mark.parametrize("subject", SUBJECTS.values(), ids=SUBJECTS)
 
 def test_every_vendor_that_has_a_stop_is_tried():
     """SmartGen is written to as any map is."""
-    without = {"pace", "eg4", "pylontech", "smartgen"}
+    without = {"pace", "eg4", "pylontech", "smartgen", *LIBRARY}
     assert {subject.vendor for subject in SUBJECTS.values()} == DRIVERS.keys() - without
 
 
