@@ -162,12 +162,10 @@ class MapDriver(PackDriver):
 
     @override
     async def same_pack(self, link: Link, first: Part, second: Part) -> bool:
-        try:
-            return is_distinctive(first.get("serial")) and await super().same_pack(
-                link, first, second
-            )
-        except RefusedError:  # a map's block may include addresses that the battery lacks
-            return False
+        if is_distinctive(first.get("serial")):
+            with suppress(RefusedError):  # a block may include addresses that the battery lacks
+                return await super().same_pack(link, first, second)
+        return False
 
     def _forget_forbidden_reads(self, link: Link, units: Collection[int]) -> None:
         """The link repeats earlier reads as fences, and those may be of an earlier map."""

@@ -38,6 +38,7 @@ _NOT_MAPPABLE = (
     *("cell_resistance_max", "high_resistance_cells", "reset_cell_resistances"),
     *("last_full_charge", "full_charge_spread", "sinking_cells"),
     *("alarm_period", "reading_period", "in_service", "parts_connected", "active_alarms"),
+    *("charging_forbidden", "ventilation_needed"),
 )
 # The keys of the first release. Never add to them: a file may use any other as a custom key.
 _FIRST_KEYS = frozenset(Path(__file__).with_name("first_keys.txt").read_text().split())
