@@ -393,9 +393,10 @@ class Incident:
         await asyncio.gather(*self.tasks)
         await self.all_clear()
         await self.wait(30)
-        await self.start_at_the_panel()
+        self._started()
+        await self.whole.call("start")
         await self.wait(30)
-        self.expect(self.rig.is_on, "a start at the panel was undone, with no alarm")
+        self.expect(self.rig.is_on, "a start was undone, with no alarm")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
