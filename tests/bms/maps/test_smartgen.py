@@ -225,7 +225,7 @@ async def test_the_manuals_rules_are_checked(hbcu):
         (
             "cell_undervoltage_warning_threshold",
             2.95,
-            "stay below .Cell undervoltage: warn ends",
+            "stay below .Cell V low: end warning at",
         ),
         ("overvoltage_per_cell_critical_recovery", 3.65, "stay below"),
         ("charge_overcurrent_percent_warning_threshold", 99, "stay above"),
