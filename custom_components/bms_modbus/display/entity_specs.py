@@ -1,5 +1,6 @@
 """Which entity each of a device's keys becomes, given what the entry may write."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from homeassistant.const import Platform
@@ -61,13 +62,14 @@ def entity_specs(device: Device, config: Config) -> list[EntitySpec]:
         specs.append(EntitySpec(Platform.BUTTON, RESET, describe(device, RESET)))
     if device.is_part and IN_SERVICE not in device.keys:  # likewise
         specs.append(EntitySpec(Platform.SWITCH, IN_SERVICE, describe(device, IN_SERVICE)))
-    if "alarm_level" in device.keys and "active_alarms" not in device.keys:  # a map's own stays
-        specs.append(
-            EntitySpec(Platform.SENSOR, "active_alarms", describe(device, "active_alarms"))
-        )
+    sensors = ["active_alarms"] if "alarm_level" in device.keys else []
     if not config.listen_only:
-        keys = (key for key in period_keys(device) if key not in device.keys)  # a map's own stays
-        specs += [EntitySpec(Platform.SENSOR, key, describe(device, key)) for key in keys]
+        sensors += period_keys(device)
+    specs += [
+        EntitySpec(Platform.SENSOR, key, describe(device, key))
+        for key in sensors
+        if key not in device.keys  # a map's own row of that key stays
+    ]
     return _enable_tied(device, specs)
 
 
@@ -77,6 +79,6 @@ def _enable_tied(device: Device, specs: list[EntitySpec]) -> list[EntitySpec]:
     tied = related_keys(device.rules, enabled)
     for index, spec in enumerate(specs):
         if spec.key in tied and not (entry := spec.described.entry).enabled:
-            described = spec.described._replace(entry=entry(entry.name, enabled=True))
+            described = spec.described._replace(entry=replace(entry, enabled=True))
             specs[index] = spec._replace(described=described)
     return specs

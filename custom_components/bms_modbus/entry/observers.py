@@ -28,10 +28,8 @@ class Observers:
         self._entry_id = entry_id
         self._stores: dict[Observer, ValidatedStore] = {}
         self.alarm_readings = AlarmReadingsObserver()
-        self.all: list[Observer] = [
-            energy,
-            self.alarm_readings,
-        ]  # energy is saved in the `EntryStore`
+        # These two have no file of their own: energy is saved in the `EntryStore`.
+        self.all: list[Observer] = [energy, self.alarm_readings]
         self.health = self._add(CellHealthObserver, HEALTH)
         self.trips = self._add(partial(TripRecorder, self.alarm_readings), TRIPS)
         self.downtime = self._add(DowntimeObserver, DOWNTIME)

@@ -152,10 +152,9 @@ _WRITES = (
 
 def _migrate_switch(switch: dict[str, Any]) -> dict[str, Any]:
     """Version 1.1 had `asked` in place of `phase`."""
-    phases = {None: Phase.FREE, True: Phase.STARTED, False: Phase.STOPPED}
-    if (asked := switch.pop("asked", None)) is False and switch["is_on"] is not False:
-        phases[False] = Phase.STOPPING
-    return {"phase": phases[asked].value} | switch
+    stop = Phase.STOPPED if switch["is_on"] is False else Phase.STOPPING
+    phase = {None: Phase.FREE, True: Phase.STARTED, False: stop}[switch.pop("asked", None)]
+    return {"phase": phase.value} | switch
 
 
 _SWITCH = {
@@ -176,9 +175,8 @@ SWITCHES = StoreFormat(
             "saved_at": _TIME,
             "writes": [vol.ExactSequence([str, int, _WORDS, vol.In(_WRITES), _SECONDS])],
             "plans": [vol.ExactSequence([str, vol.In(list(DIRECTIONS)), vol.Maybe(str)])],
-            str: vol.All(
-                _SWITCH, _migrate_switch
-            ),  # a switch's name has a space, so is none of the above
+            # A switch's name has a space, so it is none of the above.
+            str: vol.All(_SWITCH, _migrate_switch),
         }
     ),
 )

@@ -4,8 +4,9 @@ from hypothesis import given, settings, strategies as st
 
 from bms_simulator import XzhBank, XzhPack, rtu_frame
 from custom_components.bms_modbus.bms.drivers.xzh.stream import XzhTraffic
-from custom_components.bms_modbus.bms.link.frames import MAX_FRAME_BYTES, FrameScanner
+from custom_components.bms_modbus.bms.link.frames import FrameScanner
 
+MAX_FRAME_BYTES = 264
 FRAMES = list(XzhBank(2).chatter())
 CYCLE = b"".join(FRAMES)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)

@@ -129,12 +129,13 @@ class CurrentScaleDetector:
     def __call__(self, pack: Device) -> None:
         """Update the scale from the pack's values, and apply it to the current."""
         values, now = pack.values, monotonic()
+        decoded_scale = pack.points["current"].scale
         self._count_waiting(now, values.get("remaining_capacity"))
         if values.get("current") is None:
             self._counts, self._lost_at = 0, min(self._lost_at, now)
             self._drift.interrupt()
         else:
-            self._counts = round(values["current"] / pack.points["current"].scale)
+            self._counts = round(values["current"] / decoded_scale)
             if not self._fixed:
                 self._update_evidence(pack, now)
             if scale := self.scale:
@@ -143,9 +144,7 @@ class CurrentScaleDetector:
                 values["current"] = None
         values[internal_keys.CURRENT_SCALE] = self.scale
         # A stop must not count as confirmed by a current that may be ten times as large.
-        values[internal_keys.CURRENT_FACTOR] = (self.scale or _COARSE) / pack.points[
-            "current"
-        ].scale
+        values[internal_keys.CURRENT_FACTOR] = (self.scale or _COARSE) / decoded_scale
 
     def _update_evidence(self, pack: Device, now: float) -> None:
         values = pack.values

@@ -7,7 +7,6 @@ from pymodbus.framer import FramerRTU
 
 from .request import Request
 
-MAX_FRAME_BYTES = 264
 READS = frozenset((1, 2, 3, 4))
 BIT_READS = frozenset((1, 2))
 SINGLE_WRITES = frozenset((5, 6))
@@ -74,7 +73,7 @@ class FrameScanner:
         return self._echoes
 
     def feed(self, data: bytes) -> list[Frame]:
-        """Return the frames these bytes complete. Less than `MAX_FRAME_BYTES` is ever kept."""
+        """Return the frames these bytes complete. Less than the longest frame is ever kept."""
         self.buffer += data
         return self._scan(resync=False)
 

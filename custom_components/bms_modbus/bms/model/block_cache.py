@@ -134,7 +134,7 @@ class BlockCache:
         if block not in self._doubted:
             return self._decoded[block].values.get(key) if block in self._decoded else None
         raw, _, read = self._doubted[block]
-        witness_read = self._doubted.get(liveness_block) if liveness_block else None
-        alive = max(raw) > 0 or (witness_read is not None and max(witness_read.raw) > 0)
+        liveness = self._doubted.get(liveness_block) if liveness_block else None
+        alive = max(raw) > 0 or (liveness is not None and max(liveness.raw) > 0)
         is_plausible = block.plausible is None or block.plausible(raw)
         return read.values.get(key) if alive and is_plausible else None

@@ -1,5 +1,7 @@
 """Key descriptions for one device, which may have keys that the catalog lacks."""
 
+from dataclasses import replace
+
 from ..catalog import Described, KeyDescription, ValueKind, lookup
 from .device import Device
 
@@ -8,10 +10,10 @@ def describe(device: Device, key: str) -> Described:
     """Return a key's description: the device's own, or else the catalog's."""
     if key in device.custom:
         entry = KeyDescription(**device.custom[key])
-        return Described(entry(entry.name, kind=ValueKind(entry.kind)), None)
+        return Described(replace(entry, kind=ValueKind(entry.kind)), None)
     found = lookup(key) or Described(KeyDescription(key.replace("_", " ").capitalize()), None)
     if key in device.always_enabled and not found.entry.enabled:
-        return found._replace(entry=found.entry(found.entry.name, enabled=True))
+        return found._replace(entry=replace(found.entry, enabled=True))
     return found
 
 

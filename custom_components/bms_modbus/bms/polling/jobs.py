@@ -80,6 +80,11 @@ class Job(Evidence):
         return self.belief.state is State.UNREAD
 
     @property
+    def is_pending(self) -> bool:
+        """Whether it can be requested, and its next read or two will settle its state."""
+        return self.belief.state in UNDECIDED and self.eligible
+
+    @property
     def needs_turn(self) -> bool:
         """Whether it needs a request of its own."""
         return self.eligible and not self.is_read_with_leader

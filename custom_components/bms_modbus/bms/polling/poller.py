@@ -13,7 +13,7 @@ from ..model.blocks import Block, PollGroup
 from ..model.device import Device
 from ..model.points import UNREAD
 from .action_reads import ActionThrottle
-from .belief import MAX_TOLERATED_MISSES, UNDECIDED, State
+from .belief import MAX_TOLERATED_MISSES, State
 from .due import Cause
 from .evidence import ImplausibleError, WrongDeviceError
 from .failures import FailureTracker, PolledSystem
@@ -63,7 +63,7 @@ class Poller:
     def has_given_up(self, device: Device) -> bool:
         """Whether a device's first reads have all failed, rather than being yet to come."""
         jobs = (self._job_of[device, block] for block in device.blocks)
-        return not any(job.state in UNDECIDED and job.eligible for job in jobs) and all(
+        return not any(job.is_pending for job in jobs) and all(
             map(self.has_given_up, device.children if device.combined else ())
         )
 
@@ -188,9 +188,7 @@ class Poller:
             self._system.publish()
 
     async def _wait_until_due(self) -> None:
-        if not self._system.first_pass.is_set() and not any(
-            job.state in UNDECIDED and job.eligible for job in self._jobs
-        ):
+        if not self._system.first_pass.is_set() and not any(job.is_pending for job in self._jobs):
             self._system.first_pass.set()
         seconds = min(self._scheduler.next_due() - monotonic(), _MAX_IDLE_SECONDS)
         self._wake.clear()
@@ -222,8 +220,7 @@ class Poller:
         try:
             is_complete = await reader.step(read)
         except LinkError as error:
-            answered = not isinstance(error, NoReplyError | CannotConnectError)
-            self._scheduler.charge(self._link.seconds_on_line(began), answered=answered)
+            self._scheduler.charge(self._link.seconds_on_line(began), answered=_was_answered(error))
             self._handle_failure(job, error)
             await asyncio.sleep(0)  # a unit that is down fails without ever waiting
             return
@@ -239,7 +236,7 @@ class Poller:
     def _handle_failure(self, job: Job, error: LinkError) -> None:
         job.connection = self._link.bus.connection.connect_count
         self._failures.add(job, error)
-        if not isinstance(error, NoReplyError | CannotConnectError):
+        if _was_answered(error):
             self._set_reachable(job.device, reachable=True)
         elif self._link.bus.units[job.device.unit].down:
             self._set_reachable(job.device, reachable=False)
@@ -318,6 +315,10 @@ class Poller:
             for device in self._devices:
                 if device.unit == answering.unit:
                     device.reachable, device.dirty = reachable, True
+
+
+def _was_answered(error: LinkError) -> bool:
+    return not isinstance(error, NoReplyError | CannotConnectError)
 
 
 def _has_unread_addresses(job: Job) -> bool:

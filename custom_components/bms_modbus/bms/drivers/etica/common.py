@@ -82,11 +82,6 @@ def current_limit(key: str, address: int) -> Point:
     return Point(key, address, UINT16, 0.1, valid=(0, 1599.9))
 
 
-def cell_volts(key: str, address: int, count: int = 0) -> Point:
-    """Return a cell voltage in millivolts."""
-    return Point(key, address, UINT16, 0.001, count=count)
-
-
 def celsius(key: str, address: int, count: int = 0) -> Point:
     """Return a temperature; raw 0 is an absent probe."""
     return Point(key, address, UINT16, 1, -40, count=count, valid=(-39, 200))

@@ -1,6 +1,6 @@
 """One string (rack) of an ETICA container."""
 
-from ...assembly.rows import array_block
+from ...assembly.rows import array_block, cell_volts
 from ...link import Table
 from ...model.alarms import CRITICAL, LINK_LOST, Alarm, state_alarms
 from ...model.blocks import Block, PollGroup
@@ -12,7 +12,6 @@ from .common import (
     POWERED,
     RESTING_CURRENT,
     STATES,
-    cell_volts,
     celsius,
     current,
     current_limit,

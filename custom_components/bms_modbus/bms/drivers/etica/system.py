@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import datetime
 
+from ...assembly.rows import cell_volts
 from ...link import Table
 from ...model.alarms import CRITICAL, WARNING, Alarm, state_alarms
 from ...model.blocks import Block, PollGroup
@@ -15,7 +16,6 @@ from .common import (
     POWERED,
     QUEUE_TIMEOUT,
     STATES,
-    cell_volts,
     celsius,
     current,
     current_limit,

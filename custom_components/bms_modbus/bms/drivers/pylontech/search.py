@@ -21,8 +21,11 @@ from ...search.search import Search
 from ...search.sweep import NotRecognisedError
 from . import readings
 from .common import (
+    COUNTS,
+    COUNTS_SIZE,
     HOLDING,
     MAKER,
+    MAKER_SIZE,
     MAX_READ,
     MAX_STRINGS,
     STRING_WARNINGS,
@@ -141,7 +144,7 @@ async def _identify(search: Search, link: Link, unit: int) -> _Stack:
         if error.busy:
             raise
         raw = []
-    maker = decode_text(words := await stack.read(MAKER, 5))
+    maker = decode_text(words := await stack.read(MAKER, MAKER_SIZE))
     if any(words) and min(words) < 0xFFFF and not maker.lower().startswith("pylon"):
         raise NotRecognisedError("it does not name Pylontech as its maker")
     if not any(raw) and not any(raw := await stack.read(system.address, system.size)):
@@ -203,7 +206,7 @@ class _Stack:
 
     async def read_counts(self, at: int) -> dict[str, int]:
         """Return the reported string count and array lengths, with 0 for those out of range."""
-        strings, *_, modules, cells = await self.read(at + 0x31, 7) or [0] * 7
+        strings, *_, modules, cells = await self.read(at + COUNTS, COUNTS_SIZE) or [0] * COUNTS_SIZE
         reported = {"modules": modules, "module_probes": modules, "cells": cells, "probes": cells}
         return {"strings": strings if strings <= MAX_STRINGS else 0} | {
             name: reported[name] if reported[name] <= most else 0

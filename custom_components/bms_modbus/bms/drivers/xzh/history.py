@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ...assembly.rows import cell_volts
 from ...link import Function, Link, Priority, RefusedError, Request, Table
 from ...model.alarms import merge
 from ...model.blocks import Block, PollGroup
@@ -10,7 +11,7 @@ from ...model.device import Device
 from ...model.internal_keys import CURRENT_SCALE
 from ...model.points import INT16, UINT16, Point
 from .information import decode_clock
-from .readings import cell_volts, events, temperature
+from .readings import events, temperature
 
 HISTORY, FIRST, NEXT, NO_RECORD = 0x7000, 0x55AA, 0xAA55, 0x81
 RECORD, RECORD_SIZE = 0x1600, 40

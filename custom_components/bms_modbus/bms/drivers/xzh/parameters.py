@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...assembly.rows import TEMPERATURES_CELSIUS
 from ...link import Table
 from ...model.blocks import Block, PollGroup
 from ...model.controls import Control, WriteRequest
 from ...model.device import Device
 from ...model.points import INT16, UINT16, Point, Type
-from .readings import KELVIN, TEMPERATURES
+from .readings import KELVIN
 
 SPA, SPA_SIZE, SPA_READ = 0x1300, 106, 53
 LIVE_CAPACITY = 0x135A
@@ -42,7 +43,7 @@ def _setting(
 
 
 def _temperature(key: str, address: int, limits: tuple[float, float]) -> Point:
-    return replace(_setting(key, address, 0.1, limits, offset=KELVIN), valid=TEMPERATURES)
+    return replace(_setting(key, address, 0.1, limits, offset=KELVIN), valid=TEMPERATURES_CELSIUS)
 
 
 def _own(point: Point) -> Point:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ...assembly.rows import TEMPERATURES_CELSIUS, cell_volts
 from ...link import Table
 from ...model.alarms import CRITICAL, PROTECTION, WARNING, Alarm
 from ...model.blocks import Block, PollGroup
@@ -14,13 +15,12 @@ from .commands import CHARGE_FET, DISCHARGE_FET
 PIA, PIB, PIC = 0x1000, 0x1100, 0x1200
 EIA, EIB, EIC = 0x2000, 0x2100, 0x2200
 KELVIN = -273.1
-TEMPERATURES = -45, 150
 STATES = {5: "off", 0: "discharging", 2: "float_charging", 1: "charging", 3: "full", 4: "idle"}
 
 
 def temperature(key: str, address: int, count: int = 0) -> Point:
     """Return a reading in tenths of a kelvin."""
-    return Point(key, address, UINT16, 0.1, KELVIN, count=count, valid=TEMPERATURES)
+    return Point(key, address, UINT16, 0.1, KELVIN, count=count, valid=TEMPERATURES_CELSIUS)
 
 
 def _probe(key: str, address: int, count: int = 0) -> Point:
@@ -30,11 +30,6 @@ def _probe(key: str, address: int, count: int = 0) -> Point:
 
 def _probes_in_use(words: Sequence[int]) -> int:
     return slots_in_use(temperature("", 0, len(words)).decode(words))
-
-
-def cell_volts(key: str, address: int, count: int = 0) -> Point:
-    """Return a reading in millivolts; an unused slot holds 0."""
-    return Point(key, address, UINT16, 0.001, count=count)
 
 
 def pia_is_plausible(raw: Sequence[int]) -> bool:
@@ -177,7 +172,7 @@ def _long(key: str, address: int, scale: float) -> Point:
 
 
 def _celsius(key: str, address: int) -> Point:
-    return Point(key, address, INT16, 0.1, valid=TEMPERATURES)
+    return Point(key, address, INT16, 0.1, valid=TEMPERATURES_CELSIUS)
 
 
 # The totals keep an underscore until the bank has checked that they cover every pack.

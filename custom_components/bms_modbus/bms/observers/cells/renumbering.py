@@ -64,14 +64,14 @@ def _match_cells(before: bytes, after: bytes) -> list[int | None]:
     if size < MIN_MODULE_CELLS:  # no module, but a count that was corrected
         size = min(len(before), len(after))
     old, new = _modules(before, size), _modules(after, size)
-    mismatchs = [[_mismatch(one, other) for other in new] for one in old]
+    mismatches = [[_mismatch(one, other) for other in new] for one in old]
     sources: list[int | None] = [None] * len(after)
-    if len(after) > len(before) and _is_in_place(old, new, mismatchs):
+    if len(after) > len(before) and _is_in_place(old, new, mismatches):
         sources[: len(before)] = range(len(before))
         return sources
-    for i, own in enumerate(mismatchs):
+    for i, own in enumerate(mismatches):
         j = own.index(best := min(own))
-        rivals = [*own[:j], *own[j + 1 :], *(other[j] for other in mismatchs if other is not own)]
+        rivals = [*own[:j], *own[j + 1 :], *(other[j] for other in mismatches if other is not own)]
         # A module that was taken out still has a best fit, but no better than a flat pattern's.
         if _is_better(best, min([*rivals, _mismatch(old[i], [0] * size)])):
             sources[j * size : (j + 1) * size] = range(i * size, (i + 1) * size)
@@ -97,9 +97,9 @@ def _is_better(mismatch: float, other: float) -> bool:
     return _BETTER_RATIO * mismatch + _NOISE_MV2 < other
 
 
-def _is_in_place(old: list[_Module], new: list[_Module], mismatchs: list[list[float]]) -> bool:
+def _is_in_place(old: list[_Module], new: list[_Module], mismatches: list[list[float]]) -> bool:
     """Whether no module fits better elsewhere, and none has shifted against the others."""
-    if any(_is_better(min(own), own[i]) for i, own in enumerate(mismatchs)):
+    if any(_is_better(min(own), own[i]) for i, own in enumerate(mismatches)):
         return False
     shifts = [median(each) for each in map(_changes, old, new, strict=False) if each]
     return max(shifts, default=0) - min(shifts, default=0) <= _MAX_SHIFT_MV

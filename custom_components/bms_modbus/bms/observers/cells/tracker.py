@@ -10,7 +10,7 @@ from ...catalog.health_keys import OUTLYING, RESISTANCE_MAX, SINKING
 from ...model.blocks import Block, PollGroup
 from ...model.config import Intervals
 from ...model.device import Device
-from ...model.internal_keys import CELL_RESISTANCES, CHEMISTRY, WATCHED_SINCE
+from ...model.internal_keys import CELL_RESISTANCES, CHEMISTRY, WATCHED_SINCE, public_key
 from .full_charge import FullCharge
 from .load_steps import LoadStep, LoadStepFinder, Scan
 from .offsets import OffsetHistory
@@ -23,7 +23,7 @@ from .voltage_monitor import CellVoltageMonitor
 MIDDLE_SOC = 10, 90
 SAG = 0.1  # V by which a load may pull cells below the flat part of their curve
 MIN_GAP = 60.0  # the lower bound, in seconds, for how far apart a step's scans may be
-_READ = "current", "voltage", "soc"
+_INPUT_KEYS = "current", "voltage", "soc"
 
 
 class CellHealthTracker:
@@ -36,40 +36,41 @@ class CellHealthTracker:
         self.device = device
         # A map's array is joined from parts, which may lie in several blocks.
         self._cell_blocks = {
-            block
-            for key, block in device.block_of.items()
-            if key == "cell_voltages" or key.startswith("_cell_voltages_")
+            block for key, block in device.block_of.items() if public_key(key) == "cell_voltages"
         }
         self._current_block = device.block_of.get("current")
-        self.blocks = self._cell_blocks | {device.block_of[k] for k in _READ if k in device.points}
+        self.blocks = self._cell_blocks | {
+            device.block_of[k] for k in _INPUT_KEYS if k in device.points
+        }
         """The blocks whose reads it needs."""
         self._scanned: dict[Block, float] = {}
         slow = any(block.group is PollGroup.CELLS for block in self._cell_blocks)
         interval = max(intervals.cells if slow else 0, intervals.readings)
-        self._gap = max(MIN_GAP, 4 * interval)
+        self._max_gap = max(MIN_GAP, 4 * interval)
         self._hold = 1.2 * (intervals.readings if "cell_voltage_max" in device.points else interval)
         self._full_charge = FullCharge(**stored.get("full_charge", {}))
         self._full_charge.curve = VoltageCurve(stored.get("curve", ()))
         self._watched_since: float | None = stored.get("watched_since")
         self._zone = zone
+        # How many cells have their voltage, and their resistance, tracked: all of them or none.
         cells = device.points.get("cell_voltages")
-        self._count = cells.count if cells and OUTLYING in device.keys else 0
-        self._cells = self._count if RESISTANCE_MAX in device.keys else 0
-        self._steps = LoadStepFinder(self._gap)
+        self._voltage_cells = cells.count if cells and OUTLYING in device.keys else 0
+        self._resistance_cells = self._voltage_cells if RESISTANCE_MAX in device.keys else 0
+        self._steps = LoadStepFinder(self._max_gap)
         self._unmatched: dict[str, Any] = {}
         """The history for a different cell count, kept until a scan shows which cell is which."""
-        if cell_count(stored) not in (0, self._count):
+        if cell_count(stored) not in (0, self._voltage_cells):
             self._unmatched, stored = {key: stored[key] for key in CELL_FIELDS if key in stored}, {}
         self._load_cells(stored)
         self._publish()
 
     def _load_cells(self, stored: Mapping[str, Any]) -> None:
         rounds = map(b64decode, stored.get("rounds", ()))
-        self._resistances = Resistances(self._cells, rounds, stored.get("high") or ())
+        self._resistances = Resistances(self._resistance_cells, rounds, stored.get("high") or ())
         has_current = self._current_block is not None
         self._monitor = (
-            CellVoltageMonitor(self._count, stored, self._zone, has_current=has_current)
-            if self._count
+            CellVoltageMonitor(self._voltage_cells, stored, self._zone, has_current=has_current)
+            if self._voltage_cells
             else None
         )
 
@@ -92,7 +93,8 @@ class CellHealthTracker:
 
     def reset(self) -> None:
         """Forget the resistances."""
-        self._steps, self._resistances = LoadStepFinder(self._gap), Resistances(self._cells)
+        self._steps = LoadStepFinder(self._max_gap)
+        self._resistances = Resistances(self._resistance_cells)
         self._unmatched.pop("rounds", None)
         self._publish()
 
@@ -126,8 +128,9 @@ class CellHealthTracker:
                 priority = max(priority, self._add_step(step))
         if scan:
             priority = max(priority, monitor.add_scan(scan, values))
-            is_usable = values.get("current") is not None and _is_mid_charge(values)
-            if self._cells and is_usable and not monitor.sinking.is_shortened(scan.voltages):
+            can_measure = self._resistance_cells and values.get("current") is not None
+            is_usable = can_measure and _is_mid_charge(values)
+            if is_usable and not monitor.sinking.is_shortened(scan.voltages):
                 self._steps.add_scan(scan)
         return priority
 

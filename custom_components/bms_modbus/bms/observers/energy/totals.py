@@ -82,7 +82,7 @@ class Totals:
             gained = energy
             if tracker:
                 kilowatts = power and max(sign * power / 1000, 0)
-                gained = self._count(key, values, fresh, energy, kilowatts)
+                gained = self._read_counter(key, values, fresh, energy, kilowatts)
             if not (parts or "power" in values or (tracker and tracker.counter.key in values)):
                 continue
             if not tracker:
@@ -117,13 +117,13 @@ class Totals:
         self._from_parts = {key: min(kwh, 0) for key, kwh in net.items()}
         return [max(kwh, 0) for kwh in net.values()]
 
-    def _count(
+    def _read_counter(
         self,
         key: str,
         values: Mapping[str, Any],
         fresh: Collection[str],
         energy: float,
-        power: float | None,
+        kilowatts: float | None,
     ) -> float:
         """Pass a read on to the counter's tracker, and return what the total has gained."""
         tracker, now = self._trackers[key], time()
@@ -138,7 +138,7 @@ class Totals:
         if seconds > self._max_gap:
             tracker.interrupt()
             self._unmeasured.add(key)
-        measured = None if key in self._unmeasured else power
+        measured = None if key in self._unmeasured else kilowatts
         read = Read(reading, now, seconds, self._unreported[key], measured)
         self._unreported[key] = 0.0
         self._unmeasured.discard(key)
