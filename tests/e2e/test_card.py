@@ -284,7 +284,8 @@ def test_the_largest_container_is_a_heat_map(add_battery, dashboard, open_page):
     expect(tooltip).to_contain_text(weakest)
     box = card.locator(".cursor").bounding_box()
     centre = [box["x"] + box["width"] / 2, box["y"] + box["height"] / 2]
-    assert card.locator("canvas").nth(12).evaluate(PIXEL_UNDER_CURSOR, centre) == [255] * 4
+    red, green, blue, _ = card.locator("canvas").nth(12).evaluate(PIXEL_UNDER_CURSOR, centre)
+    assert blue > max(red, green) + 50  # the mark leaves the lowest cell's dark blue visible
     card.locator(".plot").press("Escape")
     expect(tooltip).to_be_hidden()
     page.mouse.move(*centre)

@@ -118,3 +118,37 @@ async def test_an_unknown_device(hass, hass_ws_client, serve):
     client = await hass_ws_client(hass)
     await client.send_json_auto_id({"type": "bms_modbus/subscribe_cells", "device_id": "nothing"})
     assert (await client.receive_json())["error"]["code"] == "not_found"
+
+
+async def summary_of(hass, hass_ws_client, battery):
+    client = await hass_ws_client(hass)
+    await client.send_json_auto_id(
+        {"type": "bms_modbus/subscribe_cells", "device_id": battery.device.id}
+    )
+    assert (await client.receive_json())["success"]
+    return (await client.receive_json())["event"]["summary"]
+
+
+async def test_a_silent_pack_is_named_and_its_fire_is_kept(hass, hass_ws_client, add):
+    packs = XzhPack(1), XzhPack(2)
+    bank = (await add("xzh", Bus(*packs), "rtu_over_tcp"))["bank"]
+    packs[1].raise_alarm("aerosol")
+    await bank["pack_2"].shows(alarm_fire="on")
+    bank.sim.faults.always("dropped_reply", unit=2)
+    await bank["pack_2"].shows(alarm_fire="unavailable", voltage="unavailable")
+
+    summary = await summary_of(hass, hass_ws_client, bank)
+    (alarm,), (part,) = summary["alarms"], summary["parts"]
+    lost = hass.states.get(bank["pack_2"].entity_id("alarm_fire")).last_changed.isoformat()
+    assert (alarm["kind"], alarm["stale"], alarm["since"]) == ("fire", True, lost)
+    assert (part["name"], part["in_service"]) == ("XZH pack 2", True)
+
+    switch = {"entity_id": bank["pack_2"].entity_id("in_service")}
+    await hass.services.async_call("switch", "turn_off", switch, blocking=True)
+    summary = await summary_of(hass, hass_ws_client, bank)
+    assert (summary["parts"][0]["in_service"], summary["alarms"][0]["kind"]) == (False, "fire")
+
+    packs[1].clear_alarm("aerosol")
+    bank.sim.faults.clear()
+    await bank["pack_2"].shows(alarm_fire="off")
+    assert (await summary_of(hass, hass_ws_client, bank))["alarms"] == []

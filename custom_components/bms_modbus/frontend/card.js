@@ -4,10 +4,15 @@ import { CellsView } from "./cells-view.js";
 import { checkConfig, configForm, stubConfig } from "./config.js";
 import { html } from "./dom.js";
 import { Format } from "./format.js";
-import { loadAlarmNames, text } from "./language.js";
+import { alarmName, text } from "./language.js";
+import { LastKnown } from "./last-known.js";
+import { SettingsView } from "./settings-view.js";
 import { STYLES } from "./styles.js";
 import { subscribe } from "./subscription.js";
 import { SummaryView } from "./summary-view.js";
+import { TripsView } from "./trips-view.js";
+
+const AGE_REFRESH_MS = 20 * 1000;
 
 export class BatteryCard extends HTMLElement {
   static getConfigForm = configForm;
@@ -19,7 +24,22 @@ export class BatteryCard extends HTMLElement {
   #config = {};
   #hass;
   #format;
-  #alarmName = ({ name }) => name;
+  #tabs = ["cells", "trips", "settings"].map((value) => {
+    const button = html("button", { value, role: "tab" });
+    button.addEventListener("click", () => {
+      [this.#tab, this.#isOpened] = [value, true];
+      this.#invalidate();
+    });
+    return button;
+  });
+  #tabList = html("div", { class: "tabs", role: "tablist" }, ...this.#tabs);
+  #panel = html("div", { role: "tabpanel" });
+  #tab;
+  #isOpened = false;
+  /** The views that load their own data, by tab. */
+  #views = {};
+  #lastKnown = new LastKnown();
+  #ageTimer;
   #summary;
   #groups = new Map();
   #error;
@@ -28,7 +48,7 @@ export class BatteryCard extends HTMLElement {
 
   constructor() {
     super();
-    const parts = [this.#notice, this.#summaryView.element, this.#cellsView.element];
+    const parts = [this.#notice, this.#summaryView.element, this.#tabList, this.#panel];
     this.attachShadow({ mode: "open" }).append(
       html("style", {}, STYLES),
       html("ha-card", {}, html("div", { class: "content" }, ...parts)),
@@ -41,6 +61,10 @@ export class BatteryCard extends HTMLElement {
       this.#stop();
       this.#summary = this.#error = undefined;
       this.#groups.clear();
+      this.#lastKnown = new LastKnown();
+      this.#tab = undefined;
+      const id = config.device_id;
+      this.#views = { trips: new TripsView(id), settings: new SettingsView(id) };
     }
     this.#config = config;
     this.#cellsView.choose(config.metric ?? "voltage");
@@ -54,9 +78,11 @@ export class BatteryCard extends HTMLElement {
     this.#hass = hass;
     if (["language", "locale", "config"].some((part) => hass[part] !== before?.[part])) {
       this.#format = new Format(hass);
-      this.#loadAlarmNames();
+      hass.loadBackendTranslation("selector", "bms_modbus").catch(() => {});
       this.#invalidate();
     }
+    // Only the first card to ask for translations waits for them; all are given a new `localize`.
+    if (hass.localize !== before?.localize) this.#invalidate();
     this.#start();
   }
 
@@ -76,12 +102,6 @@ export class BatteryCard extends HTMLElement {
     return { columns: 12, min_columns: 9 };
   }
 
-  async #loadAlarmNames() {
-    // Without them, alarms keep the English names that they come with.
-    this.#alarmName = await loadAlarmNames(this.#hass).catch(() => this.#alarmName);
-    this.#invalidate();
-  }
-
   #start() {
     if (this.#unsubscribe || !this.isConnected || !this.#hass || !this.#config.device_id) return;
     this.#unsubscribe = subscribe(
@@ -91,17 +111,20 @@ export class BatteryCard extends HTMLElement {
         this.#error = undefined;
         if (summary) this.#summary = summary;
         if (cells) this.#groups.set(cells.device_id, cells);
+        this.#remember();
         this.#invalidate();
       },
       (code) => {
         this.#error = code ?? "unknown";
         if (code === "not_found") this.#summary = undefined;
+        this.#remember();
         this.#invalidate();
       },
     );
   }
 
   #stop() {
+    clearTimeout(this.#ageTimer);
     this.#unsubscribe?.();
     this.#unsubscribe = undefined;
   }
@@ -113,23 +136,52 @@ export class BatteryCard extends HTMLElement {
     });
   }
 
+  /** Called for each event, and not only to draw: a hidden page gets no frames. */
+  #remember() {
+    if (!this.#summary) return [];
+    const groups = this.#summary.groups.map((id) => this.#groups.get(id)).filter(Boolean);
+    return this.#lastKnown.fill(this.#summary, groups, !this.#error);
+  }
+
   #render() {
-    const summary = this.#summary;
-    const groups = (summary?.groups ?? []).map((id) => this.#groups.get(id)).filter(Boolean);
+    const [summary, groups] = this.#remember();
     this.#notice.hidden = Boolean(summary);
-    this.#summaryView.element.hidden = !summary;
-    this.#cellsView.element.hidden = groups.length === 0;
+    for (const part of [this.#summaryView.element, this.#tabList, this.#panel]) part.hidden = !summary;
     if (!summary) {
       this.#notice.textContent = this.#noticeText();
       return;
     }
-    const available = summary.available && !this.#error;
     const title = String(this.#config.title || summary.name);
-    const alarms = summary.alarms.map((alarm) => ({ ...alarm, name: this.#alarmName(alarm) }));
-    // An alarm can show while the readings cannot, but nothing is known without Home Assistant.
-    const shown = { ...summary, available, alarms, ...(this.#error && { alarm_level: null }) };
-    this.#summaryView.update(shown, title, this.#format, groups);
-    this.#cellsView.update(groups, available, this.#format, summary.entities, this.#hass.connection);
+    const alarms = summary.alarms.map((alarm) => ({ ...alarm, name: alarmName(this.#hass, alarm) }));
+    this.#summaryView.update({ ...summary, alarms }, title, this.#format, groups);
+    this.#renderTabs(summary, groups);
+    clearTimeout(this.#ageTimer);
+    if (this.isConnected && Object.keys(summary.lostAt).length > 0) {
+      this.#ageTimer = setTimeout(() => this.#invalidate(), AGE_REFRESH_MS);
+    }
+  }
+
+  #renderTabs(summary, groups) {
+    const hass = this.#hass;
+    const offered = {
+      cells: summary.groups.length > 0,
+      trips: true,
+      settings: hass.user?.is_admin && (summary.has_thresholds || this.#tab === "settings"),
+    };
+    const tab = [this.#tab, "cells"].find((each) => offered[each]);
+    for (const button of this.#tabs) {
+      Object.assign(button, { hidden: !offered[button.value], textContent: text(button.value) });
+      button.setAttribute("aria-selected", button.value === tab);
+    }
+    const view = tab === "cells" ? this.#cellsView : this.#views[tab];
+    this.#panel.hidden = !view;
+    if (!view) return;
+    if (this.#panel.firstChild !== view.element) this.#panel.replaceChildren(view.element);
+    if (tab === "cells") {
+      const isFresh = summary.available && !summary.lostAt.cells;
+      view.update(groups, isFresh, this.#format, summary.entities, hass.connection);
+    } else view.update(hass, this.#format, summary, this.#isOpened);
+    this.#isOpened = false;
   }
 
   #noticeText() {

@@ -22,6 +22,12 @@ function entityOf(group, metric, index) {
   return isHighest ? group.entities.cell_resistance_max : undefined;
 }
 
+/** Why a group has no values, if that is not for lack of a measurement. */
+function absence({ available, in_service }) {
+  if (available) return undefined;
+  return in_service ? "not_answering" : "out_of_service";
+}
+
 /** One row per group, with the indexes that each mark is on, and the scale over all rows. */
 function sceneOf(groups, metric) {
   const values = groups.map((group) => group[metric.field] ?? NO_VALUES);
@@ -42,6 +48,7 @@ function sceneOf(groups, metric) {
       shortName: labels[row],
       values: values[row],
       marks,
+      absent: absence(group) ?? metric.absent,
       entityOf: (index) => entityOf(group, metric, index),
     };
   });
@@ -87,7 +94,6 @@ export class CellsView {
     button.addEventListener("click", () => this.choose(name));
     return button;
   });
-  #heading = html("h3");
   #switch = html("div", { class: "switch", role: "group" }, ...this.#buttons);
   #metric;
   #entities = {};
@@ -98,7 +104,7 @@ export class CellsView {
   element = html(
     "div",
     { class: "cells" },
-    html("div", { class: "toolbar" }, this.#heading, this.#switch),
+    this.#switch,
     this.#missing,
     this.#body,
     this.#standingView.element,
@@ -120,7 +126,6 @@ export class CellsView {
 
   update(groups, available, format, entities, connection) {
     this.#standingView.connection = connection;
-    this.#heading.textContent = text("cells");
     this.#switch.setAttribute("aria-label", text("show_by"));
     for (const button of this.#buttons) button.textContent = text(button.value);
     this.#entities = entities;
@@ -142,7 +147,9 @@ export class CellsView {
     const { rows, scale, metric } = scene;
     this.#body.hidden = !scale;
     this.#missing.hidden = Boolean(scale);
-    this.#missing.textContent = text(`no_${metric.name}`);
+    this.#missing.textContent = text(
+      (this.#groups.every(absence) && rows[0]?.absent) || `no_${metric.name}`,
+    );
     if (!scale) return;
     const isPack = rows.length === 1 && rows[0].values.length <= MAX_BARS;
     this.#renderFigures(scene);

@@ -18,9 +18,10 @@ export function checkConfig(config) {
 
 export function configForm() {
   const options = Object.keys(METRICS).map((value) => ({ value, label: text(value) }));
+  // Not "voltage": a container's environment has one too, of its UPS.
   const batteries = {
     filter: { integration: DOMAIN },
-    entity: { device_class: ["battery", "voltage"] },
+    entity: { device_class: ["battery", "energy"] },
   };
   return {
     schema: [

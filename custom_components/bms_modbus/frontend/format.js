@@ -17,6 +17,7 @@ export class Format {
   #locale;
   #language;
   #fahrenheit;
+  #clock;
   #formats = [];
 
   constructor(hass) {
@@ -24,6 +25,30 @@ export class Format {
     this.#locale = style === "system" ? undefined : (NUMBER_LOCALES[style] ?? language);
     this.#language = language;
     this.#fahrenheit = hass.config.unit_system.temperature === "°F";
+    const { time_format: hours, time_zone: zone } = hass.locale;
+    this.#clock = {
+      hourCycle: { 12: "h12", 24: "h23" }[hours],
+      timeZone: zone === "server" ? hass.config.time_zone : undefined,
+    };
+  }
+
+  /** A setting, with as many decimals as it has. */
+  exact(value) {
+    return this.number(value, Math.min(6, String(value).split(".")[1]?.length ?? 0));
+  }
+
+  clock(time) {
+    return new Date(time).toLocaleTimeString(this.#language, this.#clock);
+  }
+
+  moment(time) {
+    const style = { dateStyle: "medium", timeStyle: "short", ...this.#clock };
+    return new Date(time).toLocaleString(this.#language, style);
+  }
+
+  age(time) {
+    const hours = (Date.now() - time) / 3600e3;
+    return hours < 1 / 60 ? text("under_a_minute") : this.duration(hours);
   }
 
   number(value, digits) {
@@ -88,6 +113,11 @@ export class Format {
   #unit({ field }) {
     return { voltages: "V", resistances: "mΩ" }[field] ?? (this.#fahrenheit ? "°F" : "°C");
   }
+}
+
+/** What the numbers in an alarm's `cells` count. */
+export function itemOf(kind) {
+  return kind.includes("temperature") ? "probe" : "cell";
 }
 
 /** "cell 3", "probes 3, 7" or "cells 1, 2, 3, 4, 5, 6 and 9 more". */

@@ -14,8 +14,8 @@ const MARK_SIZES = {
   outlier: [19, 24],
   resistive: [22, 26],
   sinking: [22, 26],
-  lowest: [12, 14],
-  highest: [12, 14],
+  lowest: [18, 20],
+  highest: [18, 20],
 };
 const PATHS = Object.fromEntries(
   Object.entries(MARKS).map(([name, { path }]) => [name, new Path2D(path)]),
@@ -84,7 +84,9 @@ function paintMarks(context, marks, layout, ratio) {
         stroke(PATHS[name], "#d32f2f", 1.3);
       } else {
         stroke(PATHS[name], "#0b1d24", 2);
-        context.fill(PATHS[name]);
+        // An extreme is an outline, since its cell's colour is the one that matters most.
+        if (name === "balancing") context.fill(PATHS[name]);
+        else stroke(PATHS[name], "#fff", 1);
       }
     }
   }
@@ -101,7 +103,7 @@ class Strip {
     this.count = row.values.length;
     this.#canvas.hidden = this.count === 0;
     this.#note.hidden = this.count > 0;
-    this.#note.textContent = text(metric.absent);
+    this.#note.textContent = text(row.absent);
     const ratio = window.devicePixelRatio;
     const key = JSON.stringify([scale, layout, ratio, row.marks]);
     if (this.#drawn.values === row.values && this.#drawn.key === key) return;
@@ -141,6 +143,10 @@ export class Heatmap {
     this.#layout = layOut(width, longest, rows.length);
     this.element.classList.toggle("wrapped", this.#layout.columns < longest);
     rows.forEach((row, at) => this.#strips[at].draw(row, scene, this.#layout));
+  }
+
+  get columns() {
+    return this.#layout?.columns;
   }
 
   /** The cell at a point of the viewport, if any. */

@@ -69,16 +69,25 @@ export class Inspector {
     if (event.key === "Escape") this.#select();
     if (!Object.hasOwn(MOVES, event.key)) return;
     event.preventDefault();
-    const { rows, lowest } = this.#scene;
+    const { rows, lowest, plot } = this.#scene;
     if (!this.#cell) {
       this.#select({ row: lowest.row, index: lowest.index });
       return;
     }
     const [down, right] = MOVES[event.key];
-    let row = this.#cell.row + down;
-    while (rows[row]?.values.length === 0) row += down;
-    if (!rows[row]) return;
-    this.#select({ row, index: clamp(this.#cell.index + right, 0, rows[row].values.length - 1) });
+    let { row, index } = this.#cell;
+    const last = () => rows[row].values.length - 1;
+    // A long row is wrapped into lines of `columns` cells.
+    const columns = plot.columns ?? Infinity;
+    const lineOf = (at) => Math.floor(at / columns);
+    const line = lineOf(index) + down;
+    if (line < 0 || line > lineOf(last())) {
+      do row += down;
+      while (rows[row]?.values.length === 0);
+      if (!rows[row]) return;
+      index = (index % columns) + (down < 0 ? lineOf(last()) * columns : 0);
+    } else index += down ? down * columns : right;
+    this.#select({ row, index: clamp(index, 0, last()) });
   }
 
   #select(cell) {

@@ -21,9 +21,13 @@ export function plural(key, count, values) {
   return text(`${key}_${count === 1 ? "one" : "other"}`, values);
 }
 
-/** Resolves to a function that names an alarm. A map file's own alarms keep their own names. */
-export async function loadAlarmNames(hass) {
-  const localize = await hass.loadBackendTranslation("selector", "bms_modbus");
-  return ({ kind, name, own_name }) =>
-    (!own_name && localize(`component.bms_modbus.selector.kind.options.${kind}`)) || name;
+/** A map file's own alarms keep their own names, as all do until the translations are loaded. */
+export function alarmName(hass, { kind, name, own_name }) {
+  return (!own_name && hass.localize(`component.bms_modbus.selector.kind.options.${kind}`)) || name;
+}
+
+/** An error of the integration, in the user's language. */
+export function errorText(hass, { translation_key, translation_placeholders, message }) {
+  const key = `component.bms_modbus.exceptions.${translation_key}.message`;
+  return hass.localize(key, translation_placeholders ?? {}) || message;
 }

@@ -70,15 +70,13 @@ h2 { min-width: 0; font-size: 16px; overflow-wrap: anywhere; }
   overflow-wrap: anywhere;
 }
 .alarms ha-icon { grid-row: span 2; align-self: center; --mdc-icon-size: 20px; }
-.alarms span { color: var(--muted); font-size: 12px; }
+.alarms span { grid-column: 2; color: var(--muted); font-size: 12px; }
 .more { grid-column: 1 / -1; margin: -8px 0; padding: 6px; color: var(--primary-color); }
 
 .cells, .body { display: grid; grid-template-columns: minmax(0, 1fr); gap: 12px; }
-.cells { padding-top: 12px; border-top: 1px solid var(--divider-color); }
 .stale { filter: grayscale(1); opacity: 0.5; }
-.toolbar { display: flex; flex-wrap: wrap; gap: 4px; align-items: center; justify-content: space-between; }
 h3 { font-size: 14px; }
-.switch { display: flex; padding: 2px; border-radius: 16px; background: var(--wash); }
+.switch { justify-self: start; display: flex; padding: 2px; border-radius: 16px; background: var(--wash); }
 .switch button { padding: 6px 10px; border-radius: 14px; color: var(--muted); font-size: 12px; }
 .switch [aria-pressed="true"] {
   background: color-mix(in srgb, var(--primary-color) 22%, var(--surface));
@@ -145,11 +143,10 @@ h3 { font-size: 14px; }
 .heatmap.single .label { display: none; }
 .label {
   align-self: center;
-  overflow: hidden;
   color: var(--muted);
   font-size: 12px;
-  text-overflow: ellipsis;
-  white-space: nowrap;
+  line-height: 1.1;
+  overflow-wrap: anywhere; /* not cut off: names tend to differ at their end */
 }
 .area { position: relative; align-self: center; }
 .area canvas { position: absolute; pointer-events: none; }
@@ -182,6 +179,71 @@ h3 { font-size: 14px; }
 .ticks, .dates { display: flex; justify-content: space-between; white-space: nowrap; }
 .ticks { flex-direction: column; text-align: end; }
 .dates { grid-column: 2; }
+
+.hint { color: var(--muted); font-size: 12px; overflow-wrap: anywhere; }
+.ages { grid-column: 1 / -1; white-space: pre-line; }
+.ages:empty { display: none; }
+.tabs { display: flex; margin: -8px 0 -4px; border-bottom: 1px solid var(--divider-color); }
+.tabs button { flex: auto; padding: 10px 4px; color: var(--muted); font-weight: 500; }
+.tabs [aria-selected="true"] { box-shadow: 0 2px var(--primary-color); color: var(--primary-color); }
+
+.trips, .trips section, .settings { display: grid; grid-template-columns: minmax(0, 1fr); gap: 8px; }
+.trips [data-trip] {
+  display: grid;
+  grid-template-columns: minmax(0, 1fr) auto;
+  padding: 7px 12px;
+  border-radius: 8px;
+  text-align: start;
+  overflow-wrap: anywhere;
+}
+.trips [data-trip] ha-icon { grid-row: span 2; align-self: center; --mdc-icon-size: 20px; }
+.trips [data-trip] span { color: var(--muted); font-size: 12px; }
+.trips .chart { gap: 0 8px; margin-bottom: 8px; }
+.trips .chart svg { height: 88px; }
+.trips .legend { grid-column: 1 / -1; margin: 8px 0 4px; }
+.trips .legend b { color: var(--primary-text-color); }
+.trips .legend i { width: 12px; border-top: 2px solid var(--ink); }
+.trips .line { --ink: var(--primary-text-color); stroke: var(--ink); stroke-width: 2; }
+.trips .highest { --ink: var(--warning-color); }
+.trips .lowest { --ink: var(--primary-color); }
+.trips .threshold { --ink: var(--error-color); stroke: var(--ink); stroke-dasharray: 4 4; }
+.trips .moment { --ink: var(--muted); stroke: var(--ink); }
+.trips .legend .threshold { border-top-style: dashed; }
+.trips .legend .moment { width: 0; height: 12px; border-top: 0; border-left: 1px solid var(--ink); }
+
+.settings table { display: grid; gap: 6px; }
+.settings tr { display: grid; grid-template-columns: repeat(var(--columns), minmax(0, 1fr)); gap: 2px 4px; }
+.settings :is(th, td) { padding: 0; font-size: 13px; font-weight: 400; overflow-wrap: anywhere; }
+.settings [scope="row"], .corner, .difference { grid-column: 1 / -1; text-align: start; }
+.settings tr:first-child { position: sticky; top: var(--header-height, 0); background: var(--surface); }
+.settings [scope="col"] { align-self: end; hyphens: auto; }
+.settings :is([scope="col"], th span, .difference) { color: var(--muted); font-size: 12px; }
+.settings :is(input, select) {
+  width: 100%;
+  padding: 6px 2px;
+  border: 1px solid var(--divider-color);
+  border-radius: 6px;
+  background: var(--surface);
+  color: inherit;
+  font: inherit;
+}
+.settings select { padding: 8px; }
+.settings input { height: 32px; appearance: textfield; text-align: center; }
+.settings input::-webkit-inner-spin-button { display: none; }
+.settings input::placeholder { color: inherit; font-size: 18px; }
+.settings input:read-only { border-color: transparent; background: var(--wash); }
+.settings .differs input { border-color: var(--warning-color); }
+.settings input.edited {
+  border-color: var(--primary-color);
+  background: color-mix(in srgb, var(--primary-color) 18%, var(--surface));
+}
+.actions { position: sticky; bottom: 0; display: flex; gap: 8px; justify-content: end; padding: 8px 0; background: var(--surface); }
+.actions button { padding: 10px 16px; border-radius: 20px; color: var(--primary-color); font-weight: 500; }
+.actions .primary { background: var(--primary-color); color: var(--text-primary-color); }
+@container (width > 440px) {
+  .settings tr { grid-template-columns: 34% repeat(var(--columns), minmax(0, 1fr)); align-items: center; }
+  .settings [scope="row"], .corner { grid-column: 1; }
+}
 
 @container (width < 330px) {
   .gauge { width: 72px; height: 72px; }

@@ -1,7 +1,7 @@
 /** The top of the card: state of charge, power, time left and alarms. */
 
 import { html, icon, svg } from "./dom.js";
-import { cellList } from "./format.js";
+import { cellList, itemOf } from "./format.js";
 import { linkTo } from "./history.js";
 import { text } from "./language.js";
 
@@ -16,16 +16,17 @@ const WORST_FIRST = Object.keys(LEVEL_ICONS);
 const ALARMS_SHOWN = 3;
 const LOW_SOC = 15;
 
-function flowOf({ available, power }) {
+function flowOf({ available, power, lostAt }) {
   if (!available) return { label: text("not_answering"), icon: "lan-disconnect" };
+  if (lostAt.power) return { label: text("last_known"), icon: "history" };
   if (power == null) return { label: text("power_unknown"), icon: "help" };
   if (Math.round(power) === 0) return { label: text("idle"), icon: "pause" };
   if (power > 0) return { label: text("charging"), icon: "arrow-up" };
   return { label: text("discharging"), icon: "arrow-down" };
 }
 
-/** The lines of the list: the alarms, worst first, and then the packs whose cells need a look. */
-function linesOf({ alarms, name }, groups) {
+/** The lines of the list: the alarms, worst first, then absent parts, and cells that need a look. */
+function linesOf({ alarms, parts, name }, groups, format) {
   const rank = ({ severity }) => WORST_FIRST.indexOf(severity);
   const whose = (device) => device !== name && device;
   const alarmLine = ({ severity, kind, cells, ...alarm }) => ({
@@ -35,9 +36,20 @@ function linesOf({ alarms, name }, groups) {
     details: [
       text(`level_${severity}`),
       whose(alarm.device),
-      cells.length > 0 && cellList(cells, kind.includes("temperature") ? "probe" : "cell"),
+      cells.length > 0 && cellList(cells, itemOf(kind)),
+      alarm.stale && text("last_known"),
+      alarm.since && text("unread_since", { time: format.moment(alarm.since) }),
     ],
     entityId: alarm.entity_id,
+  });
+  const partLine = ({ name: title, in_service, since }) => ({
+    level: in_service ? "warning" : "unknown",
+    symbol: in_service ? "lan-disconnect" : "power-plug-off",
+    title,
+    details: [
+      text(in_service ? "not_answering" : "out_of_service"),
+      in_service && since && text("unread_since", { time: format.moment(since) }),
+    ],
   });
   const resistanceLine = (group) => ({
     level: "advice",
@@ -55,9 +67,19 @@ function linesOf({ alarms, name }, groups) {
   });
   return [
     ...[...alarms].sort((a, b) => rank(a) - rank(b)).map(alarmLine),
+    ...parts.map(partLine),
     ...groups.filter((group) => group.high_resistance.length > 0).map(resistanceLine),
     ...groups.filter((group) => group.sinking.length > 0).map(sinkingLine),
   ];
+}
+
+/** "Last read 5 min ago: Power, Current", for each age that a grey value has. */
+function agesOf(lostAt, format) {
+  const ages = {};
+  for (const [key, time] of Object.entries(lostAt)) (ages[format.age(time)] ??= []).push(text(key));
+  return Object.entries(ages).map(([age, names]) =>
+    text("last_read", { age, values: names.join(text("list_separator")) }),
+  );
 }
 
 function listItem({ level, symbol, title, details, entityId }) {
@@ -83,6 +105,7 @@ export class SummaryView {
   #separator = html("span", {}, " · ");
   #current = html("span");
   #time = html("div", { class: "time" });
+  #ages = html("p", { class: "hint ages" });
   #alarms = html("ul", { class: "alarms" });
   #more = html("button", { class: "more" });
   #expanded = false;
@@ -101,6 +124,7 @@ export class SummaryView {
       html("div", { class: "electrical" }, this.#voltage, this.#separator, this.#current),
       this.#time,
     ),
+    this.#ages,
     this.#alarms,
     this.#more,
   );
@@ -114,12 +138,13 @@ export class SummaryView {
 
   update(summary, title, format, groups) {
     this.#arguments = [summary, title, format, groups];
-    const readings = summary.available ? summary : {};
-    const { soc, power, voltage, current } = readings;
-    const { entities } = summary;
+    const { soc, power, voltage, current, entities, lostAt } = summary;
     const show = (element, key, content) => {
       linkTo(element, content && entities[key]).textContent = content || "";
+      element.classList.toggle("stale", key in lostAt);
     };
+    this.#gauge.classList.toggle("stale", "soc" in lostAt);
+    this.#ages.textContent = agesOf(lostAt, format).join("\n");
     this.#title.textContent = title;
     linkTo(this.#gauge, entities.soc).title = text("soc");
     this.#arc.style.strokeDasharray = `${soc ?? 0} 100`;
@@ -133,16 +158,18 @@ export class SummaryView {
     show(this.#current, "current", fine(current, "A"));
     this.#separator.hidden = voltage == null || current == null;
     const end = (power ?? current) > 0 ? "time_to_full" : "time_to_empty";
-    const hours = (power ?? current) ? readings[end] : null;
+    const hours = summary.available && (power ?? current) ? summary[end] : null;
     show(this.#time, end, hours > 0 && text(end, { time: format.duration(hours) }));
 
     const flow = flowOf(summary);
     this.#rebuild(this.#flow, flow, () => [icon(flow.icon), flow.label]);
-    const level = summary.alarm_level ?? "unknown";
+    const lastKnown = summary.alarms.filter(({ stale }) => stale).map(({ severity }) => severity);
+    const levels = [summary.alarm_level ?? "unknown", ...lastKnown];
+    const level = WORST_FIRST.find((each) => levels.includes(each));
     const label = text(`level_${level}`);
     linkTo(this.#level, entities.alarm_level).dataset.level = level;
     this.#rebuild(this.#level, label, () => [icon(LEVEL_ICONS[level]), label]);
-    this.#updateList(linesOf(summary, groups));
+    this.#updateList(linesOf(summary, groups, format));
   }
 
   #updateList(lines) {

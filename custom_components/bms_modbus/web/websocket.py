@@ -10,11 +10,13 @@ from homeassistant.components.websocket_api import async_register_command
 from homeassistant.components.websocket_api.connection import ActiveConnection
 from homeassistant.components.websocket_api.const import ERR_NOT_FOUND
 from homeassistant.components.websocket_api.decorators import websocket_command
+from homeassistant.const import STATE_UNAVAILABLE
 from homeassistant.core import Event, HomeAssistant, callback
 from homeassistant.helpers import device_registry as dr, entity_registry as er
 from homeassistant.helpers.dispatcher import async_dispatcher_connect
 import probatio as vol
 
+from ..bms.catalog.alarms import ALWAYS_COUNTED
 from ..bms.model.alarms import ActiveAlarm
 from ..bms.model.internal_keys import CELL_RESISTANCES
 from ..bms.model.time_left import time_left
@@ -24,6 +26,7 @@ from ..coordinator import BmsCoordinator
 from ..entry.events import alarm_data
 from ..entry.ids import key_of, name_of
 from ..entry.lookup import find
+from .thresholds import get_thresholds, has_thresholds, write_thresholds
 
 BATCH_SECONDS = 0.25
 READINGS = "soc", "power", "voltage", "current"
@@ -37,11 +40,13 @@ _SUMMARY_KEYS = (
 )
 _GROUP_ARRAYS = {"voltages": "cell_voltages", "temperatures": "cell_temperatures"}
 _NO_CELLS = {
+    "available": False,
     **dict.fromkeys(("voltages", "temperatures", "resistances")),
     **dict.fromkeys(("balancing", "outliers", "high_resistance", "sinking"), ()),
 }
 
 type _Entities = Callable[[str], dict[str, str]]
+type _Alarms = list[tuple[BmsCoordinator, ActiveAlarm]]
 
 
 @callback
@@ -49,6 +54,8 @@ def async_setup(hass: HomeAssistant) -> None:
     """Register the commands."""
     async_register_command(hass, subscribe_cells)
     async_register_command(hass, _cell_standings)
+    async_register_command(hass, get_thresholds)
+    async_register_command(hass, write_thresholds)
 
 
 @websocket_command(
@@ -137,7 +144,8 @@ def _messages(
     if coordinator is None:
         cells = {slot: m["cells"] | _NO_CELLS for slot, m in sent.items() if "cells" in m}
         summary = {"name": name, "available": False, "alarm_level": None, "alarms": []}
-        summary |= dict.fromkeys(READINGS + _TIMES) | {"entities": {}}
+        summary |= dict.fromkeys(READINGS + _TIMES) | {"entities": {}, "parts": []}
+        summary |= {"loaded": False, "has_thresholds": False}
     else:
         members = (c for c in coordinator.family if c.device.elements)
         cells = {c.device_id: _cells(c, entities(c.device_id)) for c in members}
@@ -148,34 +156,72 @@ def _messages(
 
 
 def _summary(coordinator: BmsCoordinator, entities: _Entities) -> dict[str, Any]:
-    device, family = coordinator.device, coordinator.family
-    active = [(c, alarm) for c in family for alarm in c.data.get("alarm_level", ())]
-    # A parent repeats its children's alarms, without saying whose they are.
-    below = {(alarm.kind, alarm.severity) for c, alarm in active if c is not coordinator}
-    active = [
-        (c, a) for c, a in active if c is not coordinator or (a.kind, a.severity) not in below
+    hass, device, family = coordinator.hass, coordinator.device, coordinator.family
+    active = _without_repeats(
+        [(c, a) for c in family for a in c.data.get("alarm_level", ())], coordinator
+    )
+    counted = [a for c, a in active if c is coordinator or _counts(c, a)]
+    # The stored alarms are those that have not been read as cleared, even before a restart.
+    unread = [
+        (c, alarm)
+        for c in family
+        for kind, alarm in c.store.alarms.get(c.device.id, {}).items()
+        if f"alarm_{kind}" not in c.data and _counts(c, alarm)
     ]
-    active.sort(key=lambda item: -item[1].severity.rank)
+    alarms = active + _without_repeats(unread, coordinator)
     all_read, own = "alarm_level" in coordinator.data, entities(coordinator.device_id)
     return {
         "name": coordinator.device_name,
+        "loaded": True,
         "available": device.online,
         **{key: device.values.get(key) for key in READINGS},
         **{key: time_left(device, key) for key in _TIMES},
-        "alarm_level": active[0][1].severity.value if active else "ok" if all_read else None,
-        "alarms": [_alarm(c, alarm, entities(c.device_id)) for c, alarm in active],
+        "alarm_level": counted[0].severity.value if counted else "ok" if all_read else None,
+        "alarms": [_alarm(c, alarm, entities(c.device_id)) for c, alarm in alarms],
+        "parts": [
+            {
+                "name": c.device_name,
+                "in_service": c.device.in_service,
+                "since": _unavailable_since(hass, entities(c.device_id), "voltage", "alarm_level"),
+            }
+            for c in family
+            if not c.device.in_service or (device.online and not c.device.online)
+        ],
+        "has_thresholds": any(has_thresholds(c.device) for c in family),
         "entities": {key: own[key] for key in _SUMMARY_KEYS if key in own},
     }
+
+
+def _without_repeats(alarms: _Alarms, parent: BmsCoordinator) -> _Alarms:
+    """Sort them worst first. A parent repeats its children's, without saying whose they are."""
+    below = {(a.kind, a.severity) for c, a in alarms if c is not parent}
+    kept = [(c, a) for c, a in alarms if c is not parent or (a.kind, a.severity) not in below]
+    return sorted(kept, key=lambda item: -item[1].severity.rank)
+
+
+def _counts(coordinator: BmsCoordinator, alarm: ActiveAlarm) -> bool:
+    return not coordinator.device.left_out or alarm.kind in ALWAYS_COUNTED
+
+
+def _unavailable_since(hass: HomeAssistant, entities: dict[str, str], *keys: str) -> str | None:
+    """Return when the first of these keys that is unavailable became so."""
+    states = (hass.states.get(entities[key]) for key in keys if key in entities)
+    lost = (state for state in states if state and state.state == STATE_UNAVAILABLE)
+    return next((state.last_changed.isoformat() for state in lost), None)
 
 
 def _alarm(
     coordinator: BmsCoordinator, alarm: ActiveAlarm, entities: dict[str, str]
 ) -> dict[str, Any]:
     key = f"alarm_{alarm.kind}"
+    is_stale = key not in coordinator.data and alarm not in coordinator.data.get("alarm_level", ())
+    since = _unavailable_since(coordinator.hass, entities, key, "alarm_level") if is_stale else None
     return alarm_data(coordinator.device, alarm) | {
         "device": coordinator.device_name,
         "entity_id": entities.get(key) or entities.get("alarm_level"),
         "own_name": key in coordinator.device.custom,
+        "stale": is_stale,
+        "since": since,
     }
 
 
@@ -186,6 +232,8 @@ def _cells(coordinator: BmsCoordinator, entities: dict[str, str]) -> dict[str, A
     return {
         "device_id": coordinator.device_id,
         "name": coordinator.device_name,
+        "available": coordinator.device.online,
+        "in_service": coordinator.device.in_service,
         "voltages": values.get("cell_voltages"),
         "temperatures": values.get("cell_temperatures"),
         "balancing": balancing if isinstance(balancing, tuple) else (),
