@@ -3,7 +3,7 @@
 from homeassistant.exceptions import HomeAssistantError, ServiceValidationError
 import pytest
 
-from bms_simulator import Bus, XzhPack
+from bms_simulator import Bus, Wattsonic, XzhPack
 
 TRIP, TRIP_AT = "cell_overvoltage_protection_threshold", 0x130D
 WARN = "cell_overvoltage_warning_threshold"
@@ -26,6 +26,17 @@ async def test_a_setting_is_changed_on_every_pack_or_on_none(battery, bank):
     assert len(battery.sim.writes) == 1
     await battery.call("change_setting", key=TRIP, value="3.6")
     assert [pack.parameters[TRIP_AT] for pack in bank] == [3600] * 3
+
+
+async def test_a_setting_is_changed_on_every_cluster_of_a_rack_or_on_none(add):
+    rack = await add("wattsonic", Wattsonic(2, cells=12, probes=4), access="configure")
+    with pytest.raises(ServiceValidationError, match="Nothing was changed"):
+        await rack.call("change_setting", key=WARN, value=3.89)  # above the protection
+    assert rack.sim.writes == []
+    await rack.call("change_setting", key=TRIP, value=3.63)
+    parts = (await rack.ask("export_settings"))["parts"]
+    assert [part["settings"][TRIP] for part in parts] == [3.63, 3.63]
+    assert len(rack.sim.writes) == 2
 
 
 async def test_a_silent_pack_is_named_and_stops_no_other(battery, bank):

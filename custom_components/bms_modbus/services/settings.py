@@ -41,7 +41,7 @@ SOURCE = {
 
 
 async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[str, Any]:
-    """Return the settings, freshly read. A bank returns its parts', and those they all share."""
+    """Return the settings, freshly read, with the parts'. A bank's are those its packs share."""
     if not (parts := _parts_with_settings(coordinator)):
         return await _export(coordinator)
     backups: list[dict[str, Any]] = []
@@ -53,6 +53,9 @@ async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[
             )
         except HomeAssistantError as error:
             errors[part] = error
+    of_parts = {"parts": backups, "unreadable": [part.device_name for part in errors]}
+    if exported_keys(coordinator.device):
+        return await _export(coordinator) | of_parts
     if not backups:
         raise errors[parts[0]]
     shared = {
@@ -60,22 +63,18 @@ async def export_settings(coordinator: BmsCoordinator, _fields: Fields) -> dict[
         for key, value in backups[0]["settings"].items()
         if all(backup["settings"].get(key) == value for backup in backups)
     }
-    unreadable = [part.device_name for part in errors]
-    return _backup(coordinator, shared) | {"parts": backups, "unreadable": unreadable}
+    return _backup(coordinator, shared) | of_parts
 
 
 def _parts_with_settings(coordinator: BmsCoordinator) -> list[BmsCoordinator]:
-    """Return the children that hold the settings, if the device has none of its own."""
-    if exported_keys(coordinator.device):
-        return []
-    return [part for part in coordinator.family if exported_keys(part.device)]
+    return [part for part in coordinator.family[1:] if exported_keys(part.device)]
 
 
 async def _export(coordinator: BmsCoordinator) -> dict[str, Any]:
     system, device = coordinator.system, coordinator.device
-    if _parts_with_settings(coordinator):
-        raise invalid("settings_in_parts")
     if not exported_keys(device):
+        if _parts_with_settings(coordinator):
+            raise invalid("settings_in_parts")
         raise invalid("listen_only" if system.config.listen_only else "no_settings")
     with reading():
         return _backup(coordinator, await read_settings(system.poller, device))
