@@ -21,6 +21,7 @@ from bms_simulator import (
     XzhBank,
     XzhPack,
 )
+from custom_components.bms_modbus.bms.drivers import LIBRARY
 from custom_components.bms_modbus.display.entity_specs import entity_specs
 
 from .bms.maps.support import EXAMPLE, packs
@@ -45,14 +46,24 @@ MODELS = {
 }
 
 
-def test_every_released_key_is_still_offered():
-    offered = {
+def keys_of(devices):
+    return {
         f"{vendor} {device.role} {offer.platform} {offer.key} {offer.described.entry.unit or '-'}"
-        for vendor, device in sample_devices()
+        for vendor, device in devices
         for offer in entity_specs(device, CONFIG)
     }
+
+
+def library_devices():
+    layout = {"main": {"unit": 1, "cells": 1, "probes": 1}}
+    return [(each.name, *each(CONFIG).build(layout)) for each in LIBRARY.values()]
+
+
+def test_every_released_key_is_still_offered():
+    """A new map of the library need not be listed yet, so that it takes no more than its file."""
+    offered = keys_of(sample_devices())
     released = set((FIXTURES / "keys.txt").read_text().splitlines())
-    assert sorted(released - offered) == []
+    assert sorted(released - offered - keys_of(library_devices())) == []
     assert sorted(offered - released) == [], "add these lines to tests/fixtures/keys.txt"
 
 
