@@ -9,11 +9,13 @@ from random import Random
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
-from bms_simulator import Eg4Pack, Etica, MapDevice, PacePack, Pylontech, XzhBank, XzhPack
+from bms_simulator import Bus, Eg4Pack, Etica, MapDevice, PacePack, Pylontech, XzhBank, XzhPack
+from custom_components.bms_modbus import async_remove_config_entry_device
 from custom_components.bms_modbus.bms.model.config import Intervals
 
 from ..bms.maps.support import EXAMPLE
-from ..rig import until
+from ..flow.test_detect import shorten_units
+from ..rig import run_flow, until
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 PACKAGE = "custom_components.bms_modbus"
@@ -49,6 +51,19 @@ async def test_a_bank_names_the_alarm_its_pack_and_its_present_cell(hass, add):
     await battery.shows(active_alarms="Feuer (Pack 1); Zellunterspannung (Pack 2, Zelle 9)")
     await battery.sim.unplug()
     await battery.shows(active_alarms="unavailable")
+
+
+async def test_a_bank_names_its_alarms_without_a_silent_pack_that_is_out_of_service(add):
+    battery = await add("pace", bus := Bus(*(PacePack(n, serial=f"PK{n}-4711") for n in (1, 2))))
+    bank = battery["bank"]
+    bus.devices.pop()
+    await bank.shows(alarm_level="unavailable", active_alarms="unavailable")
+    await battery["pack_2"].set("in_service", False)
+    await bank.shows(alarm_level="ok", active_alarms="No alarms")
+    await battery.reload()
+    await bank.shows(alarm_level="ok", active_alarms="No alarms")
+    bus.devices[0].raise_alarm("short_circuit")
+    await bank.shows(active_alarms="Short circuit (pack 1)")
 
 
 async def test_many_alarms_fit_into_a_state(add, slow_readings):
@@ -160,6 +175,30 @@ async def test_readings_that_come_with_the_alarms_are_kept(
     await asyncio.sleep(2)
     (trip,) = await trips(battery)
     assert trip["summary"] == "The highest current read was 150 A."
+
+
+async def test_a_removed_packs_trips_stay_in_the_report_and_are_not_its_successors(
+    hass, add, monkeypatch
+):
+    shorten_units(monkeypatch, 4)
+    battery = await add("pace", bus := Bus(*(PacePack(n, serial=f"PK{n}-4711") for n in (1, 2, 3))))
+    bank, third = battery["bank"], battery["pack_3"]
+    bus.devices[2].raise_alarm("short_circuit")
+    await third.shows(alarm_short_circuit="on")
+    bus.devices.pop()
+    await third.shows(soc="unavailable")
+    await asyncio.sleep(10)
+    assert await async_remove_config_entry_device(hass, battery.entry, third.device)
+    await until(lambda: third.device is None)
+    await bank.shows(alarm_level="ok")
+    assert (await bank.ask("get_report", start="2020-01-01"))["trips"] == 1
+
+    bus.devices.append(PacePack(3, serial="PK9-4711"))
+    await run_flow(hass, {}, entry=battery.entry)
+    await third.shows(alarm_level="ok")
+    report = await third.ask("get_report", start="2020-01-01")
+    assert (report["trips"], report["time_offline"], await trips(third)) == (0, 0, [])
+    assert (await bank.ask("get_report", start="2020-01-01"))["trips"] == 1
 
 
 async def test_stored_trips_and_downtime_open_whole(hass, add, hass_storage):

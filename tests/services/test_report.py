@@ -78,6 +78,14 @@ async def test_a_month_from_the_statistics(recorder_mock, hass, add):
     assert {key: report[key] for key in expected} == expected
 
 
+async def test_a_period_without_statistics_has_no_figures(recorder_mock, add):
+    battery = await add("xzh", XzhPack(), unit_id="0")
+    report = await battery.ask("get_report", start="2020-01-01", end="2020-01-31")
+    assert set(report.pop("time_in_alarm").values()) == {None}
+    known = {key for key, value in report.items() if value is not None}
+    assert known == {"device", "start", "end", "counted_since"}
+
+
 def test_too_little_energy_gives_no_efficiency():
     assert energy_figures(cycling(2), None)["efficiency"] is None
 

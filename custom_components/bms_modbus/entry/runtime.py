@@ -76,6 +76,10 @@ class Runtime:
         for device in system.devices.values():
             self._add(device)
             await asyncio.sleep(0)  # a container's devices would together block the event loop
+        # A new pack gets a removed one's ID. But a listener also drops packs that will return.
+        if not system.config.listen_only:
+            self.observers.trips.keep_only(system.devices)
+            self.observers.downtime.keep_only(system.devices)
         await self._switches.async_start()
         self._start_task(system.run(), "read")
         while not system.first_pass.is_set():

@@ -117,10 +117,8 @@ def energy_figures(hours: Hours, present_capacity: float | None) -> dict[str, fl
 
 def _counts(coordinator: BmsCoordinator, first: str, last: str) -> dict[str, Any]:
     observers, device = runtime_of(coordinator).observers, coordinator.device
-    since, seconds = (
-        observers.downtime.since(device),
-        observers.downtime.seconds(device, first, last),
-    )
+    since = observers.downtime.since(device)
+    seconds = observers.downtime.seconds(device, first, last)
     trips = sum(observers.trips.count(each.device, first, last) for each in coordinator.family)
 
     def counted(number: float) -> int | None:

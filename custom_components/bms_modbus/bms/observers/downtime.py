@@ -1,7 +1,7 @@
 """Adds up, day by day, how long each device was offline or in alarm."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime, time as day_time, tzinfo
 from time import monotonic, time
 from typing import Any, override
@@ -58,6 +58,10 @@ class DowntimeObserver(Observer):
                 self.request_save(Save.LATER)
         if self._open:
             self.request_save(Save.LATER)
+
+    def keep_only(self, device_ids: Iterable[str]) -> None:
+        """Drop the times of all other devices."""
+        self._stored = {device_id: self._stored[device_id] for device_id in device_ids}
 
     def since(self, device: Device) -> str:
         """Return the ISO date on which counting began."""

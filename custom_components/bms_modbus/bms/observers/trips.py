@@ -2,7 +2,7 @@
 
 from base64 import b64decode, b64encode
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 import json
@@ -217,6 +217,15 @@ class TripRecorder(Observer):
         for log in self._recording:
             for recording in log.recordings:
                 log.follow(recording, now)
+
+    def keep_only(self, device_ids: Collection[str]) -> None:
+        """Drop the other devices' trips. They still count for the first, the whole battery."""
+        root = next(iter(device_ids))
+        for device_id in self._stored.keys() - device_ids:
+            days = self._stored.setdefault(root, {"trips": [], "days": {}})["days"]
+            for day, count in self._stored.pop(device_id)["days"].items():
+                days[day] = days.get(day, 0) + count
+            self.request_save(Save.SOON)
 
     def trips(self, device: Device) -> list[Trip]:
         """Return a device's own trips, the oldest first."""
