@@ -7,7 +7,7 @@ from typing import Any
 
 from homeassistant.config_entries import ConfigEntry, ConfigEntryState
 
-from ..bms.assembly.identity import BANK, is_another, packs_of
+from ..bms.assembly.identity import BANK, USAGE_KEYS, is_another, packs_of
 from ..bms.detect.probe import ProbeResult
 from ..bms.model.device import Device
 from ..bms.model.serials import is_distinctive
@@ -18,8 +18,6 @@ from ..display.entity_specs import EntitySpec, entity_specs
 from ..display.translator import Translator
 from ..entry.addresses import Data
 from ..entry.connection import make_driver
-
-USAGE_KEYS = "cycles", "total_capacity", "discharged_capacity"
 
 type Values = Mapping[str, Mapping[str, Any]]
 

@@ -6,6 +6,7 @@ from homeassistant.exceptions import HomeAssistantError
 import pytest
 
 from bms_simulator import Pylontech
+from custom_components.bms_modbus.bms.detect import attempts
 from custom_components.bms_modbus.bms.drivers import BUILT_IN
 
 from ...faulty import settled
@@ -249,7 +250,9 @@ async def test_refusals_now_and_then_cost_nothing(hass, serve):
     ],
     ids=["another maker", "over full", "highest under lowest", "half the cells", "no count"],
 )
-async def test_what_does_not_fit_is_refused(hass, serve, words):
+async def test_what_does_not_fit_is_refused(hass, serve, monkeypatch, words):
+    # Only this driver is asked. What the search for other vendors reads is tested with detection.
+    monkeypatch.setattr(attempts, "ATTEMPTS", [attempts.Attempt(attempts._chosen_vendor)])
     model = Pylontech()
     for address, word in words.items():
         model.poke("holding", address, word)

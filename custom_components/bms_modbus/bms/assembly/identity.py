@@ -11,7 +11,7 @@ from ..search.layout import Layout, Part
 BANK = "bank"
 
 _MIN_READS, _MAX_READS = 4, 12
-_COUNTERS = "cycles", "total_capacity", "discharged_capacity"
+USAGE_KEYS = "cycles", "total_capacity", "discharged_capacity"
 _SAME_SOC_PERCENT = 1  # between two reads of one pack
 # How far one pack's values can fall and rise between two readings, each in its key's unit
 _LARGEST_CHANGE_BY_KEY = {
@@ -78,7 +78,9 @@ def is_another(before: Mapping[str, Any], after: Mapping[str, Any]) -> bool:
 def same_counters(ours: Mapping[str, Any], theirs: Mapping[str, Any]) -> bool:
     """Whether two readings agree in the values that change slowly."""
     apart = abs((ours.get("soc") or 0) - (theirs.get("soc") or 0))
-    return apart <= _SAME_SOC_PERCENT and all(ours.get(key) == theirs.get(key) for key in _COUNTERS)
+    return apart <= _SAME_SOC_PERCENT and all(
+        ours.get(key) == theirs.get(key) for key in USAGE_KEYS
+    )
 
 
 async def read_alike(link: Link, block: Block, first: int, second: int) -> bool:
