@@ -8,6 +8,7 @@ from homeassistant.const import Platform
 from .bms.model.device import IN_SERVICE
 from .coordinator import BmsCoordinator
 from .display.entity_specs import EntitySpec
+from .display.errors import invalid
 from .entity import BmsEntity, platform_setup
 
 PARALLEL_UPDATES = 0  # the writer has its own queues
@@ -55,11 +56,13 @@ class InServiceSwitch(BmsSwitch):
     @property
     @override
     def is_on(self) -> bool:
-        return not self.coordinator.device.taken_out
+        return self.coordinator.device.in_service
 
     @override
     async def _async_set(self, *, on: bool) -> None:
         await self.coordinator.entry.runtime_data.async_set_in_service(self.coordinator.device, on)
+        if on and self.coordinator.device.bypassed:
+            raise invalid("bypassed", name=self.coordinator.device_name)
 
 
 def _create_entity(coordinator: BmsCoordinator, spec: EntitySpec) -> BmsEntity:

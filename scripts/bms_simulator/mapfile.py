@@ -83,11 +83,16 @@ class MapDevice(Model, Battery):
             for address in self._span(row.table, row.address, self._size(row)):
                 self._at.setdefault((row.table, address), []).append(row)
 
+    def conducts(self, direction: str) -> bool:
+        """Whether the contactor and the "charge" or "discharge" FET are on."""
+        return all(self.values.get(key, 1) for key in ("contactor", f"{direction}_fet"))
+
     @property
     def flowing(self) -> float:
-        """The current, unless a protection has tripped or the contactor is open."""
+        """The current, unless a protection has tripped or a switch is open."""
+        direction = "charge" if self.current > 0 else "discharge"
         stopped = any(LEVELS.index(level) >= LEVELS.index(PROTECTION) for _, level in self.tripped)
-        return 0 if stopped or not self.values.get("contactor", 1) else self.current
+        return 0 if stopped or not self.conducts(direction) else self.current
 
     def units(self) -> Sequence[int]:
         """Answer on one unit."""

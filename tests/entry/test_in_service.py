@@ -4,6 +4,7 @@ import asyncio
 import json
 from pathlib import Path
 
+from homeassistant.exceptions import ServiceValidationError
 import pytest
 from pytest_homeassistant_custom_component.common import async_capture_events
 
@@ -198,3 +199,15 @@ async def test_a_racks_energy_capacity_is_that_of_its_clusters(add):
     rack = await add("wattsonic", model)
     await rack["cluster_1"].shows(energy_capacity=11.52)
     await rack.shows(energy_capacity=23.04)
+
+
+async def test_a_bypassed_cluster_shows_as_out_of_service(add):
+    model = Wattsonic(2, cells=4, probes=2)
+    cluster = (await add("wattsonic", model))["cluster_2"]
+    await cluster.shows(in_service="on")
+    model.clusters[1].in_use = False
+    await cluster.shows(in_service="off")
+    with pytest.raises(ServiceValidationError, match="is bypassed"):
+        await cluster.set("in_service", True)
+    model.clusters[1].in_use = True
+    await cluster.shows(in_service="on")

@@ -35,7 +35,7 @@ from ..coordinator import BmsCoordinator
 from ..entry.ids import key_of, name_of
 from ..entry.lookup import find
 from ..services.action import coordinator_of
-from ..services.stop import attempt_stop
+from ..services.stop import attempt_stop, failures_of
 from .facts import stops_by_disconnecting
 
 
@@ -88,13 +88,17 @@ class Battery:
     async def switch(self) -> Result:
         """Stop its charging."""
         try:
-            outcome = await attempt_stop(coordinator_of(self._hass, self.id), "charging")
+            battery = coordinator_of(self._hass, self.id)
+            attempts = await attempt_stop(battery, "charging")
         except HomeAssistantError as error:
             return Result(failed=[self.name], errors=[str(error)])
+        # A FET that a protection keeps open is stopped again if it closes.
+        off = [a for a in attempts if not a.error or a.error.reason == "held_by_protection"]
+        failures = failures_of(battery, (a for a in attempts if a not in off))
         return Result(
-            [_switch_name(part, key) for part, key in (*outcome.turned_off, *outcome.held)],
-            list(dict.fromkeys(part.device_name for part, _ in outcome.failures)),
-            [f"{part.device_name}: {error}" for part, error in outcome.failures],
+            [_switch_name(battery.siblings[a.device.id], str(a.key)) for a in off],
+            list(dict.fromkeys(part.device_name for part, _ in failures)),
+            [f"{part.device_name}: {error}" for part, error in failures],
         )
 
 

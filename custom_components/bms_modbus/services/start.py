@@ -30,11 +30,11 @@ class _StartAction(Action):
 async def start(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Start the device, and report every part in service that stays open."""
     device, what, name = coordinator.device, fields["what"], coordinator.device_name
-    check_access(coordinator)
     if not device.in_service:
         raise invalid("out_of_service", name=name)
     if not start_order(device, what):
         raise invalid("cannot_start", device=name)
+    check_access(coordinator)
     writer = coordinator.system.writer
     attempts = await start_device(writer, device, what, confirmed=fields["confirm"])
     if failures := failures_of(coordinator, attempts):

@@ -1,7 +1,6 @@
 """The action that stops a battery, whatever its entities show."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from homeassistant.exceptions import HomeAssistantError
 import probatio as vol
@@ -16,15 +15,6 @@ from .action import Action, Fields
 type Failures = list[tuple[BmsCoordinator, HomeAssistantError]]
 
 WHAT = {vol.Optional("what", default="both"): vol.In(DIRECTIONS)}
-
-
-class Outcome(NamedTuple):
-    """The switches that are confirmed as off, by part and key, and the parts that are not."""
-
-    turned_off: list[tuple[BmsCoordinator, str]]
-    failures: Failures
-    held: list[tuple[BmsCoordinator, str]]
-    """The FETs that a protection keeps open. They are stopped again if they close."""
 
 
 def check_access(coordinator: BmsCoordinator) -> None:
@@ -52,27 +42,17 @@ def summary(reason: str, failures: Failures) -> HomeAssistantError:
     return failed(reason, parts=parts, reasons=reasons)
 
 
-async def _stop(coordinator: BmsCoordinator, what: str) -> list[Attempt]:
-    check_access(coordinator)
+async def attempt_stop(coordinator: BmsCoordinator, what: str) -> list[Attempt]:
+    """Stop the device. Raises only if nothing of it can be tried."""
     if not any(own_stops(member.device, what) for member in coordinator.family):
         raise invalid("cannot_stop", device=coordinator.device_name)
+    check_access(coordinator)
     return await coordinator.system.writer.stopper.stop(coordinator.device, what)
-
-
-async def attempt_stop(coordinator: BmsCoordinator, what: str) -> Outcome:
-    """Stop the device. Raises only if nothing of it can be tried."""
-    attempts, parts = await _stop(coordinator, what), coordinator.siblings
-    held = [a for a in attempts if a.error and a.error.reason == "held_by_protection"]
-    return Outcome(
-        [(parts[a.device.id], str(a.key)) for a in attempts if not a.error],
-        failures_of(coordinator, (a for a in attempts if a not in held)),
-        [(parts[a.device.id], str(a.key)) for a in held],
-    )
 
 
 async def stop(coordinator: BmsCoordinator, fields: Fields) -> None:
     """Stop the device, and report every part that was not confirmed."""
-    if failures := failures_of(coordinator, await _stop(coordinator, fields["what"])):
+    if failures := failures_of(coordinator, await attempt_stop(coordinator, fields["what"])):
         raise summary("stop_failed", failures)
 
 

@@ -247,3 +247,36 @@ def test_a_string_in_maintenance_is_confirmed_by_its_current(amps, reasons):
         rig.line.delay, rig.line.model.strings[1].maintenance = 2, True
         rig.wait(6)
         assert rig.run(rig.stop("string_2")) == reasons
+
+
+def test_a_maps_fet_that_keeps_conducting_is_neither_confirmed_nor_shown_off():
+    def make():
+        (model := SUBJECTS["map"].make()).conducts = lambda _direction: True
+        return model
+
+    with SUBJECTS["map"]._replace(make=make).bench() as rig:
+        assert rig.run(rig.stop()) == {"main": "no_effect"}
+        assert rig.system.devices["main"].values["charge_fet"] is True
+
+
+@pytest.mark.parametrize(("obeys", "reason"), [(True, None), (False, "mismatch")])
+def test_a_rack_is_not_off_while_a_cluster_that_is_out_of_service_is_closed(obeys, reason):
+    def carried_out():
+        rig.line.model.clusters[1].contactor = 0 if obeys else closed
+
+    with bench("wattsonic", rack) as rig:
+        rig.line.model.clusters[1].current = 0
+        rig.system.devices["cluster_2"].taken_out = True
+        closed, rig.line.on_carried_out = rig.line.model.clusters[1].contactor, carried_out
+        rig.wait(6)
+        assert rig.run(rig.write("contactor", False)) == reason
+
+
+def test_a_start_that_a_stop_overtakes_does_not_end_that_stop():
+    with SUBJECTS["xzh"].bench() as rig:
+        rig.line.ignored = EVERYTHING
+        start = rig.loop.create_task(rig.write("charge_fet", True))
+        rig.wait(0.001)
+        assert rig.run(rig.stop()) == {"main": "mismatch"}
+        assert rig.run(start) == "dropped"
+        assert rig.system.writer.ledger.is_stopped(rig.system.devices["main"])

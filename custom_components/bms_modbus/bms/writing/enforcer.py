@@ -27,8 +27,9 @@ class StopEnforcer:
 
     def resume(self) -> None:
         """Carry on with the stops that the last unload interrupted."""
-        while self._ledger.interrupted:
-            detach(self._repeat(*self._ledger.interrupted.pop(), event=None))
+        interrupted, self._ledger.plans = self._ledger.plans, []
+        for plan in interrupted:
+            detach(self._repeat(*plan, event=None))
 
     def observe(self, changed: dict[Device, set[str]]) -> None:
         """Follow the devices that were read or have changed, and correct what they show."""

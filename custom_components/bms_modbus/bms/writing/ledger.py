@@ -32,9 +32,8 @@ class Ledger(dict[Stop, SwitchState]):
         self._devices = devices
         self.writes: dict[tuple[Device, int], tuple[WriteRequest, float]] = {}
         """The writes that a device may yet carry out, by address, and until when."""
-        self._plans: list[Plan] = []
-        self.interrupted: list[Plan] = []
-        """The stops that were running at the last unload."""
+        self.plans: list[Plan] = []
+        """The stops that are running or, after `load`, were interrupted by the last unload."""
         self.is_closed = False
         self.on_change: Callable[[], None] = lambda: None
         """Called when `dump` has something new that a restart must not lose."""
@@ -54,15 +53,12 @@ class Ledger(dict[Stop, SwitchState]):
         status, command = device.latest(key), device.latest(control.via) if control.via else None
         is_off = has_result(device, key) and is_done(device, key, None if control.stops else False)
         is_fet = control.purpose in DIRECTIONS["both"]
-        # A map's current may have the wrong sign, so it overrules no FET that is known to work.
-        is_trusted = is_fet and control.feedback_optional and state.feedback_works
         on = (
             shows_on(device, key)
             if control.stops
             else status or command or control.is_closing(device) or None
         )
-        least = SENSOR_OFFSET_AMPS if state.feedback_works else 0
-        flows = None if is_trusted else is_flowing(stop, least)
+        flows = is_flowing(stop, SENSOR_OFFSET_AMPS if state.feedback_works else 0)
         # A map's command has no status at all, so its current has to do.
         sign = control.other_sign or (lambda _: bool(control.stops and state.is_unproven and flows))
         return Reading(
@@ -86,13 +82,13 @@ class Ledger(dict[Stop, SwitchState]):
     @contextmanager
     def running(self, plan: Plan) -> Iterator[None]:
         """Store a stop while it may yet need its fallbacks."""
-        self._plans.append(plan)
+        self.plans.append(plan)
         self.on_change()
         try:
             yield
         finally:
             if not self.is_closed:
-                self._plans.remove(plan)
+                self.plans.remove(plan)
                 self.on_change()
 
     def stop_asked(self, stop: Stop) -> None:
@@ -152,7 +148,7 @@ class Ledger(dict[Stop, SwitchState]):
                 for (device, _), (put, until) in self.writes.items()
                 if until > now
             ],
-            "plans": [[device.id, what, key] for device, what, key in dict.fromkeys(self._plans)],
+            "plans": [[device.id, what, key] for device, what, key in dict.fromkeys(self.plans)],
         }
 
     def load(self, dumped: Mapping[str, Any], dumped_at: float) -> None:
@@ -160,10 +156,8 @@ class Ledger(dict[Stop, SwitchState]):
         for stop, state in self.items():
             if known := dumped.get(_name(stop)):
                 state.phase, state.is_on = Phase(known["phase"]), known["is_on"]
-                state.feedback_works, state.lacks_contact = (
-                    known["has_told"],
-                    known["lacks_contact"],
-                )
+                state.feedback_works = known["has_told"]
+                state.lacks_contact = known["lacks_contact"]
                 state.starts = [dumped_at + left for left in known["start_seconds_left"]]
                 state.watch_until = dumped_at + known["watch_seconds_left"]
                 if (words := known["register"]) and (point := stop.device.points.get(stop.key)):
@@ -174,7 +168,7 @@ class Ledger(dict[Stop, SwitchState]):
                 self.writes[device, address] = put, dumped_at + left
         for name, what, key in dumped.get("plans", ()):
             if (device := self._devices.get(name)) and (key is None or (device, key) in self):
-                self.interrupted.append((device, what, key))
+                self.plans.append((device, what, key))
 
 
 def _name(stop: Stop) -> str:

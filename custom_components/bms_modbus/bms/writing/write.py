@@ -175,8 +175,8 @@ class Write:
         required = blocks_of(device, self.key, *related, *needs, None if self.is_stop else via)
         reads = [(device, block) for block in blocks_of(device, self.key, *related, *needs, via)]
         for other in self.system.devices.values():
-            answers = other.online or (despite_doubt and other.reachable)
-            if answers and other is not device and not other.left_out:
+            answers = other.online or (despite_doubt and other.reachable and not other.left_out)
+            if answers and other is not device:
                 reads += [(other, block) for block in blocks_of(other, *needs)]
         for owner, block in reads:
             try:

@@ -156,6 +156,8 @@ class Writer:
         async with self._queues[device.unit, control.access, control.auxiliary]:
             write.queued = False
             await write.read_first()
+            if write.is_superseded:  # it may still read as on, which must not end the stop
+                raise WriteError("dropped")
             if not self._is_contradicted(write) and is_settled(device, key, write.value):
                 if write.switch in self.ledger:
                     self.ledger[write.switch].phase = Phase.STARTED  # which ends a failed stop

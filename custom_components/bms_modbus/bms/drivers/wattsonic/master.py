@@ -88,7 +88,10 @@ def _switched(device: Device, on: bool) -> bool:
     master = device.parent or device
     if on:
         return master.values.get("contactor") is True and not _open_clusters(master)
-    return all(_state(c) == "open" for c in master.counted_parts) and not _has_lost_cluster(master)
+    # A cluster that is left out may be silent, but while it is closed the bus is live.
+    if _has_lost_cluster(master) or any(_state(c) == "closed" for c in master.children):
+        return False
+    return all(_state(c) == "open" for c in master.counted_parts)
 
 
 def _check_start(device: Device, _on: bool) -> None:
