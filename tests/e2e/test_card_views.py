@@ -33,7 +33,7 @@ def cards(hass, open_page):
     return show
 
 
-def test_a_packs_trip_is_one_tap_from_its_bank_and_outlasts_the_link(bank, packs, cards):
+def test_a_packs_trip_is_one_tap_from_its_bank_and_outlasts_its_entry(bank, packs, cards):
     card = cards(bank.devices(3)[0])
     packs[1].cell_voltages[6] = 2.61
     expect(card.locator(".level")).to_have_text("Protection")
@@ -44,7 +44,7 @@ def test_a_packs_trip_is_one_tap_from_its_bank_and_outlasts_the_link(bank, packs
     for line in ("lowest", "highest", "current", "threshold"):
         expect(card.locator(f"path.{line}")).to_have_count(1)
 
-    bank.simulator.faults.always("dead")
+    bank.api.command("config_entries/disable", entry_id=bank.entry_id, disabled_by="user")
     expect(card.locator(".alarms li").first).to_contain_text("Last known state")
     expect(card.locator(".level")).to_have_text("Protection")
     expect(card.locator(".ages")).to_contain_text("Last read")
