@@ -6,7 +6,7 @@ from homeassistant.components.repairs import repairs_flow_manager
 from homeassistant.setup import async_setup_component
 import pytest
 
-from bms_simulator import Bus, Eg4Pack, PacePack, Wattsonic
+from bms_simulator import Bus, Eg4Pack, Etica, PacePack, Wattsonic
 from custom_components.bms_modbus import async_remove_config_entry_device
 from custom_components.bms_modbus.entry import silent_parts
 
@@ -119,3 +119,15 @@ async def test_the_first_cluster_of_a_grown_rack_is_removed(hass, add):
     await until(lambda: battery.device is None)
     await battery["cluster_2"].shows(soc=battery.sim.model.clusters[1].soc)
     assert battery.entry.title == "Wattsonic rack"
+
+
+async def test_a_removed_string_that_is_still_counted_returns_only_once_it_answers(hass, add):
+    battery = await add("etica", model := Etica(2, cells=20))
+    model.strings[1].inputs = lambda _address, count: [0] * count
+    await battery["string_2"].shows(soc="unavailable")
+    assert await async_remove_config_entry_device(hass, battery.entry, battery["string_2"].device)
+    await hass.async_block_till_done()
+    await run_flow(hass, {}, entry=battery.entry)
+    assert "string_2" not in battery.entry.data["layout"]
+    del model.strings[1].inputs
+    await until(lambda: "string_2" in battery.entry.data["layout"])

@@ -15,7 +15,7 @@ from ...search.plausibility import NoCellsError, check_is_battery
 from ...search.search import Search
 from ...search.sweep import NotRecognisedError
 from . import environment, ipc, system
-from .string import ARRAYS, MAX_READ, offset_of, string_blocks
+from .string import ARRAYS, CURRENT, MAX_READ, offset_of, string_blocks
 
 MAX_STRINGS = 20
 HEARTBEAT = "heartbeat"
@@ -61,6 +61,8 @@ class Etica(Driver):
         strings = await _count_strings(link, unit)
         for number in range(1, strings + 1):
             key = f"string_{number}"
+            if search.known and key not in layout and not await _is_running(link, unit, number):
+                continue  # the controller may still count a silent string that was removed
             if not layout.get(key, {}).get("cells"):
                 layout[key] = Part(unit=unit, number=number) | await _count(search, unit, number)
             else:
@@ -136,6 +138,11 @@ class Etica(Driver):
 async def _count_strings(link: Link, unit: int) -> int:
     counted = await link.read_optional(unit, Table.HOLDING, system.STRING_COUNT, 1)
     return counted[0] if counted and counted[0] <= MAX_STRINGS else 0
+
+
+async def _is_running(link: Link, unit: int, number: int) -> bool:
+    raw = await link.read_optional(unit, Table.INPUT, offset_of(number) + CURRENT, 1)
+    return raw not in (None, [0], [0xFFFF])
 
 
 async def _check_known(link: Link, unit: int) -> None:

@@ -23,6 +23,7 @@ from .common import (
 )
 
 MAX_READ = 120
+CURRENT = 116  # the address for string 1. A running string never reads zero here.
 # The first address and the most elements of each array, for string 1.
 ARRAYS: dict[ArrayName, tuple[int, int]] = {
     "packs": (151, 40),
@@ -73,7 +74,7 @@ def _status(number: int, packs: int) -> Block:
         current_limit("charge_current_limit", at + 105),
         current_limit("discharge_current_limit", at + 106),
         volts("voltage", at + 115),
-        current(at + 116),
+        current(at + CURRENT),
         celsius("module_temperature", at + 117),
         percent("soc", at + 118),
         percent("soh", at + 119),
