@@ -20,6 +20,7 @@ CONF_PENDING = "pending"
 CONF_MAP_FILE = "map_file"  # only a field of the form: the map is kept in the layout
 
 SERIAL, TCP, RTU_OVER_TCP, SOLARMAN = TRANSPORTS = "serial", "tcp", "rtu_over_tcp", "solarman"
+MODBUS_PORT, SOLARMAN_PORT = 502, 8899
 
 # Entry options, beside those a vendor declares. Times are in seconds.
 CONF_ACCESS = "access"

@@ -23,9 +23,8 @@ from homeassistant.util.network import is_ip_address
 from ..bms.detect.solarman import read_serial
 from ..bms.detect.target import DETECT
 from ..bms.link import LinkError
-from ..const import CONF_LOGGER_SERIAL, CONF_TRANSPORT, CONF_VENDOR, DOMAIN, SOLARMAN
+from ..const import CONF_LOGGER_SERIAL, CONF_TRANSPORT, CONF_VENDOR, DOMAIN, SOLARMAN, SOLARMAN_PORT
 from ..display.markdown import escape_markdown
-from .fields import SOLARMAN_PORT
 from .route import Input, RouteFlow
 
 

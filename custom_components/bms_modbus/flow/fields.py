@@ -37,14 +37,15 @@ from ..const import (
     CONF_STOPBITS,
     CONF_TRANSPORT,
     CONF_UNIT_ID,
+    MODBUS_PORT,
     RTU_OVER_TCP,
     SERIAL,
     SOLARMAN,
+    SOLARMAN_PORT,
 )
 from .map_file import CONF_ENCODING
 
 BAUDRATES = "2400", "4800", "9600", "19200", "38400", "57600", "115200"
-_MODBUS_PORT, SOLARMAN_PORT = 502, 8899
 PARITIES = {"none": "N", "even": "E", "odd": "O"}
 HOST_NAME = re.compile(r"([\w-]{1,63}\.)*[\w-]{1,63}\.?")
 HEX = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+)h")
@@ -137,7 +138,7 @@ def connection_schema(
 
 def default_port(driver: type[Driver] | None, transport: str, stored: Mapping[str, Any]) -> int:
     """Keep the stored port when a gateway changes mode, but not to or from a Solarman logger."""
-    usual = SOLARMAN_PORT if transport == SOLARMAN else _MODBUS_PORT
+    usual = SOLARMAN_PORT if transport == SOLARMAN else MODBUS_PORT
     if driver and driver.port and transport == driver.transport:
         usual = driver.port
     is_same_kind = (stored.get(CONF_TRANSPORT) == SOLARMAN) == (transport == SOLARMAN)

@@ -13,14 +13,13 @@ from ..bms.maps.driver import MapDriver, stored_map, with_map
 from ..bms.maps.reader import encoding_note, read_map
 from ..bms.maps.sheet import MAX_BYTES, MapError, Problem
 from ..bms.search.layout import Layout
-from ..const import CONF_BAUDRATE, CONF_MAP_FILE
+from ..const import CONF_BAUDRATE, CONF_MAP_FILE, MODBUS_PORT
 from ..display.markdown import escape_markdown
 from ..web.map_view import async_map_link
 from ..web.template_view import URL, async_register_views
 
 CONF_ENCODING = "encoding"
 MAX_LISTED = 100
-MODBUS_PORT = 502
 
 
 def problem_list(problems: Sequence[Problem]) -> str:
