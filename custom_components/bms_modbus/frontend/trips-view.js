@@ -36,7 +36,9 @@ export class TripsView {
     const isNewText = format !== this.#format || hass.localize !== this.#hass.localize;
     const alarms = JSON.stringify([summary.loaded, summary.alarms]);
     [this.#hass, this.#format, this.#name] = [hass, format, summary.name];
-    if (isOpened || alarms !== this.#alarms) this.#load();
+    // Asking an entry that is not loaded would put an error in Home Assistant's log.
+    if (!summary.loaded) clearTimeout(this.#timer);
+    else if (isOpened || alarms !== this.#alarms) this.#load();
     this.#alarms = alarms;
     if (isNewText) this.#draw();
   }
