@@ -300,7 +300,11 @@ async def test_a_device_that_serves_any_address_is_no_jk(hass, serve, word):
     sim = await serve(other)
     result = await run_flow(hass, {"vendor": "jk", "unit_id": "1", **sim.connection})
     assert result["errors"] == {"base": "wrong_vendor"}
-    assert {(request.address, request.count) for request in sim.requests} == {(0x1400, 16)}
+    # Only the model is read. After that, the other vendors are tried with their own requests.
+    asked = [(request.address, request.count) for request in sim.requests]
+    assert asked[0] == (0x1400, 16)
+    assert (0x1200, 120) not in asked
+    assert not any(at < 0x1500 and at + count > 0x1420 for at, count in asked), "JK's passcodes"
 
 
 async def test_every_threshold_is_written_whole(jk, all_entities):

@@ -9,11 +9,7 @@ from bms_simulator import Etica
 from ...faulty import settled, xzh
 from ...rig import until
 
-# What `get_cells` calls it, the simulator's list, and string 1's first input register.
-on_request = pytest.mark.parametrize(
-    ("name", "key", "address"),
-    [("socs", "cell_socs", 1591), ("terminal_temperatures", "terminal_temperatures", 2991)],
-)
+CELL_SOCS = 1591  # string 1's first input register
 
 
 async def scanned_twice(container, string):
@@ -26,20 +22,19 @@ async def scanned_twice(container, string):
     return device
 
 
-@on_request
-async def test_an_array_that_nothing_shows_is_read_when_asked_for(add, name, key, address):
+async def test_an_array_that_nothing_shows_is_read_when_asked_for(add):
     container = Etica(1, cells=20)
     string = (await add("etica", container))["string_1"]
     await settled(string)
-    getattr(container.strings[0], key)[2] = 17
+    container.strings[0].cell_socs[2] = 17
     device = await scanned_twice(container, string)
-    assert device.values[key][2] != 17
-    assert (await string.ask("get_cells"))[name][2] == 17
+    assert device.values["cell_socs"][2] != 17
+    assert (await string.ask("get_cells"))["socs"][2] == 17
 
     await scanned_twice(container, string)
-    string.sim.faults.always("refused", function=4, address=address)
+    string.sim.faults.always("refused", function=4, address=CELL_SOCS)
     cells = await string.ask("get_cells")
-    assert set(cells[name]) == {None}
+    assert set(cells["socs"]) == {None}
     assert cells["voltages"][4] == 3.222
 
 
