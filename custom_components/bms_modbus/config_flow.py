@@ -16,7 +16,8 @@ import probatio as vol
 
 from .bms.assembly.identity import BANK
 from .bms.assembly.removal import without
-from .bms.drivers import DRIVERS
+from .bms.detect.target import DETECT
+from .bms.drivers import DRIVERS, MAP_DRIVERS
 from .bms.model.config import Access
 from .bms.model.device import Device
 from .const import (
@@ -40,7 +41,6 @@ from .flow.preview import is_blank, preview
 from .flow.probe import with_target
 from .flow.review import Status, are_strangers, likely_owners, lost_entities, statuses
 from .flow.route import Input
-from .flow.vendors import async_vendor_labels, parse_vendor, vendor_schema
 
 CONF_REMOVE = "remove"
 
@@ -68,14 +68,21 @@ class BmsConfigFlow(DiscoveryFlow, domain=DOMAIN):
     @override
     async def async_step_user(self, user_input: Input = None) -> ConfigFlowResult:
         """Ask for the vendor."""
-        errors, labels = {}, await async_vendor_labels(self.hass)
+        errors = {}
         if user_input is not None:
-            if vendor := parse_vendor(user_input[CONF_VENDOR], labels):
+            if (vendor := user_input[CONF_VENDOR].strip().lower()) in (DETECT, *DRIVERS):
                 self._data = {CONF_VENDOR: vendor}
                 return await self.async_step_transport()
             errors[CONF_VENDOR] = "invalid_vendor"
+        vendors = SelectSelectorConfig(
+            options=[DETECT, *sorted(DRIVERS, key=lambda key: (key in MAP_DRIVERS, key))],
+            translation_key=CONF_VENDOR,
+            mode=SelectSelectorMode.DROPDOWN,
+            custom_value=True,  # without it, the list has no search box
+        )
+        schema = vol.Schema({vol.Required(CONF_VENDOR, default=DETECT): SelectSelector(vendors)})
         return self.async_show_form(
-            step_id="user", data_schema=vendor_schema(labels), errors=errors, last_step=False
+            step_id="user", data_schema=schema, errors=errors, last_step=False
         )
 
     async def async_step_reconfigure(self, user_input: Input = None) -> ConfigFlowResult:

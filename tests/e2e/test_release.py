@@ -1,6 +1,5 @@
 """Each way of installing gives a clean Home Assistant a working integration."""
 
-import json
 from pathlib import Path
 import re
 import shutil
@@ -57,8 +56,7 @@ def use(hass):
         assert pack.attributes("soc")["friendly_name"].endswith("State of charge")
         form = hass.api.post("/api/config/config_entries/flow", {"handler": "bms_modbus"})
         vendors = form["data_schema"][0]["selector"]["select"]["options"]
-        labels = json.loads((OURS / "strings.json").read_text())["selector"]["vendor"]["options"]
-        assert {labels[each.stem] for each in OURS.glob("bms/drivers/library/*.csv")} < set(vendors)
+        assert {path.stem for path in OURS.glob("bms/drivers/library/*.csv")} < set(vendors)
         page = requests.get(hass.url).text
         folder = re.search(r"(/bms_modbus/frontend/\w+)/bms-modbus-card.js", page)[1]
         for source in (OURS / "frontend").rglob("*.js"):

@@ -214,7 +214,7 @@ async def test_no_library_battery_is_mistaken_for_another_or_an_inverter_for_one
 async def test_detection_is_the_first_choice(hass, serve):
     form = await run_flow(hass, {}, stop_at="user")
     ((field, selector),) = form["data_schema"].schema.items()
-    assert field.default() == selector.config["options"][0] == "Detect automatically"
+    assert field.default() == selector.config["options"][0] == "detect"
 
 
 @pytest.mark.parametrize(

@@ -3,19 +3,7 @@
 from bms_simulator import MapDevice, XzhPack
 
 from ..bms.maps.support import EXAMPLE
-from ..rig import run_flow, submit
-
-
-async def test_the_vendors_values_are_their_labels(hass, serve):
-    hass.config.language = "de"
-    form = await run_flow(hass, {}, stop_at="user")
-    ((field, selector),) = form["data_schema"].schema.items()
-    options = selector.config["options"]
-    assert field.default() == options[0] == "Automatisch erkennen"
-    assert len(set(options)) == len(options)
-    (label,) = (each for each in options if each.startswith("Renogy"))
-    form = await submit(hass, await submit(hass, form, {"vendor": label}), {})
-    assert "Renogy" in form["description_placeholders"]["vendor"]
+from ..rig import run_flow
 
 
 async def test_the_list_of_devices(hass, serve):

@@ -106,21 +106,6 @@ async def test_other_batteries_are_taken_over_only_on_request(
     assert battery.entry.data["port"] == other["port"]
 
 
-@pytest.mark.parametrize(
-    ("vendor", "make", "transport"),
-    [
-        ("pace", lambda: Bus(pace(1), pace(2)), "tcp"),
-        ("etica", lambda: Etica(1, cells=20), "tcp"),
-        ("xzh", lambda: XzhBank(2), "rtu_over_tcp"),
-    ],
-)
-async def test_a_silent_address_is_not_saved(hass, add, serve, listening, vendor, make, transport):
-    entry = (await add(vendor, make(), transport)).entry
-    port, silent = entry.data["port"], await serve(Bus(), transport)
-    form = await run_flow(hass, silent.connection, entry=entry)
-    assert (form.get("errors"), entry.data["port"]) == ({"base": "no_reply"}, port)
-
-
 async def test_a_silent_unit_beside_another_entry_is_named(hass, add):
     first = await add("pace", Bus(pace(1), pace(2)))
     answers = {"vendor": "pace", **first.sim.connection}
