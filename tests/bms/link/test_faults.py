@@ -306,9 +306,9 @@ async def test_a_booting_device_serves_zeros(hass, start, make, transport, reque
         await part.polls(31)
         await recovered(part)
     await part.shows(soc=rig.battery.soc, alarm_cell_overvoltage="on")
-    assert [
-        (e, state) for e, state in news(states) if state not in (before[e], "unavailable")
-    ] == []
+    changed = {(e, state) for e, state in news(states) if state not in (before[e], "unavailable")}
+    # While the cells cannot be read, the alarm's text does not name one.
+    assert changed <= {(part.entity_id("active_alarms"), "Cell overvoltage")}
 
 
 @every_vendor

@@ -85,7 +85,7 @@ async def test_older_entries_go_on_sharing(hass, name, changes, shares):
     entry = MockConfigEntry(domain=DOMAIN, **stored | {"data": stored["data"] | changes})
     entry.add_to_hass(hass)
     assert await async_migrate_entry(hass, entry)
-    assert entry.minor_version == 4
+    assert entry.minor_version == 5
     assert entry.options == stored["options"] | ({"share_connection": True} if shares else {})
     assert entry.data == stored["data"] | changes
 
@@ -111,7 +111,7 @@ async def test_modbus_tcp_entries_go_on_sharing(
     assert await hass.config_entries.async_setup(entry.entry_id)
     part = Part(hass, entry, sim)
     await part.shows(soc=41)
-    assert (entry.minor_version, await port_is_held(hass, entry.data)) == (4, after)
+    assert (entry.minor_version, await port_is_held(hass, entry.data)) == (5, after)
     await part.configure(share_connection=False)
     await part.shows(soc=41)
     assert not await port_is_held(hass, entry.data)
