@@ -84,6 +84,8 @@ class Evidence:
         self._new_zeros = TrailingZerosFilter(self.block)
         self.last_seq = self._suspected_seq = self._changed_seq = 0
         """Sequence numbers of its last result, of becoming `SUSPECT`, and of its last change."""
+        self.latest_seq = 0
+        """When `latest` was received. An answer that waits for the serial number leaves it old."""
 
     @property
     def state(self) -> State:
@@ -200,6 +202,7 @@ class Evidence:
         if self._may_be_another_devices:
             self._suspect()  # `latest` is not set, so not even its alarms show
             return
+        self.latest_seq = self.last_seq
         raw = self._without_ones(raw)
         held_back = self._new_zeros.filter(raw, self._requests(), self.latest)
         held_back = self._new_ones.filter(held_back or raw) or held_back
@@ -240,7 +243,7 @@ class Evidence:
                 prereq.is_identity and prereq.connection != self.connection
             ):
                 return False
-        self.last_seq = next(_sequence)
+        self.last_seq = self.latest_seq = next(_sequence)
         for device, block in self.users:
             device.registers.store(block, raw)  # a write since the last read was only assumed
         return True
@@ -332,7 +335,7 @@ class Evidence:
             or bool(
                 liveness
                 and liveness.is_running
-                and self._changed_seq < liveness.last_seq < self.last_seq
+                and self._changed_seq < liveness.latest_seq < self.last_seq
             )
         )
 
