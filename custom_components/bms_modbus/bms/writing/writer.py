@@ -213,7 +213,9 @@ class Writer:
         # A start of the battery is repeated in a shared register for only one timeout.
         lasting = value is False or write.control.auxiliary
         times = PENDING_TIMEOUT_FACTOR if lasting else 1
-        ledger.writes[place] = put, now + write.control.timeout * times
+        if not write.control.secret:  # the ledger is stored, and a password shares no register
+            ledger.writes[place] = put, now + write.control.timeout * times
+            ledger.on_change()  # or after a power cut, an older write would count as pending
         if write.turns_on:
             ledger.start_sent(write.switch, now, expires_at)
         try:
@@ -222,6 +224,7 @@ class Writer:
             for state in ledger.values():
                 state.starts = [at for at in state.starts if at != expires_at]
             ledger.writes[place] = earlier or (put, 0)
+            ledger.on_change()
             raise
         device.registers.assume(put)
 
@@ -250,6 +253,7 @@ class Writer:
         # A FET can open before the register of its command shows the write.
         if put and not device.registers.differ_from(put):
             self.ledger.writes = {at: w for at, w in self.ledger.writes.items() if w[0] is not put}
+            self.ledger.on_change()
 
 
 async def _until_sent(writes: list[Write]) -> None:
