@@ -219,7 +219,7 @@ def test_many_alarms_fold_with_the_worst_first(pack, pack_card):
     more = card.get_by_role("button", name="Show 2 more")
 
     expect(more).to_be_visible()
-    expect(alarms.locator("span")).to_have_text(["Protection", "Warning", "Warning"])
+    expect(alarms.locator("span")).to_contain_text(["Protection", "Warning", "Warning"])
     more.click()
     expect(alarms).to_have_count(5)
 

@@ -98,7 +98,7 @@ def test_the_hbcu300_template_downloads_and_a_filled_one_is_previewed(serve, ope
     proceed.click()
 
     expect(flow.get_by_role("row", name="State of charge")).to_contain_text("46 %")
-    flow.get_by_text("The values are right").click()
+    flow.get_by_role("button", name="The values are right").click()
     expect(flow.get_by_role("radio", name="Monitor")).to_be_checked()
     proceed.click()
     expect(flow.get_by_role("button", name="Finish")).to_be_visible()

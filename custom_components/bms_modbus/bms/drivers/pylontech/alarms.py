@@ -10,6 +10,7 @@ from ...model.points import BIT, Point
 from .common import HOLDING, STRING_WARNINGS, SYSTEM, SYSTEM_WARNINGS
 
 STATES = {0: "asleep", 1: "charging", 2: "discharging", 3: "idle"}
+_EXTRAS_END = 0x4C  # the offset after the last optional value
 UNKNOWN = "bms_warning"
 """For a bit whose meaning is not established. Healthy systems are reported to have some set."""
 # Bits 0 to 14 of the protections and of the warnings, which differ in bits 10, 11 and 15.
@@ -93,6 +94,8 @@ def faults(
         # What each level of an insulation fault restricts is not known, so all count as the worse.
         rows.append(Alarm("insulation_low", PROTECTION, at + 0x49))
     size = max(row.address + row.size for row in rows) - at - 0x32
+    if extras:  # cover all that the search reads for them, so that the diagnostics can be replayed
+        size = max(size, _EXTRAS_END - 0x32)
     return Block(
         "warnings" if only_alarms else "faults",
         HOLDING,
