@@ -83,7 +83,7 @@ def _following(clock):
 
 @contextmanager
 def skipping_waits(loop):
-    """Put a loop in virtual time, with the integration and the simulator _following it."""
+    """Put a loop in virtual time, with the integration and the simulator following it."""
     clock = _Clock(loop)
     with _following(clock.time), pytest.MonkeyPatch.context() as patch:
         patch.setattr(loop, "time", clock.time)
@@ -97,6 +97,9 @@ def virtual_loop():
     """Yield a new loop in virtual time, for a test that has no loop of its own."""
     runner = asyncio.Runner(debug=False, loop_factory=asyncio.SelectorEventLoop)
     loop = runner.get_loop()
+    # The runner's timeout for joining the threads would pass at once, and leave them running.
+    join_threads = loop.shutdown_default_executor
+    loop.shutdown_default_executor = lambda _timeout: join_threads()
     with skipping_waits(loop), runner:
         yield loop
 
