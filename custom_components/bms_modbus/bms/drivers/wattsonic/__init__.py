@@ -94,7 +94,7 @@ async def _check(link: Link, unit: int) -> None:
         blocks = cluster.make_cluster(number, unit, cluster.MAX_CELLS, 0, None).blocks
         status = await link.read_optional(unit, HOLDING, blocks[0].address, blocks[0].size, tries=2)
         # With no highest cell, it is a slot that is empty or still starting.
-        if not status or status[0x06] in (0, 0xFFFF):
+        if not status or status[cluster.HIGHEST_CELL] in (0, 0xFFFF):
             continue
         if not cluster.is_plausible(status):
             failure = LookAlikeError("its mean cell does not lie between its lowest and highest")
@@ -134,5 +134,6 @@ async def _find_cluster(search: Search, unit: int, number: int) -> Part | None:
     except NoReplyError:
         cells = probes = 0  # counted at the next search
     # A probe at exactly 0.0 °C looks unused; those the status names are certainly there.
-    probes = min(max(probes, status[0x09], status[0x0B]), cluster.MAX_PROBES) if cells else 0
+    named = status[cluster.WARMEST_PROBE], status[cluster.COLDEST_PROBE]
+    probes = min(max(probes, *named), cluster.MAX_PROBES) if cells else 0
     return {"unit": unit, "number": number, "cells": cells, "probes": probes}

@@ -30,6 +30,9 @@ from .master import CONTACTOR_SWITCH, about_cluster, is_closing, link_block
 from .thresholds import threshold_blocks
 
 STATUS, STATUS_SIZE, VOLTAGES, TEMPERATURES = 0x100, 21, 0x800, 0xC00
+# Offsets in the status block
+_SOC, HIGHEST_CELL, _LOWEST_CELL, _MEAN_CELL, _STATE = 0x04, 0x06, 0x08, 0x0D, 0x13
+WARMEST_PROBE, COLDEST_PROBE = 0x09, 0x0B
 MAX_CELLS, MAX_PROBES = 512, 256
 CONTACTOR = {0: "open", 1: "starting", 2: "precharging", 3: "closed"}
 SAMPLING_SKEW = 50  # mV by which extremes and mean, taken at different moments, may disagree
@@ -60,12 +63,12 @@ def base_of(number: int) -> int:
 
 def is_plausible(raw: Sequence[int]) -> bool:
     """Whether the mean cell voltage is plausible. A and B firmware has other data here."""
-    highest, lowest, mean = raw[0x06], raw[0x08], raw[0x0D]
+    highest, lowest, mean = raw[HIGHEST_CELL], raw[_LOWEST_CELL], raw[_MEAN_CELL]
     return (
         0 < mean <= 5000
         and lowest - SAMPLING_SKEW <= mean <= highest + SAMPLING_SKEW
-        and raw[0x04] <= 100
-        and raw[0x13] in RUNNING
+        and raw[_SOC] <= 100
+        and raw[_STATE] in RUNNING
     )
 
 
