@@ -1,7 +1,9 @@
 """An integration, installed in every measured Home Assistant, that reports on its process."""
 
+import gc
 import os
 from pathlib import Path
+import threading
 import time
 from typing import Any
 
@@ -21,13 +23,27 @@ DOMAIN = "bench_probe"
 
 
 class LoopWatch:
-    """Times each turn of the event loop, from one wait for I/O to the next."""
+    """Times each turn of the event loop, from one wait for I/O to the next.
+
+    The CPU time leaves out Python's full garbage collections. One goes over all of Home Assistant,
+    in whichever thread happens to allocate next. The clock time includes them.
+    """
 
     def __init__(self, selector: Any) -> None:
         self.longest = self.longest_cpu = 0.0
         self._woke, self._woke_cpu = time.perf_counter(), time.thread_time()
         self._select = selector.select
         selector.select = self._timed_select
+        self._thread, self._collection_began = threading.get_ident(), 0.0
+        gc.callbacks.append(self._skip_collection)
+
+    def _skip_collection(self, phase: str, info: dict[str, int]) -> None:
+        if info["generation"] < 2 or threading.get_ident() != self._thread:
+            return
+        if phase == "start":
+            self._collection_began = time.thread_time()
+        else:
+            self._woke_cpu += time.thread_time() - self._collection_began
 
     def _timed_select(self, timeout: float | None = None) -> Any:
         self.longest = max(self.longest, time.perf_counter() - self._woke)

@@ -1,6 +1,7 @@
 """Keeps a dead cell or a lost probe from making a battery look healthier than it is."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
 from .internal_keys import DEAD_CELLS, UNREADABLE_CELLS
@@ -30,7 +31,7 @@ class DeadCells:
             for key, point in points.items()
             if key.startswith(f"_{_CELLS}_")
         ]
-        self._seen: set[int] = set()
+        self._was_live: list[bool] = []
         self._has_read_lowest = False
         self._slots: Slots = ()
         self._live: Slots = ()
@@ -82,12 +83,17 @@ class DeadCells:
         return self._by_voltage
 
     def _classify(self, slots: Slots, count: int | None) -> None:
+        if slots and all(slots):
+            self._live, self._was_live = slots, [True] * len(slots)
+            self._dead = self._unreadable = ()
+            return
         self._live = tuple(volts or None for volts in slots)
-        self._seen.update(at for at, volts in enumerate(slots) if volts)
+        self._was_live = [any(pair) for pair in zip_longest(self._was_live, slots)]
+        seen = {at for at, was_live in enumerate(self._was_live) if was_live}
         # With no live cell at all, the device has not measured them yet.
-        exist = sorted(self._seen | self._expected(slots, count)) if any(slots) else []
+        exist = sorted(seen | self._expected(slots, count)) if any(slots) else []
         self._dead = tuple(at + 1 for at in exist if slots[at] == 0)
-        self._unreadable = tuple(at + 1 for at in exist if slots[at] is None and at in self._seen)
+        self._unreadable = tuple(at + 1 for at in exist if slots[at] is None and at in seen)
 
     def _expected(self, slots: Slots, count: int | None) -> set[int]:
         """Return the slots that have a cell even if it was dead before we first read it."""
@@ -133,6 +139,8 @@ class LostExtremes:
 
     def _update(self, name: str, slots: Slots) -> None:
         before, self._last[name] = self._last[name], slots
+        if slots and None not in slots and not self._lost:
+            return
         known = [value for value in slots if value is not None]
         self._lost = {
             (quantity, end, at): last

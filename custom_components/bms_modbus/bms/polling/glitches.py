@@ -47,8 +47,7 @@ class TrailingZerosFilter:
 
     def __init__(self, block: Block) -> None:
         self._is_bits = block.table.is_bits
-        self._unread = [UNREAD] * block.size
-        self._last: Sequence[int] = self._unread
+        self._last: Sequence[int] = ()
 
     def filter(
         self, raw: Sequence[int], requests: Iterable[slice], shown: Sequence[int] | None
@@ -57,7 +56,7 @@ class TrailingZerosFilter:
         # A reply of only zeros means that the device is starting. The liveness check handles that.
         if raw == self._last or max(raw) <= 0:
             return None
-        last, self._last = self._last, raw
+        last, self._last = self._last or raw, raw
         # A protection sets its coil and clears its FET's at once. Missing data sets none.
         if self._is_bits and any(now > before for now, before in zip(raw, last, strict=True)):
             return None
@@ -67,5 +66,5 @@ class TrailingZerosFilter:
             tail = slice(next(filled, at.stop), at.stop)
             if 0 in raw[tail] and max(last[tail]) > 0:
                 held = held or list(raw)
-                held[tail] = (shown or self._unread)[tail]
+                held[tail] = (shown or [UNREAD] * len(raw))[tail]
         return held
