@@ -26,7 +26,7 @@ from .display.names import registry_name
 from .entry import ids
 from .entry.energy_statistics import async_track_corrections
 from .entry.entry_store import EntryStore
-from .entry.recorded_energy import async_recorded_totals
+from .entry.recorded_energy import RecordedTotals
 
 _LOGGER = logging.getLogger(__name__)
 
@@ -45,6 +45,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
         health: CellHealthObserver,
         device: Device,
         siblings: Mapping[str, BmsCoordinator],
+        recorded: RecordedTotals,
     ) -> None:
         self.identity = ids.device_identity(entry, device.id)
         super().__init__(hass, _LOGGER, config_entry=entry, name=self.identity)
@@ -64,7 +65,7 @@ class BmsCoordinator(DataUpdateCoordinator[Mapping[str, Any]]):
             energy.on_change = self._notify
             if self.system.config.options.get(CONF_EVERY_CHANGE):
                 energy.save_growth = Save.SOON
-            resume = energy.resume(async_recorded_totals(self.hass, self.identity))
+            resume = energy.resume(recorded.async_get(device))
             entry.async_create_background_task(self.hass, resume, "resume energy totals")
             async_track_corrections(self.hass, entry, self.identity, energy)
         self.current_unread_since: float | None = None

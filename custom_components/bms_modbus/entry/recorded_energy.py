@@ -1,10 +1,12 @@
 """Reads the last energy totals from the recorder, since a restored backup can have older ones."""
 
 import asyncio
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 import logging
 
 from homeassistant.components.recorder import history, statistics
+from homeassistant.config_entries import ConfigEntry
 from homeassistant.const import ATTR_UNIT_OF_MEASUREMENT, Platform, UnitOfEnergy
 from homeassistant.core import HomeAssistant
 from homeassistant.exceptions import HomeAssistantError
@@ -14,29 +16,48 @@ from homeassistant.util.unit_conversion import EnergyConverter
 from sqlalchemy.exc import SQLAlchemyError
 
 from ..bms.catalog.energy import ENERGY_KEYS
-from .ids import find_entity
+from ..bms.model.device import Device
+from .ids import device_identity, find_entity
 
 _LOGGER = logging.getLogger(__name__)
 
 _MAX_WAIT_SECONDS = 60  # a database that is being upgraded must not stop the counting
 
 
-async def async_recorded_totals(hass: HomeAssistant, identity: str) -> dict[str, float]:
-    """Return a device's last recorded totals in kWh, as far as there are any."""
-    if (recorder := hass.data.get(DATA_INSTANCE)) is None:
+class RecordedTotals:
+    """Reads the totals of several devices in one job. A job each would open several connections."""
+
+    def __init__(self, hass: HomeAssistant, entry: ConfigEntry, devices: Iterable[Device]) -> None:
+        entities = {
+            (device, key): entity.entity_id
+            for device in devices
+            for key in ENERGY_KEYS
+            if (
+                entity := find_entity(hass, Platform.SENSOR, device_identity(entry, device.id), key)
+            )
+        }
+        self._totals = entry.async_create_background_task(
+            hass, _async_read(hass, entities), "read recorded totals"
+        )
+
+    async def async_get(self, device: Device) -> dict[str, float]:
+        """Return a device's last recorded totals in kWh, as far as there are any."""
+        totals = (await self._totals).items()
+        return {key: kwh for (owner, key), kwh in totals if owner is device and kwh is not None}
+
+
+async def _async_read[K](hass: HomeAssistant, entities: Mapping[K, str]) -> dict[K, float | None]:
+    if (recorder := hass.data.get(DATA_INSTANCE)) is None or not entities:
         return {}
-    totals = {}
     try:
         async with asyncio.timeout(_MAX_WAIT_SECONDS):
-            if not await asyncio.shield(recorder.async_db_ready):
-                return {}
-            for key in ENERGY_KEYS:
-                if entity := find_entity(hass, Platform.SENSOR, identity, key):
-                    job = recorder.async_add_executor_job(_last_total, hass, entity.entity_id)
-                    totals[key] = await job
+            if await asyncio.shield(recorder.async_db_ready):
+                return await recorder.async_add_executor_job(
+                    lambda: {key: _last_total(hass, entity) for key, entity in entities.items()}
+                )
     except (TimeoutError, SQLAlchemyError, HomeAssistantError) as error:
-        _LOGGER.debug("%s: the recorded totals could not be read: %r", identity, error)
-    return {key: total for key, total in totals.items() if total is not None}
+        _LOGGER.debug("The recorded totals could not be read: %r", error)
+    return {}
 
 
 def _last_total(hass: HomeAssistant, entity_id: str) -> float | None:

@@ -27,6 +27,7 @@ from .ids import unique_id
 from .in_service import ServiceStore
 from .issues import Issues
 from .observers import Observers
+from .recorded_energy import RecordedTotals
 from .switch_store import SwitchStore
 from .tied_settings import async_enable_tied
 
@@ -73,8 +74,9 @@ class Runtime:
         system = self.system
         await self.observers.async_load()
         await self._service.async_load(system.devices.values())
+        recorded = RecordedTotals(self.hass, self.entry, system.devices.values())
         for device in system.devices.values():
-            self._add(device)
+            self._add(device, recorded)
             await asyncio.sleep(0)  # a container's devices would together block the event loop
         # A new pack gets a removed one's ID. But a listener also drops packs that will return.
         if not system.config.listen_only:
@@ -124,7 +126,7 @@ class Runtime:
         self.system.publish()
         await self._service.async_save(self.system.devices.values())
 
-    def _add(self, device: Device) -> BmsCoordinator:
+    def _add(self, device: Device, recorded: RecordedTotals) -> BmsCoordinator:
         device.probes.known = self.store.probes.setdefault(device.id, {})
         for observer in self.observers.all:
             observer.add_device(device, self.system.config)
@@ -136,6 +138,7 @@ class Runtime:
             self.observers.health,
             device,
             self.coordinators,
+            recorded,
         )
         self.emitters[device.id] = EventEmitter(coordinator)
         async_enable_tied(coordinator)
@@ -228,7 +231,8 @@ class Runtime:
             dr.async_get(self.hass).async_remove_device(self.coordinators.pop(device_id).device_id)
         if self.system.needs_rebuild and not new and not gone:
             self._reload()
-        for coordinator in map(self._add, new):
+        for device in new:
+            coordinator = self._add(device, RecordedTotals(self.hass, self.entry, [device]))
             for add in self.add_entity_callbacks:
                 self.entry.async_create_task(self.hass, add(coordinator), "add entities")
             self._start_events_soon([self.emitters[coordinator.device.id]])
