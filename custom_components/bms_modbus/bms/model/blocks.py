@@ -73,6 +73,8 @@ class Block:
     """Addresses to read around if the block fails. An alarm among them may be missing."""
     stride: int = 1
     """Addresses per register: 2 where addresses count bytes. `size` counts registers."""
+    deferrable: bool = False
+    """Whether it may be read less often on a full line, because alarms cover its values."""
     max_interval: float = math.inf
     """The longest polling interval in seconds, for a battery that falls asleep otherwise."""
 

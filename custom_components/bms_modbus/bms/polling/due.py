@@ -21,6 +21,8 @@ class Cause(Enum):
     READ = auto()
     READ_ON_BUSY_LINE = auto()
     """The alarms will delay its next read, so that is scheduled a little early."""
+    DEFERRABLE_READ_ON_FULL_LINE = auto()
+    """It skips two polls, to leave the time to the other blocks of its queue."""
     DOUBTED = auto()
     """It was answered while a prerequisite had failed."""
     DEFERRED = auto()
@@ -62,6 +64,7 @@ def due_time(last: LastEvent, interval: float, alarm_interval: float) -> float:
         Cause.AWAITED: AT_ONCE,
         Cause.READ: next_poll,
         Cause.READ_ON_BUSY_LINE: next_poll - interval / 10,
+        Cause.DEFERRABLE_READ_ON_FULL_LINE: next_poll + 2 * interval,
         Cause.DOUBTED: min(next_poll, at + longest),
         Cause.DEFERRED: at + alarm_interval / 2,
         Cause.MISSED: at + alarm_interval / 10,

@@ -290,7 +290,10 @@ class Poller:
         """An answer that is not believed is re-read sooner, after the blocks it waits for."""
         if job.state is State.BELIEVED:
             is_busy = self._scheduler.is_busy and job.queue in (READINGS, CELLS)
-            job.schedule(Cause.READ_ON_BUSY_LINE if is_busy else Cause.READ, now)
+            cause = Cause.READ_ON_BUSY_LINE if is_busy else Cause.READ
+            if job.block.deferrable and self._scheduler.is_full:
+                cause = Cause.DEFERRABLE_READ_ON_FULL_LINE
+            job.schedule(cause, now)
             return
         job.schedule(Cause.DOUBTED if job.state is State.DOUBTED else Cause.DEFERRED, now)
         for other in job.awaited:

@@ -144,6 +144,11 @@ class Scheduler[T: Task]:
         """Whether the line is more than half used, but still has time to spare."""
         return _BUSY_LOAD < self._load < _FULL_LOAD
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the line has no time to spare."""
+        return self._load >= _FULL_LOAD
+
     def next_due(self) -> float:
         """Return when `choose` will next have a task."""
         return min((task.due for task in self._tasks if task.needs_turn), default=math.inf)

@@ -1,5 +1,7 @@
 """One string (rack) of an ETICA container."""
 
+from dataclasses import replace
+
 from ...assembly.rows import array_block, cell_volts
 from ...link import Table
 from ...model.alarms import CRITICAL, LINK_LOST, Alarm, state_alarms
@@ -151,7 +153,7 @@ def string_blocks(number: int, counts: Part) -> list[Block]:
         _status(number, counts["packs"]),
         _alarms(number),
         *(
-            array_block(Table.INPUT, point, MAX_READ, group)
+            replace(array_block(Table.INPUT, point, MAX_READ, group), deferrable=point is terminals)
             for point, group in arrays
             if point.count
         ),
